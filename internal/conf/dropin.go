@@ -1,0 +1,113 @@
+package conf
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+)
+
+// dropInBases gives the parents of the drop-in directories, strongest first.
+func (r *Reader) dropInBases() []string {
+	if r.bases == nil {
+		r.bases = []string{"/etc", "/run", "/usr/local/lib", "/usr/lib"}
+		lib, err := r.Root.Stat("/lib")
+		usr, _ := r.Root.Stat("/usr/lib")
+		if err == nil && (lib.Dev != usr.Dev || lib.Ino != usr.Ino) {
+			r.bases = append(r.bases, "/lib")
+		}
+	}
+	return r.bases
+}
+
+// IsLocal reports whether a path is the administrator's, not the vendor's.
+func IsLocal(name string) bool {
+	return strings.HasPrefix(name, "/etc/") || strings.HasPrefix(name, "/run/")
+}
+
+func (r *Reader) leftOut(name string) bool {
+	if name == r.Removed {
+		return true
+	}
+	if !r.NoEtc || !IsLocal(name) {
+		return false
+	}
+	text, _, err := r.Root.read(name)
+	return text != "" || err != nil
+}
+
+// DropIns gives a format's *.conf files in the order to read them.
+func (r *Reader) DropIns(format Format) []string {
+	return r.Winners(format, string(format), ".conf")
+}
+
+// Winners looks through dir below each base and gives the first file of each
+// name, in byte order of the names.
+func (r *Reader) Winners(format Format, dir, suffix string) []string {
+	var names []string
+	winner := map[string]string{}
+	for _, base := range r.dropInBases() {
+		for _, name := range r.List(base + "/" + dir) {
+			full := base + "/" + dir + "/" + name
+			switch {
+			case name[0] == '.' || r.leftOut(full):
+			case !strings.HasSuffix(name, suffix):
+				r.Files = append(r.Files, File{Path: full, Format: format, State: Ignored})
+			case winner[name] != "":
+				r.Files = append(r.Files, File{Path: full, Format: format, State: Shadowed, By: winner[name]})
+			default:
+				winner[name] = full
+				names = append(names, name)
+			}
+		}
+	}
+	slices.Sort(names)
+	for i, name := range names {
+		names[i] = winner[name]
+	}
+	return names
+}
+
+// List gives the sorted names in a directory of the root. Like systemd, it does
+// not fail over a directory that it cannot list.
+func (r *Reader) List(dir string) []string {
+	var names []string
+	host, err := r.Root.Host(dir)
+	if err == nil {
+		names, err = ListDir(unix.AT_FDCWD, host)
+	}
+	if err != nil && !Absent(err) {
+		r.Problem(diag.Warning, diag.Origin{File: dir}, "not listed: "+err.Error()+": make it a readable directory")
+	}
+	slices.Sort(names)
+	return names
+}
+
+// ReadOperand reads a file named on the command line, and gives the name to
+// show for it. "-" is standard input, and a name without a slash is looked up
+// in the format's directories. A path may be a pipe: the user asked for it.
+func (r *Reader) ReadOperand(format Format, operand string) (name, text string) {
+	file := File{Path: operand, Format: format, Outside: true}
+	var err error
+	switch {
+	case operand == "-":
+		file.Path = "(stdin)"
+		text, err = ReadAll(unix.Stdin, 0)
+	case strings.Contains(operand, "/"):
+		var fd int
+		fd, err = unix.Open(operand, unix.O_RDONLY|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
+		text, err = readAndClose(fd, 0, err)
+	default:
+		for _, base := range r.dropInBases() {
+			full := path.Join(base, string(format), operand)
+			if _, err := r.Root.Resolve(full); !Absent(err) && !r.leftOut(full) {
+				return full, r.Read(format, full)
+			}
+		}
+		err = unix.ENOENT
+	}
+	return file.Path, r.record(file, text, err)
+}

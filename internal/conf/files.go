@@ -1,0 +1,133 @@
+package conf
+
+import (
+	"errors"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// MaxFile is the largest file that is read.
+const MaxFile = 16 << 20
+
+// The reasons to refuse a file unread.
+var (
+	ErrTooLarge   = errors.New("larger than 16 MiB")
+	ErrNotRegular = errors.New("a FIFO, socket or device, which could block the boot")
+)
+
+// OpenRegular opens a regular file for reading and gives its size. Anything
+// else is refused before it is opened: opening a FIFO waits for a writer, and
+// opening a watchdog arms it.
+func OpenRegular(name string) (fd int, size int64, err error) {
+	var st unix.Stat_t
+	if err := unix.Stat(name, &st); err != nil {
+		return -1, 0, err
+	}
+	return openRegular(name, &st)
+}
+
+func openRegular(name string, st *unix.Stat_t) (fd int, size int64, err error) {
+	switch st.Mode & unix.S_IFMT {
+	case unix.S_IFREG:
+		fd, err = unix.Open(name, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
+		return fd, st.Size, err
+	case unix.S_IFDIR:
+		return -1, 0, unix.EISDIR
+	}
+	return -1, 0, ErrNotRegular
+}
+
+// ReadFile reads a regular file of at most MaxFile bytes.
+func ReadFile(name string) (string, error) {
+	return readAndClose(OpenRegular(name))
+}
+
+// ReadValue reads a one-value file of /proc or /sys. It is "" if unreadable.
+func ReadValue(name string) string {
+	text, _ := ReadFile(name)
+	return strings.TrimSpace(text)
+}
+
+func readAndClose(fd int, size int64, err error) (string, error) {
+	if err != nil {
+		return "", err
+	}
+	defer unix.Close(fd)
+	return ReadAll(fd, size)
+}
+
+// ReadAll reads a descriptor to its end, or until it has given more than
+// MaxFile bytes. size is what to expect: pipes and /proc claim 0.
+func ReadAll(fd int, size int64) (string, error) {
+	if size > MaxFile {
+		return "", ErrTooLarge
+	}
+	buf := make([]byte, max(size+1, 512))
+	for have := 0; ; {
+		if have == len(buf) {
+			if have > MaxFile {
+				return "", ErrTooLarge
+			}
+			buf = append(buf, make([]byte, min(have, MaxFile+1-have))...)
+		}
+		n, err := unix.Read(fd, buf[have:])
+		switch {
+		case err == unix.EINTR:
+		case err != nil:
+			return "", err
+		case n == 0:
+			return string(buf[:have]), nil
+		default:
+			have += n
+		}
+	}
+}
+
+// ListDir gives the names in a directory, in no order. name is relative to the
+// directory at, which may be unix.AT_FDCWD.
+func ListDir(at int, name string) ([]string, error) {
+	fd, err := unix.Openat(at, name, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer unix.Close(fd)
+	var names []string
+	var buf [2048]byte
+	for {
+		n, err := unix.Getdents(fd, buf[:])
+		if err == unix.EINTR {
+			continue
+		}
+		if n <= 0 {
+			return names, err
+		}
+		_, _, names = unix.ParseDirent(buf[:n], -1, names)
+	}
+}
+
+// Readlink gives the target of a link.
+func Readlink(name string) (string, error) {
+	for size := 256; ; size *= 4 {
+		buf := make([]byte, size)
+		n, err := unix.Readlink(name, buf)
+		if err != nil {
+			return "", err
+		}
+		if n < size {
+			return string(buf[:n]), nil
+		}
+	}
+}
+
+// Absent reports whether err means that a path leads nowhere.
+func Absent(err error) bool {
+	return err == unix.ENOENT || err == unix.ENOTDIR
+}
+
+// Uname gives the kernel's release, the machine type and the host name.
+func Uname() (release, machine, host string) {
+	var u unix.Utsname
+	_ = unix.Uname(&u) // fails only on a bad pointer
+	return unix.ByteSliceToString(u.Release[:]), unix.ByteSliceToString(u.Machine[:]), unix.ByteSliceToString(u.Nodename[:])
+}

@@ -1,0 +1,127 @@
+// Package conf holds what all configuration formats share: drop-in directories
+// and masks, a root other than /, encodings, lines, INI files and the kernel
+// command line.
+package conf
+
+import (
+	"path"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// DevNull is the link target that masks a file, whether or not it exists.
+const DevNull = "/dev/null"
+
+// maxLinks is the kernel's own limit on links in one path.
+const maxLinks = 40
+
+// Root is a directory that stands for /. Links never lead out of it. The empty
+// Root is the running system's.
+type Root string
+
+// Resolve follows every link in an absolute path, inside the root.
+func (r Root) Resolve(name string) (string, error) {
+	done, links := "", 0
+	for todo := name; todo != ""; {
+		if done == "" && strings.HasSuffix(todo, "null") && path.Clean("/"+todo) == DevNull {
+			return DevNull, nil
+		}
+		var part string
+		part, todo, _ = strings.Cut(todo, "/")
+		switch part {
+		case "", ".":
+			continue
+		case "..":
+			done = done[:max(0, strings.LastIndexByte(done, '/'))]
+			continue
+		}
+		target, err := Readlink(string(r) + done + "/" + part)
+		if err == unix.EINVAL { // not a link
+			done += "/" + part
+			continue
+		}
+		if err != nil {
+			return "", err
+		}
+		if links++; links > maxLinks {
+			return "", unix.ELOOP
+		}
+		if strings.HasPrefix(target, "/") {
+			done = ""
+		}
+		todo = strings.TrimSuffix(target+"/"+todo, "/")
+	}
+	return path.Clean("/" + done), nil
+}
+
+// Host gives the name by which system calls reach a path in the root.
+func (r Root) Host(name string) (string, error) {
+	if r == "" {
+		return name, nil
+	}
+	resolved, err := r.Resolve(name)
+	return string(r) + resolved, err
+}
+
+// Link gives the absolute path that name points to, if name is a link.
+func (r Root) Link(name string) (string, bool) {
+	dir, err := r.Resolve(path.Dir(name))
+	if err != nil {
+		return "", false
+	}
+	target, err := Readlink(string(r) + path.Join(dir, path.Base(name)))
+	if err != nil {
+		return "", false
+	}
+	if path.IsAbs(target) {
+		dir = "/"
+	}
+	return path.Join(dir, target), true
+}
+
+// Stat describes what a path in the root leads to.
+func (r Root) Stat(name string) (unix.Stat_t, error) {
+	var st unix.Stat_t
+	host, err := r.Host(name)
+	if err == nil {
+		err = unix.Stat(host, &st)
+	}
+	return st, err
+}
+
+// Exists reports whether a path in the root leads to anything.
+func (r Root) Exists(name string) bool {
+	_, err := r.Stat(name)
+	return err == nil
+}
+
+// SearchPath is where a program named without a directory is looked for when
+// there is no $PATH to go by.
+const SearchPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
+
+// HasProgram reports whether the root has an executable file of that name.
+func (r Root) HasProgram(name string) bool {
+	_, ok := r.FindProgram(name, SearchPath)
+	return ok
+}
+
+// FindProgram finds an executable file as a shell with that $PATH would.
+func (r Root) FindProgram(name, searchPath string) (string, bool) {
+	if strings.Contains(name, "/") {
+		st, err := r.Stat(name)
+		return name, err == nil && st.Mode&unix.S_IFMT == unix.S_IFREG && st.Mode&0o111 != 0
+	}
+	for _, dir := range strings.Split(searchPath, ":") {
+		if found, ok := r.FindProgram(dir+"/"+name, ""); ok {
+			return found, true
+		}
+	}
+	return name, false
+}
+
+// InInitrd reports whether the root is an initrd, by the convention that
+// dracut and systemd share.
+func (r Root) InInitrd() bool {
+	return r.Exists("/etc/initrd-release")
+}
