@@ -1,0 +1,111 @@
+// Package known holds facts about Linux's keys: which module provides a key or
+// a value, which keys were removed, and which write resets another key. Keys
+// are in their path form, as in net/ipv4/ip_forward.
+package known
+
+import "strings"
+
+// Provider says that the keys with some prefix come from a module.
+type Provider struct {
+	// Prefix is matched as text: it may end inside a component.
+	Prefix string
+	Module string
+	// Witness is a key that exists whenever the module is there. It tells a
+	// missing module from a misspelled key.
+	Witness string
+}
+
+// Providers lists the modules that bring keys, the longer prefix first. A boot
+// test proves each row.
+var Providers = []Provider{
+	{"net/bridge/", "br_netfilter", "net/bridge/bridge-nf-call-iptables"},
+	{"net/netfilter/nf_conntrack_frag6_", "nf_defrag_ipv6", "net/netfilter/nf_conntrack_frag6_timeout"},
+	{"net/netfilter/nf_conntrack_", "nf_conntrack", "net/netfilter/nf_conntrack_max"},
+	{"net/nf_conntrack_max", "nf_conntrack", "net/nf_conntrack_max"},
+	{"net/ipv4/vs/lblcr_", "ip_vs_lblcr", "net/ipv4/vs/lblcr_expiration"},
+	{"net/ipv4/vs/lblc_", "ip_vs_lblc", "net/ipv4/vs/lblc_expiration"},
+	{"net/ipv4/vs/", "ip_vs", "net/ipv4/vs/conntrack"},
+	{"net/ipv6/", "ipv6", "net/ipv6/bindv6only"},
+	{"net/sctp/", "sctp", "net/sctp/rto_initial"},
+	{"net/mpls/", "mpls_router", "net/mpls/platform_labels"},
+	{"net/tipc/", "tipc", "net/tipc/named_timeout"},
+	{"net/rds/tcp/", "rds_tcp", "net/rds/tcp/rds_tcp_sndbuf"},
+	{"net/rds/", "rds", "net/rds/ping_enable"},
+	{"net/rxrpc/", "rxrpc", "net/rxrpc/max_backlog"},
+	{"net/smc/", "smc", "net/smc/autocorking_size"},
+	{"net/phonet/", "phonet", "net/phonet/local_port_range"},
+	{"sunrpc/svc_rdma/", "rpcrdma", "sunrpc/svc_rdma/max_requests"},
+	{"sunrpc/rdma_", "rpcrdma", "sunrpc/rdma_slot_table_entries"},
+	{"sunrpc/", "sunrpc", "sunrpc/tcp_slot_table_entries"},
+	{"fs/nfs/nlm_", "lockd", "fs/nfs/nlm_tcpport"},
+	{"fs/nfs/nsm_", "lockd", "fs/nfs/nsm_use_hostnames"},
+	{"fs/nfs/nfs_callback_tcpport", "nfsv4", "fs/nfs/nfs_callback_tcpport"},
+	{"fs/nfs/idmap_cache_timeout", "nfsv4", "fs/nfs/idmap_cache_timeout"},
+	{"fs/nfs/", "nfs", "fs/nfs/nfs_mountpoint_timeout"},
+	{"fs/xfs/", "xfs", "fs/xfs/xfssyncd_centisecs"},
+	{"fs/ocfs2/", "ocfs2_stackglue", "fs/ocfs2/nm/hb_ctl_path"},
+	{"dev/cdrom/", "cdrom", "dev/cdrom/autoclose"},
+	{"dev/raid/", "md_mod", "dev/raid/speed_limit_min"},
+	{"dev/scsi/", "scsi_mod", "dev/scsi/logging_level"},
+	{"dev/parport/", "parport", "dev/parport/default/timeslice"},
+	{"dev/i915/", "i915", "dev/i915/perf_stream_paranoid"},
+}
+
+// ProviderOf finds the row for a key, or for a pattern that starts literally.
+func ProviderOf(key string) (Provider, bool) {
+	for _, p := range Providers {
+		if strings.HasPrefix(key, p.Prefix) {
+			return p, true
+		}
+	}
+	return Provider{}, false
+}
+
+// Choice is a key whose value names modules: the kernel asks modprobe for
+// ModulePrefix followed by each word that it does not know.
+type Choice struct {
+	Key          string
+	ModulePrefix string
+	// Available is a key that lists the words the kernel knows now.
+	Available string
+	// core lists the words that never need a module.
+	core string
+}
+
+// Choices lists the keys whose value names modules.
+var Choices = []Choice{
+	{"net/ipv4/tcp_congestion_control", "tcp_", "net/ipv4/tcp_available_congestion_control", " reno "},
+	{"net/ipv4/tcp_allowed_congestion_control", "tcp_", "net/ipv4/tcp_available_congestion_control", " reno "},
+	{"net/core/default_qdisc", "sch_", "net/core/default_qdisc", " pfifo_fast pfifo bfifo pfifo_head_drop noqueue mq "},
+}
+
+// ChoiceOf finds the row for a key.
+func ChoiceOf(key string) (Choice, bool) {
+	for _, c := range Choices {
+		if c.Key == key {
+			return c, true
+		}
+	}
+	return Choice{}, false
+}
+
+// Modules gives the modules that a value names. A value that is no list of
+// plain words names none.
+func (c Choice) Modules(value string) []string {
+	if strings.Trim(value, "abcdefghijklmnopqrstuvwxyz0123456789_ \t") != "" {
+		return nil
+	}
+	var modules []string
+	for _, word := range strings.Fields(value) {
+		if !strings.Contains(c.core, " "+word+" ") {
+			modules = append(modules, c.ModulePrefix+word)
+		}
+	}
+	return modules
+}
+
+// UsuallyBuiltIn reports whether nearly every kernel has a module built in, so
+// that it is not worth a warning when there is no module tree to ask.
+func UsuallyBuiltIn(module string) bool {
+	return module == "ipv6" || module == "tcp_cubic"
+}

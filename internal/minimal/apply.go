@@ -1,0 +1,115 @@
+package minimal
+
+import (
+	"errors"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+)
+
+// Outcome is what became of a write.
+type Outcome uint8
+
+// The outcomes.
+const (
+	Written Outcome = iota
+	Unchanged
+	Failed
+	NoMatch // a pattern's candidate does not exist
+	Held    // kept back, because it could stop the boot
+)
+
+func (o Outcome) String() string {
+	return [...]string{"written", "unchanged", "failed", "no-match", "held"}[o]
+}
+
+// Result is a write and what became of it.
+type Result struct {
+	Write
+	Outcome Outcome
+	Step    Step
+	Err     error
+}
+
+// Apply performs one write. With verify it reads the value back, and restores
+// the old one if they differ.
+func (p *ProcSys) Apply(w Write, verify bool) Result {
+	r := Result{Write: w}
+	value := w.Setting.Value
+	var old string
+	var oldErr error
+	if verify {
+		if old, oldErr = p.Read(w.Key); oldErr == nil && SameFields(old, value) {
+			r.Outcome = Unchanged
+			return r
+		}
+	}
+
+	var changed bool
+	changed, r.Step, r.Err = p.set(w.Key, value)
+	switch {
+	case r.Err == nil && !changed:
+		r.Outcome = Unchanged
+	case r.Err == nil && verify:
+		if r.Err = p.verify(w.Key, value); r.Err != nil {
+			r.Outcome, r.Step = Failed, Verifying
+		}
+	case r.Err == nil:
+	case w.Presence == Possible && r.Step == Opening && (conf.Absent(r.Err) || r.Err == unix.ENAMETOOLONG):
+		r.Outcome, r.Err = NoMatch, nil
+	default:
+		r.Outcome = Failed
+		if now, err := p.Read(w.Key); err == nil && now == value {
+			r.Outcome, r.Err = Unchanged, nil
+		}
+	}
+	// A refused list may have been taken in part, so any failure restores.
+	if verify && r.Outcome == Failed && r.Step != Opening && oldErr == nil {
+		if _, _, err := p.set(w.Key, old); err != nil {
+			r.Err = errors.New(r.Err.Error() + ", and " + diag.Quote(old) + " could not be restored (" + err.Error() + ")")
+		}
+	}
+	return r
+}
+
+func (p *ProcSys) verify(key, value string) error {
+	now, err := p.Read(key)
+	if err != nil {
+		return errors.New("it cannot be read back (" + err.Error() + ")")
+	}
+	if !SameFields(now, value) {
+		return errors.New("it reads back as " + diag.Quote(now))
+	}
+	return nil
+}
+
+// SameFields compares two values field by field: the kernel prints "1 2" with a tab.
+func SameFields(a, b string) bool {
+	return a == b || slices.Equal(conf.Fields(a), conf.Fields(b))
+}
+
+// Level holds the failure rules. Only diag.Error fails the run.
+//
+// One configuration serves many kernels, so a missing key is only a warning.
+// Containers make /proc/sys read-only on purpose, so a lack of permission is
+// not even that. strict withdraws both excuses, and a "-" excuses everything.
+func (r Result) Level(strict bool) diag.Level {
+	switch {
+	case r.Outcome == Held:
+		return diag.Warning
+	case r.Outcome != Failed || r.Setting.Optional:
+		return diag.Debug
+	case r.Err == unix.ENOENT && (!strict || r.Presence == Expected):
+		return diag.Warning
+	case denied(r.Err) && !strict:
+		return diag.Debug
+	}
+	return diag.Error
+}
+
+func denied(err error) bool {
+	return err == unix.EPERM || err == unix.EACCES || err == unix.EROFS
+}

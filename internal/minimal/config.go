@@ -1,0 +1,118 @@
+package minimal
+
+import "slices"
+
+// Config is the merged settings, in the order of writing. Its zero value is empty.
+type Config struct {
+	// Lines has every setting added, in order, if KeepLines is set.
+	Lines     []Setting
+	KeepLines bool
+
+	order []*Setting     // nil where an entry has moved to the end
+	index map[string]int // identity -> place in order
+}
+
+// identity is what two lines must share for the later to replace the earlier.
+// Patterns have a space of their own, so that an interface called eth* is not
+// taken for the glob.
+func (s *Setting) identity() string {
+	switch {
+	case s.Variable:
+		return "\x00" + s.Interface + "\x00" + s.Key
+	case s.Glob:
+		return "\x00" + s.Key
+	}
+	return s.Key
+}
+
+// Add merges a setting. A different value moves the key to the end; the same
+// value keeps its place, and a "-" on either line counts.
+func (c *Config) Add(s Setting) {
+	if c.KeepLines {
+		c.Lines = append(c.Lines, s)
+	}
+	if c.index == nil {
+		c.index = map[string]int{}
+	}
+	id := s.identity()
+	if i, ok := c.index[id]; ok {
+		if old := *c.order[i]; old.Agrees(&s) {
+			old.Optional = old.Optional || s.Optional
+			if s.Interface != "" {
+				old.Interface = s.Interface
+			}
+			c.order[i] = &old // a copy: clones share their entries
+			return
+		}
+		c.order[i] = nil
+	}
+	c.index[id] = len(c.order)
+	c.order = append(c.order, &s)
+	if len(c.order) > 2*len(c.index)+64 {
+		c.order = c.Settings()
+		for i, entry := range c.order {
+			c.index[entry.identity()] = i
+		}
+	}
+}
+
+// Agrees reports whether two settings ask for the same value.
+func (s *Setting) Agrees(other *Setting) bool {
+	return s.Value == other.Value && s.Exclusion == other.Exclusion
+}
+
+// Settings gives the entries in order. They must not be changed.
+func (c *Config) Settings() []*Setting {
+	live := make([]*Setting, 0, len(c.index))
+	for _, s := range c.order {
+		if s != nil {
+			live = append(live, s)
+		}
+	}
+	return live
+}
+
+// With gives the configuration that more settings would make, and leaves c alone.
+func (c *Config) With(more []Setting) *Config {
+	if len(more) == 0 {
+		return c
+	}
+	clone := &Config{
+		Lines: slices.Clip(c.Lines), KeepLines: c.KeepLines,
+		order: slices.Clone(c.order), index: make(map[string]int, len(c.index)+len(more)),
+	}
+	for id, i := range c.index {
+		clone.index[id] = i
+	}
+	for _, s := range more {
+		clone.Add(s)
+	}
+	return clone
+}
+
+// Entry gives the entry that a line was merged into, or lost to.
+func (c *Config) Entry(line *Setting) *Setting {
+	return c.Own(line.identity())
+}
+
+// Own gives a key's own entry, which shields it from patterns, or nil.
+func (c *Config) Own(key string) *Setting {
+	if i, ok := c.index[key]; ok {
+		return c.order[i]
+	}
+	return nil
+}
+
+// Winner gives the entry that decides a key: its own, else the last pattern
+// that covers it, else nil.
+func (c *Config) Winner(key string) *Setting {
+	if own := c.Own(key); own != nil {
+		return own
+	}
+	for i := len(c.order) - 1; i >= 0; i-- {
+		if s := c.order[i]; s != nil && !s.Exclusion && s.Covers(key) {
+			return s
+		}
+	}
+	return nil
+}

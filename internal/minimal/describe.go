@@ -1,0 +1,132 @@
+package minimal
+
+import (
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/known"
+)
+
+// Describe says what became of a write and, if it failed, why.
+func (p *ProcSys) Describe(r Result) string {
+	key, value := diag.Shorten(Dotted(r.Key)), diag.Quote(r.Setting.Value)
+	switch {
+	case r.Outcome == Written:
+		return key + " is set to " + value
+	case r.Outcome == Unchanged:
+		return key + " is already " + value
+	case r.Outcome == Held:
+		return key + " is held back in the initrd: " + r.Err.Error()
+	case r.Outcome == NoMatch || r.Step == Opening && r.Err == unix.ENOENT:
+		return key + " does not exist: " + p.whyMissing(r.Write)
+	case r.Step == Opening || denied(r.Err):
+		return key + ": " + p.whyClosed(r)
+	case r.Step == Verifying:
+		return key + ": the kernel took " + value + ", but " + r.Err.Error() + ": " +
+			adviceOn(r.Setting, "write the value as the kernel shows it")
+	}
+	return key + ": the kernel refused " + value + whyRefused(r)
+}
+
+func adviceOn(s *Setting, otherwise string) string {
+	if m := ValueMistake(s); m.ID != "" {
+		return m.Advice
+	}
+	return otherwise
+}
+
+func (p *ProcSys) whyMissing(w Write) string {
+	if m := KeyMistake(w.Setting); m.ID != "" {
+		return m.Cause + ": " + m.Advice
+	}
+	if removal, ok := RemovalOf(w.Key); ok {
+		return DescribeRemoval(removal)
+	}
+	if module, ok := p.MissingModule(w.Key); ok {
+		return "add " + module + " to modules-load.d"
+	}
+	if name, ok := p.MissingInterface(w.Key); ok {
+		return DescribeMissingInterface(name)
+	}
+	return "check the spelling; a leading - marks a key that only some kernels have"
+}
+
+// MissingModule names the module that would bring a key, if it is not loaded.
+func (p *ProcSys) MissingModule(key string) (string, bool) {
+	provider, ok := known.ProviderOf(key)
+	return provider.Module, ok && !p.Exists(provider.Witness)
+}
+
+// MissingInterface names the interface that a key belongs to, if there is none.
+func (p *ProcSys) MissingInterface(key string) (string, bool) {
+	dir, name, _ := SplitInterface(key)
+	return name, InterfaceOf(key) != "" && !p.Exists(dir+"/"+name)
+}
+
+// DescribeMissingInterface gives the cause and the advice for such a key.
+func DescribeMissingInterface(name string) string {
+	return "there is no interface " + diag.Shorten(name) + " now: if it comes later, apply its keys with --interface or --watch"
+}
+
+// RemovalOf finds a key among those that Linux has dropped.
+func RemovalOf(key string) (known.Removal, bool) {
+	for _, removal := range known.Removals {
+		if glob.MatchPath(removal.Pattern, key) {
+			return removal, true
+		}
+	}
+	return known.Removal{}, false
+}
+
+// DescribeRemoval gives the cause and the advice for such a key.
+func DescribeRemoval(r known.Removal) string {
+	return "it was removed in Linux " + strconv.Itoa(r.Major) + "." + strconv.Itoa(r.Minor) + ": " + r.Advice
+}
+
+// WhyUnwritable says why nobody can set a key of that mode, or "" if root can.
+func WhyUnwritable(mode uint32) string {
+	switch {
+	case mode&unix.S_IFMT == unix.S_IFDIR:
+		return "it is a directory: name a key inside it"
+	case mode&0o222 == 0:
+		return "it is read-only: delete the line"
+	case mode&0o444 == 0:
+		return "it is a write-only trigger, which sysctl.d cannot set: write to it from a script"
+	}
+	return ""
+}
+
+func (p *ProcSys) whyClosed(r Result) string {
+	if mode, ok := p.Mode(r.Key); ok && WhyUnwritable(mode) != "" {
+		return WhyUnwritable(mode)
+	}
+	if m := KeyMistake(r.Setting); m.ID != "" {
+		return m.Cause + ": " + m.Advice
+	}
+	switch {
+	case r.Err == unix.EROFS:
+		return "/proc/sys is mounted read-only here: set the key on the host"
+	case denied(r.Err):
+		return r.Err.Error() + ": it takes root, outside any container"
+	}
+	return r.Err.Error() + ": check the key"
+}
+
+func whyRefused(r Result) string {
+	if m := ValueMistake(r.Setting); m.ID != "" {
+		return ": " + m.Advice
+	}
+	if choice, ok := known.ChoiceOf(r.Key); ok && r.Err == unix.ENOENT {
+		if modules := choice.Modules(r.Setting.Value); modules != nil {
+			return ": check the name, and add " + diag.Shorten(strings.Join(modules, " and ")) + " to modules-load.d"
+		}
+	}
+	if r.Err == unix.EINVAL {
+		return ": check the key's type and range"
+	}
+	return ": " + r.Err.Error()
+}

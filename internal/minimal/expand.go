@@ -1,0 +1,185 @@
+package minimal
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+)
+
+// Scope selects keys: those under any of the prefixes, and those of any of the
+// interfaces. The zero Scope selects all.
+type Scope struct {
+	Prefixes   []string
+	Interfaces []string
+}
+
+// IsAll reports whether the scope selects every key.
+func (sc Scope) IsAll() bool {
+	return len(sc.Prefixes)+len(sc.Interfaces) == 0
+}
+
+// Selects reports whether a key, as set by s, is in the scope.
+func (sc Scope) Selects(s *Setting, key string) bool {
+	return sc.takesWhole(s) || slices.Contains(sc.Interfaces, InterfaceOf(key)) ||
+		slices.ContainsFunc(sc.Prefixes, func(prefix string) bool { return Under(key, prefix) })
+}
+
+func (sc Scope) takesWhole(s *Setting) bool {
+	return sc.IsAll() || slices.Contains(sc.Interfaces, s.Interface)
+}
+
+// Presence says how much it matters that a write's key exists.
+type Presence uint8
+
+// The kinds of presence.
+const (
+	Required Presence = iota // the key was named
+	Expected                 // a glob that --prefix reduced to one key: never more than a warning
+	Possible                 // a pattern's candidate: if it is missing, it was no match
+)
+
+// Write is one value for one key.
+type Write struct {
+	Key      string
+	Setting  *Setting
+	Presence Presence
+}
+
+// Expand calls visit with each write, in order. Patterns are expanded as their
+// turn comes, against the directories of sys.
+func (c *Config) Expand(sys *ProcSys, scope Scope, visit func(Write)) {
+	for _, s := range c.order {
+		switch {
+		case s == nil || s.Exclusion:
+		case s.IsPattern():
+			expansion{c, sys, s, visit}.within(scope)
+		case scope.Selects(s, s.Key):
+			visit(Write{s.Key, s, Required})
+		}
+	}
+}
+
+// Writes gives the writes of Expand, without the candidates that do not exist.
+func (c *Config) Writes(sys *ProcSys, scope Scope) []Write {
+	var writes []Write
+	c.Expand(sys, scope, func(w Write) {
+		if w.Presence != Possible || !validKey(w.Key) || sys.Exists(w.Key) {
+			writes = append(writes, w)
+		}
+	})
+	return writes
+}
+
+// Final keeps the last write to each key.
+func Final(writes []Write) []Write {
+	last := make(map[string]int, len(writes))
+	for i, w := range writes {
+		last[w.Key] = i
+	}
+	var final []Write
+	for i, w := range writes {
+		if last[w.Key] == i {
+			final = append(final, w)
+		}
+	}
+	return final
+}
+
+// expansion is the work of expanding one pattern setting.
+type expansion struct {
+	config  *Config
+	sys     *ProcSys
+	setting *Setting
+	visit   func(Write)
+}
+
+func (e expansion) within(scope Scope) {
+	if scope.takesWhole(e.setting) {
+		e.emit(e.below("", e.setting.Patterns()), Possible)
+		return
+	}
+	for _, prefix := range scope.Prefixes {
+		e.withPrefix(prefix)
+	}
+	if len(scope.Interfaces) == 0 {
+		return
+	}
+	patterns := e.setting.Patterns()
+	for _, name := range scope.Interfaces {
+		for _, dir := range &interfaceDirs {
+			e.emit(e.below(dir+"/"+name, patterns), Possible)
+		}
+	}
+}
+
+// withPrefix is systemd's --prefix, with its habits: the prefix is matched
+// before braces are expanded, and what remains of a narrowed pattern is
+// written as a key if it has no wildcard or no match.
+func (e expansion) withPrefix(prefix string) {
+	if e.setting.Variable {
+		e.emit(e.below(prefix, e.setting.Patterns()), Possible)
+		return
+	}
+	rest, ok := glob.Narrow(e.setting.Key, prefix)
+	if !ok {
+		return
+	}
+	narrowed := join(prefix, rest)
+	if !glob.Is(rest) {
+		e.emit([]string{narrowed}, Expected)
+		return
+	}
+	keys := e.below(prefix, e.setting.Patterns())
+	if narrowed != e.setting.Key && !slices.ContainsFunc(keys, e.sys.Exists) {
+		e.emit([]string{narrowed}, Required)
+		return
+	}
+	e.emit(keys, Possible)
+}
+
+// MissedByPrefix reports whether a --prefix passes s by only because braces
+// stand in the part that the prefix covers.
+func (s *Setting) MissedByPrefix(prefix string) bool {
+	reaches := func(pattern string) bool {
+		_, ok := glob.Narrow(pattern, prefix)
+		return ok
+	}
+	return s.Glob && !s.Variable && !s.Exclusion && strings.Contains(s.Key, "{") &&
+		!reaches(s.Key) && slices.ContainsFunc(s.Patterns(), reaches)
+}
+
+// below gives the patterns' candidates under a literal prefix. No directory at
+// or above the prefix is listed.
+func (e expansion) below(prefix string, patterns []string) []string {
+	var keys []string
+	for _, pattern := range patterns {
+		rest, ok := glob.Narrow(pattern, prefix)
+		switch {
+		case !ok:
+		case hasComponent(strings.ReplaceAll(rest, `\`, ""), ".."):
+			// It fails as a whole. Expanding */../*/.. would take exponential time.
+			keys = append(keys, join(prefix, strings.ReplaceAll(rest, `\`, "")))
+		case keys == nil:
+			keys = glob.Expand(join(glob.Escape(prefix), rest), e.sys.List)
+		default:
+			keys = append(keys, glob.Expand(join(glob.Escape(prefix), rest), e.sys.List)...)
+		}
+	}
+	return keys
+}
+
+func (e expansion) emit(keys []string, presence Presence) {
+	for _, key := range keys {
+		if e.config.Own(key) == nil && e.setting.admits(key) {
+			e.visit(Write{key, e.setting, presence})
+		}
+	}
+}
+
+func join(dir, rest string) string {
+	if dir == "" || rest == "" {
+		return dir + rest
+	}
+	return dir + "/" + rest
+}

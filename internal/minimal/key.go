@@ -1,0 +1,95 @@
+// Package minimal is the sysctl.d engine. It parses lines into settings, merges
+// them, expands them into writes, performs those, and judges the failures by
+// systemd's rules.
+//
+// Inside the engine a key is its path below /proc/sys, as in
+// net/ipv4/conf/eth0.1/rp_filter.
+package minimal
+
+import "strings"
+
+// Normalize turns a key as users write it into its path. If the first separator
+// is a dot, dots and slashes swap. Empty and "." components drop out.
+func Normalize(key string) string {
+	if i := strings.IndexAny(key, "./"); i >= 0 && key[i] == '.' {
+		key = Dotted(key)
+	}
+	if !hasComponent(key, "") && !hasComponent(key, ".") {
+		return key
+	}
+	var parts []string
+	for _, part := range strings.Split(key, "/") {
+		if part != "" && part != "." {
+			parts = append(parts, part)
+		}
+	}
+	return strings.Join(parts, "/")
+}
+
+// NormalizeArgument is Normalize for the command line, where /proc/sys may lead.
+func NormalizeArgument(key string) string {
+	key = Normalize(key)
+	if Under(key, "proc/sys") {
+		return strings.TrimPrefix(key[len("proc/sys"):], "/")
+	}
+	return key
+}
+
+// Dotted swaps dots and slashes, which gives a path's usual spelling.
+func Dotted(key string) string {
+	out := []byte(key)
+	for i, c := range out {
+		switch c {
+		case '.':
+			out[i] = '/'
+		case '/':
+			out[i] = '.'
+		}
+	}
+	return string(out)
+}
+
+func hasComponent(key, component string) bool {
+	for more := true; more; {
+		var part string
+		if part, key, more = strings.Cut(key, "/"); part == component {
+			return true
+		}
+	}
+	return false
+}
+
+// Under reports whether key is prefix or lies below it.
+func Under(key, prefix string) bool {
+	return prefix == "" || strings.HasPrefix(key, prefix) && (len(key) == len(prefix) || key[len(prefix)] == '/')
+}
+
+// interfaceDirs have a directory for each network interface.
+var interfaceDirs = [...]string{"net/ipv4/conf", "net/ipv4/neigh", "net/ipv6/conf", "net/ipv6/neigh", "net/mpls/conf"}
+
+// SplitInterface parts a key such as net/ipv4/conf/eth0/rp_filter. dir is ""
+// for a key that is not below an interface's name.
+func SplitInterface(key string) (dir, name, rest string) {
+	for _, dir := range &interfaceDirs {
+		if len(key) > len(dir) && Under(key, dir) {
+			name, rest, _ = strings.Cut(key[len(dir)+1:], "/")
+			return dir, name, rest
+		}
+	}
+	return "", "", ""
+}
+
+// InterfaceOf gives the real interface that a key belongs to, or "".
+func InterfaceOf(key string) string {
+	if _, name, _ := SplitInterface(key); name != "all" && name != "default" {
+		return name
+	}
+	return ""
+}
+
+// ValidInterface reports whether the kernel would accept an interface name.
+// The length is left alone, so that a name too long simply does not exist.
+func ValidInterface(name string) bool {
+	return name != "" && name != "." && name != ".." && name != "all" && name != "default" &&
+		!strings.ContainsAny(name, "/ \t\n")
+}

@@ -1,0 +1,165 @@
+package minimal
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+)
+
+// ErrNoProc means that there are no keys to be had at all.
+var ErrNoProc = errors.New("/proc/sys is missing, so no setting can be read or applied: mount /proc first (mount -t proc proc /proc)")
+
+// ProcSys is the running kernel's /proc/sys, held open so that it outlives a
+// switch_root. It remembers directories until Forget.
+type ProcSys struct {
+	fd       int
+	listings map[string][]string
+	held     map[string]int // open directories of interfaceDirs
+	buf      []byte
+}
+
+// OpenProcSys opens /proc/sys.
+func OpenProcSys() (*ProcSys, error) {
+	fd, err := unix.Open("/proc/sys", unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, ErrNoProc
+	}
+	sys := &ProcSys{fd: fd, listings: map[string][]string{}, held: map[string]int{}}
+	if !sys.Exists("kernel") && len(sys.List("")) == 0 { // a bare mount point
+		unix.Close(fd)
+		return nil, ErrNoProc
+	}
+	return sys, nil
+}
+
+// Forget drops what is remembered. Call it when keys may have come or gone.
+func (p *ProcSys) Forget() {
+	for _, fd := range p.held {
+		unix.Close(fd)
+	}
+	clear(p.held)
+	clear(p.listings)
+}
+
+// List gives the sorted names in a directory, or none if it is not one.
+func (p *ProcSys) List(dir string) []string {
+	names, ok := p.listings[dir]
+	if !ok {
+		names, _ = conf.ListDir(p.fd, "./"+dir)
+		slices.Sort(names)
+		p.listings[dir] = names
+	}
+	return names
+}
+
+// validKey keeps every path inside /proc/sys.
+func validKey(key string) bool {
+	return key != "" && key[0] != '/' && (!strings.Contains(key, "..") || !hasComponent(key, ".."))
+}
+
+// Mode gives a key's file type and permissions.
+func (p *ProcSys) Mode(key string) (mode uint32, exists bool) {
+	var st unix.Stat_t
+	if !validKey(key) || unix.Fstatat(p.fd, key, &st, 0) != nil {
+		return 0, false
+	}
+	return st.Mode, true
+}
+
+// Exists reports whether a key or directory exists.
+func (p *ProcSys) Exists(key string) bool {
+	_, exists := p.Mode(key)
+	return exists
+}
+
+// open starts from a held directory where it can: in /proc/sys every component
+// of a path costs a lock and a revalidation.
+func (p *ProcSys) open(key string, flags int) (int, error) {
+	if !validKey(key) {
+		return -1, unix.EINVAL
+	}
+	at := p.fd
+	if dir, _, _ := SplitInterface(key); dir != "" {
+		held, ok := p.held[dir]
+		if !ok {
+			var err error
+			if held, err = unix.Openat(p.fd, dir, unix.O_PATH|unix.O_CLOEXEC, 0); err != nil {
+				return -1, err
+			}
+			p.held[dir] = held
+		}
+		at, key = held, "./"+key[len(dir)+1:]
+	}
+	return unix.Openat(at, key, flags|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
+}
+
+// Read gives a key's value, without the final newline.
+func (p *ProcSys) Read(key string) (string, error) {
+	fd, err := p.open(key, unix.O_RDONLY)
+	if err != nil {
+		return "", err
+	}
+	defer unix.Close(fd)
+	// Most keys give their value to the first read only, cut to fit.
+	for size := 512; ; size *= 8 {
+		buf := make([]byte, size)
+		n, err := unix.Pread(fd, buf, 0)
+		if err != nil {
+			return "", err
+		}
+		if n < size || size > conf.MaxLine {
+			return strings.TrimSuffix(string(buf[:n]), "\n"), nil
+		}
+	}
+}
+
+// Step is how far a write got.
+type Step uint8
+
+// The steps.
+const (
+	Opening Step = iota
+	Writing
+	Verifying
+)
+
+// set gives a key a value, unless it has it: writes have side effects. Like
+// systemd it opens the key for reading too, which a write-only key refuses.
+func (p *ProcSys) set(key, value string) (changed bool, step Step, err error) {
+	fd, err := p.open(key, unix.O_RDWR)
+	if err != nil {
+		return false, Opening, err
+	}
+	defer unix.Close(fd)
+
+	// One byte more than the line tells a longer value from an equal one.
+	p.buf = slices.Grow(p.buf[:0], len(value)+2)[:len(value)+2]
+	if n, err := unix.Pread(fd, p.buf, 0); err == nil && n > 0 && n < len(p.buf) {
+		if p.buf[n-1] == '\n' {
+			n--
+		}
+		if string(p.buf[:n]) == value {
+			return false, Writing, nil
+		}
+	}
+
+	// The kernel takes a page at most, so a long list of ports needs more calls.
+	p.buf = append(append(p.buf[:0], value...), '\n')
+	for done := 0; done < len(p.buf); {
+		n, err := unix.Pwrite(fd, p.buf[done:], int64(done))
+		switch {
+		case err == unix.EINTR:
+		case err != nil:
+			return false, Writing, err
+		case n == 0:
+			return false, Writing, unix.EIO
+		default:
+			done += n
+		}
+	}
+	return true, Writing, nil
+}

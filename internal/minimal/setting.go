@@ -1,0 +1,166 @@
+package minimal
+
+import (
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+)
+
+// variable is the one spelling, inside the engine, of the component that stands
+// for an interface.
+const variable = "$INTERFACE"
+
+// Setting is one line of sysctl.d, or its equal from another source.
+type Setting struct {
+	Key, Value string
+	Origin     diag.Origin
+	// Interface is set if the source is about that one interface.
+	Interface string
+	Optional  bool // "-key = value": a failure is no error
+	Exclusion bool // "-key": no value, and globs pass the key by
+	Glob      bool // Key has wildcards
+	Variable  bool // Key has $INTERFACE
+}
+
+// IsPattern reports whether the setting stands for any number of keys.
+func (s *Setting) IsPattern() bool {
+	return s.Glob || s.Variable
+}
+
+// String gives the setting as a line, in the usual spelling.
+func (s *Setting) String() string {
+	return s.line(Dotted(s.Key))
+}
+
+func (s *Setting) line(key string) string {
+	switch {
+	case s.Exclusion:
+		return "-" + key
+	case s.Optional:
+		key = "-" + key
+	}
+	return strings.TrimSuffix(key+" = "+s.Value, " ")
+}
+
+// Parser turns text into settings, and reports bad lines to Reader.
+type Parser struct {
+	Reader *conf.Reader
+	// Variables enables $INTERFACE and $SYSCTL_IF, which systemd lacks.
+	Variables bool
+	// Interface is the one interface that the text is about, if any.
+	Interface string
+}
+
+// Parse calls add with each setting in a file's text.
+func (p Parser) Parse(name, text string, add func(Setting)) {
+	p.Reader.Lines(name, text, func(at diag.Origin, line string) {
+		p.ParseLine(at, line, add)
+	})
+}
+
+// ParseLine is Parse for one trimmed line that is no comment.
+func (p Parser) ParseLine(at diag.Origin, line string, add func(Setting)) {
+	body, dash := strings.CutPrefix(line, "-")
+	key, value, assigns := strings.Cut(body, "=")
+	if !assigns && !dash {
+		p.Reader.Problem(diag.Error, at, diag.Quote(line)+notAssignment(line))
+		return
+	}
+	s := Setting{
+		Key: Normalize(conf.Trim(key)), Value: plainSpaces(conf.Trim(value)), Origin: at,
+		Interface: p.Interface, Optional: dash && assigns, Exclusion: !assigns,
+	}
+	s.Glob = glob.Is(s.Key)
+	if p.Variables && strings.Contains(s.Key, "$") {
+		s.findVariables()
+	}
+	if s.Glob && !s.Exclusion {
+		if _, err := glob.Braces(s.pattern()); err != nil {
+			level := diag.Error
+			if s.Optional {
+				level = diag.Warning
+			}
+			p.Reader.Problem(level, at, diag.Shorten(Dotted(s.Key))+": "+err.Error()+": use a wildcard, or several lines")
+			return
+		}
+	}
+	add(s)
+}
+
+// plainSpaces mends a list of numbers parted by no-break spaces. No key takes
+// such a value as it is.
+func plainSpaces(value string) string {
+	if strings.IndexByte(value, 0xa0) < 0 && strings.IndexByte(value, 0xe2) < 0 {
+		return value
+	}
+	if joined := strings.Join(conf.Fields(value), " "); isNumbers(joined) {
+		return joined
+	}
+	return value
+}
+
+func isNumbers(s string) bool {
+	return s != "" && strings.Trim(s, "0123456789- \t") == ""
+}
+
+func (s *Setting) findVariables() {
+	// In one interface's file, an exclusion names exactly one key.
+	concrete := s.Exclusion && s.Interface != "" && !s.Glob
+	parts := strings.Split(s.Key, "/")
+	for i, part := range parts {
+		switch part {
+		case variable, "${INTERFACE}", "$SYSCTL_IF", "${SYSCTL_IF}":
+			if concrete {
+				parts[i] = s.Interface
+			} else {
+				parts[i], s.Variable = variable, true
+			}
+		}
+	}
+	s.Key = strings.Join(parts, "/")
+}
+
+// pattern gives the glob that a pattern setting stands for.
+func (s *Setting) pattern() string {
+	if !s.Variable {
+		return s.Key
+	}
+	parts := strings.Split(s.Key, "/")
+	for i, part := range parts {
+		switch {
+		case part == variable && s.Interface != "":
+			parts[i] = glob.Escape(s.Interface)
+		case part == variable:
+			parts[i] = "{*,.*}" // a name may start with a dot
+		case !s.Glob:
+			parts[i] = glob.Escape(part)
+		}
+	}
+	return strings.Join(parts, "/")
+}
+
+// Patterns gives a pattern setting's globs, with the braces expanded.
+func (s *Setting) Patterns() []string {
+	patterns, _ := glob.Braces(s.pattern()) // the parser has refused the ones that fail
+	return patterns
+}
+
+// Covers reports whether the setting is about key, whether or not key exists.
+func (s *Setting) Covers(key string) bool {
+	if !s.IsPattern() || s.Exclusion {
+		return s.Key == key
+	}
+	for _, pattern := range s.Patterns() {
+		if glob.MatchPath(pattern, key) {
+			return s.admits(key)
+		}
+	}
+	return false
+}
+
+// admits keeps $INTERFACE from standing for "all" and "default".
+func (s *Setting) admits(key string) bool {
+	return !s.Variable || s.Interface != "" || InterfaceOf(key) != ""
+}
