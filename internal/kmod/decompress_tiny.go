@@ -1,0 +1,9 @@
+//go:build tiny
+
+package kmod
+
+import "io"
+
+func decompressor(string, io.Reader) (io.Reader, error) {
+	return nil, errTiny
+}

@@ -1,0 +1,151 @@
+package kmod
+
+import (
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+)
+
+// indexKind is one of depmod's indexes.
+type indexKind uint8
+
+const (
+	depIndex indexKind = iota
+	aliasIndex
+	symbolIndex
+	builtinIndex
+	builtinAliasIndex
+)
+
+// indexFormats gives each index's two forms. busybox's depmod writes only text.
+var indexFormats = [...]struct {
+	binary, text string
+	separator    string
+	patterns     bool
+	// entry reads one record of the text form. An empty key is no entry.
+	entry func(record string) (key, value string, ok bool)
+}{
+	depIndex:          {"modules.dep.bin", "modules.dep", "\n", false, depEntry},
+	aliasIndex:        {"modules.alias.bin", "modules.alias", "\n", true, aliasEntry},
+	symbolIndex:       {"modules.symbols.bin", "modules.symbols", "\n", true, aliasEntry},
+	builtinIndex:      {"modules.builtin.bin", "modules.builtin", "\n", false, builtinEntry},
+	builtinAliasIndex: {"modules.builtin.alias.bin", "modules.builtin.modinfo", "\x00", true, modinfoEntry},
+}
+
+// depEntry reads "kernel/a.ko: kernel/b.ko kernel/c.ko".
+func depEntry(record string) (key, value string, ok bool) {
+	file, _, ok := strings.Cut(record, ":")
+	return nameOfFile(file), record, ok && file != ""
+}
+
+// aliasEntry reads "alias pattern module".
+func aliasEntry(record string) (key, value string, ok bool) {
+	rest, isAlias := strings.CutPrefix(record, "alias ")
+	space := strings.LastIndexByte(rest, ' ')
+	if !isAlias || space < 0 {
+		return "", "", false
+	}
+	key, _ = normalize(rest[:space])
+	return key, strings.ReplaceAll(rest[space+1:], "-", "_"), true
+}
+
+// builtinEntry reads "kernel/a.ko".
+func builtinEntry(record string) (key, value string, ok bool) {
+	return nameOfFile(record), "", true
+}
+
+// modinfoEntry reads "module.alias=pattern" and passes over the other fields.
+func modinfoEntry(record string) (key, value string, ok bool) {
+	module, field, _ := strings.Cut(record, ".")
+	if pattern, isAlias := strings.CutPrefix(field, "alias="); isAlias {
+		key, _ = normalize(pattern)
+	}
+	return key, module, true
+}
+
+// index is opened on first use, so that the cost follows what is asked for.
+type index struct {
+	opened bool
+	trie   trie
+	// The text form, if there is no usable trie.
+	exact    map[string][]string
+	patterns []rule
+}
+
+// find looks a key up. A damaged binary index is an error, and the text form
+// then takes over so that the modules still load.
+func (t *Tree) find(kind indexKind, key string) []string {
+	ix, format := &t.indexes[kind], &indexFormats[kind]
+	if !ix.opened {
+		ix.opened = true
+		if ix.trie = t.mapFile(kind); ix.trie == nil {
+			t.loadText(kind)
+		}
+	}
+	if ix.trie != nil {
+		values, err := ix.trie.find(key, format.patterns)
+		if err == nil {
+			return values
+		}
+		t.damaged(diag.Origin{File: t.Dir + "/" + format.binary}, err)
+		ix.trie = nil
+		t.loadText(kind)
+	}
+	values := append([]string(nil), ix.exact[key]...)
+	for _, p := range ix.patterns {
+		if glob.Match(p.name, key) {
+			values = append(values, p.value)
+		}
+	}
+	return values
+}
+
+func (t *Tree) damaged(at diag.Origin, err error) {
+	t.reader.Problem(diag.Error, at, err.Error()+": run depmod again")
+}
+
+// mapFile maps a binary index for the life of the process, or gives nil.
+func (t *Tree) mapFile(kind indexKind) trie {
+	name := t.Dir + "/" + indexFormats[kind].binary
+	fd, size, err := t.open(name)
+	var data []byte
+	if err == nil {
+		defer unix.Close(fd)
+		switch {
+		case size == 0 && kind == builtinAliasIndex: // as some versions of depmod leave it
+		case size == 0 || size > offsetMask:
+			err = errCorrupt
+		default:
+			data, err = unix.Mmap(fd, 0, int(size), unix.PROT_READ, unix.MAP_PRIVATE)
+		}
+	}
+	if err != nil && !conf.Absent(err) {
+		t.damaged(diag.Origin{File: name}, err)
+	}
+	return data
+}
+
+func (t *Tree) loadText(kind indexKind) {
+	ix, format := &t.indexes[kind], &indexFormats[kind]
+	ix.exact = map[string][]string{}
+	text := t.text(format.text)
+	for at := (diag.Origin{File: t.Dir + "/" + format.text, Line: 1}); text != ""; at.Line++ {
+		var record string
+		record, text, _ = strings.Cut(text, format.separator)
+		if record = conf.Trim(record); record == "" || record[0] == '#' {
+			continue
+		}
+		switch key, value, ok := format.entry(record); {
+		case !ok:
+			t.damaged(at, errCorrupt)
+		case format.patterns && glob.Is(key):
+			ix.patterns = append(ix.patterns, rule{name: key, value: value})
+		case key != "":
+			ix.exact[key] = append(ix.exact[key], value)
+		}
+	}
+}

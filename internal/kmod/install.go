@@ -1,0 +1,62 @@
+package kmod
+
+import (
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+)
+
+// InstallTimeout is how long an install command may run.
+const InstallTimeout = 30 * time.Second
+
+// Shell runs install commands.
+const Shell = "/bin/sh"
+
+// runInstall runs an install rule. $CMDLINE_OPTS reaches the shell as a variable
+// and is not pasted into the command, so an option can never act as shell code.
+func runInstall(step *Step, timeout time.Duration) error {
+	fail := func(what string) error {
+		return errors.New("the install command " + diag.Quote(step.Command) + " at " + step.CommandOrigin.String() + " " + what)
+	}
+	env := slices.DeleteFunc(syscall.Environ(), func(v string) bool {
+		return strings.HasPrefix(v, "CMDLINE_OPTS=") || strings.HasPrefix(v, "MODPROBE_MODULE=")
+	})
+	env = append(env, "CMDLINE_OPTS="+step.Options, "MODPROBE_MODULE="+step.Module)
+	if _, ok := syscall.Getenv("PATH"); !ok {
+		env = append(env, "PATH="+conf.SearchPath)
+	}
+	pid, err := syscall.ForkExec(Shell, []string{"sh", "-c", step.Command}, &syscall.ProcAttr{
+		Env:   env,
+		Files: []uintptr{0, 2, 2}, // standard output is for results
+		Sys:   &syscall.SysProcAttr{Setpgid: true},
+	})
+	if err != nil {
+		return fail("needs " + Shell + ": " + err.Error())
+	}
+
+	timer := time.AfterFunc(timeout, func() { _ = unix.Kill(-pid, unix.SIGKILL) })
+	var status unix.WaitStatus
+	err = retry(func() error {
+		_, err := unix.Wait4(pid, &status, 0, nil)
+		return err
+	})
+	switch inTime := timer.Stop(); {
+	case err != nil:
+		return fail("was lost: " + err.Error())
+	case status.Signaled() && !inTime:
+		return fail("was ended after " + strconv.Itoa(int(timeout/time.Second)) + " s")
+	case status.Signaled():
+		return fail("was ended by signal " + strconv.Itoa(int(status.Signal())))
+	case status.ExitStatus() != 0:
+		return fail("exited with status " + strconv.Itoa(status.ExitStatus()))
+	}
+	return nil
+}

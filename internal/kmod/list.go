@@ -1,0 +1,98 @@
+// Package kmod loads kernel modules without modprobe. It reads the lists in
+// modules-load.d, the rules in modprobe.d and depmod's indexes, resolves names
+// to a plan as libkmod would, and carries the plan out in parallel.
+package kmod
+
+import (
+	"path"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+)
+
+// Request is a module name or alias that something asks for.
+type Request struct {
+	Name   string
+	Origin diag.Origin
+	// Inferred is set if a sysctl setting implies the module. It may then be
+	// missing in silence: the setting's own message follows.
+	Inferred bool
+}
+
+// ParseList gives the requests in the text of a modules-load.d file.
+func ParseList(r *conf.Reader, name, text string) []Request {
+	var requests []Request
+	r.Lines(name, text, func(at diag.Origin, line string) {
+		requests = append(requests, Request{Name: line, Origin: at})
+	})
+	return requests
+}
+
+// CmdlineRequests gives the modules named by modules_load= and, in an initrd,
+// rd.modules_load=, in the order given.
+func CmdlineRequests(cmdline conf.Cmdline, root conf.Root) []Request {
+	var requests []Request
+	for _, word := range cmdline.Words() {
+		key, list, _ := strings.Cut(word, "=")
+		key = strings.ReplaceAll(key, "-", "_")
+		if key != "modules_load" && (key != "rd.modules_load" || !root.InInitrd()) {
+			continue
+		}
+		for _, name := range commaList(list) {
+			requests = append(requests, Request{Name: name, Origin: conf.CmdlineOrigin})
+		}
+	}
+	return requests
+}
+
+func commaList(list string) []string {
+	return strings.FieldsFunc(list, func(r rune) bool { return r == ',' })
+}
+
+// Mistake says what is wrong with the form of a listed name, or "".
+func Mistake(name string) string {
+	first, rest := conf.CutField(name)
+	switch {
+	case conf.IsComment(rest):
+		return "the trailing comment is read as part of the name: move it to a line of its own"
+	case first == "modprobe" || first == "insmod" || first == "sudo":
+		return "the line is a shell command: write only the module's name"
+	case first == "options" || first == "blacklist" || first == "alias" || first == "softdep" || first == "install":
+		return "the line is a modprobe rule: move it to modprobe.d"
+	case strings.Contains(rest, "="):
+		return "modules-load.d takes no options: put " + diag.Quote("options "+name) + " in modprobe.d"
+	case rest != "":
+		return "the line has several words: write one module a line"
+	case strings.Trim(name, `"'`) != name:
+		return "the quotes are read as part of the name: remove them"
+	case strings.HasSuffix(name, ".ko") || strings.Contains(name, ".ko."):
+		return "it is a file name: write " + diag.Shorten(nameOfFile(name))
+	}
+	return ""
+}
+
+// nameOfFile gives the name of the module in a file.
+func nameOfFile(file string) string {
+	name, _, _ := strings.Cut(path.Base(file), ".")
+	return strings.ReplaceAll(name, "-", "_")
+}
+
+// normalize turns - into _ outside brackets. It fails on unbalanced brackets.
+func normalize(name string) (string, bool) {
+	out := []byte(name)
+	inBrackets := false
+	for i, c := range out {
+		switch {
+		case inBrackets:
+			inBrackets = c != ']'
+		case c == '[':
+			inBrackets = true
+		case c == ']':
+			return name, false
+		case c == '-':
+			out[i] = '_'
+		}
+	}
+	return string(out), !inBrackets
+}

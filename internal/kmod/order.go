@@ -1,0 +1,116 @@
+package kmod
+
+import "slices"
+
+// stepFor gives a module's step, which may not have its place yet.
+func (p *Plan) stepFor(module, alias string, request Request) *Step {
+	if step := p.steps[module]; step != nil {
+		return step
+	}
+	step := &Step{Module: module, Options: p.rules.optionsFor(module, alias), Request: request}
+	p.steps[module] = step
+	for _, tree := range p.Trees {
+		if file, needs, ok := tree.locate(module); ok {
+			step.Action, step.File, step.Tree, step.needNames = Insmod, file, tree, needs
+			return step
+		}
+	}
+	if p.IsBuiltin(module) {
+		step.Action = Builtin
+	}
+	return step
+}
+
+// visit brings in a module that is asked for, by a request or as a soft
+// dependency. It does so once, which ends loops among soft dependencies.
+func (p *Plan) visit(module, alias string, request Request) *Step {
+	step := p.stepFor(module, alias, request)
+	if !step.visited {
+		step.visited = true
+		p.settle(step, nil)
+	}
+	return step
+}
+
+// settle gives a step its place: after its hard and "pre" dependencies, before
+// its "post" ones. If a soft dependency needs the step itself, settle is entered
+// again and places it there, so hard dependencies always hold. chain has the
+// steps that need this one, to end the cycles of a corrupt index.
+func (p *Plan) settle(step *Step, chain []*Step) {
+	if step.place != 0 || slices.Contains(chain, step) {
+		return
+	}
+	var needs []*Step
+	for _, name := range step.needNames {
+		need := p.stepFor(name, "", step.Request)
+		p.settle(need, append(chain, step))
+		needs = append(needs, need)
+	}
+	preNames, postNames := p.rules.softdepsOf(step.Module)
+	pre := p.visitAll(preNames, step.Request)
+	if step.place != 0 {
+		return
+	}
+
+	step.pre = pre
+	step.needs = slices.DeleteFunc(needs, func(s *Step) bool { return s.place == 0 })
+	for _, before := range append(slices.Clone(step.needs), pre...) {
+		step.waitFor(before)
+		for _, companion := range before.post {
+			step.waitFor(companion)
+		}
+	}
+	p.Steps = append(p.Steps, step)
+	step.place = len(p.Steps)
+
+	step.post = p.visitAll(postNames, step.Request)
+	for _, follower := range step.post {
+		follower.waitFor(step)
+	}
+	install, ok := firstMatch(p.rules.installs, step.Module)
+	if ok && step.Action != Builtin && len(pre)+len(step.post) == 0 {
+		step.Action, step.Command, step.CommandOrigin = Install, install.value, install.origin
+		// A command may count on anything listed before it.
+		step.after = slices.Clip(p.Steps[:step.place-1])
+	}
+}
+
+func (p *Plan) visitAll(names []string, request Request) []*Step {
+	var steps []*Step
+	for _, name := range names {
+		name, _ = normalize(name)
+		for _, module := range p.lookup(name) {
+			steps = append(steps, p.visit(module, name, request))
+		}
+	}
+	return steps
+}
+
+// waitFor orders two steps, but only in the direction of Plan.Steps. That rules
+// out deadlock, whatever loops the configuration has.
+func (s *Step) waitFor(other *Step) {
+	if other.place != 0 && (s.place == 0 || other.place < s.place) {
+		s.after = append(s.after, other)
+	}
+}
+
+// reach gives a step and all that it depends on, with or without soft dependencies.
+func (s *Step) reach(soft bool) []*Step {
+	all := []*Step{s}
+	seen := map[*Step]bool{s: true}
+	for i := 0; i < len(all); i++ {
+		groups := [][]*Step{all[i].needs, all[i].pre, all[i].post}
+		if !soft {
+			groups = groups[:1]
+		}
+		for _, group := range groups {
+			for _, next := range group {
+				if !seen[next] {
+					seen[next] = true
+					all = append(all, next)
+				}
+			}
+		}
+	}
+	return all
+}

@@ -1,0 +1,101 @@
+package kmod
+
+import (
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+)
+
+// Action is what it takes to have a module.
+type Action uint8
+
+// The actions. Their names are those of modprobe --show-depends.
+const (
+	Missing Action = iota // an alias or a dependency names it, but no tree has it
+	Insmod
+	Install
+	Builtin
+)
+
+func (a Action) String() string {
+	return [...]string{"missing", "insmod", "install", "builtin"}[a]
+}
+
+// Step is one module of a plan.
+type Step struct {
+	Module  string
+	Action  Action
+	Options string
+	// File is the module's file in Tree, if it has one.
+	File string
+	Tree *Tree
+	// Command is the install rule, and CommandOrigin where it stands.
+	Command       string
+	CommandOrigin diag.Origin
+	// Request is the first request that led here.
+	Request Request
+
+	needNames        []string
+	needs, pre, post []*Step // hard and soft dependencies
+	after            []*Step // what must end before this starts
+	place            int     // in Plan.Steps, counted from 1
+	visited          bool
+}
+
+// Target is one module that a request stands for. A request that stands for
+// nothing has one target, with no Module.
+type Target struct {
+	Request Request
+	Module  string
+	// BlacklistedAt is set if a blacklist stops the module.
+	BlacklistedAt diag.Origin
+	// Step is nil if there is nothing to load.
+	Step *Step
+	// Malformed is set if the name could not even be looked up.
+	Malformed bool
+}
+
+// Plan is the modules to load, each once and after what it depends on.
+type Plan struct {
+	Steps   []*Step
+	Targets []Target
+	Trees   []*Tree
+	Release string
+
+	rules *Rules
+	steps map[string]*Step
+	// aliases are those that the indexes resolved, for TextIndexes.
+	aliases []rule
+}
+
+// NewPlan reads modprobe.d and finds the module trees. No index is opened until
+// a name is looked up. kernel is a release, "" for the running one, or the
+// absolute path of a tree. Problems go to r.
+func NewPlan(r *conf.Reader, kernel string, cmdline conf.Cmdline) *Plan {
+	trees := findTrees(r, kernel)
+	return &Plan{Trees: trees, Release: Release(kernel), rules: readRules(r, trees, cmdline), steps: map[string]*Step{}}
+}
+
+// Add extends the plan by one request.
+func (p *Plan) Add(request Request) {
+	name, balanced := normalize(request.Name)
+	var modules []string
+	if balanced {
+		modules = p.lookup(name)
+	}
+	if modules == nil {
+		p.Targets = append(p.Targets, Target{Request: request, Malformed: !balanced, BlacklistedAt: p.rules.blacklist[name]})
+	}
+	for _, module := range modules {
+		target := Target{Request: request, Module: module, BlacklistedAt: p.rules.blacklist[module]}
+		if target.BlacklistedAt.File == "" {
+			target.Step = p.visit(module, name, request)
+		}
+		p.Targets = append(p.Targets, target)
+	}
+}
+
+// Loads reports whether the plan has a way to get a module.
+func (p *Plan) Loads(module string) bool {
+	step := p.steps[module]
+	return step != nil && step.Action != Missing
+}

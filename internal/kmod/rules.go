@@ -1,0 +1,172 @@
+package kmod
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+)
+
+// rule is one modprobe.d line: a command, a name or pattern, and the rest.
+type rule struct {
+	name, value string
+	origin      diag.Origin
+}
+
+// Rules is what modprobe.d, modules.softdep and the kernel command line say.
+type Rules struct {
+	aliases, options, installs, softdeps []rule
+
+	blacklist map[string]diag.Origin
+	// denied is the kernel's own module_blacklist=.
+	denied []string
+}
+
+const softdepFile = "modules.softdep"
+
+// readRules reads the rules in libkmod's order, which matters because the first
+// softdep or install line for a module wins: modules.softdep sorts among the
+// modprobe.d files by its name, and the command line comes last.
+func readRules(r *conf.Reader, trees []*Tree, cmdline conf.Cmdline) *Rules {
+	rules := &Rules{blacklist: map[string]diag.Origin{}}
+	files := r.DropIns(conf.Modprobe)
+	split := 0
+	for split < len(files) && path.Base(files[split]) < softdepFile {
+		split++
+	}
+	read := func(files []string) {
+		for _, name := range files {
+			rules.parse(r, name, r.Read(conf.Modprobe, name))
+		}
+	}
+	read(files[:split])
+	for _, tree := range trees {
+		rules.parse(r, tree.Dir+"/"+softdepFile, tree.text(softdepFile))
+	}
+	read(files[split:])
+	rules.parseCmdline(cmdline)
+	return rules
+}
+
+// parse only warns of a bad line: it does not fail systemd-modules-load either.
+func (rs *Rules) parse(r *conf.Reader, name, text string) {
+	lines := conf.Continuation{Visit: func(at diag.Origin, line string) {
+		if line[0] == '#' {
+			return
+		}
+		if problem := rs.parseLine(at, dropBackslashes(line)); problem != "" {
+			r.Problem(diag.Warning, at, diag.Quote(line)+" is ignored: "+problem)
+		}
+	}}
+	r.RawLines(name, text, lines.Add)
+	lines.Flush()
+}
+
+// dropBackslashes keeps the byte after each backslash, as libkmod does.
+func dropBackslashes(line string) string {
+	out := make([]byte, 0, len(line))
+	for i := 0; i < len(line); i++ {
+		if line[i] == '\\' && i+1 < len(line) {
+			i++
+		}
+		out = append(out, line[i])
+	}
+	return string(out)
+}
+
+func (rs *Rules) parseLine(at diag.Origin, line string) (problem string) {
+	command, rest := conf.CutField(line)
+	name, value := conf.CutField(rest)
+	name, balanced := normalize(name)
+	var list *[]rule
+	switch command {
+	case "alias":
+		value, _ = conf.CutField(value)
+		value, _ = normalize(value)
+		list = &rs.aliases
+	case "options":
+		value = strings.ReplaceAll(value, "\t", " ")
+		list = &rs.options
+	case "install":
+		list = &rs.installs
+	case "softdep":
+		list = &rs.softdeps
+	case "blacklist", "remove", "weakdep":
+	default:
+		return "start it with alias, options, blacklist, install, remove, softdep or weakdep"
+	}
+	switch {
+	case name == "" || value == "" && command != "blacklist":
+		return "add what is missing after " + command
+	case !balanced:
+		return "balance the brackets in the name"
+	case command == "blacklist":
+		rs.blacklist[name] = at
+	case list != nil:
+		*list = append(*list, rule{name, value, at})
+	}
+	return ""
+}
+
+// parseCmdline takes NAME.param=value and the two blacklists.
+func (rs *Rules) parseCmdline(cmdline conf.Cmdline) {
+	for _, word := range cmdline.RawWords() {
+		word, quoted := strings.CutPrefix(word, `"`)
+		key, value, hasValue := strings.Cut(word, "=")
+		if quoted && hasValue { // "a.b=c d" means a.b="c d"
+			word = key + `="` + value
+		}
+		module, param, isOption := strings.Cut(key, ".")
+		module = strings.ReplaceAll(module, "-", "_")
+		names := func() []string { return commaList(strings.ReplaceAll(strings.Trim(value, `"`), "-", "_")) }
+		switch {
+		case key == "modprobe.blacklist":
+			for _, name := range names() {
+				rs.blacklist[name] = conf.CmdlineOrigin
+			}
+		case !isOption && module == "module_blacklist":
+			rs.denied = append(rs.denied, names()...)
+		case isOption && param != "" && !strings.Contains(key, `"`):
+			rs.options = append(rs.options, rule{module, word[len(module)+1:], conf.CmdlineOrigin})
+		}
+	}
+}
+
+// optionsFor joins the options given for a module, or for the alias that led to it.
+func (rs *Rules) optionsFor(module, alias string) string {
+	var options []string
+	for _, r := range rs.options {
+		if r.name == module || alias != "" && r.name == alias {
+			options = append(options, r.value)
+		}
+	}
+	return strings.Join(options, " ")
+}
+
+func firstMatch(rules []rule, module string) (rule, bool) {
+	i := slices.IndexFunc(rules, func(r rule) bool { return glob.Match(r.name, module) })
+	if i < 0 {
+		return rule{}, false
+	}
+	return rules[i], true
+}
+
+// softdepsOf gives the names to load before and after a module.
+func (rs *Rules) softdepsOf(module string) (pre, post []string) {
+	softdep, _ := firstMatch(rs.softdeps, module)
+	var list *[]string
+	for _, word := range conf.Fields(softdep.value) {
+		switch {
+		case word == "pre:":
+			list = &pre
+		case word == "post:":
+			list = &post
+		case list != nil:
+			*list = append(*list, word)
+		}
+	}
+	return pre, post
+}

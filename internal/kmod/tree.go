@@ -1,0 +1,133 @@
+package kmod
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+)
+
+// Addendum is a tree of its own inside /usr/lib/modules/RELEASE. An archive that
+// is appended to another initramfs keeps its modules there, since writing over
+// that image's indexes would break its own modprobe.
+const Addendum = "early-sysctl"
+
+// Tree is a directory of modules with depmod's indexes.
+type Tree struct {
+	Root conf.Root
+	Dir  string
+
+	reader  *conf.Reader
+	indexes [len(indexFormats)]index
+}
+
+var treeParents = [...]string{"/lib/modules", "/usr/lib/modules"}
+
+// Release gives the release that a --kernel value names; "" is the running one.
+func Release(kernel string) string {
+	if kernel == "" {
+		kernel, _, _ = conf.Uname()
+	}
+	return path.Base(kernel)
+}
+
+// Releases lists the kernels that a root has modules for.
+func Releases(r *conf.Reader) []string {
+	names := append(r.List(treeParents[0]), r.List(treeParents[1])...)
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// findTrees gives the module trees for a kernel, in the order to search them.
+// kernel is a release, or the absolute path of a tree outside the root.
+func findTrees(r *conf.Reader, kernel string) []*Tree {
+	root, release := r.Root, Release(kernel)
+	dirs := []string{treeParents[1] + "/" + release + "/" + Addendum, treeParents[0] + "/" + release, treeParents[1] + "/" + release}
+	if path.IsAbs(kernel) {
+		root, dirs = "", []string{kernel}
+	}
+	var trees []*Tree
+	var previous unix.Stat_t
+	for _, dir := range dirs {
+		st, err := root.Stat(dir)
+		tree := &Tree{Root: root, Dir: dir, reader: r}
+		if err == nil && (st.Dev != previous.Dev || st.Ino != previous.Ino) && tree.hasIndex() {
+			trees, previous = append(trees, tree), st
+		}
+	}
+	return trees
+}
+
+func (t *Tree) hasIndex() bool {
+	for _, kind := range [...]indexKind{depIndex, builtinIndex} {
+		if t.Root.Exists(t.Dir+"/"+indexFormats[kind].binary) || t.Root.Exists(t.Dir+"/"+indexFormats[kind].text) {
+			return true
+		}
+	}
+	return false
+}
+
+// IndexFiles gives the files that a copy of the tree needs beside its modules.
+func (t *Tree) IndexFiles() []string {
+	names := []string{softdepFile}
+	for i := range indexFormats {
+		if format := &indexFormats[i]; t.Root.Exists(t.Dir + "/" + format.binary) {
+			names = append(names, format.binary)
+		} else {
+			names = append(names, format.text)
+		}
+	}
+	var files []string
+	for _, name := range names {
+		if t.Root.Exists(t.Dir + "/" + name) {
+			files = append(files, t.Dir+"/"+name)
+		}
+	}
+	return files
+}
+
+func (t *Tree) open(name string) (fd int, size int64, err error) {
+	host, err := t.Root.Host(name)
+	if err != nil {
+		return -1, 0, err
+	}
+	return conf.OpenRegular(host)
+}
+
+// text reads a text index. A missing one is empty.
+func (t *Tree) text(name string) string {
+	var text string
+	host, err := t.Root.Host(t.Dir + "/" + name)
+	if err == nil {
+		text, err = conf.ReadFile(host)
+	}
+	if err != nil && !conf.Absent(err) {
+		t.damaged(diag.Origin{File: t.Dir + "/" + name}, err)
+	}
+	return text
+}
+
+// locate gives a module's file and the modules that it needs, the deepest first.
+func (t *Tree) locate(module string) (file string, needs []string, ok bool) {
+	lines := t.find(depIndex, module)
+	if len(lines) == 0 {
+		return "", nil, false
+	}
+	file, rest, ok := strings.Cut(lines[0], ":")
+	if !ok || file == "" {
+		t.damaged(diag.Origin{File: t.Dir + "/" + indexFormats[depIndex].binary}, errCorrupt)
+		return "", nil, false
+	}
+	for _, need := range conf.Fields(rest) {
+		needs = append(needs, nameOfFile(need))
+	}
+	slices.Reverse(needs)
+	if !path.IsAbs(file) {
+		file = t.Dir + "/" + file
+	}
+	return file, needs, true
+}
