@@ -111,3 +111,15 @@ func (r *Reader) ReadOperand(format Format, operand string) (name, text string) 
 	}
 	return file.Path, r.record(file, text, err)
 }
+
+// IsBackup reports whether a file name is one that editors and package managers
+// give to copies, or that people give to a file to turn it off.
+func IsBackup(name string) bool {
+	switch suffix := path.Ext(name); suffix {
+	case ".bak", ".old", ".orig", ".save", ".swp", ".disabled", ".off", ".example", ".sample", ".pacnew", ".pacsave", ".apk-new":
+		return true
+	default:
+		return strings.HasSuffix(name, "~") || strings.HasPrefix(suffix, ".rpm") ||
+			strings.HasPrefix(suffix, ".dpkg-") || strings.HasPrefix(suffix, ".ucf-")
+	}
+}

@@ -80,6 +80,15 @@ func (r Root) Link(name string) (string, bool) {
 	return path.Join(dir, target), true
 }
 
+// Chain gives name and then each path that its links lead to, existing or not.
+func (r Root) Chain(name string) []string {
+	chain := []string{name}
+	for next, ok := r.Link(name); ok && len(chain) <= maxLinks; next, ok = r.Link(next) {
+		chain = append(chain, next)
+	}
+	return chain
+}
+
 // Stat describes what a path in the root leads to.
 func (r Root) Stat(name string) (unix.Stat_t, error) {
 	var st unix.Stat_t

@@ -37,29 +37,26 @@ var Removals = []Removal{
 	{"vm/hugepages_treat_as_movable", 4, 16, dropIt},
 }
 
-// Reset says that changing a key which matches Cause overwrites the keys which
-// match Victim.
+// Reset says that giving Cause a value other than 0 overwrites the keys which
+// match Victim with Leaves.
 type Reset struct {
-	Cause, Victim string
-	// Copies is set if the victim gets the cause's value, so that an equal
-	// value loses nothing.
-	Copies bool
+	Cause, Victim, Leaves string
 }
 
 // Resets lists the writes that undo earlier ones.
 var Resets = []Reset{
-	{"net/ipv4/ip_forward", "net/ipv4/conf/*/forwarding", true},
-	{"net/ipv4/conf/all/forwarding", "net/ipv4/conf/*/forwarding", true},
-	{"net/ipv6/conf/all/forwarding", "net/ipv6/conf/*/forwarding", true},
-	{"net/ipv6/conf/all/disable_ipv6", "net/ipv6/conf/*/disable_ipv6", true},
-	{"net/ipv4/ip_forward", "net/ipv4/conf/all/accept_redirects", false},
-	{"net/ipv4/conf/all/forwarding", "net/ipv4/conf/all/accept_redirects", false},
-	{"vm/dirty_bytes", "vm/dirty_ratio", false},
-	{"vm/dirty_ratio", "vm/dirty_bytes", false},
-	{"vm/dirty_background_bytes", "vm/dirty_background_ratio", false},
-	{"vm/dirty_background_ratio", "vm/dirty_background_bytes", false},
-	{"vm/overcommit_kbytes", "vm/overcommit_ratio", false},
-	{"vm/overcommit_ratio", "vm/overcommit_kbytes", false},
+	{"net/ipv4/ip_forward", "net/ipv4/conf/*/forwarding", "1"},
+	{"net/ipv4/conf/all/forwarding", "net/ipv4/conf/*/forwarding", "1"},
+	{"net/ipv6/conf/all/forwarding", "net/ipv6/conf/*/forwarding", "1"},
+	{"net/ipv6/conf/all/disable_ipv6", "net/ipv6/conf/*/disable_ipv6", "1"},
+	{"net/ipv4/ip_forward", "net/ipv4/conf/all/accept_redirects", "0"},
+	{"net/ipv4/conf/all/forwarding", "net/ipv4/conf/all/accept_redirects", "0"},
+	{"vm/dirty_bytes", "vm/dirty_ratio", "0"},
+	{"vm/dirty_ratio", "vm/dirty_bytes", "0"},
+	{"vm/dirty_background_bytes", "vm/dirty_background_ratio", "0"},
+	{"vm/dirty_background_ratio", "vm/dirty_background_bytes", "0"},
+	{"vm/overcommit_kbytes", "vm/overcommit_ratio", "0"},
+	{"vm/overcommit_ratio", "vm/overcommit_kbytes", "0"},
 }
 
 // TakesAnyText reports whether the kernel stores whatever a key is given, so

@@ -1,0 +1,149 @@
+package iface
+
+import (
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// Monitor follows the kernel's announcements of interfaces and modules.
+type Monitor struct {
+	linkFD, ueventFD int
+	known            map[int32]Link
+	// overflowed is set from a loss of link events until a whole list is had.
+	overflowed bool
+	buf        []byte
+}
+
+// Changes is what has happened since the last look.
+type Changes struct {
+	// Links are new, or have a new name.
+	Links []Link
+	// ModuleLoaded is set if a module came, or may have.
+	ModuleLoaded bool
+	Unloaded     []string
+	// Overflowed is set if the kernel dropped link events, which Links makes up for.
+	Overflowed bool
+}
+
+// Listen subscribes first and lists the interfaces second, so that none falls
+// between the two.
+func Listen() (*Monitor, error) {
+	m := &Monitor{known: map[int32]Link{}, buf: make([]byte, receiveSize)}
+	var err error
+	if m.linkFD, err = subscribe(unix.NETLINK_ROUTE, unix.RTMGRP_LINK); err != nil {
+		return nil, err
+	}
+	const kernelUevents = 1 // udev repeats them in group 2
+	if m.ueventFD, err = subscribe(unix.NETLINK_KOBJECT_UEVENT, kernelUevents); err != nil {
+		unix.Close(m.linkFD)
+		return nil, err
+	}
+	m.relist()
+	return m, nil
+}
+
+func subscribe(protocol int, groups uint32) (int, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, protocol)
+	if err != nil {
+		return -1, err
+	}
+	if err := unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: groups}); err != nil {
+		unix.Close(fd)
+		return -1, err
+	}
+	return fd, nil
+}
+
+// Wait sleeps until there may be changes, the descriptor wake is readable, or
+// the time is up. A negative time is none.
+func (m *Monitor) Wait(wake, milliseconds int) {
+	const retry = 100
+	if m.overflowed && (milliseconds < 0 || milliseconds > retry) {
+		milliseconds = retry
+	}
+	_, _ = unix.Poll([]unix.PollFd{
+		{Fd: int32(m.linkFD), Events: unix.POLLIN},
+		{Fd: int32(m.ueventFD), Events: unix.POLLIN},
+		{Fd: int32(wake), Events: unix.POLLIN},
+	}, milliseconds)
+}
+
+// Changes takes the waiting announcements.
+func (m *Monitor) Changes() Changes {
+	var c Changes
+	lost, _ := m.drain(m.ueventFD, c.addUevent)
+	c.ModuleLoaded = c.ModuleLoaded || lost
+
+	var suspects []int32
+	lost, empty := m.drain(m.linkFD, func(datagram []byte) {
+		eachMessage(datagram, func(kind, _ uint16, body []byte) {
+			switch link, ok := parseLink(body); {
+			case ok && kind == unix.RTM_DELLINK:
+				delete(m.known, link.Index)
+			case ok && kind == unix.RTM_NEWLINK && m.isNew(link):
+				suspects = append(suspects, link.Index)
+			}
+		})
+	})
+	// An announcement is only a hint. Asking again gives the name of now, and
+	// waits for the lock under which a rename moves the interface's keys.
+	for _, index := range suspects {
+		if link, ok := linkByIndex(index); ok && m.isNew(link) {
+			m.known[index] = link
+			c.Links = append(c.Links, link)
+		}
+	}
+	// The kernel goes on dropping until the socket is empty, so list only then.
+	c.Overflowed, m.overflowed = lost, m.overflowed || lost
+	if m.overflowed && empty {
+		c.Links = append(c.Links, m.relist()...)
+	}
+	return c
+}
+
+func (m *Monitor) isNew(link Link) bool {
+	return m.known[link.Index].Name != link.Name
+}
+
+// drain reads a bounded number of datagrams, so that a storm cannot keep a
+// signal waiting.
+func (m *Monitor) drain(fd int, visit func([]byte)) (lost, empty bool) {
+	for range 1024 {
+		datagram, err := receive(fd, m.buf)
+		switch err {
+		case nil:
+			visit(datagram)
+		case unix.ENOBUFS:
+			lost = true
+		default:
+			return lost, true
+		}
+	}
+	return lost, false
+}
+
+// relist gives the interfaces that are new against what was known.
+func (m *Monitor) relist() []Link {
+	links, err := allLinks()
+	fresh := slices.DeleteFunc(slices.Clone(links), func(link Link) bool { return !m.isNew(link) })
+	if m.overflowed = err != nil; !m.overflowed { // only a whole list shows what is gone
+		clear(m.known)
+	}
+	for _, link := range links {
+		m.known[link.Index] = link
+	}
+	return fresh
+}
+
+// addUevent reads the header of a uevent, as in "add@/module/br_netfilter".
+func (c *Changes) addUevent(datagram []byte) {
+	action, module, isModule := strings.Cut(unix.ByteSliceToString(datagram), "@/module/")
+	switch {
+	case isModule && action == "add":
+		c.ModuleLoaded = true
+	case isModule && action == "remove":
+		c.Unloaded = append(c.Unloaded, module)
+	}
+}
