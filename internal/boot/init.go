@@ -1,0 +1,92 @@
+// Package boot is the part that hands over to another program: being PID 1,
+// doing the work in a child so that no crash can end the boot, and passing on
+// the process settings of system.conf.
+package boot
+
+import (
+	"os"
+	"os/signal"
+	"path"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+)
+
+const self = "/proc/self/exe"
+
+// IsInit reports whether this process is the system's init, whose exit would
+// panic the kernel. A container's PID 1 is not: it has a /proc, and that shows
+// a PID namespace other than the first, whose number is fixed.
+func IsInit() bool {
+	if unix.Getpid() != 1 {
+		return false
+	}
+	namespace, err := conf.Readlink("/proc/self/ns/pid")
+	return err != nil || namespace == "pid:[4026531836]"
+}
+
+// Disabled reports whether the kernel command line turns early-sysctl off.
+func Disabled() bool {
+	values := conf.ReadCmdline().Values("rd.early_sysctl")
+	if values == nil {
+		return false
+	}
+	on, ok := conf.Bool(values[len(values)-1])
+	return ok && !on
+}
+
+// Prepare does what a bare PID 1 needs first, and gives the programs to try as
+// the real init. The mounts stay in place for it.
+func Prepare(log *diag.Log) (inits []string) {
+	// Go exits on these. A handler, unlike SIG_IGN, is not passed on by exec.
+	signal.Notify(make(chan os.Signal, 1), unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGABRT)
+
+	inits = []string{"/init", "/sbin/init", "/etc/init", "/bin/init", "/bin/sh"}
+	if conf.Root("").Exists("/proc/self") {
+		// Something ran before us. If that was /init, starting it again would loop.
+		inits = inits[1:]
+	}
+	for _, m := range [...]struct {
+		kind, dir, witness, options string
+		flags                       uintptr
+	}{
+		{"proc", "/proc", "self", "", unix.MS_NODEV | unix.MS_NOEXEC},
+		{"sysfs", "/sys", "class", "", unix.MS_NODEV | unix.MS_NOEXEC},
+		{"devtmpfs", "/dev", "kmsg", "mode=0755", 0},
+	} {
+		if conf.Root("").Exists(m.dir + "/" + m.witness) {
+			continue
+		}
+		_ = unix.Mkdir(m.dir, 0o755) // the mount says if this mattered
+		if err := unix.Mount(m.kind, m.dir, m.kind, m.flags|unix.MS_NOSUID, m.options); err != nil {
+			log.Say(diag.Warning, m.dir+" could not be mounted: "+err.Error())
+		}
+	}
+	return slices.DeleteFunc(inits, func(name string) bool { return !conf.Root("").Exists(name) || isSelf(name) })
+}
+
+// isSelf reports whether running a file would start this program again, be it
+// through a link or a copy.
+func isSelf(name string) bool {
+	own, err := conf.Readlink(self)
+	if err != nil {
+		own = os.Args[0]
+	}
+	if path.Base(own) == "bb" { // u-root's busybox is whatever its last link is named
+		return slices.ContainsFunc(conf.Root("").Chain(name), func(hop string) bool { return path.Base(hop) == "early-sysctl" })
+	}
+	a, errA := conf.Root("").Stat(own)
+	b, errB := conf.Root("").Stat(name)
+	if errA != nil || errB != nil || a.Size != b.Size {
+		return false
+	}
+	if a.Dev == b.Dev && a.Ino == b.Ino {
+		return true
+	}
+	ownBytes, _ := conf.ReadFile(own)
+	otherBytes, err := conf.ReadFile(name)
+	return err == nil && ownBytes == otherBytes
+}
