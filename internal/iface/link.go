@@ -42,7 +42,7 @@ func allLinks() (links []Link, err error) {
 	return links, err
 }
 
-// LinkByName finds an interface by its name or an alternative one.
+// LinkByName finds an interface by its name.
 func LinkByName(name string) (Link, bool) {
 	return one(query(0, 0, name))
 }
@@ -66,13 +66,10 @@ func linkRequest(flags uint16, index int32, name string) []byte {
 	const fixed = unix.SizeofNlMsghdr + unix.SizeofIfInfomsg
 	request := make([]byte, fixed)
 	if name != "" {
-		kind, size := uint16(unix.IFLA_IFNAME), unix.SizeofRtAttr+len(name)+1
-		if len(name) >= unix.IFNAMSIZ {
-			kind = unix.IFLA_ALT_IFNAME
-		}
+		size := unix.SizeofRtAttr + len(name) + 1
 		request = make([]byte, fixed+align(size))
 		binary.NativeEndian.PutUint16(request[fixed:], uint16(size))
-		binary.NativeEndian.PutUint16(request[fixed+2:], kind)
+		binary.NativeEndian.PutUint16(request[fixed+2:], unix.IFLA_IFNAME)
 		copy(request[fixed+unix.SizeofRtAttr:], name)
 	}
 	binary.NativeEndian.PutUint32(request, uint32(len(request)))

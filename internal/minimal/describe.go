@@ -11,8 +11,21 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/known"
 )
 
-// Describe says what became of a write and, if it failed, why.
-func (p *ProcSys) Describe(r Result) string {
+// Report logs what became of a write and, if it failed, why.
+func (p *ProcSys) Report(r Result, strict bool, log *diag.Log) {
+	level := r.Level(strict)
+	if level == diag.Debug && r.Err == unix.EACCES && !r.Setting.Optional {
+		// A write-only key is lost to root as well, so that must not pass in silence.
+		if mode, _ := p.Mode(r.Key); mode&0o444 == 0 {
+			level = diag.Notice
+		}
+	}
+	if level <= log.Level || level == diag.Error {
+		log.Add(diag.Message{Level: level, Origin: r.Setting.Origin, Text: p.describe(r)})
+	}
+}
+
+func (p *ProcSys) describe(r Result) string {
 	key, value := diag.Shorten(Dotted(r.Key)), diag.Quote(r.Setting.Value)
 	switch {
 	case r.Outcome == Written:

@@ -7,28 +7,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 )
 
-// Scope selects keys: those under any of the prefixes, and those of any of the
-// interfaces. The zero Scope selects all.
-type Scope struct {
-	Prefixes   []string
-	Interfaces []string
-}
-
-// IsAll reports whether the scope selects every key.
-func (sc Scope) IsAll() bool {
-	return len(sc.Prefixes)+len(sc.Interfaces) == 0
-}
-
-// Selects reports whether a key, as set by s, is in the scope.
-func (sc Scope) Selects(s *Setting, key string) bool {
-	return sc.takesWhole(s) || slices.Contains(sc.Interfaces, InterfaceOf(key)) ||
-		slices.ContainsFunc(sc.Prefixes, func(prefix string) bool { return Under(key, prefix) })
-}
-
-func (sc Scope) takesWhole(s *Setting) bool {
-	return sc.IsAll() || slices.Contains(sc.Interfaces, s.Interface)
-}
-
 // Presence says how much it matters that a write's key exists.
 type Presence uint8
 
@@ -106,10 +84,8 @@ func (e expansion) within(scope Scope) {
 		return
 	}
 	patterns := e.setting.Patterns()
-	for _, name := range scope.Interfaces {
-		for _, dir := range &interfaceDirs {
-			e.emit(e.below(dir+"/"+name, patterns), Possible)
-		}
+	for _, dir := range scope.interfacePrefixes() {
+		e.emit(e.below(dir, patterns), Possible)
 	}
 }
 
@@ -136,17 +112,6 @@ func (e expansion) withPrefix(prefix string) {
 		return
 	}
 	e.emit(keys, Possible)
-}
-
-// MissedByPrefix reports whether a --prefix passes s by only because braces
-// stand in the part that the prefix covers.
-func (s *Setting) MissedByPrefix(prefix string) bool {
-	reaches := func(pattern string) bool {
-		_, ok := glob.Narrow(pattern, prefix)
-		return ok
-	}
-	return s.Glob && !s.Variable && !s.Exclusion && strings.Contains(s.Key, "{") &&
-		!reaches(s.Key) && slices.ContainsFunc(s.Patterns(), reaches)
 }
 
 // below gives the patterns' candidates under a literal prefix. No directory at

@@ -163,3 +163,8 @@ func (p *ProcSys) set(key, value string) (changed bool, step Step, err error) {
 	}
 	return true, Writing, nil
 }
+
+// HasInterface reports whether a network interface has keys.
+func (p *ProcSys) HasInterface(name string) bool {
+	return p.Exists(interfaceDirs[0] + "/" + name)
+}

@@ -1,0 +1,13 @@
+VERSION ?= $(shell sed -n 's/^var version = "\(.*\)"/\1/p' cmd/early-sysctl/main.go)
+GO      ?= go
+PREFIX  ?= /usr/local
+
+BUILD = CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -ldflags '-s -w -buildid= -X main.version=$(VERSION)'
+
+.PHONY: build tiny
+
+build: ## Build bin/early-sysctl
+	$(BUILD) -o bin/early-sysctl ./cmd/early-sysctl
+
+tiny: ## Build bin/early-sysctl-tiny, without decompressors
+	$(BUILD) -tags tiny -o bin/early-sysctl-tiny ./cmd/early-sysctl

@@ -1,0 +1,65 @@
+package main
+
+import (
+	"github.com/early-sysctl/early-sysctl/internal/boot"
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+)
+
+// runAsInit returns only if there is no init to become. The kernel then panics,
+// as it would have without us.
+func (c *command) runAsInit(args []string) {
+	c.request = newRequest()
+	inits := []string{"/sbin/init", "/bin/sh"}
+	boot.Shield(&c.log, func() {
+		inits = boot.Prepare(&c.log)
+		var problems []error
+		c.request, problems = parseAsInit(args)
+		c.configureLog(nil)
+		for _, problem := range problems {
+			c.usageError(problem.Error())
+		}
+	})
+	var commands [][]string
+	if c.exec != nil {
+		commands = append(commands, append(c.exec, c.stray...))
+	}
+	for _, program := range inits {
+		commands = append(commands, append([]string{program}, c.stray...))
+	}
+	c.handOver(commands)
+	c.log.Say(diag.Error, "there is no init to start: name one with --exec")
+}
+
+// handOver applies everything and becomes the first command that starts,
+// whatever failed.
+func (c *command) handOver(commands [][]string) {
+	var manager *boot.Manager
+	boot.Shield(&c.log, func() {
+		if c.turnedOff() {
+			return
+		}
+		if err := boot.RunWorker(append([]string{c.name}, c.own...), boot.WorkTimeout, &c.log); err != nil {
+			if c.has("watch") {
+				c.log.Say(diag.Error, "--watch is left out, as no child can be started: "+err.Error())
+				delete(c.given, "watch")
+			}
+			c.work()
+		}
+		if c.has("system-conf") {
+			// Read now, so that %H has a host name that was just set. The
+			// problems in the files have been reported with the rest.
+			manager = boot.ReadManager(&conf.Reader{Root: c.root(), NoEtc: c.has("no-etc")}, false)
+			c.configureLog(manager)
+		}
+	})
+	boot.Exec(commands, manager, &c.log)
+}
+
+func (c *command) turnedOff() bool {
+	off := boot.Disabled()
+	if off {
+		c.log.Say(diag.Notice, "rd.early_sysctl=0 is on the kernel command line: nothing is applied")
+	}
+	return off
+}

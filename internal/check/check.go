@@ -1,0 +1,124 @@
+// Package check finds the mistakes in a plan before a boot does. It writes
+// nothing, and for an image it never looks at the running kernel.
+package check
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+// Finding is one mistake. Its text is the cause, then what to do. It is an
+// error if the line can never do what it says, and a warning if that depends.
+type Finding struct {
+	// ID names the kind of mistake, for programs.
+	ID string
+	diag.Message
+}
+
+// String gives the finding as "file:line: severity: cause: what to do".
+func (f Finding) String() string {
+	return f.Format(f.Level.String())
+}
+
+// Format is String with the severity spelled by the caller.
+func (f Finding) Format(severity string) string {
+	return diag.Printable(f.Origin.String()) + ": " + severity + ": " + diag.Printable(f.Text)
+}
+
+type checker struct {
+	*plan.Plan
+	config   *minimal.Config
+	settings []*minimal.Setting
+	modules  *kmod.Plan
+	findings []Finding
+	// liveKeys is filled on the first search for a near key.
+	liveKeys []string
+}
+
+// Run checks a plan that was read for plan.Inspect. The findings are in order
+// of file and line.
+func Run(p *plan.Plan) []Finding {
+	c := &checker{Plan: p, config: p.FullConfig(), modules: p.ModulePlan()}
+	c.settings = slices.DeleteFunc(c.config.Settings(), func(s *minimal.Setting) bool { return !p.Scope.Reaches(s) })
+
+	for i := range c.config.Lines {
+		if line := &c.config.Lines[i]; p.Scope.Reaches(line) {
+			c.spelling(line)
+			c.lostToVendor(line)
+		}
+	}
+	for _, s := range c.settings {
+		// One cause is enough: a misspelled key is also an unknown one.
+		switch {
+		case minimal.KeyMistake(s).ID != "":
+		case s.Exclusion:
+			c.idleExclusion(s)
+		case c.removed(s), c.unloadedModule(s):
+		case p.Sys != nil:
+			c.liveKey(s)
+		}
+	}
+	c.resets()
+	c.hazards()
+	c.listedModules()
+	c.installCommands()
+	c.ignoredFiles()
+	for _, m := range p.Reader.Problems {
+		if m.Level <= diag.Warning {
+			c.add("input", m.Level, m.Origin, m.Text)
+		}
+	}
+
+	slices.SortStableFunc(c.findings, func(a, b Finding) int {
+		if order := strings.Compare(a.Origin.File, b.Origin.File); order != 0 {
+			return order
+		}
+		return a.Origin.Line - b.Origin.Line
+	})
+	return c.findings
+}
+
+func (c *checker) add(id string, level diag.Level, at diag.Origin, text string) {
+	at.Line = max(at.Line, 1) // so that every finding has the same form
+	c.findings = append(c.findings, Finding{id, diag.Message{Level: level, Origin: at, Text: text}})
+}
+
+func shown(key string) string {
+	return diag.Shorten(minimal.Dotted(key))
+}
+
+func (c *checker) spelling(line *minimal.Setting) {
+	for _, m := range [...]minimal.Mistake{minimal.KeyMistake(line), minimal.ValueMistake(line)} {
+		level := diag.Error
+		if m.Tolerated {
+			level = diag.Warning
+		}
+		if m.ID != "" {
+			c.add(m.ID, level, line.Origin, m.Cause+": "+m.Advice)
+			return
+		}
+	}
+}
+
+func (c *checker) ignoredFiles() {
+	for _, f := range c.Reader.Files {
+		name, suffix := path.Base(f.Path), ".conf"
+		if f.Format == conf.Network && !strings.HasSuffix(path.Dir(f.Path), ".d") {
+			suffix = ".network"
+			if !strings.Contains(conf.Lower(name), suffix) || strings.HasSuffix(name, ".d") {
+				continue // .link, .netdev and drop-in directories belong there
+			}
+		}
+		if f.State == conf.Ignored && !conf.IsBackup(name) && !strings.HasPrefix(conf.Lower(name), "readme") {
+			c.add("ignored-file", diag.Warning, diag.Origin{File: f.Path},
+				"the file is ignored, as its name does not end in "+suffix+": rename it")
+		}
+	}
+}

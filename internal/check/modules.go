@@ -1,0 +1,85 @@
+package check
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/known"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+// unloadedModule finds a key or value whose module will not be there at boot.
+func (c *checker) unloadedModule(s *minimal.Setting) (found bool) {
+	if s.Optional {
+		return false
+	}
+	for _, need := range c.Needs(s) {
+		if c.provided(need) {
+			continue
+		}
+		what, module := shown(s.Key), diag.Shorten(need.Module)
+		if need.ForValue {
+			what += " = " + diag.Shorten(s.Value)
+		}
+		why := "which nothing loads: add " + module + " to modules-load.d, or use --load-missing"
+		if i := slices.IndexFunc(c.modules.Targets, func(t kmod.Target) bool {
+			return t.Module == need.Module && t.BlacklistedAt.File != ""
+		}); i >= 0 {
+			why = "which is blacklisted at " + c.modules.Targets[i].BlacklistedAt.String() + ": delete one of the two lines"
+		} else if len(c.modules.Trees) > 0 && !c.modules.Knows(need.Module) {
+			why = "which the module tree lacks: check the spelling, or add the module"
+		}
+		c.add("module-not-loaded", diag.Warning, s.Origin, what+" needs the module "+module+", "+why)
+		found = true
+	}
+	return found
+}
+
+func (c *checker) provided(need plan.Need) bool {
+	inTree := c.modules.Knows(need.Module)
+	switch {
+	case c.modules.Loads(need.Module), c.modules.IsBuiltin(need.Module):
+		return true
+	case need.Met && !kmod.Running{}.Has(need.Module): // there, yet no module
+		return true
+	case inTree:
+		return need.ForValue && c.Root.HasProgram(c.modprobe())
+	}
+	// A listed module that is missing has a finding of its own.
+	return known.UsuallyBuiltIn(need.Module) || slices.ContainsFunc(c.Listed, func(r kmod.Request) bool {
+		return strings.ReplaceAll(r.Name, "-", "_") == need.Module
+	})
+}
+
+// modprobe gives the program that the kernel will ask for a module.
+func (c *checker) modprobe() string {
+	if s := c.config.Winner(plan.ModprobeKey); s != nil && !s.Exclusion {
+		return s.Value
+	}
+	return "/sbin/modprobe"
+}
+
+func (c *checker) listedModules() {
+	for _, target := range c.modules.Targets {
+		m, unresolved := c.modules.Unresolved(target)
+		switch {
+		case !unresolved || target.Request.Inferred:
+		case target.BlacklistedAt.File != "":
+			c.add("module-blacklisted", diag.Warning, m.Origin, m.Text+": delete one of the two lines")
+		case target.Malformed || kmod.Mistake(target.Request.Name) != "":
+			c.add("module-name", diag.Error, m.Origin, m.Text)
+		case len(c.modules.Trees) == 0:
+			c.add("module-missing", diag.Warning, m.Origin, m.Text)
+		default:
+			c.add("module-missing", diag.Error, m.Origin, m.Text)
+		}
+	}
+	for _, step := range c.modules.Steps {
+		if step.Action == kmod.Insmod && !step.Tree.Root.Exists(step.File) {
+			c.add("module-missing", diag.Error, step.Request.Origin, step.File+" is in the index but missing: add it, or run depmod again")
+		}
+	}
+}

@@ -1,0 +1,65 @@
+package minimal
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+)
+
+// Scope selects keys: those under any of the prefixes, and those of any of the
+// interfaces. The zero Scope selects all.
+type Scope struct {
+	Prefixes   []string
+	Interfaces []string
+}
+
+// IsAll reports whether the scope selects every key.
+func (sc Scope) IsAll() bool {
+	return len(sc.Prefixes)+len(sc.Interfaces) == 0
+}
+
+// Selects reports whether a key, as set by s, is in the scope.
+func (sc Scope) Selects(s *Setting, key string) bool {
+	return sc.takesWhole(s) || slices.Contains(sc.Interfaces, InterfaceOf(key)) ||
+		slices.ContainsFunc(sc.Prefixes, func(prefix string) bool { return Under(key, prefix) })
+}
+
+func (sc Scope) takesWhole(s *Setting) bool {
+	return sc.IsAll() || slices.Contains(sc.Interfaces, s.Interface)
+}
+
+func (sc Scope) interfacePrefixes() []string {
+	var prefixes []string
+	for _, name := range sc.Interfaces {
+		for _, dir := range &interfaceDirs {
+			prefixes = append(prefixes, dir+"/"+name)
+		}
+	}
+	return prefixes
+}
+
+// Reaches reports whether any key of s could be in the scope.
+func (sc Scope) Reaches(s *Setting) bool {
+	if !s.IsPattern() || sc.takesWhole(s) {
+		return sc.Selects(s, s.Key)
+	}
+	return slices.ContainsFunc(append(sc.interfacePrefixes(), sc.Prefixes...), s.reaches)
+}
+
+func (s *Setting) reaches(prefix string) bool {
+	return slices.ContainsFunc(s.Patterns(), func(pattern string) bool {
+		_, ok := glob.Narrow(pattern, prefix)
+		return ok
+	})
+}
+
+// MissedByPrefix reports whether a --prefix passes s by only because braces
+// stand in the part that the prefix covers.
+func (s *Setting) MissedByPrefix(prefix string) bool {
+	if !s.Glob || s.Variable || s.Exclusion || !strings.Contains(s.Key, "{") {
+		return false
+	}
+	_, seen := glob.Narrow(s.Key, prefix)
+	return !seen && s.reaches(prefix)
+}

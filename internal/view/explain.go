@@ -1,0 +1,96 @@
+package view
+
+import (
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+const unset = "unset"
+
+// Explain records a key's live value and every line that bears on it, the
+// deciding one first. p must have been read for plan.Inspect.
+func (r *Report) Explain(p *plan.Plan, key string, log *diag.Log) {
+	config := p.Config()
+	winner := config.Winner(key)
+	var others []Setting
+	for i := range config.Lines {
+		line := &config.Lines[i]
+		if !line.Covers(key) {
+			continue
+		}
+		row := Setting{Key: key, Line: line}
+		if row.Status, row.Note = standing(p, key, line, winner); line.Origin == winner.Origin {
+			r.Settings = append(r.Settings, row)
+		} else {
+			others = append(others, row)
+		}
+	}
+	r.Settings = append(append(r.Settings, others...), hiddenLines(p, key)...)
+	if r.Settings == nil {
+		r.Settings = []Setting{{Key: key, Status: unset}}
+	}
+
+	// Lines about other keys are --check's business.
+	for _, m := range p.Reader.Problems {
+		m.Level = max(m.Level, diag.Warning)
+		log.Add(m)
+	}
+	if p.Sys == nil {
+		return
+	}
+	switch live, err := p.Sys.Read(key); {
+	case err == nil:
+		for i := range r.Settings {
+			r.Settings[i].Live = &live
+		}
+	case r.Settings[0].Line == nil && (err == unix.ENOENT || err == unix.EISDIR || err == unix.EINVAL):
+		log.Say(diag.Error, diag.Shorten(minimal.Dotted(key))+" is no key of this kernel, and no line names it: check the spelling")
+	case err != unix.ENOENT:
+		log.Say(diag.Notice, diag.Shorten(minimal.Dotted(key))+" cannot be read: "+err.Error())
+	}
+}
+
+func standing(p *plan.Plan, key string, line, winner *minimal.Setting) (status, note string) {
+	switch isWinner := line.Origin == winner.Origin; {
+	case isWinner && line.Exclusion:
+		return "excludes", ""
+	case isWinner:
+		if result, held := p.Hold(minimal.Write{Key: key, Setting: line}); held {
+			return "held", result.Err.Error()
+		}
+		return "wins", ""
+	case line.Agrees(winner):
+		return "agrees", ""
+	case line.IsPattern() && winner.Exclusion:
+		return "excluded", ""
+	case line.IsPattern() && !winner.IsPattern():
+		return "overridden", "a key's own line beats any glob"
+	}
+	return "overridden", ""
+}
+
+// hiddenLines gives the lines about key in the files that are never read.
+func hiddenLines(p *plan.Plan, key string) []Setting {
+	var rows []Setting
+	parser := p.Parser()
+	parser.Reader = &conf.Reader{Root: p.Root} // their faults are nobody's problem
+	for _, f := range p.Reader.Files {
+		status, note := "masked", "by "+f.By
+		if f.State == conf.Ignored {
+			status, note = "ignored", "the name does not end in .conf"
+		}
+		if f.Format != conf.Sysctl || f.State != conf.Shadowed && f.State != conf.Ignored {
+			continue
+		}
+		parser.Parse(f.Path, parser.Reader.Read(f.Format, f.Path), func(line minimal.Setting) {
+			if line.Covers(key) {
+				rows = append(rows, Setting{Key: key, Line: &line, Status: status, Note: note})
+			}
+		})
+	}
+	return rows
+}

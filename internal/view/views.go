@@ -1,0 +1,108 @@
+package view
+
+import (
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/check"
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+const planned = "planned"
+
+// DryRun records what a run would do, in its order.
+func (r *Report) DryRun(p *plan.Plan, log *diag.Log) {
+	p.ReportModules(log)
+	for _, step := range p.ModulePlan().Steps {
+		r.Modules = append(r.Modules, Module{Step: step, Status: planned})
+	}
+	if p.Sys != nil {
+		for _, w := range p.Config().Writes(p.Sys, p.Scope) {
+			if result, held := p.Hold(w); held {
+				p.Sys.Report(result, false, log)
+				r.AddResult(result)
+			} else {
+				r.Settings = append(r.Settings, Setting{Key: w.Key, Line: w.Setting, Status: planned})
+			}
+		}
+	}
+	if p.Manager != nil {
+		for _, s := range p.Manager.Settings {
+			for _, words := range s.Lines {
+				r.Process = append(r.Process, Process{s.Name, words, s.Origin})
+			}
+		}
+	}
+	p.Report(log)
+}
+
+// Check records the findings about a plan. Errors fail, and with strict so do warnings.
+func (r *Report) Check(p *plan.Plan, strict bool) {
+	r.Findings = check.Run(p)
+	for _, f := range r.Findings {
+		r.Failed = r.Failed || f.Level == diag.Error || strict
+	}
+}
+
+// Diff records the keys whose live value is not the configured one. p must have Sys.
+func (r *Report) Diff(p *plan.Plan, log *diag.Log) {
+	writes := minimal.Final(p.Config().Writes(p.Sys, p.Scope))
+	p.Report(log)
+	for _, w := range writes {
+		row := Setting{Key: w.Key, Line: w.Setting}
+		live, err := p.Sys.Read(w.Key)
+		switch _, held := p.Hold(w); {
+		case held || err == nil && minimal.SameFields(live, w.Setting.Value):
+			continue
+		case err == nil:
+			row.Status, row.Live = "differs", &live
+		case err == unix.ENOENT && (w.Setting.Optional || w.Presence != minimal.Required):
+			continue
+		case err == unix.ENOENT:
+			row.Status = "missing"
+		default:
+			log.Add(diag.Message{Level: diag.Notice, Origin: w.Setting.Origin,
+				Text: diag.Shorten(minimal.Dotted(w.Key)) + " is not compared, as it cannot be read: " + err.Error()})
+			continue
+		}
+		r.Settings, r.Failed = append(r.Settings, row), true
+	}
+}
+
+// ListFiles records what an image needs.
+func (r *Report) ListFiles(p *plan.Plan, log *diag.Log) {
+	for _, f := range p.Files() {
+		// In a list of lines, such a name would be read as two other files.
+		if strings.Contains(f.Path, "\n") {
+			p.Reader.Problem(diag.Error, diag.Origin{File: f.Path}, "not listed: the name has a newline: rename it")
+			continue
+		}
+		r.Files = append(r.Files, File{Path: f.Path, Kind: f.Kind.String(), Link: f.Link})
+	}
+	p.ReportModules(log)
+}
+
+// CatConfig records the text of each file that won its name, in the order read.
+// With brief, comments and empty lines are left out.
+func (r *Report) CatConfig(p *plan.Plan, brief bool, log *diag.Log) {
+	reader := &conf.Reader{Root: p.Root}
+	for _, f := range p.Reader.Files {
+		if f.Outside || f.State == conf.Shadowed || f.State == conf.Ignored { // a credential is not for show
+			continue
+		}
+		text := reader.Read(f.Format, f.Path)
+		if brief {
+			var lines []string
+			reader.Lines(f.Path, text, func(_ diag.Origin, line string) { lines = append(lines, line+"\n") })
+			text = strings.Join(lines, "")
+		}
+		r.Files = append(r.Files, File{Path: f.Path, Kind: plan.ConfigFile.String(), Text: &text})
+	}
+	for _, m := range reader.Problems {
+		log.Add(m)
+	}
+}

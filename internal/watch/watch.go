@@ -1,0 +1,151 @@
+// Package watch stays after the first pass, and applies the keys of interfaces
+// and modules that come later. It writes nothing else, so a value that an
+// administrator changes stays changed.
+package watch
+
+import (
+	"os"
+	"os/signal"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/iface"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+// rechecks are the pauses after a module's uevent at which to look for its keys
+// again. A kernel may announce a module before it has initialised.
+var rechecks = [...]time.Duration{
+	10 * time.Millisecond, 40 * time.Millisecond, 200 * time.Millisecond, 750 * time.Millisecond, 4 * time.Second,
+}
+
+// Watcher applies a plan for as long as it runs.
+type Watcher struct {
+	Runner *plan.Runner
+	// AfterPass is called after the first pass, and after each later change.
+	AfterPass func()
+
+	plan    *plan.Plan
+	present presence
+	// The next look for a module's keys, and the pauses after that one.
+	due     time.Time
+	pending []time.Duration
+}
+
+// Run applies p, which must have Sys, and follows the kernel until SIGTERM or
+// SIGINT. If it cannot listen, it still applies p once.
+func (w *Watcher) Run(p *plan.Plan) error {
+	signals, err := catchSignals()
+	var monitor *iface.Monitor
+	if err == nil {
+		monitor, err = iface.Listen()
+	}
+	w.plan = p
+	w.Runner.Load(p)
+	w.present = look(p, p.Config())
+	w.Runner.Apply(p, p.Config(), p.Scope, nil)
+	if err != nil {
+		return err
+	}
+	for {
+		w.AfterPass()
+		timeout := -1
+		if !w.due.IsZero() {
+			timeout = max(0, int(time.Until(w.due)/time.Millisecond)+1)
+		}
+		monitor.Wait(signals, timeout)
+		w.follow(monitor.Changes())
+
+		var number [1]byte
+		if n, _ := unix.Read(signals, number[:]); n == 1 {
+			if unix.Signal(number[0]) != unix.SIGHUP {
+				return nil
+			}
+			w.reread()
+		}
+	}
+}
+
+// catchSignals gives a descriptor with one byte for each signal, so that one
+// poll can sleep on signals and sockets alike.
+func catchSignals() (int, error) {
+	var pipe [2]int
+	if err := unix.Pipe2(pipe[:], unix.O_CLOEXEC|unix.O_NONBLOCK); err != nil {
+		return -1, err
+	}
+	caught := make(chan os.Signal, 8)
+	signal.Notify(caught, unix.SIGHUP, unix.SIGINT, unix.SIGTERM)
+	go func() {
+		for s := range caught {
+			_, _ = unix.Write(pipe[1], []byte{byte(s.(unix.Signal))}) // a full pipe has signals enough
+		}
+	}()
+	return pipe[0], nil
+}
+
+func (w *Watcher) follow(changes iface.Changes) {
+	p := w.plan
+	if changes.Overflowed {
+		w.Runner.Log.Say(diag.Info, "the kernel dropped interface events: listing the interfaces again")
+	}
+	for _, link := range changes.Links {
+		w.Runner.Apply(p, p.ConfigFor(link), minimal.Scope{Interfaces: []string{link.Name}}, func(write minimal.Write) bool {
+			return p.Scope.Selects(write.Setting, write.Key)
+		})
+	}
+	for _, module := range changes.Unloaded {
+		w.present.forget(module)
+	}
+	if changes.ModuleLoaded || changes.Unloaded != nil {
+		w.due, w.pending = time.Now(), rechecks[:]
+	}
+	if w.due.IsZero() || time.Now().Before(w.due) {
+		return
+	}
+	w.applyNews(nil)
+	if w.due = (time.Time{}); len(w.pending) > 0 {
+		w.due, w.pending = time.Now().Add(w.pending[0]), w.pending[1:]
+	}
+}
+
+// applyNews writes the keys that have appeared since the last look, and the
+// changed ones.
+func (w *Watcher) applyNews(changed map[string]bool) {
+	p, before := w.plan, w.present
+	config := p.Config()
+	w.present = look(p, config)
+	w.Runner.Apply(p, config, p.Scope, func(write minimal.Write) bool {
+		unit := unitOf(write.Key)
+		_, was := before[unit]
+		_, is := w.present[unit]
+		return is && !was || changed[write.Key]
+	})
+}
+
+// reread applies what the files now say differently.
+func (w *Watcher) reread() {
+	w.Runner.Log.Say(diag.Info, "reading the configuration again")
+	old := w.plan
+	w.plan = plan.Read(old.Job)
+	w.Runner.Load(w.plan)
+	was := finalValues(old)
+	changed := map[string]bool{}
+	for key, value := range finalValues(w.plan) {
+		if previous, ok := was[key]; !ok || previous != value {
+			changed[key] = true
+		}
+	}
+	w.applyNews(changed)
+}
+
+func finalValues(p *plan.Plan) map[string]string {
+	p.Sys.Forget()
+	values := map[string]string{}
+	for _, write := range p.Config().Writes(p.Sys, p.Scope) {
+		values[write.Key] = write.Setting.Value
+	}
+	return values
+}
