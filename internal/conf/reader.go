@@ -147,7 +147,10 @@ func (r Root) read(name string) (text string, found bool, err error) {
 	switch {
 	case Absent(err):
 		_, isLink := r.Link(name)
-		return "", isLink, nil
+		if err == unix.ENOENT {
+			err = nil
+		}
+		return "", isLink, err
 	case err != nil || resolved == DevNull:
 		return "", true, err
 	}

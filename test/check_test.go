@@ -1,0 +1,156 @@
+package test
+
+import (
+	"encoding/json"
+	"maps"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+const (
+	listA  = "/etc/modules-load.d/a.conf"
+	rulesA = "/etc/modprobe.d/a.conf"
+)
+
+var smallTree = files{
+	"/usr/lib/modules/6.1/modules.dep":     "br_netfilter.ko:\ntcp_bbr.ko:\nnf_nat.ko: nf_conntrack.ko\nnf_conntrack.ko:\ngone.ko:\n",
+	"/usr/lib/modules/6.1/modules.builtin": "kernel/sctp.ko\n",
+	"/usr/lib/modules/6.1/br_netfilter.ko": "", "/usr/lib/modules/6.1/tcp_bbr.ko": "",
+	"/usr/lib/modules/6.1/nf_nat.ko": "", "/usr/lib/modules/6.1/nf_conntrack.ko": "",
+}
+
+func line(text string) files { return files{etcA: text} }
+
+// Each finding has a tree that shows it and a near miss that does not. The live
+// ones are about the running kernel; the others about an image.
+var findings = []struct {
+	id, severity, text string
+	live               bool
+	shows, nearMiss    files
+}{
+	{"input", "error", "is not an assignment", false, line("vm.swappiness 10"), line("vm.swappiness =10")},
+	{"input", "error", "is a shell command", false, line("echo 1 >/proc/sys/vm/x"), line("# echo 1 >/proc/sys/vm/x")},
+	{"command", "error", "write vm.max_map_count = value", false, line("sysctl -w vm.max_map_count=262144"), line("kernel.sysctl_writes_strict=1")},
+	{"command", "error", "write vm.max_map_count = value", false, line("sudo /sbin/sysctl vm.max_map_count=1"), line("vm.max_map_count=1")},
+	{"quotes", "error", "remove the quotes", false, line(`net.ipv4.ping_group_range="0 1"`), line(`kernel.domainname=a"b"`)},
+	{"quotes", "warning", "remove the quotes", false, line(`kernel.domainname='a'`), line(`kernel.domainname=o'clock`)},
+	{"comment", "error", "line of its own", false, line("net.ipv4.tcp_congestion_control = reno # why"), line("kernel.core_pattern=core#%p")},
+	{"comment", "error", "line of its own", false, line("vm.swappiness = 10;"), line(";vm.swappiness = 10")},
+	{"comment", "warning", "line of its own", false, line("vm.swappiness = 10 # why"), line("vm.swappiness = 10\n# why")},
+	{"typographic", "error", "plain ASCII", false, line("net.bridge.bridge\u2013nf=1"), line("kernel.domainname=caf\u00e9")},
+	{"typographic", "error", "plain ASCII", false, line("kernel.panic=\u201c1\u201d"), line("# \u201c1\u201d\nkernel.panic=-1")},
+	{"letter-case", "error", "write vm.swappiness", false, line("VM.Swappiness=1"), line("net.ipv4.conf.enP1s0.tag=1")},
+	{"vlan-dot", "error", "write net.ipv4.conf.eth0/100.rp_filter", false, line("net.ipv4.conf.eth0.100.rp_filter=1"), line("net/ipv4/conf/eth0.100/rp_filter=1")},
+	{"bad-key", "error", "write vm.swappiness", false, line("/proc/sys/vm/swappiness=1"), line("/vm/swappiness=1")},
+	{"module-not-loaded", "warning", "add br_netfilter to modules-load.d", false,
+		line("net.bridge.bridge-nf-call-iptables=1"), files{etcA: "net.bridge.bridge-nf-call-iptables=1", listA: "br-netfilter"}},
+	{"module-not-loaded", "warning", "nf_conntrack", false, line("net.nf_conntrack_max=1"), files{etcA: "net.nf_conntrack_max=1", listA: "nf_nat"}},
+	{"module-not-loaded", "warning", "the module tree lacks", false, line("fs.xfs.error_level=1"), line("net.sctp.rto_min=1\nnet.ipv6.bindv6only=1\n-fs.xfs.x=1")},
+	{"module-not-loaded", "warning", "add tcp_bbr", false,
+		line("net.ipv4.tcp_congestion_control=bbr"), files{etcA: "net.ipv4.tcp_congestion_control=bbr", "/sbin/modprobe": "x"}},
+	{"module-missing", "error", "was not found in", false, files{listA: "nosuch"}, files{listA: "sctp"}},
+	{"module-missing", "error", "is in the index but missing", false, files{listA: "gone"}, files{listA: "nf_nat"}},
+	{"module-name", "error", `put "options tcp_bbr a=1" in modprobe.d`, false, files{listA: "tcp_bbr a=1"}, files{listA: "tcp_bbr", rulesA: "options tcp_bbr a=1"}},
+	{"module-name", "error", "write tcp_bbr", false, files{listA: "tcp_bbr.ko"}, files{listA: "a.ko", rulesA: "alias a.ko tcp_bbr"}},
+	{"module-blacklisted", "warning", "blacklisted at", false,
+		files{listA: "nf_nat", rulesA: "blacklist nf_nat"}, files{listA: "nf_nat", rulesA: "blacklist nf_conntrack"}},
+	{"install-program", "error", "needs /bin/sh", false,
+		files{listA: "x", rulesA: "install x true"}, files{listA: "x", rulesA: "install x true", "/bin/sh": "x"}},
+	{"install-program", "error", "needs /sbin/b,", false,
+		files{listA: "x", rulesA: "install x a && { V=1 /sbin/b; }", "/bin/sh": "x", "/bin/a": "x"},
+		files{listA: "x", rulesA: `install x a "; b" $(a; a) 2>&1 || exit 1`, "/bin/sh": "x", "/bin/a": "x"}},
+	{"removed-key", "warning", "removed in Linux 4.12", false, line("net.ipv4.tcp_tw_recycle=1"), line("net.ipv4.tcp_tw_reuse=1\nkernel.sched_child_runs_first=1")},
+	{"lost-to-vendor", "warning", "sort after b.conf", false,
+		files{etcA: "vm.swappiness=1", "/usr/lib/sysctl.d/b.conf": "vm.swappiness=2"},
+		files{etcA: "vm.swappiness=1\nvm.x=1", "/usr/lib/sysctl.d/0.conf": "vm.swappiness=2", "/usr/lib/sysctl.d/b.conf": "vm.x=1"}},
+	{"ignored-file", "warning", "does not end in .conf", false,
+		files{"/etc/sysctl.d/a.cfg": "a=1"}, files{"/etc/sysctl.d/README.sysctl": "x", etcA + ".dpkg-old": "x"}},
+	{"reset-later", "warning", "sets net.ipv4.ip_forward", false,
+		line("net.ipv4.conf.eth0.forwarding=0\nnet.ipv4.ip_forward=1"), line("net.ipv4.conf.eth1.forwarding=1\nnet.ipv4.ip_forward=1\nnet.ipv4.conf.eth0.forwarding=0")},
+	{"reset-later", "warning", "sets vm.dirty_bytes", false, line("vm.dirty_ratio=5\nvm.dirty_bytes=9000"), line("vm.dirty_ratio=5\nvm.dirty_background_bytes=9000")},
+	{"idle-exclusion", "warning", "never expanded", false, line("net.ipv4.conf.*.tag=1\n-net.ipv4.conf.e*.tag"), line("net.ipv4.conf.e*.tag=1\n-net.ipv4.conf.e*.tag")},
+	{"idle-exclusion", "warning", "no glob or earlier line", false, line("net.ipv4.conf.e*.tag=1\n-net.ipv4.conf.lo.tag"), line("-net.ipv4.conf.lo.tag\nnet.ipv4.conf.*.tag=1")},
+	{"boot-hazard", "warning", "no module could be loaded", false, line("kernel.modules_disabled=1"), line("kernel.modules_disabled=0")},
+	{"boot-hazard", "warning", "/bin/sh is not in the image", false, line("kernel.modprobe=/bin/sh"), files{etcA: "kernel.modprobe=/bin/sh", "/bin/sh": "-> /x", "/x": "x"}},
+	{"boot-hazard", "warning", "core dumps would be lost", false, line("kernel.core_pattern=|/bin/cat %p"), line("kernel.core_pattern=/var/core.%p")},
+	{"unknown-key", "error", "did you mean net.ipv4.ip_forward?", true, line("net.ipv4.ip_foward=1"), line("-net.ipv4.ip_foward=1")},
+	{"unknown-key", "warning", "the nearest is net.core.somaxconn", true, line("net.ipv4.somaxconn=1"), line("net.core.somaxconn=1")},
+	{"unknown-key", "error", "did you mean net.ipv4.conf.*.rp_filter?", true, line("net.ipv4.conf.*.rp_filtr=1"), line("net.ipv4.conf.wlan*.rp_filter=1")},
+	{"no-interface", "warning", "no interface eth9", true, line("net.ipv4.conf.eth9.tag=1"), files{"/etc/sysconfig/network/ifsysctl-eth9": "net.ipv4.conf.eth9.tag=1"}},
+	{"read-only", "error", "it is read-only", true, line("kernel.ostype=x"), line("vm.swappiness=1")},
+}
+
+func TestEachFindingAndItsNearMiss(t *testing.T) {
+	if !sandboxed(t) {
+		return
+	}
+	form := regexp.MustCompile(`^/[^:]+:\d+: (error|warning): .+: .+\n$`)
+	manual := read(t, "../docs/checking.md")
+	for _, f := range findings {
+		check := func(tree files, args ...string) outcome {
+			root := "/"
+			if f.live {
+				defer os.RemoveAll("/etc/sysctl.d")
+				defer os.RemoveAll("/etc/sysconfig")
+			} else {
+				root, tree = t.TempDir(), maps.Clone(tree)
+				maps.Copy(tree, smallTree)
+				args = append(args, "--root", root)
+			}
+			must(t, tree.create(root))
+			return try(exec.Command(binary, append(args, "--check")...))
+		}
+
+		got := check(f.shows)
+		if !form.MatchString(got.Stdout) || !strings.Contains(got.Stdout, ": "+f.severity+": ") || !strings.Contains(got.Stdout, f.text) ||
+			(got.Status == 1) != (f.severity == "error") || got.Stderr != "" {
+			t.Errorf("%s: want one %s with %q, got %+v", f.id, f.severity, f.text, got)
+		}
+		var report struct{ Findings []struct{ ID string } }
+		got = check(f.shows, "--json", "--strict")
+		if json.Unmarshal([]byte(got.Stdout), &report) != nil || len(report.Findings) != 1 || report.Findings[0].ID != f.id || got.Status != 1 {
+			t.Errorf("%s: %+v", f.id, got)
+		}
+		if got := check(f.nearMiss, "--strict"); got != (outcome{}) {
+			t.Errorf("%s: the near miss %q gives %+v", f.id, f.nearMiss, got)
+		}
+		if !strings.Contains(manual, "`"+f.id+"`") {
+			t.Errorf("docs/checking.md lacks %s", f.id)
+		}
+	}
+}
+
+func TestCheckOfAnImageLeavesTheHostAlone(t *testing.T) {
+	need(t, "strace")
+	t.Parallel()
+	root := t.TempDir()
+	must(t, files{etcA: "net.ipv4.conf.*.x=1\nnet.sctp.x=1\nkernel.none=1", listA: "x", "/etc/systemd/system.conf": "[Manager]\nDefaultEnvironment=B=%b"}.create(root))
+	got := try(exec.Command("strace", "-f", "-e", "trace=%file", binary, "--check", "--network", "--system-conf", "--root", root))
+	if !strings.Contains(got.Stderr, "a.conf") || regexp.MustCompile(`/proc/sys|/proc/cmdline|/sys/module|O_WRONLY|O_RDWR`).MatchString(got.Stderr) {
+		t.Errorf("%+v", got)
+	}
+}
+
+func TestDebiansOwnFilesHaveNoErrors(t *testing.T) {
+	need(t, systemdSysctl, "dpkg-query")
+	t.Parallel()
+	root, copied := t.TempDir(), 0
+	for _, path := range strings.Fields(run(t, "dpkg-query", "-L", "systemd", "procps")) {
+		if info, err := os.Stat(path); err == nil && !info.IsDir() && regexp.MustCompile(`^(/usr)?/(etc|lib)/(sysctl\.|modules-load\.d)`).MatchString(path) {
+			must(t, files{path: read(t, path)}.create(root))
+			copied++
+		}
+	}
+	got := try(exec.Command(binary, "--check", "--root", root))
+	if copied < 4 || got.Status != 0 {
+		t.Errorf("%d files as an image: %+v", copied, got)
+	}
+	shipped, _ := filepath.Glob(root + "/usr/lib/sysctl.d/*.conf")
+	if got := try(exec.Command(binary, append(shipped, "--check")...)); len(shipped) == 0 || got.Status != 0 {
+		t.Errorf("%q on the running kernel: %+v", shipped, got)
+	}
+}

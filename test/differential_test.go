@@ -1,0 +1,228 @@
+package test
+
+import (
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+// agree runs a scene with systemd-sysctl and with the programs named, and gives
+// what systemd-sysctl did.
+func agree(t *testing.T, s scene, names ...string) aftermath {
+	t.Helper()
+	want := runTwin(t, systemdSysctl, s)
+	for _, name := range names {
+		got := runTwin(t, filepath.Join(binDir, name), s)
+		if got.Outcome.Status != want.Outcome.Status || !maps.Equal(got.Changed, want.Changed) || got.Outcome.Stdout != want.Outcome.Stdout {
+			t.Errorf("scene: %q\nsystemd: %+v\nours, as %s: %+v", s, want, name, got)
+		}
+	}
+	return want
+}
+
+const (
+	ttl     = "net.ipv4.ip_default_ttl"
+	retries = "net.ipv4.tcp_syn_retries"
+	etcA    = "/etc/sysctl.d/a.conf"
+	usrA    = "/usr/lib/sysctl.d/a.conf"
+)
+
+func lines(text string, args ...string) scene {
+	return scene{Files: files{etcA: text}, Args: args}
+}
+
+// Each rule states the exit status and how many keys change, so that the two
+// programs cannot agree by both doing nothing.
+var rules = []struct {
+	name            string
+	status, changed int
+	scene           scene
+}{
+	{"etc beats run", 0, 1, scene{Files: files{etcA: ttl + "=1", "/run/sysctl.d/a.conf": retries + "=2\n" + ttl + "=2"}}},
+	{"run beats usr-local", 0, 1, scene{Files: files{"/run/sysctl.d/a.conf": ttl + "=1", "/usr/local/lib/sysctl.d/a.conf": ttl + "=2"}}},
+	{"usr-local beats usr", 0, 1, scene{Files: files{"/usr/local/lib/sysctl.d/a.conf": ttl + "=1", usrA: ttl + "=2"}}},
+	{"lib apart from usr", 0, 2, scene{
+		Before: `if [ -L /lib ]; then busybox rm /lib; /usr/bin/busybox mkdir /lib; /usr/bin/busybox ln -s /usr/lib/* /lib; rm /lib/sysctl.d; fi
+			mkdir /lib/sysctl.d; echo ` + ttl + `=2 >/lib/sysctl.d/a.conf; echo ` + retries + `=2 >/lib/sysctl.d/b.conf`,
+		Files: files{usrA: ttl + "=1"}}},
+	{"byte order across directories", 0, 1, scene{Files: files{"/etc/sysctl.d/Z.conf": ttl + "=1", usrA: ttl + "=2", "/run/sysctl.d/9.conf": ttl + "=3"}}},
+	{"suffix and hidden files", 0, 0, scene{Files: files{"/etc/sysctl.d/a.cfg": ttl + "=1", "/etc/sysctl.d/.a.conf": ttl + "=2", etcA + "~": "x"}}},
+	{"mask by link", 0, 0, scene{Files: files{etcA: "-> /dev/null", usrA: ttl + "=2"}}},
+	{"mask by relative link", 0, 0, scene{Files: files{etcA: "-> ../../dev/null", usrA: ttl + "=2"}}},
+	{"mask by empty file", 0, 0, scene{Files: files{etcA: "", usrA: ttl + "=2"}}},
+	{"dangling link", 0, 0, scene{Files: files{etcA: "-> nowhere", usrA: ttl + "=2"}}},
+	{"link to a file", 0, 1, scene{Files: files{etcA: "-> ../x", "/etc/x": ttl + "=2"}}},
+	{"link through a file", 1, 1, scene{Files: files{etcA: "-> ../x/y", "/etc/x": "", "/etc/sysctl.d/b.conf": ttl + "=2"}}},
+	{"link loop", 1, 1, scene{Files: files{etcA: "-> a.conf", "/etc/sysctl.d/b.conf": ttl + "=2"}}},
+	{"directory as file", 1, 1, scene{Files: files{etcA: "/", "/etc/sysctl.d/b.conf": ttl + "=2"}}},
+	{"file as directory", 0, 1, scene{Files: files{"/etc/sysctl.d": "x", usrA: ttl + "=2"}}},
+	{"operand by name", 0, 1, scene{Files: files{usrA: ttl + "=2", "/etc/sysctl.d/b.conf": retries + "=2"}, Args: []string{"a.conf"}}},
+	{"masked operand", 0, 0, scene{Files: files{etcA: "-> /dev/null", usrA: ttl + "=2"}, Args: []string{"a.conf"}}},
+	{"operands in their order", 0, 1, scene{Files: files{"/etc/b": ttl + "=2", "/etc/a": ttl + "=3"}, Args: []string{"/etc/b", "/etc/a"}}},
+	{"missing operand", 1, 1, lines(ttl+"=2", "/etc/none", "a.conf")},
+	{"line ends", 0, 4, lines(ttl + "=2\r" + retries + "=2\r\nkernel.domainname=x\x00kernel.hostname=y\n")},
+	{"comments", 0, 1, lines("#" + ttl + "=2\n \t;" + ttl + "=2\n" + retries + "=2")},
+	{"no continuation", 1, 1, lines("kernel.domainname=a\\\nb")},
+	{"quotes and comments are text", 0, 2, lines(`kernel.domainname = "a b" # c` + "\n" + ttl + " = 5 # five")},
+	{"quoted numbers", 1, 0, lines(`net.ipv4.ping_group_range="0 2147483647"`)},
+	{"commented word", 0, 0, lines("net.ipv4.tcp_congestion_control = reno  # why")},
+	{"first equals sign", 0, 1, lines(" \tkernel.domainname \t= \ta=b = c \t")},
+	{"empty value", 0, 1, scene{Before: "echo x >/proc/sys/kernel/domainname", Files: files{etcA: "kernel.domainname ="}}},
+	{"no assignment", 1, 1, lines("words\n" + ttl + "=2")},
+	{"empty key", 1, 0, lines("= 1")},
+	{"lone dash", 0, 0, lines("-")},
+	{"separators", 0, 2, lines("net.ipv4.conf.eth0/1.arp_ignore=1\nnet/ipv4/conf/eth0.1/arp_announce=1")},
+	{"stray separators", 0, 2, lines("/net//ipv4/./ip_default_ttl/=2\n.net..ipv4.tcp_syn_retries.=2")},
+	{"dot-dot", 1, 0, lines("net/ipv6/../ipv4/ip_default_ttl=2")},
+	{"dot-dot with a dash", 0, 0, lines("-net/ipv6/../ipv4/ip_default_ttl=2")},
+	{"order of writes", 0, 7, lines("net.ipv4.ip_forward=1\nnet.ipv4.conf.eth0.forwarding=0")},
+	{"new value moves to the end", 0, 7, lines("net.ipv4.conf.eth0.forwarding=1\nnet.ipv4.ip_forward=1\nnet.ipv4.conf.eth0.forwarding=0")},
+	{"same value keeps its place", 0, 8, lines("net.ipv4.conf.eth0.forwarding=0\nnet.ipv4.ip_forward=1\nnet.ipv4.conf.eth0.forwarding=0")},
+	{"new value drops the dash", 1, 0, lines("-" + ttl + "=x\n" + ttl + "=y")},
+	{"same value keeps an early dash", 0, 0, lines("-" + ttl + "=x\n" + ttl + "=x")},
+	{"same value takes a late dash", 0, 0, lines(ttl + "=x\n-" + ttl + "=x")},
+	{"exclusion cancels", 0, 0, lines(ttl + "=2\n-" + ttl)},
+	{"exclusion shields", 0, 2, lines("-net.ipv4.conf.eth0.tag\nnet.ipv4.conf.e*.tag=1")},
+	{"exclusion is not expanded", 0, 3, lines("net.ipv4.conf.e*.tag=1\n-net.ipv4.conf.eth*.tag")},
+	{"exclusion cancels the same glob", 0, 0, lines("net.ipv4.conf.e*.tag=1\n-net.ipv4.conf.e*.tag")},
+	{"own entry beats a later glob", 0, 3, lines("net.ipv4.conf.eth0.tag=2\nnet.ipv4.conf.e*.tag=1")},
+	{"later glob wins", 0, 3, lines("net.ipv4.conf.eth?.tag=2\nnet.ipv4.conf.e*0*.tag=1")},
+	{"ranges and negation", 0, 3, lines("net.ipv4.conf.eth[0-0].tag=1\nnet.ipv4.conf.eth[!0].tag=2\nnet.ipv4.conf.wl[^x]a.tag=3")},
+	{"classes and backslash", 0, 2, lines(`net.ipv4.conf.\eth[[:digit:]].tag=1`)},
+	{"unclosed bracket", 0, 0, lines("net.ipv4.conf.eth[0.tag=1", "--strict")},
+	{"braces in a glob", 0, 3, lines("net.ipv4.conf.{eth?,lo,none}.tag=1", "--strict")},
+	{"braces alone", 1, 0, lines("net.ipv4.conf.{eth0,lo}.tag=1", "--strict")},
+	{"matches in sorted order", 0, 6, scene{Files: files{etcA: "net.ipv4.conf.[ae]*.forwarding=1\n-net.ipv4.conf.eth1.forwarding\nnet.ipv4.conf.lo.forwarding=0\nnet.ipv4.conf.wl-a.forwarding=0"}}},
+	{"glob of directories", 1, 0, lines("net.ipv4.conf.*=1")},
+	{"no match", 0, 0, lines("net.ipv4.conf.*.none=1\nnet.none*.x=1\nnet.ipv4.conf.*.tag.x=1", "--strict")},
+	{"prefix by whole components", 0, 1, lines("net.ipv4.conf.*.tag=1\n"+ttl+"=2", "--prefix=/net/ipv4/conf/eth0", "--prefix", "net.ipv4.ip_default")},
+	{"prefix with dots", 0, 1, lines("net.ipv4.conf.*.tag=1", "--prefix=net.ipv4.conf.eth0/1")},
+	{"prefix above a glob", 0, 3, lines("net.ipv?.conf.e*.tag=1\nkernel.domainname=x", "--prefix=net")},
+	{"prefix keeps shields", 0, 0, lines("net.ipv4.conf.*.tag=1\n-net.ipv4.conf.lo.tag", "--prefix=net/ipv4/conf/lo")},
+	{"prefix hides no bad line", 1, 0, lines("words", "--prefix=net")},
+	{"prefix narrows to a missing key", 0, 0, lines("net.ipv4.conf.*.none=1", "--strict", "--prefix=net/ipv4/conf/lo")},
+	{"prefix narrows to no match", 1, 0, lines("net.ipv4.conf.*.none*=1", "--strict", "--prefix=net/ipv4/conf/lo")},
+	{"prefix meets braces", 0, 0, lines("net.ipv{4,6}.conf.*.tag=1", "--prefix=net/ipv4")},
+	{"equal value is not written", 0, 0, scene{ // the write would turn eth0 back on
+		Before: "echo 1 >/proc/sys/net/ipv6/conf/all/forwarding; echo 0 >/proc/sys/net/ipv6/conf/eth0/forwarding",
+		Files:  files{etcA: "net.ipv6.conf.all.forwarding=1"}}},
+	{"a prefix of the value is written", 0, 1, lines(ttl + "=6")},
+	{"value beyond a page", 0, 1, lines("net.ipv4.ip_local_reserved_ports=" + manyPorts())},
+	{"unwritable but as wanted", 0, 0, lines("net.ipv4.conf.lo.mc_forwarding=0\nkernel.ostype=Linux", "--strict")},
+	{"write-only key", 1, 0, lines("net.ipv4.route.flush=1", "--strict")},
+	{"credential comes last", 0, 1, scene{Files: files{"/etc/sysctl.d/z.conf": ttl + "=2", "/run/c/sysctl.extra": ttl + "=3"}, Env: []string{"CREDENTIALS_DIRECTORY=/run/c"}}},
+	{"no credential with operands", 0, 1, scene{Files: files{etcA: retries + "=2", "/run/c/sysctl.extra": ttl + "=3"}, Env: []string{"CREDENTIALS_DIRECTORY=/run/c"}, Args: []string{"a.conf"}}},
+	{"absent credential", 0, 0, scene{Env: []string{"CREDENTIALS_DIRECTORY=/run"}}},
+	{"ENOENT", 0, 1, lines("net.none=1\n" + ttl + "=2")},
+	{"ENOENT strict", 1, 1, lines("net.none=1\n"+ttl+"=2", "--strict")},
+	{"ENOENT dash", 0, 0, lines("-net.none=1", "--strict")},
+	{"ENOENT from the write", 0, 0, lines("net.ipv4.tcp_congestion_control=none")},
+	{"ENOENT from the write strict", 1, 0, lines("net.ipv4.tcp_congestion_contro?=none", "--strict")},
+	{"EACCES", 0, 0, lines("net.ipv4.conf.lo.mc_forwarding=1")},
+	{"EACCES strict", 1, 0, lines("net.ipv4.conf.lo.mc_forwarding=1", "--strict")},
+	{"EROFS", 0, 0, lines("kernel.ostype=x\nvm.swappiness=x")},
+	{"EROFS strict", 1, 0, lines("vm.swappiness=x", "--strict")},
+	{"EROFS dash", 0, 0, lines("-vm.swappiness=x", "--strict")},
+	{"EINVAL", 1, 1, lines(ttl + "=999\n" + retries + "=2")},
+	{"EINVAL dash", 0, 0, lines("- "+ttl+"=999", "--strict")},
+	{"ENOTDIR", 1, 0, lines(ttl + ".x=1")},
+	{"options after operands", 1, 0, lines("net.none=1", "a.conf", "--st")},
+	{"end of options", 1, 0, lines("", "--", "--strict")},
+	{"unknown option", 1, 0, lines(ttl+"=2", "--nonsense")},
+	{"cat-config", 0, 0, scene{Files: files{etcA: "# c\n" + ttl + "=2", usrA: "x", "/run/sysctl.d/b.conf": "-> /dev/null", "/run/sysctl.d/c.conf": "y\n"}, Args: []string{"--cat-config", "--no-pager"}}},
+	{"cat-config with operands", 1, 0, lines("", "--cat-config", "a.conf")},
+}
+
+func manyPorts() string {
+	var ports []string
+	for port := 10000; port < 13000; port += 2 {
+		ports = append(ports, fmt.Sprint(port))
+	}
+	return strings.Join(ports, ",")
+}
+
+func TestEachRuleAgreesWithSystemd(t *testing.T) {
+	need(t, systemdSysctl, "/bin/busybox")
+	t.Parallel()
+	for _, rule := range rules {
+		t.Run(rule.name, func(t *testing.T) {
+			t.Parallel()
+			got := agree(t, rule.scene, "early-sysctl", "systemd-sysctl")
+			delete(got.Changed, "net/ipv4/conf/all/accept_redirects") // it follows forwarding
+			if got.Outcome.Status != rule.status || len(got.Changed) != rule.changed {
+				t.Errorf("want status %d and %d changes, got %d and %d: %+v", rule.status, rule.changed, got.Outcome.Status, len(got.Changed), got)
+			}
+		})
+	}
+}
+
+func TestGeneratedTreesAgreeWithSystemd(t *testing.T) {
+	need(t, systemdSysctl)
+	t.Parallel()
+	const trees = 250
+	var failing, changing int
+	for seed := range uint64(trees) {
+		got := agree(t, generate(rand.New(rand.NewPCG(seed, 1))), "early-sysctl")
+		failing += got.Outcome.Status
+		changing += min(len(got.Changed), 1)
+	}
+	if failing < trees/8 || failing > trees*7/8 || changing < trees/2 {
+		t.Errorf("%d trees fail and %d change something: the generator proves little", failing, changing)
+	}
+}
+
+func generate(rng *rand.Rand) scene {
+	pick := func(from ...string) string { return from[rng.IntN(len(from))] }
+	rarely := func(odds int, text string) string {
+		if rng.IntN(odds) == 0 {
+			return text
+		}
+		return ""
+	}
+	swap := strings.NewReplacer(".", "/", "/", ".")
+	spell := func(path string) string {
+		path = rarely(10, "/") + strings.Replace(path, "/", "/"+rarely(15, pick("/", "./")), 1) + rarely(15, "/")
+		return pick(path, swap.Replace(path))
+	}
+	name := func() string {
+		return pick("all", "default", "lo", "eth0", "eth0", "eth0.1", "eth1", "wl-a", "eth9", "*", "*", "eth?", "eth[!1]*", "{lo,e*1}", "[[:lower:]][a-o]*")
+	}
+	line := func() string {
+		key := "net/" + pick("ipv4", "ipv4", "ipv6", "ipv[46]") + "/conf/" + name() + "/" + pick("forwarding", "forwarding", "accept_redirects", "tag", "arp_[ai]*", "mc_forwarding")
+		if rng.IntN(3) == 0 {
+			key = pick("net/ipv4/ip_forward", "net/ipv4/ip_default_ttl", "kernel/domainname", "net/ipv4/tcp_keepalive_*", "net/none", "kernel/ostype")
+		}
+		switch rng.IntN(40) {
+		case 0:
+			return pick("words", "net/../net/ipv4/ip_forward=1", "net.ipv4=1")
+		case 1, 2:
+			return pick("#", ";", " #") + key + "=1"
+		case 3, 4, 5, 6, 7:
+			return "-" + spell(key)
+		}
+		return rarely(6, "-") + rarely(6, " ") + spell(key) + pick("=", " = ", "\t=") + pick("0", "1", "1", "1", "2") + rarely(30, pick("x", " # c", " 1"))
+	}
+
+	s := scene{Files: files{}}
+	for range 1 + rng.IntN(6) {
+		var text string
+		for range 1 + rng.IntN(7) {
+			text += line() + pick("\n", "\n", "\n", "\r\n", "\n\n", "\r")
+		}
+		if rng.IntN(8) == 0 {
+			text = pick("-> /dev/null", "-> nowhere", "", "", "/")
+		}
+		s.Files[pick("/etc", "/run", "/usr/local/lib", "/usr/lib")+"/sysctl.d/"+pick("10-a", "10-b", "9", "Z", "z")+".conf"+rarely(15, ".x")] = text
+	}
+	if rng.IntN(6) == 0 {
+		s.Files["/run/c/sysctl.extra"], s.Env = line()+"\n"+line(), []string{"CREDENTIALS_DIRECTORY=/run/c"}
+	}
+	s.Args = strings.Fields(rarely(4, "--strict ") + rarely(12, "10-a.conf z.conf "))
+	for rng.IntN(4) == 0 {
+		s.Args = append(s.Args, "--prefix="+spell(pick("net", "net/ipv4", "net/ipv6/conf", "net/ipv4/conf/eth0", "net/ipv4/conf/eth0.1", "kernel")))
+	}
+	return s
+}

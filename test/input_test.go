@@ -1,0 +1,110 @@
+package test
+
+import (
+	"os"
+	"os/exec"
+	"strings"
+	"syscall"
+	"testing"
+	"unicode/utf16"
+)
+
+func utf16Text(text string, bigEndian bool) string {
+	var out []byte
+	for _, unit := range utf16.Encode([]rune("\ufeff" + text)) {
+		pair := []byte{byte(unit), byte(unit >> 8)}
+		if bigEndian {
+			pair[0], pair[1] = pair[1], pair[0]
+		}
+		out = append(out, pair...)
+	}
+	return string(out)
+}
+
+func TestFilesAsPeopleSaveThem(t *testing.T) {
+	if !sandboxed(t) {
+		return
+	}
+	clean := files{
+		"etc/sysctl.d/a.conf":            "kernel.domainname = voil\u00e0\n# note\nnet.ipv4.ip_local_port_range = 2000 3000\n",
+		"etc/modules-load.d/a.conf":      "cmd\n# note\n",
+		"etc/modprobe.d/a.conf":          "install cmd \\\ntrue\n# note\n",
+		"etc/systemd/system.conf":        "[Manager]\n# note\nCPUAffinity = 0\n",
+		"etc/sysconfig/network/ifsysctl": "net.ipv4.conf.$INTERFACE.tag = 1\n",
+	}
+	const want = "install true\nwrite kernel.domainname = voil\u00e0\nwrite net.ipv4.ip_local_port_range = 2000 3000\n" +
+		"write net.ipv4.conf.lo.tag = 1\nset CPUAffinity=0\n"
+	replace := func(pairs ...string) func(string) string { return strings.NewReplacer(pairs...).Replace }
+	for name, change := range map[string]func(string) string{
+		"clean":                   replace(),
+		"byte-order mark":         func(s string) string { return "\ufeff" + s },
+		"UTF-16LE with CRLF":      func(s string) string { return utf16Text(replace("\n", "\r\n")(s), false) },
+		"UTF-16BE":                func(s string) string { return utf16Text(s, true) },
+		"CRLF":                    replace("\n", "\r\n"),
+		"no-break spaces":         replace(" ", "\u00a0", "\\\n", "\\\n", "\n", "\u202f\n\u00a0"),
+		"Latin-1 no-break spaces": replace(" ", "\xa0"),
+		"Latin-1 comment":         replace("note", "caf\xe9 \xa9"),
+		"no final newline":        func(s string) string { return strings.TrimSuffix(s, "\n") },
+	} {
+		root, changed := t.TempDir(), files{}
+		for path, text := range clean {
+			changed[path] = change(text)
+		}
+		must(t, changed.create(root))
+		if got := try(exec.Command(binary, "-n", "--system-conf", "--root", root)); got != (outcome{Stdout: want}) {
+			t.Errorf("%s: %+v", name, got)
+		}
+	}
+}
+
+func TestLimitsUnderAMemoryCap(t *testing.T) {
+	if !sandboxed(t) {
+		return
+	}
+	must(t, files{
+		"/etc/sysctl.d/1-line.conf":   "a = " + strings.Repeat("x", 2<<20) + "\nnet.ipv4.tcp_syn_retries = 2\n",
+		"/etc/sysctl.d/2-file.conf":   "",
+		"/etc/sysctl.d/3-braces.conf": "net.*" + strings.Repeat("{a,b}", 40) + " = 1\n",
+		"/etc/sysctl.d/5-device.conf": "-> /dev/zero",
+		"/etc/sysctl.d/6-noise.conf":  strings.Repeat("x\n", 7<<20),
+		"/etc/sysctl.d/7-churn.conf":  strings.Repeat("-a=1\n-a=2\n", 1<<20),
+		"/etc/sysctl.d/8-dots.conf":   "net/" + strings.Repeat("*/../", 40) + "x = 1\n",
+		"/etc/sysctl.d/z.conf":        "net.ipv4.ip_default_ttl = 7\n",
+	}.create("/"))
+	must(t, os.Truncate("/etc/sysctl.d/2-file.conf", 8<<30))
+	must(t, syscall.Mkfifo("/etc/sysctl.d/x.conf", 0o644))
+
+	// Go reserves more address space than it uses, so the cap is on data.
+	got := try(exec.Command("sh", "-c", `ulimit -d 262144 && "$0" /dev/zero; "$0"`, binary))
+	for _, want := range []string{
+		"/dev/zero: not read: larger than 16 MiB",
+		"1-line.conf:1: the line is longer than 1 MiB",
+		"2-file.conf: not read: larger than 16 MiB",
+		"its braces give more than 4096 alternatives",
+		"5-device.conf: not read: a FIFO, socket or device",
+		"6-noise.conf:101: more problems follow",
+		`the key has a ".." component`,
+		"x.conf: not read: a FIFO, socket or device",
+	} {
+		if !strings.Contains(got.Stderr, want) {
+			t.Errorf("no message %q", want)
+		}
+	}
+	if got.Status != 1 || len(got.Stderr) > 20<<10 || live("net/ipv4/ip_default_ttl") != "7" || live("net/ipv4/tcp_syn_retries") != "2" {
+		t.Errorf("the rest was not applied: status %d\n%.3000s", got.Status, got.Stderr)
+	}
+}
+
+func TestOneInterfaceCostsNoListing(t *testing.T) {
+	need(t, "strace")
+	if !sandboxed(t) {
+		return
+	}
+	must(t, files{etcA: "net.ipv?.conf.*.forwarding = 1\nnet.ipv4.conf.$INTERFACE.tag = 1\n"}.create("/"))
+	for option, wantListing := range map[string]bool{"--prefix=net/ipv4/conf/lo": false, "--interface=lo": false, "--no-modules": true} {
+		got := try(exec.Command("strace", "-fy", "-e", "trace=getdents64", binary, option))
+		if got.Status != 0 || strings.Contains(got.Stderr, "</proc/sys") != wantListing {
+			t.Errorf("%s: %+v", option, got)
+		}
+	}
+}

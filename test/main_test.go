@@ -1,0 +1,208 @@
+// Package test holds the tests of the built binary: against the real /proc/sys
+// in a sandbox, beside the real systemd and kmod, and on real kernels in QEMU.
+package test
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/test/sandbox"
+	"github.com/early-sysctl/early-sysctl/test/vm"
+)
+
+const (
+	binVariable        = "EARLY_SYSCTL_TEST_BIN"
+	systemdSysctl      = "/lib/systemd/systemd-sysctl"
+	systemdModulesLoad = "/lib/systemd/systemd-modules-load"
+)
+
+var (
+	binDir, binary, tiny string
+	checkout             string
+	inSandbox            bool
+)
+
+func TestMain(m *testing.M) {
+	os.Exit(runTests(m))
+}
+
+func runTests(m *testing.M) int {
+	inSandbox = sandbox.Enter()
+	checkout, _ = filepath.Abs("..")
+	os.Setenv("PATH", os.Getenv("PATH")+":/usr/sbin:/sbin")
+	for _, name := range []string{"SYSTEMD_LOG_LEVEL", "SYSTEMD_LOG_TARGET", "CREDENTIALS_DIRECTORY", "MAKEFLAGS"} {
+		os.Unsetenv(name)
+	}
+	if binDir = os.Getenv(binVariable); binDir == "" {
+		binDir, _ = os.MkdirTemp("", "early-sysctl-bin")
+		defer os.RemoveAll(binDir)
+		if out, err := exec.Command("make", "-C", checkout, "build", "tiny", "BIN="+binDir).CombinedOutput(); err != nil {
+			fmt.Printf("%v\n%s", err, out)
+			return 1
+		}
+		for _, name := range []string{"systemd-sysctl", "systemd-modules-load"} {
+			_ = os.Symlink("early-sysctl", filepath.Join(binDir, name))
+		}
+		os.Setenv(binVariable, binDir)
+	}
+	binary, tiny = filepath.Join(binDir, "early-sysctl"), filepath.Join(binDir, "early-sysctl-tiny")
+	if inSandbox { // a new namespace inherits these from the host
+		for _, key := range []string{"forwarding", "rp_filter", "arp_ignore", "arp_announce"} {
+			for _, name := range []string{"all", "default", "lo"} {
+				_ = os.WriteFile("/proc/sys/net/ipv4/conf/"+name+"/"+key, []byte("0"), 0)
+			}
+		}
+	}
+	if inSandbox && len(os.Args) == 2 && os.Args[1] == twinArgument {
+		return beTwin()
+	}
+	return m.Run()
+}
+
+// sandboxed reports whether the caller is in a sandbox of its own. If it is not,
+// the test has been run in one, and the caller must return.
+func sandboxed(t *testing.T) bool {
+	t.Helper()
+	if inSandbox {
+		return true
+	}
+	t.Parallel()
+	pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
+	out, err := sandbox.Command("-test.v", "-test.run="+pattern).CombinedOutput()
+	skipWithoutSandbox(t, out, err)
+	switch {
+	case err != nil || !bytes.Contains(out, []byte(t.Name())):
+		t.Errorf("%v\n%s", err, out)
+	case bytes.Contains(out, []byte("--- SKIP")):
+		t.Skipf("%s", out)
+	default:
+		for _, figure := range regexp.MustCompile(`measured: .*`).FindAll(out, -1) {
+			t.Logf("%s", figure)
+		}
+	}
+	return false
+}
+
+func skipWithoutSandbox(t *testing.T, out []byte, err error) {
+	t.Helper()
+	if _, ran := errors.AsType[*exec.ExitError](err); err != nil && !ran || bytes.Contains(out, []byte("the sandbox needs")) {
+		t.Skipf("needs user namespaces: %v %s", err, out)
+	}
+}
+
+// packages names the Debian package of each program that a test may need.
+var packages = map[string]string{
+	systemdSysctl: "systemd", systemdModulesLoad: "systemd", "qemu-system-x86_64": "qemu-system-x86",
+	"qemu-aarch64": "qemu-user", "/bin/busybox": "busybox-static", "modprobe": "kmod", "depmod": "kmod",
+	"dracut": "dracut-core", "ip": "iproute2", "xz": "xz-utils", "udevadm": "udev", "dpkg-deb": "dpkg",
+}
+
+func need(t *testing.T, programs ...string) {
+	t.Helper()
+	for _, program := range programs {
+		if _, err := exec.LookPath(program); err != nil {
+			name, ok := packages[program]
+			if !ok {
+				name = program
+			}
+			t.Skipf("needs %s (Debian: %s)", program, name)
+		}
+	}
+}
+
+func kernel(t *testing.T, series string) vm.Kernel {
+	t.Helper()
+	k, err := vm.Find(series)
+	if err != nil {
+		t.Skip(err)
+	}
+	return k
+}
+
+func onEachKernel(t *testing.T, test func(*testing.T, vm.Kernel)) {
+	t.Parallel()
+	for _, series := range vm.Series {
+		t.Run(series, func(t *testing.T) {
+			t.Parallel()
+			test(t, kernel(t, series))
+		})
+	}
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// outcome is what a finished command did.
+type outcome struct {
+	Status         int
+	Stdout, Stderr string
+}
+
+func try(cmd *exec.Cmd) outcome {
+	var stdout, stderr strings.Builder
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	if err := cmd.Run(); cmd.ProcessState == nil {
+		return outcome{Status: -1, Stderr: err.Error()}
+	}
+	return outcome{cmd.ProcessState.ExitCode(), stdout.String(), stderr.String()}
+}
+
+// run gives the output of a command that must succeed.
+func run(t *testing.T, program string, args ...string) string {
+	t.Helper()
+	got := try(exec.Command(program, args...))
+	if got.Status != 0 {
+		t.Fatalf("%s %q: status %d\n%s%s", program, args, got.Status, got.Stdout, got.Stderr)
+	}
+	return got.Stdout
+}
+
+// files maps a path to its content, to "-> target" for a link, or to "/" for a directory.
+type files map[string]string
+
+func (f files) create(root string) error {
+	for name, content := range f {
+		path := filepath.Join(root, name)
+		err := os.MkdirAll(filepath.Dir(path), 0o755)
+		switch target, isLink := strings.CutPrefix(content, "-> "); {
+		case err != nil:
+		case isLink:
+			err = os.Symlink(target, path)
+		case content == "/":
+			err = os.MkdirAll(path, 0o755)
+		default:
+			err = os.WriteFile(path, []byte(content), 0o755)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func read(t *testing.T, path string) string {
+	t.Helper()
+	content, err := os.ReadFile(path)
+	must(t, err)
+	return string(content)
+}
+
+// live gives a key's value with single spaces, or "missing".
+func live(path string) string {
+	content, err := os.ReadFile("/proc/sys/" + path)
+	if err != nil {
+		return "missing"
+	}
+	return strings.Join(strings.Fields(string(content)), " ")
+}

@@ -1,0 +1,40 @@
+package sandbox
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"golang.org/x/sys/unix"
+)
+
+func attribute(kind uint16, payload []byte) []byte {
+	b := binary.NativeEndian.AppendUint16(nil, uint16(unix.SizeofRtAttr+len(payload)))
+	b = append(binary.NativeEndian.AppendUint16(b, kind), payload...)
+	return append(b, make([]byte, -len(b)&3)...)
+}
+
+// AddLink makes a network interface, a bridge, with no need for iproute2.
+func AddLink(name string) error {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fd)
+	request := make([]byte, unix.SizeofNlMsghdr+unix.SizeofIfInfomsg)
+	request = append(request, attribute(unix.IFLA_IFNAME, []byte(name+"\x00"))...)
+	request = append(request, attribute(unix.IFLA_LINKINFO, attribute(unix.IFLA_INFO_KIND, []byte("bridge")))...)
+	binary.NativeEndian.PutUint32(request, uint32(len(request)))
+	binary.NativeEndian.PutUint16(request[4:], unix.RTM_NEWLINK)
+	binary.NativeEndian.PutUint16(request[6:], unix.NLM_F_REQUEST|unix.NLM_F_ACK|unix.NLM_F_CREATE|unix.NLM_F_EXCL)
+	if _, err := unix.Write(fd, request); err != nil {
+		return err
+	}
+	reply := make([]byte, 4096)
+	if _, err := unix.Read(fd, reply); err != nil {
+		return err
+	}
+	if errno := -int32(binary.NativeEndian.Uint32(reply[unix.SizeofNlMsghdr:])); errno != 0 {
+		return fmt.Errorf("adding the bridge %s: %w", name, unix.Errno(errno))
+	}
+	return nil
+}

@@ -1,0 +1,99 @@
+package test
+
+import (
+	"bytes"
+	"encoding/gob"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/test/sandbox"
+)
+
+// A twin is a fresh sandbox in which one program meets one scene.
+const twinArgument = "twin"
+
+type scene struct {
+	Files     files
+	Args, Env []string
+	Stdin     string
+	// Before is a shell command to run first.
+	Before  string
+	Program string
+}
+
+type aftermath struct {
+	Outcome outcome
+	// Changed has the keys that the program changed, with their new values.
+	Changed map[string]string
+}
+
+var twinLinks = []string{"eth0", "eth0.1", "eth1", "wl-a"}
+
+func runTwin(t *testing.T, program string, s scene) aftermath {
+	t.Helper()
+	s.Program = program
+	var input, stderr bytes.Buffer
+	must(t, gob.NewEncoder(&input).Encode(s))
+	cmd := sandbox.Command(twinArgument)
+	cmd.Stdin, cmd.Stderr = &input, &stderr
+	out, err := cmd.Output()
+	skipWithoutSandbox(t, stderr.Bytes(), err)
+	if err != nil {
+		t.Fatalf("%v: %s", err, &stderr)
+	}
+	var result aftermath
+	must(t, gob.NewDecoder(bytes.NewReader(out)).Decode(&result))
+	return result
+}
+
+func beTwin() int {
+	var s scene
+	err := gob.NewDecoder(os.Stdin).Decode(&s)
+	for _, name := range twinLinks {
+		if err == nil {
+			err = sandbox.AddLink(name)
+		}
+	}
+	if err == nil {
+		err = s.Files.create("/")
+	}
+	if err == nil && s.Before != "" {
+		err = exec.Command("sh", "-ec", s.Before).Run()
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		return 1
+	}
+
+	before := snapshot()
+	cmd := exec.Command(s.Program, s.Args...)
+	cmd.Env, cmd.Stdin = append(s.Env, "SYSTEMD_LOG_TARGET=console"), strings.NewReader(s.Stdin)
+	result := aftermath{try(cmd), map[string]string{}}
+	for key, value := range snapshot() {
+		if value != before[key] {
+			result.Changed[key] = value
+		}
+	}
+	if gob.NewEncoder(os.Stdout).Encode(result) != nil {
+		return 1
+	}
+	return 0
+}
+
+// snapshot reads every key that the sandbox can write.
+func snapshot() map[string]string {
+	state := map[string]string{"kernel/domainname": live("kernel/domainname"), "kernel/hostname": live("kernel/hostname")}
+	_ = filepath.WalkDir("/proc/sys/net", func(path string, entry fs.DirEntry, _ error) error {
+		// Reading the obsolete timers would put a warning in the host's log.
+		if key := strings.TrimPrefix(path, "/proc/sys/"); !entry.IsDir() && !strings.HasSuffix(key, "_reachable_time") && !strings.HasSuffix(key, "/retrans_time") {
+			state[key] = live(key)
+		}
+		return nil
+	})
+	return state
+}

@@ -1,0 +1,101 @@
+package vm
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+)
+
+// Image is an initramfs in the making. It is made with the system's own tools,
+// so that no test takes early-sysctl's word for what belongs in it. Errors are
+// kept until Pack.
+type Image struct {
+	Dir string
+	err error
+}
+
+// NewImage starts an image in dir, with a static busybox and its links.
+func NewImage(dir string) *Image {
+	im := &Image{Dir: dir}
+	im.Copy("/bin/busybox", "/bin/busybox")
+	for _, applet := range strings.Fields(im.Run("/bin/busybox", "--list")) {
+		if applet != "busybox" && applet != "modprobe" && applet != "init" {
+			im.Link("/bin/"+applet, "busybox")
+		}
+	}
+	return im
+}
+
+// Run runs a program in the image's directory, and gives its output.
+func (im *Image) Run(program string, args ...string) string {
+	cmd := exec.Command(program, args...)
+	cmd.Dir = im.Dir
+	var complaints strings.Builder
+	cmd.Stderr = &complaints
+	out, err := cmd.Output()
+	if err != nil {
+		im.note(fmt.Errorf("%s %q: %w: %s", program, args, err, &complaints))
+	}
+	return string(out)
+}
+
+func (im *Image) note(err error) {
+	im.err = errors.Join(im.err, err)
+}
+
+func (im *Image) place(name string) string {
+	path := filepath.Join(im.Dir, name)
+	im.note(os.MkdirAll(filepath.Dir(path), 0o755))
+	_ = os.Remove(path)
+	return path
+}
+
+// Write adds an executable file.
+func (im *Image) Write(name, content string) {
+	im.note(os.WriteFile(im.place(name), []byte(content), 0o755))
+}
+
+// Copy adds a file of the host.
+func (im *Image) Copy(name, from string) {
+	content, err := os.ReadFile(from)
+	im.note(err)
+	im.Write(name, string(content))
+}
+
+// Link adds a symbolic link.
+func (im *Image) Link(name, target string) {
+	im.note(os.Symlink(target, im.place(name)))
+}
+
+// Program adds a program of the host with its shared libraries.
+func (im *Image) Program(name, from string) {
+	im.Copy(name, from)
+	for _, word := range strings.Fields(im.Run("ldd", from)) {
+		if strings.HasPrefix(word, "/") {
+			im.Copy(word, word)
+		}
+	}
+}
+
+// Modules adds modules with all that they need, and runs depmod.
+func (im *Image) Modules(k Kernel, names ...string) {
+	args := append([]string{"-C", "/dev/null", "-d", k.Root, "-S", k.Release, "--show-depends", "-a"}, names...)
+	for line := range strings.Lines(im.Run("modprobe", args...)) {
+		if fields := strings.Fields(line); fields[0] == "insmod" {
+			im.Copy(strings.TrimPrefix(fields[1], k.Root), fields[1])
+		}
+	}
+	for _, name := range []string{"modules.order", "modules.builtin", "modules.builtin.modinfo"} {
+		im.Copy(filepath.Join("lib/modules", k.Release, name), filepath.Join(k.Modules(), name))
+	}
+	im.Run("depmod", "-b", im.Dir, k.Release)
+}
+
+// Pack writes the archive beside the image's directory, and gives its name.
+func (im *Image) Pack() (string, error) {
+	im.Run("sh", "-c", `find . | cpio --quiet -o -H newc -R 0:0 >"$0"`, im.Dir+".cpio")
+	return im.Dir + ".cpio", im.err
+}

@@ -1,0 +1,186 @@
+package test
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+type watcher struct {
+	*exec.Cmd
+	t   *testing.T
+	log string
+}
+
+// startWatcher returns after the first pass. "default" is shielded, so that a
+// new interface has its tag from the watcher or not at all.
+func startWatcher(t *testing.T, args ...string) *watcher {
+	must(t, files{etcA: "net.ipv4.ip_default_ttl=9\nnet.ipv4.conf.$INTERFACE.tag=1\n"}.create("/"))
+	w := &watcher{exec.Command(binary, append(args, "--watch")...), t, filepath.Join(t.TempDir(), "log")}
+	log, err := os.Create(w.log)
+	must(t, err)
+	w.Stderr = log
+	must(t, w.Start())
+	t.Cleanup(func() {
+		must(t, w.Process.Signal(syscall.SIGTERM))
+		if err := w.Wait(); err != nil {
+			t.Errorf("after SIGTERM: %v\n%s", err, read(t, w.log))
+		}
+	})
+	w.await("lo", "tag", "1")
+	return w
+}
+
+func (w *watcher) await(name, key, want string) {
+	w.t.Helper()
+	if path := "net/ipv4/conf/" + name + "/" + key; !eventually(func() bool { return live(path) == want }) {
+		w.t.Fatalf("%s is %s, not %s\n%s", path, live(path), want, read(w.t, w.log))
+	}
+}
+
+func (w *watcher) ip(format string, args ...any) {
+	w.t.Helper()
+	cmd := exec.Command("ip", "-batch", "-")
+	cmd.Stdin = strings.NewReader(fmt.Sprintf(format, args...) + "\n")
+	if got := try(cmd); got.Status != 0 {
+		w.t.Fatalf("%+v", got)
+	}
+}
+
+// pairs gives the commands that add 2n interfaces, all in group 7.
+func pairs(prefix string, n int) string {
+	var batch strings.Builder
+	for i := range n {
+		fmt.Fprintf(&batch, "link add %[1]sa%[2]d group 7 type veth peer name %[1]sb%[2]d\n", prefix, i)
+	}
+	return batch.String()
+}
+
+// settle returns when the watcher has dealt with all that came before.
+func (w *watcher) settle() {
+	w.t.Helper()
+	w.ip("link add marker type veth peer name marker2")
+	w.await("marker", "tag", "1")
+	w.ip("link del marker")
+}
+
+// status sums a field of /proc/PID/task/*/status.
+func (w *watcher) status(task, field string) (sum int) {
+	tasks, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/%s/status", w.Process.Pid, task))
+	for _, path := range tasks {
+		for _, m := range regexp.MustCompile(field+`:\s+(\d+)`).FindAllStringSubmatch(read(w.t, path), -1) {
+			n, _ := strconv.Atoi(m[1])
+			sum += n
+		}
+	}
+	return sum
+}
+
+func TestWatchWritesOnlyWhatIsNew(t *testing.T) {
+	need(t, "ip")
+	if !sandboxed(t) {
+		return
+	}
+	must(t, files{
+		"/etc/sysconfig/network/ifsysctl-eth0.1": "net.ipv4.conf.$INTERFACE.medium_id=2",
+		"/etc/systemd/network/a.network":         "[Match]\nName=e\\*\n[Network]\nIPv4ProxyARP=yes",
+	}.create("/"))
+	w := startWatcher(t, "--network")
+	w.ip("link add old type veth peer name e*\nlink add br0 type bridge")
+	w.await("e*", "proxy_arp", "1")
+	w.ip("link set old name eth0.1")
+	w.await("eth0.1", "medium_id", "2")
+
+	// An administrator's changes outlive other events, a forged one, and a reread.
+	must(t, files{"net/ipv4/conf/eth0.1/tag": "5", "net/ipv4/ip_default_ttl": "5"}.create("/proc/sys"))
+	w.ip("link set eth0.1 up\nlink set eth0.1 master br0\nlink set eth0.1 nomaster")
+	forgeDeletion(t, "eth0.1")
+	w.ip("link set eth0.1 down")
+	w.settle()
+	must(t, files{"/etc/sysctl.d/b.conf": "net.ipv4.conf.*.arp_ignore=2\n-net.ipv4.conf.default.arp_ignore"}.create("/"))
+	must(t, w.Process.Signal(syscall.SIGHUP))
+	w.await("lo", "arp_ignore", "2")
+	w.ip("link add later type bridge")
+	w.await("later", "arp_ignore", "2")
+	if got := live("net/ipv4/conf/eth0.1/tag") + live("net/ipv4/ip_default_ttl") + live("net/ipv4/conf/eth0.1/proxy_arp"); got != "550" {
+		t.Errorf("values were rewritten: %s", got)
+	}
+}
+
+// forgeDeletion announces, from user space, that an interface is gone. A watcher
+// that believed it would take the next event for a new interface.
+func forgeDeletion(t *testing.T, name string) {
+	index, _ := strconv.Atoi(strings.Split(run(t, "ip", "-o", "link", "show", name), ":")[0])
+	message := make([]byte, 44)
+	message[0], message[4], message[20] = byte(len(message)), unix.RTM_DELLINK, byte(index)
+	message[32], message[34] = 12, unix.IFLA_IFNAME
+	copy(message[36:], name)
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW, unix.NETLINK_ROUTE)
+	must(t, err)
+	defer unix.Close(fd)
+	must(t, unix.Sendto(fd, message, 0, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK}))
+}
+
+func TestWatchLosesNoneOfABurst(t *testing.T) {
+	need(t, "ip")
+	if !sandboxed(t) {
+		return
+	}
+	w := startWatcher(t)
+	must(t, files{"net/ipv4/conf/lo/tag": "5"}.create("/proc/sys"))
+	for _, prefix := range []string{"running", "stopped"} {
+		if prefix == "stopped" { // the socket must overflow
+			must(t, w.Process.Signal(syscall.SIGSTOP))
+		}
+		w.ip("%s", pairs(prefix, 1000))
+		must(t, w.Process.Signal(syscall.SIGCONT))
+		for i := range 1000 {
+			w.await(fmt.Sprint(prefix, "a", i), "tag", "1")
+			w.await(fmt.Sprint(prefix, "b", i), "tag", "1")
+		}
+		w.ip("link del group 7")
+	}
+	if log := read(t, w.log); !strings.Contains(log, "dropped interface events") || live("net/ipv4/conf/lo/tag") != "5" {
+		t.Errorf("no overflow, or lo was rewritten:\n%s", log)
+	}
+}
+
+func TestWatchIsIdleAndKeepsItsSize(t *testing.T) {
+	need(t, "ip")
+	if !sandboxed(t) {
+		return
+	}
+	w := startWatcher(t)
+	cycle := func(rounds int) (residentKB int) {
+		for round := range rounds {
+			prefix := fmt.Sprint("r", round)
+			w.ip("%s", pairs(prefix, 125))
+			w.await(prefix+"a124", "tag", "1")
+			w.ip("link del group 7")
+		}
+		return w.status(strconv.Itoa(w.Process.Pid), "RssAnon")
+	}
+	warm, later := cycle(12), cycle(40)
+	t.Logf("measured: %d kB after 3,000 interfaces, %d kB after 10,000 more", warm, later)
+	if later > warm+2048 {
+		t.Errorf("memory grew from %d to %d kB", warm, later)
+	}
+
+	// No thread is scheduled at all, once the runtime has put its heap in order.
+	if !eventually(func() bool {
+		before := w.status("*", "ctxt_switches")
+		time.Sleep(2 * time.Second)
+		return w.status("*", "ctxt_switches") == before
+	}) {
+		t.Error("the watcher keeps waking")
+	}
+}
