@@ -109,7 +109,7 @@ func (p *Plan) judge(step *Step, err error) (diag.Level, string) {
 	case err == errNoFile:
 		return diag.Warning, "it is not in the module tree: add it and run depmod"
 	case err == unix.ENOENT:
-		return diag.Warning, "it uses an unknown symbol: " + seeLog
+		return diag.Warning, "it needs a symbol or an algorithm that the kernel lacks: " + seeLog
 	case err == unix.ENODEV:
 		return diag.Notice, "this machine has no such device"
 	case err == unix.ENOSYS:

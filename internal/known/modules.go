@@ -31,7 +31,6 @@ var Providers = []Provider{
 	{"net/tipc/", "tipc", "net/tipc/named_timeout"},
 	{"net/rds/tcp/", "rds_tcp", "net/rds/tcp/rds_tcp_sndbuf"},
 	{"net/rds/", "rds", "net/rds/ping_enable"},
-	{"net/rxrpc/", "rxrpc", "net/rxrpc/max_backlog"},
 	{"net/smc/", "smc", "net/smc/autocorking_size"},
 	{"net/phonet/", "phonet", "net/phonet/local_port_range"},
 	{"sunrpc/svc_rdma/", "rpcrdma", "sunrpc/svc_rdma/max_requests"},

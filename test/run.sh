@@ -1,0 +1,23 @@
+#!/bin/sh
+# Run the tests and print what a reader needs: failures, the reason for each
+# skip, and a count. With NO_SKIP set, a skip is a failure.
+set -u
+log=$(mktemp)
+trap 'rm -f "$log"' EXIT
+"${GO:-go}" test -count=1 -timeout=14m -v "$@" ./... >"$log" 2>&1
+status=$?
+
+if [ "$status" -ne 0 ]; then
+	grep -vE '^ *(=== |--- PASS)' "$log"
+else
+	grep -E '^ok|measured: ' "$log"
+	grep -o 'needs .*' "$log" | sort | uniq -c | sed 's/^ *\([0-9]*\) /skipped (\1): /'
+fi
+count() { grep -c "^ *--- $1" "$log"; }
+skipped=$(count SKIP)
+echo "$(count PASS) passed, $(count FAIL) failed, $skipped skipped"
+if [ -n "${NO_SKIP-}" ] && [ "$skipped" -ne 0 ]; then
+	grep '^ *--- SKIP' "$log"
+	exit 1
+fi
+exit "$status"
