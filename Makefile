@@ -1,14 +1,85 @@
 VERSION ?= $(shell sed -n 's/^var version = "\(.*\)"/\1/p' cmd/early-sysctl/main.go)
 GO      ?= go
-PREFIX  ?= /usr/local
 BIN     ?= bin
+DIST    ?= dist
+PREFIX  ?= /usr/local
+# dracut looks in /usr/lib only, wherever the rest goes.
+DRACUTDIR ?= $(patsubst /usr/local,/usr,$(PREFIX))/lib/dracut/modules.d
+
+# For u-root: see docs/images.md.
+CONFIG  ?= examples
+MODULES ?=
+OUT     ?= $(if $(APPEND),early-sysctl.cpio.gz,initramfs.cpio)
+
+# The tools stay out of go.mod, and are built once into the user's cache.
+CACHE    := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/early-sysctl
+GOLANGCI := $(CACHE)/golangci-lint-v2.15.0/golangci-lint
+NFPM     := $(CACHE)/nfpm-v2.48.0/nfpm
 
 BUILD = CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -ldflags '-s -w -buildid= -X main.version=$(VERSION)'
+SCRIPTS = .ci/run initrd/dracut-module/*.sh packaging/*.sh packaging/*.bash test/*.sh test/testdata/boot/*.sh
 
-.PHONY: build tiny
+.PHONY: build tiny demo test test-all-modules race fuzz lint size bench install dist u-root clean help
 
 build: ## Build bin/early-sysctl
 	$(BUILD) -o $(BIN)/early-sysctl ./cmd/early-sysctl
 
 tiny: ## Build bin/early-sysctl-tiny, without decompressors
 	$(BUILD) -tags tiny -o $(BIN)/early-sysctl-tiny ./cmd/early-sysctl
+
+demo: build ## Apply examples/ in a throw-away namespace
+	@$(GO) run ./test/demo $(BIN)/early-sysctl examples
+
+test: ## Run the tests; those that lack a peer or QEMU say so and skip
+	@GO=$(GO) test/run.sh $(TESTFLAGS)
+
+test-all-modules: ## Compare the plan for every module of both kernels with modprobe's
+	EARLY_SYSCTL_ALL_MODULES=1 $(GO) test -count=1 -timeout=30m -v -run=TestPlanAgreesWithModprobe ./test
+
+race: ## Run the tests, and the binary in the sandboxes, under the race detector
+	EARLY_SYSCTL_RACE=1 $(GO) test -race -count=1 -short -timeout=30m ./...
+
+fuzz: ## Run every fuzz target for FUZZTIME (2m)
+	GO=$(GO) test/fuzz.sh $(or $(FUZZTIME),2m)
+
+lint: $(GOLANGCI) ## Run golangci-lint, shellcheck and go vet
+	$(GOLANGCI) run ./...
+	$(GOLANGCI) run --build-tags tiny ./internal/kmod
+	shellcheck $(SCRIPTS)
+	$(GO) vet ./...
+
+size: build tiny ## Fail if a binary is over its budget (amd64)
+	@for budget in early-sysctl:2900000 early-sysctl-tiny:1900000; do \
+		size=$$(wc -c <$(BIN)/$${budget%:*}); echo "$${budget%:*}: $$size bytes, of $${budget#*:}"; \
+		[ $$size -le $${budget#*:} ] || exit 1; \
+	done
+
+bench: build tiny ## Time whole runs beside systemd and procps
+	$(GO) run ./test/bench $(BENCHFLAGS) $(BIN)
+
+# With a binary in place, "sudo make install" needs no Go in root's PATH.
+install: $(if $(shell command -v $(GO)),build) ## Install under DESTDIR and PREFIX (/usr/local)
+	install -D -m 755 $(BIN)/early-sysctl "$(DESTDIR)$(PREFIX)/bin/early-sysctl"
+	install -D -m 644 man/early-sysctl.8 "$(DESTDIR)$(PREFIX)/share/man/man8/early-sysctl.8"
+	install -D -m 644 packaging/completion.bash "$(DESTDIR)$(PREFIX)/share/bash-completion/completions/early-sysctl"
+	install -d "$(DESTDIR)$(DRACUTDIR)/99early-sysctl"
+	install -m 755 initrd/dracut-module/*.sh "$(DESTDIR)$(DRACUTDIR)/99early-sysctl"
+	install -m 644 initrd/dracut-module/*.rules initrd/dracut-module/*.service "$(DESTDIR)$(DRACUTDIR)/99early-sysctl"
+
+dist: $(NFPM) ## Build static binaries, packages and checksums in dist/
+	VERSION=$(VERSION) GO=$(GO) NFPM=$(NFPM) packaging/dist.sh $(DIST) $(ARCHES)
+
+u-root: ## Build an initramfs from CONFIG and MODULES; APPEND=1 for an archive to append
+	$(GO) run ./initrd/u-root -config "$(CONFIG)" -modules "$(MODULES)" -o "$(OUT)" $(if $(APPEND),-append) $(UROOTFLAGS)
+
+clean: ## Remove what the other targets made here
+	rm -rf bin dist initramfs.cpio early-sysctl.cpio.gz
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 18
+
+$(GOLANGCI):
+	GOBIN=$(@D) $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(subst golangci-lint-,,$(notdir $(@D)))
+
+$(NFPM):
+	GOBIN=$(@D) $(GO) install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(subst nfpm-,,$(notdir $(@D)))

@@ -1,0 +1,12 @@
+version: "2"
+run:
+  tests: true
+linters:
+  default: standard
+  enable: [misspell, nolintlint, predeclared, revive, unconvert, unparam, wastedassign]
+  settings:
+    errcheck:
+      # Closing what was only read, and a test's clean-up, have no error to act on.
+      exclude-functions: [golang.org/x/sys/unix.Close, os.Remove, os.RemoveAll, os.Setenv, os.Unsetenv, fmt.Fprintf, fmt.Fprintln]
+formatters:
+  enable: [gofmt]

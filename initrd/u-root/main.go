@@ -1,0 +1,100 @@
+// U-root builds an initramfs that applies a configuration at boot.
+//
+// Usage, from the checkout:
+//
+//	go run ./initrd/u-root [flags] [Go command...]
+//
+// By default the result is a bootable u-root image with early-sysctl in its
+// busybox. With -append it is a small archive to append to another initramfs.
+// See docs/images.md.
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"path/filepath"
+	"runtime"
+)
+
+const project = "github.com/early-sysctl/early-sysctl"
+
+type options struct {
+	config, modules, output, arch, uinit, binary string
+
+	appendOnly, loadMissing, network, watch, strict bool
+
+	commands []string
+}
+
+func main() {
+	log.SetFlags(0)
+	var o options
+	flag.StringVar(&o.config, "config", "", "the configuration `tree`, laid out like / (required)")
+	flag.StringVar(&o.modules, "modules", "", "the module `tree`, such as /lib/modules/RELEASE (default: the one in -config)")
+	flag.StringVar(&o.output, "o", "initramfs.cpio", "the `file` to write; with -append, compressed if it ends in .gz")
+	flag.StringVar(&o.arch, "arch", runtime.GOARCH, "the image's `GOARCH`")
+	flag.StringVar(&o.uinit, "uinit", "", "your own uinit: a `command` of the image, with its arguments")
+	flag.BoolVar(&o.appendOnly, "append", false, "write only an archive to append to an existing initramfs")
+	flag.StringVar(&o.binary, "binary", "", "with -append, take this `file` and do not build one")
+	flag.BoolVar(&o.loadMissing, "load-missing", false, "add and load the modules that keys need")
+	flag.BoolVar(&o.network, "network", false, "add and apply .network files")
+	flag.BoolVar(&o.watch, "watch", false, "leave a watcher running")
+	flag.BoolVar(&o.strict, "strict", false, "write nothing if the configuration has findings")
+	flag.Parse()
+	o.commands = flag.Args()
+	if err := build(o); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func (o *options) validate() error {
+	switch {
+	case o.config == "":
+		return errors.New("-config is required (see -help)")
+	case o.appendOnly && (o.uinit != "" || o.watch || len(o.commands) > 0):
+		return errors.New("-append takes no -uinit, -watch or commands: give options on the kernel command line")
+	case !o.appendOnly && o.binary != "":
+		return errors.New("-binary needs -append")
+	}
+	for _, dir := range []*string{&o.config, &o.modules} {
+		if *dir == "" {
+			continue
+		}
+		if info, err := os.Stat(*dir); err != nil || !info.IsDir() {
+			return fmt.Errorf("%s is no directory", *dir)
+		}
+		*dir, _ = filepath.Abs(*dir)
+	}
+	return nil
+}
+
+func build(o options) error {
+	if err := o.validate(); err != nil {
+		return err
+	}
+	records, err := payload(o)
+	if err != nil {
+		return err
+	}
+	temp, err := os.MkdirTemp("", "early-sysctl-image")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(temp)
+
+	// The output may be what the machine boots from, so it is replaced only when whole.
+	partial := o.output + ".partial"
+	defer os.Remove(partial)
+	write := writeImage
+	if o.appendOnly {
+		write = writeAddendum
+	}
+	if err := write(o, records, temp, partial); err != nil {
+		return err
+	}
+	log.Printf("wrote %s", o.output)
+	return os.Rename(partial, o.output)
+}

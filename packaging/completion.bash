@@ -1,0 +1,44 @@
+# shellcheck shell=bash
+# bash completion for early-sysctl(8). It needs no bash-completion library.
+
+_early_sysctl() {
+	local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word words=()
+	local options=(
+		--prefix= --interface= --inline --strict --verify --save= --revert= --modules --no-modules
+		--load-missing --jobs= --network --watch --exec --system-conf --root= --kernel= --no-etc
+		--dry-run --check --explain= --diff --list-files --cat-config --tldr --json
+		--log-level= --log-target= --no-pager --help --version
+	)
+	# bash makes a word of the "=" in --option=value.
+	if [[ $current == = ]]; then
+		current=
+	elif [[ $previous == = ]]; then
+		previous=${COMP_WORDS[COMP_CWORD - 2]}
+	fi
+
+	# Names are read as lines and never expanded: an interface may be called "*".
+	case $previous in
+	--log-level) words=(err warning notice info debug) ;;
+	--log-target) words=(auto console kmsg) ;;
+	--interface) mapfile -t words < <(command ls -A /sys/class/net 2>/dev/null) ;;
+	--kernel) mapfile -t words < <(command ls /lib/modules 2>/dev/null) ;;
+	--revert | --save) mapfile -t words < <(command ls /run/sysctl.d 2>/dev/null) ;;
+	--explain | --prefix) mapfile -t words < <(cd /proc/sys && find . -type f 2>/dev/null | cut -c3- | tr ./ /.) ;;
+	--root) mapfile -t words < <(compgen -d -- "$current") ;;
+	--exec) mapfile -t words < <(compgen -c -- "$current") ;;
+	--jobs) ;;
+	*) [[ $current == -* ]] && words=("${options[@]}") ;;
+	esac
+	COMPREPLY=()
+	for word in "${words[@]}"; do
+		[[ $word == "$current"* ]] || continue
+		[[ $word == --* ]] || printf -v word %q "$word"
+		COMPREPLY+=("$word")
+	done
+	if [[ ${COMPREPLY[0]-} == --*= ]]; then
+		compopt -o nospace 2>/dev/null
+	fi
+	return 0
+}
+
+complete -o default -F _early_sysctl early-sysctl

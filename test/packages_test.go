@@ -1,0 +1,97 @@
+package test
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+)
+
+// doesTheMainJob runs an installed binary in a sandbox, away from the checkout.
+func doesTheMainJob(t *testing.T, program string) {
+	t.Helper()
+	got := runTwin(t, "/bin/sh", scene{Args: []string{"-c", `cd / && exec "$0"`, program}, Files: files{
+		listA: "cmd", rulesA: "install cmd echo 3 >/proc/sys/net/ipv4/tcp_syn_retries", etcA: ttl + "=7",
+	}})
+	if got.Outcome.Status != 0 || got.Changed["net/ipv4/ip_default_ttl"] != "7" || got.Changed["net/ipv4/tcp_syn_retries"] != "3" {
+		t.Errorf("%s: %+v", program, got)
+	}
+}
+
+func hasEverything(t *testing.T, root, prefix string) {
+	t.Helper()
+	for _, pattern := range []string{
+		prefix + "/share/man/man8/early-sysctl.8*", prefix + "/share/bash-completion/completions/early-sysctl",
+		"/usr/lib/dracut/modules.d/99early-sysctl/module-setup.sh", "/usr/lib/dracut/modules.d/99early-sysctl/*.rules",
+	} {
+		if found, _ := filepath.Glob(root + pattern); len(found) != 1 {
+			t.Errorf("no %s", pattern)
+		}
+	}
+	doesTheMainJob(t, root+prefix+"/bin/early-sysctl")
+}
+
+func TestInstallFromAFreshClone(t *testing.T) {
+	need(t, "git")
+	if _, err := os.Stat(checkout + "/.git"); err != nil {
+		t.Skip("needs a git checkout")
+	}
+	t.Parallel()
+	dir := t.TempDir()
+	run(t, "git", "clone", "-q", "file://"+checkout, dir+"/clone")
+	run(t, "make", "-C", dir+"/clone", "install", "DESTDIR="+dir+"/with space")
+	must(t, os.RemoveAll(dir+"/clone"))
+	hasEverything(t, dir+"/with space", "/usr/local")
+}
+
+func TestDist(t *testing.T) {
+	need(t, "dpkg-deb", "rpm", "qemu-aarch64")
+	if testing.Short() || runtime.GOARCH != "amd64" {
+		t.Skip("needs amd64, and a run without -short")
+	}
+	t.Parallel()
+	const version = "9.8.7"
+	dist, again := t.TempDir(), t.TempDir()
+	run(t, "make", "-C", checkout, "dist", "DIST="+dist, "VERSION="+version)
+	run(t, "sh", "-c", `cd "$0" && sha256sum -c SHA256SUMS`, dist)
+	sums := read(t, dist+"/SHA256SUMS")
+	if n := strings.Count(sums, "\n"); n != 5*4 {
+		t.Errorf("%d files for five architectures:\n%s", n, sums)
+	}
+	run(t, "make", "-C", checkout, "dist", "DIST="+again, "VERSION="+version, "ARCHES=amd64")
+	for sum := range strings.Lines(read(t, again+"/SHA256SUMS")) {
+		if !strings.Contains(sums, sum) {
+			t.Errorf("not reproducible: %s", sum)
+		}
+	}
+
+	deb, apk := t.TempDir(), t.TempDir()
+	run(t, "dpkg-deb", "-x", dist+"/early-sysctl_"+version+"_amd64.deb", deb)
+	hasEverything(t, deb, "/usr")
+	run(t, "tar", "-xizf", dist+"/early-sysctl_"+version+"_x86_64.apk", "-C", apk)
+	hasEverything(t, apk, "/usr")
+	rpm := run(t, "rpm", "-qp", "--dump", dist+"/early-sysctl-"+version+"-1.x86_64.rpm")
+	for _, root := range []string{deb, apk} {
+		program := root + "/usr/bin/early-sysctl"
+		if sum := run(t, "sha256sum", program)[:64]; !strings.Contains(rpm, sum) || run(t, program, "--version") != "early-sysctl "+version+"\n" {
+			t.Errorf("%s has another version, or is not the .rpm's", program)
+		}
+	}
+
+	// Each foreign binary makes the same plan as the native one.
+	k := kernel(t, "6.12")
+	args := []string{"--dry-run", "--root", checkout + "/examples", "--kernel", k.Modules()}
+	want := run(t, binary, args...)
+	if !strings.Contains(want, "br_netfilter.ko.xz\n") || !strings.Contains(want, "write net.ipv4.conf.all.arp_announce = 2\n") {
+		t.Fatalf("the native plan:\n%s", want)
+	}
+	for arch, emulator := range map[string]string{"arm64": "aarch64", "arm": "arm", "riscv64": "riscv64", "mipsle": "mipsel"} {
+		program := dist + "/early-sysctl-" + version + "-linux-" + arch
+		got := try(exec.Command("qemu-"+emulator, append([]string{program}, args...)...))
+		if got != (outcome{Stdout: want}) || run(t, "qemu-"+emulator, program, "--version") != "early-sysctl "+version+"\n" {
+			t.Errorf("%s: %+v", arch, got)
+		}
+	}
+}
