@@ -40,7 +40,7 @@ func TestURootImage(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
 	k := kernel(t, "6.12")
-	initrd := makeURoot(t, k, "u-root.cpio", `UROOTFLAGS=-load-missing -watch -uinit "gosh -c 'echo BEGIN; cat `+imageKeys+`; echo END; cat /proc/*/cmdline; poweroff'"`)
+	initrd := makeURoot(t, k, "u-root.cpio", `UROOTFLAGS=-load-missing -watch -uinit "gosh -c 'echo BEGIN; cat `+imageKeys+`; echo END; cat /proc/*/cmdline; sleep 1; poweroff'"`)
 	if !strings.Contains(listing(t, initrd), "bbin/early-sysctl -> bb") {
 		t.Error("early-sysctl is not in the busybox")
 	}

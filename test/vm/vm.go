@@ -45,7 +45,7 @@ func Find(series string) (Kernel, error) {
 // Boot runs a kernel until the guest powers off or panics. report is what the
 // guest wrote to its second serial port, where no kernel message can break in.
 func (k Kernel) Boot(initrd, cmdline string, qemuArgs ...string) (report, console string, err error) {
-	ctx, cancel := context.WithTimeout(context.Background(), 6*time.Minute)
+	ctx, cancel := context.WithTimeout(context.Background(), 4*time.Minute)
 	defer cancel()
 	reportFile := initrd + ".report"
 	out, err := exec.CommandContext(ctx, "qemu-system-x86_64", append([]string{
