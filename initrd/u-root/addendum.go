@@ -19,8 +19,8 @@ import (
 func writeAddendum(o options, records []cpio.Record, temp, output string) error {
 	if o.binary == "" {
 		o.binary = temp + "/early-sysctl"
-		cmd := exec.Command("go", "build", "-trimpath", "-buildvcs=false", "-ldflags=-s -w -buildid=", "-o", o.binary, project+"/cmd/early-sysctl")
-		cmd.Env, cmd.Stderr = append(os.Environ(), "CGO_ENABLED=0", "GOOS=linux", "GOARCH="+o.arch), os.Stderr
+		cmd := exec.Command("make", "-s", "build", "BIN="+temp)
+		cmd.Env, cmd.Stderr = append(os.Environ(), "GOOS=linux", "GOARCH="+o.arch), os.Stderr
 		if err := cmd.Run(); err != nil {
 			return err
 		}

@@ -5,6 +5,7 @@ package check
 import (
 	"path"
 	"slices"
+	"sort"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
@@ -76,13 +77,17 @@ func Run(p *plan.Plan) []Finding {
 		}
 	}
 
-	slices.SortStableFunc(c.findings, func(a, b Finding) int {
-		if order := strings.Compare(a.Origin.File, b.Origin.File); order != 0 {
-			return order
-		}
-		return a.Origin.Line - b.Origin.Line
-	})
+	sort.Stable(byPlace(c.findings))
 	return c.findings
+}
+
+type byPlace []Finding
+
+func (f byPlace) Len() int      { return len(f) }
+func (f byPlace) Swap(i, j int) { f[i], f[j] = f[j], f[i] }
+func (f byPlace) Less(i, j int) bool {
+	a, b := &f[i].Origin, &f[j].Origin
+	return a.File < b.File || a.File == b.File && a.Line < b.Line
 }
 
 func (c *checker) add(id string, level diag.Level, at diag.Origin, text string) {

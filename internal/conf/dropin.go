@@ -2,12 +2,12 @@ package conf
 
 import (
 	"path"
-	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
 )
 
 // dropInBases gives the parents of the drop-in directories, strongest first.
@@ -64,7 +64,7 @@ func (r *Reader) Winners(format Format, dir, suffix string) []string {
 			}
 		}
 	}
-	slices.Sort(names)
+	glob.Sort(names)
 	for i, name := range names {
 		names[i] = winner[name]
 	}
@@ -82,7 +82,7 @@ func (r *Reader) List(dir string) []string {
 	if err != nil && !Absent(err) {
 		r.Problem(diag.Warning, diag.Origin{File: dir}, "not listed: "+err.Error()+": make it a readable directory")
 	}
-	slices.Sort(names)
+	glob.Sort(names)
 	return names
 }
 

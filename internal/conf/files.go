@@ -2,7 +2,6 @@ package conf
 
 import (
 	"errors"
-	"strings"
 
 	"golang.org/x/sys/unix"
 )
@@ -46,7 +45,7 @@ func ReadFile(name string) (string, error) {
 // ReadValue reads a one-value file of /proc or /sys. It is "" if unreadable.
 func ReadValue(name string) string {
 	text, _ := ReadFile(name)
-	return strings.TrimSpace(text)
+	return Trim(text)
 }
 
 func readAndClose(fd int, size int64, err error) (string, error) {

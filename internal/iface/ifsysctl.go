@@ -40,7 +40,7 @@ func FindIfsysctl(r *conf.Reader) Ifsysctl {
 // Settings gives what an interface's own file sets.
 func (f Ifsysctl) Settings(name string) []minimal.Setting {
 	settings, done := f.read[name]
-	if _, hasFile := slices.BinarySearch(f.Names, name); done || !hasFile {
+	if done || !slices.Contains(f.Names, name) {
 		return settings
 	}
 	file := IfsysctlFile + "-" + name

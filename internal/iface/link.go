@@ -3,7 +3,7 @@ package iface
 import (
 	"encoding/binary"
 	"errors"
-	"slices"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -23,7 +23,7 @@ type Link struct {
 // errInterrupted comes with a list of links that changed while it was made.
 var errInterrupted = errors.New("the interfaces kept changing while they were listed")
 
-// Links lists the interfaces, by index.
+// Links lists the interfaces.
 func Links() ([]Link, error) {
 	links, err := allLinks()
 	if err == errInterrupted {
@@ -38,7 +38,6 @@ func allLinks() (links []Link, err error) {
 			break
 		}
 	}
-	slices.SortFunc(links, func(a, b Link) int { return int(a.Index - b.Index) })
 	return links, err
 }
 
@@ -118,11 +117,15 @@ func query(flags uint16, index int32, name string) ([]Link, error) {
 // receive reads one datagram. It is empty if its sender was not the kernel,
 // whose port is 0: other processes can write to a netlink socket too.
 func receive(fd int, buf []byte) ([]byte, error) {
-	n, from, err := unix.Recvfrom(fd, buf, 0)
-	if err != nil && err != unix.EINTR {
-		return nil, err
-	}
-	if sender, ok := from.(*unix.SockaddrNetlink); !ok || sender.Pid != 0 {
+	// unix.Recvfrom would link in every address family.
+	var sender unix.RawSockaddrNetlink
+	size := uint32(unix.SizeofSockaddrNetlink)
+	n, _, errno := unix.Syscall6(unix.SYS_RECVFROM, uintptr(fd), uintptr(unsafe.Pointer(&buf[0])), uintptr(len(buf)), 0,
+		uintptr(unsafe.Pointer(&sender)), uintptr(unsafe.Pointer(&size)))
+	switch {
+	case errno != 0 && errno != unix.EINTR:
+		return nil, errno
+	case errno != 0 || sender.Pid != 0:
 		return nil, nil
 	}
 	return buf[:n], nil

@@ -75,7 +75,7 @@ const compressionFile = "/sys/module/compression"
 
 // kernelMayDecompress says yes when there is no /sys to ask.
 func kernelMayDecompress(format string) bool {
-	return conf.ReadValue(compressionFile) == format || unix.Access("/sys/module", unix.F_OK) != nil
+	return conf.ReadValue(compressionFile) == format || !conf.Root("").Exists("/sys/module")
 }
 
 // retry repeats a call that one of the Go runtime's own signals interrupted.

@@ -47,7 +47,7 @@ func CmdlineRequests(cmdline conf.Cmdline, root conf.Root) []Request {
 }
 
 func commaList(list string) []string {
-	return strings.FieldsFunc(list, func(r rune) bool { return r == ',' })
+	return conf.Fields(strings.ReplaceAll(list, ",", " "))
 }
 
 // Mistake says what is wrong with the form of a listed name, or "".

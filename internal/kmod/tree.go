@@ -37,9 +37,7 @@ func Release(kernel string) string {
 
 // Releases lists the kernels that a root has modules for.
 func Releases(r *conf.Reader) []string {
-	names := append(r.List(treeParents[0]), r.List(treeParents[1])...)
-	slices.Sort(names)
-	return slices.Compact(names)
+	return distinct(append(r.List(treeParents[0]), r.List(treeParents[1])...))
 }
 
 // findTrees gives the module trees for a kernel, in the order to search them.

@@ -95,8 +95,8 @@ func (c Choice) Modules(value string) []string {
 		return nil
 	}
 	var modules []string
-	for _, word := range strings.Fields(value) {
-		if !strings.Contains(c.core, " "+word+" ") {
+	for _, word := range strings.Split(strings.ReplaceAll(value, "\t", " "), " ") {
+		if word != "" && !strings.Contains(c.core, " "+word+" ") {
 			modules = append(modules, c.ModulePrefix+word)
 		}
 	}

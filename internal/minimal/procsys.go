@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
 )
 
 // ErrNoProc means that there are no keys to be had at all.
@@ -50,7 +51,7 @@ func (p *ProcSys) List(dir string) []string {
 	names, ok := p.listings[dir]
 	if !ok {
 		names, _ = conf.ListDir(p.fd, "./"+dir)
-		slices.Sort(names)
+		glob.Sort(names)
 		p.listings[dir] = names
 	}
 	return names
@@ -58,7 +59,7 @@ func (p *ProcSys) List(dir string) []string {
 
 // validKey keeps every path inside /proc/sys.
 func validKey(key string) bool {
-	return key != "" && key[0] != '/' && (!strings.Contains(key, "..") || !hasComponent(key, ".."))
+	return key != "" && key[0] != '/' && !strings.Contains(key, "//") && (!strings.Contains(key, "..") || !hasComponent(key, ".."))
 }
 
 // Mode gives a key's file type and permissions.
@@ -83,7 +84,7 @@ func (p *ProcSys) open(key string, flags int) (int, error) {
 		return -1, unix.EINVAL
 	}
 	at := p.fd
-	if dir, _, _ := SplitInterface(key); dir != "" {
+	if dir, name, _ := SplitInterface(key); name != "" {
 		held, ok := p.held[dir]
 		if !ok {
 			var err error
@@ -92,7 +93,7 @@ func (p *ProcSys) open(key string, flags int) (int, error) {
 			}
 			p.held[dir] = held
 		}
-		at, key = held, "./"+key[len(dir)+1:]
+		at, key = held, key[len(dir)+1:]
 	}
 	return unix.Openat(at, key, flags|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
 }
