@@ -83,7 +83,7 @@ func (t *Tree) find(kind indexKind, key string) []string {
 	if !ix.opened {
 		ix.opened = true
 		if ix.trie = t.mapFile(kind); ix.trie == nil {
-			t.loadText(kind)
+			t.parseText(kind, t.text(format.text))
 		}
 	}
 	if ix.trie != nil {
@@ -93,7 +93,7 @@ func (t *Tree) find(kind indexKind, key string) []string {
 		}
 		t.damaged(diag.Origin{File: t.Dir + "/" + format.binary}, err)
 		ix.trie = nil
-		t.loadText(kind)
+		t.parseText(kind, t.text(format.text))
 	}
 	values := append([]string(nil), ix.exact[key]...)
 	for _, p := range ix.patterns {
@@ -129,10 +129,9 @@ func (t *Tree) mapFile(kind indexKind) trie {
 	return data
 }
 
-func (t *Tree) loadText(kind indexKind) {
+func (t *Tree) parseText(kind indexKind, text string) {
 	ix, format := &t.indexes[kind], &indexFormats[kind]
 	ix.exact = map[string][]string{}
-	text := t.text(format.text)
 	for at := (diag.Origin{File: t.Dir + "/" + format.text, Line: 1}); text != ""; at.Line++ {
 		var record string
 		record, text, _ = strings.Cut(text, format.separator)

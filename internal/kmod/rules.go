@@ -25,13 +25,17 @@ type Rules struct {
 	denied []string
 }
 
+func newRules() *Rules {
+	return &Rules{blacklist: map[string]diag.Origin{}}
+}
+
 const softdepFile = "modules.softdep"
 
 // readRules reads the rules in libkmod's order, which matters because the first
 // softdep or install line for a module wins: modules.softdep sorts among the
 // modprobe.d files by its name, and the command line comes last.
 func readRules(r *conf.Reader, trees []*Tree, cmdline conf.Cmdline) *Rules {
-	rules := &Rules{blacklist: map[string]diag.Origin{}}
+	rules := newRules()
 	files := r.DropIns(conf.Modprobe)
 	split := 0
 	for split < len(files) && path.Base(files[split]) < softdepFile {

@@ -102,11 +102,10 @@ func (r *run) pending(step *Step) bool {
 	return !r.ended[step.place-1]
 }
 
-// stillWanted reports whether some target that wants the step can yet succeed.
+// stillWanted reports whether the step, and some target that wants it, can yet succeed.
 func (r *run) stillWanted(step *Step) bool {
-	return slices.ContainsFunc(r.wanted[step.place-1], func(required []*Step) bool {
-		return firstFailure(required, r.results) == nil
-	})
+	intact := func(required []*Step) bool { return firstFailure(required, r.results) == nil }
+	return slices.ContainsFunc(r.wanted[step.place-1], intact) && intact(step.reach(false))
 }
 
 func firstFailure(steps []*Step, results []Result) (first *Step) {

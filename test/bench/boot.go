@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"os"
 	"strconv"
 	"strings"
 
@@ -49,7 +48,6 @@ func benchBoot(temp string, boots int) error {
 	}
 
 	commands := []string{"systemd-modules-load; systemd-sysctl", "early-sysctl", "early-sysctl --jobs=1"}
-	commands = append(commands, strings.FieldsFunc(os.Getenv("MORE"), func(r rune) bool { return r == ',' })...)
 	times := make([][]float64, len(commands))
 	for range boots {
 		for i, command := range commands {

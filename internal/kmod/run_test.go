@@ -1,0 +1,132 @@
+package kmod
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+)
+
+// fakeKernel fails the test if a module comes twice, or before what it needs.
+type fakeKernel struct {
+	t      *testing.T
+	fails  map[string]error
+	during func(module string)
+
+	mutex         sync.Mutex
+	loaded, tried []string
+}
+
+func (k *fakeKernel) Has(module string) bool {
+	k.mutex.Lock()
+	defer k.mutex.Unlock()
+	return slices.Contains(k.loaded, module)
+}
+
+func (k *fakeKernel) Load(step *Step) error {
+	for _, need := range step.needs {
+		if need.Action != Builtin && !k.Has(need.Module) {
+			k.t.Errorf("%s comes before %s", step.Module, need.Module)
+		}
+	}
+	if k.during != nil {
+		k.during(step.Module)
+	}
+	k.mutex.Lock()
+	defer k.mutex.Unlock()
+	if slices.Contains(k.tried, step.Module) {
+		k.t.Errorf("%s comes twice", step.Module)
+	}
+	if k.tried = append(k.tried, step.Module); k.fails[step.Module] == nil {
+		k.loaded = append(k.loaded, step.Module)
+	}
+	return k.fails[step.Module]
+}
+
+func TestIndependentModulesLoadTogether(t *testing.T) {
+	p := planOf("top.ko: a.ko b.ko\na.ko:\nb.ko:\nc.ko:\n", "", "", "", "top", "c")
+	var arrived sync.WaitGroup
+	arrived.Add(3)
+	kernel := &fakeKernel{t: t, during: func(module string) {
+		if module != "top" { // none of the three ends until all have begun
+			arrived.Done()
+			arrived.Wait()
+		}
+	}}
+	p.Run(kernel, 3, time.Minute)
+	if len(kernel.loaded) != 4 || kernel.loaded[3] != "top" {
+		t.Errorf("loaded %q", kernel.loaded)
+	}
+}
+
+func TestRandomGraphsGiveTheSameMessagesInParallel(t *testing.T) {
+	rng := rand.New(rand.NewPCG(9, 9))
+	for range 300 {
+		name := func() string { return fmt.Sprint("m", rng.IntN(12)) }
+		var deps, rules string
+		for i := range 12 {
+			deps += fmt.Sprintf("m%d.ko:", i)
+			for j := range i {
+				if rng.IntN(6) == 0 {
+					deps += fmt.Sprintf(" m%d.ko", j)
+				}
+			}
+			deps += "\n"
+		}
+		for range 4 {
+			rules += "softdep " + name() + " pre: " + name() + " post: " + name() + "\n"
+		}
+		p := planOf(deps, "", rules, "", name(), name(), name(), name())
+		for _, step := range p.Steps {
+			if len(step.needs) != len(step.needNames) {
+				t.Fatalf("%s lost a hard dependency:\n%s%s", step.Module, deps, rules)
+			}
+		}
+
+		fails := map[string]error{name(): unix.EINVAL}
+		serial, parallel := &fakeKernel{t: t, fails: fails}, &fakeKernel{t: t, fails: fails}
+		shown := func(results []Result) []diag.Message {
+			return slices.DeleteFunc(p.Messages(results), func(m diag.Message) bool { return m.Level == diag.Debug })
+		}
+		want, got := shown(p.Run(serial, 1, time.Minute)), shown(p.Run(parallel, 4, time.Minute))
+		if !slices.Equal(got, want) {
+			t.Fatalf("%s%sone job: %v\nfour: %v", deps, rules, want, got)
+		}
+		if !slices.IsSortedFunc(serial.tried, func(a, b string) int { return p.steps[a].place - p.steps[b].place }) {
+			t.Fatalf("one job loaded %q", serial.tried)
+		}
+	}
+}
+
+func TestAStuckModuleIsLeftBehind(t *testing.T) {
+	p := planOf("stuck.ko:\nafter.ko: stuck.ko\n", "", "", "", "after")
+	release := make(chan struct{})
+	defer close(release)
+	results := p.Run(&fakeKernel{t: t, during: func(string) { <-release }}, 1, 10*time.Millisecond)
+	if m := p.Messages(results)[0]; m.Level != diag.Error || !strings.Contains(m.Text, "it needs stuck: it is still initialising") {
+		t.Errorf("got %v", m)
+	}
+}
+
+func TestAHangingInstallCommandIsEndedWithItsChildren(t *testing.T) {
+	fifo := t.TempDir() + "/fifo"
+	if err := unix.Mkfifo(fifo, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	ended := make(chan error)
+	go func() {
+		ended <- runInstall(&Step{Command: "trap '' TERM; sleep 3600 >" + fifo + " & wait"}, time.Second)
+	}()
+	_, readErr := os.ReadFile(fifo) // it ends when the grandchild does
+	if err := <-ended; readErr != nil || err == nil || !strings.Contains(err.Error(), "was ended after 1 s") {
+		t.Errorf("got %v, %v", err, readErr)
+	}
+}

@@ -1,0 +1,91 @@
+package minimal
+
+import (
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+)
+
+func parse(text string) *Config {
+	c := &Config{}
+	Parser{Reader: &conf.Reader{}, Variables: true}.Parse("f", text, c.Add)
+	return c
+}
+
+func linesOf(c *Config) (lines []string) {
+	for _, s := range c.Settings() {
+		lines = append(lines, s.String())
+	}
+	return lines
+}
+
+func TestNormalize(t *testing.T) {
+	for key, want := range map[string]string{
+		"net.ipv4.conf.eth0/1.tag": "net/ipv4/conf/eth0.1/tag", "net/ipv4/conf/eth0.1/tag": "net/ipv4/conf/eth0.1/tag",
+		"//a/./b/": "a/b", ".a..b.": "a/b", "a.//.b": "a/../b", "a": "a", ".": "",
+	} {
+		if got := Normalize(key); got != want {
+			t.Errorf("%s: %s, want %s", key, got, want)
+		}
+	}
+}
+
+// The model is the rule itself, on a plain list.
+func TestMergeFollowsAModel(t *testing.T) {
+	rng := rand.New(rand.NewPCG(5, 5))
+	for range 100 {
+		var model []Setting
+		base := &Config{}
+		var later []Setting
+		for i := range 400 {
+			s := Setting{Key: "k" + strconv.Itoa(rng.IntN(6)), Value: strconv.Itoa(rng.IntN(2)), Optional: rng.IntN(9) == 0}
+			if i < 300 {
+				base.Add(s)
+			} else {
+				later = append(later, s)
+			}
+			if at := slices.IndexFunc(model, func(m Setting) bool { return m.Key == s.Key }); at >= 0 && model[at].Value == s.Value {
+				model[at].Optional = model[at].Optional || s.Optional
+			} else {
+				model = append(slices.DeleteFunc(model, func(m Setting) bool { return m.Key == s.Key }), s)
+			}
+		}
+		before := linesOf(base)
+		got := base.With(later).Settings()
+		if !slices.EqualFunc(got, model, func(a *Setting, b Setting) bool { return *a == b }) || !slices.Equal(before, linesOf(base)) {
+			t.Fatalf("got %v, want %v", got, model)
+		}
+	}
+}
+
+// FuzzParse also holds --save to its promise: the file reads back as it was.
+func FuzzParse(f *testing.F) {
+	f.Add("a.b/c = 1\n-a.b\n-x.*.{y,z} = \"2\" # c\n/#a.b/=\nnet.ipv4.conf.$SYSCTL_IF.tag=1\u00a02\nsysctl -w a=1\n/-a /\xa0= 1")
+	f.Fuzz(func(t *testing.T, text string) {
+		c := parse(text)
+		for _, s := range c.Settings() {
+			if s.Key != "" && (hasComponent(s.Key, "") || hasComponent(s.Key, ".")) {
+				t.Errorf("%q is not normal", s.Key)
+			}
+			for _, m := range []Mistake{KeyMistake(s), ValueMistake(s)} {
+				if (m.ID == "") != (m.Advice == "") {
+					t.Errorf("%+v", m)
+				}
+			}
+			if !s.IsPattern() && c.Winner(s.Key) != s {
+				t.Errorf("%q does not decide its own key", s)
+			}
+		}
+		saved, err := c.Format(Scope{})
+		if got, want := linesOf(parse(saved)), linesOf(c); err == nil && !slices.Equal(got, want) {
+			t.Errorf("saved as %q, which reads back as %q, not %q", saved, got, want)
+		}
+		if err != nil && !strings.Contains(err.Error(), "control character") {
+			t.Error(err)
+		}
+	})
+}
