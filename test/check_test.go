@@ -77,7 +77,7 @@ var findings = []struct {
 	{"boot-hazard", "warning", "no module could be loaded", false, line("kernel.modules_disabled=1"), line("kernel.modules_disabled=0")},
 	{"boot-hazard", "warning", "/bin/sh is not in the image", false, line("kernel.modprobe=/bin/sh"), files{etcA: "kernel.modprobe=/bin/sh", "/bin/sh": "-> /x", "/x": "x"}},
 	{"boot-hazard", "warning", "core dumps would be lost", false, line("kernel.core_pattern=|/bin/cat %p"), line("kernel.core_pattern=/var/core.%p")},
-	{"unknown-key", "error", "did you mean net.ipv4.ip_forward?", true, line("net.ipv4.ip_foward=1"), line("-net.ipv4.ip_foward=1")},
+	{"unknown-key", "error", "did you mean net.ipv4.ip_forward?", true, line("net.ipv4.ip_forwar=1"), line("-net.ipv4.ip_forwar=1")},
 	{"unknown-key", "warning", "the nearest is net.core.somaxconn", true, line("net.ipv4.somaxconn=1"), line("net.core.somaxconn=1")},
 	{"unknown-key", "error", "did you mean net.ipv4.conf.*.rp_filter?", true, line("net.ipv4.conf.*.rp_filtr=1"), line("net.ipv4.conf.wlan*.rp_filter=1")},
 	{"no-interface", "warning", "no interface eth9", true, line("net.ipv4.conf.eth9.tag=1"), files{"/etc/sysconfig/network/ifsysctl-eth9": "net.ipv4.conf.eth9.tag=1"}},

@@ -47,6 +47,12 @@ func runTests(m *testing.M) int {
 			fmt.Printf("%v\n%s", err, out)
 			return 1
 		}
+		if os.Getenv("EARLY_SYSCTL_RACE") != "" {
+			if out, err := exec.Command("go", "build", "-race", "-o", binDir, "../cmd/early-sysctl").CombinedOutput(); err != nil {
+				fmt.Printf("%v\n%s", err, out)
+				return 1
+			}
+		}
 		for _, name := range []string{"systemd-sysctl", "systemd-modules-load"} {
 			_ = os.Symlink("early-sysctl", filepath.Join(binDir, name))
 		}

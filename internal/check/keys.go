@@ -106,13 +106,13 @@ func (c *checker) nearest(key string) (near string, isSlip bool) {
 		c.collectKeys("")
 	}
 	best := len(key)/3 + 1
-	for _, real := range c.liveKeys {
-		d := distance(key, real)
-		if path.Base(real) == path.Base(key) {
+	for _, candidate := range c.liveKeys {
+		d := distance(key, candidate)
+		if path.Base(candidate) == path.Base(key) {
 			d = min(d, slip+1)
 		}
 		if d < best {
-			near, best = real, d
+			near, best = candidate, d
 		}
 	}
 	return near, near != "" && best <= slip

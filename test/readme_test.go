@@ -1,0 +1,42 @@
+package test
+
+import (
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+)
+
+// TestReadmeShowsRealOutput replays the README's console session.
+func TestReadmeShowsRealOutput(t *testing.T) {
+	if !sandboxed(t) {
+		return
+	}
+	_, session, _ := strings.Cut(read(t, "../README.md"), "```console\n$ ")
+	session, _, _ = strings.Cut(session, "```")
+	steps := strings.Split(session, "$ ")
+	if len(steps) != 3 {
+		t.Fatalf("want a file, --check and --explain, got %q", steps)
+	}
+	_, local, _ := strings.Cut(steps[0], "\n")
+	must(t, files{"/etc/sysctl.d/10-local.conf": local, "/usr/lib/sysctl.d/50-vendor.conf": ttl + " = 64\n"}.create("/"))
+	t.Setenv("PATH", binDir+":"+os.Getenv("PATH"))
+	for _, step := range steps {
+		command, want, _ := strings.Cut(step, "\n")
+		if got := try(exec.Command("sh", "-c", command)); got.Stdout+got.Stderr != want {
+			t.Errorf("$ %s\n%s%s", command, got.Stdout, got.Stderr)
+		}
+	}
+}
+
+func TestDemo(t *testing.T) {
+	t.Parallel()
+	before := live("net/ipv4/tcp_keepalive_time")
+	got := try(exec.Command("make", "-C", checkout, "demo", "BIN="+t.TempDir()))
+	if strings.Contains(got.Stderr, "needs user namespaces") && !strings.Contains(got.Stdout, "Applying") {
+		t.Skipf("needs user namespaces: %s", got.Stderr)
+	}
+	if !strings.Contains(strings.Join(strings.Fields(got.Stdout), " "), "net.ipv4.tcp_keepalive_time 7200 300") || live("net/ipv4/tcp_keepalive_time") != before {
+		t.Errorf("%+v", got)
+	}
+}
