@@ -63,7 +63,7 @@ func TestDracutWithoutSystemd(t *testing.T) {
 	needDracut(t)
 	k := kernel(t, "6.1")
 	initrd, log := dracut(t, k, "", "--hostonly", "--modules", "base rootfs-block")
-	if !strings.Contains(log, "/etc/sysctl.d/40-local.conf:1: error: the quotes") || strings.Contains(log, "left out") {
+	if !strings.Contains(log, "/etc/sysctl.d/40-local.conf:1: error: the quotes") || strings.Contains(log, "left out") || strings.Contains(log, "tcp_bbr") {
 		t.Errorf("the build says:\n%s", log)
 	}
 	boot(t, k, initrd, "root=/dev/none")

@@ -155,8 +155,10 @@ install() {
 	'' | yes | no) ;;
 	*) dwarn "early-sysctl: early_sysctl_etc=$early_sysctl_etc is ignored: write yes or no" ;;
 	esac
-	mkdir -p "$initdir/usr/bin"
+	mkdir -p "$initdir/usr/bin" "$initdir/etc"
 	cp --remove-destination "$(early_sysctl_find)" "$initdir/usr/bin/early-sysctl"
+	# It is how the binary knows an initrd. dracut-ng leaves it out without systemd.
+	[[ -e $initdir/etc/initrd-release || -L $initdir/etc/initrd-release ]] || : >"$initdir/etc/initrd-release"
 	early_sysctl_configuration
 	early_sysctl_template 99-early-sysctl.rules "$initdir$udevdir/rules.d/99-early-sysctl.rules"
 	if dracut_module_included systemd; then

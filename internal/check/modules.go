@@ -57,7 +57,9 @@ func (c *checker) provided(need plan.Need) bool {
 // modprobe gives the program that the kernel will ask for a module.
 func (c *checker) modprobe() string {
 	if s := c.config.Winner(plan.ModprobeKey); s != nil && !s.Exclusion {
-		return s.Value
+		if _, held := c.Hold(minimal.Write{Key: plan.ModprobeKey, Setting: s}); !held {
+			return s.Value
+		}
 	}
 	return "/sbin/modprobe"
 }

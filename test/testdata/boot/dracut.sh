@@ -25,4 +25,5 @@ if [ -d /run/systemd/system ]; then
 	for unit in systemd-sysctl systemd-modules-load; do
 		expect "$unit does not run beside it" "$(systemctl show -P Id $unit.service)" early-sysctl.service
 	done
+	expect "no unit is left failed" "$(systemctl is-active early-sysctl.service)" active
 fi
