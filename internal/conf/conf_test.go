@@ -50,6 +50,17 @@ func TestLinesKeepTheirNumbers(t *testing.T) {
 	}
 }
 
+func TestManyWarningsHideNoError(t *testing.T) {
+	r := &Reader{}
+	for range 2 * maxProblems {
+		r.Problem(diag.Warning, diag.Origin{File: "f"}, "")
+	}
+	r.Problem(diag.Error, diag.Origin{File: "f"}, "")
+	if n := len(r.Problems); n != maxProblems+2 || r.Problems[n-1].Level != diag.Error {
+		t.Errorf("%d problems, the last %v", n, r.Problems[n-1].Level)
+	}
+}
+
 func TestUTF16WithoutAMarkIsOneClearError(t *testing.T) {
 	if _, err := Decode(strings.Join(strings.Split("vm.swappiness=1\n", ""), "\x00")); err != errNoMark {
 		t.Errorf("got %v", err)

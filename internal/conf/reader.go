@@ -65,8 +65,10 @@ func (r *Reader) Problem(level diag.Level, at diag.Origin, text string) {
 	if r.problemCount == nil {
 		r.problemCount = map[string]int{}
 	}
-	r.problemCount[at.File]++
-	switch n := r.problemCount[at.File]; {
+	// Counted by level, so that a hundred warnings cannot hide an error.
+	kind := level.String() + at.File
+	r.problemCount[kind]++
+	switch n := r.problemCount[kind]; {
 	case n <= maxProblems:
 		r.Problems = append(r.Problems, diag.Message{Level: level, Origin: at, Text: text})
 	case n == maxProblems+1:
