@@ -82,9 +82,9 @@ func TestCompletionFollowsTheTable(t *testing.T) {
 }
 
 func TestParseAsInit(t *testing.T) {
-	r, problems := parseAsInit(strings.Fields("single --jobs 2 --wat -s --check --jobs=x --strict --exec /a --watch b"))
+	r, problems := parseAsInit(strings.Fields("single --jobs 2 --wat -s --check --jobs=x a.conf --root=/ --strict --exec /a --watch b"))
 	got := strings.Join(slices.Concat(r.own, []string{"|"}, r.stray, []string{"|"}, r.exec), " ")
-	if want := "--jobs 2 --strict | single --wat -s --check | /a --watch b"; got != want || len(problems) != 1 {
+	if want := "--jobs 2 a.conf --root=/ --strict | single --wat -s --check | /a --watch b"; got != want || len(problems) != 1 {
 		t.Errorf("got %q, %v", got, problems)
 	}
 }

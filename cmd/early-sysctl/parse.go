@@ -43,7 +43,8 @@ func parse(args []string) (*request, error) {
 }
 
 // parseAsInit reads the words that the kernel gives PID 1. It takes the boot
-// options, spelled in full, and keeps every other word for the real init.
+// options, spelled in full, and operands that end in .conf. Every other word is
+// kept for the real init.
 func parseAsInit(args []string) (r *request, problems []error) {
 	r = newRequest()
 	for len(args) > 0 && r.exec == nil {
@@ -51,7 +52,12 @@ func parseAsInit(args []string) (r *request, problems []error) {
 		name, _, _ := strings.Cut(word, "=")
 		i := slices.IndexFunc(options[:], func(o option) bool { return "--"+o.name == name && o.traits&atBoot != 0 })
 		if i < 0 {
-			r.stray, args = append(r.stray, word), rest
+			if strings.HasSuffix(word, ".conf") && word[0] != '-' {
+				r.operands, r.own = append(r.operands, word), append(r.own, word)
+			} else {
+				r.stray = append(r.stray, word)
+			}
+			args = rest
 			continue
 		}
 		rest, err := r.take(&options[i], word, rest)

@@ -31,6 +31,7 @@ func Exec(commands [][]string, m *Manager, log *diag.Log) {
 	if !ok {
 		searchPath = conf.SearchPath
 	}
+	inherited := syscall.Environ()
 	if m != nil {
 		Shield(log, func() { m.apply(log) })
 	}
@@ -40,6 +41,10 @@ func Exec(commands [][]string, m *Manager, log *diag.Log) {
 		// the limit has been set since.
 		program, _ := conf.Root("").FindProgram(argv[0], searchPath)
 		err := syscall.Exec(program, argv, env)
+		if err == syscall.E2BIG && m != nil {
+			log.Say(diag.Error, "the environment of system.conf is too large, and is left out: shorten it")
+			err = syscall.Exec(program, argv, inherited)
+		}
 		log.Say(diag.Error, diag.Shorten(argv[0])+" could not be started: "+err.Error())
 	}
 }

@@ -13,10 +13,10 @@ import (
 // Before a hand-over the work is done by a child, the worker. recover cannot
 // catch a fatal error of the Go runtime, and exec would wait for a thread that
 // is stuck in a module; a child can do neither to its parent. The worker writes
-// one byte to a pipe when its first pass is done.
+// one byte to a pipe when its first pass is done. The variable has the pipe's
+// number, since a fixed one could be the user's, as in /dev/fd/3.
 const (
 	workerVariable = "EARLY_SYSCTL_WORKER"
-	readyFD        = 3
 	exiting        = "x"
 	staying        = "s"
 )
@@ -32,9 +32,10 @@ func RunWorker(args []string, timeout time.Duration, log *diag.Log) error {
 		return err
 	}
 	defer unix.Close(pipe[0])
+	_, _ = unix.FcntlInt(uintptr(pipe[1]), unix.F_SETFD, 0) // the child inherits this end
 	pid, err := syscall.ForkExec(self, args, &syscall.ProcAttr{
-		Env:   append(syscall.Environ(), workerVariable+"=1"),
-		Files: []uintptr{0, 1, 2, uintptr(pipe[1])},
+		Env:   append(syscall.Environ(), workerVariable+"="+strconv.Itoa(pipe[1])),
+		Files: []uintptr{0, 1, 2},
 	})
 	unix.Close(pipe[1])
 	if err != nil {
@@ -71,17 +72,20 @@ func readable(fd int, timeout time.Duration) bool {
 
 // Worker is this process's role as the child of a hand-over.
 type Worker struct {
+	pipe     int
 	released bool
 }
 
 // AsWorker gives the role, or nil if this process has no such parent.
 func AsWorker() *Worker {
-	if _, ok := unix.Getenv(workerVariable); !ok {
+	number, _ := unix.Getenv(workerVariable)
+	pipe, err := strconv.Atoi(number)
+	if err != nil {
 		return nil
 	}
 	_ = unix.Unsetenv(workerVariable) // install commands are not workers
-	unix.CloseOnExec(readyFD)
-	return &Worker{}
+	unix.CloseOnExec(pipe)
+	return &Worker{pipe: pipe}
 }
 
 // Release lets the parent hand over. A worker that stays leaves the session, so
@@ -96,6 +100,6 @@ func (w *Worker) Release(stay bool) {
 		word = staying
 		_, _ = unix.Setsid()
 	}
-	_ = diag.WriteAll(readyFD, word) // a parent that has given up is no matter
-	unix.Close(readyFD)
+	_ = diag.WriteAll(w.pipe, word) // a parent that has given up is no matter
+	unix.Close(w.pipe)
 }
