@@ -105,7 +105,7 @@ func (c *command) show(report *view.Report) {
 
 func (c *command) apply(p *plan.Plan, report *view.Report) {
 	if name := c.given["save"]; name != "" {
-		if err := p.Config().Save(p.Root, name, p.Scope); err != nil {
+		if err := p.Save(name); err != nil {
 			c.log.Say(diag.Error, name+": not saved: "+err.Error())
 		}
 	}

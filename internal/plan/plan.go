@@ -214,6 +214,11 @@ func (p *Plan) merge(names []string, links []iface.Link) *minimal.Config {
 	return p.base.With(more)
 }
 
+// Save writes the operands' settings to a file from minimal.SavePath.
+func (p *Plan) Save(name string) error {
+	return p.base.Save(p.Root, name, p.Scope)
+}
+
 // Report moves the problems found so far to the log.
 func (p *Plan) Report(log *diag.Log) {
 	for _, m := range p.Reader.Problems {

@@ -23,8 +23,8 @@ func (r *Report) Explain(p *plan.Plan, key string, log *diag.Log) {
 			continue
 		}
 		row := Setting{Key: key, Line: line}
-		if row.Status, row.Note = standing(p, key, line, winner); line.Origin == winner.Origin {
-			r.Settings = append(r.Settings, row)
+		if row.Status, row.Note = standing(p, key, line, winner); winner != nil && line.Origin == winner.Origin {
+			r.Settings = []Setting{row} // a .network line comes once for each interface
 		} else {
 			others = append(others, row)
 		}
@@ -55,7 +55,9 @@ func (r *Report) Explain(p *plan.Plan, key string, log *diag.Log) {
 }
 
 func standing(p *plan.Plan, key string, line, winner *minimal.Setting) (status, note string) {
-	switch isWinner := line.Origin == winner.Origin; {
+	switch isWinner := winner != nil && line.Origin == winner.Origin; {
+	case winner == nil:
+		return "excluded", "a later line with a dash cancels this glob"
 	case isWinner && line.Exclusion:
 		return "excludes", ""
 	case isWinner:
