@@ -3,6 +3,7 @@ package test
 import (
 	"fmt"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -41,7 +42,7 @@ func pack(t *testing.T, im *vm.Image) string {
 // boot makes a subtest of each expectation in the guest's script, and gives the console's text.
 func boot(t *testing.T, k vm.Kernel, initrd, cmdline string, qemuArgs ...string) string {
 	t.Helper()
-	report, console, err := k.Boot(initrd, cmdline, qemuArgs...)
+	report, console, err := k.Boot(initrd, cmdline, append(qemuArgs, vm.Steady...)...)
 	lines, finished := strings.CutSuffix(report, "finished\n")
 	for line := range strings.Lines(lines) {
 		name, verdict, _ := strings.Cut(strings.TrimSpace(line), "\t")
@@ -96,6 +97,8 @@ func TestLateKeysOnRealKernels(t *testing.T) {
 		im.Modules(k, modules...)
 		im.Write("/providers", providers)
 		im.Write("/removals", removals)
+		im.Write("/etc/mdev.conf", regexp.MustCompile(`-SUBSYSTEM=net.*\n`).FindString(read(t, "../docs/images.md")))
+		im.Link("/usr/bin/early-sysctl", "/bin/early-sysctl")
 		boot(t, k, pack(t, im), "", "-device", "virtio-net-pci,addr=5,romfile=")
 	})
 }

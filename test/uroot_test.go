@@ -44,7 +44,7 @@ func TestURootImage(t *testing.T) {
 	if !strings.Contains(listing(t, initrd), "bbin/early-sysctl -> bb") {
 		t.Error("early-sysctl is not in the busybox")
 	}
-	_, console, err := k.Boot(initrd, "")
+	_, console, err := k.Boot(initrd, "", vm.Steady...)
 	seen := strings.Join(strings.Fields(console), " ")
 	if err != nil || !strings.Contains(seen, "BEGIN "+imageValues+" END") || !strings.Contains(console, "--watch") {
 		t.Errorf("the user's uinit saw other values, or no watcher: %v\n%s", err, console)

@@ -17,6 +17,10 @@ import (
 // decompress; 6.12 has .ko.xz and can.
 var Series = []string{"6.1", "6.12"}
 
+// Steady makes QEMU run both CPUs in one thread. With a thread each, QEMU 7.2
+// now and then locks up a guest that is loading modules.
+var Steady = []string{"-accel", "tcg,thread=single"}
+
 // Kernel is an unpacked kernel package.
 type Kernel struct {
 	Root, Release string

@@ -48,6 +48,13 @@ kill $!
 wait $!
 expect "watch: SIGTERM" $? 0
 
+# The manual's recipe for mdev.
+mdev -d
+ip link add link dummy0 name 'e*.2' type vlan id 2
+await "mdev" 'net/ipv4/conf/e*.2/tag' 3
+ip link del 'e*.2'
+killall mdev
+
 # [Match] on a real device, in a real virtual machine.
 rm /etc/sysctl.d/a.conf
 load virtio_pci virtio_net
