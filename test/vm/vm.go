@@ -18,7 +18,7 @@ import (
 var Series = []string{"6.1", "6.12"}
 
 // Steady makes QEMU run both CPUs in one thread. With a thread each, QEMU 7.2
-// now and then locks up a guest that is loading modules.
+// has been seen to lock up a guest that was loading modules.
 var Steady = []string{"-accel", "tcg,thread=single"}
 
 // Kernel is an unpacked kernel package.
