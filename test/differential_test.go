@@ -149,6 +149,9 @@ func TestEachRuleAgreesWithSystemd(t *testing.T) {
 	t.Parallel()
 	for _, rule := range rules {
 		t.Run(rule.name, func(t *testing.T) {
+			if rule.changed > 0 && strings.Contains(rule.scene.Files[etcA], "kernel.domainname") && !mayWriteNames() {
+				t.Skip("needs root, to write kernel.domainname")
+			}
 			t.Parallel()
 			got := agree(t, rule.scene, "early-sysctl", "systemd-sysctl")
 			delete(got.Changed, "net/ipv4/conf/all/accept_redirects") // it follows forwarding

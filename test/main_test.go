@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
@@ -121,6 +122,13 @@ func need(t *testing.T, programs ...string) {
 			t.Skipf("needs %s (Debian: %s)", program, name)
 		}
 	}
+}
+
+// mayWriteNames reports whether the keys for the host and domain names can be
+// written. They are private in a sandbox, yet only the real root may.
+func mayWriteNames() bool {
+	var st syscall.Stat_t
+	return syscall.Stat("/proc/sys/kernel/domainname", &st) == nil && int(st.Uid) == os.Getuid()
 }
 
 func kernel(t *testing.T, series string) vm.Kernel {

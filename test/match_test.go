@@ -3,6 +3,7 @@ package test
 import (
 	"os/exec"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
@@ -18,9 +19,10 @@ func TestMatchSection(t *testing.T) {
 	run(t, "ip", "link", "add", "eth0.1", "address", "02:00:00:00:00:0a", "type", "veth", "peer", "name", "e*")
 	run(t, "ip", "link", "property", "add", "dev", "br0", "altname", "uplink")
 	must(t, files{
-		"/proc/sys/kernel/hostname": "Box.example", "/etc/machine-id": "0123456789abcdef0123456789abcdef\n",
+		"/etc/machine-id":    "0123456789abcdef0123456789abcdef\n",
 		"/run/udev/data/n10": "I:1\nE:ID_PATH=pci-0000:02:00.0\n", "/run/systemd/container": "lxc\n",
 	}.create("/"))
+	must(t, syscall.Sethostname([]byte("Box.example")))
 	t.Setenv("SYSTEMD_PROC_CMDLINE", "quiet role=router")
 
 	const all, warned = "br0 e* eth0/1", "(warning)"

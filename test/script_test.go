@@ -24,10 +24,17 @@ func TestScripts(t *testing.T) {
 	for _, script := range scripts {
 		t.Run(strings.TrimSuffix(filepath.Base(script), ".txtar"), func(t *testing.T) {
 			if sandboxed(t) {
-				testscript.Run(t, testscript.Params{Files: []string{script}, Setup: setUpScript, Cmds: scriptCommands})
+				testscript.Run(t, testscript.Params{Files: []string{script}, Setup: setUpScript, Cmds: scriptCommands, Condition: scriptCondition})
 			}
 		})
 	}
+}
+
+func scriptCondition(name string) (bool, error) {
+	if name != "root" {
+		return false, errors.New("unknown condition " + name)
+	}
+	return mayWriteNames(), nil
 }
 
 func setUpScript(env *testscript.Env) error {
