@@ -41,7 +41,7 @@ test-all-modules: ## Compare the plan for every module of both kernels with modp
 	EARLY_SYSCTL_ALL_MODULES=1 $(GO) test -count=1 -timeout=30m -v -run=TestPlanAgreesWithModprobe ./test
 
 race: ## Run the tests, and the binary in the sandboxes, under the race detector
-	EARLY_SYSCTL_RACE=1 $(GO) test -race -count=1 -short -timeout=30m ./...
+	EARLY_SYSCTL_RACE=1 GORACE=atexit_sleep_ms=0 $(GO) test -race -count=1 -short -timeout=30m ./...
 
 fuzz: ## Run every fuzz target for FUZZTIME (2m)
 	GO=$(GO) test/fuzz.sh $(or $(FUZZTIME),2m)

@@ -58,6 +58,9 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 }
 
 func TestLimitsUnderAMemoryCap(t *testing.T) {
+	if os.Getenv("EARLY_SYSCTL_RACE") != "" {
+		t.Skip("needs a binary without the race detector, whose own memory passes the cap")
+	}
 	if !sandboxed(t) {
 		return
 	}

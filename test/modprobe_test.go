@@ -69,7 +69,7 @@ func TestPlanAgreesWithModprobe(t *testing.T) {
 			}
 			for _, tree := range trees {
 				cmd := exec.Command(filepath.Join(binDir, "systemd-modules-load"), "-n", "--root", root, "--kernel", tree, "-")
-				cmd.Stdin, cmd.Env = strings.NewReader(name), []string{cmdline}
+				cmd.Stdin, cmd.Env = strings.NewReader(name), append(os.Environ(), cmdline)
 				ours := actions(tree, cmd)
 				if !slices.Equal(slices.Sorted(slices.Values(ours)), slices.Compact(slices.Sorted(slices.Values(theirs)))) {
 					t.Errorf("%s in %s:\nmodprobe: %q\nours:     %q", name, tree, theirs, ours)

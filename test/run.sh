@@ -11,7 +11,7 @@ if [ "$status" -ne 0 ]; then
 	grep -vE '^ *(=== |--- PASS)' "$log"
 else
 	grep -E '^ok|measured: ' "$log"
-	grep -o 'needs .*' "$log" | sort | uniq -c | sed 's/^ *\([0-9]*\) /skipped (\1): /'
+	sed -nE 's/^ *[a-z_]+\.go:[0-9]+: (needs .*)/\1/p' "$log" | sort | uniq -c | sed 's/^ *\([0-9]*\) /skipped (\1): /'
 fi
 count() { grep -c "^ *--- $1" "$log"; }
 skipped=$(count SKIP)

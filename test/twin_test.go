@@ -72,7 +72,7 @@ func beTwin() int {
 
 	before := snapshot()
 	cmd := exec.Command(s.Program, s.Args...)
-	cmd.Env, cmd.Stdin = append(s.Env, "SYSTEMD_LOG_TARGET=console"), strings.NewReader(s.Stdin)
+	cmd.Env, cmd.Stdin = append(s.Env, "SYSTEMD_LOG_TARGET=console", "GORACE="+os.Getenv("GORACE")), strings.NewReader(s.Stdin)
 	result := aftermath{try(cmd), map[string]string{}}
 	for key, value := range snapshot() {
 		if value != before[key] {
