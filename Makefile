@@ -47,7 +47,7 @@ fuzz: ## Run every fuzz target for FUZZTIME (2m)
 	GO=$(GO) test/fuzz.sh $(or $(FUZZTIME),2m)
 
 lint: $(GOLANGCI) ## Run golangci-lint, shellcheck and go vet
-	$(GOLANGCI) run ./...
+	$(GOLANGCI) run ./... ./test/testdata/probe
 	$(GOLANGCI) run --build-tags tiny ./internal/kmod
 	shellcheck $(SCRIPTS)
 	$(GO) vet ./...

@@ -7,14 +7,14 @@ import (
 	"testing"
 )
 
-// TestReadmeShowsRealOutput replays the README's console session.
+// TestReadmeShowsRealOutput replays the README's console example.
 func TestReadmeShowsRealOutput(t *testing.T) {
 	if !sandboxed(t) {
 		return
 	}
-	_, session, _ := strings.Cut(read(t, "../README.md"), "```console\n$ ")
-	session, _, _ = strings.Cut(session, "```")
-	steps := strings.Split(session, "$ ")
+	_, example, _ := strings.Cut(read(t, "../README.md"), "```console\n$ ")
+	example, _, _ = strings.Cut(example, "```")
+	steps := strings.Split(example, "$ ")
 	if len(steps) != 3 {
 		t.Fatalf("want a file, --check and --explain, got %q", steps)
 	}

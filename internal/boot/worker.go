@@ -52,7 +52,7 @@ func RunWorker(args []string, timeout time.Duration, log *diag.Log) error {
 		log.Say(diag.Error, "the process that applies the settings crashed: going on, though some may be missing")
 	}
 	// Collect the child, so that the next program inherits no zombie.
-	for tries := 0; string(word[:]) != staying && tries < 1000; tries++ {
+	for tries := 0; string(word[:]) != staying && tries < 10000; tries++ {
 		if got, _ := unix.Wait4(pid, nil, unix.WNOHANG, nil); got != 0 {
 			break
 		}

@@ -92,10 +92,11 @@ func (p *Plan) describe(t Target, results []Result) (diag.Level, string) {
 	}
 	culprit := firstFailure(t.Step.reach(false), results)
 	text += " was not loaded: "
-	if culprit != t.Step {
+	err := results[culprit.place-1].Err
+	if culprit != t.Step && err != unix.ENOSYS {
 		text += "it needs " + culprit.Module + ": "
 	}
-	level, why := p.judge(culprit, results[culprit.place-1].Err)
+	level, why := p.judge(culprit, err)
 	return level, text + why
 }
 

@@ -106,6 +106,14 @@ func TestRandomGraphsGiveTheSameMessagesInParallel(t *testing.T) {
 	}
 }
 
+func TestAKernelWithoutModulesIsNoError(t *testing.T) {
+	p := planOf("a.ko: b.ko\nb.ko:\n", "", "", "", "a")
+	m := p.Messages(p.Run(&fakeKernel{t: t, fails: map[string]error{"b": unix.ENOSYS}}, 1, time.Minute))[0]
+	if m.Level != diag.Notice || m.Text != "module a was not loaded: this kernel has no module support" {
+		t.Errorf("got %v", m)
+	}
+}
+
 func TestAStuckModuleIsLeftBehind(t *testing.T) {
 	p := planOf("stuck.ko:\nafter.ko: stuck.ko\n", "", "", "", "after")
 	release := make(chan struct{})
