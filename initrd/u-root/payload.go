@@ -109,7 +109,7 @@ func moduleRecords(modules *kmod.Plan, appendOnly bool) ([]cpio.Record, error) {
 		records = append(records, cpio.StaticFile(dir+"/"+name, text, 0o644))
 	}
 	for _, step := range modules.Steps {
-		if step.File == "" || !step.Tree.Root.Exists(step.File) { // a finding has said so
+		if step.File == "" || step.LostFile() != "" { // a finding has said so
 			continue
 		}
 		record, err := fileRecord(path.Join(dir, step.PathInTree()), step.Tree.Root, step.File, 0o644)

@@ -83,7 +83,7 @@ func isSelf(name string) bool {
 	if errA != nil || errB != nil || a.Size != b.Size {
 		return false
 	}
-	if a.Dev == b.Dev && a.Ino == b.Ino {
+	if conf.SameFile(&a, &b) {
 		return true
 	}
 	ownBytes, _ := conf.ReadFile(own)

@@ -95,10 +95,6 @@ func (c *checker) add(id string, level diag.Level, at diag.Origin, text string) 
 	c.findings = append(c.findings, Finding{id, diag.Message{Level: level, Origin: at, Text: text}})
 }
 
-func shown(key string) string {
-	return diag.Shorten(minimal.Dotted(key))
-}
-
 func (c *checker) spelling(line *minimal.Setting) {
 	for _, m := range [...]minimal.Mistake{minimal.KeyMistake(line), minimal.ValueMistake(line)} {
 		level := diag.Error

@@ -23,7 +23,7 @@ func (c *checker) removed(s *minimal.Setting) bool {
 			return false
 		}
 	}
-	c.add("removed-key", diag.Warning, s.Origin, shown(s.Key)+" does not exist: "+minimal.DescribeRemoval(removal))
+	c.add("removed-key", diag.Warning, s.Origin, minimal.Shown(s.Key)+" does not exist: "+minimal.DescribeRemoval(removal))
 	return true
 }
 
@@ -42,7 +42,7 @@ func (c *checker) liveKey(s *minimal.Setting) {
 	}
 	if mode, exists := c.Sys.Mode(s.Key); exists {
 		if why := minimal.WhyUnwritable(mode); why != "" && !s.Optional {
-			c.add("read-only", diag.Error, s.Origin, shown(s.Key)+" cannot be set, as "+why)
+			c.add("read-only", diag.Error, s.Origin, minimal.Shown(s.Key)+" cannot be set, as "+why)
 		}
 		return
 	}
@@ -51,7 +51,7 @@ func (c *checker) liveKey(s *minimal.Setting) {
 	}
 	if name, absent := c.Sys.MissingInterface(s.Key); absent && c.Sys.Exists(forInterface(s.Key, "lo")) {
 		if s.Interface != name { // ifsysctl-NAME waits for NAME by itself
-			c.add("no-interface", diag.Warning, s.Origin, shown(s.Key)+" does not exist: "+minimal.DescribeMissingInterface(name))
+			c.add("no-interface", diag.Warning, s.Origin, minimal.Shown(s.Key)+" does not exist: "+minimal.DescribeMissingInterface(name))
 		}
 		return
 	}
@@ -88,11 +88,11 @@ func (c *checker) unknown(s *minimal.Setting, what string) {
 	level, advice := diag.Warning, "delete the line, or start it with - if other kernels have the key"
 	switch {
 	case isSlip:
-		level, advice = diag.Error, "did you mean "+shown(near)+"?"
+		level, advice = diag.Error, "did you mean "+minimal.Shown(near)+"?"
 	case near != "":
-		advice = "the nearest is " + shown(near) + "; otherwise " + advice
+		advice = "the nearest is " + minimal.Shown(near) + "; otherwise " + advice
 	}
-	c.add("unknown-key", level, s.Origin, shown(s.Key)+what+": "+advice)
+	c.add("unknown-key", level, s.Origin, minimal.Shown(s.Key)+what+": "+advice)
 }
 
 // nearest gives the real key that is fewest edits away, or has the same last

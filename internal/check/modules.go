@@ -20,7 +20,7 @@ func (c *checker) unloadedModule(s *minimal.Setting) (found bool) {
 		if c.provided(need) {
 			continue
 		}
-		what, module := shown(s.Key), diag.Shorten(need.Module)
+		what, module := minimal.Shown(s.Key), diag.Shorten(need.Module)
 		if need.ForValue {
 			what += " = " + diag.Shorten(s.Value)
 		}
@@ -80,8 +80,8 @@ func (c *checker) listedModules() {
 		}
 	}
 	for _, step := range c.modules.Steps {
-		if step.Action == kmod.Insmod && !step.Tree.Root.Exists(step.File) {
-			c.add("module-missing", diag.Error, step.Request.Origin, step.File+" is in the index but missing: add it, or run depmod again")
+		if lost := step.LostFile(); step.Action == kmod.Insmod && lost != "" {
+			c.add("module-missing", diag.Error, step.Request.Origin, lost)
 		}
 	}
 }

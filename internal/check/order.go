@@ -20,7 +20,7 @@ func isVendor(file string) bool {
 func (c *checker) lostToVendor(line *minimal.Setting) {
 	winner := c.config.Entry(line)
 	if conf.IsLocal(line.Origin.File) && isVendor(winner.Origin.File) && !winner.Agrees(line) {
-		c.add("lost-to-vendor", diag.Warning, line.Origin, shown(line.Key)+" loses to "+winner.Origin.String()+
+		c.add("lost-to-vendor", diag.Warning, line.Origin, minimal.Shown(line.Key)+" loses to "+winner.Origin.String()+
 			", whose file name sorts later: rename this file to sort after "+path.Base(winner.Origin.File))
 	}
 }
@@ -38,7 +38,7 @@ func (c *checker) idleExclusion(s *minimal.Setting) {
 	if s.IsPattern() {
 		why = "an exclusion is never expanded: name each key on a line of its own"
 	}
-	c.add("idle-exclusion", diag.Warning, s.Origin, "-"+shown(s.Key)+" excludes nothing, as "+why)
+	c.add("idle-exclusion", diag.Warning, s.Origin, "-"+minimal.Shown(s.Key)+" excludes nothing, as "+why)
 }
 
 // resets finds a setting that the kernel undoes when a later one is written.
@@ -51,8 +51,8 @@ func (c *checker) resets() {
 		}
 		for _, s := range c.settings[:place] {
 			if !s.Exclusion && s.Key != reset.Cause && s.Value != reset.Leaves && glob.MatchPath(reset.Victim, s.Key) {
-				c.add("reset-later", diag.Warning, s.Origin, shown(s.Key)+" is reset when "+cause.Origin.String()+
-					" sets "+shown(reset.Cause)+": move this line after that one")
+				c.add("reset-later", diag.Warning, s.Origin, minimal.Shown(s.Key)+" is reset when "+cause.Origin.String()+
+					" sets "+minimal.Shown(reset.Cause)+": move this line after that one")
 			}
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
@@ -23,7 +24,7 @@ func (c *checker) hazards() {
 			}
 		}
 		if why != "" {
-			c.add("boot-hazard", diag.Warning, s.Origin, shown(key)+": "+why)
+			c.add("boot-hazard", diag.Warning, s.Origin, minimal.Shown(key)+": "+why)
 		}
 	}
 }

@@ -16,7 +16,7 @@ func (r *Reader) dropInBases() []string {
 		r.bases = []string{"/etc", "/run", "/usr/local/lib", "/usr/lib"}
 		lib, err := r.Root.Stat("/lib")
 		usr, _ := r.Root.Stat("/usr/lib")
-		if err == nil && (lib.Dev != usr.Dev || lib.Ino != usr.Ino) {
+		if err == nil && !SameFile(&lib, &usr) {
 			r.bases = append(r.bases, "/lib")
 		}
 	}

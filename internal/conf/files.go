@@ -119,6 +119,11 @@ func Readlink(name string) (string, error) {
 	}
 }
 
+// SameFile reports whether two descriptions are of one file.
+func SameFile(a, b *unix.Stat_t) bool {
+	return a.Dev == b.Dev && a.Ino == b.Ino
+}
+
 // Absent reports whether err means that a path leads nowhere.
 func Absent(err error) bool {
 	return err == unix.ENOENT || err == unix.ENOTDIR

@@ -25,6 +25,14 @@ func (s *Step) String() string {
 	return line
 }
 
+// LostFile says so if the index names a file that the tree lacks, or gives "".
+func (s *Step) LostFile() string {
+	if s.File == "" || s.Tree.Root.Exists(s.File) {
+		return ""
+	}
+	return s.File + " is in the index but missing: add it, or run depmod again"
+}
+
 // Unresolved gives the message for a target that has nothing to load.
 func (p *Plan) Unresolved(t Target) (m diag.Message, ok bool) {
 	m = diag.Message{Level: diag.Warning, Origin: t.Request.Origin}

@@ -53,7 +53,7 @@ func findTrees(r *conf.Reader, kernel string) []*Tree {
 	for _, dir := range dirs {
 		st, err := root.Stat(dir)
 		tree := &Tree{Root: root, Dir: dir, reader: r}
-		if err == nil && (st.Dev != previous.Dev || st.Ino != previous.Ino) && tree.hasIndex() {
+		if err == nil && !conf.SameFile(&st, &previous) && tree.hasIndex() {
 			trees, previous = append(trees, tree), st
 		}
 	}

@@ -26,7 +26,7 @@ func (p *ProcSys) Report(r Result, strict bool, log *diag.Log) {
 }
 
 func (p *ProcSys) describe(r Result) string {
-	key, value := diag.Shorten(Dotted(r.Key)), diag.Quote(r.Setting.Value)
+	key, value := Shown(r.Key), diag.Quote(r.Setting.Value)
 	switch {
 	case r.Outcome == Written:
 		return key + " is set to " + value

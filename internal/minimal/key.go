@@ -6,7 +6,11 @@
 // net/ipv4/conf/eth0.1/rp_filter.
 package minimal
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+)
 
 // Normalize turns a key as users write it into its path. If the first separator
 // is a dot, dots and slashes swap. Empty and "." components drop out.
@@ -47,6 +51,11 @@ func Dotted(key string) string {
 		}
 	}
 	return string(out)
+}
+
+// Shown gives a key as messages spell it.
+func Shown(key string) string {
+	return diag.Shorten(Dotted(key))
 }
 
 func hasComponent(key, component string) bool {

@@ -4,7 +4,6 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/known"
 )
 
@@ -41,7 +40,7 @@ func notAssignment(line string) string {
 // KeyMistake finds a slip in a setting's key.
 func KeyMistake(s *Setting) Mistake {
 	dir, name, rest := SplitInterface(s.Key)
-	instead := func(key string) string { return "write " + diag.Shorten(Dotted(key)) }
+	instead := func(key string) string { return "write " + Shown(key) }
 	switch {
 	case s.Key == "":
 		return Mistake{ID: "bad-key", Cause: "the key is empty", Advice: "write key = value"}

@@ -82,7 +82,7 @@ func (p Parser) ParseLine(at diag.Origin, line string, add func(Setting)) {
 			if s.Optional {
 				level = diag.Warning
 			}
-			p.Reader.Problem(level, at, diag.Shorten(Dotted(s.Key))+": "+err.Error()+": use a wildcard, or several lines")
+			p.Reader.Problem(level, at, Shown(s.Key)+": "+err.Error()+": use a wildcard, or several lines")
 			return
 		}
 	}

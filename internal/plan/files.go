@@ -52,8 +52,8 @@ func (p *Plan) Files() []File {
 		if step.File == "" {
 			continue
 		}
-		if !step.Tree.Root.Exists(step.File) {
-			p.Reader.Problem(diag.Warning, step.Request.Origin, step.File+" is in the index but missing: add it, or run depmod again")
+		if lost := step.LostFile(); lost != "" {
+			p.Reader.Problem(diag.Warning, step.Request.Origin, lost)
 		}
 		add(step.Tree.Root, step.File, ModuleFile)
 	}

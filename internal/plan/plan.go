@@ -102,7 +102,7 @@ func Read(job Job) *Plan {
 	for _, prefix := range job.Scope.Prefixes {
 		for _, s := range p.base.Settings() {
 			if s.MissedByPrefix(prefix) {
-				p.Reader.Problem(diag.Warning, s.Origin, diag.Shorten(minimal.Dotted(s.Key))+
+				p.Reader.Problem(diag.Warning, s.Origin, minimal.Shown(s.Key)+
 					" is skipped: --prefix does not see into braces: use a wildcard or a range there")
 			}
 		}
@@ -154,7 +154,7 @@ func (p *Plan) linkedFrom(files []string, target string) bool {
 	want, err := p.Root.Stat(target)
 	return err == nil && slices.ContainsFunc(files, func(name string) bool {
 		st, err := p.Root.Stat(name)
-		return err == nil && st.Dev == want.Dev && st.Ino == want.Ino
+		return err == nil && conf.SameFile(&st, &want)
 	})
 }
 

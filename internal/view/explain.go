@@ -48,9 +48,9 @@ func (r *Report) Explain(p *plan.Plan, key string, log *diag.Log) {
 			r.Settings[i].Live = &live
 		}
 	case r.Settings[0].Line == nil && (err == unix.ENOENT || err == unix.EISDIR || err == unix.EINVAL):
-		log.Say(diag.Error, diag.Shorten(minimal.Dotted(key))+" is no key of this kernel, and no line names it: check the spelling")
+		log.Say(diag.Error, minimal.Shown(key)+" is no key of this kernel, and no line names it: check the spelling")
 	case err != unix.ENOENT:
-		log.Say(diag.Notice, diag.Shorten(minimal.Dotted(key))+" cannot be read: "+err.Error())
+		log.Say(diag.Notice, minimal.Shown(key)+" cannot be read: "+err.Error())
 	}
 }
 

@@ -66,7 +66,7 @@ func (r *Report) Diff(p *plan.Plan, log *diag.Log) {
 			row.Status = "missing"
 		default:
 			log.Add(diag.Message{Level: diag.Notice, Origin: w.Setting.Origin,
-				Text: diag.Shorten(minimal.Dotted(w.Key)) + " is not compared, as it cannot be read: " + err.Error()})
+				Text: minimal.Shown(w.Key) + " is not compared, as it cannot be read: " + err.Error()})
 			continue
 		}
 		r.Settings, r.Failed = append(r.Settings, row), true
