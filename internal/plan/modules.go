@@ -19,15 +19,14 @@ func (p *Plan) cmdline() conf.Cmdline {
 }
 
 func (p *Plan) readModuleLists() {
-	p.Listed = kmod.CmdlineRequests(p.cmdline(), p.Root)
-	if p.Role == SystemdModulesLoad && len(p.Operands) > 0 {
-		p.Listed = nil // the operands take the place of all other sources
+	if p.Role == SystemdModulesLoad && len(p.Operands) > 0 { // they take the place of all other sources
 		for _, operand := range p.Operands {
 			name, text := p.Reader.ReadOperand(conf.ModulesLoad, operand)
 			p.Listed = append(p.Listed, kmod.ParseList(p.Reader, name, text)...)
 		}
 		return
 	}
+	p.Listed = kmod.CmdlineRequests(p.cmdline(), p.Root)
 	for _, name := range p.Reader.DropIns(conf.ModulesLoad) {
 		p.Listed = append(p.Listed, kmod.ParseList(p.Reader, name, p.Reader.Read(conf.ModulesLoad, name))...)
 	}

@@ -45,8 +45,9 @@ func (w *Watcher) Run(p *plan.Plan) error {
 	}
 	w.plan = p
 	w.Runner.Load(p)
-	w.present = look(p, p.Config())
-	w.Runner.Apply(p, p.Config(), p.Scope, nil)
+	config := p.Config()
+	w.present = look(p, config)
+	w.Runner.Apply(p, config, p.Scope, nil)
 	if err != nil {
 		return err
 	}
