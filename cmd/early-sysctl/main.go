@@ -59,7 +59,6 @@ func (c *command) run(args []string) {
 		return
 	}
 	c.worker = boot.AsWorker()
-	defer c.worker.Release(false)
 	switch conflict := c.conflict(c.exec != nil || c.worker != nil); {
 	case c.has("help"):
 		c.print(help())
@@ -74,6 +73,7 @@ func (c *command) run(args []string) {
 		c.configureLog(nil)
 		c.work()
 	}
+	c.worker.Release(false) // not deferred: a panic must look like a crash to the parent
 }
 
 func (c *command) usageError(problem string) {
