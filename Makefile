@@ -49,7 +49,7 @@ fuzz: ## Run every fuzz target for FUZZTIME (2m)
 lint: $(GOLANGCI) ## Run golangci-lint, shellcheck and go vet
 	$(GOLANGCI) run ./... ./test/testdata/probe
 	$(GOLANGCI) run --build-tags tiny ./internal/kmod
-	shellcheck $(SCRIPTS)
+	shellcheck -x $(SCRIPTS)
 	$(GO) vet ./...
 
 # The aim for tiny is 1,900,000 bytes. It is not met (docs/performance.md), so its

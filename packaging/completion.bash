@@ -5,7 +5,7 @@ _early_sysctl() {
 	local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word words=()
 	local options=(
 		--prefix= --interface= --inline --strict --verify --save= --revert= --modules --no-modules
-		--load-missing --jobs= --network --watch --exec --system-conf --root= --kernel= --no-etc
+		--load-missing --jobs= --network --watch --exec --system-conf --unmount --initrd= --root= --kernel= --no-etc
 		--dry-run --check --explain= --diff --list-files --cat-config --tldr --json
 		--log-level= --log-target= --no-pager --help --version
 	)
@@ -20,6 +20,7 @@ _early_sysctl() {
 	case $previous in
 	--log-level) words=(err warning notice info debug) ;;
 	--log-target) words=(auto console kmsg) ;;
+	--initrd) words=(yes no) ;;
 	--interface) mapfile -t words < <(command ls -A /sys/class/net 2>/dev/null) ;;
 	--kernel) mapfile -t words < <(command ls /lib/modules 2>/dev/null) ;;
 	--revert | --save) mapfile -t words < <(command ls /run/sysctl.d 2>/dev/null) ;;

@@ -2,6 +2,7 @@ package test
 
 import (
 	"fmt"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -25,8 +26,8 @@ func guestScript(t *testing.T, name string) string {
 }
 
 // newGuest starts an image with early-sysctl, whose /init is a script.
-func newGuest(t *testing.T, script string) *vm.Image {
-	im := vm.NewImage(t.TempDir() + "/image")
+func newGuest(t *testing.T, k vm.Kernel, script string) *vm.Image {
+	im := vm.NewImage(t.TempDir()+"/image", k)
 	im.Copy("/bin/early-sysctl", binary)
 	im.Write("/init", guestScript(t, script))
 	return im
@@ -61,7 +62,7 @@ func boot(t *testing.T, k vm.Kernel, initrd, cmdline string, qemuArgs ...string)
 func TestModulesAgreeWithSystemd(t *testing.T) {
 	needQEMU(t, systemdModulesLoad, "xz", "zstd", "gzip")
 	onEachKernel(t, func(t *testing.T, k vm.Kernel) {
-		im := newGuest(t, "modules")
+		im := newGuest(t, k, "modules")
 		im.Copy("/bin/early-sysctl-tiny", tiny)
 		im.Link("/ours/systemd-modules-load", "/bin/early-sysctl")
 		im.Program("/theirs/systemd-modules-load", systemdModulesLoad)
@@ -82,15 +83,18 @@ func TestModulesAgreeWithSystemd(t *testing.T) {
 func TestLateKeysOnRealKernels(t *testing.T) {
 	needQEMU(t)
 	onEachKernel(t, func(t *testing.T, k vm.Kernel) {
-		im := newGuest(t, "late")
-		modules := []string{"tcp_bbr", "tcp_vegas", "tcp_westwood", "sch_fq", "sch_sfq", "dummy", "8021q", "virtio_net", "virtio_pci"}
+		im := newGuest(t, k, "late")
+		modules := []string{"tcp_bbr", "tcp_vegas", "tcp_westwood", "sch_fq", "sch_sfq", "coda", "dummy", "8021q", "virtio_net", "virtio_pci"}
 		var providers, removals string
 		for _, p := range known.Providers {
+			if try(exec.Command("modprobe", "-d", k.Root, "-S", k.Release, "--show-depends", p.Module)).Status != 0 && !strings.HasPrefix(k.Release, "6.") {
+				continue // Debian has stopped building it
+			}
 			modules = append(modules, p.Module)
 			providers += fmt.Sprintln(p.Module, p.Witness)
 		}
 		for _, r := range known.Removals {
-			if r.Major < 6 || r.Minor <= 1 || strings.HasPrefix(k.Release, "6.12") {
+			if r.Major < 6 || r.Minor <= 1 || !strings.HasPrefix(k.Release, "6.1.") {
 				removals += r.Pattern + "\n"
 			}
 		}
@@ -107,7 +111,7 @@ func TestAsPID1(t *testing.T) {
 	needQEMU(t)
 	probe := build32Bit(t)
 	onEachKernel(t, func(t *testing.T, k vm.Kernel) {
-		im := newGuest(t, "pid1")
+		im := newGuest(t, k, "pid1")
 		im.Copy("/sbin/init", im.Dir+"/init")
 		im.Copy("/init", binary) // a copy of itself, to be passed over
 		im.Copy("/bin/32bit", probe)
@@ -125,7 +129,7 @@ func TestAsPID1(t *testing.T) {
 func TestPID1OutlivesACrashAndABadProgram(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
-	im := newGuest(t, "crash")
+	im := newGuest(t, kernel(t, "6.12"), "crash")
 	im.Copy("/bin/32bit", build32Bit(t))
 	im.Write(listA, "crash\n")
 	im.Write(rulesA, "install crash kill -TERM 1; kill -ABRT $PPID; sleep 5\n")

@@ -1,22 +1,39 @@
 #!/bin/sh
-# Unpack Debian 12's two kernels into the user's cache, for the boot tests.
-# Nothing is installed. Run "apt-get update" first.
+# Unpack Debian's kernels into the user's cache, for the boot tests. Each comes
+# with a static busybox for its architecture. Run "apt-get update" first.
 set -eu
-PATH=$PATH:/usr/sbin:/sbin
-cache=${EARLY_SYSCTL_KERNELS:-${XDG_CACHE_HOME:-$HOME/.cache}/early-sysctl/kernels}
+# shellcheck source=test/debian.sh
+. "$(dirname "$0")/debian.sh"
+kernels=${EARLY_SYSCTL_KERNELS:-$cache/kernels}
 
+# fetch NAME SUITE ARCH METAPACKAGE [headers]
 fetch() {
-	series=$1 meta=$2
-	[ -d "$cache/$series" ] && return
-	package=$(apt-cache depends "$meta" | sed -n 's/.*Depends: \(linux-image-.*\)/\1/p' | head -n 1)
-	[ -n "$package" ] || { echo "apt does not know $meta: run apt-get update" >&2; exit 1; }
-	work=$(mktemp -d "$cache/.$series.XXXXXX")
-	(cd "$work" && apt-get -qq download "$package" && dpkg-deb -x ./*.deb root)
-	depmod -b "$work/root" "${package#linux-image-}"
-	mv "$work/root" "$cache/$series"
-	rm -r "$work"
+	[ -f "$kernels/$1/versions" ] && return
+	use "$2" "$3"
+	root=$work/$1
+	image=$(needs "$4" '^linux-image-')
+	packages="$image busybox-static $(needs "$image" '^linux-(binary|modules|base)-' || true)"
+	if [ "${5-}" ]; then # to build the test module
+		headers=linux-headers-${image#linux-image-}
+		packages="$packages $headers $(needs "$headers" '^linux-(headers|kbuild)-')"
+	fi
+	# shellcheck disable=SC2086 # a list
+	alone "$root" $packages
+	release=$(ls "$root/usr/lib/modules")
+	mkdir -p "$root/boot"
+	[ -e "$root/boot/vmlinuz-$release" ] || mv "$root/usr/lib/modules/$release/vmlinuz" "$root/boot/vmlinuz-$release"
+	[ -e "$root/boot/config-$release" ] || cp "$root/usr/lib/modules/$release/config" "$root/boot/config-$release"
+	depmod -b "$root" "$release"
+	rm -rf "${kernels:?}/$1"
+	mv "$root" "$kernels/$1"
 }
 
-mkdir -p "$cache"
-fetch 6.1 linux-image-amd64
-fetch 6.12 linux-image-6.12-amd64
+mkdir -p "$kernels"
+fetch 6.1 stable amd64 linux-image-amd64
+fetch 6.12 stable amd64 linux-image-6.12-amd64 headers
+fetch newest unstable amd64 linux-image-amd64
+fetch arm64 stable arm64 linux-image-arm64
+fetch arm stable armhf linux-image-armmp
+for image in "$kernels"/*/boot/vmlinuz-*; do
+	echo "kernel: ${image##*/vmlinuz-}"
+done

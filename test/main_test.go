@@ -109,6 +109,7 @@ var packages = map[string]string{
 	systemdSysctl: "systemd", systemdModulesLoad: "systemd", "qemu-system-x86_64": "qemu-system-x86",
 	"qemu-aarch64": "qemu-user", "/bin/busybox": "busybox-static", "modprobe": "kmod", "depmod": "kmod",
 	"dracut": "dracut-core", "ip": "iproute2", "xz": "xz-utils", "udevadm": "udev", "dpkg-deb": "dpkg",
+	"mke2fs": "e2fsprogs", "qemu-system-aarch64": "qemu-system-arm", "qemu-system-arm": "qemu-system-arm",
 }
 
 func need(t *testing.T, programs ...string) {
@@ -138,6 +139,16 @@ func kernel(t *testing.T, series string) vm.Kernel {
 		t.Skip(err)
 	}
 	return k
+}
+
+func system(t *testing.T, name string) vm.System {
+	t.Helper()
+	need(t, "unshare")
+	s, err := vm.FindSystem(name)
+	if err != nil {
+		t.Skip(err)
+	}
+	return s
 }
 
 func onEachKernel(t *testing.T, test func(*testing.T, vm.Kernel)) {
@@ -175,11 +186,16 @@ func try(cmd *exec.Cmd) outcome {
 // run gives the output of a command that must succeed.
 func run(t *testing.T, program string, args ...string) string {
 	t.Helper()
-	got := try(exec.Command(program, args...))
+	return succeed(t, exec.Command(program, args...)).Stdout
+}
+
+func succeed(t *testing.T, cmd *exec.Cmd) outcome {
+	t.Helper()
+	got := try(cmd)
 	if got.Status != 0 {
-		t.Fatalf("%s %q: status %d\n%s%s", program, args, got.Status, got.Stdout, got.Stderr)
+		t.Fatalf("%q: status %d\n%s%s", cmd.Args, got.Status, got.Stdout, got.Stderr)
 	}
-	return got.Stdout
+	return got
 }
 
 // files maps a path to its content, to "-> target" for a link, or to "/" for a directory.

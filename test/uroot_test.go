@@ -40,15 +40,25 @@ func TestURootImage(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
 	k := kernel(t, "6.12")
-	initrd := makeURoot(t, k, "u-root.cpio", `UROOTFLAGS=-load-missing -watch -uinit "gosh -c 'echo BEGIN; cat `+imageKeys+`; echo END; cat /proc/*/cmdline; sleep 1; poweroff'"`)
+	initrd := makeURoot(t, k, "u-root.cpio", `UROOTFLAGS=-load-missing -watch -uinit "gosh -c 'echo BEGIN; cat `+imageKeys+`; echo END; cat /proc/*/cmdline'"`)
 	if !strings.Contains(listing(t, initrd), "bbin/early-sysctl -> bb") {
 		t.Error("early-sysctl is not in the busybox")
 	}
-	_, console, err := k.Boot(initrd, "", vm.Steady...)
-	seen := strings.Join(strings.Fields(console), " ")
-	if err != nil || !strings.Contains(seen, "BEGIN "+imageValues+" END") || !strings.Contains(console, "--watch") {
-		t.Errorf("the user's uinit saw other values, or no watcher: %v\n%s", err, console)
+	console := reachesTheShell(t, k, initrd)
+	if seen := strings.Join(strings.Fields(console), " "); !strings.Contains(seen, "BEGIN "+imageValues+" END") || !strings.Contains(console, "--watch") {
+		t.Errorf("the user's uinit saw other values, or no watcher:\n%s", console)
 	}
+}
+
+// reachesTheShell boots a u-root image, and has its shell run commands and power off.
+func reachesTheShell(t *testing.T, k vm.Kernel, initrd string, commands ...string) string {
+	t.Helper()
+	k.Typed = strings.Join(append(commands, "echo the''shell; sleep 1; poweroff"), "; ")
+	_, console, err := k.Boot(initrd, "", vm.Steady...)
+	if err != nil || !strings.Contains(console, "theshell") || strings.Contains(console, "Attempted to kill init") {
+		t.Fatalf("no shell: %v\n%s", err, console)
+	}
+	return console
 }
 
 func TestAppendedArchive(t *testing.T) {
@@ -61,7 +71,7 @@ func TestAppendedArchive(t *testing.T) {
 	}
 
 	// The image has modules of its own, and links where the archive has directories.
-	im := vm.NewImage(t.TempDir() + "/image")
+	im := vm.NewImage(t.TempDir()+"/image", k)
 	im.Modules(k, "crc7")
 	im.Run("sh", "-ec", "mkdir usr; mv lib usr; ln -s usr/lib lib; ln -s ../bin usr/bin; cat lib/modules/*/modules.dep* | md5sum >indexes")
 	im.Write("/keys", imageKeys+"\n"+imageValues+"\n")

@@ -21,14 +21,26 @@ type watcher struct {
 	log string
 }
 
-// startWatcher returns after the first pass. "default" is shielded, so that a
-// new interface has its tag from the watcher or not at all.
 func startWatcher(t *testing.T, args ...string) *watcher {
+	w := newWatcher(t, args...)
+	w.start()
+	return w
+}
+
+// newWatcher leaves "default" alone, so that a new interface has its tag from
+// the watcher or not at all.
+func newWatcher(t *testing.T, args ...string) *watcher {
 	must(t, files{etcA: "net.ipv4.ip_default_ttl=9\nnet.ipv4.conf.$INTERFACE.tag=1\n"}.create("/"))
 	w := &watcher{exec.Command(binary, append(args, "--watch")...), t, filepath.Join(t.TempDir(), "log")}
 	log, err := os.Create(w.log)
 	must(t, err)
 	w.Stderr = log
+	return w
+}
+
+// start returns after the first pass.
+func (w *watcher) start() {
+	t := w.t
 	must(t, w.Start())
 	t.Cleanup(func() {
 		must(t, w.Process.Signal(syscall.SIGTERM))
@@ -37,7 +49,6 @@ func startWatcher(t *testing.T, args ...string) *watcher {
 		}
 	})
 	w.await("lo", "tag", "1")
-	return w
 }
 
 func (w *watcher) await(name, key, want string) {
@@ -183,4 +194,40 @@ func TestWatchIsIdleAndKeepsItsSize(t *testing.T) {
 	}) {
 		t.Error("the watcher keeps waking")
 	}
+}
+
+func TestWatchFollowsAProtocolThatReturns(t *testing.T) {
+	need(t, "ip")
+	if !sandboxed(t) {
+		return
+	}
+	must(t, files{"/etc/sysctl.d/b.conf": "net.ipv6.conf.br0.disable_ipv6=1\n"}.create("/"))
+	w := startWatcher(t)
+	w.ip("link add br0 type bridge")
+	w.settle()
+	must(t, files{"net/ipv4/conf/br0/tag": "5"}.create("/proc/sys"))
+	must(t, w.Process.Signal(syscall.SIGSTOP))
+	w.ip("link set br0 mtu 1000\nlink set br0 mtu 1500")
+	must(t, w.Process.Signal(syscall.SIGCONT))
+	w.settle()
+	if got := live("net/ipv6/conf/br0/disable_ipv6") + live("net/ipv4/conf/br0/tag"); got != "15" {
+		t.Errorf("disable_ipv6 and tag are %s", got)
+	}
+}
+
+func TestWatchKeepsItsPlanWhenTheFilesAreOutOfReach(t *testing.T) {
+	need(t, "ip")
+	if !sandboxed(t) {
+		return
+	}
+	w := startWatcher(t)
+	// What switch_root leaves, to a watcher that cannot follow.
+	must(t, os.Remove(etcA))
+	must(t, unix.Mount("none", "/proc", "tmpfs", 0, ""))
+	must(t, w.Process.Signal(syscall.SIGHUP))
+	if !eventually(func() bool { return strings.Contains(read(t, w.log), "keeping the configuration") }) {
+		t.Fatal(read(t, w.log))
+	}
+	must(t, unix.Unmount("/proc", 0))
+	w.settle()
 }

@@ -1,21 +1,31 @@
 package main
 
 import (
+	"runtime"
+	"time"
+
 	"github.com/early-sysctl/early-sysctl/internal/boot"
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/memory"
 )
+
+// patience is how long output that nobody reads may hold up a boot.
+const patience = 2 * time.Second
 
 // runAsInit returns only if there is no init to become. The kernel then panics,
 // as it would have without us.
 func (c *command) runAsInit(args []string) {
-	c.request = newRequest()
+	c.request, c.streams.Err.Queued = newRequest(), true
 	inits := []string{"/sbin/init", "/bin/sh"}
+	var mounts boot.Mounts
 	boot.Shield(&c.log, func() {
-		inits = boot.Prepare(&c.log)
-		var problems []error
-		c.request, problems = parseAsInit(args)
+		inits, mounts = boot.Prepare(&c.log)
+		flags := &conf.Reader{}
+		c.takeFlags(flags)
+		problems := c.takeFromKernel(args)
 		c.configureLog(nil)
+		c.log.Add(flags.Problems...)
 		for _, problem := range problems {
 			c.usageError(problem.Error())
 		}
@@ -27,19 +37,25 @@ func (c *command) runAsInit(args []string) {
 	for _, program := range inits {
 		commands = append(commands, append([]string{program}, c.stray...))
 	}
-	c.handOver(commands)
+	if !c.has("unmount") {
+		mounts = boot.Mounts{}
+	}
+	c.handOver(commands, mounts)
 	c.log.Say(diag.Error, "there is no init to start: name one with --exec")
 }
 
-// handOver applies everything and becomes the first command that starts,
-// whatever failed.
-func (c *command) handOver(commands [][]string) {
+// handOver applies everything, undoes the mounts, and becomes the first command
+// that starts, whatever failed.
+func (c *command) handOver(commands [][]string, mounts boot.Mounts) {
+	c.streams.Out.Queued, c.streams.Err.Queued = true, true
+	runtime.LockOSThread() // now, since it starts a thread
 	var manager *boot.Manager
 	boot.Shield(&c.log, func() {
 		if c.turnedOff() {
 			return
 		}
-		if err := boot.RunWorker(append([]string{c.name}, c.own...), boot.WorkTimeout, &c.log); err != nil {
+		memory.Shed()
+		if err := boot.Supervise(append([]string{c.name}, c.own...), boot.WorkTimeout, &c.log); err != nil {
 			if c.has("watch") {
 				c.log.Say(diag.Error, "--watch is left out, as no child can be started: "+err.Error())
 				delete(c.given, "watch")
@@ -53,7 +69,11 @@ func (c *command) handOver(commands [][]string) {
 			c.configureLog(manager)
 		}
 	})
-	boot.Exec(commands, manager, &c.log)
+	boot.Exec(commands, manager, &c.log, func() {
+		c.streams.Flush(patience, false) // while there is a /dev/kmsg for what is left
+		mounts.Undo(&c.log)
+		c.streams.Flush(patience, false)
+	})
 }
 
 func (c *command) turnedOff() bool {

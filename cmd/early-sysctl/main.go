@@ -29,19 +29,24 @@ var version = "0.1.0"
 // command is one invocation.
 type command struct {
 	*request
-	name string
-	log  diag.Log
+	name    string
+	log     diag.Log
+	streams *diag.Streams
 	// worker is nil unless a parent is waiting to hand over.
 	worker *boot.Worker
 }
 
 func main() {
-	c := &command{name: "early-sysctl", log: diag.Log{Level: diag.Info}}
+	c := &command{name: "early-sysctl", streams: diag.NewStreams()}
+	c.log = diag.Log{Level: diag.Info, Deliver: c.streams.Deliver}
 	args := os.Args
 	if len(args) > 0 {
 		c.name, args = args[0], args[1:]
 	}
 	c.run(args)
+	c.streams.Flush(patience, c.worker == nil)
+	c.worker.Release(false) // not deferred: a panic must look like a crash to the parent
+	boot.LeaveTerminal()
 	if c.log.Failed {
 		os.Exit(1)
 	}
@@ -68,12 +73,11 @@ func (c *command) run(args []string) {
 		c.usageError(conflict)
 	case c.exec != nil && c.mode == view.Apply:
 		c.configureLog(nil)
-		c.handOver([][]string{c.exec})
+		c.handOver([][]string{c.exec}, boot.Mounts{})
 	default:
 		c.configureLog(nil)
 		c.work()
 	}
-	c.worker.Release(false) // not deferred: a panic must look like a crash to the parent
 }
 
 func (c *command) usageError(problem string) {
@@ -81,9 +85,15 @@ func (c *command) usageError(problem string) {
 }
 
 func (c *command) print(text string) {
-	if err := diag.WriteAll(unix.Stdout, text); err != nil && err != unix.EPIPE {
-		c.log.Say(diag.Error, "the output could not be written: "+err.Error())
+	say := c.log.Add
+	if c.streams.Out.Queued { // the log belongs to this goroutine
+		say = func(m ...diag.Message) { c.streams.Deliver(m[0]) }
 	}
+	c.streams.Out.Send(text, func(err error) {
+		if err != unix.EPIPE {
+			say(diag.Message{Level: diag.Error, Text: "the output could not be written: " + err.Error()})
+		}
+	})
 }
 
 func (c *command) role() plan.Role {
@@ -112,7 +122,7 @@ func (c *command) configureLog(m *boot.Manager) {
 	}
 	for _, word := range choices("LogTarget", "SYSTEMD_LOG_TARGET", "log-target") {
 		if target, ok := diag.ParseTarget(word); ok {
-			c.log.Target = target
+			c.streams.Target = target
 		}
 	}
 }

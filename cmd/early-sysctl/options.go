@@ -1,7 +1,6 @@
 package main
 
 import (
-	"path"
 	"slices"
 	"strconv"
 	"strings"
@@ -20,6 +19,7 @@ type trait uint8
 const (
 	systemds trait = 1 << iota // systemd-sysctl has it, so it wins a tie between abbreviations
 	atBoot                     // PID 1 takes it for itself, and does not pass it on
+	later                      // it takes no abbreviation away from an option of the first release
 )
 
 // option is one row of the option table.
@@ -47,6 +47,8 @@ var options = [...]option{
 	{"watch", "", "", atBoot, "Stay, and apply the keys of later interfaces and modules"},
 	{"exec", "", "PROGRAM", atBoot, "Then become PROGRAM, with all the words that follow"},
 	{"system-conf", "", "", atBoot, "Pass the process settings of system.conf on to that program"},
+	{"unmount", "", "", atBoot | later, "As PID 1, leave the mounts to that program as the kernel left them"},
+	{"initrd", "", "yes|no", atBoot | later, "Say whether this is an initrd, where boot hazards are held back"},
 	{"root", "", "DIR", atBoot, "Take configuration and modules from DIR"},
 	{"kernel", "", "RELEASE", atBoot, "Use the modules of RELEASE, or of the tree at that path"},
 	{"no-etc", "", "", atBoot, "Leave out the files of /etc and /run, except masks"},
@@ -113,7 +115,7 @@ func (r *request) set(name, value string) (problem string) {
 			if st, err := conf.Root("").Stat(value); err != nil || st.Mode&unix.S_IFMT != unix.S_IFDIR {
 				return "there is no such directory"
 			}
-			value = absolute(value)
+			value = conf.Absolute(value)
 		}
 	case "dry-run", "check", "explain", "diff", "list-files", "cat-config", "tldr":
 		mode := view.Mode(strings.Replace(name, "tldr", "cat-config", 1))
@@ -121,6 +123,10 @@ func (r *request) set(name, value string) (problem string) {
 			return "it cannot be combined with --" + string(r.mode)
 		}
 		r.mode = mode
+	case "initrd":
+		if _, ok := conf.Bool(value); !ok {
+			return "give yes or no"
+		}
 	case "log-level":
 		if _, ok := diag.ParseLevel(value); !ok {
 			return "give err, warning, notice, info or debug"
@@ -132,14 +138,6 @@ func (r *request) set(name, value string) (problem string) {
 	}
 	r.given[name] = value
 	return ""
-}
-
-func absolute(name string) string {
-	if path.IsAbs(name) {
-		return path.Clean(name)
-	}
-	cwd, _ := unix.Getwd()
-	return path.Join(cwd, name)
 }
 
 // conflict says why the options do not go together, or gives "".

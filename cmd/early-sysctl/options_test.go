@@ -82,7 +82,8 @@ func TestCompletionFollowsTheTable(t *testing.T) {
 }
 
 func TestParseAsInit(t *testing.T) {
-	r, problems := parseAsInit(strings.Fields("single --jobs 2 --wat -s --check --jobs=x a.conf --root=/ --strict --exec /a --watch b"))
+	r := newRequest()
+	problems := r.takeFromKernel(strings.Fields("single --jobs 2 --wat -s --check --jobs=x a.conf --root=/ --strict --exec /a --watch b"))
 	got := strings.Join(slices.Concat(r.own, []string{"|"}, r.stray, []string{"|"}, r.exec), " ")
 	if want := "--jobs 2 a.conf --root=/ --strict | single --wat -s --check | /a --watch b"; got != want || len(problems) != 1 {
 		t.Errorf("got %q, %v", got, problems)
@@ -95,7 +96,8 @@ func FuzzArguments(f *testing.F) {
 	f.Add("single --watch --log-level -- --exec")
 	f.Fuzz(func(t *testing.T, line string) {
 		args := strings.Split(line, " ")
-		asInit, _ := parseAsInit(args)
+		asInit := newRequest()
+		asInit.takeFromKernel(args)
 		parents := []*request{asInit}
 		if r, err := parse(args); err == nil && r.exec != nil {
 			parents = append(parents, r)

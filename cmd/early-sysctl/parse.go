@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/boot"
+	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/view"
 )
@@ -42,38 +44,63 @@ func parse(args []string) (*request, error) {
 	return r, nil
 }
 
-// parseAsInit reads the words that the kernel gives PID 1. It takes the boot
-// options, spelled in full, and operands that end in .conf. Every other word is
-// kept for the real init.
-func parseAsInit(args []string) (r *request, problems []error) {
-	r = newRequest()
-	for len(args) > 0 && r.exec == nil {
-		word, rest := args[0], args[1:]
-		name, _, _ := strings.Cut(word, "=")
-		i := slices.IndexFunc(options[:], func(o option) bool { return "--"+o.name == name && o.traits&atBoot != 0 })
-		if i < 0 {
-			if strings.HasSuffix(word, ".conf") && word[0] != '-' {
-				r.operands, r.own = append(r.operands, word), append(r.own, word)
-			} else {
-				r.stray = append(r.stray, word)
-			}
-			args = rest
-			continue
+// takeFlags reads the options that an image keeps for its PID 1.
+func (r *request) takeFlags(reader *conf.Reader) {
+	words, places := boot.ReadFlags(reader)
+	for rest := words; len(rest) > 0; {
+		word, at := rest[0], places[len(words)-len(rest)]
+		var o *option
+		if strings.HasPrefix(word, "--") {
+			o, _ = longOption(word)
 		}
-		rest, err := r.take(&options[i], word, rest)
+		var err error
+		if rest, err = r.takeAtBoot(o, rest); r.stray != nil {
+			r.stray, err = nil, errors.New(diag.Shorten(word)+" is no option for the boot")
+		}
 		if err != nil {
-			problems = append(problems, err)
-		} else if r.exec == nil {
-			r.own = append(r.own, args[:len(args)-len(rest)]...)
+			reader.Problem(diag.Error, at, err.Error()+": correct or delete it")
 		}
-		args = rest
 	}
-	return r, problems
+}
+
+// takeFromKernel reads the words that the kernel gives PID 1. Options count only
+// if they are spelled in full.
+func (r *request) takeFromKernel(args []string) (problems []error) {
+	for len(args) > 0 {
+		var o *option
+		name, _, _ := strings.Cut(args[0], "=")
+		if i := slices.IndexFunc(options[:], func(o option) bool { return "--"+o.name == name }); i >= 0 {
+			o = &options[i]
+		}
+		var err error
+		if args, err = r.takeAtBoot(o, args); err != nil {
+			problems = append(problems, err)
+		}
+	}
+	return problems
+}
+
+// takeAtBoot takes the first of words, which is the option o or none, and gives
+// those that it leaves. PID 1 keeps the boot options, and operands that end in
+// .conf. Every other word is for the real init.
+func (r *request) takeAtBoot(o *option, words []string) (rest []string, err error) {
+	switch word := words[0]; {
+	case o != nil && o.traits&atBoot != 0:
+		if rest, err = r.take(o, word, words[1:]); err == nil && o.name != "exec" {
+			r.own = append(r.own, words[:len(words)-len(rest)]...)
+		}
+		return rest, err
+	case strings.HasSuffix(word, ".conf") && word[0] != '-':
+		r.operands, r.own = append(r.operands, word), append(r.own, word)
+	default:
+		r.stray = append(r.stray, word)
+	}
+	return words[1:], nil
 }
 
 func longOption(word string) (*option, error) {
 	name, _, _ := strings.Cut(word[2:], "=")
-	var all, preferred []*option
+	var all, first, preferred []*option
 	for i := range options {
 		switch o := &options[i]; {
 		case o.name == name:
@@ -82,6 +109,9 @@ func longOption(word string) (*option, error) {
 			if all = append(all, o); o.traits&systemds != 0 {
 				preferred = append(preferred, o)
 			}
+			if o.traits&later == 0 {
+				first = append(first, o)
+			}
 		}
 	}
 	switch {
@@ -89,6 +119,8 @@ func longOption(word string) (*option, error) {
 		return nil, errors.New("unknown option " + diag.Shorten("--"+name))
 	case len(all) == 1:
 		return all[0], nil
+	case len(first) == 1:
+		return first[0], nil
 	case len(preferred) == 1:
 		return preferred[0], nil
 	}

@@ -1,11 +1,15 @@
 package main
 
 import (
-	"runtime"
+	"cmp"
 	"strings"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/memory"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/view"
@@ -16,11 +20,19 @@ func (c *command) root() conf.Root {
 	return conf.Root(strings.TrimSuffix(c.given["root"], "/"))
 }
 
+func (c *command) inInitrd() bool {
+	if said, ok := conf.Bool(c.given["initrd"]); ok {
+		return said
+	}
+	return c.root().InInitrd()
+}
+
 // job turns the options into what to read.
 func (c *command) job() plan.Job {
 	job := plan.Job{
 		Role: c.role(), Root: c.root(), Kernel: c.given["kernel"], NoEtc: c.has("no-etc"),
 		Operands: c.operands, Inline: c.has("inline"), Scope: c.scope,
+		Initrd:      c.inInitrd(),
 		LoadMissing: c.has("load-missing"), Network: c.has("network"), SystemConf: c.has("system-conf"),
 	}
 	wholeJob := job.Role == plan.EarlySysctl && c.operands == nil && c.scope.IsAll() && c.mode != view.CatConfig
@@ -51,7 +63,11 @@ func (c *command) work() {
 		c.log.Tap = report.AddMessage
 	}
 	job := c.job()
-	if c.mode == view.Apply && job.Role == plan.EarlySysctl && c.operands == nil && job.Root.InInitrd() && c.turnedOff() {
+	if c.mode == view.Apply {
+		c.streams.Err.Queued = true
+		c.streams.Out.Queued = c.streams.Out.Queued || c.worker != nil || c.has("watch")
+	}
+	if c.mode == view.Apply && job.Role == plan.EarlySysctl && c.operands == nil && job.Initrd && c.turnedOff() {
 		c.show(report)
 		return
 	}
@@ -109,11 +125,16 @@ func (c *command) apply(p *plan.Plan, report *view.Report) {
 			c.log.Say(diag.Error, name+": not saved: "+err.Error())
 		}
 	}
-	runner := &plan.Runner{Log: &c.log, Strict: c.has("strict"), Verify: c.has("verify"), Jobs: c.jobs}
-	if runner.Jobs == 0 {
-		// More than the CPUs, since drivers sleep while they probe; bounded,
-		// since each load holds a whole module in memory.
-		runner.Jobs = min(2*runtime.NumCPU(), 16)
+	runner := &plan.Runner{
+		Log: &c.log, Strict: c.has("strict"), Verify: c.has("verify"), Jobs: cmp.Or(c.jobs, kmod.DefaultJobs()),
+		Kernel: kmod.Running{InstallTimeout: kmod.InstallTimeout, Detached: true, Output: unix.Stderr, Before: c.worker.BeforeLoad},
+		Defer: func(key, value string) bool {
+			memory.Shed()
+			return c.worker.Defer(key, value)
+		},
+	}
+	if c.worker.IsRetry() {
+		runner.Jobs = 1
 	}
 	if c.has("json") {
 		runner.OnModules, runner.OnResult = report.AddModules, report.AddResult
@@ -124,14 +145,25 @@ func (c *command) apply(p *plan.Plan, report *view.Report) {
 		return
 	}
 
+	memory.Shed()
 	first := true
-	watcher := watch.Watcher{Runner: runner, AfterPass: func() {
+	watcher := watch.Watcher{Runner: runner, AfterPass: func() bool {
+		if first && (c.worker != nil && c.worker.Confined || !memory.Affordable()) {
+			c.log.Say(diag.Warning, "--watch ends here, as the system cannot spare its memory or threads: later interfaces and modules get no settings")
+			c.show(report)
+			return false
+		}
 		if first || !report.IsEmpty() {
 			c.show(report)
+		}
+		if first && c.worker != nil { // so that our words come before the next program's
+			c.streams.Out.Wait(patience)
+			c.streams.Err.Wait(patience)
 		}
 		c.worker.Release(true)
 		// Each pass has reported its own failures. Being stopped is no failure.
 		*report, first, c.log.Failed = view.Report{Mode: view.Apply}, false, false
+		return true
 	}}
 	if err := watcher.Run(p); err != nil {
 		c.log.Say(diag.Error, "--watch cannot listen to the kernel: "+err.Error())

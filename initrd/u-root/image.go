@@ -7,6 +7,7 @@ import (
 	"github.com/u-root/gobusybox/src/pkg/golang"
 	"github.com/u-root/mkuimage/cpio"
 	"github.com/u-root/mkuimage/uimage"
+	"github.com/u-root/mkuimage/uimage/builder"
 	"github.com/u-root/uio/llog"
 )
 
@@ -15,18 +16,8 @@ const coreCommands = "cat cp dmesg echo gosh grep init ln ls lsmod mkdir mount p
 
 // writeImage has u-root's builder write a bootable initramfs.
 func writeImage(o options, records []cpio.Record, temp, output string) error {
-	var flags string
-	if o.loadMissing {
-		flags += "--load-missing\n"
-	}
-	if o.network {
-		flags += "--network\n"
-	}
-	if o.watch {
-		flags += "--watch\n"
-	}
 	base := uimage.DefaultRamfs()
-	if err := cpio.WriteRecords(base, append(records, cpio.StaticFile("etc/early-sysctl.flags", flags, 0o644))); err != nil {
+	if err := cpio.WriteRecords(base, records); err != nil {
 		return err
 	}
 
@@ -36,7 +27,7 @@ func writeImage(o options, records []cpio.Record, temp, output string) error {
 	}
 	var apart []string
 	for _, command := range o.commands {
-		if path.Base(command) == "uinit" { // /bbin/uinit is ours, so this becomes /bin/uinit
+		if path.Base(command) == "uinit" { // /bbin/uinit is ours, and starts this one
 			apart = append(apart, command)
 		} else {
 			busybox = append(busybox, command)
@@ -47,10 +38,22 @@ func writeImage(o options, records []cpio.Record, temp, output string) error {
 		uimage.WithTempDir(temp),
 		uimage.WithBaseArchive(base),
 		uimage.WithBusyboxCommands(busybox...),
-		uimage.WithBinaryCommands(apart...),
 		uimage.WithInit("init"),
 		uimage.WithShell("gosh"),
 		uimage.WithUinitCommand(o.uinit),
+		ownUinit(apart),
 		uimage.WithCPIOOutput(output),
 	)
+}
+
+// ownUinit makes the user's uinit /ubin/uinit, be it a command or a package of that name.
+func ownUinit(packages []string) uimage.Modifier {
+	return func(opts *uimage.Opts) error {
+		opts.Commands = append(opts.Commands, uimage.Commands{Builder: builder.Binary, Packages: packages, BinaryDir: "ubin"})
+		command := opts.UinitCmd
+		if opts.UinitCmd = ""; command == "" || command == "uinit" {
+			return nil
+		}
+		return uimage.WithSymlink("ubin/uinit", command)(opts)
+	}
 }

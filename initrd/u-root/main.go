@@ -54,8 +54,8 @@ func (o *options) validate() error {
 	switch {
 	case o.config == "":
 		return errors.New("-config is required (see -help)")
-	case o.appendOnly && (o.uinit != "" || o.watch || len(o.commands) > 0):
-		return errors.New("-append takes no -uinit, -watch or commands: give options on the kernel command line")
+	case o.appendOnly && (o.uinit != "" || len(o.commands) > 0):
+		return errors.New("-append takes no -uinit or commands")
 	case !o.appendOnly && o.binary != "":
 		return errors.New("-binary needs -append")
 	}

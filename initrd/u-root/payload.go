@@ -9,6 +9,7 @@ import (
 
 	"github.com/u-root/mkuimage/cpio"
 
+	"github.com/early-sysctl/early-sysctl/internal/boot"
 	"github.com/early-sysctl/early-sysctl/internal/check"
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
@@ -25,7 +26,7 @@ const inferredList = "usr/lib/modules-load.d/zz-early-sysctl-inferred.conf"
 func payload(o options) ([]cpio.Record, error) {
 	job := plan.Job{
 		Purpose: plan.Pack, Image: true, Root: conf.Root(strings.TrimSuffix(o.config, "/")), Kernel: o.modules,
-		Modules: true, LoadMissing: o.loadMissing, Network: o.network,
+		Initrd: o.appendOnly, Modules: true, LoadMissing: o.loadMissing, Network: o.network,
 	}
 	p := plan.Read(job)
 	var inferred []kmod.Request
@@ -39,7 +40,7 @@ func payload(o options) ([]cpio.Record, error) {
 		return nil, err
 	}
 
-	var records []cpio.Record
+	records := []cpio.Record{cpio.StaticFile(boot.FlagsFile[1:], o.flags(), 0o644)}
 	if list != "" {
 		records = append(records, cpio.StaticFile(inferredList, "# The modules that the settings in sysctl.d need.\n"+list, 0o644))
 	}
@@ -58,6 +59,19 @@ func payload(o options) ([]cpio.Record, error) {
 	}
 	modules, err := moduleRecords(p.ModulePlan(), o.appendOnly)
 	return append(records, modules...), err
+}
+
+// flags gives the options that the image runs with.
+func (o options) flags() (text string) {
+	for _, flag := range []struct {
+		word string
+		on   bool
+	}{{"--unmount", o.appendOnly}, {"--initrd=yes", o.appendOnly}, {"--load-missing", o.loadMissing}, {"--network", o.network}, {"--watch", o.watch}} {
+		if flag.on {
+			text += flag.word + "\n"
+		}
+	}
+	return text
 }
 
 func showFindings(job plan.Job, inferred []kmod.Request, strict bool) error {

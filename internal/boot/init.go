@@ -39,8 +39,8 @@ func Disabled() bool {
 }
 
 // Prepare does what a bare PID 1 needs first, and gives the programs to try as
-// the real init. The mounts stay in place for it.
-func Prepare(log *diag.Log) (inits []string) {
+// the real init, and the mounts that it made.
+func Prepare(log *diag.Log) (inits []string, mounts Mounts) {
 	// Go exits on these. A handler, unlike SIG_IGN, is not passed on by exec.
 	signal.Notify(make(chan os.Signal, 1), unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGABRT)
 
@@ -49,23 +49,18 @@ func Prepare(log *diag.Log) (inits []string) {
 		// Something ran before us. If that was /init, starting it again would loop.
 		inits = inits[1:]
 	}
-	for _, m := range [...]struct {
-		kind, dir, witness, options string
-		flags                       uintptr
-	}{
-		{"proc", "/proc", "self", "", unix.MS_NODEV | unix.MS_NOEXEC},
-		{"sysfs", "/sys", "class", "", unix.MS_NODEV | unix.MS_NOEXEC},
-		{"devtmpfs", "/dev", "kmsg", "mode=0755", 0},
-	} {
-		if conf.Root("").Exists(m.dir + "/" + m.witness) {
-			continue
-		}
-		_ = unix.Mkdir(m.dir, 0o755) // the mount says if this mattered
-		if err := unix.Mount(m.kind, m.dir, m.kind, m.flags|unix.MS_NOSUID, m.options); err != nil {
-			log.Say(diag.Warning, m.dir+" could not be mounted: "+err.Error())
-		}
+	mounts = mountMissing(log)
+	return slices.DeleteFunc(inits, func(name string) bool { return !conf.Root("").Exists(name) || isSelf(name) }), mounts
+}
+
+// LeaveTerminal is for a command that init has given the console as its
+// controlling terminal, as u-root's does. Exiting with it would hang up the
+// descriptors that init holds for its next commands, and without those it dies.
+func LeaveTerminal() {
+	if session, _ := unix.Getsid(0); session == unix.Getpid() && unix.Getppid() == 1 {
+		signal.Ignore(unix.SIGHUP)
+		_ = unix.IoctlSetInt(unix.Stdin, unix.TIOCNOTTY, 0) // fails if there is none
 	}
-	return slices.DeleteFunc(inits, func(name string) bool { return !conf.Root("").Exists(name) || isSelf(name) })
 }
 
 // isSelf reports whether running a file would start this program again, be it

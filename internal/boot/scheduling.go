@@ -11,7 +11,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
 )
 
 // maxIndex is the highest CPU number that any kernel is built for.
@@ -102,11 +101,6 @@ func parseOOMScore(value string) (int, bool) {
 }
 
 func applyOOMScore(m *Manager, s *Setting) error {
-	fd, err := unix.Open("/proc/self/oom_score_adj", unix.O_WRONLY|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return err
-	}
-	defer unix.Close(fd)
 	score, _ := parseOOMScore(m.Value(s.Name))
-	return diag.WriteAll(fd, strconv.Itoa(score))
+	return conf.WriteValue("/proc/self/oom_score_adj", strconv.Itoa(score))
 }

@@ -1,91 +1,117 @@
 package boot
 
 import (
+	"errors"
+	"slices"
 	"strconv"
-	"syscall"
-	"time"
+	"strings"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/bare"
+	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/memory"
 )
 
-// Before a hand-over the work is done by a child, the worker. recover cannot
-// catch a fatal error of the Go runtime, and exec would wait for a thread that
-// is stuck in a module; a child can do neither to its parent. The worker writes
-// one byte to a pipe when its first pass is done. The variable has the pipe's
-// number, since a fixed one could be the user's, as in /dev/fd/3.
+// Before a hand-over the work is done by a child, the worker, since recover
+// cannot catch a fatal error of the Go runtime, or the kernel's OOM killer.
+//
+// The variable has lines: the number of a pipe to the parent, that of one which
+// the parent's exec closes, and the modules that earlier workers tried. Fixed
+// numbers could be the user's, as in /dev/fd/3. The worker says that it has
+// started, then a newline and the name before each load, then its last word.
 const (
 	workerVariable = "EARLY_SYSCTL_WORKER"
-	exiting        = "x"
-	staying        = "s"
+	started        = "\x00b"
+	exiting        = "\x00x"
+	staying        = "\x00s"
+	everyModule    = "*"
 )
 
-// WorkTimeout is how long a hand-over waits for the worker.
-const WorkTimeout = 5 * time.Minute
-
-// RunWorker runs this program again with args, and returns when that child has
-// applied everything, has died or has taken too long. It fails if there is no child.
-func RunWorker(args []string, timeout time.Duration, log *diag.Log) error {
-	var pipe [2]int
-	if err := unix.Pipe2(pipe[:], unix.O_CLOEXEC); err != nil {
-		return err
-	}
-	defer unix.Close(pipe[0])
-	_, _ = unix.FcntlInt(uintptr(pipe[1]), unix.F_SETFD, 0) // the child inherits this end
-	pid, err := syscall.ForkExec(self, args, &syscall.ProcAttr{
-		Env:   append(syscall.Environ(), workerVariable+"="+strconv.Itoa(pipe[1])),
-		Files: []uintptr{0, 1, 2},
-	})
-	unix.Close(pipe[1])
-	if err != nil {
-		return err
-	}
-
-	if !readable(pipe[0], timeout) {
-		log.Say(diag.Error, "the settings are still not applied after "+strconv.Itoa(int(timeout/time.Second))+" s: going on without waiting")
-		return nil
-	}
-	var word [1]byte
-	n, _ := unix.Read(pipe[0], word[:])
-	if n <= 0 {
-		log.Say(diag.Error, "the process that applies the settings crashed: going on, though some may be missing")
-	}
-	// Collect the child, so that the next program inherits no zombie.
-	for tries := 0; string(word[:]) != staying && tries < 10000; tries++ {
-		if got, _ := unix.Wait4(pid, nil, unix.WNOHANG, nil); got != 0 {
-			break
-		}
-		time.Sleep(200 * time.Microsecond)
-	}
-	return nil
-}
-
-func readable(fd int, timeout time.Duration) bool {
-	for deadline := time.Now().Add(timeout); ; {
-		left := max(0, int(time.Until(deadline)/time.Millisecond))
-		if n, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, left); err != unix.EINTR {
-			return n > 0
-		}
-	}
-}
-
-// Worker is this process's role as the child of a hand-over.
+// Worker is this process's role as the child of a hand-over. Its methods do
+// nothing on nil, which is a process without that role.
 type Worker struct {
-	pipe     int
+	up, down int
+	tried    []string
 	released bool
+	// Confined is set once a write has been deferred.
+	Confined bool
 }
 
 // AsWorker gives the role, or nil if this process has no such parent.
 func AsWorker() *Worker {
-	number, _ := unix.Getenv(workerVariable)
-	pipe, err := strconv.Atoi(number)
-	if err != nil {
+	value, _ := unix.Getenv(workerVariable)
+	lines := strings.Split(value, "\n")
+	if len(lines) < 2 {
 		return nil
 	}
 	_ = unix.Unsetenv(workerVariable) // install commands are not workers
-	unix.CloseOnExec(pipe)
-	return &Worker{pipe: pipe}
+	w := &Worker{tried: lines[2:]}
+	w.up, _ = strconv.Atoi(lines[0])
+	w.down, _ = strconv.Atoi(lines[1])
+	unix.CloseOnExec(w.up)
+	unix.CloseOnExec(w.down)
+	w.say(started)
+	// Started through /proc/self/exe, it would be "exe" to ps and pidof.
+	_ = conf.WriteValue("/proc/self/comm", "early-sysctl")
+	return w
+}
+
+func (w *Worker) say(word string) {
+	_ = diag.WriteAll(w.up, word) // a parent that has given up is no matter
+}
+
+// IsRetry reports whether an earlier worker crashed among the modules.
+func (w *Worker) IsRetry() bool {
+	return w != nil && len(w.tried) > 0
+}
+
+// BeforeLoad tells the parent of a load, and refuses one that may have killed
+// an earlier worker.
+func (w *Worker) BeforeLoad(module string) error {
+	switch {
+	case w == nil || w.released:
+	case slices.Contains(w.tried, module) || slices.Contains(w.tried, everyModule):
+		return errors.New("it is passed over after the crash")
+	default:
+		w.say("\n" + module)
+	}
+	return nil
+}
+
+// Defer leaves a write that confines to a child, which makes it when the parent
+// has become the next program. That child first gives up its memory, and has
+// one thread, so nothing of ours counts against the new limit.
+func (w *Worker) Defer(key, value string) bool {
+	if w == nil || w.released || memory.LeavesRoom(key) {
+		return false
+	}
+	fd, err := unix.Open("/proc/sys/"+key, unix.O_WRONLY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return false
+	}
+	defer unix.Close(fd)
+	ranges := memory.Charged()
+	size := (len(ranges) + 8) * int(unsafe.Sizeof(bare.Call{}))
+	shared, err := unix.Mmap(-1, 0, size+len(value), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED|unix.MAP_ANONYMOUS)
+	if err != nil {
+		return false
+	}
+	text := shared[size:]
+	copy(text, value)
+	calls := unsafe.Slice((*bare.Call)(unsafe.Pointer(&shared[0])), len(ranges)+8)[:0]
+	for _, r := range ranges {
+		calls = append(calls, bare.Call{Number: unix.SYS_MUNMAP, A: r.Start, B: r.End - r.Start})
+	}
+	calls = append(calls,
+		bare.Call{Number: unix.SYS_CLOSE, A: uintptr(w.up)},
+		bare.Call{Number: unix.SYS_READ, A: uintptr(w.down), B: bare.Address(text), C: 1},
+		bare.Call{Number: unix.SYS_WRITE, A: uintptr(fd), B: bare.Address(text), C: uintptr(len(text))})
+	_, err = bare.Fork(calls)
+	w.Confined = w.Confined || err == nil
+	return err == nil
 }
 
 // Release lets the parent hand over. A worker that stays leaves the session, so
@@ -100,6 +126,7 @@ func (w *Worker) Release(stay bool) {
 		word = staying
 		_, _ = unix.Setsid()
 	}
-	_ = diag.WriteAll(w.pipe, word) // a parent that has given up is no matter
-	unix.Close(w.pipe)
+	w.say(word)
+	unix.Close(w.up)
+	unix.Close(w.down)
 }

@@ -2,6 +2,7 @@ package conf
 
 import (
 	"errors"
+	"path"
 
 	"golang.org/x/sys/unix"
 )
@@ -46,6 +47,17 @@ func ReadFile(name string) (string, error) {
 func ReadValue(name string) string {
 	text, _ := ReadFile(name)
 	return Trim(text)
+}
+
+// WriteValue writes a one-value file of /proc.
+func WriteValue(name, value string) error {
+	fd, err := unix.Open(name, unix.O_WRONLY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fd)
+	_, err = unix.Write(fd, []byte(value))
+	return err
 }
 
 func readAndClose(fd int, size int64, err error) (string, error) {
@@ -117,6 +129,15 @@ func Readlink(name string) (string, error) {
 			return string(buf[:n]), nil
 		}
 	}
+}
+
+// Absolute gives a path that does not depend on the working directory.
+func Absolute(name string) string {
+	if path.IsAbs(name) {
+		return path.Clean(name)
+	}
+	cwd, _ := unix.Getwd()
+	return path.Join(cwd, name)
 }
 
 // SameFile reports whether two descriptions are of one file.

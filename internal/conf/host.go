@@ -3,6 +3,7 @@ package conf
 import (
 	"runtime"
 	"strings"
+	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -21,7 +22,14 @@ func ReadCmdline() Cmdline {
 	if line, ok := unix.Getenv("SYSTEMD_PROC_CMDLINE"); ok {
 		return Cmdline(line)
 	}
-	return Cmdline(ReadValue(CmdlineOrigin.File))
+	bootCmdline.Do(func() { bootCmdline.line = Cmdline(ReadValue(CmdlineOrigin.File)) })
+	return bootCmdline.line
+}
+
+// bootCmdline is read once: it never changes, and /proc may not stay in reach.
+var bootCmdline struct {
+	sync.Once
+	line Cmdline
 }
 
 // Words gives the parameters, without their quotes.

@@ -17,6 +17,7 @@ const (
 	Modprobe    Format = "modprobe.d"
 	Network     Format = "systemd/network"
 	SystemConf  Format = "systemd/system.conf.d"
+	Flags       Format = "early-sysctl.flags"
 )
 
 // State is what became of a file.

@@ -130,7 +130,12 @@ func (r Root) FindProgram(name, searchPath string) (string, bool) {
 }
 
 // InInitrd reports whether the root is an initrd, by the convention that
-// dracut and systemd share.
+// dracut and systemd share. $SYSTEMD_IN_INITRD overrules it for the running system.
 func (r Root) InInitrd() bool {
+	if word, _ := unix.Getenv("SYSTEMD_IN_INITRD"); r == "" {
+		if yes, ok := Bool(word); ok {
+			return yes
+		}
+	}
 	return r.Exists("/etc/initrd-release")
 }

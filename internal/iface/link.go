@@ -17,6 +17,7 @@ type Link struct {
 	Address  string // the hardware address, in raw bytes
 	Kind     string // of a virtual interface: bridge, veth and so on
 	Hardware uint16 // ARPHRD_*
+	MTU      uint32
 	Loopback bool
 }
 
@@ -179,6 +180,9 @@ func parseLink(body []byte) (Link, bool) {
 		Name:     unix.ByteSliceToString(attribute(attrs, unix.IFLA_IFNAME)),
 		Address:  string(attribute(attrs, unix.IFLA_ADDRESS)),
 		Kind:     unix.ByteSliceToString(attribute(attribute(attrs, unix.IFLA_LINKINFO), unix.IFLA_INFO_KIND)),
+	}
+	if mtu := attribute(attrs, unix.IFLA_MTU); len(mtu) == 4 {
+		link.MTU = binary.NativeEndian.Uint32(mtu)
 	}
 	for _, name := range attributes(attribute(attrs, unix.IFLA_PROP_LIST), unix.IFLA_ALT_IFNAME) {
 		link.AltNames = append(link.AltNames, unix.ByteSliceToString(name))

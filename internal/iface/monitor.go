@@ -1,7 +1,6 @@
 package iface
 
 import (
-	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -18,14 +17,28 @@ type Monitor struct {
 
 // Changes is what has happened since the last look.
 type Changes struct {
-	// Links are new, or have a new name.
-	Links []Link
+	Links []Arrival
 	// ModuleLoaded is set if a module came, or may have.
 	ModuleLoaded bool
 	Unloaded     []string
 	// Overflowed is set if the kernel dropped link events, which Links makes up for.
 	Overflowed bool
 }
+
+// Arrival is an interface whose keys have just appeared.
+type Arrival struct {
+	Link
+	// Below is where: "" if the interface is new or has a new name, or else the
+	// directory of a protocol that had dropped it over a small MTU.
+	Below string
+}
+
+// leastMTUs gives the MTU under which each protocol drops an interface, and
+// forgets its values.
+var leastMTUs = [...]struct {
+	dir string
+	mtu uint32
+}{{"net/ipv4", 68}, {"net/ipv6", 1280}}
 
 // Listen subscribes first and lists the interfaces second, so that none falls
 // between the two.
@@ -82,17 +95,19 @@ func (m *Monitor) Changes() Changes {
 			switch link, ok := parseLink(body); {
 			case ok && kind == unix.RTM_DELLINK:
 				delete(m.known, link.Index)
-			case ok && kind == unix.RTM_NEWLINK && m.isNew(link):
+			case ok && kind == unix.RTM_NEWLINK && m.arrivals(link) != nil:
 				suspects = append(suspects, link.Index)
+			case ok && kind == unix.RTM_NEWLINK && link.MTU < m.known[link.Index].MTU:
+				m.known[link.Index] = link
 			}
 		})
 	})
 	// An announcement is only a hint. Asking again gives the name of now, and
 	// waits for the lock under which a rename moves the interface's keys.
 	for _, index := range suspects {
-		if link, ok := linkByIndex(index); ok && m.isNew(link) {
+		if link, ok := linkByIndex(index); ok {
+			c.Links = append(c.Links, m.arrivals(link)...)
 			m.known[index] = link
-			c.Links = append(c.Links, link)
 		}
 	}
 	// The kernel goes on dropping until the socket is empty, so list only then.
@@ -103,8 +118,18 @@ func (m *Monitor) Changes() Changes {
 	return c
 }
 
-func (m *Monitor) isNew(link Link) bool {
-	return m.known[link.Index].Name != link.Name
+// arrivals compares a link with what is known of it.
+func (m *Monitor) arrivals(link Link) (arrivals []Arrival) {
+	was := m.known[link.Index]
+	if was.Name != link.Name {
+		return []Arrival{{Link: link}}
+	}
+	for _, least := range &leastMTUs {
+		if was.MTU < least.mtu && link.MTU >= least.mtu {
+			arrivals = append(arrivals, Arrival{link, least.dir})
+		}
+	}
+	return arrivals
 }
 
 // drain reads a bounded number of datagrams, so that a storm cannot keep a
@@ -125,9 +150,11 @@ func (m *Monitor) drain(fd int, visit func([]byte)) (lost, empty bool) {
 }
 
 // relist gives the interfaces that are new against what was known.
-func (m *Monitor) relist() []Link {
+func (m *Monitor) relist() (fresh []Arrival) {
 	links, err := allLinks()
-	fresh := slices.DeleteFunc(slices.Clone(links), func(link Link) bool { return !m.isNew(link) })
+	for _, link := range links {
+		fresh = append(fresh, m.arrivals(link)...)
+	}
 	if m.overflowed = err != nil; !m.overflowed { // only a whole list shows what is gone
 		clear(m.known)
 	}

@@ -10,6 +10,8 @@ import (
 	"github.com/therootcompany/xz"
 )
 
+const hasDecompressors = true
+
 // maxWindow bounds the memory that a compressed file's header can ask for.
 const maxWindow = 128 << 20
 

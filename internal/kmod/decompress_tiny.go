@@ -2,8 +2,13 @@
 
 package kmod
 
-import "io"
+import (
+	"errors"
+	"io"
+)
+
+const hasDecompressors = false
 
 func decompressor(string, io.Reader) (io.Reader, error) {
-	return nil, errTiny
+	return nil, errors.ErrUnsupported
 }

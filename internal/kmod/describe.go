@@ -98,14 +98,25 @@ func (p *Plan) describe(t Target, results []Result) (diag.Level, string) {
 	case Present:
 		return diag.Debug, text + " is already there"
 	}
-	culprit := firstFailure(t.Step.reach(false), results)
+	culprit := firstFailure(t.Step, results)
 	text += " was not loaded: "
 	err := results[culprit.place-1].Err
-	if culprit != t.Step && err != unix.ENOSYS {
+	if culprit != t.Step && err != errNoModules {
 		text += "it needs " + culprit.Module + ": "
 	}
 	level, why := p.judge(culprit, err)
 	return level, text + why
+}
+
+// firstFailure gives the step whose failure kept another from loading.
+func firstFailure(step *Step, results []Result) (first *Step) {
+	required, _ := reach([]*Step{step}, false)
+	for _, s := range required {
+		if results[s.place-1].Outcome == Failed && (first == nil || s.place < first.place) {
+			first = s
+		}
+	}
+	return first
 }
 
 // judge holds the failure rules. Only diag.Error fails the run. One list serves
@@ -121,8 +132,8 @@ func (p *Plan) judge(step *Step, err error) (diag.Level, string) {
 		return diag.Warning, "it needs a symbol or an algorithm that the kernel lacks: " + seeLog
 	case err == unix.ENODEV:
 		return diag.Notice, "this machine has no such device"
-	case err == unix.ENOSYS:
-		return diag.Notice, "this kernel has no module support"
+	case err == errNoModules:
+		return diag.Notice, err.Error()
 	case err == unix.EPERM && slices.Contains(p.rules.denied, step.Module):
 		return diag.Info, "module_blacklist= on the kernel command line forbids it"
 	case err == unix.EPERM:

@@ -11,24 +11,49 @@ import (
 // MaxModule is the largest module that is decompressed in this process.
 const MaxModule = 256 << 20
 
-var (
-	errTiny     = errors.New("it is compressed in a way that this kernel cannot undo, and this tiny build has no decompressors: use the full build, or decompress the modules")
-	errTooLarge = errors.New("it decompresses to more than 256 MiB")
-)
+// expansion is by how much modules shrink, at most, when they are compressed.
+const expansion = 6
 
-// compressionOf names a file's compression as the kernel does, or gives "".
-// It goes by the content: some image builders decompress and keep the name.
-func compressionOf(fd int) string {
-	var head [6]byte
-	n, _ := unix.Pread(fd, head[:], 0)
-	for _, f := range [...]struct{ name, magic string }{
-		{"xz", "\xfd7zXZ\x00"}, {"zstd", "\x28\xb5\x2f\xfd"}, {"gzip", "\x1f\x8b"},
-	} {
-		if strings.HasPrefix(string(head[:max(n, 0)]), f.magic) {
-			return f.name
-		}
+var errTooLarge = errors.New("it is larger than 256 MiB, or than half the memory that is free")
+
+// damage is the error of a decompressor.
+type damage struct{ error }
+
+func (d damage) Error() string {
+	return "its file is damaged (" + d.error.Error() + "): install it again"
+}
+
+// form is how a module is stored.
+type form struct {
+	// name is the kernel's for the compression, or "".
+	name string
+	// oddity is a feature that the kernel's own decompressor lacks, or "".
+	oddity string
+}
+
+// formOf goes by the content: some image builders decompress and keep the name.
+func formOf(fd int) form {
+	var buf [14]byte
+	n, _ := unix.Pread(fd, buf[:], 0)
+	const (
+		xzCheck, xzCRC32, xzBlockFlags, xzFilters = 7, 1, 13, 3
+		gzipFlags, gzipName                       = 3, 8
+	)
+	switch head := string(buf[:max(n, 0)]); {
+	case strings.HasPrefix(head, "\xfd7zXZ\x00") && buf[xzCheck] > xzCRC32:
+		return form{"xz", "a CRC64 or SHA-256 check (use xz --check=crc32)"}
+	case strings.HasPrefix(head, "\xfd7zXZ\x00") && buf[xzBlockFlags]&xzFilters != 0:
+		return form{"xz", "a filter besides LZMA2"}
+	case strings.HasPrefix(head, "\xfd7zXZ\x00"):
+		return form{name: "xz"}
+	case strings.HasPrefix(head, "\x28\xb5\x2f\xfd"):
+		return form{name: "zstd"}
+	case strings.HasPrefix(head, "\x1f\x8b") && buf[gzipFlags]&^gzipName != 0:
+		return form{"gzip", "extra header fields"}
+	case strings.HasPrefix(head, "\x1f\x8b"):
+		return form{name: "gzip"}
 	}
-	return ""
+	return form{}
 }
 
 // fileReader reads a descriptor from its start.
@@ -49,30 +74,41 @@ func (f *fileReader) Read(p []byte) (int, error) {
 	return n, nil
 }
 
-// readModule gives a module's bytes, if there are at most limit.
-func readModule(fd int, size int64, format string, limit int) ([]byte, error) {
+// withModule calls use with a module's bytes, if there are at most limit. They
+// are mapped, not on the heap, so that the memory is free again on return.
+func withModule(fd int, size int64, f form, limit int, use func(image []byte) error) error {
 	var r io.Reader = &fileReader{fd: fd}
-	var err error
-	if format != "" {
-		r, err = decompressor(format, r)
-		size *= 6 // modules seldom shrink by more
+	var failure error
+	if f.name != "" {
+		if !hasDecompressors {
+			return errors.New("this kernel cannot decompress " + strings.TrimSuffix(f.name+" with "+f.oddity, " with ") +
+				", and this tiny build has no decompressors: use the full build, or decompress the modules")
+		}
+		r, failure = decompressor(f.name, r)
+		size *= expansion
 	}
-	image := make([]byte, 0, min(size, int64(limit))+1)
-	for err == nil {
-		if len(image) == cap(image) {
-			image = append(make([]byte, 0, min(2*len(image), limit)+1), image...)
+	image, err := unix.Mmap(-1, 0, int(min(size, int64(limit)))+1, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = unix.Munmap(image) }()
+	have := 0
+	for failure == nil {
+		if have == len(image) {
+			larger, err := unix.Mremap(image, min(2*have, limit)+1, unix.MREMAP_MAYMOVE)
+			if err != nil {
+				return err
+			}
+			image = larger
 		}
 		var n int
-		n, err = r.Read(image[len(image):cap(image)])
-		if image = image[:len(image)+n]; len(image) > limit {
-			return nil, errTooLarge
+		n, failure = r.Read(image[have:])
+		if have += n; have > limit {
+			return errTooLarge
 		}
 	}
-	switch err {
-	case io.EOF:
-		return image, nil
-	case errTiny:
-		return nil, err
+	if failure != io.EOF {
+		return damage{failure}
 	}
-	return nil, errors.New("its file is damaged (" + err.Error() + "): install it again")
+	return use(image[:have])
 }

@@ -29,7 +29,12 @@ func TestReadModule(t *testing.T) {
 				if err != nil {
 					t.Fatal(err)
 				}
-				return readModule(fd, size, compressionOf(fd), limit)
+				var image []byte
+				err = withModule(fd, size, formOf(fd), limit, func(b []byte) error {
+					image = bytes.Clone(b)
+					return nil
+				})
+				return image, err
 			}
 			if got, err := read(packed, len(module)); err != nil || !bytes.Equal(got, module) {
 				t.Errorf("%d bytes, %v", len(got), err)

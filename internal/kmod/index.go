@@ -92,7 +92,8 @@ func (t *Tree) find(kind indexKind, key string) []string {
 			return values
 		}
 		t.damaged(diag.Origin{File: t.Dir + "/" + format.binary}, err)
-		ix.trie = nil
+		ix.unmap()
+		ix.opened = true
 		t.parseText(kind, t.text(format.text))
 	}
 	values := append([]string(nil), ix.exact[key]...)
@@ -108,7 +109,24 @@ func (t *Tree) damaged(at diag.Origin, err error) {
 	t.reader.Problem(diag.Error, at, err.Error()+": run depmod again")
 }
 
-// mapFile maps a binary index for the life of the process, or gives nil.
+// Close unmaps the indexes, which would keep their file system busy. A later
+// look-up maps them again.
+func (p *Plan) Close() {
+	for _, tree := range p.Trees {
+		for kind := range tree.indexes {
+			tree.indexes[kind].unmap()
+		}
+	}
+}
+
+func (ix *index) unmap() {
+	if ix.trie != nil {
+		_ = unix.Munmap(ix.trie)
+		ix.trie, ix.opened = nil, false
+	}
+}
+
+// mapFile maps a binary index, or gives nil.
 func (t *Tree) mapFile(kind indexKind) trie {
 	name := t.Dir + "/" + indexFormats[kind].binary
 	fd, size, err := t.open(name)
@@ -116,7 +134,7 @@ func (t *Tree) mapFile(kind indexKind) trie {
 	if err == nil {
 		defer unix.Close(fd)
 		switch {
-		case size == 0 && kind == builtinAliasIndex: // as some versions of depmod leave it
+		case size == 0 && (kind == builtinIndex || kind == builtinAliasIndex): // depmod had no list to make it from
 		case size == 0 || size > offsetMask:
 			err = errCorrupt
 		default:

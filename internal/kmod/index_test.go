@@ -117,7 +117,7 @@ func FuzzPlan(f *testing.F) {
 		"softdep c pre: a post: x1\ninstall d-e \\\n true\nalias z a\noptions a k=v\nblacklist b", `a.k="1 2" modprobe.blacklist=y`, "a b z x2 y")
 	f.Fuzz(func(t *testing.T, deps, aliases, rules, cmdline, names string) {
 		p := planOf(deps, aliases, rules, cmdline, strings.Fields(names)...)
-		kernel := &fakeKernel{t: t, fails: map[string]error{"c": errTiny}}
+		kernel := &fakeKernel{t: t, fails: map[string]error{"c": errTooLarge}}
 		for _, m := range p.Messages(p.Run(kernel, 3, LoadTimeout)) {
 			if m.Text == "" {
 				t.Error("an empty message")

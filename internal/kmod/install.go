@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/bare"
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 )
@@ -22,7 +23,7 @@ const Shell = "/bin/sh"
 
 // runInstall runs an install rule. $CMDLINE_OPTS reaches the shell as a variable
 // and is not pasted into the command, so an option can never act as shell code.
-func runInstall(step *Step, timeout time.Duration) error {
+func (k Running) runInstall(step *Step) error {
 	fail := func(what string) error {
 		return errors.New("the install command " + diag.Quote(step.Command) + " at " + step.CommandOrigin.String() + " " + what)
 	}
@@ -35,28 +36,31 @@ func runInstall(step *Step, timeout time.Duration) error {
 	}
 	pid, err := syscall.ForkExec(Shell, []string{"sh", "-c", step.Command}, &syscall.ProcAttr{
 		Env:   env,
-		Files: []uintptr{0, 2, 2}, // standard output is for results
+		Files: []uintptr{0, uintptr(k.Output), uintptr(k.Output)},
 		Sys:   &syscall.SysProcAttr{Setpgid: true},
 	})
 	if err != nil {
 		return fail("needs " + Shell + ": " + err.Error())
 	}
 
-	timer := time.AfterFunc(timeout, func() { _ = unix.Kill(-pid, unix.SIGKILL) })
-	var status unix.WaitStatus
-	err = retry(func() error {
-		_, err := unix.Wait4(pid, &status, 0, nil)
-		return err
-	})
-	switch inTime := timer.Stop(); {
-	case err != nil:
-		return fail("was lost: " + err.Error())
-	case status.Signaled() && !inTime:
-		return fail("was ended after " + strconv.Itoa(int(timeout/time.Second)) + " s")
-	case status.Signaled():
-		return fail("was ended by signal " + strconv.Itoa(int(status.Signal())))
-	case status.ExitStatus() != 0:
-		return fail("exited with status " + strconv.Itoa(status.ExitStatus()))
+	ended := make(chan error, 2)
+	go func() {
+		switch status, err := bare.Wait(pid); {
+		case err != nil:
+			ended <- fail("was lost: " + err.Error())
+		case status.Signaled():
+			ended <- fail("was ended by signal " + strconv.Itoa(int(status.Signal())))
+		case status.ExitStatus() != 0:
+			ended <- fail("exited with status " + strconv.Itoa(status.ExitStatus()))
+		default:
+			ended <- nil
+		}
+	}()
+	timer := time.AfterFunc(k.InstallTimeout, func() { ended <- nil })
+	err = <-ended
+	if !timer.Stop() { // it may be inside the kernel, so its death is not waited for
+		_ = unix.Kill(-pid, unix.SIGKILL)
+		return fail("was ended after " + strconv.Itoa(int(k.InstallTimeout/time.Second)) + " s")
 	}
-	return nil
+	return err
 }

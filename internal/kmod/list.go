@@ -31,12 +31,12 @@ func ParseList(r *conf.Reader, name, text string) []Request {
 
 // CmdlineRequests gives the modules named by modules_load= and, in an initrd,
 // rd.modules_load=, in the order given.
-func CmdlineRequests(cmdline conf.Cmdline, root conf.Root) []Request {
+func CmdlineRequests(cmdline conf.Cmdline, inInitrd bool) []Request {
 	var requests []Request
 	for _, word := range cmdline.Words() {
 		key, list, _ := strings.Cut(word, "=")
 		key = strings.ReplaceAll(key, "-", "_")
-		if key != "modules_load" && (key != "rd.modules_load" || !root.InInitrd()) {
+		if key != "modules_load" && (key != "rd.modules_load" || !inInitrd) {
 			continue
 		}
 		for _, name := range commaList(list) {

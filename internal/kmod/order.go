@@ -9,14 +9,15 @@ func (p *Plan) stepFor(module, alias string, request Request) *Step {
 	}
 	step := &Step{Module: module, Options: p.rules.optionsFor(module, alias), Request: request}
 	p.steps[module] = step
+	if p.IsBuiltin(module) { // a file of that name, as DKMS may leave, could never be inserted
+		step.Action = Builtin
+		return step
+	}
 	for _, tree := range p.Trees {
 		if file, needs, ok := tree.locate(module); ok {
 			step.Action, step.File, step.Tree, step.needNames = Insmod, file, tree, needs
 			return step
 		}
-	}
-	if p.IsBuiltin(module) {
-		step.Action = Builtin
 	}
 	return step
 }
@@ -70,8 +71,6 @@ func (p *Plan) settle(step *Step, chain []*Step) {
 	install, ok := firstMatch(p.rules.installs, step.Module)
 	if ok && step.Action != Builtin && len(pre)+len(step.post) == 0 {
 		step.Action, step.Command, step.CommandOrigin = Install, install.value, install.origin
-		// A command may count on anything listed before it.
-		step.after = slices.Clip(p.Steps[:step.place-1])
 	}
 }
 
@@ -94,23 +93,37 @@ func (s *Step) waitFor(other *Step) {
 	}
 }
 
-// reach gives a step and all that it depends on, with or without soft dependencies.
-func (s *Step) reach(soft bool) []*Step {
-	all := []*Step{s}
-	seen := map[*Step]bool{s: true}
-	for i := 0; i < len(all); i++ {
-		groups := [][]*Step{all[i].needs, all[i].pre, all[i].post}
-		if !soft {
-			groups = groups[:1]
-		}
-		for _, group := range groups {
-			for _, next := range group {
-				if !seen[next] {
-					seen[next] = true
-					all = append(all, next)
-				}
+// reach gives steps and all that they depend on, with or without soft
+// dependencies, as a list and as a set.
+func reach(from []*Step, soft bool) (all []*Step, seen map[*Step]bool) {
+	seen = map[*Step]bool{}
+	add := func(steps []*Step) {
+		for _, step := range steps {
+			if !seen[step] {
+				seen[step] = true
+				all = append(all, step)
 			}
 		}
 	}
-	return all
+	add(from)
+	for i := 0; i < len(all); i++ {
+		if add(all[i].needs); soft {
+			add(all[i].pre)
+			add(all[i].post)
+		}
+	}
+	return all, seen
+}
+
+// softlyOrdered gives the steps that soft dependencies are about. People write
+// those to force an order, so these steps keep kmod's among themselves.
+func (p *Plan) softlyOrdered() map[*Step]bool {
+	var owners []*Step
+	for _, step := range p.Steps {
+		if len(step.pre)+len(step.post) > 0 {
+			owners = append(owners, step)
+		}
+	}
+	_, ordered := reach(owners, true)
+	return ordered
 }

@@ -2,7 +2,10 @@ package kmod
 
 import (
 	"errors"
+	"runtime"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -36,85 +39,200 @@ type Kernel interface {
 	Has(module string) bool
 	// Load performs an Insmod or Install step.
 	Load(step *Step) error
+	// Spare gives the memory that loads may take at one time.
+	Spare() int64
 }
 
 // LoadTimeout is how long the kernel may take over one module before the run
 // goes on without it. systemd's unit allows as long.
 const LoadTimeout = 90 * time.Second
 
-var errStuck = errors.New("it is still initialising after 90 s, and is left to finish")
-
-// run is the state of one execution. Only the goroutine of Run touches it.
-type run struct {
-	results []Result
-	ended   []bool
-	// wanted has, for each step, the hard dependencies of each target that wants it.
-	wanted [][][]*Step
+// DefaultJobs gives how many modules to load at a time: what systemd's variable
+// says, or else more than the CPUs, since drivers sleep while they probe.
+func DefaultJobs() int {
+	word, _ := unix.Getenv("SYSTEMD_MODULES_LOAD_NUM_THREADS")
+	if threads, err := strconv.ParseUint(word, 10, 31); err == nil {
+		return max(int(threads), 1)
+	}
+	return min(2*runtime.NumCPU(), 16)
 }
 
-// Run carries the plan out with up to jobs loads at a time, and returns when
-// all have ended. With one job the order is that of Steps. The results are in
-// that order however the loads interleave.
+var errStuck = errors.New("it is still initialising after 90 s, and is left to finish")
+
+// task is a step during one execution. Only the goroutine of Run touches it.
+type task struct {
+	*Step
+	followers, dependants []*task // those that wait for it, and those that need it
+	waitsFor              int
+	// cost is the memory that the load takes, and so stands for its time too.
+	// chain adds the cost of the longest line of followers.
+	cost, chain int64
+
+	wanted, broken, ended bool
+}
+
+type run struct {
+	tasks, ready []*task
+	targets      []*task
+	// ended counts the leading tasks that have.
+	ended int
+	// stale is set if a failure may have changed what is wanted.
+	stale bool
+}
+
+// Run carries the plan out with up to jobs loads at a time, as far as the
+// memory goes, and returns when all have ended. With one job the order is that
+// of Steps. The results are in that order however the loads interleave.
 func (p *Plan) Run(kernel Kernel, jobs int, timeout time.Duration) []Result {
-	n := len(p.Steps)
-	r := run{results: make([]Result, n), ended: make([]bool, n), wanted: make([][][]*Step, n)}
+	r, results := newRun(p, jobs > 1), make([]Result, len(p.Steps))
 	for _, target := range p.Targets {
 		switch step := target.Step; {
 		case step == nil:
 		case step.Action == Builtin || kernel.Has(step.Module):
-			r.results[step.place-1].Outcome = Present
+			results[step.place-1].Outcome = Present
 		default:
-			required := step.reach(false)
-			for _, s := range step.reach(true) {
-				r.wanted[s.place-1] = append(r.wanted[s.place-1], required)
-			}
+			r.targets = append(r.targets, r.task(step))
 		}
 	}
 
-	type report struct {
-		step   *Step
-		result Result
-	}
-	reports := make(chan report, n)
-	running := 0
-	for waiting := slices.Clone(p.Steps); ; running-- {
-		waiting = slices.DeleteFunc(waiting, func(step *Step) bool {
-			if running >= jobs || slices.ContainsFunc(step.after, r.pending) {
-				return false
+	done := make(chan *task, len(r.tasks))
+	running, spare := 0, kernel.Spare()
+	for r.ended < len(r.tasks) {
+		t := r.next()
+		switch {
+		case t != nil && !r.stillWanted(t):
+			r.take(t)
+			r.end(t)
+		case t != nil && (running == 0 || running < jobs && t.cost <= spare):
+			r.take(t)
+			running, spare = running+1, spare-t.cost
+			go func() {
+				results[t.place-1] = perform(kernel, t.Step, timeout)
+				done <- t
+			}()
+		default:
+			t = <-done
+			if running--; running == 0 {
+				spare = kernel.Spare()
+			} else {
+				spare += t.cost / 2 // the module itself stays
 			}
-			if !r.stillWanted(step) {
-				r.ended[step.place-1] = true
-				return true
+			if results[t.place-1].Outcome == Failed {
+				r.fail(t)
 			}
-			running++
-			go func() { reports <- report{step, perform(kernel, step, timeout)} }()
-			return true
-		})
-		if running == 0 {
-			return r.results
-		}
-		done := <-reports
-		r.results[done.step.place-1], r.ended[done.step.place-1] = done.result, true
-	}
-}
-
-func (r *run) pending(step *Step) bool {
-	return !r.ended[step.place-1]
-}
-
-// stillWanted reports whether the step, and some target that wants it, can yet succeed.
-func (r *run) stillWanted(step *Step) bool {
-	intact := func(required []*Step) bool { return firstFailure(required, r.results) == nil }
-	return slices.ContainsFunc(r.wanted[step.place-1], intact) && intact(step.reach(false))
-}
-
-func firstFailure(steps []*Step, results []Result) (first *Step) {
-	for _, step := range steps {
-		if results[step.place-1].Outcome == Failed && (first == nil || step.place < first.place) {
-			first = step
+			r.end(t)
 		}
 	}
-	return first
+	return results
+}
+
+func newRun(p *Plan, parallel bool) *run {
+	r := &run{stale: true}
+	for _, step := range p.Steps {
+		r.tasks = append(r.tasks, &task{Step: step})
+	}
+	ordered := p.softlyOrdered()
+	var previous *task
+	for _, t := range r.tasks {
+		follow := func(other *task) {
+			other.followers, t.waitsFor = append(other.followers, t), t.waitsFor+1
+		}
+		for _, step := range t.after {
+			follow(r.task(step))
+		}
+		for _, step := range t.needs {
+			r.task(step).dependants = append(r.task(step).dependants, t)
+		}
+		if ordered[t.Step] || !parallel {
+			if previous != nil {
+				follow(previous)
+			}
+			previous = t
+		}
+		if t.waitsFor == 0 {
+			r.ready = append(r.ready, t)
+		}
+	}
+	for i := len(r.tasks) - 1; i >= 0 && parallel; i-- {
+		t := r.tasks[i]
+		for _, follower := range t.followers {
+			t.chain = max(t.chain, follower.chain)
+		}
+		t.cost = t.memory()
+		t.chain += t.cost
+	}
+	return r
+}
+
+// memory estimates a load's peak: the module as read, as copied and as laid out,
+// and a decompressor's window.
+func (s *Step) memory() int64 {
+	if s.Action != Insmod {
+		return 0
+	}
+	st, _ := s.Tree.Root.Stat(s.File)
+	if strings.HasSuffix(s.File, ".ko") {
+		return 2 * st.Size
+	}
+	return 3*expansion*st.Size + 1<<20
+}
+
+func (r *run) task(step *Step) *task {
+	return r.tasks[step.place-1]
+}
+
+// next gives the ready task at the head of the longest chain, which bounds the
+// time of the whole. An install command may count on anything listed before it.
+func (r *run) next() (best *task) {
+	for _, t := range r.ready {
+		if (t.Action != Install || t.place == r.ended+1) && (best == nil || t.chain > best.chain) {
+			best = t
+		}
+	}
+	return best
+}
+
+func (r *run) take(t *task) {
+	i := slices.Index(r.ready, t)
+	r.ready = append(r.ready[:i], r.ready[i+1:]...)
+}
+
+func (r *run) end(t *task) {
+	for t.ended = true; r.ended < len(r.tasks) && r.tasks[r.ended].ended; {
+		r.ended++
+	}
+	for _, follower := range t.followers {
+		if follower.waitsFor--; follower.waitsFor == 0 {
+			r.ready = append(r.ready, follower)
+		}
+	}
+}
+
+func (r *run) fail(t *task) {
+	if !t.broken {
+		t.broken, r.stale = true, true
+		for _, dependant := range t.dependants {
+			r.fail(dependant)
+		}
+	}
+}
+
+// stillWanted reports whether the task, and some target that wants it, can yet succeed.
+func (r *run) stillWanted(t *task) bool {
+	if r.stale {
+		var intact []*Step
+		for _, target := range r.targets {
+			if !target.broken {
+				intact = append(intact, target.Step)
+			}
+		}
+		_, wanted := reach(intact, true)
+		for _, other := range r.tasks {
+			other.wanted = wanted[other.Step]
+		}
+		r.stale = false
+	}
+	return t.wanted && !t.broken
 }
 
 func perform(kernel Kernel, step *Step, timeout time.Duration) Result {
@@ -124,7 +242,7 @@ func perform(kernel Kernel, step *Step, timeout time.Duration) Result {
 	case step.Action == Missing:
 		return Result{Failed, errNoFile}
 	}
-	// A thread inside the kernel cannot be stopped, only abandoned.
+	// A load inside the kernel cannot be stopped, only abandoned.
 	done := make(chan error, 2)
 	timer := time.AfterFunc(timeout, func() { done <- errStuck })
 	defer timer.Stop()

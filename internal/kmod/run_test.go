@@ -1,12 +1,14 @@
 package kmod
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"os"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -20,6 +22,7 @@ type fakeKernel struct {
 	t      *testing.T
 	fails  map[string]error
 	during func(module string)
+	spare  int64
 
 	mutex         sync.Mutex
 	loaded, tried []string
@@ -29,6 +32,10 @@ func (k *fakeKernel) Has(module string) bool {
 	k.mutex.Lock()
 	defer k.mutex.Unlock()
 	return slices.Contains(k.loaded, module)
+}
+
+func (k *fakeKernel) Spare() int64 {
+	return cmp.Or(k.spare, 1<<40)
 }
 
 func (k *fakeKernel) Load(step *Step) error {
@@ -62,8 +69,41 @@ func TestIndependentModulesLoadTogether(t *testing.T) {
 		}
 	}}
 	p.Run(kernel, 3, time.Minute)
-	if len(kernel.loaded) != 4 || kernel.loaded[3] != "top" {
+	if len(kernel.loaded) != 4 {
 		t.Errorf("loaded %q", kernel.loaded)
+	}
+}
+
+func TestLoadsAreBoundedByMemory(t *testing.T) {
+	p := planOf("a.ko.xz:\nb.ko.xz:\nc.ko.xz:\n", "", "", "", "a", "b", "c")
+	var inFlight atomic.Int32
+	kernel := &fakeKernel{t: t, spare: 1000, during: func(module string) {
+		if inFlight.Add(1) > 1 {
+			t.Errorf("%s loads beside another", module)
+		}
+		time.Sleep(time.Millisecond)
+		inFlight.Add(-1)
+	}}
+	if p.Run(kernel, 3, time.Minute); len(kernel.loaded) != 3 {
+		t.Errorf("loaded %q", kernel.loaded)
+	}
+}
+
+func TestSoftDependenciesKeepTheirOrder(t *testing.T) {
+	for rules, want := range map[string]string{
+		"softdep a pre: b c":                      "b c a",
+		"softdep a post: b c":                     "a b c",
+		"softdep a post: b\nsoftdep b pre: c":     "a c b",
+		"softdep a pre: heavy c post: b":          "d heavy c a b",
+		"softdep a pre: b c\nsoftdep b post: d\n": "b d c a",
+	} {
+		kernel := &fakeKernel{t: t, during: func(module string) { // the earlier, the slower
+			time.Sleep(time.Duration(len(want)-strings.Index(want, module)) * time.Millisecond)
+		}}
+		planOf("a.ko:\nb.ko:\nc.ko:\nd.ko:\nheavy.ko: d.ko\n", "", rules, "", "a").Run(kernel, 8, time.Minute)
+		if got := strings.Join(kernel.loaded, " "); got != want {
+			t.Errorf("%q: %s, want %s", rules, got, want)
+		}
 	}
 }
 
@@ -108,7 +148,7 @@ func TestRandomGraphsGiveTheSameMessagesInParallel(t *testing.T) {
 
 func TestAKernelWithoutModulesIsNoError(t *testing.T) {
 	p := planOf("a.ko: b.ko\nb.ko:\n", "", "", "", "a")
-	m := p.Messages(p.Run(&fakeKernel{t: t, fails: map[string]error{"b": unix.ENOSYS}}, 1, time.Minute))[0]
+	m := p.Messages(p.Run(&fakeKernel{t: t, fails: map[string]error{"b": errNoModules}}, 1, time.Minute))[0]
 	if m.Level != diag.Notice || m.Text != "module a was not loaded: this kernel has no module support" {
 		t.Errorf("got %v", m)
 	}
@@ -131,7 +171,7 @@ func TestAHangingInstallCommandIsEndedWithItsChildren(t *testing.T) {
 	}
 	ended := make(chan error)
 	go func() {
-		ended <- runInstall(&Step{Command: "trap '' TERM; sleep 3600 >" + fifo + " & wait"}, time.Second)
+		ended <- Running{InstallTimeout: time.Second, Output: 2}.runInstall(&Step{Command: "trap '' TERM; sleep 3600 >" + fifo + " & wait"})
 	}()
 	_, readErr := os.ReadFile(fifo) // it ends when the grandchild does
 	if err := <-ended; readErr != nil || err == nil || !strings.Contains(err.Error(), "was ended after 1 s") {

@@ -18,12 +18,13 @@ const (
 	Written Outcome = iota
 	Unchanged
 	Failed
-	NoMatch // a pattern's candidate does not exist
-	Held    // kept back, because it could stop the boot
+	NoMatch  // a pattern's candidate does not exist
+	Held     // kept back, because it could stop the boot
+	Deferred // left until the next program has started
 )
 
 func (o Outcome) String() string {
-	return [...]string{"written", "unchanged", "failed", "no-match", "held"}[o]
+	return [...]string{"written", "unchanged", "failed", "no-match", "held", "deferred"}[o]
 }
 
 // Result is a write and what became of it.
@@ -100,6 +101,8 @@ func (r Result) Level(strict bool) diag.Level {
 	switch {
 	case r.Outcome == Held:
 		return diag.Warning
+	case r.Outcome == Deferred:
+		return diag.Info
 	case r.Outcome != Failed || r.Setting.Optional:
 		return diag.Debug
 	case r.Err == unix.ENOENT && (!strict || r.Presence == Expected):

@@ -32,6 +32,8 @@ func (p *ProcSys) describe(r Result) string {
 		return key + " is set to " + value
 	case r.Outcome == Unchanged:
 		return key + " is already " + value
+	case r.Outcome == Deferred:
+		return key + " is set to " + value + " once the next program has started, as it would leave too little room to start it"
 	case r.Outcome == Held:
 		return key + " is held back in the initrd: " + r.Err.Error()
 	case r.Outcome == NoMatch || r.Step == Opening && r.Err == unix.ENOENT:

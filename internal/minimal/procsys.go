@@ -37,6 +37,33 @@ func OpenProcSys() (*ProcSys, error) {
 	return sys, nil
 }
 
+// Detach moves to a private copy of the mount, if the kernel allows that, so
+// that holding it does not keep /proc from being unmounted.
+func (p *ProcSys) Detach() {
+	if fd, err := unix.OpenTree(p.fd, "", unix.OPEN_TREE_CLONE|unix.OPEN_TREE_CLOEXEC|unix.AT_EMPTY_PATH|unix.AT_RECURSIVE); err == nil {
+		p.Close()
+		p.fd = fd
+	}
+}
+
+// Close lets go of /proc/sys.
+func (p *ProcSys) Close() {
+	p.Forget()
+	unix.Close(p.fd)
+}
+
+// Pin opens a key or directory, only to know it again with IsPinned.
+func (p *ProcSys) Pin(key string) (int, error) {
+	return p.open(key, unix.O_PATH)
+}
+
+// IsPinned reports whether a key is still the one that Pin opened. One that went
+// and came back with its module is not.
+func (p *ProcSys) IsPinned(key string, pin int) bool {
+	var then, now unix.Stat_t
+	return unix.Fstat(pin, &then) == nil && unix.Fstatat(p.fd, key, &now, 0) == nil && conf.SameFile(&then, &now)
+}
+
 // Forget drops what is remembered. Call it when keys may have come or gone.
 func (p *ProcSys) Forget() {
 	for _, fd := range p.held {

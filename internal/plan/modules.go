@@ -26,7 +26,7 @@ func (p *Plan) readModuleLists() {
 		}
 		return
 	}
-	p.Listed = kmod.CmdlineRequests(p.cmdline(), p.Root)
+	p.Listed = kmod.CmdlineRequests(p.cmdline(), p.Initrd)
 	for _, name := range p.Reader.DropIns(conf.ModulesLoad) {
 		p.Listed = append(p.Listed, kmod.ParseList(p.Reader, name, p.Reader.Read(conf.ModulesLoad, name))...)
 	}

@@ -54,6 +54,8 @@ type Job struct {
 	Inline   bool
 	Scope    minimal.Scope
 	NoEtc    bool
+	// Initrd is set if the root file system is yet to be found.
+	Initrd bool
 	// Removed is a file to take as deleted.
 	Removed string
 

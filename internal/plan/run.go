@@ -7,6 +7,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/memory"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 
@@ -15,6 +16,10 @@ type Runner struct {
 	Log            *diag.Log
 	Strict, Verify bool
 	Jobs           int
+	Kernel         kmod.Running
+	// Defer, if set, is offered each write that would leave too little room for a
+	// hand-over. It reports whether it has arranged for the write to come later.
+	Defer func(key, value string) bool
 	// OnModules and OnResult, if set, see what was done.
 	OnModules func(*kmod.Plan, []kmod.Result)
 	OnResult  func(minimal.Result)
@@ -41,11 +46,12 @@ func (r *Runner) Run(p *Plan) {
 // Load loads a plan's modules.
 func (r *Runner) Load(p *Plan) {
 	modules := p.ModulePlan()
+	defer modules.Close()
 	p.Report(r.Log)
 	if len(modules.Targets) == 0 {
 		return
 	}
-	results := modules.Run(kmod.Running{InstallTimeout: kmod.InstallTimeout}, r.Jobs, kmod.LoadTimeout)
+	results := modules.Run(r.Kernel, r.Jobs, kmod.LoadTimeout)
 	for _, m := range modules.Messages(results) {
 		r.Log.Add(m)
 	}
@@ -58,19 +64,38 @@ func (r *Runner) Load(p *Plan) {
 func (r *Runner) Apply(p *Plan, config *minimal.Config, scope minimal.Scope, only func(minimal.Write) bool) {
 	p.Report(r.Log)
 	p.Sys.Forget()
+	var last []minimal.Write
 	config.Expand(p.Sys, scope, func(w minimal.Write) {
-		if only != nil && !only(w) {
-			return
-		}
-		result, held := p.Hold(w)
-		if !held {
-			result = p.Sys.Apply(w, r.Verify)
-		}
-		p.Sys.Report(result, r.Strict, r.Log)
-		if r.OnResult != nil && result.Outcome != minimal.NoMatch {
-			r.OnResult(result)
+		switch {
+		case only != nil && !only(w):
+		case memory.Confines(w.Key, w.Setting.Value): // after it, this process may be unable to go on
+			last = append(last, w)
+		default:
+			r.write(p, w)
 		}
 	})
+	for _, w := range last {
+		if r.Defer != nil && r.Defer(w.Key, w.Setting.Value) {
+			r.report(p, minimal.Result{Write: w, Outcome: minimal.Deferred})
+		} else {
+			r.write(p, w)
+		}
+	}
+}
+
+func (r *Runner) write(p *Plan, w minimal.Write) {
+	result, held := p.Hold(w)
+	if !held {
+		result = p.Sys.Apply(w, r.Verify)
+	}
+	r.report(p, result)
+}
+
+func (r *Runner) report(p *Plan, result minimal.Result) {
+	p.Sys.Report(result, r.Strict, r.Log)
+	if r.OnResult != nil && result.Outcome != minimal.NoMatch {
+		r.OnResult(result)
+	}
 }
 
 // The keys that can keep an initrd from loading the root file system's driver.
@@ -98,7 +123,7 @@ func (p *Plan) Hazard(key, value string) string {
 
 // Hold gives the result for a write that is kept back in an initrd.
 func (p *Plan) Hold(w minimal.Write) (result minimal.Result, held bool) {
-	if why := p.Hazard(w.Key, w.Setting.Value); why != "" && p.Role == EarlySysctl && p.Root.InInitrd() {
+	if why := p.Hazard(w.Key, w.Setting.Value); why != "" && p.Role == EarlySysctl && p.Initrd {
 		return minimal.Result{Write: w, Outcome: minimal.Held, Err: errors.New(why)}, true
 	}
 	return minimal.Result{}, false

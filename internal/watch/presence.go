@@ -3,13 +3,24 @@ package watch
 import (
 	"slices"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
-// presence has the units that could be written at the last look, each with the
-// modules that it is known to need.
-type presence map[string][]plan.Need
+// presence has the units that could be written at the last look.
+type presence map[string]unit
+
+type unit struct {
+	// needs are the modules that it is known to need.
+	needs []plan.Need
+	// pin is its descriptor, or negative.
+	pin int
+}
+
+// maxPins leaves most of the kernel's default limit on descriptors unused.
+const maxPins = 2000
 
 // unitOf gives what comes and goes with a module. For an interface's key that is
 // the protocol's directory: the interface has events of its own, and this way
@@ -22,28 +33,45 @@ func unitOf(key string) string {
 	return dir
 }
 
-func look(p *plan.Plan, config *minimal.Config) presence {
+// look brings the presence up to date, and gives the units that have appeared.
+func (present presence) look(p *plan.Plan, config *minimal.Config) (appeared map[string]bool) {
 	p.Sys.Forget()
-	present := presence{}
+	for name, u := range present {
+		if !p.Sys.Exists(name) || u.pin >= 0 && !p.Sys.IsPinned(name, u.pin) {
+			present.drop(name)
+		}
+	}
+	appeared = map[string]bool{}
 	config.Expand(p.Sys, p.Scope, func(w minimal.Write) {
-		unit := unitOf(w.Key)
-		if _, done := present[unit]; done || !p.Sys.Exists(unit) {
+		name := unitOf(w.Key)
+		if _, known := present[name]; known || !p.Sys.Exists(name) {
 			return
 		}
-		needs := p.Needs(&minimal.Setting{Key: w.Key, Value: w.Setting.Value})
-		if !slices.ContainsFunc(needs, func(n plan.Need) bool { return n.ForValue && !n.Met }) {
-			present[unit] = needs
+		u := unit{p.Needs(&minimal.Setting{Key: w.Key, Value: w.Setting.Value}), -1}
+		if slices.ContainsFunc(u.needs, func(n plan.Need) bool { return n.ForValue && !n.Met }) {
+			return
 		}
+		if len(present) < maxPins {
+			u.pin, _ = p.Sys.Pin(name)
+		}
+		present[name], appeared[name] = u, true
 	})
-	return present
+	return appeared
 }
 
-// forget drops a module's units. Looking is not enough, because the module may
-// be back, with its default values, before the look.
-func (p presence) forget(module string) {
-	for unit, needs := range p {
-		if slices.ContainsFunc(needs, func(n plan.Need) bool { return n.Module == module }) {
-			delete(p, unit)
+func (present presence) drop(name string) {
+	if u, ok := present[name]; ok {
+		unix.Close(u.pin)
+		delete(present, name)
+	}
+}
+
+// forget drops the units that need a module. A key whose value names the module
+// stays when it goes, so looking is not enough.
+func (present presence) forget(module string) {
+	for name, u := range present {
+		if slices.ContainsFunc(u.needs, func(n plan.Need) bool { return n.Module == module }) {
+			present.drop(name)
 		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/iface"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
@@ -25,8 +26,9 @@ var rechecks = [...]time.Duration{
 // Watcher applies a plan for as long as it runs.
 type Watcher struct {
 	Runner *plan.Runner
-	// AfterPass is called after the first pass, and after each later change.
-	AfterPass func()
+	// AfterPass is called after the first pass, and after each later change. It
+	// reports whether to go on.
+	AfterPass func() bool
 
 	plan    *plan.Plan
 	present presence
@@ -43,21 +45,27 @@ func (w *Watcher) Run(p *plan.Plan) error {
 	if err == nil {
 		monitor, err = iface.Listen()
 	}
-	w.plan = p
+	w.plan, w.present = p, presence{}
+	p.Sys.Detach()
+	conf.ReadCmdline() // while /proc is in reach
 	w.Runner.Load(p)
 	config := p.Config()
-	w.present = look(p, config)
+	w.present.look(p, config)
 	w.Runner.Apply(p, config, p.Scope, nil)
+	settleDown(&p.Job)
 	if err != nil {
 		return err
 	}
-	for {
-		w.AfterPass()
+	for w.AfterPass() {
 		timeout := -1
 		if !w.due.IsZero() {
 			timeout = max(0, int(time.Until(w.due)/time.Millisecond)+1)
 		}
 		monitor.Wait(signals, timeout)
+		if followRoot() {
+			w.Runner.Log.Say(diag.Debug, "following the system to its new root")
+			w.plan.Initrd = w.plan.Root.InInitrd()
+		}
 		w.follow(monitor.Changes())
 
 		var number [1]byte
@@ -68,6 +76,7 @@ func (w *Watcher) Run(p *plan.Plan) error {
 			w.reread()
 		}
 	}
+	return nil
 }
 
 // catchSignals gives a descriptor with one byte for each signal, so that one
@@ -93,8 +102,8 @@ func (w *Watcher) follow(changes iface.Changes) {
 		w.Runner.Log.Say(diag.Info, "the kernel dropped interface events: listing the interfaces again")
 	}
 	for _, link := range changes.Links {
-		w.Runner.Apply(p, p.ConfigFor(link), minimal.Scope{Interfaces: []string{link.Name}}, func(write minimal.Write) bool {
-			return p.Scope.Selects(write.Setting, write.Key)
+		w.Runner.Apply(p, p.ConfigFor(link.Link), minimal.Scope{Interfaces: []string{link.Name}}, func(write minimal.Write) bool {
+			return minimal.Under(write.Key, link.Below) && p.Scope.Selects(write.Setting, write.Key)
 		})
 	}
 	for _, module := range changes.Unloaded {
@@ -115,28 +124,32 @@ func (w *Watcher) follow(changes iface.Changes) {
 // applyNews writes the keys that have appeared since the last look, and the
 // changed ones.
 func (w *Watcher) applyNews(changed map[string]bool) {
-	p, before := w.plan, w.present
+	p := w.plan
 	config := p.Config()
-	w.present = look(p, config)
+	appeared := w.present.look(p, config)
 	w.Runner.Apply(p, config, p.Scope, func(write minimal.Write) bool {
-		unit := unitOf(write.Key)
-		_, was := before[unit]
-		_, is := w.present[unit]
-		return is && !was || changed[write.Key]
+		return appeared[unitOf(write.Key)] || changed[write.Key]
 	})
 }
 
 // reread applies what the files now say differently.
 func (w *Watcher) reread() {
 	w.Runner.Log.Say(diag.Info, "reading the configuration again")
-	old := w.plan
-	w.plan = plan.Read(old.Job)
+	old, fresh := w.plan, plan.Read(w.plan.Job)
+	if lost := outOfReach(old, fresh); lost != "" {
+		w.Runner.Log.Say(diag.Warning, lost+" is out of reach now: keeping the configuration as it was")
+		return
+	}
+	w.plan = fresh
 	w.Runner.Load(w.plan)
 	was := finalValues(old)
 	changed := map[string]bool{}
 	for key, value := range finalValues(w.plan) {
 		if previous, ok := was[key]; !ok || previous != value {
 			changed[key] = true
+			if unitOf(key) == key { // its new value may need another module
+				w.present.drop(key)
+			}
 		}
 	}
 	w.applyNews(changed)

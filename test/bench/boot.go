@@ -29,7 +29,7 @@ func benchBoot(temp string, boots int) error {
 	if err != nil {
 		return err
 	}
-	im := vm.NewImage(temp + "/image")
+	im := vm.NewImage(temp+"/image", k)
 	im.Copy("/bin/early-sysctl", temp+"/early-sysctl")
 	im.Program("/bin/systemd-sysctl", systemdSysctl)
 	im.Program("/bin/systemd-modules-load", systemdModulesLoad)

@@ -17,10 +17,14 @@ type Image struct {
 	err error
 }
 
-// NewImage starts an image in dir, with a static busybox and its links.
-func NewImage(dir string) *Image {
+// NewImage starts an image in dir, with a static busybox for the kernel, and its links.
+func NewImage(dir string, k Kernel) *Image {
 	im := &Image{Dir: dir}
-	im.Copy("/bin/busybox", "/bin/busybox")
+	busybox := "/bin/busybox"
+	if k.GOARCH != "amd64" {
+		busybox = k.Root + busybox
+	}
+	im.Copy("/bin/busybox", busybox)
 	for _, applet := range strings.Fields(im.Run("/bin/busybox", "--list")) {
 		if applet != "busybox" && applet != "modprobe" && applet != "init" {
 			im.Link("/bin/"+applet, "busybox")
@@ -93,6 +97,17 @@ func (im *Image) Modules(k Kernel, names ...string) {
 	}
 	im.Run("depmod", "-b", im.Dir, k.Release)
 }
+
+// Disk writes the image as an ext4 file system, and gives QEMU's arguments for it.
+// The guest sees /dev/vda, with the modules of DiskModules.
+func (im *Image) Disk() ([]string, error) {
+	im.Run("mkdir", "-p", "dev", "proc", "sys", "run", "tmp")
+	im.Run("mke2fs", "-q", "-t", "ext4", "-d", ".", im.Dir+".ext4", "300M")
+	return []string{"-drive", "if=virtio,format=raw,snapshot=on,file=" + im.Dir + ".ext4"}, im.err
+}
+
+// DiskModules is what it takes to mount a Disk.
+const DiskModules = "virtio_pci virtio_blk ext4"
 
 // Pack writes the archive beside the image's directory, and gives its name.
 func (im *Image) Pack() (string, error) {

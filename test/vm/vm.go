@@ -3,9 +3,11 @@
 package vm
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -13,9 +15,9 @@ import (
 	"time"
 )
 
-// Series are the kernels to test on. 6.1 has plain modules and cannot
-// decompress; 6.12 has .ko.xz and can.
-var Series = []string{"6.1", "6.12"}
+// Series are the x86-64 kernels to test on. 6.1 has plain modules and cannot
+// decompress; the others have .ko.xz and can.
+var Series = []string{"6.1", "6.12", "newest"}
 
 // Steady makes QEMU run both CPUs in one thread. With a thread each, QEMU 7.2
 // has been seen to lock up a guest that was loading modules.
@@ -24,6 +26,10 @@ var Steady = []string{"-accel", "tcg,thread=single"}
 // Kernel is an unpacked kernel package.
 type Kernel struct {
 	Root, Release string
+	// GOARCH is its architecture.
+	GOARCH string
+	// Typed, if set, is a line to type when u-root's shell shows its prompt.
+	Typed string
 }
 
 // Modules gives the directory of the kernel's module tree.
@@ -31,36 +37,80 @@ func (k Kernel) Modules() string {
 	return filepath.Join(k.Root, "lib/modules", k.Release)
 }
 
-// Find finds a kernel that test/fetch-kernels.sh has unpacked.
-func Find(series string) (Kernel, error) {
+// Cache gives the directory that the scripts in test/ unpack into.
+func Cache() string {
+	userCache, _ := os.UserCacheDir()
+	return filepath.Join(userCache, "early-sysctl")
+}
+
+// Find finds a kernel that test/fetch-kernels.sh has unpacked: one of Series,
+// arm64 or arm.
+func Find(name string) (Kernel, error) {
 	cache := os.Getenv("EARLY_SYSCTL_KERNELS")
 	if cache == "" {
-		userCache, _ := os.UserCacheDir()
-		cache = filepath.Join(userCache, "early-sysctl/kernels")
+		cache = filepath.Join(Cache(), "kernels")
 	}
-	root := filepath.Join(cache, series)
-	images, _ := filepath.Glob(root + "/boot/vmlinuz-*")
-	if len(images) != 1 {
-		return Kernel{}, errors.New("needs Debian's " + series + " kernel: run test/fetch-kernels.sh")
+	k := Kernel{Root: filepath.Join(cache, name), GOARCH: "amd64"}
+	images, _ := filepath.Glob(k.Root + "/boot/vmlinuz-*")
+	if _, err := os.Stat(k.Root + "/versions"); err != nil || len(images) != 1 {
+		return k, errors.New("needs Debian's " + name + " kernel: run test/fetch-kernels.sh")
 	}
-	return Kernel{root, strings.TrimPrefix(filepath.Base(images[0]), "vmlinuz-")}, nil
+	if strings.HasPrefix(name, "arm") {
+		k.GOARCH = name
+	}
+	k.Release = strings.TrimPrefix(filepath.Base(images[0]), "vmlinuz-")
+	return k, nil
+}
+
+// Emulator gives the QEMU program for the kernel.
+func (k Kernel) Emulator() string {
+	return "qemu-system-" + map[string]string{"amd64": "x86_64", "arm64": "aarch64", "arm": "arm"}[k.GOARCH]
 }
 
 // Boot runs a kernel until the guest powers off or panics. report is what the
-// guest wrote to its second serial port, where no kernel message can break in.
+// guest wrote to the serial port in $REPORT, where no kernel message can break in.
 func (k Kernel) Boot(initrd, cmdline string, qemuArgs ...string) (report, console string, err error) {
 	ctx, cancel := context.WithTimeout(context.Background(), 4*time.Minute)
 	defer cancel()
-	reportFile := initrd + ".report"
-	out, err := exec.CommandContext(ctx, "qemu-system-x86_64", append([]string{
-		"-m", "1024", "-smp", "2", "-cpu", "max", "-nodefaults", "-display", "none", "-nic", "none", "-no-reboot",
-		"-serial", "stdio", "-serial", "file:" + reportFile,
+	file, err := os.CreateTemp("", "early-sysctl-report")
+	if err != nil {
+		return "", "", err
+	}
+	defer os.Remove(file.Name())
+	_ = file.Close()
+	machine, ports := "-cpu max -device isa-serial,chardev=report,index=1", "console=ttyS0 REPORT=/dev/ttyS1"
+	if k.GOARCH != "amd64" {
+		cpu := map[string]string{"arm64": "cortex-a53", "arm": "cortex-a15"}[k.GOARCH]
+		machine, ports = "-M virt,highmem=off -cpu "+cpu+" -device pci-serial,chardev=report", "console=ttyAMA0 REPORT=/dev/ttyS0"
+	}
+	args := append(strings.Fields("-m 1024 -smp 2 -nodefaults -display none -nic none -no-reboot -serial stdio "+machine),
+		"-chardev", "file,id=report,path="+file.Name(),
 		"-kernel", filepath.Join(k.Root, "boot/vmlinuz-"+k.Release), "-initrd", initrd,
-		"-append", "console=ttyS0 quiet panic=-1 no_timer_check cryptomgr.notests " + cmdline,
-	}, qemuArgs...)...).CombinedOutput()
+		"-append", ports+" quiet panic=-1 no_timer_check cryptomgr.notests "+cmdline)
+	cmd := exec.CommandContext(ctx, k.Emulator(), append(args, qemuArgs...)...)
+	screen := &terminal{line: k.Typed}
+	cmd.Stdout, cmd.Stderr = screen, screen
+	if screen.keys, err = cmd.StdinPipe(); err == nil {
+		err = cmd.Run()
+	}
 	if err != nil {
 		err = fmt.Errorf("qemu: %w", errors.Join(err, ctx.Err()))
 	}
-	written, _ := os.ReadFile(reportFile)
-	return strings.ReplaceAll(string(written), "\r", ""), strings.ReplaceAll(string(out), "\r", ""), err
+	written, _ := os.ReadFile(file.Name())
+	return strings.ReplaceAll(string(written), "\r", ""), strings.ReplaceAll(string(screen.text), "\r", ""), err
+}
+
+// terminal keeps the console's text, and types a line at the first prompt.
+type terminal struct {
+	text []byte
+	keys io.Writer
+	line string
+}
+
+func (t *terminal) Write(p []byte) (int, error) {
+	if t.text = append(t.text, p...); t.line != "" && bytes.Contains(t.text, []byte("toggle key help")) {
+		_, _ = io.WriteString(t.keys, t.line+"\r") // a guest that has gone shows in the text
+		t.line = ""
+	}
+	return len(p), nil
 }

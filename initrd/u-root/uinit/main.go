@@ -1,29 +1,39 @@
-// Uinit starts early-sysctl in a u-root image. u-root's init runs /bbin/uinit,
-// which is this, then /bin/uinit, which is the user's, and then the shell.
+// Uinit starts early-sysctl in a u-root image, and then the user's own uinit.
+// u-root's init runs it as /bbin/uinit, before the shell.
 package main
 
 import (
 	"log"
 	"os"
+	"os/exec"
 	"os/signal"
-	"strings"
-	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/boot"
+	"github.com/early-sysctl/early-sysctl/internal/conf"
 )
 
+// own is the user's uinit. As /bin/uinit, init would run it, and its return
+// would hang up the console and so end init.
+const own = "/ubin/uinit"
+
 func main() {
-	const program = "/bbin/early-sysctl"
+	signal.Notify(make(chan os.Signal, 1), unix.SIGINT, unix.SIGQUIT) // the keys are meant for the children
 
-	// init has made the console our controlling terminal. Exiting with it would
-	// hang up the descriptors that init holds for the next commands' output.
-	signal.Ignore(unix.SIGHUP)
-	_ = unix.IoctlSetInt(unix.Stdin, unix.TIOCNOTTY, 0) // fails if there is none
-
-	// The arguments in os.Args are meant for the user's uinit. Ours, if there
-	// are any, are in a file from the image builder.
-	options, _ := os.ReadFile("/etc/early-sysctl.flags")
-	args := append([]string{program}, strings.Fields(string(options))...)
 	// A hand-over leaves a watcher behind, and bounds the wait for the rest.
-	log.Print(syscall.Exec(program, append(args, "--exec", "/bbin/true"), os.Environ()))
+	options, _ := boot.ReadFlags(&conf.Reader{})
+	start("/bbin/early-sysctl", append(options, "--exec", "/bbin/true"))
+	if conf.Root("").Exists(own) {
+		start(own, os.Args[1:])
+	}
+	boot.LeaveTerminal()
+}
+
+func start(program string, args []string) {
+	cmd := exec.Command(program, args...)
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
+	if err := cmd.Run(); err != nil {
+		log.Printf("%s: %v", program, err)
+	}
 }

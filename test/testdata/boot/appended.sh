@@ -1,5 +1,6 @@
 # shellcheck shell=sh
 # The /init of an image that has had the archive appended.
+mounts
 expect "values" "$(head -n 1 /keys | xargs cat | xargs)" "$(tail -n 1 /keys)"
 expect "links are still links" "$(readlink /lib) $(readlink /usr/bin)" "usr/lib ../bin"
 expect "its indexes are its own" "$(cat /lib/modules/*/modules.dep* | md5sum)" "$(cat /indexes)"

@@ -25,7 +25,7 @@ early-sysctl --load-missing --strict --inline 'net.ipv4.tcp_allowed_congestion_c
 expect "a list of algorithms" "$? $(key net/ipv4/tcp_allowed_congestion_control)" "0 reno westwood"
 
 put /etc/sysctl.d/a.conf net.bridge.bridge-nf-call-iptables=0 vm.swappiness=11 net.ipv4.tcp_congestion_control=vegas \
-	'net.ipv4.conf.$INTERFACE.tag=3' 'net.mpls.conf.*.input=1'
+	'net.ipv4.conf.$INTERFACE.tag=3' 'net.mpls.conf.*.input=1' coda.timeout=7
 early-sysctl --watch 2>/tmp/watch &
 await "first pass" net/ipv4/conf/lo/tag 3
 echo 22 >/proc/sys/vm/swappiness
@@ -38,6 +38,13 @@ load br_netfilter
 kill -CONT $!
 await "watch: unloaded and loaded again" net/bridge/bridge-nf-call-iptables 0
 echo 1 >/proc/sys/net/bridge/bridge-nf-call-iptables
+load coda
+await "watch: a module outside the table" coda/timeout 7
+kill -STOP $!
+rmmod coda
+load coda
+kill -CONT $!
+await "watch: and its quick return" coda/timeout 7
 load tcp_vegas mpls_router dummy 8021q
 await "watch: a value's module" net/ipv4/tcp_congestion_control vegas
 await "watch: a protocol for old interfaces" net/mpls/conf/lo/input 1

@@ -1,19 +1,20 @@
 #!/bin/sh
-# The start of every guest script. Verdicts go to the second serial port.
+# The start of every guest script. Verdicts go to a serial port of their own.
+REPORT=${REPORT:-/dev/ttyS1}
 PATH=/bin:/sbin:/usr/bin:/usr/sbin
 
 mounts() {
 	mkdir -p /proc /sys /dev /run /tmp
-	mount -t proc proc /proc
-	mount -t sysfs sysfs /sys
-	mount -t devtmpfs dev /dev
+	[ -e /proc/self ] || mount -t proc proc /proc
+	[ -e /sys/class ] || mount -t sysfs sysfs /sys
+	[ -e "$REPORT" ] || mount -t devtmpfs dev /dev
 }
 
 # expect NAME GOT WANT
 expect() {
 	verdict=ok
 	[ "$2" = "$3" ] || verdict="got '$2', want '$3'"
-	printf '%s\t%s\n' "$1" "$(printf %s "$verdict" | tr '\n' '|')" >/dev/ttyS1
+	printf '%s\t%s\n' "$1" "$(printf %s "$verdict" | tr '\n' '|')" >"$REPORT"
 }
 
 # mentions NAME TEXT PART
@@ -44,7 +45,7 @@ put() {
 }
 
 finish() {
-	echo finished >/dev/ttyS1
+	echo finished >"$REPORT"
 	echo o >/proc/sysrq-trigger
 	sleep 60
 }

@@ -38,6 +38,7 @@ expect "SystemCallArchitectures kills a 32-bit program" $? 159
 
 # The watcher was started before all that, and keeps what it needs.
 watcher=$(pidof early-sysctl)
+expect "the watcher's name" "$(cat "/proc/$watcher/comm")" early-sysctl
 expect "the watcher's privileges" "$(status "$watcher" CapBnd) $(status "$watcher" Seccomp)" "000001ffffffffff 0"
 insmod /lib/modules/*/kernel/drivers/net/dummy.ko*
 await "the watcher works" net/ipv4/conf/dummy0/tag 4

@@ -1,0 +1,130 @@
+package diag
+
+import (
+	"errors"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// ErrUnread is why text is lost when nobody reads it.
+var ErrUnread = errors.New("nothing reads it")
+
+// maxBacklog is how many bytes may wait for a reader.
+const maxBacklog = 4 << 20
+
+// Outlet writes to a descriptor. O_NONBLOCK cannot keep that from blocking,
+// since the flag would be shared with whoever else has the pipe or terminal.
+type Outlet struct {
+	// Queued leaves the writing to a goroutine, so that Send never waits.
+	Queued bool
+
+	fd    int
+	mutex sync.Mutex
+	// changed wakes Wait.
+	changed sync.Cond
+	queue   []parcel
+	// backlog is the bytes in the queue, and gone counts the parcels that have left it.
+	backlog, gone int
+	draining      bool
+}
+
+type parcel struct {
+	text string
+	lost func(error)
+}
+
+// Send writes text, or else calls lost, perhaps later and on another goroutine.
+func (o *Outlet) Send(text string, lost func(error)) {
+	if !o.Queued {
+		if err := WriteAll(o.fd, text); err != nil {
+			lost(err)
+		}
+		return
+	}
+	o.mutex.Lock()
+	defer o.mutex.Unlock()
+	if o.backlog > maxBacklog {
+		lost(ErrUnread)
+		return
+	}
+	o.queue, o.backlog = append(o.queue, parcel{text, lost}), o.backlog+len(text)
+	if !o.draining {
+		o.draining = true
+		go o.drain()
+	}
+}
+
+func (o *Outlet) drain() {
+	o.mutex.Lock()
+	defer o.mutex.Unlock()
+	for len(o.queue) > 0 {
+		head, gone := o.queue[0], o.gone
+		o.mutex.Unlock()
+		err := WriteAll(o.fd, head.text)
+		o.mutex.Lock()
+		if o.gone != gone { // Abandon came between
+			continue
+		}
+		if err != nil {
+			head.lost(err)
+		}
+		o.queue, o.backlog, o.gone = o.queue[1:], o.backlog-len(head.text), gone+1
+		o.changed.Broadcast()
+	}
+	o.queue, o.draining = nil, false
+}
+
+// Wait returns when all is written, or the time is up. It reports whether it is
+// worth waiting again: more is left, and the reader has taken some.
+func (o *Outlet) Wait(limit time.Duration) (moving bool) {
+	o.mutex.Lock()
+	defer o.mutex.Unlock()
+	if len(o.queue) == 0 {
+		return false
+	}
+	o.changed.L = &o.mutex
+	gone, late := o.gone, false
+	timer := time.AfterFunc(limit, func() {
+		o.mutex.Lock()
+		defer o.mutex.Unlock()
+		late = true
+		o.changed.Broadcast()
+	})
+	defer timer.Stop()
+	for len(o.queue) > 0 && !late {
+		o.changed.Wait()
+	}
+	return len(o.queue) > 0 && o.gone != gone
+}
+
+// Abandon gives up on what is still unwritten.
+func (o *Outlet) Abandon() {
+	o.mutex.Lock()
+	defer o.mutex.Unlock()
+	for _, p := range o.queue {
+		p.lost(ErrUnread)
+	}
+	o.queue, o.backlog, o.gone = nil, 0, o.gone+len(o.queue)
+}
+
+// WriteAll writes s to a descriptor. Unlike os.File, it does not end the
+// process when standard output or error is a broken pipe.
+func WriteAll(fd int, s string) error {
+	for b := []byte(s); len(b) > 0; {
+		n, err := unix.Write(fd, b)
+		switch {
+		case err == unix.EINTR:
+		case err == unix.EAGAIN:
+			if ready, _ := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, 5000); ready == 0 {
+				return err
+			}
+		case err != nil:
+			return err
+		default:
+			b = b[n:]
+		}
+	}
+	return nil
+}

@@ -1,0 +1,52 @@
+package memory
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+)
+
+const overcommitKey = "vm/overcommit_memory"
+
+// Confines reports whether a value that the kernel would take could keep a Go
+// process from getting memory or threads, which its runtime does not survive.
+func Confines(key, value string) bool {
+	if !strings.HasPrefix(key, "vm/") && !strings.HasPrefix(key, "kernel/") {
+		return false
+	}
+	word, _ := conf.CutField(value)
+	n, err := strconv.ParseUint(word, 0, 31)
+	if err != nil {
+		return false
+	}
+	const plenty = 200 // of mappings or tasks
+	switch key {
+	case overcommitKey:
+		return n == 2
+	case "vm/overcommit_ratio", "vm/overcommit_kbytes":
+		return IsStrict()
+	case "vm/max_map_count":
+		return n < plenty
+	case "kernel/threads-max":
+		return n >= 20 && n < tasks()+plenty
+	case "kernel/pid_max": // numbers under 300 are not used twice
+		return n > 300 && n < 300+plenty
+	}
+	return false
+}
+
+// tasks gives how many threads there are, from a line such as "0.1 0.1 0.1 1/57 90".
+func tasks() uint64 {
+	_, rest, _ := strings.Cut(conf.ReadValue("/proc/loadavg"), "/")
+	word, _ := conf.CutField(rest)
+	n, _ := strconv.ParseUint(word, 10, 32)
+	return n
+}
+
+// LeavesRoom reports whether a key that confines still leaves enough for a
+// hand-over. Only strict accounting can be worked out beforehand.
+func LeavesRoom(key string) bool {
+	const enough = 16 << 20 // for Go's heap to grow, and for the next program to load
+	return key == overcommitKey && Uncommitted() > enough
+}

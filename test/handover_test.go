@@ -1,0 +1,142 @@
+package test
+
+import (
+	"fmt"
+	"os/exec"
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/test/vm"
+)
+
+// withBusybox does our job as a shell script would, and hands over.
+const withBusybox = `#!/bin/sh
+mkdir /proc /sys; mount -t proc proc /proc
+for module in $(cat /etc/modules-load.d/a.conf); do busybox modprobe $module; done
+exec 3</proc/version; umount -l /proc; rmdir /proc /sys; mkdir /.proc; mount -t proc proc /.proc
+while IFS== read -r key value; do echo "$value" >/.proc/sys/$key; done </etc/sysctl.d/a.conf
+exec /init
+`
+
+// busybox follows no soft dependencies, so those lead.
+const largeModules = "crc32c_generic blake2b_generic xfs btrfs nfs sctp bonding"
+
+// Each machine boots with busybox's tools, and so must with us.
+var hardMachines = []struct {
+	name, megabytes, settings, modules, args string
+	// watcher is whether one must be left, and says is on the console.
+	watcher bool
+	says    string
+}{
+	{name: "strict overcommit", megabytes: "128", settings: "vm/overcommit_memory=2"},
+	{name: "a watcher too many", megabytes: "128", settings: "vm/overcommit_memory=2", args: "--watch", says: "--watch ends here"},
+	{name: "a watcher that fits", megabytes: "320", settings: "vm/overcommit_memory=2", args: "--watch", watcher: true},
+	{name: "a tiny commit limit", megabytes: "256", settings: "vm/overcommit_memory=2\nvm/overcommit_kbytes=12000", args: "--watch", says: "once the next program has started"},
+	{name: "few mappings and numbers", megabytes: "256", settings: "vm/max_map_count=18\nkernel/pid_max=340", args: "--system-conf"},
+	{name: "xz modules", megabytes: "98", modules: largeModules},
+}
+
+func TestAMachineThatBootsWithoutUsBootsWithUs(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	for _, m := range hardMachines {
+		t.Run(m.name, func(t *testing.T) {
+			t.Parallel()
+			k := kernel(t, "6.12")
+			im := newGuest(t, k, "own-mounts")
+			im.Write("/with-busybox", withBusybox)
+			im.Write(etcA, strings.TrimPrefix(m.settings+"\nvm/swappiness=11\n", "\n"))
+			im.Write(listA, strings.ReplaceAll(m.modules, " ", "\n")+"\n")
+			if m.modules != "" {
+				im.Modules(k, strings.Fields(m.modules)...)
+			}
+			// A static /dev, which a devtmpfs would hide.
+			im.Write("/dev/pts/mine", "")
+			im.Write("/etc/early-sysctl.flags", "\ufeff# Ours.\r\n--unm --jobs\r\n8 # a comment\r\n")
+			initrd := pack(t, im)
+			t.Run("busybox", func(t *testing.T) { boot(t, k, initrd, "rdinit=/with-busybox WATCHER=false", "-m", m.megabytes) })
+			console := boot(t, k, initrd, fmt.Sprintf("rdinit=/bin/early-sysctl WATCHER=%v -- %s", m.watcher, m.args), "-m", m.megabytes)
+			if !strings.Contains(console, m.says) || strings.Contains(console, "crashed") || strings.Contains(console, "flags") {
+				t.Errorf("want %q, and no crash:\n%s", m.says, console)
+			}
+		})
+	}
+}
+
+func TestTurnedOffLeavesNoTrace(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k := kernel(t, "6.12")
+	im := newGuest(t, k, "own-mounts")
+	im.Copy("/bin/early-sysctl", tiny)
+	im.Write("/dev/pts/mine", "")
+	im.Write(etcA, "vm/swappiness=60\n")
+	im.Write("/etc/sysctl.d/b.conf", "vm/swappiness=1\n")
+	im.Write("/etc/early-sysctl.flags", "--unmount\n--check --wacth\n")
+	console := boot(t, k, pack(t, im), "rdinit=/bin/early-sysctl rd.early_sysctl=0 WATCHER=false -- --watch")
+	for _, word := range []string{"--check", "--wacth"} {
+		if !strings.Contains(console, "/etc/early-sysctl.flags:2: "+word+" is no option for the boot") {
+			t.Errorf("%s passes in silence:\n%s", word, console)
+		}
+	}
+}
+
+// recipe gives the first code block of a manual page that has a text.
+func recipe(t *testing.T, page, text string) string {
+	t.Helper()
+	for i, block := range strings.Split(read(t, checkout+"/"+page), "```") {
+		if _, code, _ := strings.Cut(block, "\n"); i%2 == 1 && strings.Contains(code, text) {
+			return code
+		}
+	}
+	t.Fatalf("%s has no example with %q", page, text)
+	return ""
+}
+
+func TestInittabRecipeLeavesInitItsMemory(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k := kernel(t, "6.12")
+	im := newGuest(t, k, "settings")
+	im.Run("mkdir", "proc", "sys")
+	im.Link("/usr/bin/early-sysctl", "/bin/early-sysctl")
+	im.Link("/sbin/init", "/bin/busybox")
+	im.Write("/etc/inittab", recipe(t, "docs/images.md", "::sysinit:")+"::once:/init\n")
+	im.Write(etcA, "vm/overcommit_memory=2\nvm/swappiness=11\n")
+	boot(t, k, pack(t, im), "rdinit=/sbin/init", "-m", "160")
+}
+
+// realRoot gives QEMU's arguments for a disk whose init is a script of testdata/boot.
+func realRoot(t *testing.T, k vm.Kernel, script string, more files) []string {
+	t.Helper()
+	need(t, "mke2fs")
+	im := vm.NewImage(t.TempDir()+"/root", k)
+	im.Write("/sbin/init", guestScript(t, script))
+	im.Write("/etc/os-release", "ID=test\n")
+	must(t, more.create(im.Dir))
+	disk, err := im.Disk()
+	must(t, err)
+	return disk
+}
+
+// mkinitramfs makes a small image of Debian's, as /host/initrd.
+const mkinitramfs = `sed -i 's/^MODULES=.*/MODULES=list/; s/^COMPRESS=.*/COMPRESS=gzip/' /etc/initramfs-tools/initramfs.conf
+	printf '%s\n' ` + vm.DiskModules + ` >/etc/initramfs-tools/modules
+	mkinitramfs -o /host/initrd $RELEASE
+`
+
+func TestInFrontOfDebiansInitramfs(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k, dir := kernel(t, "6.1"), t.TempDir()
+	succeed(t, system(t, "stable").Command(dir, k, mkinitramfs))
+	must(t, files{
+		etcA:                             "kernel.modules_disabled=1\nvm.overcommit_memory=2\nnet.ipv4.conf.$INTERFACE.tag=1\n",
+		"/etc/systemd/network/a.network": "[Match]\nName=br*\nKernelCommandLine=role=router\n[Network]\nIPv6HopLimit=9\n",
+		listA:                            "bridge\n",
+	}.create(dir+"/config"))
+	succeed(t, exec.Command("make", "-C", checkout, "u-root", "APPEND=1", "CONFIG="+dir+"/config", "MODULES="+k.Modules(),
+		"OUT="+dir+"/ours.gz", "UROOTFLAGS=-network -watch -binary "+binary))
+	run(t, "sh", "-c", `cat "$0/ours.gz" >>"$0/initrd"`, dir)
+	boot(t, k, dir+"/initrd", "rdinit=/usr/bin/early-sysctl root=/dev/vda rw role=router", realRoot(t, k, "new-root", nil)...)
+}

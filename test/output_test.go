@@ -1,0 +1,55 @@
+package test
+
+import (
+	"context"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// fullPipe gives the writing end of a pipe that has no room, and no reader at work.
+func fullPipe(t *testing.T) *os.File {
+	var ends [2]int
+	must(t, unix.Pipe2(ends[:], unix.O_CLOEXEC))
+	size, err := unix.FcntlInt(uintptr(ends[1]), unix.F_SETPIPE_SZ, 4096)
+	must(t, err)
+	_, err = unix.Write(ends[1], make([]byte, size))
+	must(t, err)
+	return os.NewFile(uintptr(ends[1]), "full")
+}
+
+func TestUnreadOutputBlocksNothing(t *testing.T) {
+	if !sandboxed(t) {
+		return
+	}
+	must(t, files{etcA: "words\nnet.none=1\n" + ttl + "=9\n", "/dev/kmsg": ""}.create("/"))
+	for _, args := range []string{"", "--exec cat /proc/sys/net/ipv4/ip_default_ttl", "--exec /none"} {
+		must(t, files{"/proc/sys/net/ipv4/ip_default_ttl": "64", "/dev/kmsg": ""}.create("/"))
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute) // it only ends a failing test
+		cmd := exec.CommandContext(ctx, binary, strings.Fields(args)...)
+		cmd.Stderr = fullPipe(t)
+		out, _ := cmd.Output()
+		if ctx.Err() != nil || live("net/ipv4/ip_default_ttl") != "9" || (string(out) == "9\n") != strings.Contains(args, "cat") {
+			t.Errorf("%q: %v, %q", args, ctx.Err(), out)
+		}
+		if log := read(t, "/dev/kmsg"); !strings.Contains(log, "net.none does not exist") {
+			t.Errorf("%q: the kernel log has %q", args, log)
+		}
+		cancel()
+	}
+}
+
+func TestUnreadJSONStopsNoWatcher(t *testing.T) {
+	need(t, "ip")
+	if !sandboxed(t) {
+		return
+	}
+	w := newWatcher(t, "--json")
+	w.Stdout = fullPipe(t)
+	w.start()
+	w.settle()
+}
