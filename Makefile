@@ -23,7 +23,7 @@ BUILD = CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false $(SMALL) \
 	-ldflags '-s -w -buildid= -funcalign=4 -X main.version=$(VERSION)'
 SCRIPTS = .ci/run initrd/dracut-module/*.sh packaging/*.sh packaging/*.bash test/*.sh test/testdata/boot/*.sh
 
-.PHONY: build tiny demo test test-all-modules race fuzz lint size bench install dist u-root clean help
+.PHONY: build tiny demo test test-all-modules test-many-trees race fuzz lint size bench install dist u-root clean help
 
 build: ## Build bin/early-sysctl
 	$(BUILD) -tags purego,noasm -o $(BIN)/early-sysctl ./cmd/early-sysctl
@@ -37,8 +37,11 @@ demo: build ## Apply examples/ in a throw-away namespace
 test: ## Run the tests; those that lack a peer or QEMU say so and skip
 	@GO=$(GO) test/run.sh $(TESTFLAGS)
 
-test-all-modules: ## Compare the plan for every module of both kernels with modprobe's
+test-all-modules: ## Compare the plan for every module of each kernel with modprobe's
 	EARLY_SYSCTL_ALL_MODULES=1 $(GO) test -count=1 -timeout=30m -v -run=TestPlanAgreesWithModprobe ./test
+
+test-many-trees: ## Compare 10,000 generated trees with each systemd-sysctl
+	EARLY_SYSCTL_TREES=10000 $(GO) test -count=1 -timeout=90m -v -run=TestGeneratedTreesAgreeWithSystemd ./test
 
 race: ## Run the tests, and the binary in the sandboxes, under the race detector
 	EARLY_SYSCTL_RACE=1 GORACE=atexit_sleep_ms=0 $(GO) test -race -count=1 -short -timeout=30m ./...

@@ -43,7 +43,7 @@ func pack(t *testing.T, im *vm.Image) string {
 // boot makes a subtest of each expectation in the guest's script, and gives the console's text.
 func boot(t *testing.T, k vm.Kernel, initrd, cmdline string, qemuArgs ...string) string {
 	t.Helper()
-	report, console, err := k.Boot(initrd, cmdline, append(qemuArgs, vm.Steady...)...)
+	report, console, err := k.Boot(initrd, cmdline, append(qemuArgs, k.Steady()...)...)
 	lines, finished := strings.CutSuffix(report, "finished\n")
 	for line := range strings.Lines(lines) {
 		name, verdict, _ := strings.Cut(strings.TrimSpace(line), "\t")
@@ -65,8 +65,12 @@ func TestModulesAgreeWithSystemd(t *testing.T) {
 		im := newGuest(t, k, "modules")
 		im.Copy("/bin/early-sysctl-tiny", tiny)
 		im.Link("/ours/systemd-modules-load", "/bin/early-sysctl")
-		im.Program("/theirs/systemd-modules-load", systemdModulesLoad)
-		im.Modules(k, "br_netfilter", "nf_conntrack", "dummy", "ifb", "loop", "tun", "crc7", "crc8", "cordic", "nls_utf8",
+		if isNewest(k) {
+			im.Peer("/theirs/systemd-modules-load", system(t, "newest"), "/usr"+systemdModulesLoad)
+		} else {
+			im.Program("/theirs/systemd-modules-load", systemdModulesLoad)
+		}
+		im.Modules(k, "br_netfilter", "nf_conntrack", "dummy", "ifb", "loop", "tun", "crc16", "crc8", "cordic", "nls_utf8",
 			"nls_ascii", "nls_cp437", "nls_cp850", "nls_cp852", "nls_cp855", "nls_cp857", "padlock_aes", "8021q")
 
 		// One module in each form, and two that the kernel must refuse.
@@ -87,7 +91,7 @@ func TestLateKeysOnRealKernels(t *testing.T) {
 		modules := []string{"tcp_bbr", "tcp_vegas", "tcp_westwood", "sch_fq", "sch_sfq", "coda", "dummy", "8021q", "virtio_net", "virtio_pci"}
 		var providers, removals string
 		for _, p := range known.Providers {
-			if try(exec.Command("modprobe", "-d", k.Root, "-S", k.Release, "--show-depends", p.Module)).Status != 0 && !strings.HasPrefix(k.Release, "6.") {
+			if try(exec.Command("modprobe", "-d", k.Root, "-S", k.Release, "--show-depends", p.Module)).Status != 0 && isNewest(k) {
 				continue // Debian has stopped building it
 			}
 			modules = append(modules, p.Module)

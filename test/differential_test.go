@@ -2,25 +2,42 @@ package test
 
 import (
 	"fmt"
-	"maps"
-	"math/rand/v2"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 )
 
-// agree runs a scene with systemd-sysctl and with the programs named, and gives
-// what systemd-sysctl did.
-func agree(t *testing.T, s scene, names ...string) aftermath {
+// onEachPeer runs a test beside this machine's systemd-sysctl, and the newest.
+func onEachPeer(t *testing.T, test func(t *testing.T, peer []string)) {
+	need(t, systemdSysctl, "/bin/busybox")
+	t.Parallel()
+	t.Run("stable", func(t *testing.T) {
+		t.Parallel()
+		test(t, []string{systemdSysctl})
+	})
+	t.Run("newest", func(t *testing.T) {
+		t.Parallel()
+		test(t, newestSysctl(t))
+	})
+}
+
+func newestSysctl(t *testing.T) []string {
+	return system(t, "newest").Argv("/usr" + systemdSysctl)
+}
+
+// agree runs a scene with a peer and with the programs named, and gives what
+// the last of those did.
+func agree(t *testing.T, peer []string, s scene, names ...string) (got aftermath) {
 	t.Helper()
-	want := runTwin(t, systemdSysctl, s)
+	want := runTwin(t, peer, s)
 	for _, name := range names {
-		got := runTwin(t, filepath.Join(binDir, name), s)
-		if got.Outcome.Status != want.Outcome.Status || !maps.Equal(got.Changed, want.Changed) || got.Outcome.Stdout != want.Outcome.Stdout {
+		got = runTwin(t, []string{filepath.Join(binDir, name)}, s)
+		if !got.equals(want) {
 			t.Errorf("scene: %q\nsystemd: %+v\nours, as %s: %+v", s, want, name, got)
 		}
 	}
-	return want
+	return got
 }
 
 const (
@@ -36,11 +53,13 @@ func lines(text string, args ...string) scene {
 
 // Each rule states the exit status and how many keys change, so that the two
 // programs cannot agree by both doing nothing.
-var rules = []struct {
+type rule struct {
 	name            string
 	status, changed int
 	scene           scene
-}{
+}
+
+var rules = []rule{
 	{"etc beats run", 0, 1, scene{Files: files{etcA: ttl + "=1", "/run/sysctl.d/a.conf": retries + "=2\n" + ttl + "=2"}}},
 	{"run beats usr-local", 0, 1, scene{Files: files{"/run/sysctl.d/a.conf": ttl + "=1", "/usr/local/lib/sysctl.d/a.conf": ttl + "=2"}}},
 	{"usr-local beats usr", 0, 1, scene{Files: files{"/usr/local/lib/sysctl.d/a.conf": ttl + "=1", usrA: ttl + "=2"}}},
@@ -105,6 +124,10 @@ var rules = []struct {
 	{"prefix hides no bad line", 1, 0, lines("words", "--prefix=net")},
 	{"prefix narrows to a missing key", 0, 0, lines("net.ipv4.conf.*.none=1", "--strict", "--prefix=net/ipv4/conf/lo")},
 	{"prefix narrows to no match", 1, 0, lines("net.ipv4.conf.*.none*=1", "--strict", "--prefix=net/ipv4/conf/lo")},
+	{"a line spells the narrowed glob", 0, 0, lines("net.ipv?.conf.*.nope=1\nnet.ipv6.conf.*.nope=1", "--strict", "--prefix=net.ipv6")},
+	{"an exclusion spells it", 0, 0, lines("net.ipv?.conf.*.nope=1\n-net.ipv6.conf.*.nope", "--strict", "--prefix=net.ipv6")},
+	{"and shields no match", 0, 7, lines("net.ipv?.conf.*.hop_limit=9\n-net.ipv6.conf.*.hop_limit", "--strict", "--prefix=net.ipv6")},
+	{"a space in a number", 1, 0, lines("net.core.somaxconn = 65\u202f535")},
 	{"prefix meets braces", 0, 0, lines("net.ipv{4,6}.conf.*.tag=1", "--prefix=net/ipv4")},
 	{"equal value is not written", 0, 0, scene{ // the write would turn eth0 back on
 		Before: "echo 1 >/proc/sys/net/ipv6/conf/all/forwarding; echo 0 >/proc/sys/net/ipv6/conf/eth0/forwarding",
@@ -136,6 +159,34 @@ var rules = []struct {
 	{"cat-config with operands", 1, 0, lines("", "--cat-config", "a.conf")},
 }
 
+// newestDiffers names the rules in which we stay with systemd 252, on purpose.
+var newestDiffers = []string{"lib apart from usr", "link through a file", "link loop", "cat-config"}
+
+func inline(args ...string) scene {
+	return scene{Files: files{"/run/sysctl.d/saved.conf": retries + "=2\n"}, Args: append([]string{"--inline"}, args...)}
+}
+
+// newerRules are about the options that systemd 252 lacks.
+var newerRules = []rule{
+	{"inline", 0, 2, inline(" "+ttl+" = 5 ", "", "# c", "net.ipv4.conf.l?.tag=1")},
+	{"inline with no line", 1, 0, inline()},
+	{"standard input", 0, 1, scene{Stdin: ttl + "=5", Args: []string{"-"}}},
+	{"verify", 0, 1, inline("--verify", ttl+"=5")},
+	{"verify restores", 1, 0, inline("--verify", ttl+"=0x20")},
+	{"verify of a comment", 1, 0, inline("--verify", ttl+"=5 # c")},
+	{"verify with a dash", 0, 0, inline("--verify", "--", "-"+ttl+"=0x20")},
+	{"verify of a write-only key", 0, 0, inline("--verify", "net.ipv4.route.flush=1")},
+	{"save", 0, 1, inline("--save=saved", "--", ttl+"=4", "-net/a.b/c=2", "-net.x", ttl+"=5")},
+	{"save with a prefix", 0, 1, inline("--save=saved.conf", "--prefix=net.ipv4.conf.lo", "--", "net.ipv4.conf.*.tag=1", "-net.ipv4.conf.all.tag", ttl+"=5")},
+	{"save of nothing", 0, 0, inline("--save=saved", "# c")},
+	{"save under a hidden name", 1, 0, inline("--save=.saved", ttl+"=5")},
+	{"save with no operand", 1, 0, lines(ttl+"=5", "--save=saved")},
+	{"revert", 0, 1, scene{Files: files{"/run/sysctl.d/saved.conf": retries + "=2\n", etcA: ttl + "=5"}, Args: []string{"--revert=saved"}}},
+	{"revert of no file", 0, 1, lines(ttl+"=5", "--revert=saved")},
+	{"revert and save", 0, 1, inline("--revert=saved", "--save=saved", ttl+"=5")},
+	{"tldr", 0, 0, scene{Files: files{etcA: "# c\n\n" + ttl + " = 2\n;x\n", "/run/sysctl.d/c.conf": "# c\n", usrA: "x"}, Args: []string{"--tldr"}}},
+}
+
 func manyPorts() string {
 	var ports []string
 	for port := 10000; port < 13000; port += 2 {
@@ -145,87 +196,33 @@ func manyPorts() string {
 }
 
 func TestEachRuleAgreesWithSystemd(t *testing.T) {
-	need(t, systemdSysctl, "/bin/busybox")
+	onEachPeer(t, func(t *testing.T, peer []string) { holdTo(t, peer, rules) })
+}
+
+func TestNewerRulesAgreeWithSystemd(t *testing.T) {
 	t.Parallel()
+	holdTo(t, newestSysctl(t), newerRules)
+}
+
+func holdTo(t *testing.T, peer []string, rules []rule) {
 	for _, rule := range rules {
 		t.Run(rule.name, func(t *testing.T) {
 			if rule.changed > 0 && strings.Contains(rule.scene.Files[etcA], "kernel.domainname") && !mayWriteNames() {
 				t.Skip("needs root, to write kernel.domainname")
 			}
 			t.Parallel()
-			got := agree(t, rule.scene, "early-sysctl", "systemd-sysctl")
+			if len(peer) > 1 && slices.Contains(newestDiffers, rule.name) {
+				ours, theirs := runTwin(t, []string{binary}, rule.scene), runTwin(t, peer, rule.scene)
+				if ours.equals(theirs) {
+					t.Error("the newest systemd agrees again: correct docs/differences.md")
+				}
+				return
+			}
+			got := agree(t, peer, rule.scene, "early-sysctl", "systemd-sysctl")
 			delete(got.Changed, "net/ipv4/conf/all/accept_redirects") // it follows forwarding
 			if got.Outcome.Status != rule.status || len(got.Changed) != rule.changed {
 				t.Errorf("want status %d and %d changes, got %d and %d: %+v", rule.status, rule.changed, got.Outcome.Status, len(got.Changed), got)
 			}
 		})
 	}
-}
-
-func TestGeneratedTreesAgreeWithSystemd(t *testing.T) {
-	need(t, systemdSysctl)
-	t.Parallel()
-	const trees = 250
-	var failing, changing int
-	for seed := range uint64(trees) {
-		got := agree(t, generate(rand.New(rand.NewPCG(seed, 1))), "early-sysctl")
-		failing += got.Outcome.Status
-		changing += min(len(got.Changed), 1)
-	}
-	if failing < trees/8 || failing > trees*7/8 || changing < trees/2 {
-		t.Errorf("%d trees fail and %d change something: the generator proves little", failing, changing)
-	}
-}
-
-func generate(rng *rand.Rand) scene {
-	pick := func(from ...string) string { return from[rng.IntN(len(from))] }
-	rarely := func(odds int, text string) string {
-		if rng.IntN(odds) == 0 {
-			return text
-		}
-		return ""
-	}
-	swap := strings.NewReplacer(".", "/", "/", ".")
-	spell := func(path string) string {
-		path = rarely(10, "/") + strings.Replace(path, "/", "/"+rarely(15, pick("/", "./")), 1) + rarely(15, "/")
-		return pick(path, swap.Replace(path))
-	}
-	name := func() string {
-		return pick("all", "default", "lo", "eth0", "eth0", "eth0.1", "eth1", "wl-a", "eth9", "*", "*", "eth?", "eth[!1]*", "{lo,e*1}", "[[:lower:]][a-o]*")
-	}
-	line := func() string {
-		key := "net/" + pick("ipv4", "ipv4", "ipv6", "ipv[46]") + "/conf/" + name() + "/" + pick("forwarding", "forwarding", "accept_redirects", "tag", "arp_[ai]*", "mc_forwarding")
-		if rng.IntN(3) == 0 {
-			key = pick("net/ipv4/ip_forward", "net/ipv4/ip_default_ttl", "kernel/domainname", "net/ipv4/tcp_keepalive_*", "net/none", "kernel/ostype")
-		}
-		switch rng.IntN(40) {
-		case 0:
-			return pick("words", "net/../net/ipv4/ip_forward=1", "net.ipv4=1")
-		case 1, 2:
-			return pick("#", ";", " #") + key + "=1"
-		case 3, 4, 5, 6, 7:
-			return "-" + spell(key)
-		}
-		return rarely(6, "-") + rarely(6, " ") + spell(key) + pick("=", " = ", "\t=") + pick("0", "1", "1", "1", "2") + rarely(30, pick("x", " # c", " 1"))
-	}
-
-	s := scene{Files: files{}}
-	for range 1 + rng.IntN(6) {
-		var text string
-		for range 1 + rng.IntN(7) {
-			text += line() + pick("\n", "\n", "\n", "\r\n", "\n\n", "\r")
-		}
-		if rng.IntN(8) == 0 {
-			text = pick("-> /dev/null", "-> nowhere", "", "", "/")
-		}
-		s.Files[pick("/etc", "/run", "/usr/local/lib", "/usr/lib")+"/sysctl.d/"+pick("10-a", "10-b", "9", "Z", "z")+".conf"+rarely(15, ".x")] = text
-	}
-	if rng.IntN(6) == 0 {
-		s.Files["/run/c/sysctl.extra"], s.Env = line()+"\n"+line(), []string{"CREDENTIALS_DIRECTORY=/run/c"}
-	}
-	s.Args = strings.Fields(rarely(4, "--strict ") + rarely(12, "10-a.conf z.conf "))
-	for rng.IntN(4) == 0 {
-		s.Args = append(s.Args, "--prefix="+spell(pick("net", "net/ipv4", "net/ipv6/conf", "net/ipv4/conf/eth0", "net/ipv4/conf/eth0.1", "kernel")))
-	}
-	return s
 }

@@ -141,6 +141,11 @@ func kernel(t *testing.T, series string) vm.Kernel {
 	return k
 }
 
+// isNewest reports whether a kernel is the one that the newest peers go with.
+func isNewest(k vm.Kernel) bool {
+	return filepath.Base(k.Root) == "newest"
+}
+
 func system(t *testing.T, name string) vm.System {
 	t.Helper()
 	need(t, "unshare")

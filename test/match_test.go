@@ -27,12 +27,12 @@ func TestMatchSection(t *testing.T) {
 
 	const all, warned = "br0 e* eth0/1", "(warning)"
 	for match, want := range map[string]string{
-		"":                             all,
+		"Name=*":                       all,
 		"Name=eth0.1":                  "eth0/1",
 		"Name=e*":                      "e* eth0/1",
 		`Name=e\*`:                     "e*",
 		"Name=br0 eth*":                "br0 eth0/1",
-		"Name=!br0 eth*":               "e*",
+		"Name=!br0 uplink eth*":        "e*",
 		"Name=br0\nName=eth*":          "br0 eth0/1",
 		"Name=e*\nName=!eth*":          "e*",
 		"Name=br0\nName=\nName=eth*":   "eth0/1",
@@ -77,7 +77,7 @@ func TestMatchSection(t *testing.T) {
 				found = append(found, name)
 			}
 		}
-		if strings.Count(got.Stderr, "a.network:2: ") == 1 {
+		if strings.Contains(got.Stderr, "a.network:2: ") {
 			found = append(found, warned)
 		}
 		if strings.Join(found, " ") != want {

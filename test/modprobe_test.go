@@ -17,7 +17,7 @@ import (
 const someRules = `options bonding max_bonds=0
 options libcrc32c a=1
 options snd-pcm b="2 3"
-softdep usbcore pre: none crc7 post: usbmon
+softdep usbcore pre: none crc16 post: usbmon
 install cfg80211 echo custom
 options cfg80211 c=4
 `
@@ -50,7 +50,7 @@ func TestPlanAgreesWithModprobe(t *testing.T) {
 			nModules, nAliases = len(modules), 1000
 		}
 		names := slices.Concat(sample(modules, nModules), sample(aliases, nAliases),
-			strings.Fields("ip_conntrack libcrc32c ksmbd vfio bonding iwlmvm snd-usb-audio symbol:crc7_be ipv6 net-pf-10 crc32c none"))
+			strings.Fields("ip_conntrack libcrc32c ksmbd vfio bonding iwlmvm snd-usb-audio symbol:crc16 ipv6 net-pf-10 crc32c none"))
 
 		// A second tree has the text indexes alone.
 		root, textTree := t.TempDir(), t.TempDir()
@@ -59,9 +59,14 @@ func TestPlanAgreesWithModprobe(t *testing.T) {
 			must(t, os.Symlink(k.Modules()+"/modules."+name, textTree+"/modules."+name))
 		}
 		cmdline := "SYSTEMD_PROC_CMDLINE=" + read(t, "/proc/cmdline")
+		modprobe := []string{"modprobe"}
+		if isNewest(k) {
+			modprobe = slices.Insert(system(t, "newest").Argv("/usr/bin/kmod"), 1, "--argv0", "modprobe")
+		}
 		found := 0
 		for i, name := range names {
-			theirs := actions(k.Modules(), exec.Command("modprobe", "-C", root+"/etc/modprobe.d", "-d", k.Root, "-S", k.Release, "--show-depends", name))
+			theirs := actions(k.Modules(), exec.Command(modprobe[0],
+				slices.Concat(modprobe[1:], []string{"-C", root + "/etc/modprobe.d", "-d", k.Root, "-S", k.Release, "--show-depends", name})...))
 			found += min(len(theirs), 1)
 			trees := []string{k.Modules()}
 			if i%10 == 0 || i >= nModules+nAliases {

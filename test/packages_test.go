@@ -12,7 +12,7 @@ import (
 // doesTheMainJob runs an installed binary in a sandbox, away from the checkout.
 func doesTheMainJob(t *testing.T, program string) {
 	t.Helper()
-	got := runTwin(t, "/bin/sh", scene{Args: []string{"-c", `cd / && exec "$0"`, program}, Files: files{
+	got := runTwin(t, []string{"/bin/sh"}, scene{Args: []string{"-c", `cd / && exec "$0"`, program}, Files: files{
 		listA: "cmd", rulesA: "install cmd echo 3 >/proc/sys/net/ipv4/tcp_syn_retries", etcA: ttl + "=7",
 	}})
 	if got.Outcome.Status != 0 || got.Changed["net/ipv4/ip_default_ttl"] != "7" || got.Changed["net/ipv4/tcp_syn_retries"] != "3" {

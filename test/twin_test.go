@@ -5,12 +5,16 @@ import (
 	"encoding/gob"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
 )
 
@@ -23,18 +27,31 @@ type scene struct {
 	Stdin     string
 	// Before is a shell command to run first.
 	Before  string
-	Program string
+	Program []string
 }
 
 type aftermath struct {
 	Outcome outcome
 	// Changed has the keys that the program changed, with their new values.
 	Changed map[string]string
+	// Saved has the settings in /run/sysctl.d/saved.conf, spelled one way.
+	Saved string
+}
+
+func (s scene) run(program []string) outcome {
+	cmd := exec.Command(program[0], slices.Concat(program[1:], s.Args)...)
+	cmd.Env, cmd.Stdin = append(s.Env, "SYSTEMD_LOG_TARGET=console", "GORACE="+os.Getenv("GORACE")), strings.NewReader(s.Stdin)
+	return try(cmd)
+}
+
+// equals leaves out the messages, whose wording is each program's own.
+func (a aftermath) equals(b aftermath) bool {
+	return a.Outcome.Status == b.Outcome.Status && a.Outcome.Stdout == b.Outcome.Stdout && maps.Equal(a.Changed, b.Changed) && a.Saved == b.Saved
 }
 
 var twinLinks = []string{"eth0", "eth0.1", "eth1", "wl-a"}
 
-func runTwin(t *testing.T, program string, s scene) aftermath {
+func runTwin(t *testing.T, program []string, s scene) aftermath {
 	t.Helper()
 	s.Program = program
 	var input, stderr bytes.Buffer
@@ -71,9 +88,9 @@ func beTwin() int {
 	}
 
 	before := snapshot()
-	cmd := exec.Command(s.Program, s.Args...)
-	cmd.Env, cmd.Stdin = append(s.Env, "SYSTEMD_LOG_TARGET=console", "GORACE="+os.Getenv("GORACE")), strings.NewReader(s.Stdin)
-	result := aftermath{try(cmd), map[string]string{}}
+	result := aftermath{Outcome: s.run(s.Program), Changed: map[string]string{}}
+	saved, _ := os.ReadFile("/run/sysctl.d/saved.conf")
+	minimal.Parser{Reader: &conf.Reader{}}.Parse("", string(saved), func(s minimal.Setting) { result.Saved += s.String() + "\n" })
 	for key, value := range snapshot() {
 		if value != before[key] {
 			result.Changed[key] = value

@@ -54,7 +54,7 @@ func TestURootImage(t *testing.T) {
 func reachesTheShell(t *testing.T, k vm.Kernel, initrd string, commands ...string) string {
 	t.Helper()
 	k.Typed = strings.Join(append(commands, "echo the''shell; sleep 1; poweroff"), "; ")
-	_, console, err := k.Boot(initrd, "", vm.Steady...)
+	_, console, err := k.Boot(initrd, "", k.Steady()...)
 	if err != nil || !strings.Contains(console, "theshell") || strings.Contains(console, "Attempted to kill init") {
 		t.Fatalf("no shell: %v\n%s", err, console)
 	}

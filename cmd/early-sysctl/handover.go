@@ -1,7 +1,6 @@
 package main
 
 import (
-	"runtime"
 	"time"
 
 	"github.com/early-sysctl/early-sysctl/internal/boot"
@@ -48,7 +47,6 @@ func (c *command) runAsInit(args []string) {
 // that starts, whatever failed.
 func (c *command) handOver(commands [][]string, mounts boot.Mounts) {
 	c.streams.Out.Queued, c.streams.Err.Queued = true, true
-	runtime.LockOSThread() // now, since it starts a thread
 	var manager *boot.Manager
 	boot.Shield(&c.log, func() {
 		if c.turnedOff() {

@@ -18,6 +18,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/boot"
+	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/view"
@@ -106,12 +107,12 @@ func (c *command) role() plan.Role {
 	return plan.EarlySysctl
 }
 
-// configureLog takes system.conf, if m is set, then the environment, then the
-// options, each overriding the one before.
+// configureLog takes system.conf and systemd's words on the kernel command line,
+// if m is set, then the environment, then the options, each overriding the one before.
 func (c *command) configureLog(m *boot.Manager) {
 	choices := func(setting, variable, option string) (words []string) {
 		if m != nil {
-			words = append(words, m.Value(setting))
+			words = append([]string{m.Value(setting)}, conf.ReadCmdline().Values("systemd."+strings.ReplaceAll(option, "-", "_"))...)
 		}
 		return append(append(words, strings.Split(os.Getenv(variable), ",")...), c.given[option])
 	}

@@ -84,7 +84,7 @@ func (c *command) work() {
 	}
 
 	p := plan.Read(job)
-	if p.Manager != nil {
+	if p.Manager != nil && c.mode == view.Apply {
 		c.configureLog(p.Manager)
 	}
 	switch c.mode {
@@ -115,15 +115,13 @@ func (c *command) show(report *view.Report) {
 	case c.has("json"):
 		c.print(report.JSON(!c.log.Failed))
 	case c.mode != view.Apply:
-		c.print(report.Text(view.WantsColour()))
+		c.print(report.Text(view.LookOf(unix.Stdout)))
 	}
 }
 
 func (c *command) apply(p *plan.Plan, report *view.Report) {
 	if name := c.given["save"]; name != "" {
-		if err := p.Save(name); err != nil {
-			c.log.Say(diag.Error, name+": not saved: "+err.Error())
-		}
+		p.Save(name, &c.log)
 	}
 	runner := &plan.Runner{
 		Log: &c.log, Strict: c.has("strict"), Verify: c.has("verify"), Jobs: cmp.Or(c.jobs, kmod.DefaultJobs()),

@@ -1,6 +1,8 @@
 package boot
 
 import (
+	"cmp"
+	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -96,10 +98,60 @@ func (m *Manager) specifier(c byte) (value, problem string) {
 	case 'V':
 		return tempDir("/var/tmp"), ""
 	}
+	if strings.IndexByte("uUgGhs", c) >= 0 {
+		return m.user(c), ""
+	}
 	if i := strings.IndexByte("owWBMA", c); i >= 0 {
 		return m.osRelease([...]string{"ID", "VERSION_ID", "VARIANT_ID", "BUILD_ID", "IMAGE_ID", "IMAGE_VERSION"}[i]), ""
 	}
 	return "", " is no specifier: write %% for a percent sign"
+}
+
+// user answers the specifiers about whoever the next program will run as.
+func (m *Manager) user(specifier byte) string {
+	const nameField, homeField, shellField = 0, 5, 6
+	uid, gid := unix.Getuid(), unix.Getgid()
+	if m.image {
+		uid, gid = 0, 0
+	}
+	shell := "/bin/sh"
+	if m.root.HasProgram("/bin/bash") {
+		shell = "/bin/bash"
+	}
+	switch specifier {
+	case 'U':
+		return strconv.Itoa(uid)
+	case 'G':
+		return strconv.Itoa(gid)
+	case 'u':
+		return m.account("/etc/passwd", uid, nameField, "root")
+	case 'g':
+		return m.account("/etc/group", gid, nameField, "root")
+	case 'h':
+		return cmp.Or(pathVariable("HOME"), m.account("/etc/passwd", uid, homeField, "/root"))
+	}
+	return cmp.Or(pathVariable("SHELL"), m.account("/etc/passwd", uid, shellField, shell))
+}
+
+// pathVariable passes over the HOME=/ that the kernel gives init.
+func pathVariable(name string) string {
+	if value, _ := unix.Getenv(name); len(value) > 1 && value[0] == '/' {
+		return value
+	}
+	return ""
+}
+
+// account gives a field of a user or group. As in systemd, root needs no file.
+func (m *Manager) account(file string, id, field int, forRoot string) string {
+	if id == 0 {
+		return forRoot
+	}
+	for _, line := range strings.Split(m.root.Value(file), "\n") {
+		if fields := strings.Split(line, ":"); len(fields) > max(field, 2) && fields[2] == strconv.Itoa(id) {
+			return fields[field]
+		}
+	}
+	return strconv.Itoa(id)
 }
 
 func required(value, source string) (same, problem string) {

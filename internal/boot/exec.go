@@ -25,27 +25,37 @@ func Shield(log *diag.Log, f func()) {
 // Exec applies m, which may be nil, and becomes the first of the commands that
 // can be started. It calls last before each try, and returns only if all fail.
 func Exec(commands [][]string, m *Manager, log *diag.Log, last func()) {
-	// Most process settings belong to one thread, and exec keeps that thread's.
-	runtime.LockOSThread()
 	searchPath, ok := syscall.Getenv("PATH")
 	if !ok {
 		searchPath = conf.SearchPath
 	}
-	inherited := syscall.Environ()
-	if m != nil {
-		Shield(log, func() { m.apply(log) })
-	}
-	env := syscall.Environ()
+	inherited, reports := syscall.Environ(), log
 	for _, argv := range commands {
-		// syscall.Exec undoes the Go runtime's raising of RLIMIT_NOFILE, unless
-		// the limit has been set since.
 		program, _ := conf.Root("").FindProgram(argv[0], searchPath)
-		Shield(log, last)
-		err := syscall.Exec(program, argv, env)
+		try := func(env func() []string) error {
+			// Most process settings belong to one thread, and exec keeps that
+			// thread's. Each try has its own, since a filter cannot be taken back.
+			failure := make(chan error)
+			go func() {
+				runtime.LockOSThread()
+				Shield(log, func() {
+					m.apply(reports)
+					last()
+					m.restrictCalls(program, reports)
+				})
+				// This undoes the Go runtime's raising of RLIMIT_NOFILE, unless the
+				// limit has been set since.
+				failure <- syscall.Exec(program, argv, env())
+				<-make(chan struct{}) // even its exit may be forbidden
+			}()
+			err := <-failure
+			reports = &diag.Log{} // once is enough
+			return err
+		}
+		err := try(syscall.Environ)
 		if err == syscall.E2BIG && m != nil {
 			log.Say(diag.Error, "the environment of system.conf is too large, and is left out: shorten it")
-			Shield(log, last)
-			err = syscall.Exec(program, argv, inherited)
+			err = try(func() []string { return inherited })
 		}
 		log.Say(diag.Error, diag.Shorten(argv[0])+" could not be started: "+err.Error())
 	}

@@ -8,9 +8,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 )
 
-// SystemConfFile is the main file. Its drop-ins follow it.
-const SystemConfFile = "/etc/systemd/system.conf"
-
 // Setting is one [Manager] setting in force.
 type Setting struct {
 	Name string
@@ -63,7 +60,7 @@ func rules() []rule {
 	}, limitRules()...),
 		rule{"CapabilityBoundingSet", true, readCapabilities, applyCapabilities},
 		rule{"NoNewPrivileges", false, single(conf.Bool, "write yes or no"), applyNoNewPrivileges},
-		rule{"SystemCallArchitectures", true, readArchitectures, applyArchitectures},
+		rule{"SystemCallArchitectures", true, readArchitectures, nil},
 	)
 }
 
@@ -81,8 +78,7 @@ func single[T any](parse func(string) (T, bool), want string) func(*Manager, str
 // that only the running kernel can answer are left as they are.
 func ReadManager(r *conf.Reader, image bool) *Manager {
 	m := &Manager{root: r.Root, image: image}
-	text := r.Read(conf.SystemConf, SystemConfFile)
-	m.merge(r, r.ReadINI(conf.SystemConf, SystemConfFile, text, string(conf.SystemConf)))
+	m.merge(r, r.ReadMain(conf.SystemConf))
 	return m
 }
 
@@ -92,6 +88,7 @@ func (m *Manager) merge(r *conf.Reader, assignments []conf.Assignment) {
 	for _, a := range assignments {
 		i := slices.IndexFunc(table, func(row rule) bool { return conf.Lower(row.name) == conf.Lower(a.Key) })
 		switch {
+		case a.Lost:
 		case a.Section != "Manager":
 			r.Problem(diag.Warning, a.Origin, diag.Shorten(a.Key)+"= is ignored: move it to the [Manager] section")
 		case i < 0 && strings.HasPrefix(a.Key, limitPrefix):
@@ -125,8 +122,9 @@ func (m *Manager) merge(r *conf.Reader, assignments []conf.Assignment) {
 	}
 }
 
+// find takes a nil Manager for one with no settings.
 func (m *Manager) find(name string) *Setting {
-	for i := range m.Settings {
+	for i := 0; m != nil && i < len(m.Settings); i++ {
 		if m.Settings[i].Name == name {
 			return &m.Settings[i]
 		}
@@ -146,9 +144,13 @@ func (m *Manager) Value(name string) string {
 func (m *Manager) apply(log *diag.Log) {
 	for _, row := range rules() {
 		if s := m.find(row.name); s != nil && row.apply != nil {
-			if err := row.apply(m, s); err != nil {
-				log.Add(diag.Message{Level: diag.Error, Origin: s.Origin, Text: s.Name + "= could not be applied as written: " + err.Error()})
-			}
+			s.report(row.apply(m, s), log)
 		}
+	}
+}
+
+func (s *Setting) report(err error, log *diag.Log) {
+	if err != nil {
+		log.Add(diag.Message{Level: diag.Error, Origin: s.Origin, Text: s.Name + "= could not be applied as written: " + err.Error()})
 	}
 }

@@ -1,6 +1,8 @@
 package boot
 
 import (
+	"cmp"
+	"errors"
 	"slices"
 	"strconv"
 	"strings"
@@ -77,6 +79,7 @@ func boundingSet(lines [][]string) (set uint64) {
 
 func applyCapabilities(_ *Manager, s *Setting) error {
 	keep := boundingSet(s.Lines)
+	helpers := confineHelpers(keep)
 	for number := range uintptr(64) {
 		if keep&(1<<number) != 0 {
 			continue
@@ -94,7 +97,23 @@ func applyCapabilities(_ *Manager, s *Setting) error {
 	}
 	sets[0].Inheritable &= uint32(keep)
 	sets[1].Inheritable &= uint32(keep >> 32)
-	return unix.Capset(&header, &sets[0])
+	return cmp.Or(unix.Capset(&header, &sets[0]), helpers)
+}
+
+// confineHelpers takes the capabilities from the programs that the kernel starts,
+// such as modprobe, which are not init's children. The kernel only ever lowers
+// these keys, so only the system's init may.
+func confineHelpers(keep uint64) error {
+	if !IsInit() {
+		return nil
+	}
+	halves := strconv.FormatUint(keep&(1<<32-1), 10) + " " + strconv.FormatUint(keep>>32, 10)
+	for _, key := range [...]string{"inheritable", "bset"} {
+		if err := conf.WriteValue("/proc/sys/kernel/usermodehelper/"+key, halves); err != nil {
+			return errors.New("kernel.usermodehelper." + key + ": " + err.Error())
+		}
+	}
+	return nil
 }
 
 func applyNoNewPrivileges(m *Manager, s *Setting) error {

@@ -2,11 +2,13 @@ package boot
 
 import (
 	"slices"
+	"strings"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
 )
 
 // architectures gives the kernel's number for each of systemd's names.
@@ -36,7 +38,8 @@ func readArchitectures(_ *Manager, value string) (words []string, want string) {
 
 // architectureFilter builds a seccomp program that kills a process for a system
 // call of any architecture but those named.
-func architectureFilter(names []string) []unix.SockFilter {
+// Of our own it allows the calls in spared too.
+func architectureFilter(names []string, spared []uint32) []unix.SockFilter {
 	const (
 		numberOffset, architectureOffset = 0, 4 // in struct seccomp_data
 		// x32 has x86-64's architecture, and this bit in its call numbers.
@@ -53,6 +56,10 @@ func architectureFilter(names []string) []unix.SockFilter {
 	var program []unix.SockFilter
 	for _, a := range &architectures {
 		if !slices.Contains(names, a.name) {
+			for i := 0; i < len(spared) && a.name == conf.NativeArchitecture(); i++ {
+				program = append(program, load(architectureOffset), jump(unix.BPF_JEQ, a.audit, 0, 3),
+					load(numberOffset), jump(unix.BPF_JEQ, spared[i], 0, 1), allow)
+			}
 			continue
 		}
 		var narrow []unix.SockFilter
@@ -68,10 +75,62 @@ func architectureFilter(names []string) []unix.SockFilter {
 	return append(program, unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K, K: unix.SECCOMP_RET_KILL_PROCESS})
 }
 
-// applyArchitectures always allows this binary's own, as systemd does.
-func applyArchitectures(_ *Manager, s *Setting) error {
-	filter := architectureFilter(append(s.Words(), conf.NativeArchitecture()))
-	program := unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}
-	_, _, errno := unix.RawSyscall(unix.SYS_PRCTL, unix.PR_SET_SECCOMP, unix.SECCOMP_MODE_FILTER, uintptr(unsafe.Pointer(&program)))
-	return explain(errno, "this kernel has no seccomp filters")
+// untilExec are the calls that Go makes on its way to exec, or back from one
+// that failed. No program can live on them.
+var untilExec = []uint32{
+	unix.SYS_EXECVE, unix.SYS_PRLIMIT64, unix.SYS_RT_SIGRETURN, unix.SYS_FUTEX, unix.SYS_SCHED_YIELD, unix.SYS_NANOSLEEP,
+	unix.SYS_CLOCK_GETTIME, unix.SYS_WRITE, unix.SYS_GETPID, unix.SYS_TGKILL,
 }
+
+// restrictCalls applies SystemCallArchitectures= to the calling thread, which
+// must then do nothing but become program. The native architecture is always
+// allowed, as in systemd, and it is that program's.
+func (m *Manager) restrictCalls(program string, log *diag.Log) {
+	s := m.find("SystemCallArchitectures")
+	if s == nil {
+		return
+	}
+	filter := architectureFilter(append(s.Words(), architectureOf(program, 0)), untilExec)
+	header := unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}
+	_, _, errno := unix.RawSyscall(unix.SYS_PRCTL, unix.PR_SET_SECCOMP, unix.SECCOMP_MODE_FILTER, uintptr(unsafe.Pointer(&header)))
+	s.report(explain(errno, "this kernel has no seccomp filters"), log)
+}
+
+// architectureOf reads a program's ELF header, or its interpreter's. What it
+// cannot tell is taken to be our own.
+func architectureOf(program string, depth int) string {
+	const (
+		class, data, machine = 4, 5, 18
+		mipsN32              = 0x20 // in the flags of a 32-bit header
+	)
+	var head [256]byte
+	if fd, _, err := conf.OpenRegular(program); err == nil {
+		_, _ = unix.Read(fd, head[:])
+		unix.Close(fd)
+	}
+	if script, ok := strings.CutPrefix(unix.ByteSliceToString(head[:]), "#!"); ok && depth < 4 {
+		interpreter, _ := conf.CutField(script)
+		return architectureOf(interpreter, depth+1)
+	}
+	audit, flags := uint32(head[machine])<<8|uint32(head[machine+1]), head[39]
+	if head[data] == 1 {
+		audit, flags = uint32(head[machine+1])<<8|uint32(head[machine])|auditLittleEndian, head[36]
+	}
+	switch {
+	case head[class] == 2:
+		audit |= audit64Bit
+	case audit|audit64Bit == unix.AUDIT_ARCH_X86_64:
+		return "x32"
+	case audit&^auditLittleEndian == unix.AUDIT_ARCH_MIPS && flags&mipsN32 != 0:
+		audit = unix.AUDIT_ARCH_MIPS64N32 | audit&auditLittleEndian
+	}
+	for _, a := range &architectures {
+		if a.audit == audit && string(head[:class]) == "\x7fELF" {
+			return a.name
+		}
+	}
+	return conf.NativeArchitecture()
+}
+
+// The kernel's number for an architecture is ELF's, with these flags.
+const audit64Bit, auditLittleEndian = 1 << 31, 1 << 30

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
@@ -107,7 +108,7 @@ func (c *checker) nearest(key string) (near string, isSlip bool) {
 	}
 	best := len(key)/3 + 1
 	for _, candidate := range c.liveKeys {
-		d := distance(key, candidate)
+		d := conf.Distance(key, candidate, best)
 		if path.Base(candidate) == path.Base(key) {
 			d = min(d, slip+1)
 		}
@@ -130,24 +131,4 @@ func (c *checker) collectKeys(dir string) {
 			c.liveKeys = append(c.liveKeys, key)
 		}
 	}
-}
-
-// distance counts the insertions, deletions and replacements from a to b.
-func distance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0] = i + 1
-		for j := range len(b) {
-			cost := diagonal
-			if a[i] != b[j] {
-				cost++
-			}
-			diagonal, row[j+1] = row[j+1], min(cost, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
 }

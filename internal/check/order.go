@@ -46,7 +46,7 @@ func (c *checker) resets() {
 	for _, reset := range known.Resets {
 		cause := c.config.Winner(reset.Cause)
 		place := slices.Index(c.settings, cause)
-		if place < 0 || cause.Exclusion || cause.Value == "0" {
+		if place < 0 || cause.Exclusion || cause.Sparing || cause.Value == "0" {
 			continue
 		}
 		for _, s := range c.settings[:place] {

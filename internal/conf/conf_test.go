@@ -107,8 +107,8 @@ func FuzzText(f *testing.F) {
 	f.Fuzz(func(t *testing.T, raw string) {
 		text, _ := Decode(raw)
 		for _, a := range new(Reader).ParseINI("f", text) {
-			if a.Section == "" || a.Origin.Line < 1 || Trim(a.Value) != a.Value || strings.ContainsAny(a.Key+a.Value, "\n\r\x00") {
-				t.Errorf("%q", a)
+			if a.Section == "" && !a.Lost || a.Origin.Line < 1 || Trim(a.Value) != a.Value || strings.ContainsAny(a.Key+a.Value, "\n\r\x00") {
+				t.Errorf("%+v", a)
 			}
 		}
 		if utf8.ValidString(raw) && !strings.HasPrefix(raw, "\x00") {

@@ -12,12 +12,13 @@ type Format string
 
 // The formats.
 const (
-	Sysctl      Format = "sysctl.d"
-	ModulesLoad Format = "modules-load.d"
-	Modprobe    Format = "modprobe.d"
-	Network     Format = "systemd/network"
-	SystemConf  Format = "systemd/system.conf.d"
-	Flags       Format = "early-sysctl.flags"
+	Sysctl       Format = "sysctl.d"
+	ModulesLoad  Format = "modules-load.d"
+	Modprobe     Format = "modprobe.d"
+	Network      Format = "systemd/network"
+	NetworkdConf Format = "systemd/networkd.conf.d"
+	SystemConf   Format = "systemd/system.conf.d"
+	Flags        Format = "early-sysctl.flags"
 )
 
 // State is what became of a file.

@@ -128,19 +128,28 @@ func IsComment(line string) bool {
 	return line != "" && (line[0] == '#' || line[0] == ';')
 }
 
-// RawLines calls visit with every line as it stands. LF, CRLF, CR and NUL end
-// a line. One that is too long is reported and passed over.
+const tooLong = "the line is longer than 1 MiB: shorten or remove it"
+
+// RawLines calls visit with every line as it stands. One that is too long is
+// reported and passed over.
 func (r *Reader) RawLines(name, text string, visit func(at diag.Origin, line string)) {
+	eachLine(name, text, func(at diag.Origin, line string) {
+		if len(line) > MaxLine {
+			r.Problem(diag.Error, at, tooLong)
+		} else {
+			visit(at, line)
+		}
+	})
+}
+
+// eachLine parts a text at LF, CRLF, CR and NUL.
+func eachLine(name, text string, visit func(at diag.Origin, line string)) {
 	for at := (diag.Origin{File: name, Line: 1}); text != ""; at.Line++ {
 		end := 0
 		for end < len(text) && text[end] != '\n' && text[end] != '\r' && text[end] != 0 {
 			end++
 		}
-		if end > MaxLine {
-			r.Problem(diag.Error, at, "the line is longer than 1 MiB: shorten or remove it")
-		} else {
-			visit(at, text[:end])
-		}
+		visit(at, text[:end])
 		if strings.HasPrefix(text[end:], "\r\n") {
 			end++
 		}

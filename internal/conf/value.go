@@ -109,6 +109,7 @@ func Span(s string, bare uint64) (uint64, bool) {
 }
 
 func sumOfUnits(s string, units []unit, bare uint64) (sum uint64, ok bool) {
+	var before uint64
 	for s = Trim(s); s != ""; s = Trim(s) {
 		rest := strings.TrimLeft(s, "0123456789.")
 		number := s[:len(s)-len(rest)]
@@ -122,6 +123,10 @@ func sumOfUnits(s string, units []unit, bare uint64) (sum uint64, ok bool) {
 			factor = factorOf(rest[:end], units)
 		}
 		term, valid := scale(number, factor)
+		if end == 0 && factor == before { // "65 536" is no sum
+			valid = false
+		}
+		before = factor
 		if sum += term; !valid || factor == 0 || sum < term {
 			return 0, false
 		}

@@ -94,7 +94,7 @@ func truncate(s string, limit int) string {
 }
 
 // Printable replaces control characters other than the tab, and bytes that are
-// not UTF-8, with \xNN.
+// not UTF-8, with \xNN, and invisible characters with the like of <U+200E>.
 func Printable(s string) string {
 	const hex = "0123456789abcdef"
 	out := make([]byte, 0, len(s))
@@ -104,6 +104,8 @@ func Printable(s string) string {
 			for _, b := range []byte(s[:size]) {
 				out = append(out, '\\', 'x', hex[b>>4], hex[b&15])
 			}
+		} else if isInvisible(r) {
+			out = append(out, "<"+codePoint(r)+">"...)
 		} else {
 			out = append(out, s[:size]...)
 		}

@@ -24,6 +24,16 @@ func property(file, name string) string {
 	return value
 }
 
+func (l Link) udevProperty(name string) string {
+	return property("/run/udev/data/n"+strconv.Itoa(int(l.Index)), "E:"+name)
+}
+
+// isManagedElsewhere reports whether udev has given the link to another manager than networkd.
+func (l Link) isManagedElsewhere() bool {
+	manager := l.udevProperty("ID_NET_MANAGED_BY")
+	return manager != "" && manager != "io.systemd.Network"
+}
+
 // driver gives the name that ethtool shows, or "".
 func (l Link) driver() (name string, decided bool) {
 	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE) // any socket serves
@@ -72,7 +82,7 @@ func (l Link) deviceType() (name string, decided bool) {
 // persistentPath gives udev's ID_PATH, which a virtual interface lacks. Without
 // udev it can be told for a device that sits directly on PCI or a platform bus.
 func (l Link) persistentPath() (id string, decided bool) {
-	if id := property("/run/udev/data/n"+strconv.Itoa(int(l.Index)), "E:ID_PATH"); id != "" {
+	if id := l.udevProperty("ID_PATH"); id != "" {
 		return id, true
 	}
 	dir, hasSys := l.sysDir()

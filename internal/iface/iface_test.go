@@ -1,6 +1,7 @@
 package iface
 
 import (
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -46,15 +47,37 @@ func TestVirtualization(t *testing.T) {
 }
 
 func FuzzNetwork(f *testing.F) {
-	f.Add("[Match]\nName=!a \"e*\"\nName=\nMACAddress=!1234.5678.9abc\nHost=*\n[Network]\nIPForward=ipv4\nIPv6MTUBytes=2K\nIPv4ProxyARP=on\n")
+	f.Add("[Match]\nName=!a \"e*\"\nName=\nMACAddress=!1234.5678.9abc\nHost=*\nKernelVersion=>= 2 <9~a\n[Network]\nIPForward=ipv4\nIPv6MTUBytes=2K\nIPv4ProxyARP=on\n")
 	f.Fuzz(func(t *testing.T, text string) {
-		n := &Networks{reader: &conf.Reader{}, host: host{&virtualization{}}}
-		n.add(n.reader.ParseINI("f", text))
-		for _, s := range n.Settings([]Link{{Name: "lo"}}) {
+		r, n := &conf.Reader{}, &Networks{host: host{&virtualization{}}}
+		n.add(r, "f", r.ParseINI("f", text))
+		for _, s := range n.Settings(r, []Link{{Name: "lo"}}) {
 			_, err := strconv.ParseUint(s.Value, 10, 31)
-			if err != nil || s.IsPattern() || !strings.Contains(s.Key, "/lo/") && s.Value != "1" {
+			if _, isAddress := parseIPv6(s.Value); err != nil && !isAddress || s.IsPattern() || !strings.Contains(s.Key, "/lo/") && s.Value != "1" {
 				t.Errorf("%+v", s)
 			}
+		}
+	})
+}
+
+func FuzzIPv6(f *testing.F) {
+	for _, seed := range []string{"::", "1::2", "::ffff:1.2.3.4", "1:2:3:4:5:6:7:8", "1:2:3:4:5:6:7::", "1::2::3", "1.2.3.4"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		want, err := netip.ParseAddr(text)
+		got, ok := parseIPv6(text)
+		if err == nil && want.Is6() && want.Zone() == "" && (!ok || formatIPv6(got) != want.StringExpanded()) || ok && len(got) != 16 {
+			t.Errorf("%q: %x, %v", text, got, ok)
+		}
+	})
+}
+
+func FuzzVersions(f *testing.F) {
+	f.Add("6.1.0-9-amd64", "6.01~rc1^a")
+	f.Fuzz(func(t *testing.T, a, b string) {
+		if compareVersions(a, b) != -compareVersions(b, a) || compareVersions(a, a) != 0 {
+			t.Errorf("%q and %q have no order", a, b)
 		}
 	})
 }

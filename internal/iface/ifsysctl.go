@@ -44,7 +44,7 @@ func (f Ifsysctl) Settings(name string) []minimal.Setting {
 		return settings
 	}
 	file := IfsysctlFile + "-" + name
-	parser := minimal.Parser{Reader: f.reader, Variables: true, Interface: name}
+	parser := minimal.Parser{Reader: f.reader, Variables: true, Late: true, Interface: name}
 	parser.Parse(file, f.reader.Read(conf.Sysctl, file), func(s minimal.Setting) { settings = append(settings, s) })
 	f.read[name] = settings
 	return settings

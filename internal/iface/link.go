@@ -14,11 +14,12 @@ type Link struct {
 	Index    int32
 	Name     string
 	AltNames []string
-	Address  string // the hardware address, in raw bytes
-	Kind     string // of a virtual interface: bridge, veth and so on
-	Hardware uint16 // ARPHRD_*
-	MTU      uint32
-	Loopback bool
+	// The hardware addresses of now and from the factory, in raw bytes.
+	Address, PermanentAddress string
+	Kind                      string // of a virtual interface: bridge, veth and so on
+	Hardware                  uint16 // ARPHRD_*
+	MTU                       uint32
+	Loopback                  bool
 }
 
 // errInterrupted comes with a list of links that changed while it was made.
@@ -174,12 +175,13 @@ func parseLink(body []byte) (Link, bool) {
 	}
 	attrs := body[unix.SizeofIfInfomsg:]
 	link := Link{
-		Hardware: binary.NativeEndian.Uint16(body[2:]),
-		Index:    int32(binary.NativeEndian.Uint32(body[4:])),
-		Loopback: binary.NativeEndian.Uint32(body[8:])&unix.IFF_LOOPBACK != 0,
-		Name:     unix.ByteSliceToString(attribute(attrs, unix.IFLA_IFNAME)),
-		Address:  string(attribute(attrs, unix.IFLA_ADDRESS)),
-		Kind:     unix.ByteSliceToString(attribute(attribute(attrs, unix.IFLA_LINKINFO), unix.IFLA_INFO_KIND)),
+		Hardware:         binary.NativeEndian.Uint16(body[2:]),
+		Index:            int32(binary.NativeEndian.Uint32(body[4:])),
+		Loopback:         binary.NativeEndian.Uint32(body[8:])&unix.IFF_LOOPBACK != 0,
+		Name:             unix.ByteSliceToString(attribute(attrs, unix.IFLA_IFNAME)),
+		Address:          string(attribute(attrs, unix.IFLA_ADDRESS)),
+		PermanentAddress: string(attribute(attrs, unix.IFLA_PERM_ADDRESS)),
+		Kind:             unix.ByteSliceToString(attribute(attribute(attrs, unix.IFLA_LINKINFO), unix.IFLA_INFO_KIND)),
 	}
 	if mtu := attribute(attrs, unix.IFLA_MTU); len(mtu) == 4 {
 		link.MTU = binary.NativeEndian.Uint32(mtu)

@@ -2,7 +2,6 @@ package iface
 
 import (
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
@@ -10,47 +9,27 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 )
 
+// matchKeys are networkd's. Those that facts and fits do not know need udev,
+// a radio or a service manager, and are never decided.
+const (
+	listKeys  = "Name Driver Type Kind Path MACAddress PermanentMACAddress"
+	matchKeys = listKeys + " Host KernelCommandLine KernelVersion Architecture Virtualization" +
+		" Property SSID BSSID WLANInterfaceType Credential Firmware Version MachineTag"
+
+	architectures = "native x86 x86-64 arm arm-be arm64 arm64-be riscv32 riscv64 loongarch64 mips mips-le mips64 mips64-le " +
+		"ppc ppc-le ppc64 ppc64-le s390 s390x sparc sparc64 parisc parisc64 alpha ia64 sh sh64 m68k tilegx cris nios2 arc arc-be"
+)
+
+func among(word, list string) bool {
+	return slices.Contains(conf.Fields(list), word)
+}
+
 // condition is one key of a [Match] section. It holds if no negated word fits
 // and, if there are plain words, one of them does.
 type condition struct {
-	key             string
-	plain, negated  []string
-	origin          diag.Origin
-	warnedUndecided bool
-}
-
-// test reports whether one word of a condition fits.
-type test func(h *host, link Link, word string) (fits, decided bool)
-
-// matchKey gives a [Match] key's test, or nil, and whether its lines add up.
-func matchKey(key string) (t test, isList bool) {
-	globOn := func(fact func(Link) (string, bool)) test {
-		return func(_ *host, link Link, pattern string) (bool, bool) {
-			value, decided := fact(link)
-			return value != "" && glob.Match(pattern, value), decided
-		}
-	}
-	switch key {
-	case "Name":
-		return matchName, true
-	case "Driver":
-		return globOn(Link.driver), true
-	case "Type":
-		return globOn(Link.deviceType), true
-	case "Path":
-		return globOn(Link.persistentPath), true
-	case "MACAddress":
-		return matchAddress, true
-	case "Host":
-		return matchHost, false
-	case "KernelCommandLine":
-		return matchCmdline, false
-	case "Architecture":
-		return matchArchitecture, false
-	case "Virtualization":
-		return matchVirtualization, false
-	}
-	return nil, false
+	key            string
+	plain, negated []string
+	origin         diag.Origin
 }
 
 // host keeps the one fact about the machine that is costly to find.
@@ -58,129 +37,173 @@ type host struct {
 	virtualization *virtualization
 }
 
-func matchName(_ *host, link Link, pattern string) (fits, decided bool) {
-	fit := func(name string) bool { return glob.Match(pattern, name) }
-	return fit(link.Name) || slices.ContainsFunc(link.AltNames, fit), true
-}
-
-func matchAddress(_ *host, link Link, word string) (fits, decided bool) {
-	address, ok := parseAddress(word)
-	return ok && address == link.Address, true
-}
-
-// parseAddress reads 12:34:56:78:9a:bc, 12-34-56-78-9a-bc or 1234.5678.9abc.
-func parseAddress(s string) (string, bool) {
-	separator, bytes := ":", 1
-	if strings.Contains(s, ".") {
-		separator, bytes = ".", 2
+// facts gives what a list's words are compared with. Any one of them may
+// satisfy the whole list, as an alternative name does under Name=!eth0.
+func (c *condition) facts(link Link) (facts []string, decided bool) {
+	fact, decided := "", true
+	switch c.key {
+	case "Name":
+		return append([]string{link.Name}, link.AltNames...), true
+	case "Driver":
+		fact, decided = link.driver()
+	case "Type":
+		fact, decided = link.deviceType()
+	case "Kind":
+		fact = link.Kind
+	case "Path":
+		fact, decided = link.persistentPath()
+	case "MACAddress":
+		fact = link.Address
+	case "PermanentMACAddress":
+		fact = link.PermanentAddress
 	}
-	var address []byte
-	for _, field := range strings.Split(strings.ReplaceAll(s, "-", ":"), separator) {
-		n, err := strconv.ParseUint(field, 16, 8*bytes)
-		if err != nil {
-			return "", false
+	return []string{fact}, decided
+}
+
+func (c *condition) fits(h *host, word, fact string) (fits, decided bool) {
+	release, _, hostName := conf.Uname()
+	switch c.key {
+	case "Name", "Driver", "Type", "Kind", "Path":
+		return fact != "" && glob.Match(word, fact), true
+	case "MACAddress", "PermanentMACAddress":
+		address, ok := parseHardware(word)
+		return ok && address == fact, true
+	case "Host":
+		return fitsHost(conf.Lower(word), hostName)
+	case "KernelCommandLine":
+		return slices.ContainsFunc(conf.ReadCmdline().Words(), func(given string) bool {
+			return given == word || !strings.Contains(word, "=") && strings.HasPrefix(given, word+"=")
+		}), true
+	case "KernelVersion":
+		return fitsVersion(release, word)
+	case "Architecture":
+		return strings.Replace(word, "native", conf.NativeArchitecture(), 1) == conf.Architecture(), true
+	case "Virtualization":
+		if h.virtualization == nil {
+			v := detectVirtualization("")
+			h.virtualization = &v
 		}
-		address = append(address, []byte{byte(n >> 8), byte(n)}[2-bytes:]...)
+		return h.virtualization.is(word)
 	}
-	return string(address), len(address) == 6 || len(address) == 20
+	return false, false
 }
 
-func matchHost(_ *host, _ Link, word string) (fits, decided bool) {
-	word = conf.Lower(word)
+func fitsHost(word, name string) (fits, decided bool) {
 	if id := strings.ReplaceAll(word, "-", ""); len(id) == 32 && strings.Trim(id, "0123456789abcdef") == "" {
 		machineID := conf.ReadValue("/etc/machine-id")
 		return id == machineID, machineID != ""
 	}
-	_, _, name := conf.Uname()
 	return glob.Match(word, conf.Lower(name)), true
 }
 
-func matchCmdline(_ *host, _ Link, word string) (fits, decided bool) {
-	return slices.ContainsFunc(conf.ReadCmdline().Words(), func(given string) bool {
-		return given == word || !strings.Contains(word, "=") && strings.HasPrefix(given, word+"=")
-	}), true
-}
-
-func matchArchitecture(_ *host, _ Link, word string) (fits, decided bool) {
-	if word == "native" {
-		word = conf.NativeArchitecture()
-	}
-	return word == conf.Architecture(), true
-}
-
-func matchVirtualization(h *host, _ Link, word string) (fits, decided bool) {
-	if h.virtualization == nil {
-		v := detectVirtualization("")
-		h.virtualization = &v
-	}
-	return h.virtualization.is(word)
-}
-
-// addCondition takes one line of a [Match] section. An empty value resets its key.
-func addCondition(r *conf.Reader, all []condition, a conf.Assignment) []condition {
-	sameKey := func(c condition) bool { return c.key == a.Key }
-	_, isList := matchKey(a.Key)
-	if !isList || a.Value == "" {
-		all = slices.DeleteFunc(all, sameKey)
-	}
-	if a.Value == "" {
-		return all
-	}
-	i := slices.IndexFunc(all, sameKey)
-	if i < 0 {
-		i, all = len(all), append(all, condition{key: a.Key, origin: a.Origin})
-	}
-	value, negated := strings.CutPrefix(a.Value, "!")
-	words := []string{conf.Trim(value)}
-	if isList {
-		words, _ = conf.Words(value, false)
-	}
-	for _, word := range words {
-		// A bad address stays in the list, where it fits nothing. Dropping it
-		// could leave an empty [Match], which fits everything.
-		if _, ok := parseAddress(word); !ok && a.Key == "MACAddress" {
-			r.BadValue(a, "write an address such as 12:34:56:78:9a:bc")
-		}
-	}
-	if negated {
-		all[i].negated = append(all[i].negated, words...)
-	} else {
-		all[i].plain = append(all[i].plain, words...)
-	}
-	return all
-}
-
 func (c *condition) holds(h *host, link Link) (holds, decided bool) {
-	t, _ := matchKey(c.key)
-	if t == nil {
-		return false, false
+	facts, decided := c.facts(link)
+	for _, fact := range facts {
+		fits := func(word string) bool {
+			fit, known := c.fits(h, word, fact)
+			decided = decided && known
+			return fit
+		}
+		holds = holds || !slices.ContainsFunc(c.negated, fits) && (c.plain == nil || slices.ContainsFunc(c.plain, fits))
 	}
-	decided = true
-	fits := func(word string) bool {
-		fit, known := t(h, link, word)
-		decided = decided && known
-		return fit
-	}
-	holds = !slices.ContainsFunc(c.negated, fits) && (c.plain == nil || slices.ContainsFunc(c.plain, fits))
 	return holds, decided
 }
 
-// matches reports whether all conditions hold. One that cannot be decided does
-// not, and is reported once if it alone stood in the way.
-func matches(r *conf.Reader, h *host, conditions []condition, link Link) bool {
-	var undecided *condition
-	for i := range conditions {
-		switch holds, decided := conditions[i].holds(h, link); {
-		case !decided:
-			undecided = &conditions[i]
-		case !holds:
-			return false
+// match is a file's [Match] section.
+type match struct {
+	conditions []condition
+	// stated is the last of its lines, if there is one.
+	stated diag.Origin
+	// damaged is set if a slip may have cost it a condition. It then fits nothing.
+	damaged bool
+}
+
+// damage reports such a slip.
+func (m *match) damage(r *conf.Reader, at diag.Origin, cause, advice string) {
+	r.Problem(diag.Error, at, cause+", so the file applies to no interface: "+advice)
+	m.damaged = true
+}
+
+// add takes one line of the section. An empty value resets its key.
+func (m *match) add(r *conf.Reader, a conf.Assignment) {
+	m.stated = a.Origin
+	if meant := conf.Meant(a.Key, conf.Fields(matchKeys)); meant != "" && meant != a.Key {
+		m.damage(r, a.Origin, diag.Shorten(a.Key)+"= is no key of [Match]", "write "+meant+"=")
+		return
+	}
+	sameKey := func(c condition) bool { return c.key == a.Key }
+	isList := among(a.Key, listKeys)
+	if !isList || a.Value == "" {
+		m.conditions = slices.DeleteFunc(m.conditions, sameKey)
+	}
+	if a.Value == "" {
+		return
+	}
+	i := slices.IndexFunc(m.conditions, sameKey)
+	if i < 0 {
+		i, m.conditions = len(m.conditions), append(m.conditions, condition{key: a.Key, origin: a.Origin})
+	}
+	c := &m.conditions[i]
+
+	value, allNegated := strings.CutPrefix(a.Value, "!")
+	words, closed := []string{conf.Trim(value)}, true
+	if isList {
+		words, closed = conf.Words(value, false)
+	}
+	if !closed || words == nil {
+		words = []string{""}
+	}
+	for _, word := range words {
+		negated := allNegated
+		if isList && !negated {
+			word, negated = strings.CutPrefix(word, "!")
+		}
+		switch want := wanted(a.Key, word); {
+		case want != "" && (negated || word == ""): // it would exclude nothing
+			m.damage(r, a.Origin, a.Key+"="+diag.Shorten(a.Value)+" is not valid", want)
+		case want != "": // it stays in the list, where it fits nothing
+			r.BadValue(a, want)
+		case word[0] == '#' && isList:
+			r.Problem(diag.Warning, a.Origin, "the trailing comment is not read: move it to a line of its own")
+			return
+		}
+		if negated {
+			c.negated = append(c.negated, word)
+		} else {
+			c.plain = append(c.plain, word)
 		}
 	}
-	if undecided != nil && !undecided.warnedUndecided {
-		undecided.warnedUndecided = true
-		r.Problem(diag.Warning, undecided.origin, diag.Shorten(undecided.key)+"= cannot be decided here, so the file does not apply to "+
-			link.Name+": match by Name= or MACAddress=")
+}
+
+// wanted says what a word that can fit nothing should have been, or gives "".
+func wanted(key, word string) string {
+	_, isAddress := parseHardware(word)
+	_, isVersion := fitsVersion("", word)
+	switch character := diag.Invisible(word); {
+	case word == "":
+		return "give it a value, and close any quotes"
+	case character != "":
+		return "retype it without " + character
+	case strings.HasSuffix(key, "MACAddress") && !isAddress:
+		return "write an address such as 12:34:56:78:9a:bc"
+	case key == "KernelVersion" && !isVersion:
+		return "write a comparison such as >=6.1, or a glob"
+	case key == "Architecture" && !among(word, architectures):
+		return "write a name such as x86-64 or arm64"
 	}
-	return undecided == nil
+	return ""
+}
+
+// fits reports whether all conditions hold. If one cannot be decided, and no
+// other fails, it is given instead.
+func (m *match) fits(h *host, link Link) (fits bool, undecided *condition) {
+	for i := 0; i < len(m.conditions) && !m.damaged; i++ {
+		switch holds, decided := m.conditions[i].holds(h, link); {
+		case !decided:
+			undecided = &m.conditions[i]
+		case !holds:
+			return false, nil
+		}
+	}
+	return undecided == nil && !m.damaged, undecided
 }

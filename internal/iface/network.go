@@ -2,161 +2,230 @@ package iface
 
 import (
 	"path"
-	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 
-// parameter is a [Network] setting that is a kernel parameter.
-type parameter struct {
-	name string
-	// The key is dir/NAME/key for the interface NAME, or key itself if dir is "".
-	dir, key string
-	values   values
-}
-
-// values translates a setting's value. "" leaves the key untouched.
-type values struct {
-	// yes and no are for the spellings of a boolean; words are pairs beside them.
-	yes, no string
-	words   []string
-	// A number, if max is set.
-	min, max uint64
-	want     string
-}
-
-const (
-	ipv4     = "net/ipv4/conf"
-	ipv6     = "net/ipv6/conf"
-	forward4 = "net/ipv4/ip_forward"
-	forward6 = "net/ipv6/conf/all/forwarding"
-)
-
-var onOff = values{yes: "1", no: "0", want: "write yes or no"}
-
-// parameters is in the order of writing. The global keys lead, because turning
-// forwarding on resets each interface's own.
-var parameters = []parameter{
-	{"IPForward", "", forward4, values{yes: "1", words: []string{"ipv4", "1", "ipv6", ""}, want: "write yes, no, ipv4 or ipv6"}},
-	{"IPForward", "", forward6, values{yes: "1", words: []string{"ipv4", "", "ipv6", "1"}}},
-	{"IPMasquerade", "", forward4, values{yes: "1", words: []string{"ipv4", "1", "ipv6", "", "both", "1"}, want: "write ipv4, ipv6, both or no"}},
-	{"IPMasquerade", "", forward6, values{words: []string{"ipv4", "", "ipv6", "1", "both", "1"}}},
-	{"IPv4Forwarding", ipv4, "forwarding", onOff},
-	{"IPv6Forwarding", ipv6, "forwarding", onOff},
-	{"IPv6PrivacyExtensions", ipv6, "use_tempaddr",
-		values{yes: "2", no: "0", words: []string{"prefer-public", "1", "kernel", ""}, want: "write yes, no, prefer-public or kernel"}},
-	{"IPv6AcceptRA", ipv6, "accept_ra", values{yes: "2", no: "0", want: "write yes or no"}},
-	{"IPv6DuplicateAddressDetection", ipv6, "dad_transmits", values{max: 1<<31 - 1, want: "write a number of probes"}},
-	{"IPv6HopLimit", ipv6, "hop_limit", values{min: 1, max: 255, want: "write a number from 1 to 255"}},
-	{"IPv6MTUBytes", ipv6, "mtu", values{min: 1280, max: 1<<31 - 1, want: "write a size of 1280 or more"}},
-	{"IPv6ProxyNDP", ipv6, "proxy_ndp", onOff},
-	{"IPv4ReversePathFilter", ipv4, "rp_filter",
-		values{yes: "1", no: "0", words: []string{"strict", "1", "loose", "2"}, want: "write no, strict or loose"}},
-	{"IPv4ProxyARP", ipv4, "proxy_arp", onOff},
-	{"IPv4AcceptLocal", ipv4, "accept_local", onOff},
-	{"IPv4RouteLocalnet", ipv4, "route_localnet", onOff},
-}
-
-func (v *values) translate(value string) (string, bool) {
-	if value == "" {
-		return "", true
-	}
-	if v.max != 0 {
-		n, ok := conf.Size(value)
-		return strconv.FormatUint(n, 10), ok && v.min <= n && n <= v.max
-	}
-	for i := 0; i < len(v.words); i += 2 {
-		if v.words[i] == value {
-			return v.words[i+1], true
-		}
-	}
-	on, ok := conf.Bool(value)
-	if on {
-		return v.yes, ok
-	}
-	return v.no, ok
-}
+// stated has the Value and Origin of each parameter that a file states, by name.
+type stated map[string]minimal.Setting
 
 // network is one .network file with its drop-ins.
 type network struct {
-	conditions []condition
-	// settings has a Value and an Origin for each row of parameters that is stated.
-	settings []minimal.Setting
+	match
+	settings  stated
+	unmanaged bool
 }
 
-// Networks is the .network files, in the order to try them.
+// Networks is networkd.conf, and the .network files in the order to try them.
 type Networks struct {
-	files  []network
-	reader *conf.Reader
-	host   host
+	defaults stated
+	files    []*network
+	host     host
 }
 
-// ReadNetworks reads all .network files.
+// ReadNetworks reads them all.
 func ReadNetworks(r *conf.Reader) *Networks {
-	n := &Networks{reader: r}
+	n := &Networks{defaults: stated{}}
+	for _, a := range r.ReadMain(conf.NetworkdConf) {
+		_, meant := findParameter(a.Key)
+		if among(meant, "IPv4Forwarding IPv6Forwarding IPv6PrivacyExtensions") {
+			n.defaults.add(r, a)
+		}
+	}
 	for _, name := range r.Winners(conf.Network, string(conf.Network), ".network") {
 		if text := r.Read(conf.Network, name); text != "" { // a mask is no file that fits all
 			dropIns := string(conf.Network) + "/" + path.Base(name) + ".d"
-			n.add(r.ReadINI(conf.Network, name, text, dropIns))
+			n.add(r, name, r.ReadINI(conf.Network, name, text, dropIns))
 		}
 	}
 	return n
 }
 
-func (n *Networks) add(assignments []conf.Assignment) {
-	file := network{settings: make([]minimal.Setting, len(parameters))}
+// sectionMeant gives the section of ours that a header is, or is a slip for.
+func sectionMeant(section string) string {
+	section, _, _ = strings.Cut(strings.TrimLeft(section, "["), "]")
+	return conf.Meant(conf.Trim(section), []string{"Match", "Network", "Link"})
+}
+
+// belongsInMatch reports whether an assignment can only be meant as a condition.
+func belongsInMatch(a conf.Assignment) bool {
+	shared := among(a.Key, "Type MACAddress") && a.Section != "Network" // [Link], [Route] and others have these too
+	return among(a.Key, matchKeys) && !shared && !strings.HasPrefix(a.Section, "X-")
+}
+
+func (n *Networks) add(r *conf.Reader, name string, assignments []conf.Assignment) {
+	f := &network{settings: stated{}}
 	for _, a := range assignments {
-		switch a.Section {
-		case "Match":
-			file.conditions = addCondition(n.reader, file.conditions, a)
-		case "Network":
-			file.set(n.reader, a)
+		parameter, _ := findParameter(a.Key)
+		switch meant := sectionMeant(a.Section); {
+		case a.Lost && (meant == "Match" || a.Section == ""):
+			f.damage(r, a.Origin, "this may have been a condition", "correct it")
+		case a.Lost:
+		case a.Section == "Match" && parameter != nil:
+			f.damage(r, a.Origin, a.Key+"= is no condition", "put a [Network] line above it")
+		case a.Section == "Match":
+			f.match.add(r, a)
+		case meant == "Match" || belongsInMatch(a):
+			f.damage(r, a.Origin, diag.Shorten(a.Key)+"= is not under [Match]", "put a line of exactly [Match] above it")
+		case conf.Meant(a.Key, []string{"Unmanaged"}) != "":
+			f.setUnmanaged(r, a)
+		case meant != "":
+			f.settings.add(r, a)
 		}
 	}
-	n.files = append(n.files, file)
+	switch {
+	case f.damaged || len(f.conditions) > 0:
+	case f.stated.File != "":
+		f.damage(r, f.stated, "[Match] is left with no condition", "give it a value, or write Name=* for all")
+	default:
+		r.Problem(diag.Warning, diag.Origin{File: name}, "with no condition under [Match] it applies to every interface, "+
+			"while networkd ignores such a file: add [Match] with Name=*, or the names that are meant")
+	}
+	f.settleAddressMode(r)
+	n.files = append(n.files, f)
 }
 
-func (f *network) set(r *conf.Reader, a conf.Assignment) {
-	name := a.Key
-	if name == "IPv6AcceptRouterAdvertisements" { // its older name
-		name = "IPv6AcceptRA"
+// setUnmanaged takes a slip for a yes, which is the side that writes nothing.
+func (f *network) setUnmanaged(r *conf.Reader, a conf.Assignment) {
+	on, ok := conf.Bool(a.Value)
+	f.unmanaged = on || !ok && a.Value != ""
+	if f.unmanaged && (!ok || a.Key != "Unmanaged" || a.Section != "Link") {
+		r.Problem(diag.Warning, a.Origin, "this is taken for Unmanaged=yes under [Link], so nothing is applied: write it so, or delete it")
 	}
-	for i := range parameters {
-		if p := &parameters[i]; p.name == name {
-			value, ok := p.values.translate(a.Value)
-			if !ok {
-				r.BadValue(a, p.values.want)
-				return
-			}
-			f.settings[i] = minimal.Setting{Value: value, Origin: a.Origin}
+}
+
+func (s stated) add(r *conf.Reader, a conf.Assignment) {
+	switch p, meant := findParameter(a.Key); {
+	case meant == "":
+	case p == nil:
+		r.Problem(diag.Warning, a.Origin, diag.Shorten(a.Key)+"= is ignored: write "+meant+"=")
+	case a.Section != "Network":
+		r.Problem(diag.Warning, a.Origin, a.Key+"= is ignored under ["+diag.Shorten(a.Section)+"]: put a line of exactly [Network] above it")
+	case a.Value == "":
+		delete(s, p.name)
+	default:
+		if value, want := p.translate(a.Value); want == "" {
+			s[p.name] = minimal.Setting{Value: value, Origin: a.Origin, Late: true, Sparing: true}
+		} else if p.name != "LinkLocalAddressing" { // that one is not ours to judge
+			r.BadValue(a, want)
 		}
 	}
 }
 
-// Settings gives each link what the first file that fits it states.
-func (n *Networks) Settings(links []Link) []minimal.Setting {
+// settleAddressMode keeps the secret only for the mode that uses it, as writing
+// it selects that mode.
+func (f *network) settleAddressMode(r *conf.Reader) {
+	const modeName, secretName, none, stable = "IPv6LinkLocalAddressGenerationMode", "IPv6StableSecretAddress", "1", "2"
+	mode, hasMode := f.settings[modeName]
+	secret, hasSecret := f.settings[secretName]
+	if !hasMode {
+		mode, mode.Value = secret, stable
+	}
+	switch {
+	case !hasMode && !hasSecret:
+		return
+	case f.settings["LinkLocalAddressing"].Value != "":
+		mode.Value = none
+	case mode.Value == stable && !hasSecret:
+		r.Problem(diag.Warning, mode.Origin, modeName+"=stable-privacy is skipped, as only networkd can derive its secret: add "+secretName+"=")
+		mode.Value = ""
+	}
+	if f.settings[modeName] = mode; mode.Value != stable {
+		delete(f.settings, secretName)
+	}
+}
+
+// fileFor gives the first file that fits a link, or nil. No later file takes the
+// place of one that may have fitted.
+func (n *Networks) fileFor(r *conf.Reader, link Link) *network {
+	if link.Loopback || link.isManagedElsewhere() {
+		return nil
+	}
+	for _, f := range n.files {
+		switch fits, undecided := f.fits(&n.host, link); {
+		case undecided != nil:
+			r.Problem(diag.Warning, undecided.origin, diag.Shorten(undecided.key)+"= cannot be decided here, so no .network file applies to "+
+				link.Name+": match by Name= or MACAddress=")
+			return nil
+		case fits && f.unmanaged:
+			return nil
+		case fits:
+			return f
+		}
+	}
+	return nil
+}
+
+// families has each protocol's digit in the value of IPForward and IPMasquerade,
+// its setting, and the key that those two turn on.
+var families = [...]struct{ digit, setting, global string }{
+	{"4", "IPv4Forwarding", "net/ipv4/ip_forward"}, {"6", "IPv6Forwarding", "net/ipv6/conf/all/forwarding"},
+}
+
+// Settings gives what networkd.conf states, and each link what its file does.
+// The global keys lead, because they reset each interface's own.
+func (n *Networks) Settings(r *conf.Reader, links []Link) []minimal.Setting {
 	var global, own []minimal.Setting
-	for _, link := range links {
-		first := slices.IndexFunc(n.files, func(f network) bool {
-			return !link.Loopback && matches(n.reader, &n.host, f.conditions, link)
-		})
-		if first < 0 {
-			continue
-		}
-		for i, s := range n.files[first].settings {
-			s.Interface = link.Name
-			switch p := &parameters[i]; {
-			case s.Value == "":
-			case p.dir == "":
-				s.Key = p.key
+	for _, family := range &families {
+		if s, ok := n.defaults[family.setting]; ok {
+			for _, name := range [...]string{"all", "default"} {
+				s.Key = "net/ipv" + family.digit + "/conf/" + name + "/forwarding"
 				global = append(global, s)
-			default:
-				s.Key = p.dir + "/" + link.Name + "/" + p.key
-				own = append(own, s)
 			}
+		}
+	}
+	for _, link := range links {
+		if f := n.fileFor(r, link); f != nil {
+			forwarding, defaults := n.implied(f, link)
+			global, own = append(global, forwarding...), append(own, f.ownSettings(r, link, defaults)...)
 		}
 	}
 	return append(global, own...)
+}
+
+// implied gives the global keys that a file turns on, and the link's defaults.
+// Where networkd.conf has decided a global key, the link alone is turned on.
+func (n *Networks) implied(f *network, link Link) (global []minimal.Setting, defaults stated) {
+	defaults = stated{}
+	for name, s := range n.defaults {
+		defaults[name] = s
+	}
+	for _, name := range [...]string{"IPForward", "IPMasquerade"} {
+		for _, family := range &families {
+			s := f.settings[name]
+			if !strings.Contains(s.Value, family.digit) {
+				continue
+			}
+			s.Key, s.Value, s.Interface = family.global, "1", link.Name
+			if _, decided := n.defaults[family.setting]; decided {
+				defaults[family.setting] = s
+			} else {
+				global = append(global, s)
+			}
+		}
+	}
+	return global, defaults
+}
+
+func (f *network) ownSettings(r *conf.Reader, link Link, defaults stated) (own []minimal.Setting) {
+	for _, p := range &parameters {
+		s, ok := f.settings[p.name]
+		if !ok {
+			s = defaults[p.name]
+		}
+		if s.Value == "" || p.key == "" {
+			continue
+		}
+		if mtu, _ := strconv.ParseUint(s.Value, 10, 32); p.values == "size" && uint32(mtu) > link.MTU && link.MTU >= 1280 {
+			s.Value = strconv.Itoa(int(link.MTU))
+			r.Problem(diag.Notice, s.Origin, p.name+"= is cut to "+s.Value+", the MTU of "+link.Name)
+		}
+		s.Key, s.Interface = strings.Replace(p.key, "*", link.Name, 1), link.Name
+		own = append(own, s)
+	}
+	return own
 }

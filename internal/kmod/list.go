@@ -54,6 +54,8 @@ func commaList(list string) []string {
 func Mistake(name string) string {
 	first, rest := conf.CutField(name)
 	switch {
+	case diag.Invisible(first) != "":
+		return "retype the name without " + diag.Invisible(first)
 	case conf.IsComment(rest):
 		return "the trailing comment is read as part of the name: move it to a line of its own"
 	case first == "modprobe" || first == "insmod" || first == "sudo":

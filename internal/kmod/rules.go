@@ -63,10 +63,32 @@ func (rs *Rules) parse(r *conf.Reader, name, text string) {
 		}
 		if problem := rs.parseLine(at, dropBackslashes(line)); problem != "" {
 			r.Problem(diag.Warning, at, diag.Quote(line)+" is ignored: "+problem)
+		} else if words, advice := surplus(line); words != "" && path.Base(name) != softdepFile {
+			r.Problem(diag.Warning, at, diag.Quote(words)+" is ignored: "+advice)
 		}
 	}}
 	r.RawLines(name, text, lines.Add)
 	lines.Flush()
+}
+
+// surplus gives the words of a valid line that libkmod passes over.
+func surplus(line string) (words, advice string) {
+	command, rest := conf.CutField(line)
+	_, rest = conf.CutField(rest)
+	switch command {
+	case "alias":
+		_, words = conf.CutField(rest)
+	case "blacklist":
+		words = rest
+	case "softdep":
+		words, _, _ = strings.Cut(rest, "pre:")
+		words, _, _ = strings.Cut(words, "post:")
+		return conf.Trim(words), "put pre: or post: before it"
+	}
+	if conf.IsComment(words) {
+		return "", ""
+	}
+	return words, command + " takes one module: write a line for each"
 }
 
 // dropBackslashes keeps the byte after each backslash, as libkmod does.
@@ -107,6 +129,8 @@ func (rs *Rules) parseLine(at diag.Origin, line string) (problem string) {
 		return "add what is missing after " + command
 	case !balanced:
 		return "balance the brackets in the name"
+	case diag.Invisible(name) != "":
+		return "retype the name without " + diag.Invisible(name)
 	case command == "blacklist":
 		rs.blacklist[name] = at
 	case list != nil:

@@ -1,5 +1,7 @@
 package known
 
+import "github.com/early-sysctl/early-sysctl/internal/glob"
+
 // Removal says that mainline Linux dropped the keys that match Pattern.
 type Removal struct {
 	Pattern      string
@@ -57,6 +59,38 @@ var Resets = []Reset{
 	{"vm/dirty_background_ratio", "vm/dirty_background_bytes", "0"},
 	{"vm/overcommit_kbytes", "vm/overcommit_ratio", "0"},
 	{"vm/overcommit_ratio", "vm/overcommit_kbytes", "0"},
+}
+
+// Undoes reports whether writing cause overwrites another key. conf/all/forwarding
+// is only a second name for ip_forward.
+func Undoes(cause, key string) bool {
+	for _, reset := range Resets {
+		if reset.Cause == cause && glob.MatchPath(reset.Victim, key) {
+			return key != cause && key != "net/ipv4/conf/all/forwarding"
+		}
+	}
+	return false
+}
+
+// lists has the keys that take several numbers, and how many.
+var lists = [...]struct {
+	key         string
+	least, most int
+}{
+	{"net/ipv4/ip_local_port_range", 2, 2}, {"net/ipv4/ping_group_range", 2, 2}, {"net/ipv4/vs/sync_threshold", 2, 2},
+	{"net/phonet/local_port_range", 2, 2}, {"net/ipv4/tcp_mem", 3, 3}, {"net/ipv4/tcp_rmem", 3, 3}, {"net/ipv4/tcp_wmem", 3, 3}, {"net/ipv4/udp_mem", 3, 3},
+	{"net/sctp/sctp_mem", 3, 3}, {"net/sctp/sctp_rmem", 3, 3}, {"net/sctp/sctp_wmem", 3, 3}, {"net/tipc/tipc_rmem", 3, 3}, {"kernel/acct", 3, 3}, {"kernel/printk", 4, 4}, {"kernel/sem", 4, 4},
+	{"vm/lowmem_reserve_ratio", 2, 5},
+}
+
+// TakesNumbers reports whether a key, or a glob for it, takes n numbers, n being over 1.
+func TakesNumbers(key string, n int) bool {
+	for _, l := range &lists {
+		if glob.MatchPath(key, l.key) {
+			return l.least <= n && n <= l.most
+		}
+	}
+	return false
 }
 
 // TakesAnyText reports whether the kernel stores whatever a key is given, so

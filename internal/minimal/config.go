@@ -1,6 +1,9 @@
 package minimal
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // Config is the merged settings, in the order of writing. Its zero value is empty.
 type Config struct {
@@ -26,7 +29,9 @@ func (s *Setting) identity() string {
 }
 
 // Add merges a setting. A different value moves the key to the end; the same
-// value keeps its place, and a "-" on either line counts.
+// value keeps its place, and a "-" on either line counts. A late source's same
+// value moves too, so that it has the last word, unless the key is one whose
+// write would undo others.
 func (c *Config) Add(s Setting) {
 	if c.KeepLines {
 		c.Lines = append(c.Lines, s)
@@ -36,11 +41,12 @@ func (c *Config) Add(s Setting) {
 	}
 	id := s.identity()
 	if i, ok := c.index[id]; ok {
-		if old := *c.order[i]; old.Agrees(&s) {
-			old.Optional = old.Optional || s.Optional
-			if s.Interface != "" {
-				old.Interface = s.Interface
-			}
+		old := *c.order[i]
+		if old.Agrees(&s) {
+			s.Optional, s.Interface = old.Optional || s.Optional, cmp.Or(s.Interface, old.Interface)
+		}
+		if old.Agrees(&s) && (!s.Late || IsForAllInterfaces(s.Key)) {
+			old.Optional, old.Interface, old.Sparing = s.Optional, s.Interface, old.Sparing || s.Sparing
 			c.order[i] = &old // a copy: clones share their entries
 			return
 		}

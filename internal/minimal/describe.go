@@ -61,6 +61,9 @@ func (p *ProcSys) whyMissing(w Write) string {
 	if removal, ok := RemovalOf(w.Key); ok {
 		return DescribeRemoval(removal)
 	}
+	if glob.Is(w.Key) && w.Setting.Glob {
+		return "--prefix narrowed the glob to this, which matches no key: check the spelling, or start the line with -"
+	}
 	if module, ok := p.MissingModule(w.Key); ok {
 		return "add " + module + " to modules-load.d"
 	}

@@ -108,7 +108,9 @@ func (e expansion) withPrefix(prefix string) {
 	}
 	keys := e.below(prefix, e.setting.Patterns())
 	if narrowed != e.setting.Key && !slices.ContainsFunc(keys, e.sys.Exists) {
-		e.emit([]string{narrowed}, Required)
+		if e.config.Entry(&Setting{Key: narrowed, Glob: true}) == nil { // a line that spells it shields it
+			e.emit([]string{narrowed}, Required)
+		}
 		return
 	}
 	e.emit(keys, Possible)

@@ -96,6 +96,12 @@ func InterfaceOf(key string) string {
 	return ""
 }
 
+// IsForAllInterfaces reports whether writing a key can change each interface's own.
+func IsForAllInterfaces(key string) bool {
+	_, name, _ := SplitInterface(key)
+	return name == "all" || name == "default" || key == "net/ipv4/ip_forward"
+}
+
 // ValidInterface reports whether the kernel would accept an interface name.
 // The length is left alone, so that a name too long simply does not exist.
 func ValidInterface(name string) bool {

@@ -80,7 +80,7 @@ func FuzzParse(f *testing.F) {
 				t.Errorf("%q does not decide its own key", s)
 			}
 		}
-		saved, err := c.Format(Scope{})
+		saved, err := c.Format()
 		if got, want := linesOf(parse(saved)), linesOf(c); err == nil && !slices.Equal(got, want) {
 			t.Errorf("saved as %q, which reads back as %q, not %q", saved, got, want)
 		}

@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/known"
 )
 
@@ -44,6 +45,8 @@ func KeyMistake(s *Setting) Mistake {
 	switch {
 	case s.Key == "":
 		return Mistake{ID: "bad-key", Cause: "the key is empty", Advice: "write key = value"}
+	case diag.Invisible(s.Key) != "" && !isCommand(s.Key):
+		return invisibleIn("key", s.Key, false)
 	case isCommand(s.Key):
 		words := conf.Fields(s.Key)
 		key := strings.Trim(words[len(words)-1], `"'`)
@@ -71,6 +74,11 @@ func KeyMistake(s *Setting) Mistake {
 	return Mistake{}
 }
 
+func invisibleIn(part, text string, tolerated bool) Mistake {
+	character := diag.Invisible(text)
+	return Mistake{"invisible", "the " + part + " has the invisible character " + character, "retype it without " + character, tolerated}
+}
+
 // lowerKey lowers the components that are the kernel's words, not the names of
 // interfaces, devices or variables.
 func lowerKey(key string) string {
@@ -92,6 +100,8 @@ func ValueMistake(s *Setting) Mistake {
 	value, anyText := s.Value, known.TakesAnyText(s.Key)
 	before, commented := cutComment(value, anyText)
 	switch {
+	case diag.Invisible(before) != "":
+		return invisibleIn("value", before, anyText)
 	case strings.ContainsAny(value, typographic):
 		return Mistake{"typographic", "the value has a typographic dash or quote", typographicAdvice, anyText}
 	case len(before) > 1 && before[0] == before[len(before)-1] && (before[0] == '"' || before[0] == '\''):

@@ -24,13 +24,10 @@ func SavePath(name string) (string, error) {
 	return "/run/sysctl.d/" + strings.TrimSuffix(name, ".conf") + ".conf", nil
 }
 
-// Format gives the text of a file that reads back as the settings in scope.
-func (c *Config) Format(scope Scope) (string, error) {
+// Format gives the text of a file that reads back as the settings.
+func (c *Config) Format() (string, error) {
 	text := []byte("# Written by early-sysctl --save.\n")
 	for _, s := range c.Settings() {
-		if !s.IsPattern() && !scope.Selects(s, s.Key) {
-			continue
-		}
 		if hasControl(s.Key) || hasControl(s.Value) {
 			return "", errors.New(s.Origin.String() + " has a control character: remove it, or put a space for a tab")
 		}
@@ -43,9 +40,9 @@ func (c *Config) Format(scope Scope) (string, error) {
 	return string(text), nil
 }
 
-// Save writes the settings in scope to a file from SavePath, atomically.
-func (c *Config) Save(root conf.Root, name string, scope Scope) error {
-	text, err := c.Format(scope)
+// Save writes the settings to a file from SavePath, atomically.
+func (c *Config) Save(root conf.Root, name string) error {
+	text, err := c.Format()
 	if err != nil {
 		return err
 	}

@@ -1,11 +1,13 @@
 package minimal
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/known"
 )
 
 // variable is the one spelling, inside the engine, of the component that stands
@@ -22,6 +24,10 @@ type Setting struct {
 	Exclusion bool // "-key": no value, and globs pass the key by
 	Glob      bool // Key has wildcards
 	Variable  bool // Key has $INTERFACE
+	// Late is set for a source that systemd-sysctl does not read.
+	Late bool
+	// Sparing is set if a write must not undo what others have set for an interface.
+	Sparing bool
 }
 
 // IsPattern reports whether the setting stands for any number of keys.
@@ -49,6 +55,8 @@ type Parser struct {
 	Reader *conf.Reader
 	// Variables enables $INTERFACE and $SYSCTL_IF, which systemd lacks.
 	Variables bool
+	// Late is passed on to the settings.
+	Late bool
 	// Interface is the one interface that the text is about, if any.
 	Interface string
 }
@@ -69,10 +77,10 @@ func (p Parser) ParseLine(at diag.Origin, line string, add func(Setting)) {
 		return
 	}
 	s := Setting{
-		Key: Normalize(conf.Trim(key)), Value: plainSpaces(conf.Trim(value)), Origin: at,
+		Key: Normalize(conf.Trim(key)), Value: conf.Trim(value), Origin: at, Late: p.Late, Sparing: p.Interface != "",
 		Interface: p.Interface, Optional: dash && assigns, Exclusion: !assigns,
 	}
-	s.Glob = glob.Is(s.Key)
+	s.Glob, s.Value = glob.Is(s.Key), plainSpaces(s.Key, s.Value)
 	if p.Variables && strings.Contains(s.Key, "$") {
 		s.findVariables()
 	}
@@ -89,16 +97,26 @@ func (p Parser) ParseLine(at diag.Origin, line string, add func(Setting)) {
 	add(s)
 }
 
-// plainSpaces mends a list of numbers parted by no-break spaces. No key takes
-// such a value as it is.
-func plainSpaces(value string) string {
-	if strings.IndexByte(value, 0xa0) < 0 && strings.IndexByte(value, 0xe2) < 0 {
+// plainSpaces mends a list of numbers parted by no-break spaces, if the key takes
+// that many. Otherwise they may part the thousands of one number, so the value
+// stays as it is, and the kernel refuses it.
+func plainSpaces(key, value string) string {
+	if diag.Invisible(value) == "" {
 		return value
 	}
-	if joined := strings.Join(conf.Fields(value), " "); isNumbers(joined) {
-		return joined
+	numbers := conf.Fields(value)
+	joined := strings.Join(numbers, " ")
+	if !isNumbers(joined) || !known.TakesNumbers(key, len(numbers)) || slices.ContainsFunc(strings.Split(value, " "), isGrouped) {
+		return value
 	}
-	return value
+	return joined
+}
+
+// isGrouped reports whether a word reads as one number in groups of three digits.
+func isGrouped(word string) bool {
+	groups := conf.Fields(word)
+	return len(groups) > 1 && len(groups[0]) <= 3 && groups[0] != "0" &&
+		!slices.ContainsFunc(groups[1:], func(group string) bool { return len(group) != 3 })
 }
 
 func isNumbers(s string) bool {

@@ -78,6 +78,9 @@ type Plan struct {
 	credentials []minimal.Setting
 	networks    *iface.Networks
 
+	// flawed is set if there was a problem in the operands.
+	flawed bool
+
 	modules *kmod.Plan
 }
 
@@ -91,7 +94,9 @@ func Read(job Job) *Plan {
 	switch {
 	case job.Role == SystemdModulesLoad:
 	case len(job.Operands) > 0:
+		before := len(p.Reader.Problems)
 		p.readOperands()
+		p.flawed = len(p.Reader.Problems) > before
 	default:
 		p.readSettings()
 	}
@@ -130,6 +135,7 @@ func (p *Plan) readOperands() {
 
 func (p *Plan) readSettings() {
 	files := p.Reader.DropIns(conf.Sysctl)
+	dropIns := len(files)
 	if p.Role == EarlySysctl {
 		if !p.linkedFrom(files, sysctlConf) {
 			files = append(files, sysctlConf)
@@ -137,8 +143,10 @@ func (p *Plan) readSettings() {
 		files = append(files, iface.IfsysctlFile)
 		p.ifsysctl = iface.FindIfsysctl(p.Reader)
 	}
-	for _, name := range files {
-		p.Parser().Parse(name, p.Reader.Read(conf.Sysctl, name), p.base.Add)
+	for i, name := range files {
+		parser := p.Parser()
+		parser.Late = i >= dropIns
+		parser.Parse(name, p.Reader.Read(conf.Sysctl, name), p.base.Add)
 	}
 	if p.Purpose != Run {
 		p.ownSettings(slices.DeleteFunc(slices.Clone(p.ifsysctl.Names), conf.IsBackup))
@@ -171,7 +179,11 @@ func (p *Plan) ownSettings(names []string) []minimal.Setting {
 // Config gives the merged settings, for the interfaces in scope that exist now.
 // With no live keys to look at, every interface that has a file counts.
 func (p *Plan) Config() *minimal.Config {
-	onlyNamed := len(p.Scope.Interfaces) > 0 && len(p.Scope.Prefixes) == 0
+	return p.configFor(p.Scope)
+}
+
+func (p *Plan) configFor(scope minimal.Scope) *minimal.Config {
+	onlyNamed := len(scope.Interfaces) > 0 && len(scope.Prefixes) == 0
 	names := slices.DeleteFunc(slices.Clone(p.ifsysctl.Names), func(name string) bool {
 		if p.Sys == nil {
 			return conf.IsBackup(name)
@@ -211,14 +223,25 @@ func (p *Plan) FullConfig() *minimal.Config {
 func (p *Plan) merge(names []string, links []iface.Link) *minimal.Config {
 	more := append(p.ownSettings(names), p.credentials...)
 	if p.networks != nil {
-		more = append(more, p.networks.Settings(links)...)
+		more = append(more, p.networks.Settings(p.Reader, links)...)
 	}
 	return p.base.With(more)
 }
 
 // Save writes the operands' settings to a file from minimal.SavePath.
-func (p *Plan) Save(name string) error {
-	return p.base.Save(p.Root, name, p.Scope)
+// The old file stays unless they are whole, and not none.
+func (p *Plan) Save(name string, log *diag.Log) {
+	say := func(level diag.Level, why string) { log.Say(level, name+": not saved: "+why) }
+	switch {
+	case p.flawed:
+		say(diag.Error, "part of the operands could not be read: correct them")
+	case len(p.base.Settings()) == 0:
+		say(diag.Notice, "the operands have no setting: use --revert to remove the file")
+	default:
+		if err := p.base.Save(p.Root, name); err != nil {
+			say(diag.Error, err.Error())
+		}
+	}
 }
 
 // Report moves the problems found so far to the log.

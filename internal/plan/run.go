@@ -7,6 +7,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/known"
 	"github.com/early-sysctl/early-sysctl/internal/memory"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
@@ -64,16 +65,19 @@ func (r *Runner) Load(p *Plan) {
 func (r *Runner) Apply(p *Plan, config *minimal.Config, scope minimal.Scope, only func(minimal.Write) bool) {
 	p.Report(r.Log)
 	p.Sys.Forget()
-	var last []minimal.Write
+	var last, sweeps []minimal.Write
 	config.Expand(p.Sys, scope, func(w minimal.Write) {
 		switch {
 		case only != nil && !only(w):
 		case memory.Confines(w.Key, w.Setting.Value): // after it, this process may be unable to go on
 			last = append(last, w)
-		default:
-			r.write(p, w)
+		case r.write(p, w) == minimal.Written && minimal.IsForAllInterfaces(w.Key) && (w.Setting.Sparing || only != nil):
+			sweeps = append(sweeps, w)
 		}
 	})
+	if sweeps != nil {
+		r.restore(p, sweeps)
+	}
 	for _, w := range last {
 		if r.Defer != nil && r.Defer(w.Key, w.Setting.Value) {
 			r.report(p, minimal.Result{Write: w, Outcome: minimal.Deferred})
@@ -83,12 +87,31 @@ func (r *Runner) Apply(p *Plan, config *minimal.Config, scope minimal.Scope, onl
 	}
 }
 
-func (r *Runner) write(p *Plan, w minimal.Write) {
+// restore sets again what writes for all interfaces have undone. Only a whole
+// run of sysctl.d may leave that to the order of its lines.
+func (r *Runner) restore(p *Plan, sweeps []minimal.Write) {
+	problems := p.Reader.Problems
+	config := p.configFor(minimal.Scope{})
+	p.Reader.Problems = problems // they are about interfaces that are not this pass's
+	for _, sweep := range sweeps {
+		counts := sweep.Setting.Sparing
+		config.Expand(p.Sys, minimal.Scope{}, func(w minimal.Write) {
+			if counts = counts || w.Key == sweep.Key; counts && known.Undoes(sweep.Key, w.Key) {
+				if result := p.Sys.Apply(w, r.Verify); result.Outcome == minimal.Written {
+					r.report(p, result)
+				}
+			}
+		})
+	}
+}
+
+func (r *Runner) write(p *Plan, w minimal.Write) minimal.Outcome {
 	result, held := p.Hold(w)
 	if !held {
 		result = p.Sys.Apply(w, r.Verify)
 	}
 	r.report(p, result)
+	return result.Outcome
 }
 
 func (r *Runner) report(p *Plan, result minimal.Result) {

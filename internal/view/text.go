@@ -10,19 +10,25 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 
-// WantsColour reports whether standard output is a terminal whose user has not
-// asked for plain text.
-func WantsColour() bool {
+// Look is what text is made for.
+type Look struct {
+	// Terminal is set if files' own control characters would act on it.
+	Terminal, Colour bool
+}
+
+// LookOf gives the look for a descriptor: colour on a terminal, unless its user
+// has asked for plain text.
+func LookOf(fd int) Look {
 	noColour, _ := unix.Getenv("NO_COLOR")
 	term, _ := unix.Getenv("TERM")
-	_, err := unix.IoctlGetTermios(unix.Stdout, unix.TCGETS)
-	return err == nil && noColour == "" && term != "dumb"
+	_, err := unix.IoctlGetTermios(fd, unix.TCGETS)
+	return Look{err == nil, err == nil && noColour == "" && term != "dumb"}
 }
 
 // page gathers lines of text.
 type page struct {
 	strings.Builder
-	colour bool
+	Look
 }
 
 const (
@@ -33,7 +39,7 @@ const (
 )
 
 func (p *page) paint(colour, text string) string {
-	if !p.colour {
+	if !p.Colour {
 		return text
 	}
 	return "\x1b[" + colour + "m" + text + "\x1b[0m"
@@ -44,9 +50,20 @@ func (p *page) line(text string) {
 	p.WriteString(diag.Printable(text) + "\n")
 }
 
+// verbatim adds lines that a program must get as they are, and a terminal must not.
+func (p *page) verbatim(text string) {
+	if !p.Terminal {
+		p.WriteString(text + "\n")
+		return
+	}
+	for _, line := range strings.Split(text, "\n") {
+		p.line(strings.TrimSuffix(line, "\r"))
+	}
+}
+
 // Text gives the report for people. A run has none: its messages say it all.
-func (r *Report) Text(colour bool) string {
-	p := &page{colour: colour}
+func (r *Report) Text(look Look) string {
+	p := &page{Look: look}
 	switch r.Mode {
 	case DryRun:
 		p.actions(r)
@@ -64,7 +81,7 @@ func (r *Report) Text(colour bool) string {
 		p.differences(r.Settings)
 	case ListFiles:
 		for _, f := range r.Files {
-			p.WriteString(f.Path + "\n")
+			p.verbatim(f.Path)
 		}
 	case CatConfig:
 		p.files(r.Files)
@@ -137,9 +154,9 @@ func (p *page) files(files []File) {
 		if i > 0 {
 			p.WriteString("\n")
 		}
-		p.WriteString(p.paint(green, "# "+diag.Printable(f.Path)) + "\n" + *f.Text)
-		if *f.Text != "" && !strings.HasSuffix(*f.Text, "\n") {
-			p.WriteString("\n")
+		p.WriteString(p.paint(green, "# "+diag.Printable(f.Path)) + "\n")
+		if *f.Text != "" {
+			p.verbatim(strings.TrimSuffix(*f.Text, "\n"))
 		}
 	}
 }

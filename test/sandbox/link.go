@@ -15,6 +15,17 @@ func attribute(kind uint16, payload []byte) []byte {
 
 // AddLink makes a network interface, a bridge, with no need for iproute2.
 func AddLink(name string) error {
+	return addLink(name, attribute(unix.IFLA_INFO_KIND, []byte("bridge")))
+}
+
+// AddPair makes two interfaces, a veth pair. They go away faster than bridges.
+func AddPair(name, peer string) error {
+	const vethInfoPeer = 1
+	return addLink(name, append(attribute(unix.IFLA_INFO_KIND, []byte("veth")), attribute(unix.IFLA_INFO_DATA, attribute(vethInfoPeer,
+		append(make([]byte, unix.SizeofIfInfomsg), attribute(unix.IFLA_IFNAME, []byte(peer+"\x00"))...)))...))
+}
+
+func addLink(name string, info []byte) error {
 	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
 	if err != nil {
 		return err
@@ -22,7 +33,7 @@ func AddLink(name string) error {
 	defer unix.Close(fd)
 	request := make([]byte, unix.SizeofNlMsghdr+unix.SizeofIfInfomsg)
 	request = append(request, attribute(unix.IFLA_IFNAME, []byte(name+"\x00"))...)
-	request = append(request, attribute(unix.IFLA_LINKINFO, attribute(unix.IFLA_INFO_KIND, []byte("bridge")))...)
+	request = append(request, attribute(unix.IFLA_LINKINFO, info)...)
 	binary.NativeEndian.PutUint32(request, uint32(len(request)))
 	binary.NativeEndian.PutUint16(request[4:], unix.RTM_NEWLINK)
 	binary.NativeEndian.PutUint16(request[6:], unix.NLM_F_REQUEST|unix.NLM_F_ACK|unix.NLM_F_CREATE|unix.NLM_F_EXCL)
@@ -34,7 +45,7 @@ func AddLink(name string) error {
 		return err
 	}
 	if errno := -int32(binary.NativeEndian.Uint32(reply[unix.SizeofNlMsghdr:])); errno != 0 {
-		return fmt.Errorf("adding the bridge %s: %w", name, unix.Errno(errno))
+		return fmt.Errorf("adding %s: %w", name, unix.Errno(errno))
 	}
 	return nil
 }

@@ -84,6 +84,21 @@ func (im *Image) Program(name, from string) {
 	}
 }
 
+// Peer adds a script that runs a program of another system, with its libraries.
+func (im *Image) Peer(name string, s System, program string) {
+	argv := s.Argv(program)
+	files := strings.Fields(im.Run(argv[0], append([]string{"--list"}, argv[1:]...)...))
+	for _, opened := range []string{"libkmod.so.2", "libzstd.so.1", "liblzma.so.5", "libz.so.1", "libcrypto.so.3"} { // with dlopen
+		files = append(files, filepath.Join(filepath.Dir(argv[0]), opened))
+	}
+	for _, file := range append(files, argv[3]) {
+		if strings.HasPrefix(file, string(s)) {
+			im.Copy(file, file)
+		}
+	}
+	im.Write(name, "#!/bin/sh\nexec '"+strings.Join(argv, "' '")+"' \"$@\"\n")
+}
+
 // Modules adds modules with all that they need, and runs depmod.
 func (im *Image) Modules(k Kernel, names ...string) {
 	args := append([]string{"-C", "/dev/null", "-d", k.Root, "-S", k.Release, "--show-depends", "-a"}, names...)

@@ -19,10 +19,6 @@ import (
 // decompress; the others have .ko.xz and can.
 var Series = []string{"6.1", "6.12", "newest"}
 
-// Steady makes QEMU run both CPUs in one thread. With a thread each, QEMU 7.2
-// has been seen to lock up a guest that was loading modules.
-var Steady = []string{"-accel", "tcg,thread=single"}
-
 // Kernel is an unpacked kernel package.
 type Kernel struct {
 	Root, Release string
@@ -62,6 +58,16 @@ func Find(name string) (Kernel, error) {
 	return k, nil
 }
 
+// Steady makes QEMU run both CPUs in one thread. With a thread each, QEMU 7.2
+// has been seen to lock up an x86 guest that was loading modules. A 32-bit arm
+// guest is the other way round.
+func (k Kernel) Steady() []string {
+	if k.GOARCH == "arm" {
+		return nil
+	}
+	return []string{"-accel", "tcg,thread=single"}
+}
+
 // Emulator gives the QEMU program for the kernel.
 func (k Kernel) Emulator() string {
 	return "qemu-system-" + map[string]string{"amd64": "x86_64", "arm64": "aarch64", "arm": "arm"}[k.GOARCH]
@@ -70,7 +76,7 @@ func (k Kernel) Emulator() string {
 // Boot runs a kernel until the guest powers off or panics. report is what the
 // guest wrote to the serial port in $REPORT, where no kernel message can break in.
 func (k Kernel) Boot(initrd, cmdline string, qemuArgs ...string) (report, console string, err error) {
-	ctx, cancel := context.WithTimeout(context.Background(), 4*time.Minute)
+	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Minute)
 	defer cancel()
 	file, err := os.CreateTemp("", "early-sysctl-report")
 	if err != nil {

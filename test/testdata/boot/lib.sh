@@ -47,5 +47,5 @@ put() {
 finish() {
 	echo finished >"$REPORT"
 	echo o >/proc/sysrq-trigger
-	sleep 60
+	sleep 10
 }

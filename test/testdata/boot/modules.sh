@@ -56,30 +56,30 @@ probe='echo " $(key net/bridge/bridge-nf-call-iptables)"'
 expect "modules, then settings" "$(attempt early-sysctl)" "0 br_netfilter bridge llc stp 0"
 probe=''
 
-rule "comments and dashes" "0 crc7 nls_utf8" '# crc8\n; crc8\n\n  crc7  \nnls-utf8\ncrc7'
-rule "command line" "0 crc7 crc8 nls_utf8" '' '' 'modules_load=crc7,crc8 modules-load=nls_utf8 rd.modules_load=tun'
+rule "comments and dashes" "0 crc16 nls_utf8" '# crc8\n; crc8\n\n  crc16  \nnls-utf8\ncrc16'
+rule "command line" "0 crc16 crc8 nls_utf8" '' '' 'modules_load=crc16,crc8 modules-load=nls_utf8 rd.modules_load=tun'
 put /etc/initrd-release ''
 rule "command line in an initrd" "0 tun" '' '' 'rd.modules_load=tun'
 rm /etc/initrd-release
 put /usr/lib/modules-load.d/a.conf tun
 put /run/modules-load.d/b.conf crc8
-rule "drop-in directories" "0 crc7 crc8" crc7
+rule "drop-in directories" "0 crc16 crc8" crc16
 rm /usr/lib/modules-load.d/a.conf /run/modules-load.d/b.conf
 put /run/list crc8
 operand=/run/list
-rule "operand" "0 crc8" crc7 '' modules_load=tun
+rule "operand" "0 crc8" crc16 '' modules_load=tun
 operand=/none
-rule "missing operand" "1 " crc7
+rule "missing operand" "1 " crc16
 
-rule "alias with soft dependency" "0 crc32c*libcrc32c nf_conntrack *" ip_conntrack
-rule "alias of modprobe.d beats a name" "0 crc8" crc7 'alias crc7 crc8'
-rule "alias for several" "0 crc7 crc8" both 'alias bo[t]h crc7\nalias b* crc8'
+rule "alias with soft dependency" "0 *nf_conntrack *" ip_conntrack
+rule "alias of modprobe.d beats a name" "0 crc8" crc16 'alias crc16 crc8'
+rule "alias for several" "0 crc16 crc8" both 'alias bo[t]h crc16\nalias b* crc8'
 rule "alias to nothing" "0 " x 'alias x none'
 rule "symbol" "0 crc8" symbol:crc8_populate_msb
 rule "install beats modules.alias" "0 " char-major-10-200 'install char-major-10-200 true'
 rule "built in" "0 " 'unix\nipv6\nnet-pf-10'
-rule "not found" "0 crc7" 'none\ncrc8.ko\ncrc8 a=1\ncrc7'
-rule "unbalanced bracket" "1 crc7" 'a]\ncrc7'
+rule "not found" "0 crc16" 'none\ncrc8.ko\ncrc8 a=1\ncrc16'
+rule "unbalanced bracket" "1 crc16" 'a]\ncrc16'
 
 loop='cd /sys/module/loop/parameters; echo "" $(cat max_loop max_part)'
 probe=$loop
@@ -88,41 +88,47 @@ probe=$loop
 rule "options of an alias" "0 loop 2 0" x 'alias x loop\noptions x max_loop=2'
 probe=$loop
 rule "options on the command line" "0 loop 4 1" loop 'options loop max_loop=2' 'loop.max_loop="4" "loop.max_part=1"'
-rule "bad option" "1 crc7" 'loop\ncrc7' 'options loop max_loop=many'
-rule "bad line in modprobe.d" "0 crc7" crc7 'nonsense\nremove crc7 false\nweakdep crc7 crc8'
+rule "bad option" "1 crc16" 'loop\ncrc16' 'options loop max_loop=many'
+rule "bad line in modprobe.d" "0 crc16" crc16 'nonsense\nremove crc16 false\nweakdep crc16 crc8'
 
-rule "blacklist" "0 " 'crc7\nchar-major-10-200' 'blacklist crc7\nblacklist tun'
-rule "blacklist on the command line" "0 crc8" 'nls-utf8\ncrc7\ncrc8' '' modprobe.blacklist=crc7,nls_utf8
+rule "blacklist" "0 " 'crc16\nchar-major-10-200' 'blacklist crc16\nblacklist tun'
+rule "blacklist on the command line" "0 crc8" 'nls-utf8\ncrc16\ncrc8' '' modprobe.blacklist=crc16,nls_utf8
 rule "blacklisted dependency" "0 crc8 llc stp" stp 'blacklist llc\nblacklist crc8\nsoftdep stp pre: crc8'
 
-install='install crc7 echo " $MODPROBE_MODULE" $CMDLINE_OPTS >/run/mark\noptions crc7 a=1'
+install='install crc16 echo " $MODPROBE_MODULE" $CMDLINE_OPTS >/run/mark\noptions crc16 a=1'
 probe='cat /run/mark'
-rule "install" "0  crc7 a=1" crc7 "$install"
+rule "install" "0  crc16 a=1" crc16 "$install"
 probe='cat /run/mark 2>/dev/null'
-rule "soft dependency beats install" "0 crc7 crc8" crc7 "$install"'\nsoftdep crc7 post: crc8'
-before='insmod $tree/kernel/lib/crc7.ko*' probe='cat /run/mark 2>/dev/null'
-rule "already loaded" "0 crc7" crc7 "$install"
-rule "failed install" "1 crc8" 'crc7\ncrc8' 'install crc7 false'
+rule "soft dependency beats install" "0 crc16 crc8" crc16 "$install"'\nsoftdep crc16 post: crc8'
+before='insmod $(find $tree -name "crc16.ko*")' probe='cat /run/mark 2>/dev/null'
+rule "already loaded" "0 crc16" crc16 "$install"
+rule "failed install" "1 crc8" 'crc16\ncrc8' 'install crc16 false'
 rule "failed install of a dependency" "1 " stp 'install llc false'
 rule "unknown symbol" "0 " stp 'install llc true'
 
-rule "soft dependencies" "0 crc7 crc8 nls_utf8" crc7 'softdep crc7 pre: none crc8 post: nls_utf8'
-rule "soft loop" "0 crc7 crc8" crc7 'softdep crc7 pre: crc8\nsoftdep crc8 pre: crc7'
+rule "soft dependencies" "0 crc16 crc8 nls_utf8" crc16 'softdep crc16 pre: none crc8 post: nls_utf8'
+rule "soft loop" "0 crc16 crc8" crc16 'softdep crc16 pre: crc8\nsoftdep crc8 pre: crc16'
 rule "soft loop through a hard one" "0 llc stp" llc 'softdep llc pre: stp'
-rule "failed soft dependency" "0 crc7" crc7 'softdep crc7 pre: nls_cp857'
-rule "no post after a failure" "1 " nls_cp857 'softdep nls_cp857 post: crc7'
+rule "failed soft dependency" "0 crc16" crc16 'softdep crc16 pre: nls_cp857'
+rule "no post after a failure" "1 " nls_cp857 'softdep nls_cp857 post: crc16'
 rule "no such device" "0 *" padlock_aes
-rule "damaged module" "1 crc7" 'nls_cp857\ncrc7'
-mv "$tree"/kernel/lib/crc8.ko* /tmp
-rule "missing file" "0 crc7" 'crc8\ncrc7'
-mv /tmp/crc8.ko* "$tree/kernel/lib"
+rule "damaged module" "1 crc16" 'nls_cp857\ncrc16'
+crc8=$(find "$tree" -name "crc8.ko*")
+mv "$crc8" /tmp/gone
+rule "missing file" "0 crc16" 'crc8\ncrc16'
+mv /tmp/gone "$crc8"
 
 # A module whose signature was lost would show "(E)".
 signed='grep -o "(.*)" /proc/modules'
-for form in plain:nls_ascii xz:nls_cp437 xz-crc64:nls_cp850 zstd:nls_cp852; do
+for form in plain:nls_ascii xz:nls_cp437 zstd:nls_cp852; do
 	probe=$signed
 	rule "form ${form%:*}" "0 ${form#*:}" "${form#*:}"
 done
+
+# The newest kmod leaves xz to the kernel, which knows no CRC64.
+scene nls_cp850
+probe=$signed
+expect "form xz-crc64" "$(attempt early-sysctl)" "0 nls_cp850"
 
 # systemd 252 differs on these: its kmod has no gzip, and it fails on module_blacklist=.
 scene nls_cp855
@@ -141,18 +147,18 @@ if [ -e /sys/module/compression ]; then want="0 nls_ascii nls_cp437"; else want=
 expect "tiny has the kernel decompress" "$(attempt early-sysctl-tiny)" "$want"
 
 # /proc/modules has the newest first.
-scene 'tun\ncrc8\nstp\ncrc7'
+scene 'tun\ncrc8\nstp\ncrc16'
 probe='echo ";" $(cut -d" " -f1 /proc/modules)'
-mentions "one job keeps the order" "$(attempt early-sysctl --jobs=1)" "; crc7 stp llc crc8 tun"
+mentions "one job keeps the order" "$(attempt early-sysctl --jobs=1)" "; crc16 stp llc crc8 tun"
 probe=''
 attempt early-sysctl --jobs=8 >/dev/null
-expect "messages keep the order" "$(awk '/is loaded/ { print $3 }' /tmp/messages | xargs)" "tun crc8 stp crc7"
+expect "messages keep the order" "$(awk '/is loaded/ { print $3 }' /tmp/messages | xargs)" "tun crc8 stp crc16"
 
 # Only text indexes, as busybox writes them.
 rm "$tree"/modules.*.bin "$tree"/modules.dep "$tree"/modules.alias "$tree/kernel/fs/nls/nls_cp85"*
 busybox depmod
-scene 'br_netfilter\nchar-major-10-200\nsymbol:crc7_be'
-expect "busybox's depmod" "$(attempt early-sysctl)" "0 br_netfilter bridge crc7 llc stp tun"
+scene 'br_netfilter\nchar-major-10-200\nsymbol:crc16'
+expect "busybox's depmod" "$(attempt early-sysctl)" "0 br_netfilter bridge crc16 llc stp tun"
 
 # The kernel would drop all but ten of these lines.
 scene ''
