@@ -74,15 +74,20 @@ func runTests(m *testing.M) int {
 }
 
 // sandboxed reports whether the caller is in a sandbox of its own. If it is not,
-// the test has been run in one, and the caller must return.
-func sandboxed(t *testing.T) bool {
+// the test has been run in one, and the caller must return. Each prepare is
+// called outside, and gives a variable for the inside.
+func sandboxed(t *testing.T, prepare ...func() string) bool {
 	t.Helper()
 	if inSandbox {
 		return true
 	}
 	t.Parallel()
 	pattern := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
-	out, err := sandbox.Command("-test.v", "-test.run="+pattern).CombinedOutput()
+	cmd := sandbox.Command("-test.v", "-test.run="+pattern)
+	for _, variable := range prepare {
+		cmd.Env = append(cmd.Env, variable())
+	}
+	out, err := cmd.CombinedOutput()
 	skipWithoutSandbox(t, out, err)
 	switch {
 	case err != nil || !bytes.Contains(out, []byte(t.Name())):

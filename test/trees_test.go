@@ -17,9 +17,16 @@ import (
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
 )
 
-// generatedKeys covers all that generate's trees name, or change on the side.
-var generatedKeys = strings.Fields("net/ipv?/conf/*/*forwarding net/ipv?/conf/*/accept_redirects net/ipv4/conf/*/tag " +
-	"net/ipv4/conf/*/arp_* net/ipv4/ip_forward net/ipv4/ip_default_ttl net/ipv4/tcp_keepalive_* kernel/domainname")
+// generatedPaths covers all that generate's trees name, or change on the side.
+// The caller has added twinLinks.
+func generatedPaths() (paths []string) {
+	for _, pattern := range strings.Fields("net/ipv?/conf/*/*forwarding net/ipv?/conf/*/accept_redirects net/ipv4/conf/*/tag " +
+		"net/ipv4/conf/*/arp_* net/ipv4/ip_forward net/ipv4/ip_default_ttl net/ipv4/tcp_keepalive_* kernel/domainname") {
+		found, _ := filepath.Glob("/proc/sys/" + pattern)
+		paths = append(paths, found...)
+	}
+	return paths
+}
 
 // runAfresh is runTwin for a caller in a sandbox, and much quicker: only the
 // network and UTS namespaces are new, and only keys are looked at.
@@ -52,14 +59,10 @@ func TestGeneratedTreesAgreeWithSystemd(t *testing.T) {
 	if err != nil {
 		trees = 250
 	}
-	var keys []string
 	for _, name := range twinLinks {
 		must(t, sandbox.AddLink(name))
 	}
-	for _, pattern := range generatedKeys {
-		found, _ := filepath.Glob("/proc/sys/" + pattern)
-		keys = append(keys, found...)
-	}
+	keys := generatedPaths()
 	untouched := runAfresh(t, []string{"true"}, scene{}, keys)
 
 	var failing, changing int

@@ -6,6 +6,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/boot"
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/job"
+	"github.com/early-sysctl/early-sysctl/internal/manager"
 	"github.com/early-sysctl/early-sysctl/internal/memory"
 )
 
@@ -15,7 +17,7 @@ const patience = 2 * time.Second
 // runAsInit returns only if there is no init to become. The kernel then panics,
 // as it would have without us.
 func (c *command) runAsInit(args []string) {
-	c.request, c.streams.Err.Queued = newRequest(), true
+	c.streams.Err.Queued = true
 	inits := []string{"/sbin/init", "/bin/sh"}
 	var mounts boot.Mounts
 	boot.Shield(&c.log, func() {
@@ -36,7 +38,7 @@ func (c *command) runAsInit(args []string) {
 	for _, program := range inits {
 		commands = append(commands, append([]string{program}, c.stray...))
 	}
-	if !c.has("unmount") {
+	if !c.unmount {
 		mounts = boot.Mounts{}
 	}
 	c.handOver(commands, mounts)
@@ -47,37 +49,29 @@ func (c *command) runAsInit(args []string) {
 // that starts, whatever failed.
 func (c *command) handOver(commands [][]string, mounts boot.Mounts) {
 	c.streams.Out.Queued, c.streams.Err.Queued = true, true
-	var manager *boot.Manager
+	var settings *manager.Manager
 	boot.Shield(&c.log, func() {
-		if c.turnedOff() {
+		if job.TurnedOff(&c.log) {
 			return
 		}
 		memory.Shed()
-		if err := boot.Supervise(append([]string{c.name}, c.own...), boot.WorkTimeout, &c.log); err != nil {
-			if c.has("watch") {
+		if err := boot.Supervise(append([]string{c.Program}, c.own...), boot.WorkTimeout, &c.log); err != nil {
+			if c.watch {
 				c.log.Say(diag.Error, "--watch is left out, as no child can be started: "+err.Error())
-				delete(c.given, "watch")
+				c.watch = false
 			}
-			c.work()
+			c.apply()
 		}
-		if c.has("system-conf") {
+		if c.SystemConf {
 			// Read now, so that %H has a host name that was just set. The
 			// problems in the files have been reported with the rest.
-			manager = boot.ReadManager(&conf.Reader{Root: c.root(), NoEtc: c.has("no-etc")}, false)
-			c.configureLog(manager)
+			settings = manager.Read(&conf.Reader{Root: c.Sources().Root, NoEtc: c.NoEtc}, conf.OwnIdentity())
+			c.configureLog(settings)
 		}
 	})
-	boot.Exec(commands, manager, &c.log, func() {
+	boot.Exec(commands, settings, &c.log, func() {
 		c.streams.Flush(patience, false) // while there is a /dev/kmsg for what is left
 		mounts.Undo(&c.log)
 		c.streams.Flush(patience, false)
 	})
-}
-
-func (c *command) turnedOff() bool {
-	off := boot.Disabled()
-	if off {
-		c.log.Say(diag.Notice, "rd.early_sysctl=0 is on the kernel command line: nothing is applied")
-	}
-	return off
 }

@@ -12,7 +12,6 @@ package main
 
 import (
 	"os"
-	"path"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -20,68 +19,69 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/boot"
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
-	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/job"
+	"github.com/early-sysctl/early-sysctl/internal/manager"
 	"github.com/early-sysctl/early-sysctl/internal/view"
 )
 
 // version is also the default of the Makefile's VERSION, which replaces it.
-var version = "0.1.0"
+var version = "0.2.0"
 
 // command is one invocation.
 type command struct {
-	*request
-	name    string
+	request
 	log     diag.Log
 	streams *diag.Streams
+	report  view.Report
 	// worker is nil unless a parent is waiting to hand over.
 	worker *boot.Worker
 }
 
 func main() {
-	c := &command{name: "early-sysctl", streams: diag.NewStreams()}
+	c := &command{streams: diag.NewStreams()}
 	c.log = diag.Log{Level: diag.Info, Deliver: c.streams.Deliver}
 	args := os.Args
-	if len(args) > 0 {
-		c.name, args = args[0], args[1:]
+	if c.Program = "early-sysctl"; len(args) > 0 {
+		c.Program, args = args[0], args[1:]
 	}
 	c.run(args)
 	c.streams.Flush(patience, c.worker == nil)
 	c.worker.Release(false) // not deferred: a panic must look like a crash to the parent
 	boot.LeaveTerminal()
-	if c.log.Failed {
+	if c.log.First != nil || c.report.Failed {
 		os.Exit(1)
 	}
 	os.Exit(0) // u-root's busybox would go on
 }
 
+// run chooses what to do. Nothing that it calls asks again.
 func (c *command) run(args []string) {
-	if boot.IsInit() {
+	if conf.IsInit() {
 		c.runAsInit(args)
 		return
 	}
-	var err error
-	if c.request, err = parse(args); err != nil {
+	if err := c.parse(args); err != nil {
 		c.usageError(err.Error())
 		return
 	}
 	c.worker = boot.AsWorker()
+	c.configureLog(nil)
 	switch conflict := c.conflict(c.exec != nil || c.worker != nil); {
-	case c.has("help"):
-		c.print(help())
-	case c.has("version"):
-		c.print("early-sysctl " + version + "\n")
+	case c.answer != "":
+		c.print(c.answer)
 	case conflict != "":
 		c.usageError(conflict)
-	case c.exec != nil && c.mode == view.Apply:
-		c.configureLog(nil)
+	case c.mode != "":
+		c.showView()
+	case c.exec != nil:
 		c.handOver([][]string{c.exec}, boot.Mounts{})
 	default:
-		c.configureLog(nil)
-		c.work()
+		c.apply()
 	}
 }
 
 func (c *command) usageError(problem string) {
+	c.log.Level = max(c.log.Level, diag.Error)
 	c.log.Say(diag.Error, "early-sysctl: "+problem+" (see --help)")
 }
 
@@ -97,31 +97,29 @@ func (c *command) print(text string) {
 	})
 }
 
-func (c *command) role() plan.Role {
-	switch path.Base(c.name) {
-	case "systemd-sysctl":
-		return plan.SystemdSysctl
-	case "systemd-modules-load":
-		return plan.SystemdModulesLoad
+// record keeps the messages too, if they are to be printed as JSON.
+func (c *command) record(mode view.Mode) {
+	if c.report.Mode = mode; c.json {
+		c.log.Tap = c.report.AddMessage
 	}
-	return plan.EarlySysctl
+}
+
+func (c *command) printJSON() {
+	if c.json {
+		c.print(c.report.JSON(c.log.First == nil && !c.report.Failed))
+	}
 }
 
 // configureLog takes system.conf and systemd's words on the kernel command line,
 // if m is set, then the environment, then the options, each overriding the one before.
-func (c *command) configureLog(m *boot.Manager) {
-	choices := func(setting, variable, option string) (words []string) {
-		if m != nil {
-			words = append([]string{m.Value(setting)}, conf.ReadCmdline().Values("systemd."+strings.ReplaceAll(option, "-", "_"))...)
-		}
-		return append(append(words, strings.Split(os.Getenv(variable), ",")...), c.given[option])
+func (c *command) configureLog(m *manager.Manager) {
+	var levels, targets []string
+	if m != nil {
+		levels = append([]string{m.Value("LogLevel")}, conf.ReadCmdline().Values("systemd.log_level")...)
+		targets = append([]string{m.Value("LogTarget")}, conf.ReadCmdline().Values("systemd.log_target")...)
 	}
-	for _, word := range choices("LogLevel", "SYSTEMD_LOG_LEVEL", "log-level") {
-		if level, ok := diag.ParseLevel(word); ok {
-			c.log.Level = level
-		}
-	}
-	for _, word := range choices("LogTarget", "SYSTEMD_LOG_TARGET", "log-target") {
+	c.log.Level = job.Level(levels, c.logLevel)
+	for _, word := range append(append(targets, strings.Split(os.Getenv("SYSTEMD_LOG_TARGET"), ",")...), c.logTarget) {
 		if target, ok := diag.ParseTarget(word); ok {
 			c.streams.Target = target
 		}

@@ -5,13 +5,28 @@ import (
 	"strconv"
 	"strings"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/view"
 )
+
+// request is a parsed command line.
+type request struct {
+	job.Job
+	// mode is the view to show, or "" to act.
+	mode view.Mode
+	// answer is the text of --help or --version.
+	answer string
+
+	inline, watch, unmount, json, brief        bool
+	save, revert, explain, logLevel, logTarget string
+	// exec is the program to become, with its arguments.
+	exec []string
+	// own is the options before --exec, for a worker; stray is what PID 1 passes on.
+	own, stray []string
+}
 
 // trait is something that sets an option apart.
 type trait uint8
@@ -27,137 +42,186 @@ type option struct {
 	name, short, argument string
 	traits                trait
 	help                  string
+	// into is where it goes: a field, a view, or a function that says what is wrong with it.
+	into any
 }
 
 // options is the one list that parsing and --help use. A test holds the manual
 // page and the completion to it.
-var options = [...]option{
-	{"prefix", "", "PATH", systemds | atBoot, "Only the keys below PATH (repeatable)"},
-	{"interface", "", "NAME", atBoot, "Only the keys of one network interface (repeatable)"},
-	{"inline", "", "", systemds, "Take the operands as lines, not as files"},
-	{"strict", "", "", systemds | atBoot, "Fail on missing and forbidden keys, and on warnings of --check"},
-	{"verify", "", "", systemds | atBoot, "Read each value back, and restore the old one if it differs"},
-	{"save", "", "NAME", systemds, "First save the operands' settings as /run/sysctl.d/NAME.conf"},
-	{"revert", "", "NAME", systemds, "First remove /run/sysctl.d/NAME.conf"},
-	{"modules", "", "", atBoot, "Load the listed modules even with FILE, --prefix or --interface"},
-	{"no-modules", "", "", atBoot, "Do not load the listed modules"},
-	{"load-missing", "", "", atBoot, "Also load the modules that keys and values need"},
-	{"jobs", "", "N", atBoot, "Load up to N modules at a time; 1 keeps the listed order"},
-	{"network", "", "", atBoot, "Also apply the kernel parameters in .network files"},
-	{"watch", "", "", atBoot, "Stay, and apply the keys of later interfaces and modules"},
-	{"exec", "", "PROGRAM", atBoot, "Then become PROGRAM, with all the words that follow"},
-	{"system-conf", "", "", atBoot, "Pass the process settings of system.conf on to that program"},
-	{"unmount", "", "", atBoot | later, "As PID 1, leave the mounts to that program as the kernel left them"},
-	{"initrd", "", "yes|no", atBoot | later, "Say whether this is an initrd, where boot hazards are held back"},
-	{"root", "", "DIR", atBoot, "Take configuration and modules from DIR"},
-	{"kernel", "", "RELEASE", atBoot, "Use the modules of RELEASE, or of the tree at that path"},
-	{"no-etc", "", "", atBoot, "Leave out the files of /etc and /run, except masks"},
-	{"dry-run", "n", "", 0, "Print what would be done"},
-	{"check", "", "", 0, "Print the mistakes in the configuration"},
-	{"explain", "", "KEY", 0, "Print a key's live value and the lines that bear on it"},
-	{"diff", "", "", 0, "Print the keys whose live value is not the configured one"},
-	{"list-files", "", "", 0, "Print the files that an image needs"},
-	{"cat-config", "", "", systemds, "Print the configuration files"},
-	{"tldr", "", "", systemds, "The same, without comments and empty lines"},
-	{"json", "", "", atBoot, "Print the results as JSON"},
-	{"log-level", "", "LEVEL", atBoot, "err, warning, notice, info (the default) or debug"},
-	{"log-target", "", "TARGET", atBoot, "auto (the default), console or kmsg"},
-	{"no-pager", "", "", systemds, "Accepted for compatibility; there is never a pager"},
-	{"help", "h", "", systemds, "Print this help"},
-	{"version", "", "", systemds, "Print the version"},
-}
-
-// request is a parsed command line.
-type request struct {
-	// given has the last argument of each option that was given.
-	given    map[string]string
-	operands []string
-	scope    minimal.Scope
-	mode     view.Mode
-	jobs     int
-	// exec is the program to become, with its arguments.
-	exec []string
-	// own is the options before --exec, for a worker; stray is what PID 1 passes on.
-	own, stray []string
-}
-
-func (r *request) has(name string) bool {
-	_, given := r.given[name]
-	return given
+func (r *request) options() []option {
+	return []option{
+		{"prefix", "", "PATH", systemds | atBoot, "Only the keys below PATH (repeatable)", &r.Prefixes},
+		{"interface", "", "NAME", atBoot, "Only the keys of one network interface (repeatable)", r.setInterface},
+		{"inline", "", "", systemds, "Take the operands as lines, not as files", &r.inline},
+		{"strict", "", "", systemds | atBoot, "Fail on missing and forbidden keys, and on warnings of --check", &r.Strict},
+		{"verify", "", "", systemds | atBoot, "Read each value back, and restore the old one if it differs", &r.Verify},
+		{"save", "", "NAME", systemds, "First save the operands' settings as /run/sysctl.d/NAME.conf", savePath(&r.save)},
+		{"revert", "", "NAME", systemds, "First remove /run/sysctl.d/NAME.conf", savePath(&r.revert)},
+		{"modules", "", "", atBoot, "Load the listed modules even with FILE, --prefix or --interface", choice(&r.Modules, "yes")},
+		{"no-modules", "", "", atBoot, "Do not load the listed modules", choice(&r.Modules, "no")},
+		{"load-missing", "", "", atBoot, "Also load the modules that keys and values need", &r.LoadMissing},
+		{"jobs", "", "N", atBoot, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
+		{"network", "", "", atBoot, "Also apply the kernel parameters in .network files", &r.Network},
+		{"watch", "", "", atBoot, "Stay, and apply the keys of later interfaces and modules", &r.watch},
+		{"exec", "", "PROGRAM", atBoot, "Then become PROGRAM, with all the words that follow", nil},
+		{"system-conf", "", "", atBoot, "Pass the process settings of system.conf on to that program", &r.SystemConf},
+		{"unmount", "", "", atBoot | later, "As PID 1, leave the mounts to that program as the kernel left them", &r.unmount},
+		{"initrd", "", "yes|no", atBoot | later, "Say whether this is an initrd, where boot hazards are held back", choice(&r.Initrd, "")},
+		{"root", "", "DIR", atBoot, "Take configuration and modules from DIR", r.setRoot},
+		{"kernel", "", "RELEASE", atBoot, "Use the modules of RELEASE, or of the tree at that path", r.setKernel},
+		{"no-etc", "", "", atBoot, "Leave out the files of /etc and /run, except masks", &r.NoEtc},
+		{"dry-run", "n", "", 0, "Print what would be done", view.DryRun},
+		{"check", "", "", 0, "Print the mistakes in the configuration", view.Check},
+		{"explain", "", "KEY", 0, "Print a key's live value and the lines that bear on it", r.setExplain},
+		{"diff", "", "", 0, "Print the keys whose live value is not the configured one", view.Diff},
+		{"list-files", "", "", 0, "Print the files that an image needs", view.ListFiles},
+		{"cat-config", "", "", systemds, "Print the configuration files", view.CatConfig},
+		{"tldr", "", "", systemds, "The same, without comments and empty lines", r.setBrief},
+		{"json", "", "", atBoot, "Print the results as JSON", &r.json},
+		{"log-level", "", "LEVEL", atBoot, "err, warning, notice, info (the default) or debug", r.setLogLevel},
+		{"log-target", "", "TARGET", atBoot, "auto (the default), console or kmsg", r.setLogTarget},
+		{"no-pager", "", "", systemds, "Accepted for compatibility; there is never a pager", nil},
+		{"help", "h", "", systemds, "Print this help", r.setHelp},
+		{"version", "", "", systemds, "Print the version", r.setVersion},
+	}
 }
 
 // set records one option, or says what is wrong with it.
-func (r *request) set(name, value string) (problem string) {
-	switch name {
-	case "prefix":
-		r.scope.Prefixes = append(r.scope.Prefixes, minimal.NormalizeArgument(value))
-	case "interface":
-		if !minimal.ValidInterface(value) {
-			return "give the name of a network interface"
-		}
-		r.scope.Interfaces = append(r.scope.Interfaces, value)
-	case "save", "revert":
+func (r *request) set(o *option, value string) (problem string) {
+	switch into := o.into.(type) {
+	case *bool:
+		*into = true
+	case *[]string:
+		*into = append(*into, value)
+	case view.Mode:
+		return r.setMode(into)
+	case func(string) string:
+		return into(value)
+	}
+	return ""
+}
+
+func (r *request) setMode(mode view.Mode) string {
+	if r.mode != "" && r.mode != mode {
+		return "it cannot be combined with --" + string(r.mode)
+	}
+	r.mode = mode
+	return ""
+}
+
+func (r *request) setExplain(key string) string {
+	r.explain = key
+	return r.setMode(view.Explain)
+}
+
+func (r *request) setBrief(string) string {
+	r.brief = true
+	return r.setMode(view.CatConfig)
+}
+
+func (r *request) setInterface(name string) (problem string) {
+	if problem = job.InterfaceProblem(name); problem == "" {
+		r.Interfaces = append(r.Interfaces, name)
+	}
+	return problem
+}
+
+func (r *request) setJobs(value string) string {
+	jobs, err := strconv.Atoi(value)
+	if err != nil || jobs < 1 {
+		return "give a number from 1 up"
+	}
+	r.Jobs = jobs
+	return ""
+}
+
+func (r *request) setRoot(dir string) (problem string) {
+	if problem = job.TakeDirectory(&dir); problem == "" {
+		r.Root = dir
+	}
+	return problem
+}
+
+func (r *request) setKernel(value string) (problem string) {
+	if value == "" || strings.Contains(value, "/") {
+		problem = job.TakeDirectory(&value)
+	}
+	if problem == "" {
+		r.Kernel = value
+	}
+	return problem
+}
+
+func (r *request) setLogLevel(value string) string {
+	if _, ok := diag.ParseLevel(value); !ok {
+		return "give err, warning, notice, info or debug"
+	}
+	r.logLevel = value
+	return ""
+}
+
+func (r *request) setLogTarget(value string) string {
+	if _, ok := diag.ParseTarget(value); !ok {
+		return "give auto, console or kmsg"
+	}
+	r.logTarget = value
+	return ""
+}
+
+func (r *request) setHelp(string) string {
+	r.answer = r.help()
+	return ""
+}
+
+func (r *request) setVersion(string) string {
+	r.answer = "early-sysctl " + version + "\n"
+	return ""
+}
+
+func savePath(into *string) func(string) string {
+	return func(name string) string {
 		var err error
-		if value, err = minimal.SavePath(value); err != nil {
+		if *into, err = minimal.SavePath(name); err != nil {
 			return err.Error()
 		}
-	case "modules", "no-modules":
-		delete(r.given, "modules")
-		delete(r.given, "no-modules")
-	case "jobs":
-		jobs, err := strconv.Atoi(value)
-		if err != nil || jobs < 1 {
-			return "give a number from 1 up"
-		}
-		r.jobs = jobs
-	case "root", "kernel":
-		if name == "root" || value == "" || strings.Contains(value, "/") {
-			if st, err := conf.Root("").Stat(value); err != nil || st.Mode&unix.S_IFMT != unix.S_IFDIR {
-				return "there is no such directory"
-			}
-			value = conf.Absolute(value)
-		}
-	case "dry-run", "check", "explain", "diff", "list-files", "cat-config", "tldr":
-		mode := view.Mode(strings.Replace(name, "tldr", "cat-config", 1))
-		if r.mode != view.Apply && r.mode != mode {
-			return "it cannot be combined with --" + string(r.mode)
-		}
-		r.mode = mode
-	case "initrd":
-		if _, ok := conf.Bool(value); !ok {
+		return ""
+	}
+}
+
+// choice takes a yes or no: the one that is fixed, or else the argument.
+func choice(into **bool, fixed string) func(string) string {
+	return func(value string) string {
+		yes, ok := conf.Bool(fixed + value)
+		if !ok {
 			return "give yes or no"
 		}
-	case "log-level":
-		if _, ok := diag.ParseLevel(value); !ok {
-			return "give err, warning, notice, info or debug"
-		}
-	case "log-target":
-		if _, ok := diag.ParseTarget(value); !ok {
-			return "give auto, console or kmsg"
-		}
+		*into = &yes
+		return ""
 	}
-	r.given[name] = value
-	return ""
 }
 
 // conflict says why the options do not go together, or gives "".
 func (r *request) conflict(handsOver bool) string {
-	acts := r.mode == view.Apply || r.mode == view.DryRun
-	for _, name := range [...]string{"save", "revert", "exec", "watch"} {
-		if r.has(name) && (!acts || name == "watch" && r.mode != view.Apply) {
-			return "--" + name + " cannot be combined with --" + string(r.mode)
-		}
-	}
+	acts, operands := r.mode == "" || r.mode == view.DryRun, len(r.Files)+len(r.Lines) > 0
+	const with = " cannot be combined with --"
 	switch {
-	case r.mode == view.CatConfig && r.operands != nil:
+	case r.save != "" && !acts:
+		return "--save" + with + string(r.mode)
+	case r.revert != "" && !acts:
+		return "--revert" + with + string(r.mode)
+	case r.exec != nil && !acts:
+		return "--exec" + with + string(r.mode)
+	case r.watch && r.mode != "":
+		return "--watch" + with + string(r.mode)
+	case r.mode == view.CatConfig && operands:
 		return "--cat-config and --tldr take no operands"
-	case r.has("inline") && r.operands == nil:
+	case r.inline && !operands:
 		return "--inline needs the lines as operands"
-	case r.has("save") && r.operands == nil:
+	case r.save != "" && !operands:
 		return "--save needs operands"
-	case r.has("watch") && slices.Contains(r.operands, "-"):
+	case r.watch && slices.Contains(r.Files, "-"):
 		return "--watch cannot read standard input again: name a file"
-	case r.has("system-conf") && !handsOver && r.mode != view.DryRun && r.mode != view.Check && r.mode != view.ListFiles:
+	case r.SystemConf && !handsOver && r.mode != view.DryRun && r.mode != view.Check && r.mode != view.ListFiles:
 		return "--system-conf needs --exec, --dry-run, --check or --list-files"
 	}
 	return ""
@@ -170,9 +234,9 @@ ifsysctl. With FILE, apply that alone; - is standard input.
 
 `
 
-func help() string {
+func (r *request) help() string {
 	text := synopsis
-	for _, o := range &options {
+	for _, o := range r.options() {
 		usage := "     "
 		if o.short != "" {
 			usage = "  -" + o.short + ","

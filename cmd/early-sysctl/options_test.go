@@ -10,7 +10,7 @@ import (
 )
 
 func tableSpellings() (spellings []string) {
-	for _, o := range options {
+	for _, o := range new(request).options() {
 		if o.argument != "" && o.name != "exec" {
 			o.name += "="
 		}
@@ -27,7 +27,7 @@ func find(pattern, text string) (found []string) {
 }
 
 func TestHelpFollowsTheTable(t *testing.T) {
-	if got := find(`(?m)^  (?:-.,|   ) (--[a-z-]+=?)`, help()); !slices.Equal(got, tableSpellings()) {
+	if got := find(`(?m)^  (?:-.,|   ) (--[a-z-]+=?)`, new(request).help()); !slices.Equal(got, tableSpellings()) {
 		t.Errorf("got %q", got)
 	}
 }
@@ -38,7 +38,7 @@ func TestManualFollowsTheTable(t *testing.T) {
 		t.Fatal(err)
 	}
 	var want []string
-	for _, o := range options {
+	for _, o := range new(request).options() {
 		item := "Fl -" + o.name
 		switch {
 		case o.short != "":
@@ -82,7 +82,7 @@ func TestCompletionFollowsTheTable(t *testing.T) {
 }
 
 func TestParseAsInit(t *testing.T) {
-	r := newRequest()
+	r := &request{}
 	problems := r.takeFromKernel(strings.Fields("single --jobs 2 --wat -s --check --jobs=x a.conf --root=/ --strict --exec /a --watch b"))
 	got := strings.Join(slices.Concat(r.own, []string{"|"}, r.stray, []string{"|"}, r.exec), " ")
 	if want := "--jobs 2 a.conf --root=/ --strict | single --wat -s --check | /a --watch b"; got != want || len(problems) != 1 {
@@ -96,15 +96,16 @@ func FuzzArguments(f *testing.F) {
 	f.Add("single --watch --log-level -- --exec")
 	f.Fuzz(func(t *testing.T, line string) {
 		args := strings.Split(line, " ")
-		asInit := newRequest()
+		asInit := &request{}
 		asInit.takeFromKernel(args)
 		parents := []*request{asInit}
-		if r, err := parse(args); err == nil && r.exec != nil {
+		if r := new(request); r.parse(args) == nil && r.exec != nil {
 			parents = append(parents, r)
 		}
 		for _, parent := range parents {
-			worker, err := parse(parent.own)
-			if err != nil || worker.exec != nil || !slices.Equal(worker.operands, parent.operands) || worker.has("watch") != parent.has("watch") {
+			worker := &request{}
+			err := worker.parse(parent.own)
+			if err != nil || worker.exec != nil || !slices.Equal(slices.Concat(worker.Files, worker.Lines), slices.Concat(parent.Files, parent.Lines)) || worker.watch != parent.watch {
 				t.Errorf("the worker gets %q: %v", parent.own, err)
 			}
 		}

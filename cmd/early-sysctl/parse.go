@@ -8,40 +8,37 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/boot"
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
-	"github.com/early-sysctl/early-sysctl/internal/view"
 )
-
-func newRequest() *request {
-	return &request{given: map[string]string{}, mode: view.Apply}
-}
 
 // parse reads a command line as GNU getopt_long would. Everything after the
 // program of --exec is that program's.
-func parse(args []string) (*request, error) {
-	r := newRequest()
-	for rest := args; len(rest) > 0 && r.exec == nil && !r.has("help") && !r.has("version"); {
+func (r *request) parse(args []string) error {
+	for rest := args; len(rest) > 0 && r.exec == nil && r.answer == ""; {
 		word := rest[0]
 		r.own = args[:len(args)-len(rest)]
 		rest = rest[1:]
 		var err error
 		switch {
 		case word == "--":
-			r.operands, rest = append(r.operands, rest...), nil
+			r.Files, rest = append(r.Files, rest...), nil
 		case strings.HasPrefix(word, "--"):
 			var o *option
-			if o, err = longOption(word); err == nil {
+			if o, err = r.longOption(word); err == nil {
 				rest, err = r.take(o, word, rest)
 			}
 		case len(word) > 1 && word[0] == '-':
 			err = r.takeShort(word)
 		default:
-			r.operands = append(r.operands, word)
+			r.Files = append(r.Files, word)
 		}
 		if err != nil {
-			return nil, err
+			return err
 		}
 	}
-	return r, nil
+	if r.inline {
+		r.Files, r.Lines = nil, r.Files
+	}
+	return nil
 }
 
 // takeFlags reads the options that an image keeps for its PID 1.
@@ -51,7 +48,7 @@ func (r *request) takeFlags(reader *conf.Reader) {
 		word, at := rest[0], places[len(words)-len(rest)]
 		var o *option
 		if strings.HasPrefix(word, "--") {
-			o, _ = longOption(word)
+			o, _ = r.longOption(word)
 		}
 		var err error
 		if rest, err = r.takeAtBoot(o, rest); r.stray != nil {
@@ -66,10 +63,11 @@ func (r *request) takeFlags(reader *conf.Reader) {
 // takeFromKernel reads the words that the kernel gives PID 1. Options count only
 // if they are spelled in full.
 func (r *request) takeFromKernel(args []string) (problems []error) {
+	options := r.options()
 	for len(args) > 0 {
 		var o *option
 		name, _, _ := strings.Cut(args[0], "=")
-		if i := slices.IndexFunc(options[:], func(o option) bool { return "--"+o.name == name }); i >= 0 {
+		if i := slices.IndexFunc(options, func(o option) bool { return "--"+o.name == name }); i >= 0 {
 			o = &options[i]
 		}
 		var err error
@@ -91,14 +89,15 @@ func (r *request) takeAtBoot(o *option, words []string) (rest []string, err erro
 		}
 		return rest, err
 	case strings.HasSuffix(word, ".conf") && word[0] != '-':
-		r.operands, r.own = append(r.operands, word), append(r.own, word)
+		r.Files, r.own = append(r.Files, word), append(r.own, word)
 	default:
 		r.stray = append(r.stray, word)
 	}
 	return words[1:], nil
 }
 
-func longOption(word string) (*option, error) {
+func (r *request) longOption(word string) (*option, error) {
+	options := r.options()
 	name, _, _ := strings.Cut(word[2:], "=")
 	var all, first, preferred []*option
 	for i := range options {
@@ -143,7 +142,7 @@ func (r *request) take(o *option, word string, rest []string) ([]string, error) 
 	default:
 		value, rest = rest[0], rest[1:]
 	}
-	if problem := r.set(o.name, value); problem != "" {
+	if problem := r.set(o, value); problem != "" {
 		if o.argument != "" {
 			return rest, errors.New("--" + o.name + "=" + diag.Shorten(value) + ": " + problem)
 		}
@@ -157,8 +156,9 @@ func (r *request) take(o *option, word string, rest []string) ([]string, error) 
 
 func (r *request) takeShort(word string) error {
 	var chosen []*option
+	options := r.options()
 	for _, letter := range word[1:] {
-		i := slices.IndexFunc(options[:], func(o option) bool { return o.short == string(letter) })
+		i := slices.IndexFunc(options, func(o option) bool { return o.short == string(letter) })
 		if i < 0 {
 			return errors.New("unknown option " + diag.Shorten(word) + ": put -- before an operand that starts with a dash")
 		}

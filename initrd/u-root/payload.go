@@ -13,6 +13,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/check"
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
@@ -24,27 +25,32 @@ const inferredList = "usr/lib/modules-load.d/zz-early-sysctl-inferred.conf"
 // payload gives the configuration and modules that --list-files would name, and
 // shows what --check finds.
 func payload(o options) ([]cpio.Record, error) {
-	job := plan.Job{
-		Purpose: plan.Pack, Image: true, Root: conf.Root(strings.TrimSuffix(o.config, "/")), Kernel: o.modules,
-		Initrd: o.appendOnly, Modules: true, LoadMissing: o.loadMissing, Network: o.network,
-	}
-	p := plan.Read(job)
+	j := job.Job{Options: job.Options{Root: o.config, Kernel: o.modules, LoadMissing: o.loadMissing, Network: o.network, Initrd: &o.appendOnly}}
+	sources, kernel := j.ForImage()
+	sources.KeepLines = true
+	p, problems := plan.Read(sources, kernel)
+	resolved := p.Resolve(p.ForImage())
 	var inferred []kmod.Request
 	var list string
-	for _, request := range p.Inferred() {
-		if p.ModulePlan().Loads(request.Name) {
+	for _, request := range p.ForImage() {
+		if resolved.Loads(request.Name) {
 			inferred, list = append(inferred, request), list+request.Name+"\n"
 		}
 	}
-	if err := showFindings(job, inferred, o.strict); err != nil {
-		return nil, err
+	findings := check.Run(p, problems, inferred)
+	for _, f := range findings {
+		log.Print(f)
 	}
+	if o.strict && len(findings) > 0 {
+		return nil, errors.New("nothing was written, because of -strict")
+	}
+	files, _ := p.Files(resolved)
 
 	records := []cpio.Record{cpio.StaticFile(boot.FlagsFile[1:], o.flags(), 0o644)}
 	if list != "" {
 		records = append(records, cpio.StaticFile(inferredList, "# The modules that the settings in sysctl.d need.\n"+list, 0o644))
 	}
-	for _, f := range p.Files() {
+	for _, f := range files {
 		switch {
 		case f.Kind != plan.ConfigFile: // modules get a tree of their own, below
 		case f.Link != "":
@@ -57,7 +63,7 @@ func payload(o options) ([]cpio.Record, error) {
 			records = append(records, record)
 		}
 	}
-	modules, err := moduleRecords(p.ModulePlan(), o.appendOnly)
+	modules, err := moduleRecords(resolved, o.appendOnly)
 	return append(records, modules...), err
 }
 
@@ -72,20 +78,6 @@ func (o options) flags() (text string) {
 		}
 	}
 	return text
-}
-
-func showFindings(job plan.Job, inferred []kmod.Request, strict bool) error {
-	job.Purpose = plan.Inspect
-	p := plan.Read(job)
-	p.Listed = append(p.Listed, inferred...)
-	findings := check.Run(p)
-	for _, f := range findings {
-		log.Print(f)
-	}
-	if strict && len(findings) > 0 {
-		return errors.New("nothing was written, because of -strict")
-	}
-	return nil
 }
 
 // imagePath gives a file's name in the archive. Only the winner of each name is

@@ -6,6 +6,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/manager"
 )
 
 // Shield runs f and turns a panic into a message.
@@ -24,7 +25,7 @@ func Shield(log *diag.Log, f func()) {
 
 // Exec applies m, which may be nil, and becomes the first of the commands that
 // can be started. It calls last before each try, and returns only if all fail.
-func Exec(commands [][]string, m *Manager, log *diag.Log, last func()) {
+func Exec(commands [][]string, m *manager.Manager, log *diag.Log, last func()) {
 	searchPath, ok := syscall.Getenv("PATH")
 	if !ok {
 		searchPath = conf.SearchPath
@@ -39,9 +40,9 @@ func Exec(commands [][]string, m *Manager, log *diag.Log, last func()) {
 			go func() {
 				runtime.LockOSThread()
 				Shield(log, func() {
-					m.apply(reports)
+					m.Apply(reports)
 					last()
-					m.restrictCalls(program, reports)
+					m.RestrictCalls(program, reports)
 				})
 				// This undoes the Go runtime's raising of RLIMIT_NOFILE, unless the
 				// limit has been set since.

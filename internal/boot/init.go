@@ -1,6 +1,5 @@
 // Package boot is the part that hands over to another program: being PID 1,
-// doing the work in a child so that no crash can end the boot, and passing on
-// the process settings of system.conf.
+// and doing the work in a child so that no crash can end the boot.
 package boot
 
 import (
@@ -16,27 +15,6 @@ import (
 )
 
 const self = "/proc/self/exe"
-
-// IsInit reports whether this process is the system's init, whose exit would
-// panic the kernel. A container's PID 1 is not: it has a /proc, and that shows
-// a PID namespace other than the first, whose number is fixed.
-func IsInit() bool {
-	if unix.Getpid() != 1 {
-		return false
-	}
-	namespace, err := conf.Readlink("/proc/self/ns/pid")
-	return err != nil || namespace == "pid:[4026531836]"
-}
-
-// Disabled reports whether the kernel command line turns early-sysctl off.
-func Disabled() bool {
-	values := conf.ReadCmdline().Values("rd.early_sysctl")
-	if values == nil {
-		return false
-	}
-	on, ok := conf.Bool(values[len(values)-1])
-	return ok && !on
-}
 
 // Prepare does what a bare PID 1 needs first, and gives the programs to try as
 // the real init, and the mounts that it made.

@@ -10,7 +10,9 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/diagnose"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/known"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
@@ -39,14 +41,19 @@ type checker struct {
 	settings []*minimal.Setting
 	modules  *kmod.Plan
 	findings []Finding
-	// liveKeys is filled on the first search for a near key.
-	liveKeys []string
+	// keys is filled on the first search for a near key.
+	keys []string
 }
 
-// Run checks a plan that was read for plan.Inspect. The findings are in order
-// of file and line.
-func Run(p *plan.Plan) []Finding {
-	c := &checker{Plan: p, config: p.FullConfig(), modules: p.ModulePlan()}
+// Run checks a plan that has kept its lines, given the problems of reading it and
+// any modules beyond its own that will be loaded. The findings are in order of
+// file and line.
+func Run(p *plan.Plan, problems []diag.Message, loaded []kmod.Request) []Finding {
+	// It is about the next boot, when nothing is loaded yet.
+	modules := p.Resolve(append(p.Inferred(func(known.Need) bool { return p.LoadMissing }), loaded...))
+	defer modules.Close()
+	config, more := p.FullConfig()
+	c := &checker{Plan: p, config: config, modules: modules}
 	c.settings = slices.DeleteFunc(c.config.Settings(), func(s *minimal.Setting) bool { return !p.Scope.Reaches(s) })
 
 	for i := range c.config.Lines {
@@ -58,12 +65,12 @@ func Run(p *plan.Plan) []Finding {
 	for _, s := range c.settings {
 		// One cause is enough: a misspelled key is also an unknown one.
 		switch {
-		case minimal.KeyMistake(s).ID != "":
+		case diagnose.KeyMistake(s).ID != "":
 		case s.Exclusion:
 			c.idleExclusion(s)
 		case c.removed(s), c.unloadedModule(s):
-		case p.Sys != nil:
-			c.liveKey(s)
+		default:
+			c.key(s)
 		}
 	}
 	c.resets()
@@ -71,7 +78,7 @@ func Run(p *plan.Plan) []Finding {
 	c.listedModules()
 	c.installCommands()
 	c.ignoredFiles()
-	for _, m := range p.Reader.Problems {
+	for _, m := range append(append(problems, more...), modules.Reader.Problems...) {
 		if m.Level <= diag.Warning {
 			c.add("input", m.Level, m.Origin, m.Text)
 		}
@@ -96,7 +103,7 @@ func (c *checker) add(id string, level diag.Level, at diag.Origin, text string) 
 }
 
 func (c *checker) spelling(line *minimal.Setting) {
-	for _, m := range [...]minimal.Mistake{minimal.KeyMistake(line), minimal.ValueMistake(line)} {
+	for _, m := range [...]diagnose.Mistake{diagnose.KeyMistake(line), diagnose.ValueMistake(line)} {
 		level := diag.Error
 		if m.Tolerated {
 			level = diag.Warning
@@ -109,7 +116,7 @@ func (c *checker) spelling(line *minimal.Setting) {
 }
 
 func (c *checker) ignoredFiles() {
-	for _, f := range c.Reader.Files {
+	for _, f := range append(c.Met(), c.modules.Reader.Files...) {
 		name, suffix := path.Base(f.Path), ".conf"
 		if f.Format == conf.Network && !strings.HasSuffix(path.Dir(f.Path), ".d") {
 			suffix = ".network"

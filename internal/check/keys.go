@@ -8,23 +8,23 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/diagnose"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/known"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
 // removed finds a key that Linux has dropped, unless the kernel is older.
 func (c *checker) removed(s *minimal.Setting) bool {
-	removal, ok := minimal.RemovalOf(s.Key)
-	if !ok || s.Optional || c.Sys != nil && c.Sys.Exists(s.Key) {
+	removal, ok := diagnose.RemovalOf(s.Key)
+	if !ok || s.Optional || c.Kernel.Key(s.Key).Mode != 0 {
 		return false
 	}
-	// Of an image without modules, the kernel is unknown.
-	if !c.Image || c.Kernel != "" || len(c.modules.Trees) > 0 {
-		if major, minor := version(c.modules.Release); major > 0 && (major < removal.Major || major == removal.Major && minor < removal.Minor) {
-			return false
-		}
+	if major, minor := version(c.Kernel.Release()); major > 0 && (major < removal.Major || major == removal.Major && minor < removal.Minor) {
+		return false
 	}
-	c.add("removed-key", diag.Warning, s.Origin, minimal.Shown(s.Key)+" does not exist: "+minimal.DescribeRemoval(removal))
+	c.add("removed-key", diag.Warning, s.Origin, minimal.Shown(s.Key)+" does not exist: "+diagnose.DescribeRemoval(removal))
 	return true
 }
 
@@ -35,36 +35,41 @@ func version(release string) (major, minor int) {
 	return major, minor
 }
 
-// liveKey holds a setting against the running kernel's keys.
-func (c *checker) liveKey(s *minimal.Setting) {
-	if s.IsPattern() {
-		c.livePattern(s)
-		return
-	}
-	if mode, exists := c.Sys.Mode(s.Key); exists {
-		if why := minimal.WhyUnwritable(mode); why != "" && !s.Optional {
+// key holds a setting against the kernel's keys.
+func (c *checker) key(s *minimal.Setting) {
+	switch key := c.Kernel.Key(s.Key); {
+	case s.Optional || c.comesLater(s):
+	case s.IsPattern():
+		c.pattern(s)
+	case key.Mode != 0:
+		if why := diagnose.WhyUnwritable(key.Mode); why != "" {
 			c.add("read-only", diag.Error, s.Origin, minimal.Shown(s.Key)+" cannot be set, as "+why)
 		}
-		return
+	case !key.Missing:
+	case minimal.InterfaceOf(s.Key) == "" || c.Kernel.HasInterface(minimal.InterfaceOf(s.Key)) || c.Kernel.Key(forInterface(s.Key, "lo")).Missing:
+		c.unknown(s, " does not exist")
+	case s.Interface != minimal.InterfaceOf(s.Key): // ifsysctl-NAME waits for NAME by itself
+		c.add("no-interface", diag.Warning, s.Origin, minimal.Shown(s.Key)+" does not exist: "+diagnose.DescribeMissingInterface(minimal.InterfaceOf(s.Key)))
 	}
-	if _, comesLater := c.Sys.MissingModule(s.Key); comesLater || s.Optional {
-		return
-	}
-	if name, absent := c.Sys.MissingInterface(s.Key); absent && c.Sys.Exists(forInterface(s.Key, "lo")) {
-		if s.Interface != name { // ifsysctl-NAME waits for NAME by itself
-			c.add("no-interface", diag.Warning, s.Origin, minimal.Shown(s.Key)+" does not exist: "+minimal.DescribeMissingInterface(name))
-		}
-		return
-	}
-	c.unknown(s, " does not exist")
 }
 
-// livePattern finds a pattern that no interface could make match.
-func (c *checker) livePattern(s *minimal.Setting) {
+// comesLater reports whether a setting's key is yet to come with its module.
+func (c *checker) comesLater(s *minimal.Setting) bool {
+	return slices.ContainsFunc(plan.Needs(s), func(need known.Need) bool { return !need.ForValue() && !c.Kernel.Provides(need) })
+}
+
+func (c *checker) allKeys() []string {
+	if c.keys == nil {
+		c.keys = c.Kernel.Keys()
+	}
+	return c.keys
+}
+
+// pattern finds one that no interface could make match.
+func (c *checker) pattern(s *minimal.Setting) {
 	for _, pattern := range s.Patterns() {
-		_, comesLater := c.Sys.MissingModule(pattern)
-		if comesLater || s.Optional || strings.Contains(pattern, "..") ||
-			slices.ContainsFunc(glob.Expand(forInterface(pattern, "*"), c.Sys.List), c.Sys.Exists) {
+		pattern = forInterface(pattern, "*")
+		if strings.Contains(pattern, "..") || c.allKeys() == nil || slices.ContainsFunc(c.allKeys(), func(key string) bool { return glob.MatchPath(pattern, key) }) {
 			return
 		}
 	}
@@ -103,11 +108,8 @@ func (c *checker) nearest(key string) (near string, isSlip bool) {
 	if len(key) > longestKey {
 		return "", false
 	}
-	if c.liveKeys == nil {
-		c.collectKeys("")
-	}
 	best := len(key)/3 + 1
-	for _, candidate := range c.liveKeys {
+	for _, candidate := range c.allKeys() {
 		d := conf.Distance(key, candidate, best)
 		if path.Base(candidate) == path.Base(key) {
 			d = min(d, slip+1)
@@ -117,18 +119,4 @@ func (c *checker) nearest(key string) (near string, isSlip bool) {
 		}
 	}
 	return near, near != "" && best <= slip
-}
-
-// collectKeys lists all keys, with lo standing for every interface.
-func (c *checker) collectKeys(dir string) {
-	for _, name := range c.Sys.List(dir) {
-		key := path.Join(dir, name)
-		switch _, owner, _ := minimal.SplitInterface(key); {
-		case owner != "" && owner != "lo":
-		case len(c.Sys.List(key)) > 0:
-			c.collectKeys(key)
-		default:
-			c.liveKeys = append(c.liveKeys, key)
-		}
-	}
 }

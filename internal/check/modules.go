@@ -16,12 +16,12 @@ func (c *checker) unloadedModule(s *minimal.Setting) (found bool) {
 	if s.Optional {
 		return false
 	}
-	for _, need := range c.Needs(s) {
+	for _, need := range plan.Needs(s) {
 		if c.provided(need) {
 			continue
 		}
 		what, module := minimal.Shown(s.Key), diag.Shorten(need.Module)
-		if need.ForValue {
+		if need.ForValue() {
 			what += " = " + diag.Shorten(s.Value)
 		}
 		why := "which nothing loads: add " + module + " to modules-load.d, or use --load-missing"
@@ -38,15 +38,15 @@ func (c *checker) unloadedModule(s *minimal.Setting) (found bool) {
 	return found
 }
 
-func (c *checker) provided(need plan.Need) bool {
+func (c *checker) provided(need known.Need) bool {
 	inTree := c.modules.Knows(need.Module)
 	switch {
 	case c.modules.Loads(need.Module), c.modules.IsBuiltin(need.Module):
 		return true
-	case need.Met && !kmod.Running{}.Has(need.Module): // there, yet no module
+	case c.Kernel.Provides(need) && !kmod.Running{}.Has(need.Module): // there, yet no module
 		return true
 	case inTree:
-		return need.ForValue && c.Root.HasProgram(c.modprobe())
+		return need.ForValue() && c.Root.HasProgram(c.modprobe())
 	}
 	// A listed module that is missing has a finding of its own.
 	return known.UsuallyBuiltIn(need.Module) || slices.ContainsFunc(c.Listed, func(r kmod.Request) bool {

@@ -3,7 +3,7 @@ package conf
 import (
 	"runtime"
 	"strings"
-	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
@@ -22,15 +22,16 @@ func ReadCmdline() Cmdline {
 	if line, ok := unix.Getenv("SYSTEMD_PROC_CMDLINE"); ok {
 		return Cmdline(line)
 	}
-	bootCmdline.Do(func() { bootCmdline.line = Cmdline(ReadValue(CmdlineOrigin.File)) })
-	return bootCmdline.line
+	if line := bootCmdline.Load(); line != nil && *line != "" {
+		return *line
+	}
+	line := Cmdline(ReadValue(CmdlineOrigin.File))
+	bootCmdline.Store(&line)
+	return line
 }
 
-// bootCmdline is read once: it never changes, and /proc may not stay in reach.
-var bootCmdline struct {
-	sync.Once
-	line Cmdline
-}
+// bootCmdline is kept once it is had: it never changes, and /proc may not stay in reach.
+var bootCmdline atomic.Pointer[Cmdline]
 
 // Words gives the parameters, without their quotes.
 func (c Cmdline) Words() []string {
@@ -106,4 +107,27 @@ func architectureName(machine, goarch string) string {
 func (r Root) Value(name string) string {
 	text, _, _ := r.read(name)
 	return Trim(text)
+}
+
+// IsInit reports whether this process is the system's init, whose exit would
+// panic the kernel. A container's PID 1 is not: it has a /proc, and that shows
+// a PID namespace other than the first, whose number is fixed.
+func IsInit() bool {
+	if unix.Getpid() != 1 {
+		return false
+	}
+	namespace, err := Readlink("/proc/self/ns/pid")
+	return err != nil || namespace == "pid:[4026531836]"
+}
+
+// Identity is who runs a program, and in which boot.
+type Identity struct {
+	UID, GID int
+	// BootID is "" if it cannot be told.
+	BootID string
+}
+
+// OwnIdentity gives this process's.
+func OwnIdentity() Identity {
+	return Identity{unix.Getuid(), unix.Getgid(), strings.ReplaceAll(ReadValue("/proc/sys/kernel/random/boot_id"), "-", "")}
 }

@@ -59,6 +59,11 @@ type Reader struct {
 	bases        []string
 }
 
+// Fresh gives a reader of the same files that has met none yet.
+func (r *Reader) Fresh() *Reader {
+	return &Reader{Root: r.Root, NoEtc: r.NoEtc, Removed: r.Removed, bases: r.bases}
+}
+
 // maxProblems keeps a binary file from holding up the boot on a slow console.
 const maxProblems = 100
 

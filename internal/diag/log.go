@@ -1,18 +1,20 @@
 package diag
 
-// Log passes on the messages at Level or more severe, and remembers whether
-// there was an error, shown or not.
+// Log passes on the messages at Level or more severe, and remembers the first
+// error, shown or not.
 type Log struct {
 	Level Level
 	// Deliver and Tap, if set, see each message that passes Level.
 	Deliver, Tap func(Message)
-	Failed       bool
+	First        *Message
 }
 
 // Add takes messages.
 func (l *Log) Add(messages ...Message) {
 	for _, m := range messages {
-		l.Failed = l.Failed || m.Level <= Error
+		if l.First == nil && m.Level <= Error {
+			l.First = new(m)
+		}
 		for _, see := range [...]func(Message){l.Tap, l.Deliver} {
 			if see != nil && m.Level <= l.Level {
 				see(m)

@@ -59,6 +59,17 @@ func (p *Plan) Unresolved(t Target) (m diag.Message, ok bool) {
 	return m, true
 }
 
+// Problems gives what is wrong with the plan before anything is loaded.
+func (p *Plan) Problems() []diag.Message {
+	problems := slices.Clone(p.Reader.Problems)
+	for _, target := range p.Targets {
+		if m, unresolved := p.Unresolved(target); unresolved {
+			problems = append(problems, m)
+		}
+	}
+	return problems
+}
+
 func (t Target) shownName() string {
 	if name, _ := normalize(t.Request.Name); t.Module != "" && t.Module != name {
 		return diag.Shorten(t.Module + " (for " + t.Request.Name + ")")

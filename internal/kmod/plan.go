@@ -60,6 +60,8 @@ type Plan struct {
 	Targets []Target
 	Trees   []*Tree
 	Release string
+	// Reader has the files of modprobe.d, and the problems in them and in the indexes.
+	Reader *conf.Reader
 
 	rules *Rules
 	steps map[string]*Step
@@ -69,10 +71,10 @@ type Plan struct {
 
 // NewPlan reads modprobe.d and finds the module trees. No index is opened until
 // a name is looked up. kernel is a release, "" for the running one, or the
-// absolute path of a tree. Problems go to r.
+// absolute path of a tree.
 func NewPlan(r *conf.Reader, kernel string, cmdline conf.Cmdline) *Plan {
 	trees := findTrees(r, kernel)
-	return &Plan{Trees: trees, Release: Release(kernel), rules: readRules(r, trees, cmdline), steps: map[string]*Step{}}
+	return &Plan{Trees: trees, Release: Release(kernel), Reader: r, rules: readRules(r, trees, cmdline), steps: map[string]*Step{}}
 }
 
 // Add extends the plan by one request.

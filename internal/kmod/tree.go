@@ -36,7 +36,8 @@ func Release(kernel string) string {
 }
 
 // Releases lists the kernels that a root has modules for.
-func Releases(r *conf.Reader) []string {
+func Releases(root conf.Root) []string {
+	r := &conf.Reader{Root: root}
 	return distinct(append(r.List(treeParents[0]), r.List(treeParents[1])...))
 }
 

@@ -107,12 +107,13 @@ func (r Result) Level(strict bool) diag.Level {
 		return diag.Debug
 	case r.Err == unix.ENOENT && (!strict || r.Presence == Expected):
 		return diag.Warning
-	case denied(r.Err) && !strict:
+	case Denied(r.Err) && !strict:
 		return diag.Debug
 	}
 	return diag.Error
 }
 
-func denied(err error) bool {
+// Denied reports whether an error is a lack of permission.
+func Denied(err error) bool {
 	return err == unix.EPERM || err == unix.EACCES || err == unix.EROFS
 }

@@ -29,7 +29,7 @@ type Write struct {
 func (c *Config) Expand(sys *ProcSys, scope Scope, visit func(Write)) {
 	for _, s := range c.order {
 		switch {
-		case s == nil || s.Exclusion:
+		case s == nil || s.Exclusion || !sys.IsOpen():
 		case s.IsPattern():
 			expansion{c, sys, s, visit}.within(scope)
 		case scope.Selects(s, s.Key):

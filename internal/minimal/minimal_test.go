@@ -71,11 +71,6 @@ func FuzzParse(f *testing.F) {
 			if s.Key != "" && (hasComponent(s.Key, "") || hasComponent(s.Key, ".")) {
 				t.Errorf("%q is not normal", s.Key)
 			}
-			for _, m := range []Mistake{KeyMistake(s), ValueMistake(s)} {
-				if (m.ID == "") != (m.Advice == "") {
-					t.Errorf("%+v", m)
-				}
-			}
 			if !s.IsPattern() && c.Winner(s.Key) != s {
 				t.Errorf("%q does not decide its own key", s)
 			}

@@ -23,18 +23,20 @@ type ProcSys struct {
 	buf      []byte
 }
 
-// OpenProcSys opens /proc/sys.
+// OpenProcSys opens /proc/sys. If that fails, it gives one that has no keys.
 func OpenProcSys() (*ProcSys, error) {
-	fd, err := unix.Open("/proc/sys", unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return nil, ErrNoProc
-	}
-	sys := &ProcSys{fd: fd, listings: map[string][]string{}, held: map[string]int{}}
-	if !sys.Exists("kernel") && len(sys.List("")) == 0 { // a bare mount point
-		unix.Close(fd)
-		return nil, ErrNoProc
+	sys := &ProcSys{listings: map[string][]string{}, held: map[string]int{}}
+	sys.fd, _ = unix.Open("/proc/sys", unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if !sys.Exists("kernel") && len(sys.List("")) == 0 { // no mount point, or a bare one
+		sys.Close()
+		return sys, ErrNoProc
 	}
 	return sys, nil
+}
+
+// IsOpen reports whether there are keys to be had.
+func (p *ProcSys) IsOpen() bool {
+	return p.fd >= 0
 }
 
 // Detach moves to a private copy of the mount, if the kernel allows that, so
@@ -50,6 +52,7 @@ func (p *ProcSys) Detach() {
 func (p *ProcSys) Close() {
 	p.Forget()
 	unix.Close(p.fd)
+	p.fd = -1
 }
 
 // Pin opens a key or directory, only to know it again with IsPinned.

@@ -55,6 +55,8 @@ type Parser struct {
 	Reader *conf.Reader
 	// Variables enables $INTERFACE and $SYSCTL_IF, which systemd lacks.
 	Variables bool
+	// Advise, if set, ends the message about a line that is no assignment.
+	Advise func(line string) string
 	// Late is passed on to the settings.
 	Late bool
 	// Interface is the one interface that the text is about, if any.
@@ -73,7 +75,11 @@ func (p Parser) ParseLine(at diag.Origin, line string, add func(Setting)) {
 	body, dash := strings.CutPrefix(line, "-")
 	key, value, assigns := strings.Cut(body, "=")
 	if !assigns && !dash {
-		p.Reader.Problem(diag.Error, at, diag.Quote(line)+notAssignment(line))
+		advice := " is not an assignment"
+		if p.Advise != nil {
+			advice = p.Advise(line)
+		}
+		p.Reader.Problem(diag.Error, at, diag.Quote(line)+advice)
 		return
 	}
 	s := Setting{
@@ -106,7 +112,7 @@ func plainSpaces(key, value string) string {
 	}
 	numbers := conf.Fields(value)
 	joined := strings.Join(numbers, " ")
-	if !isNumbers(joined) || !known.TakesNumbers(key, len(numbers)) || slices.ContainsFunc(strings.Split(value, " "), isGrouped) {
+	if !IsNumbers(joined) || !known.TakesNumbers(key, len(numbers)) || slices.ContainsFunc(strings.Split(value, " "), isGrouped) {
 		return value
 	}
 	return joined
@@ -119,7 +125,8 @@ func isGrouped(word string) bool {
 		!slices.ContainsFunc(groups[1:], func(group string) bool { return len(group) != 3 })
 }
 
-func isNumbers(s string) bool {
+// IsNumbers reports whether s has only digits, minus signs and spaces.
+func IsNumbers(s string) bool {
 	return s != "" && strings.Trim(s, "0123456789- \t") == ""
 }
 

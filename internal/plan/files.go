@@ -3,6 +3,7 @@ package plan
 import (
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
 
 // FileKind is why an image needs a file.
@@ -30,9 +31,7 @@ type File struct {
 }
 
 // Files lists what an image needs in order to behave as this plan does, each once.
-func (p *Plan) Files() []File {
-	modules := p.ModulePlan() // which reads modprobe.d
-	var files []File
+func (p *Plan) Files(modules *kmod.Plan) (files []File, problems []diag.Message) {
 	seen := map[string]bool{conf.DevNull: true}
 	add := func(root conf.Root, name string, kind FileKind) {
 		chain := append(root.Chain(name), "")
@@ -43,7 +42,7 @@ func (p *Plan) Files() []File {
 			}
 		}
 	}
-	for _, f := range p.Reader.Files {
+	for _, f := range append(p.Met(), modules.Reader.Files...) {
 		if !f.Outside && (f.State == conf.Used || f.State == conf.Masked) {
 			add(p.Root, f.Path, ConfigFile)
 		}
@@ -53,7 +52,7 @@ func (p *Plan) Files() []File {
 			continue
 		}
 		if lost := step.LostFile(); lost != "" {
-			p.Reader.Problem(diag.Warning, step.Request.Origin, lost)
+			problems = append(problems, diag.Message{Level: diag.Warning, Origin: step.Request.Origin, Text: lost})
 		}
 		add(step.Tree.Root, step.File, ModuleFile)
 	}
@@ -64,5 +63,5 @@ func (p *Plan) Files() []File {
 			}
 		}
 	}
-	return files
+	return files, problems
 }

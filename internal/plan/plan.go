@@ -1,159 +1,141 @@
-// Package plan reads every source of configuration into one Plan, and applies
-// it. A real run and each of the read-only views start from the same Plan.
+// Package plan reads every source of configuration into one Plan. A real run and
+// each of the views start from the same Plan, which never knows which it serves.
 package plan
 
 import (
 	"slices"
 
-	"golang.org/x/sys/unix"
-
-	"github.com/early-sysctl/early-sysctl/internal/boot"
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
-	"github.com/early-sysctl/early-sysctl/internal/iface"
+	"github.com/early-sysctl/early-sysctl/internal/diagnose"
+	"github.com/early-sysctl/early-sysctl/internal/kernel"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/manager"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/netconf"
 )
 
-// Role is the program whose job is being done.
-type Role uint8
-
-// The roles.
-const (
-	EarlySysctl Role = iota
-	SystemdSysctl
-	SystemdModulesLoad
-)
-
-// Purpose is what a plan is read for.
-type Purpose uint8
-
-// The purposes. All but Run also read the files of absent interfaces.
-const (
-	Run     Purpose = iota
-	Watch           // the files may be out of reach by the time they matter
-	Inspect         // keeps every line, overridden or not
-	Pack            // counts the modules that an image needs, whatever is loaded now
-)
-
-const sysctlConf = "/etc/sysctl.conf"
-
-// Job says what to read.
-type Job struct {
-	Role    Role
-	Purpose Purpose
-	Root    conf.Root
-	// Kernel is a release, the absolute path of a module tree, or "" for the running kernel.
-	Kernel string
-	// Image is set if the running system is not to be consulted at all.
-	Image bool
-	// Sys is nil if there are no live keys to look at.
-	Sys *minimal.ProcSys
-
-	Operands []string
-	Inline   bool
-	Scope    minimal.Scope
-	NoEtc    bool
-	// Initrd is set if the root file system is yet to be found.
-	Initrd bool
+// Sources says what to read, and what of it counts.
+type Sources struct {
+	Root  conf.Root
+	NoEtc bool
 	// Removed is a file to take as deleted.
 	Removed string
 
-	Modules, LoadMissing, Network, SystemConf bool
+	// Modules come from the kernel command line and modules-load.d, from files,
+	// and from what the settings need.
+	ModulesLoad bool
+	ModuleFiles []string
+	LoadMissing bool
+
+	// Settings come from these, in this order. Ifsysctl includes /etc/sysctl.conf.
+	Operands, Lines   []string
+	SysctlD, Ifsysctl bool
+	Credential        string
+	Network           bool
+	// Variables enables $INTERFACE.
+	Variables bool
+	Scope     minimal.Scope
+
+	SystemConf bool
+
+	// Initrd is set if the root file system is yet to be found, and HoldHazards if
+	// what would keep it from being found is then held back.
+	Initrd, HoldHazards bool
+	// KeepLines also keeps the lines that others override.
+	KeepLines bool
 }
 
-// Plan is a configuration, read and merged. Reading it changes nothing.
+// Plan is a configuration, read and merged.
 type Plan struct {
-	Job
-	Reader *conf.Reader
-	// Listed are the modules that modules-load.d and the command line ask for.
+	Sources
+	Kernel kernel.Kernel
+	// Listed are the modules that are asked for by name.
 	Listed []kmod.Request
-	// Manager is nil without Job.SystemConf.
-	Manager *boot.Manager
+	// Manager is nil without Sources.SystemConf.
+	Manager *manager.Manager
 
 	// Settings come in this order. Those in the middle and at the end depend on
 	// which interfaces exist.
 	base        minimal.Config
-	ifsysctl    iface.Ifsysctl
+	ifsysctl    []*netconf.Ifsysctl
 	credentials []minimal.Setting
-	networks    *iface.Networks
+	networks    *netconf.Networks
 
+	// reader has the files that were met; the ifsysctl-NAME files go before the
+	// one at ifsysctlAt.
+	reader     *conf.Reader
+	ifsysctlAt int
 	// flawed is set if there was a problem in the operands.
 	flawed bool
-
-	modules *kmod.Plan
 }
 
-// Read reads a job's configuration. What is wrong with it is in Reader.Problems.
-func Read(job Job) *Plan {
-	p := &Plan{Job: job, Reader: &conf.Reader{Root: job.Root, NoEtc: job.NoEtc, Removed: job.Removed}}
-	p.base.KeepLines = job.Purpose == Inspect
-	if job.Modules {
-		p.readModuleLists()
+// Read reads a configuration, and gives what is wrong with it. It changes nothing.
+func Read(sources Sources, k kernel.Kernel) (*Plan, []diag.Message) {
+	r := &conf.Reader{Root: sources.Root, NoEtc: sources.NoEtc, Removed: sources.Removed}
+	p := &Plan{Sources: sources, Kernel: k, reader: r, base: minimal.Config{KeepLines: sources.KeepLines}}
+	p.readModuleLists()
+	p.readOperands()
+	p.readSettings()
+	if p.Network {
+		p.networks = netconf.ReadNetworks(r)
 	}
-	switch {
-	case job.Role == SystemdModulesLoad:
-	case len(job.Operands) > 0:
-		before := len(p.Reader.Problems)
-		p.readOperands()
-		p.flawed = len(p.Reader.Problems) > before
-	default:
-		p.readSettings()
+	if p.SystemConf {
+		p.Manager = manager.Read(r, k.Identity())
 	}
-	if job.Network {
-		p.networks = iface.ReadNetworks(p.Reader)
-	}
-	if job.SystemConf {
-		p.Manager = boot.ReadManager(p.Reader, job.Image || job.Purpose == Pack)
-	}
-	for _, prefix := range job.Scope.Prefixes {
+	for _, prefix := range p.Scope.Prefixes {
 		for _, s := range p.base.Settings() {
 			if s.MissedByPrefix(prefix) {
-				p.Reader.Problem(diag.Warning, s.Origin, minimal.Shown(s.Key)+
+				r.Problem(diag.Warning, s.Origin, minimal.Shown(s.Key)+
 					" is skipped: --prefix does not see into braces: use a wildcard or a range there")
 			}
 		}
 	}
-	return p
+	return p, slices.Clip(r.Problems)
 }
 
-// Parser gives the parser for this plan's sysctl.d files.
-func (p *Plan) Parser() minimal.Parser {
-	return minimal.Parser{Reader: p.Reader, Variables: p.Role == EarlySysctl}
+// Parser gives a parser for this plan's sysctl.d files.
+func (p *Plan) Parser(r *conf.Reader) minimal.Parser {
+	return minimal.Parser{Reader: r, Variables: p.Variables, Advise: diagnose.NotAssignment}
 }
 
 func (p *Plan) readOperands() {
-	for i, operand := range p.Operands {
-		if !p.Inline {
-			name, text := p.Reader.ReadOperand(conf.Sysctl, operand)
-			p.Parser().Parse(name, text, p.base.Add)
-		} else if line := conf.Trim(operand); line != "" && !conf.IsComment(line) {
-			p.Parser().ParseLine(diag.Origin{File: "(argument)", Line: i + 1}, line, p.base.Add)
+	parser, before := p.Parser(p.reader), len(p.reader.Problems)
+	for _, operand := range p.Operands {
+		name, text := p.reader.ReadOperand(conf.Sysctl, operand)
+		parser.Parse(name, text, p.base.Add)
+	}
+	for i, line := range p.Lines {
+		if line = conf.Trim(line); line != "" && !conf.IsComment(line) {
+			parser.ParseLine(diag.Origin{File: "(argument)", Line: i + 1}, line, p.base.Add)
 		}
 	}
+	p.flawed = len(p.reader.Problems) > before
 }
 
 func (p *Plan) readSettings() {
-	files := p.Reader.DropIns(conf.Sysctl)
-	dropIns := len(files)
-	if p.Role == EarlySysctl {
-		if !p.linkedFrom(files, sysctlConf) {
-			files = append(files, sysctlConf)
+	const sysctlConf = "/etc/sysctl.conf"
+	parser := p.Parser(p.reader)
+	read := func(names ...string) {
+		for _, name := range names {
+			parser.Parse(name, p.reader.Read(conf.Sysctl, name), p.base.Add)
 		}
-		files = append(files, iface.IfsysctlFile)
-		p.ifsysctl = iface.FindIfsysctl(p.Reader)
 	}
-	for i, name := range files {
-		parser := p.Parser()
-		parser.Late = i >= dropIns
-		parser.Parse(name, p.Reader.Read(conf.Sysctl, name), p.base.Add)
+	var dropIns []string
+	if p.SysctlD {
+		dropIns = p.reader.DropIns(conf.Sysctl)
+		read(dropIns...)
 	}
-	if p.Purpose != Run {
-		p.ownSettings(slices.DeleteFunc(slices.Clone(p.ifsysctl.Names), conf.IsBackup))
+	if p.Ifsysctl {
+		if parser.Late = true; !p.linkedFrom(dropIns, sysctlConf) {
+			read(sysctlConf)
+		}
+		read(netconf.IfsysctlFile)
+		p.ifsysctl = netconf.FindIfsysctl(parser)
 	}
-	if dir, _ := unix.Getenv("CREDENTIALS_DIRECTORY"); dir != "" && !p.Image && p.Purpose != Pack {
-		name := dir + "/sysctl.extra"
-		p.Parser().Parse(name, p.Reader.ReadOutside(conf.Sysctl, name), func(s minimal.Setting) {
+	p.ifsysctlAt = len(p.reader.Files)
+	if p.Credential != "" {
+		p.Parser(p.reader).Parse(p.Credential, p.reader.ReadOutside(conf.Sysctl, p.Credential), func(s minimal.Setting) {
 			p.credentials = append(p.credentials, s)
 		})
 	}
@@ -168,68 +150,20 @@ func (p *Plan) linkedFrom(files []string, target string) bool {
 	})
 }
 
-func (p *Plan) ownSettings(names []string) []minimal.Setting {
-	var settings []minimal.Setting
-	for _, name := range names {
-		settings = append(settings, p.ifsysctl.Settings(name)...)
-	}
-	return settings
-}
-
-// Config gives the merged settings, for the interfaces in scope that exist now.
-// With no live keys to look at, every interface that has a file counts.
-func (p *Plan) Config() *minimal.Config {
-	return p.configFor(p.Scope)
-}
-
-func (p *Plan) configFor(scope minimal.Scope) *minimal.Config {
-	onlyNamed := len(scope.Interfaces) > 0 && len(scope.Prefixes) == 0
-	names := slices.DeleteFunc(slices.Clone(p.ifsysctl.Names), func(name string) bool {
-		if p.Sys == nil {
-			return conf.IsBackup(name)
-		}
-		return onlyNamed && !slices.Contains(p.Scope.Interfaces, name) || !p.Sys.HasInterface(name)
-	})
-	var links []iface.Link
-	switch {
-	case p.networks == nil || p.Sys == nil:
-	case onlyNamed:
-		for _, name := range p.Scope.Interfaces {
-			if link, ok := iface.LinkByName(name); ok {
-				links = append(links, link)
-			}
-		}
-	default:
-		var err error
-		if links, err = iface.Links(); err != nil {
-			p.Reader.Problem(diag.Error, diag.Origin{}, "no .network file is applied: the interfaces cannot be listed: "+err.Error())
+// Met gives the files that were met, read or not, in the order of reading.
+// modprobe.d is the module plan's.
+func (p *Plan) Met() []conf.File {
+	files := slices.Clone(p.reader.Files[:p.ifsysctlAt])
+	for _, own := range p.ifsysctl {
+		if !conf.IsBackup(own.Name) {
+			files = append(files, own.Files()...)
 		}
 	}
-	return p.merge(names, links)
+	return append(files, p.reader.Files[p.ifsysctlAt:]...)
 }
 
-// ConfigFor gives the merged settings as far as they concern one interface.
-func (p *Plan) ConfigFor(link iface.Link) *minimal.Config {
-	return p.merge([]string{link.Name}, []iface.Link{link})
-}
-
-// FullConfig is Config with the files of absent interfaces too.
-func (p *Plan) FullConfig() *minimal.Config {
-	offline := *p
-	offline.Sys = nil
-	return offline.Config()
-}
-
-func (p *Plan) merge(names []string, links []iface.Link) *minimal.Config {
-	more := append(p.ownSettings(names), p.credentials...)
-	if p.networks != nil {
-		more = append(more, p.networks.Settings(p.Reader, links)...)
-	}
-	return p.base.With(more)
-}
-
-// Save writes the operands' settings to a file from minimal.SavePath.
-// The old file stays unless they are whole, and not none.
+// Save writes the operands' settings to a file from minimal.SavePath. The old
+// file stays unless they are whole, and not none.
 func (p *Plan) Save(name string, log *diag.Log) {
 	say := func(level diag.Level, why string) { log.Say(level, name+": not saved: "+why) }
 	switch {
@@ -242,12 +176,4 @@ func (p *Plan) Save(name string, log *diag.Log) {
 			say(diag.Error, err.Error())
 		}
 	}
-}
-
-// Report moves the problems found so far to the log.
-func (p *Plan) Report(log *diag.Log) {
-	for _, m := range p.Reader.Problems {
-		log.Add(m)
-	}
-	p.Reader.Problems = nil
 }

@@ -12,9 +12,9 @@ import (
 const unset = "unset"
 
 // Explain records a key's live value and every line that bears on it, the
-// deciding one first. p must have been read for plan.Inspect.
-func (r *Report) Explain(p *plan.Plan, key string, log *diag.Log) {
-	config := p.Config()
+// deciding one first. p must have kept its lines.
+func (r *Report) Explain(p *plan.Plan, problems []diag.Message, sys *minimal.ProcSys, key string, log *diag.Log) {
+	config, more := p.Config(p.Scope)
 	winner := config.Winner(key)
 	var others []Setting
 	for i := range config.Lines {
@@ -35,21 +35,18 @@ func (r *Report) Explain(p *plan.Plan, key string, log *diag.Log) {
 	}
 
 	// Lines about other keys are --check's business.
-	for _, m := range p.Reader.Problems {
+	for _, m := range append(problems, more...) {
 		m.Level = max(m.Level, diag.Warning)
 		log.Add(m)
 	}
-	if p.Sys == nil {
-		return
-	}
-	switch live, err := p.Sys.Read(key); {
+	switch live, err := sys.Read(key); {
 	case err == nil:
 		for i := range r.Settings {
 			r.Settings[i].Live = &live
 		}
 	case r.Settings[0].Line == nil && (err == unix.ENOENT || err == unix.EISDIR || err == unix.EINVAL):
 		log.Say(diag.Error, minimal.Shown(key)+" is no key of this kernel, and no line names it: check the spelling")
-	case err != unix.ENOENT:
+	case err != unix.ENOENT && sys.IsOpen():
 		log.Say(diag.Notice, minimal.Shown(key)+" cannot be read: "+err.Error())
 	}
 }
@@ -78,9 +75,8 @@ func standing(p *plan.Plan, key string, line, winner *minimal.Setting) (status, 
 // hiddenLines gives the lines about key in the files that are never read.
 func hiddenLines(p *plan.Plan, key string) []Setting {
 	var rows []Setting
-	parser := p.Parser()
-	parser.Reader = &conf.Reader{Root: p.Root} // their faults are nobody's problem
-	for _, f := range p.Reader.Files {
+	parser := p.Parser(&conf.Reader{Root: p.Root}) // their faults are nobody's problem
+	for _, f := range p.Met() {
 		status, note := "masked", "by "+f.By
 		if f.State == conf.Ignored {
 			status, note = "ignored", "the name does not end in .conf"

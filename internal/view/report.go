@@ -54,6 +54,7 @@ type Setting struct {
 	Live *string
 	// Note is the reason for the status.
 	Note string
+	Err  error
 }
 
 // Process is one line of system.conf that is in force.
@@ -94,7 +95,7 @@ func (r *Report) addUnresolved(t kmod.Target) {
 
 // AddResult records what became of a write.
 func (r *Report) AddResult(result minimal.Result) {
-	s := Setting{Key: result.Key, Line: result.Setting, Status: result.Outcome.String()}
+	s := Setting{Key: result.Key, Line: result.Setting, Status: result.Outcome.String(), Err: result.Err}
 	if result.Err != nil {
 		s.Note = result.Err.Error()
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/check"
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/diagnose"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
@@ -15,19 +16,20 @@ import (
 const planned = "planned"
 
 // DryRun records what a run would do, in its order.
-func (r *Report) DryRun(p *plan.Plan, log *diag.Log) {
-	p.ReportModules(log)
-	for _, step := range p.ModulePlan().Steps {
+func (r *Report) DryRun(p *plan.Plan, sys *minimal.ProcSys, log *diag.Log) {
+	modules := p.ModulesToLoad()
+	log.Add(modules.Problems()...)
+	for _, step := range modules.Steps {
 		r.Modules = append(r.Modules, Module{Step: step, Status: planned})
 	}
-	if p.Sys != nil {
-		for _, w := range p.Config().Writes(p.Sys, p.Scope) {
-			if result, held := p.Hold(w); held {
-				p.Sys.Report(result, false, log)
-				r.AddResult(result)
-			} else {
-				r.Settings = append(r.Settings, Setting{Key: w.Key, Line: w.Setting, Status: planned})
-			}
+	config, problems := p.Config(p.Scope)
+	log.Add(problems...)
+	for _, w := range config.Writes(sys, p.Scope) {
+		if result, held := p.Hold(w); held {
+			diagnose.Report(sys, result, false, log)
+			r.AddResult(result)
+		} else {
+			r.Settings = append(r.Settings, Setting{Key: w.Key, Line: w.Setting, Status: planned})
 		}
 	}
 	if p.Manager != nil {
@@ -37,24 +39,23 @@ func (r *Report) DryRun(p *plan.Plan, log *diag.Log) {
 			}
 		}
 	}
-	p.Report(log)
 }
 
 // Check records the findings about a plan. Errors fail, and with strict so do warnings.
-func (r *Report) Check(p *plan.Plan, strict bool) {
-	r.Findings = check.Run(p)
+func (r *Report) Check(p *plan.Plan, problems []diag.Message, strict bool) {
+	r.Findings = check.Run(p, problems, nil)
 	for _, f := range r.Findings {
 		r.Failed = r.Failed || f.Level == diag.Error || strict
 	}
 }
 
-// Diff records the keys whose live value is not the configured one. p must have Sys.
-func (r *Report) Diff(p *plan.Plan, log *diag.Log) {
-	writes := minimal.Final(p.Config().Writes(p.Sys, p.Scope))
-	p.Report(log)
-	for _, w := range writes {
+// Diff records the keys whose live value is not the configured one.
+func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *diag.Log) {
+	config, problems := p.Config(p.Scope)
+	log.Add(problems...)
+	for _, w := range minimal.Final(config.Writes(sys, p.Scope)) {
 		row := Setting{Key: w.Key, Line: w.Setting}
-		live, err := p.Sys.Read(w.Key)
+		live, err := sys.Read(w.Key)
 		switch _, held := p.Hold(w); {
 		case held || err == nil && minimal.SameFields(live, w.Setting.Value):
 			continue
@@ -75,22 +76,26 @@ func (r *Report) Diff(p *plan.Plan, log *diag.Log) {
 
 // ListFiles records what an image needs.
 func (r *Report) ListFiles(p *plan.Plan, log *diag.Log) {
-	for _, f := range p.Files() {
+	modules := p.Resolve(p.ForImage())
+	_, problems := p.FullConfig()
+	files, lost := p.Files(modules)
+	log.Add(append(problems, lost...)...)
+	for _, f := range files {
 		// In a list of lines, such a name would be read as two other files.
 		if strings.Contains(f.Path, "\n") {
-			p.Reader.Problem(diag.Error, diag.Origin{File: f.Path}, "not listed: the name has a newline: rename it")
+			log.Add(diag.Message{Level: diag.Error, Origin: diag.Origin{File: f.Path}, Text: "not listed: the name has a newline: rename it"})
 			continue
 		}
 		r.Files = append(r.Files, File{Path: f.Path, Kind: f.Kind.String(), Link: f.Link})
 	}
-	p.ReportModules(log)
+	log.Add(modules.Problems()...)
 }
 
 // CatConfig records the text of each file that won its name, in the order read.
 // With brief, comments and empty lines are left out.
 func (r *Report) CatConfig(p *plan.Plan, brief bool, log *diag.Log) {
 	reader := &conf.Reader{Root: p.Root}
-	for _, f := range p.Reader.Files {
+	for _, f := range p.Met() {
 		if f.Outside || f.State == conf.Shadowed || f.State == conf.Ignored { // a credential is not for show
 			continue
 		}
@@ -102,7 +107,5 @@ func (r *Report) CatConfig(p *plan.Plan, brief bool, log *diag.Log) {
 		}
 		r.Files = append(r.Files, File{Path: f.Path, Kind: plan.ConfigFile.String(), Text: &text})
 	}
-	for _, m := range reader.Problems {
-		log.Add(m)
-	}
+	log.Add(reader.Problems...)
 }

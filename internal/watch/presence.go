@@ -5,6 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/known"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
@@ -14,7 +15,7 @@ type presence map[string]unit
 
 type unit struct {
 	// needs are the modules that it is known to need.
-	needs []plan.Need
+	needs []known.Need
 	// pin is its descriptor, or negative.
 	pin int
 }
@@ -34,25 +35,25 @@ func unitOf(key string) string {
 }
 
 // look brings the presence up to date, and gives the units that have appeared.
-func (present presence) look(p *plan.Plan, config *minimal.Config) (appeared map[string]bool) {
-	p.Sys.Forget()
+func (present presence) look(p *plan.Plan, sys *minimal.ProcSys, config *minimal.Config) (appeared map[string]bool) {
+	sys.Forget()
 	for name, u := range present {
-		if !p.Sys.Exists(name) || u.pin >= 0 && !p.Sys.IsPinned(name, u.pin) {
+		if !sys.Exists(name) || u.pin >= 0 && !sys.IsPinned(name, u.pin) {
 			present.drop(name)
 		}
 	}
 	appeared = map[string]bool{}
-	config.Expand(p.Sys, p.Scope, func(w minimal.Write) {
+	config.Expand(sys, p.Scope, func(w minimal.Write) {
 		name := unitOf(w.Key)
-		if _, known := present[name]; known || !p.Sys.Exists(name) {
+		if _, was := present[name]; was || !sys.Exists(name) {
 			return
 		}
-		u := unit{p.Needs(&minimal.Setting{Key: w.Key, Value: w.Setting.Value}), -1}
-		if slices.ContainsFunc(u.needs, func(n plan.Need) bool { return n.ForValue && !n.Met }) {
+		u := unit{known.NeedsOf(w.Key, w.Setting.Value), -1}
+		if slices.ContainsFunc(u.needs, func(n known.Need) bool { return n.ForValue() && !p.Kernel.Provides(n) }) {
 			return
 		}
 		if len(present) < maxPins {
-			u.pin, _ = p.Sys.Pin(name)
+			u.pin, _ = sys.Pin(name)
 		}
 		present[name], appeared[name] = u, true
 	})
@@ -70,7 +71,7 @@ func (present presence) drop(name string) {
 // stays when it goes, so looking is not enough.
 func (present presence) forget(module string) {
 	for name, u := range present {
-		if slices.ContainsFunc(u.needs, func(n plan.Need) bool { return n.Module == module }) {
+		if slices.ContainsFunc(u.needs, func(n known.Need) bool { return n.Module == module }) {
 			present.drop(name)
 		}
 	}

@@ -12,11 +12,11 @@ import (
 
 // settleDown leaves the working directory, which would keep its file system
 // busy, and keeps the operands readable from elsewhere.
-func settleDown(job *plan.Job) {
-	job.Operands = slices.Clone(job.Operands)
-	for i, operand := range job.Operands {
-		if !job.Inline && strings.Contains(operand, "/") {
-			job.Operands[i] = conf.Absolute(operand)
+func settleDown(sources *plan.Sources) {
+	sources.Operands = slices.Clone(sources.Operands)
+	for i, operand := range sources.Operands {
+		if strings.Contains(operand, "/") {
+			sources.Operands[i] = conf.Absolute(operand)
 		}
 	}
 	_ = unix.Chdir("/")
@@ -39,12 +39,12 @@ func outOfReach(old, fresh *plan.Plan) string {
 	if !fresh.Root.Exists("/") {
 		return string(fresh.Root)
 	}
-	for _, f := range fresh.Reader.Files {
+	for _, f := range fresh.Met() {
 		if f.Outside && f.State == conf.Unreadable {
 			return f.Path
 		}
 	}
-	if slices.ContainsFunc(old.Reader.Files, used) && !slices.ContainsFunc(fresh.Reader.Files, used) && !conf.Root("").Exists("/proc/self") {
+	if slices.ContainsFunc(old.Met(), used) && !slices.ContainsFunc(fresh.Met(), used) && !conf.Root("").Exists("/proc/self") {
 		return "the root file system"
 	}
 	return ""

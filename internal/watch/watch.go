@@ -6,15 +6,17 @@ package watch
 import (
 	"os"
 	"os/signal"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
-	"github.com/early-sysctl/early-sysctl/internal/iface"
+	"github.com/early-sysctl/early-sysctl/internal/link"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/run"
 )
 
 // rechecks are the pauses after a module's uevent at which to look for its keys
@@ -25,7 +27,7 @@ var rechecks = [...]time.Duration{
 
 // Watcher applies a plan for as long as it runs.
 type Watcher struct {
-	Runner *plan.Runner
+	Runner *run.Runner
 	// AfterPass is called after the first pass, and after each later change. It
 	// reports whether to go on.
 	AfterPass func() bool
@@ -37,22 +39,22 @@ type Watcher struct {
 	pending []time.Duration
 }
 
-// Run applies p, which must have Sys, and follows the kernel until SIGTERM or
+// Run applies p, and follows the kernel until SIGTERM or
 // SIGINT. If it cannot listen, it still applies p once.
 func (w *Watcher) Run(p *plan.Plan) error {
 	signals, err := catchSignals()
-	var monitor *iface.Monitor
+	var monitor *link.Monitor
 	if err == nil {
-		monitor, err = iface.Listen()
+		monitor, err = link.Listen()
 	}
 	w.plan, w.present = p, presence{}
-	p.Sys.Detach()
+	w.Runner.Sys.Detach()
 	conf.ReadCmdline() // while /proc is in reach
 	w.Runner.Load(p)
-	config := p.Config()
-	w.present.look(p, config)
+	config := w.readAhead()
+	w.present.look(p, w.Runner.Sys, config)
 	w.Runner.Apply(p, config, p.Scope, nil)
-	settleDown(&p.Job)
+	settleDown(&p.Sources)
 	if err != nil {
 		return err
 	}
@@ -79,6 +81,16 @@ func (w *Watcher) Run(p *plan.Plan) error {
 	return nil
 }
 
+// readAhead gives the settings of now. It also reads the files of absent
+// interfaces, which may be out of reach by the time that they matter.
+func (w *Watcher) readAhead() *minimal.Config {
+	config, problems := w.plan.Config(w.plan.Scope)
+	_, all := w.plan.FullConfig()
+	w.Runner.Log.Add(problems...)
+	w.Runner.Log.Add(slices.DeleteFunc(all, func(m diag.Message) bool { return slices.Contains(problems, m) })...)
+	return config
+}
+
 // catchSignals gives a descriptor with one byte for each signal, so that one
 // poll can sleep on signals and sockets alike.
 func catchSignals() (int, error) {
@@ -96,14 +108,16 @@ func catchSignals() (int, error) {
 	return pipe[0], nil
 }
 
-func (w *Watcher) follow(changes iface.Changes) {
+func (w *Watcher) follow(changes link.Changes) {
 	p := w.plan
 	if changes.Overflowed {
 		w.Runner.Log.Say(diag.Info, "the kernel dropped interface events: listing the interfaces again")
 	}
-	for _, link := range changes.Links {
-		w.Runner.Apply(p, p.ConfigFor(link.Link), minimal.Scope{Interfaces: []string{link.Name}}, func(write minimal.Write) bool {
-			return minimal.Under(write.Key, link.Below) && p.Scope.Selects(write.Setting, write.Key)
+	for _, arrival := range changes.Links {
+		config, problems := p.ConfigFor(arrival.Link)
+		w.Runner.Log.Add(problems...)
+		w.Runner.Apply(p, config, minimal.Scope{Interfaces: []string{arrival.Name}}, func(write minimal.Write) bool {
+			return minimal.Under(write.Key, arrival.Below) && p.Scope.Selects(write.Setting, write.Key)
 		})
 	}
 	for _, module := range changes.Unloaded {
@@ -125,8 +139,8 @@ func (w *Watcher) follow(changes iface.Changes) {
 // changed ones.
 func (w *Watcher) applyNews(changed map[string]bool) {
 	p := w.plan
-	config := p.Config()
-	appeared := w.present.look(p, config)
+	config, _ := p.Config(p.Scope) // its problems have been reported
+	appeared := w.present.look(p, w.Runner.Sys, config)
 	w.Runner.Apply(p, config, p.Scope, func(write minimal.Write) bool {
 		return appeared[unitOf(write.Key)] || changed[write.Key]
 	})
@@ -135,16 +149,19 @@ func (w *Watcher) applyNews(changed map[string]bool) {
 // reread applies what the files now say differently.
 func (w *Watcher) reread() {
 	w.Runner.Log.Say(diag.Info, "reading the configuration again")
-	old, fresh := w.plan, plan.Read(w.plan.Job)
+	old := w.plan
+	fresh, problems := plan.Read(old.Sources, old.Kernel)
 	if lost := outOfReach(old, fresh); lost != "" {
 		w.Runner.Log.Say(diag.Warning, lost+" is out of reach now: keeping the configuration as it was")
 		return
 	}
 	w.plan = fresh
+	w.Runner.Log.Add(problems...)
 	w.Runner.Load(w.plan)
-	was := finalValues(old)
+	w.readAhead()
+	was := w.finalValues(old)
 	changed := map[string]bool{}
-	for key, value := range finalValues(w.plan) {
+	for key, value := range w.finalValues(w.plan) {
 		if previous, ok := was[key]; !ok || previous != value {
 			changed[key] = true
 			if unitOf(key) == key { // its new value may need another module
@@ -155,10 +172,11 @@ func (w *Watcher) reread() {
 	w.applyNews(changed)
 }
 
-func finalValues(p *plan.Plan) map[string]string {
-	p.Sys.Forget()
+func (w *Watcher) finalValues(p *plan.Plan) map[string]string {
+	w.Runner.Sys.Forget()
 	values := map[string]string{}
-	for _, write := range p.Config().Writes(p.Sys, p.Scope) {
+	config, _ := p.Config(p.Scope)
+	for _, write := range config.Writes(w.Runner.Sys, p.Scope) {
 		values[write.Key] = write.Setting.Value
 	}
 	return values

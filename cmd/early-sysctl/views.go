@@ -1,0 +1,51 @@
+package main
+
+import (
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/view"
+)
+
+// showView reads the plan that a view is about, and prints the view.
+func (c *command) showView() {
+	c.record(c.mode)
+	report, log, sources := &c.report, &c.log, c.Sources()
+	switch c.mode {
+	case view.DryRun:
+		sources.Removed, report.Exec = c.revert, c.exec
+		live := c.Live(sources, log)
+		p, problems := plan.Read(sources, live)
+		c.configureLog(p.Manager)
+		log.Add(problems...)
+		report.DryRun(p, live.Sys, log)
+	case view.Diff:
+		live := c.Live(sources, log)
+		p, problems := plan.Read(sources, live)
+		log.Add(problems...)
+		report.Diff(p, live.Sys, log)
+	case view.Explain:
+		sources.KeepLines = true
+		live := c.Live(sources, log)
+		p, problems := plan.Read(sources, live)
+		report.Explain(p, problems, live.Sys, minimal.NormalizeArgument(c.explain), log)
+	case view.Check:
+		sources, kernel, _ := c.ForCheck(log)
+		p, problems := plan.Read(sources, kernel)
+		report.Check(p, problems, c.Strict)
+	case view.ListFiles:
+		p, problems := plan.Read(c.ForImage())
+		log.Add(problems...)
+		report.ListFiles(p, log)
+	default:
+		sources, kernel := c.ForImage()
+		// Beside settings, the module lists are shown only if asked for.
+		sources.ModulesLoad = sources.ModulesLoad && (c.Modules != nil || !sources.SysctlD)
+		p, _ := plan.Read(sources, kernel) // it shows the files, whatever is in them
+		report.CatConfig(p, c.brief, log)
+	}
+	if c.printJSON(); !c.json {
+		c.print(report.Text(view.LookOf(unix.Stdout)))
+	}
+}

@@ -1,0 +1,78 @@
+// Package job turns what a user asks for into the sources to read and the kernel
+// to ask. It is the one place that knows why: the code below it never does.
+package job
+
+import (
+	"errors"
+	"io"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+)
+
+// Options has the fields of the public package's, which documents them and
+// converts its own to this type.
+type Options struct {
+	Root, Kernel         string
+	Files, Lines         []string
+	Prefixes, Interfaces []string
+	Modules, Initrd      *bool
+	LoadMissing, Network bool
+	Strict, Verify       bool
+	Jobs                 int
+	Messages             io.Writer
+}
+
+// Validate says what is wrong with the options, and makes their paths absolute.
+func (o *Options) Validate() error {
+	var err error
+	check := func(name, value, problem string) {
+		if problem != "" && err == nil {
+			err = errors.New(name + " " + diag.Quote(value) + ": " + problem)
+		}
+	}
+	if o.Root != "" {
+		check("Root", o.Root, TakeDirectory(&o.Root))
+	}
+	if strings.Contains(o.Kernel, "/") {
+		check("Kernel", o.Kernel, TakeDirectory(&o.Kernel))
+	}
+	for _, name := range o.Interfaces {
+		check("Interfaces", name, InterfaceProblem(name))
+	}
+	return err
+}
+
+// TakeDirectory makes a directory's path absolute, or says what is wrong with it.
+func TakeDirectory(name *string) (problem string) {
+	if st, err := conf.Root("").Stat(*name); err != nil || st.Mode&unix.S_IFMT != unix.S_IFDIR {
+		return "there is no such directory"
+	}
+	*name = conf.Absolute(*name)
+	return ""
+}
+
+// InterfaceProblem says what is wrong with an interface's name, or gives "".
+func InterfaceProblem(name string) string {
+	if !minimal.ValidInterface(name) {
+		return "give the name of a network interface"
+	}
+	return ""
+}
+
+// Level gives the last of the words that is a log level. $SYSTEMD_LOG_LEVEL
+// comes between weaker and stronger.
+func Level(weaker []string, stronger string) diag.Level {
+	level := diag.Info
+	variable, _ := unix.Getenv("SYSTEMD_LOG_LEVEL")
+	for _, word := range append(append(weaker, strings.Split(variable, ",")...), stronger) {
+		if parsed, ok := diag.ParseLevel(word); ok {
+			level = parsed
+		}
+	}
+	return level
+}

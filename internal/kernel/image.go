@@ -1,0 +1,61 @@
+package kernel
+
+import (
+	"slices"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/known"
+	"github.com/early-sysctl/early-sysctl/internal/link"
+)
+
+// Image is a kernel that is yet to boot. The running one has no say in it.
+type Image struct {
+	tree    string
+	cmdline conf.Cmdline
+}
+
+// NewImage gives the kernel of a module tree or, if tree is "", that of a root.
+func NewImage(root conf.Root, tree string, cmdline conf.Cmdline) Image {
+	if tree == "" {
+		switch releases := kmod.Releases(root); {
+		case len(releases) == 1: // an image seldom has more
+			tree = releases[0]
+		case slices.Contains(releases, kmod.Release("")):
+			tree = kmod.Release("")
+		}
+	}
+	return Image{tree, cmdline}
+}
+
+// Tree is Kernel's.
+func (k Image) Tree() string { return k.tree }
+
+// Release is Kernel's.
+func (k Image) Release() string {
+	if k.tree == "" {
+		return ""
+	}
+	return kmod.Release(k.tree)
+}
+
+// Cmdline is Kernel's.
+func (k Image) Cmdline() conf.Cmdline { return k.cmdline }
+
+// Identity is root's, with the boot's specifier left as it is.
+func (Image) Identity() conf.Identity { return conf.Identity{BootID: "%b"} }
+
+// Provides is Kernel's.
+func (Image) Provides(known.Need) bool { return false }
+
+// HasInterface is Kernel's.
+func (Image) HasInterface(string) bool { return true }
+
+// Links is Kernel's.
+func (Image) Links([]string) ([]link.Link, error) { return nil, nil }
+
+// Key is Kernel's.
+func (Image) Key(string) Key { return Key{} }
+
+// Keys is Kernel's.
+func (Image) Keys() []string { return nil }

@@ -1,0 +1,27 @@
+package known
+
+// Need is a module that a setting cannot do without.
+type Need struct {
+	Module string
+	// Witness is a key that exists if the module is there or, if Word is set, one
+	// that then lists that word.
+	Witness, Word string
+}
+
+// ForValue reports whether it is the value that names the module.
+func (n Need) ForValue() bool {
+	return n.Word != ""
+}
+
+// NeedsOf gives the modules behind a key, or a pattern that starts literally, and its value.
+func NeedsOf(key, value string) (needs []Need) {
+	if provider, ok := ProviderOf(key); ok {
+		needs = append(needs, Need{Module: provider.Module, Witness: provider.Witness})
+	}
+	if choice, ok := ChoiceOf(key); ok {
+		for _, module := range choice.Modules(value) {
+			needs = append(needs, Need{module, choice.Available, module[len(choice.ModulePrefix):]})
+		}
+	}
+	return needs
+}

@@ -1,0 +1,58 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/link"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+)
+
+// Config gives the merged settings for the interfaces of a scope that exist now,
+// and the problems in what is about those interfaces.
+func (p *Plan) Config(scope minimal.Scope) (*minimal.Config, []diag.Message) {
+	var names []string
+	if len(scope.Prefixes) == 0 {
+		names = scope.Interfaces
+	}
+	var links []link.Link
+	var err error
+	if p.networks != nil {
+		links, err = p.Kernel.Links(names)
+	}
+	config, problems := p.merge(links, func(name string) bool {
+		return (names == nil || slices.Contains(names, name)) && p.Kernel.HasInterface(name)
+	})
+	if err != nil {
+		problems = append(problems, diag.Message{Level: diag.Error, Text: "no .network file is applied: the interfaces cannot be listed: " + err.Error()})
+	}
+	return config, problems
+}
+
+// ConfigFor is Config as far as it concerns one interface.
+func (p *Plan) ConfigFor(l link.Link) (*minimal.Config, []diag.Message) {
+	return p.merge([]link.Link{l}, func(name string) bool { return name == l.Name })
+}
+
+// FullConfig is Config for whichever interfaces may come: it has every
+// ifsysctl-NAME, and nothing of the .network files.
+func (p *Plan) FullConfig() (*minimal.Config, []diag.Message) {
+	return p.merge(nil, func(name string) bool { return !conf.IsBackup(name) })
+}
+
+func (p *Plan) merge(links []link.Link, counts func(name string) bool) (*minimal.Config, []diag.Message) {
+	var more []minimal.Setting
+	r := p.reader.Fresh()
+	for _, own := range p.ifsysctl {
+		if counts(own.Name) {
+			settings, problems := own.Settings()
+			more, r.Problems = append(more, settings...), append(r.Problems, problems...)
+		}
+	}
+	more = append(more, p.credentials...)
+	if p.networks != nil {
+		more = append(more, p.networks.Settings(r, links)...)
+	}
+	return p.base.With(more), r.Problems
+}

@@ -1,0 +1,65 @@
+package earlysysctl
+
+import (
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/view"
+)
+
+// Report is what was done or found, in order. Its words are those of the
+// command's --json, to which later releases may add.
+type Report struct {
+	// Modules and Settings are Apply's.
+	Modules, Settings []Result
+	// Findings are Check's.
+	Messages, Findings []Message
+}
+
+// Result is what became of one module or key.
+type Result struct {
+	// Name is the module's, or the key in its dotted spelling.
+	Name string
+	// Value is the key's, or the module's options.
+	Value string
+	// Status is "written", "unchanged", "failed" or "held" for a key, and "loaded",
+	// "present", "failed", "skipped", "not-found" or "blacklisted" for a module.
+	// Not every failure fails the run.
+	Status string
+	// Err is the cause, if the status is "failed" or "held".
+	Err error
+	// File and Line are where it was asked for.
+	File string
+	Line int
+}
+
+// Message says what happened and, if that can be told, what to do.
+type Message struct {
+	// ID is the kind of a finding, such as "unknown-key", or "".
+	ID string
+	// Severity is "error", "warning", "notice", "info" or "debug".
+	Severity string
+	Text     string
+	// File is "" if it is about no file, and Line 0 if about no line.
+	File string
+	Line int
+}
+
+func plainReport(from *view.Report) (r Report) {
+	message := func(id string, m diag.Message) Message {
+		return Message{id, m.Level.String(), m.Text, m.Origin.File, m.Origin.Line}
+	}
+	for _, m := range from.Modules {
+		at := m.Step.Request.Origin
+		r.Modules = append(r.Modules, Result{m.Step.Module, m.Step.Options, m.Status, m.Err, at.File, at.Line})
+	}
+	for _, s := range from.Settings {
+		r.Settings = append(r.Settings, Result{minimal.Dotted(s.Key), s.Line.Value, s.Status, s.Err, s.Line.Origin.File, s.Line.Origin.Line})
+	}
+	for _, m := range from.Messages {
+		r.Messages = append(r.Messages, message("", m))
+	}
+	for _, f := range from.Findings {
+		r.Findings = append(r.Findings, message(f.ID, f.Message))
+	}
+	return r
+}

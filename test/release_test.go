@@ -1,0 +1,162 @@
+package test
+
+import (
+	"encoding/json"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"reflect"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/test/sandbox"
+)
+
+const released = "a926479"
+
+// buildRelease builds the released commit, from git history, and gives the directory.
+func buildRelease(t *testing.T) string {
+	t.Helper()
+	need(t, "git")
+	if try(exec.Command("git", "-C", checkout, "cat-file", "-e", released)).Status != 0 {
+		t.Skip("needs a git checkout with its history")
+	}
+	dir := t.TempDir()
+	run(t, "sh", "-ec", `git -C "$1" archive "$2" | tar -xC "$0"; make -C "$0" build
+		ln -s early-sysctl "$0/bin/systemd-sysctl"; ln -s early-sysctl "$0/bin/systemd-modules-load"`, dir, checkout, released)
+	return dir
+}
+
+var releaseTree = files{
+	"etc/sysctl.d/10-a.conf": "# c\nnet.ipv4.conf.*.tag = 1\n-net.ipv4.conf.lo.tag\nwords\nnet.ipv4.tcp_syn_retries=\"3\"\n" +
+		"net.bridge.bridge-nf-call-iptables=1\nnet.ipv4.tcp_congestion_control=bbr\nkernel.modules_disabled=1\nnet.ipv4.tcp_tw_recycle=1\n",
+	"usr/lib/sysctl.d/20-b.conf": "net.ipv4.conf.eth0.tag = 2\nnet.ipv4.ip_local_port_range = 20000 30000\n",
+	"usr/lib/sysctl.d/30-c.conf": ttl + " = 3\n", "etc/sysctl.d/30-c.conf": "-> /dev/null", "etc/sysctl.d/d.cfg": ttl + " = 4\n",
+	"etc/sysctl.conf": ttl + " = 5\n", "etc/sysconfig/network/ifsysctl": "net.ipv4.conf.$INTERFACE.medium_id = 6\n",
+	"etc/sysconfig/network/ifsysctl-eth0": "net.ipv4.conf.$INTERFACE.arp_ignore = 1\n", "etc/sysconfig/network/ifsysctl-eth9": "net.ipv4.conf.eth9.tag = 9\n",
+	"etc/modules-load.d/a.conf": "nf_nat\ncmd\nnone\nsctp\nbanned\n", "etc/modprobe.d/a.conf": "install cmd true\noptions nf_nat a=1\nblacklist banned\n",
+	"etc/systemd/network/a.network": "[Match]\nName=eth0\n[Network]\nIPv6HopLimit=9\nIPMasquerade=yes\n",
+	"etc/systemd/system.conf":       "[Manager]\nDefaultLimitNOFILE=100:200\nDefaultEnvironment=\"A=b c\" D=%a\n",
+}
+
+// corrected lists the wrong results of the release, each with a tree that shows it.
+var corrected = []struct{ why, file, text, args, was, is string }{
+	{"a space in a number was its end", etcA, "net.core.somaxconn=65\u202f535", "-n", "= 65 535", "= 65<U+202F>535"},
+	{"a damaged [Match] fitted all", networkA, "[match]\nName=x\n[Network]\nIPv6HopLimit=9", "-n --network", "eth0.hop_limit", "no interface"},
+	{"an MTU over the link's was refused", networkA, "[Match]\nName=eth0\n[Network]\nIPv6MTUBytes=9000", "-n --network", "= 9000", "= 1500"},
+	{"a failed save emptied the file", etcA, "", "--save=x /none", "not read", "not saved"},
+	{"a narrowed glob was not shielded", etcA, "net.ipv?.conf.*.x=1\n-net.ipv6.conf.*.x", "--json --strict --prefix=net.ipv6", `"ok":false`, `"ok":true`},
+	{"a misspelled key passed in an image", etcA, "net.ipv4.ip_foward=1", "--check --json", `"ok":true`, `"ok":false`},
+	{"a value out of range passed", etcA, "vm.swappiness=300", "--check --json", `"ok":true`, `"ok":false`},
+	{"a key's own capitals were an error", etcA, "kernel.numa_balancing_promote_rate_limit_MBps=1", "--check --json", `"ok":false`, `"ok":true`},
+}
+
+// within reports whether today's JSON has all that the release's has. The words
+// of messages are no format, and are free to improve.
+func within(was, is any) bool {
+	switch was := was.(type) {
+	case map[string]any:
+		is, _ := is.(map[string]any)
+		for name, value := range was {
+			if now, ok := is[name]; !ok || !within(value, now) && (name != "text" || was["severity"] == nil) {
+				return false
+			}
+		}
+		return true
+	case []any:
+		is, _ := is.([]any)
+		for i := range was {
+			if len(is) != len(was) || !within(was[i], is[i]) {
+				return false
+			}
+		}
+		return len(is) == len(was)
+	}
+	return reflect.DeepEqual(was, is)
+}
+
+func TestTheReleaseStillHolds(t *testing.T) {
+	const variable = "EARLY_SYSCTL_TEST_RELEASE"
+	if !sandboxed(t, func() string { return variable + "=" + buildRelease(t) + "/bin" }) {
+		return
+	}
+	old := os.Getenv(variable)
+	for _, name := range twinLinks {
+		must(t, sandbox.AddLink(name))
+	}
+	afterPlace := regexp.MustCompile(`(?m)(: (error|warning)): .*`)
+	same := func(name string, args ...string) {
+		t.Helper()
+		s := scene{Args: args}
+		wasAll, isAll := runAfresh(t, []string{old + "/" + name}, s, generatedPaths()), runAfresh(t, []string{binDir + "/" + name}, s, generatedPaths())
+		was, is := wasAll.Outcome, isAll.Outcome
+		var wasJSON, isJSON any
+		equal := afterPlace.ReplaceAllString(was.Stdout, "$1") == afterPlace.ReplaceAllString(is.Stdout, "$1")
+		if json.Unmarshal([]byte(was.Stdout), &wasJSON) == nil && json.Unmarshal([]byte(is.Stdout), &isJSON) == nil {
+			equal = within(wasJSON, isJSON)
+		}
+		if !equal || was.Status != is.Status || !reflect.DeepEqual(wasAll.Changed, isAll.Changed) {
+			t.Errorf("%s %q\nwas: %+v\nis:  %+v", name, args, was, is)
+		}
+	}
+
+	// Each option, and each abbreviation of it, is taken for the same option.
+	for _, match := range regexp.MustCompile(` (--[a-z-]+)([= ][A-Z])?`).FindAllStringSubmatch(run(t, old+"/early-sysctl", "--help"), -1) {
+		for length := 3; length <= len(match[1]); length++ {
+			word := match[1][:length] + "=" // an error then names the option that it stood for
+			if match[2] != "" {
+				word = match[1][:length]
+			}
+			was, is := try(exec.Command(old+"/early-sysctl", "-n", word)), try(exec.Command(binary, "-n", word))
+			if !strings.Contains(was.Stderr, "ambiguous") && was != is {
+				t.Errorf("%s\nwas: %+v\nis:  %+v", word, was, is)
+			}
+		}
+	}
+
+	root := t.TempDir()
+	must(t, releaseTree.create(root))
+	must(t, smallTree.create(root))
+	for _, view := range []string{
+		"-n", "-n --network --system-conf --load-missing --exec a b", "-n --interface=eth0", "-n --prefix=net.ipv4.conf.eth1", "-n --no-etc",
+		"-n 20-b.conf --modules", "-n --inline a=1", "--check", "--check --strict --no-etc", "--explain=net.ipv4.conf.eth0.tag", "--explain=" + ttl,
+		"--explain=net.none", "--diff", "--list-files", "--list-files --load-missing --network --system-conf", "--list-files --no-etc",
+		"--cat-config", "--tldr --modules", "--no-modules --network", "--no-modules --strict --verify", "--check --diff", "--watch -n", "--inline",
+	} {
+		for _, format := range []string{"--log-level=info", "--json"} {
+			same("early-sysctl", append([]string{format, "--root", root, "--kernel=6.1"}, strings.Fields(view)...)...)
+		}
+	}
+	for _, name := range []string{"systemd-sysctl", "systemd-modules-load"} {
+		for _, view := range []string{"-n", "--cat-config", "--list-files"} {
+			same(name, "--root", root, "--kernel=6.1", view)
+		}
+	}
+	for seed := range uint64(25) {
+		root := t.TempDir()
+		must(t, generate(rand.New(rand.NewPCG(seed, 3))).Files.create(root))
+		for _, view := range []string{"-n", "--diff", "--strict"} {
+			same("early-sysctl", "--json", "--root", root, view)
+		}
+	}
+
+	// What it saved opens whole, and is what is saved today.
+	saved := []string{"--inline", "--", ttl + "=7", "-net/ipv4/conf/eth0.1/tag=2", "-net.ipv4.conf.lo.tag", "net.ipv4.conf.*.tag=3", "-/#a.b/=c d"}
+	run(t, old+"/early-sysctl", append([]string{"--save=old"}, saved...)...)
+	run(t, binary, append([]string{"--save=new"}, saved...)...)
+	same("early-sysctl", "-n", "old.conf")
+	if was, is := read(t, "/run/sysctl.d/old.conf"), read(t, "/run/sysctl.d/new.conf"); was != is || strings.Count(was, "\n") != 6 {
+		t.Errorf("it saved %q, and we save %q", was, is)
+	}
+
+	for _, c := range corrected {
+		root := t.TempDir()
+		must(t, files{c.file: c.text}.create(root))
+		args := append(strings.Fields(c.args), "--root", root)
+		was, is := try(exec.Command(old+"/early-sysctl", args...)), try(exec.Command(binary, args...))
+		if was == is || !strings.Contains(was.Stdout+was.Stderr, c.was) || !strings.Contains(is.Stdout+is.Stderr, c.is) {
+			t.Errorf("%s\nwas: %+v\nis:  %+v", c.why, was, is)
+		}
+	}
+}
