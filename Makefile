@@ -3,8 +3,11 @@ GO      ?= go
 BIN     ?= bin
 DIST    ?= dist
 PREFIX  ?= /usr/local
-# dracut looks in /usr/lib only, wherever the rest goes.
+# dracut and initramfs-tools look in /usr only, wherever the rest goes.
 DRACUTDIR ?= $(patsubst /usr/local,/usr,$(PREFIX))/lib/dracut/modules.d
+INITRAMFSDIR ?= $(patsubst /usr/local,/usr,$(PREFIX))/share/initramfs-tools
+# 1 or a directory: install the links systemd-sysctl and systemd-modules-load.
+SYSTEMD_LINKS ?=
 
 # For u-root: see docs/images.md.
 CONFIG  ?= examples
@@ -21,9 +24,9 @@ NFPM     := $(CACHE)/nfpm-v2.48.0/nfpm
 SMALL = -gcflags=all=-l $(patsubst %,-gcflags=%=,github.com/therootcompany/xz github.com/klauspost/... compress/flate encoding/binary math/bits internal/...)
 BUILD = CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false $(SMALL) \
 	-ldflags '-s -w -buildid= -funcalign=4 -X main.version=$(VERSION)'
-SCRIPTS = .ci/run initrd/dracut-module/*.sh packaging/*.sh packaging/*.bash test/*.sh test/testdata/boot/*.sh
+SCRIPTS = .ci/run initrd/*/*.sh initrd/services/*.init initrd/services/openrc/* packaging/*.sh packaging/*.bash test/*.sh test/testdata/boot/*.sh
 
-.PHONY: build tiny demo test test-all-modules test-many-trees race fuzz lint size bench install dist u-root clean help
+.PHONY: build tiny demo test test-all-modules test-many-trees catalogue race fuzz lint size bench install dist u-root clean help
 
 build: ## Build bin/early-sysctl
 	$(BUILD) -tags purego,noasm -o $(BIN)/early-sysctl ./cmd/early-sysctl
@@ -43,6 +46,9 @@ test-all-modules: ## Compare the plan for every module of each kernel with modpr
 test-many-trees: ## Compare 10,000 generated trees with each systemd-sysctl
 	EARLY_SYSCTL_TREES=10000 $(GO) test -count=1 -timeout=90m -v -run=TestGeneratedTreesAgreeWithSystemd ./test
 
+catalogue: ## Measure the keys of the real kernels again
+	$(GO) run ./test/catalogue $(CATALOGUEFLAGS)
+
 race: ## Run the tests, and the binary in the sandboxes, under the race detector
 	EARLY_SYSCTL_RACE=1 GORACE=atexit_sleep_ms=0 $(GO) test -race -count=1 -short -timeout=30m ./...
 
@@ -51,7 +57,7 @@ fuzz: ## Run every fuzz target for FUZZTIME (2m)
 
 lint: $(GOLANGCI) ## Run golangci-lint, shellcheck and go vet
 	$(GOLANGCI) run ./... ./test/testdata/probe
-	$(GOLANGCI) run --build-tags tiny ./internal/kmod
+	$(GOLANGCI) run --build-tags tiny ./cmd/... ./internal/...
 	shellcheck -x $(SCRIPTS)
 	$(GO) vet ./...
 
@@ -68,12 +74,8 @@ bench: build tiny ## Time whole runs beside systemd and procps
 
 # With a binary in place, "sudo make install" needs no Go in root's PATH.
 install: $(if $(shell command -v $(GO)),build) ## Install under DESTDIR and PREFIX (/usr/local)
-	install -D -m 755 $(BIN)/early-sysctl "$(DESTDIR)$(PREFIX)/bin/early-sysctl"
-	install -D -m 644 man/early-sysctl.8 "$(DESTDIR)$(PREFIX)/share/man/man8/early-sysctl.8"
-	install -D -m 644 packaging/completion.bash "$(DESTDIR)$(PREFIX)/share/bash-completion/completions/early-sysctl"
-	install -d "$(DESTDIR)$(DRACUTDIR)/99early-sysctl"
-	install -m 755 initrd/dracut-module/*.sh "$(DESTDIR)$(DRACUTDIR)/99early-sysctl"
-	install -m 644 initrd/dracut-module/*.rules initrd/dracut-module/*.service "$(DESTDIR)$(DRACUTDIR)/99early-sysctl"
+	DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" DRACUTDIR="$(DRACUTDIR)" INITRAMFSDIR="$(INITRAMFSDIR)" \
+		SYSTEMD_LINKS="$(if $(filter /%,$(SYSTEMD_LINKS)),$(SYSTEMD_LINKS),$(if $(filter-out 0 no,$(SYSTEMD_LINKS)),/usr/lib/systemd))" packaging/install.sh "$(BIN)/early-sysctl"
 
 dist: $(NFPM) ## Build static binaries, packages and checksums in dist/
 	VERSION=$(VERSION) GO=$(GO) NFPM=$(NFPM) packaging/dist.sh $(DIST) $(ARCHES)

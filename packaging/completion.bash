@@ -4,9 +4,9 @@
 _early_sysctl() {
 	local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word words=()
 	local options=(
-		--prefix= --interface= --inline --strict --verify --save= --revert= --modules --no-modules
-		--load-missing --jobs= --network --watch --exec --system-conf --unmount --initrd= --root= --kernel= --no-etc
-		--dry-run --check --explain= --diff --list-files --cat-config --tldr --json
+		--prefix= --interface= --keys-of= --inline --strict --verify --save= --revert= --modules --no-modules
+		--load-missing --legacy-modules --jobs= --network --watch --exec --system-conf --unmount --initrd= --root= --kernel= --no-etc
+		--pack= --binary= --pack-omit= --dry-run --check --explain= --diff --list-files --cat-config --tldr --json
 		--log-level= --log-target= --no-pager --help --version
 	)
 	# bash makes a word of the "=" in --option=value.
@@ -25,7 +25,9 @@ _early_sysctl() {
 	--kernel) mapfile -t words < <(command ls /lib/modules 2>/dev/null) ;;
 	--revert | --save) mapfile -t words < <(command ls /run/sysctl.d 2>/dev/null) ;;
 	--explain | --prefix) mapfile -t words < <(cd /proc/sys && find . -type f 2>/dev/null | cut -c3- | tr ./ /.) ;;
-	--root) mapfile -t words < <(compgen -d -- "$current") ;;
+	--pack-omit) words=(binary modules "binary,modules") ;;
+	--keys-of) mapfile -t words < <(command ls /sys/module 2>/dev/null) ;;
+	--root | --pack) mapfile -t words < <(compgen -d -- "$current") ;;
 	--exec) mapfile -t words < <(compgen -c -- "$current") ;;
 	--jobs) ;;
 	*) [[ $current == -* ]] && words=("${options[@]}") ;;

@@ -32,6 +32,9 @@ for arch; do
 	cp "$work/bin/early-sysctl" "$out/early-sysctl-$VERSION-linux-$arch"
 	gzip -9nf "$work/root/usr/share/man/man8/early-sysctl.8"
 	install -D -m 644 "$out/THIRD-PARTY" "$work/root/usr/share/doc/early-sysctl/THIRD-PARTY"
+	printf 'early-sysctl (%s) unstable; urgency=medium\n\n  * Release %s.\n\n -- %s  %s\n' "$VERSION" "$VERSION" \
+		"$(sed -n 's/^maintainer: //p' "$config")" "$(date -Rud "@$SOURCE_DATE_EPOCH")" | gzip -9n >"$work/root/usr/share/doc/early-sysctl/changelog.gz"
+	install -m 644 packaging/lintian-overrides "$work/root"
 	find "$work/root" -exec touch -d "@$SOURCE_DATE_EPOCH" {} +
 	[ "$arch" = arm ] && arch=arm7
 	for format in deb rpm apk; do

@@ -4,15 +4,24 @@ version: ${VERSION}
 arch: ${ARCH}
 platform: linux
 section: admin
-maintainer: early-sysctl maintainers
+priority: optional
+maintainer: early-sysctl maintainers <early-sysctl@example.org>
 description: |
   Load modules-load.d and apply sysctl.d without systemd
-  One static binary for initramfs images and embedded systems, with a dracut module.
+  One static binary for initramfs images and embedded systems. When a setting
+  does not apply, it says where and why, also before the reboot.
+  It comes with integrations for dracut, initramfs-tools, OpenRC, busybox,
+  sysvinit and udev. Each is off until it is turned on: see early-sysctl(8).
 rpm:
   buildhost: localhost
 contents:
   - {src: usr/bin/early-sysctl, dst: /usr/bin/early-sysctl}
   - {src: usr/lib/dracut/modules.d/99early-sysctl, dst: /usr/lib/dracut/modules.d/99early-sysctl, type: tree}
+  - {src: usr/share/initramfs-tools/hooks/early-sysctl, dst: /usr/share/initramfs-tools/hooks/early-sysctl}
+  - {src: usr/share/initramfs-tools/scripts/init-top/early-sysctl, dst: /usr/share/initramfs-tools/scripts/init-top/early-sysctl}
+  - {src: usr/share/early-sysctl, dst: /usr/share/early-sysctl, type: tree}
+  - {src: usr/share/doc/early-sysctl/changelog.gz, dst: /usr/share/doc/early-sysctl/changelog.gz, packager: deb}
+  - {src: lintian-overrides, dst: /usr/share/lintian/overrides/early-sysctl, packager: deb}
   - {src: usr/share/man/man8/early-sysctl.8.gz, dst: /usr/share/man/man8/early-sysctl.8.gz}
   - {src: usr/share/bash-completion/completions/early-sysctl, dst: /usr/share/bash-completion/completions/early-sysctl}
   - {src: usr/share/doc/early-sysctl/THIRD-PARTY, dst: /usr/share/doc/early-sysctl/THIRD-PARTY}

@@ -84,6 +84,7 @@ var rules = []rule{
 	{"missing operand", 1, 1, lines(ttl+"=2", "/etc/none", "a.conf")},
 	{"line ends", 0, 4, lines(ttl + "=2\r" + retries + "=2\r\nkernel.domainname=x\x00kernel.hostname=y\n")},
 	{"comments", 0, 1, lines("#" + ttl + "=2\n \t;" + ttl + "=2\n" + retries + "=2")},
+	{"semicolon", 0, 0, lines(";net.none=1", "--strict")},
 	{"no continuation", 1, 1, lines("kernel.domainname=a\\\nb")},
 	{"quotes and comments are text", 0, 2, lines(`kernel.domainname = "a b" # c` + "\n" + ttl + " = 5 # five")},
 	{"quoted numbers", 1, 0, lines(`net.ipv4.ping_group_range="0 2147483647"`)},
@@ -160,7 +161,7 @@ var rules = []rule{
 }
 
 // newestDiffers names the rules in which we stay with systemd 252, on purpose.
-var newestDiffers = []string{"lib apart from usr", "link through a file", "link loop", "cat-config"}
+var newestDiffers = []string{"lib apart from usr", "link through a file", "link loop", "cat-config", "semicolon"}
 
 func inline(args ...string) scene {
 	return scene{Files: files{"/run/sysctl.d/saved.conf": retries + "=2\n"}, Args: append([]string{"--inline"}, args...)}
@@ -170,6 +171,7 @@ func inline(args ...string) scene {
 var newerRules = []rule{
 	{"inline", 0, 2, inline(" "+ttl+" = 5 ", "", "# c", "net.ipv4.conf.l?.tag=1")},
 	{"inline with no line", 1, 0, inline()},
+	{"bad line in a credential", 1, 0, scene{Files: files{"/run/c/sysctl.extra": "words"}, Env: []string{"CREDENTIALS_DIRECTORY=/run/c"}}},
 	{"standard input", 0, 1, scene{Stdin: ttl + "=5", Args: []string{"-"}}},
 	{"verify", 0, 1, inline("--verify", ttl+"=5")},
 	{"verify restores", 1, 0, inline("--verify", ttl+"=0x20")},

@@ -18,7 +18,7 @@ fetch() {
 	mv "$work/$name" "$cache/$name"
 }
 
-fetch stable stable busybox-static dracut-core initramfs-tools-core
-fetch newest unstable systemd dracut-core libseccomp2
-fetch openrc unstable openrc
+fetch stable stable busybox-static dracut-core initramfs-tools systemd
+fetch newest unstable systemd dracut-core libseccomp2 util-linux-extra
+fetch openrc unstable openrc initscripts
 grep -hE '^(systemd|kmod|dracut-core|openrc) ' "$cache/newest/versions" "$cache/openrc/versions" | sort -u | sed 's/^/newest: /'

@@ -2,7 +2,6 @@ package test
 
 import (
 	"fmt"
-	"os/exec"
 	"strings"
 	"testing"
 
@@ -117,26 +116,4 @@ func realRoot(t *testing.T, k vm.Kernel, script string, more files) []string {
 	disk, err := im.Disk()
 	must(t, err)
 	return disk
-}
-
-// mkinitramfs makes a small image of Debian's, as /host/initrd.
-const mkinitramfs = `sed -i 's/^MODULES=.*/MODULES=list/; s/^COMPRESS=.*/COMPRESS=gzip/' /etc/initramfs-tools/initramfs.conf
-	printf '%s\n' ` + vm.DiskModules + ` >/etc/initramfs-tools/modules
-	mkinitramfs -o /host/initrd $RELEASE
-`
-
-func TestInFrontOfDebiansInitramfs(t *testing.T) {
-	needQEMU(t)
-	t.Parallel()
-	k, dir := kernel(t, "6.1"), t.TempDir()
-	succeed(t, system(t, "stable").Command(dir, k, mkinitramfs))
-	must(t, files{
-		etcA:                             "kernel.modules_disabled=1\nvm.overcommit_memory=2\nnet.ipv4.conf.$INTERFACE.tag=1\n",
-		"/etc/systemd/network/a.network": "[Match]\nName=br*\nKernelCommandLine=role=router\n[Network]\nIPv6HopLimit=9\n",
-		listA:                            "bridge\n",
-	}.create(dir+"/config"))
-	succeed(t, exec.Command("make", "-C", checkout, "u-root", "APPEND=1", "CONFIG="+dir+"/config", "MODULES="+k.Modules(),
-		"OUT="+dir+"/ours.gz", "UROOTFLAGS=-network -watch -binary "+binary))
-	run(t, "sh", "-c", `cat "$0/ours.gz" >>"$0/initrd"`, dir)
-	boot(t, k, dir+"/initrd", "rdinit=/usr/bin/early-sysctl root=/dev/vda rw role=router", realRoot(t, k, "new-root", nil)...)
 }

@@ -113,7 +113,7 @@ func skipWithoutSandbox(t *testing.T, out []byte, err error) {
 var packages = map[string]string{
 	systemdSysctl: "systemd", systemdModulesLoad: "systemd", "qemu-system-x86_64": "qemu-system-x86",
 	"qemu-aarch64": "qemu-user", "/bin/busybox": "busybox-static", "modprobe": "kmod", "depmod": "kmod",
-	"dracut": "dracut-core", "ip": "iproute2", "xz": "xz-utils", "udevadm": "udev", "dpkg-deb": "dpkg",
+	"ip": "iproute2", "xz": "xz-utils", "dpkg-deb": "dpkg",
 	"mke2fs": "e2fsprogs", "qemu-system-aarch64": "qemu-system-arm", "qemu-system-arm": "qemu-system-arm",
 }
 

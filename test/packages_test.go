@@ -24,7 +24,9 @@ func hasEverything(t *testing.T, root, prefix string) {
 	t.Helper()
 	for _, pattern := range []string{
 		prefix + "/share/man/man8/early-sysctl.8*", prefix + "/share/bash-completion/completions/early-sysctl",
-		"/usr/lib/dracut/modules.d/99early-sysctl/module-setup.sh", "/usr/lib/dracut/modules.d/99early-sysctl/*.rules",
+		"/usr/lib/dracut/modules.d/99early-sysctl/module-setup.sh", prefix + "/share/early-sysctl/*.rules",
+		"/usr/share/initramfs-tools/hooks/early-sysctl", "/usr/share/initramfs-tools/scripts/init-top/early-sysctl",
+		prefix + "/share/early-sysctl/openrc/early-sysctl", prefix + "/share/early-sysctl/early-sysctl.init",
 	} {
 		if found, _ := filepath.Glob(root + pattern); len(found) != 1 {
 			t.Errorf("no %s", pattern)
@@ -41,9 +43,14 @@ func TestInstallFromAFreshClone(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	run(t, "git", "clone", "-q", "file://"+checkout, dir+"/clone")
-	run(t, "make", "-C", dir+"/clone", "install", "DESTDIR="+dir+"/with space")
+	run(t, "make", "-C", dir+"/clone", "install", "DESTDIR="+dir+"/with space", "SYSTEMD_LINKS=1")
 	must(t, os.RemoveAll(dir+"/clone"))
 	hasEverything(t, dir+"/with space", "/usr/local")
+	const program = "/usr/local/bin/early-sysctl"
+	link, _ := os.Readlink(dir + "/with space/usr/lib/systemd/systemd-sysctl")
+	if rules := read(t, dir+"/with space/usr/local/share/early-sysctl/99-early-sysctl.rules"); link != program || strings.Count(rules, program) != 2 {
+		t.Errorf("the link leads to %q, and the rules are:\n%s", link, rules)
+	}
 }
 
 func TestDist(t *testing.T) {

@@ -19,6 +19,8 @@ import (
 
 // generatedPaths covers all that generate's trees name, or change on the side.
 // The caller has added twinLinks.
+// generate leaves out what the two peers differ on: comments that start with a
+// semicolon, and a bad line in a credential. Rules cover those.
 func generatedPaths() (paths []string) {
 	for _, pattern := range strings.Fields("net/ipv?/conf/*/*forwarding net/ipv?/conf/*/accept_redirects net/ipv4/conf/*/tag " +
 		"net/ipv4/conf/*/arp_* net/ipv4/ip_forward net/ipv4/ip_default_ttl net/ipv4/tcp_keepalive_* kernel/domainname") {
@@ -120,7 +122,7 @@ func generate(rng *rand.Rand) scene {
 		case 0:
 			return pick("words", "net/../net/ipv4/ip_forward=1", "net.ipv4=1")
 		case 1, 2:
-			return pick("#", ";", " #") + key + "=1"
+			return pick("#", " #") + key + "=1"
 		case 3, 4, 5, 6, 7:
 			return "-" + spell(key)
 		}
@@ -139,7 +141,7 @@ func generate(rng *rand.Rand) scene {
 		s.Files[pick("/etc", "/run", "/usr/local/lib", "/usr/lib")+"/sysctl.d/"+pick("10-a", "10-b", "9", "Z", "z")+".conf"+rarely(15, ".x")] = text
 	}
 	if rng.IntN(6) == 0 {
-		s.Files["/run/c/sysctl.extra"], s.Env = line()+"\n"+line(), []string{"CREDENTIALS_DIRECTORY=/run/c"}
+		s.Files["/run/c/sysctl.extra"], s.Env = strings.ReplaceAll(line()+"\n"+line(), "words", ""), []string{"CREDENTIALS_DIRECTORY=/run/c"}
 	}
 	s.Args = strings.Fields(rarely(4, "--strict ") + rarely(12, "10-a.conf z.conf "))
 	if narrow {

@@ -1,6 +1,7 @@
 package test
 
 import (
+	"os"
 	"os/exec"
 	"strings"
 	"testing"
@@ -41,8 +42,11 @@ func TestURootImage(t *testing.T) {
 	t.Parallel()
 	k := kernel(t, "6.12")
 	initrd := makeURoot(t, k, "u-root.cpio", `UROOTFLAGS=-load-missing -watch -uinit "gosh -c 'echo BEGIN; cat `+imageKeys+`; echo END; cat /proc/*/cmdline'"`)
-	if !strings.Contains(listing(t, initrd), "bbin/early-sysctl -> bb") {
-		t.Error("early-sysctl is not in the busybox")
+	content := listing(t, initrd)
+	for _, command := range strings.Fields("early-sysctl ip insmod uname mv chmod reboot") {
+		if !strings.Contains(content, "bbin/"+command+" -> bb") {
+			t.Errorf("%s is not in the busybox", command)
+		}
 	}
 	console := reachesTheShell(t, k, initrd)
 	if seen := strings.Join(strings.Fields(console), " "); !strings.Contains(seen, "BEGIN "+imageValues+" END") || !strings.Contains(console, "--watch") {
@@ -61,22 +65,60 @@ func reachesTheShell(t *testing.T, k vm.Kernel, initrd string, commands ...strin
 	return console
 }
 
-func TestAppendedArchive(t *testing.T) {
-	needQEMU(t, "gzip")
+func TestURootAppends(t *testing.T) {
 	t.Parallel()
 	k := kernel(t, "6.12")
-	archive := makeURoot(t, k, "a.cpio.gz", "APPEND=1", "UROOTFLAGS=-load-missing")
-	if again := makeURoot(t, k, "b.cpio.gz", "APPEND=1", "UROOTFLAGS=-load-missing"); read(t, archive) != read(t, again) {
-		t.Error("two builds differ")
+	got := run(t, "sh", "-c", `zcat "$0" | cpio --quiet -i --to-stdout etc/early-sysctl.flags`, makeURoot(t, k, "a.cpio.gz", "APPEND=1", "UROOTFLAGS=-load-missing -network"))
+	if got != "--unmount\n--initrd=yes\n--load-missing\n--network\n" {
+		t.Errorf("it boots with %q", got)
 	}
+}
 
-	// The image has modules of its own, and links where the archive has directories.
-	im := vm.NewImage(t.TempDir()+"/image", k)
-	im.Modules(k, "crc7")
-	im.Run("sh", "-ec", "mkdir usr; mv lib usr; ln -s usr/lib lib; ln -s ../bin usr/bin; cat lib/modules/*/modules.dep* | md5sum >indexes")
-	im.Write("/keys", imageKeys+"\n"+imageValues+"\n")
-	im.Write("/init", guestScript(t, "appended"))
-	base := pack(t, im)
-	run(t, "sh", "-ec", `gzip -1 "$0"; cat "$0.gz" "$1" >"$0"`, base, archive)
-	boot(t, k, base, "rdinit=/usr/bin/early-sysctl")
+// workspace runs a script beside the two checkouts, and gives the directory.
+func workspace(t *testing.T, k vm.Kernel, more files, script string) string {
+	t.Helper()
+	dir := t.TempDir()
+	must(t, imageConfig.create(dir+"/config"))
+	must(t, more.create(dir))
+	uroot := strings.TrimSpace(run(t, "go", "list", "-m", "-f", "{{.Dir}}", "github.com/u-root/u-root"))
+	cmd := exec.Command("sh", "-ec", `cp -r --no-preserve=mode "$0" u-root; mkdir early-sysctl; (cd "$1"; cp -r cmd internal pkg go.* "$OLDPWD/early-sysctl")`+"\n"+script, uroot, checkout)
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), "MODULES="+k.Modules(), "GOFLAGS=-trimpath")
+	succeed(t, cmd)
+	return dir
+}
+
+func TestStockURoot(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k := kernel(t, "6.12")
+	dir := workspace(t, k, files{"config/etc/modules-load.d/b.conf": "mpls_router\n"}, recipe(t, "docs/images.md", "go work init"))
+	if console := reachesTheShell(t, k, dir+"/initramfs.cpio", "echo BEGIN $(cat "+imageKeys+") END"); !strings.Contains(console, "BEGIN "+imageValues+" END") {
+		t.Error(console)
+	}
+}
+
+func TestAUinitOfOnesOwn(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k := kernel(t, "6.12")
+	script := strings.NewReplacer("init ./u-root", "init ./mine ./u-root", "-uinitcmd=early-sysctl", "-uinitcmd=mine -defaultsh=", "core/* ./early-sysctl/cmd/early-sysctl", "core/init ./mine").
+		Replace(recipe(t, "docs/images.md", "go work init"))
+	dir := workspace(t, k, files{
+		"config/etc/modules-load.d/b.conf": "mpls_router\n",
+		"mine/go.mod":                      "module example.org/mine\n\ngo 1.26.0\n",
+		"mine/main.go":                     recipe(t, "docs/images.md", "earlysysctl.Apply"),
+		"mine/boot.go": `package main
+import ("fmt"; "os"; "strings"; "syscall"; "time")
+func boot() {
+	line := "BEGIN"
+	for _, key := range strings.Fields("` + imageKeys + `") { value, _ := os.ReadFile(key); line += " " + strings.TrimSpace(string(value)) }
+	fmt.Println(line, "END")
+	time.Sleep(time.Second)
+	syscall.Reboot(syscall.LINUX_REBOOT_CMD_POWER_OFF)
+}`,
+	}, script)
+	_, console, err := k.Boot(dir+"/initramfs.cpio", "", k.Steady()...)
+	if err != nil || !strings.Contains(console, "BEGIN "+imageValues+" END") || !strings.Contains(console, "early-sysctl: /etc/sysctl.d/settings.conf:1: ") {
+		t.Errorf("%v\n%s", err, console)
+	}
 }

@@ -78,7 +78,8 @@ func (c *command) follow(p *plan.Plan, runner *run.Runner) {
 		}
 		c.worker.Release(true)
 		// Each pass has reported its own failures. Being stopped is no failure.
-		c.report, first, c.log.First = view.Report{Mode: view.Apply}, false, nil
+		c.log.NewPass()
+		c.report, first = view.Report{Mode: view.Apply}, false
 		return true
 	}}
 	if err := watcher.Run(p); err != nil {

@@ -71,6 +71,11 @@ func (c *command) run(args []string) {
 		c.print(c.answer)
 	case conflict != "":
 		c.usageError(conflict)
+	case c.packTo != "":
+		c.log.Level, c.streams.Target = diag.Info, diag.Console // the options are for the image
+		if err := c.pack(); err != nil {
+			c.log.Say(diag.Error, "early-sysctl: nothing is packed: "+err.Error())
+		}
 	case c.mode != "":
 		c.showView()
 	case c.exec != nil:

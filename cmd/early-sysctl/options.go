@@ -8,6 +8,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/job"
+	"github.com/early-sysctl/early-sysctl/internal/known"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/view"
 )
@@ -22,6 +23,9 @@ type request struct {
 
 	inline, watch, unmount, json, brief        bool
 	save, revert, explain, logLevel, logTarget string
+	// packTo, binary and omit are for --pack, and recorded is the options that it stores.
+	packTo, binary string
+	omit, recorded []string
 	// exec is the program to become, with its arguments.
 	exec []string
 	// own is the options before --exec, for a worker; stray is what PID 1 passes on.
@@ -34,6 +38,7 @@ type trait uint8
 const (
 	systemds trait = 1 << iota // systemd-sysctl has it, so it wins a tie between abbreviations
 	atBoot                     // PID 1 takes it for itself, and does not pass it on
+	recorded                   // --pack stores it, for the image to boot with
 	later                      // it takes no abbreviation away from an option of the first release
 )
 
@@ -50,26 +55,31 @@ type option struct {
 // page and the completion to it.
 func (r *request) options() []option {
 	return []option{
-		{"prefix", "", "PATH", systemds | atBoot, "Only the keys below PATH (repeatable)", &r.Prefixes},
-		{"interface", "", "NAME", atBoot, "Only the keys of one network interface (repeatable)", r.setInterface},
+		{"prefix", "", "PATH", systemds | atBoot | recorded, "Only the keys below PATH (repeatable)", &r.Prefixes},
+		{"interface", "", "NAME", atBoot | recorded, "Only the keys of one network interface (repeatable)", r.setInterface},
+		{"keys-of", "", "MODULE", later, "Only the keys that come with one module (repeatable)", r.setKeysOf},
 		{"inline", "", "", systemds, "Take the operands as lines, not as files", &r.inline},
 		{"strict", "", "", systemds | atBoot, "Fail on missing and forbidden keys, and on warnings of --check", &r.Strict},
-		{"verify", "", "", systemds | atBoot, "Read each value back, and restore the old one if it differs", &r.Verify},
+		{"verify", "", "", systemds | atBoot | recorded, "Read each value back, and restore the old one if it differs", &r.Verify},
 		{"save", "", "NAME", systemds, "First save the operands' settings as /run/sysctl.d/NAME.conf", savePath(&r.save)},
 		{"revert", "", "NAME", systemds, "First remove /run/sysctl.d/NAME.conf", savePath(&r.revert)},
-		{"modules", "", "", atBoot, "Load the listed modules even with FILE, --prefix or --interface", choice(&r.Modules, "yes")},
-		{"no-modules", "", "", atBoot, "Do not load the listed modules", choice(&r.Modules, "no")},
-		{"load-missing", "", "", atBoot, "Also load the modules that keys and values need", &r.LoadMissing},
-		{"jobs", "", "N", atBoot, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
-		{"network", "", "", atBoot, "Also apply the kernel parameters in .network files", &r.Network},
-		{"watch", "", "", atBoot, "Stay, and apply the keys of later interfaces and modules", &r.watch},
-		{"exec", "", "PROGRAM", atBoot, "Then become PROGRAM, with all the words that follow", nil},
-		{"system-conf", "", "", atBoot, "Pass the process settings of system.conf on to that program", &r.SystemConf},
+		{"modules", "", "", atBoot | recorded, "Load the listed modules even with FILE, --prefix or --interface", choice(&r.Modules, "yes")},
+		{"no-modules", "", "", atBoot | recorded, "Do not load the listed modules", choice(&r.Modules, "no")},
+		{"load-missing", "", "", atBoot | recorded, "Also load the modules that keys and values need", &r.LoadMissing},
+		{"legacy-modules", "", "", atBoot | recorded | later, "Also read /etc/modules, /etc/modules.d and /etc/conf.d/modules", &r.LegacyModules},
+		{"jobs", "", "N", atBoot | recorded, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
+		{"network", "", "", atBoot | recorded, "Also apply the kernel parameters in .network files", &r.Network},
+		{"watch", "", "", atBoot | recorded, "Stay, and apply the keys of later interfaces and modules", &r.watch},
+		{"exec", "", "PROGRAM", atBoot | recorded, "Then become PROGRAM, with all the words that follow", nil},
+		{"system-conf", "", "", atBoot | recorded, "Pass the process settings of system.conf on to that program", &r.SystemConf},
 		{"unmount", "", "", atBoot | later, "As PID 1, leave the mounts to that program as the kernel left them", &r.unmount},
-		{"initrd", "", "yes|no", atBoot | later, "Say whether this is an initrd, where boot hazards are held back", choice(&r.Initrd, "")},
+		{"initrd", "", "yes|no", atBoot | recorded | later, "Say whether this is an initrd, where boot hazards are held back", choice(&r.Initrd, "")},
 		{"root", "", "DIR", atBoot, "Take configuration and modules from DIR", r.setRoot},
 		{"kernel", "", "RELEASE", atBoot, "Use the modules of RELEASE, or of the tree at that path", r.setKernel},
 		{"no-etc", "", "", atBoot, "Leave out the files of /etc and /run, except masks", &r.NoEtc},
+		{"pack", "", "DIR", later, "Lay all that an image needs into DIR; - writes a cpio archive", r.setPack},
+		{"binary", "", "FILE", later, "With --pack, take this binary, as for another architecture", &r.binary},
+		{"pack-omit", "", "PARTS", later, "With --pack, leave out the binary, the modules, or binary,modules", r.setOmit},
 		{"dry-run", "n", "", 0, "Print what would be done", view.DryRun},
 		{"check", "", "", 0, "Print the mistakes in the configuration", view.Check},
 		{"explain", "", "KEY", 0, "Print a key's live value and the lines that bear on it", r.setExplain},
@@ -78,8 +88,8 @@ func (r *request) options() []option {
 		{"cat-config", "", "", systemds, "Print the configuration files", view.CatConfig},
 		{"tldr", "", "", systemds, "The same, without comments and empty lines", r.setBrief},
 		{"json", "", "", atBoot, "Print the results as JSON", &r.json},
-		{"log-level", "", "LEVEL", atBoot, "err, warning, notice, info (the default) or debug", r.setLogLevel},
-		{"log-target", "", "TARGET", atBoot, "auto (the default), console or kmsg", r.setLogTarget},
+		{"log-level", "", "LEVEL", atBoot | recorded, "err, warning, notice, info (the default) or debug", r.setLogLevel},
+		{"log-target", "", "TARGET", atBoot | recorded, "auto (the default), console or kmsg", r.setLogTarget},
 		{"no-pager", "", "", systemds, "Accepted for compatibility; there is never a pager", nil},
 		{"help", "h", "", systemds, "Print this help", r.setHelp},
 		{"version", "", "", systemds, "Print the version", r.setVersion},
@@ -91,6 +101,8 @@ func (r *request) set(o *option, value string) (problem string) {
 	switch into := o.into.(type) {
 	case *bool:
 		*into = true
+	case *string:
+		*into = value
 	case *[]string:
 		*into = append(*into, value)
 	case view.Mode:
@@ -124,6 +136,28 @@ func (r *request) setInterface(name string) (problem string) {
 		r.Interfaces = append(r.Interfaces, name)
 	}
 	return problem
+}
+
+// setKeysOf selects nothing for a module that brings no key.
+func (r *request) setKeysOf(module string) string {
+	r.Prefixes = append(append(r.Prefixes, "no-key"), known.KeysOf(strings.ReplaceAll(module, "-", "_"))...)
+	return ""
+}
+
+func (r *request) setPack(to string) string {
+	if r.packTo = to; to == "" {
+		return "give a directory, or - for standard output"
+	}
+	return ""
+}
+
+func (r *request) setOmit(parts string) string {
+	for _, part := range strings.Split(parts, ",") {
+		if r.omit = append(r.omit, part); part != "binary" && part != "modules" {
+			return "give binary, modules or binary,modules"
+		}
+	}
+	return ""
 }
 
 func (r *request) setJobs(value string) string {
@@ -205,6 +239,11 @@ func (r *request) conflict(handsOver bool) string {
 	acts, operands := r.mode == "" || r.mode == view.DryRun, len(r.Files)+len(r.Lines) > 0
 	const with = " cannot be combined with --"
 	switch {
+	case r.packTo == "" && (r.binary != "" || r.omit != nil):
+		return "--binary and --pack-omit need --pack"
+	case r.packTo != "" && (r.mode != "" || r.json || operands || r.save+r.revert != ""):
+		return "--pack takes no operands, no view, and none of --json, --save and --revert"
+	case r.packTo != "":
 	case r.save != "" && !acts:
 		return "--save" + with + string(r.mode)
 	case r.revert != "" && !acts:

@@ -151,7 +151,22 @@ func (r *request) take(o *option, word string, rest []string) ([]string, error) 
 	if o.name == "exec" {
 		r.exec, rest = append([]string{value}, rest...), nil
 	}
+	if o.traits&recorded != 0 {
+		r.recorded = append(r.recorded, spelling(o, value))
+		r.recorded = append(r.recorded, r.exec[min(1, len(r.exec)):]...)
+	}
 	return rest, nil
+}
+
+// spelling gives an option in full, so that no later option can make it ambiguous.
+func spelling(o *option, value string) string {
+	if o.argument == "" {
+		return "--" + o.name
+	}
+	if yes, _ := conf.Bool(value); o.name == "initrd" && yes {
+		value = "yes"
+	}
+	return "--" + o.name + "=" + value
 }
 
 func (r *request) takeShort(word string) error {

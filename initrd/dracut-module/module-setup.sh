@@ -2,19 +2,21 @@
 # The dracut module: dracut --add early-sysctl
 #
 # Settings for dracut.conf.d:
-#   early_sysctl_etc=yes|no        take files from /etc (default: if host-only)
-#   early_sysctl_load_missing=yes  run with --load-missing
-#   early_sysctl_network=yes       run with --network
-#   early_sysctl_binary=PATH       the binary, if it is in an unusual place
+#   early_sysctl_etc=yes|no          take files from /etc (default: if host-only)
+#   early_sysctl_load_missing=yes    run with --load-missing
+#   early_sysctl_network=yes         run with --network
+#   early_sysctl_legacy_modules=yes  run with --legacy-modules
+#   early_sysctl_binary=PATH         the binary, if it is in an unusual place
 #
 # shellcheck disable=SC2154 # dracut sets the variables that are not set here
 
-# dracut's PATH has no /usr/local, so look beside this module first.
+# Gives the first of the usual places that has a binary and passes a test. dracut's
+# PATH has no /usr/local, so it looks beside this module too.
 early_sysctl_find() {
 	local candidate
-	for candidate in "${early_sysctl_binary-}" "$moddir/../../../../bin/early-sysctl" \
-		"${dracutsysrootdir-}"/usr/{local/,}{bin,sbin}/early-sysctl "$(type -P early-sysctl)"; do
-		if [[ -f $candidate && -x $candidate ]]; then
+	for candidate in "${early_sysctl_binary-}" ${dracutsysrootdir:+"$dracutsysrootdir"/usr/{local/,}{bin,sbin}/early-sysctl} \
+		"$moddir/../../../../bin/early-sysctl" /usr/{local/,}{bin,sbin}/early-sysctl "$(type -P early-sysctl)"; do
+		if [[ -f $candidate && -x $candidate ]] && "${1:-true}" "$candidate"; then
 			printf '%s\n' "$candidate"
 			return 0
 		fi
@@ -22,85 +24,56 @@ early_sysctl_find() {
 	return 1
 }
 
+# The image's binary may be for another architecture, or the tiny build.
+early_sysctl_packs() {
+	"$1" --pack=- --pack-omit=binary --root="$moddir" >/dev/null 2>&1
+}
+
 early_sysctl_options() {
 	[[ ${early_sysctl_load_missing-} == yes ]] && printf ' --load-missing'
 	[[ ${early_sysctl_network-} == yes ]] && printf ' --network'
+	[[ ${early_sysctl_legacy_modules-} == yes ]] && printf ' --legacy-modules'
 	return 0
 }
 
-early_sysctl_wants_etc() {
-	case ${early_sysctl_etc-} in
-	yes) return 0 ;;
-	no) return 1 ;;
-	*) [[ ${hostonly-} ]] ;;
-	esac
-}
-
-# Runs a view, with the build machine's own binary if the image is for another.
-early_sysctl_view() {
-	local binary options
-	[[ ${dracutsysrootdir-} ]] && binary=$(type -P early-sysctl) || binary=$(early_sysctl_find)
+# early_sysctl_run ROOT OPTION...
+early_sysctl_run() {
+	local options kernel=$kernel
 	read -ra options <<<"$(early_sysctl_options)"
-	if [[ -d ${srcmods-} ]]; then
-		options+=(--kernel="$srcmods")
-	else
-		options+=(--kernel="$kernel")
-	fi
-	"$binary" "${options[@]}" --log-target=console "$@"
+	[[ -d ${srcmods-} ]] && kernel=$srcmods
+	SYSTEMD_LOG_TARGET=console "$(early_sysctl_find early_sysctl_packs)" --root="${1:-/}" --kernel="$kernel" "${options[@]}" "${@:2}"
 }
 
-# Lists the files for this image. What is wrong with them is left to --check.
-early_sysctl_list() {
-	early_sysctl_view --list-files --root="${dracutsysrootdir:-/}" "$@" 2>/dev/null
+# Runs it on the files that this image is to have.
+early_sysctl_host() {
+	if [[ ${early_sysctl_etc-} == no || ${early_sysctl_etc-} != yes && ! ${hostonly-} ]]; then
+		set -- --no-etc "$@"
+	fi
+	early_sysctl_run "${dracutsysrootdir-}" "$@"
 }
 
-early_sysctl_wanted() {
-	if early_sysctl_wants_etc; then
-		early_sysctl_list
-	else
-		early_sysctl_list --no-etc
-	fi
-}
-
-# Copies one file. dracut's own functions cannot serve: they would follow a mask.
-early_sysctl_copy() {
-	local from=${dracutsysrootdir-}$1 name=$1
-	# The image's /run is mounted over at boot.
-	[[ $name == /run/* ]] && name=/etc/${name#/run/}
-	mkdir -p "$initdir${name%/*}"
-	rm -f "$initdir$name"
-	if [[ -L $from && ($(readlink "$from") == /* || ! -e $from) ]]; then
-		cp -P "$from" "$initdir$name"
-	elif [[ -c $from ]]; then
-		ln -s /dev/null "$initdir$name"
-	elif [[ -L $from && $name == "$1" && ! -L ${from%/*} ]]; then
-		cp -P "$from" "$initdir$name"
-	else
-		cp -L "$from" "$initdir$name"
-	fi
-	if [[ $name == /etc/* && ${hostonly-} && ${early_sysctl_etc-} != yes ]]; then
-		mark_hostonly "$name"
+# Notes a path of the image before it is changed, for rd.early_sysctl=0 to undo.
+early_sysctl_claim() {
+	local before=$initdir/usr/lib/early-sysctl/before
+	mkdir -p "$before${1%/*}" "$initdir${1%/*}"
+	printf '%s\n' "$1" >>"$before.list"
+	if [[ -e $initdir$1 || -L $initdir$1 ]]; then
+		mv "$initdir$1" "$before$1"
 	fi
 }
 
-early_sysctl_configuration() {
-	local file
-	local -A wanted=()
-	while IFS= read -r file; do
-		wanted[$file]=1
-		[[ $file == *.ko || $file == *.ko.* || $file == "${srcmods%/}"/modules.* ]] || early_sysctl_copy "$file"
-	done < <(early_sysctl_wanted)
-
-	while IFS= read -r file; do
-		[[ ($file == /etc/* || $file == /run/*) && ! ${wanted[$file]-} ]] || continue
-		# Other modules may have added it. modprobe.d and networks are their business.
-		if [[ $file == */modprobe.d/* || $file == */systemd/network/* ]]; then
-			[[ -e $initdir$file ]] && continue
-		else
-			rm -f "$initdir$file"
+# Copies from a packed directory. dracut's own functions would follow a mask.
+early_sysctl_take() {
+	local name
+	while IFS= read -rd '' name; do
+		name=${name#"$1"}
+		[[ ! -L $1$name && ! -L $initdir$name ]] && cmp -s "$1$name" "$initdir$name" && continue
+		early_sysctl_claim "$name"
+		cp -P "$1$name" "$initdir$name"
+		if [[ $name == /etc/*.* && $name != /etc/early-sysctl.flags && ${hostonly-} && ${early_sysctl_etc-} != yes ]]; then
+			mark_hostonly "$name"
 		fi
-		dwarn "early-sysctl: left out $file (early_sysctl_etc=yes would take it in)"
-	done < <(early_sysctl_list)
+	done < <(find "$1$2" \( -type f -o -type l \) -print0 2>/dev/null | sort -z)
 }
 
 # Installs one of this module's files, with the configured options in its commands.
@@ -109,19 +82,24 @@ early_sysctl_template() {
 	sed "s/ --log-target=kmsg/&$(early_sysctl_options)/" "$moddir/$1" >"$2"
 }
 
-# The unit answers to the names of systemd's two, so that those do not run and
-# whatever is ordered after them waits for it.
+# generator.sh chooses between the two units at boot.
 early_sysctl_unit() {
-	local name
-	early_sysctl_template early-sysctl.service "$initdir$systemdsystemunitdir/early-sysctl.service"
-	mkdir -p "$initdir$systemdsystemconfdir/sysinit.target.wants"
-	for name in sysinit.target.wants/early-sysctl systemd-sysctl systemd-modules-load; do
-		ln -sfn "$systemdsystemunitdir/early-sysctl.service" "$initdir$systemdsystemconfdir/$name.service"
+	local name rules=$udevdir/rules.d/99-systemd.rules units=/usr/lib/systemd/system
+	early_sysctl_template early-sysctl.service "$initdir$units/early-sysctl.service"
+	cp "$moddir/early-sysctl-undo.service" "$initdir$units"
+	command install -D -m 755 "$moddir/generator.sh" "$initdir$units-generators/early-sysctl-generator"
+	for name in "$initdir"/etc/systemd/system/systemd-{sysctl,modules-load}.service.d; do
+		[[ -d $name ]] && mv "$name" "$initdir/usr/lib/early-sysctl" # they would apply to our unit
 	done
-	rm -rf "$initdir$systemdsystemconfdir"/systemd-{sysctl,modules-load}.service.d
-	if [[ -f $initdir$udevdir/rules.d/99-systemd.rules ]]; then
-		sed -i '/RUN.*systemd-sysctl/d' "$initdir$udevdir/rules.d/99-systemd.rules"
+	if [[ -f $initdir$rules ]]; then
+		early_sysctl_claim "$rules"
+		sed '/RUN.*systemd-sysctl/d' "$initdir/usr/lib/early-sysctl/before$rules" >"$initdir$rules"
 	fi
+}
+
+early_sysctl_fail() {
+	dfatal "early-sysctl: $*"
+	exit 1
 }
 
 check() {
@@ -136,43 +114,50 @@ depends() {
 	echo base
 }
 
+# dracut installs the modules itself, so that its rules for them hold.
 installkernel() {
-	local file modules=()
+	local file name
 	while IFS= read -r file; do
 		[[ $file == *.ko || $file == *.ko.* ]] || continue
-		file=${file##*/}
-		modules+=("${file%%.ko*}")
-	done < <(early_sysctl_wanted)
-	if ((${#modules[@]})); then
-		hostonly='' instmods "${modules[@]}"
-	fi
+		name=${file##*/} name=${name%%.ko*}
+		hostonly='' instmods "$name"
+		[[ $(find "$initdir" -name "$name.ko*" -print -quit) ]] ||
+			dwarn "early-sysctl: the module $name is needed but omitted, so it will not load: take it out of omit_drivers, or off the list"
+	done < <(early_sysctl_host --list-files 2>/dev/null)
 	return 0
 }
 
 install() {
-	local finding
+	local line packed=$DRACUT_TMPDIR/early-sysctl
 	case ${early_sysctl_etc-} in
 	'' | yes | no) ;;
 	*) dwarn "early-sysctl: early_sysctl_etc=$early_sysctl_etc is ignored: write yes or no" ;;
 	esac
-	mkdir -p "$initdir/usr/bin" "$initdir/etc"
-	cp --remove-destination "$(early_sysctl_find)" "$initdir/usr/bin/early-sysctl"
-	# It is how the binary knows an initrd. dracut-ng leaves it out without systemd.
-	[[ -e $initdir/etc/initrd-release || -L $initdir/etc/initrd-release ]] || : >"$initdir/etc/initrd-release"
-	early_sysctl_configuration
-	early_sysctl_template 99-early-sysctl.rules "$initdir$udevdir/rules.d/99-early-sysctl.rules"
+	early_sysctl_find early_sysctl_packs >/dev/null ||
+		early_sysctl_fail "no binary that this machine can run will pack the configuration: install the full build of early-sysctl here too"
+	line=$(early_sysctl_host --pack="$packed/host" --pack-omit=modules --binary="$(early_sysctl_find)" 2>&1) ||
+		early_sysctl_fail "${line##*$'\n'} (set early_sysctl_binary to choose the image's binary)"
+	rm -rf "$packed/host/usr/lib/udev"
+	early_sysctl_take "$packed/host"
+	while IFS= read -r line; do
+		[[ $line != /etc/* && $line != /run/* || -e $initdir/etc/${line#/*/} || -L $initdir/etc/${line#/*/} ]] ||
+			dwarn "early-sysctl: left out $line (early_sysctl_etc=yes would take it in)"
+	done < <(early_sysctl_run "${dracutsysrootdir-}" --list-files 2>/dev/null)
+
+	# The findings and the udev rules are about the image, which has other modules' files too.
+	while IFS= read -r line; do
+		dwarn "early-sysctl: $line"
+	done < <(early_sysctl_run "$initdir" --pack="$packed/image" --pack-omit=binary,modules 2>&1)
+	early_sysctl_take "$packed/image" /usr/lib/udev
+
+	inst_multiple ln mkdir mv rm
+	command install -D -m 755 "$moddir/undo.sh" "$initdir/usr/lib/early-sysctl/undo"
 	if dracut_module_included systemd; then
 		early_sysctl_unit
 	else
 		# Where hooks live differs between versions, and inst_hook knows.
-		early_sysctl_template early-sysctl.sh "$DRACUT_TMPDIR/early-sysctl.sh"
-		chmod +x "$DRACUT_TMPDIR/early-sysctl.sh"
-		dracutsysrootdir='' inst_hook pre-udev 05 "$DRACUT_TMPDIR/early-sysctl.sh"
+		early_sysctl_template early-sysctl.sh "$packed/early-sysctl.sh"
+		chmod +x "$packed/early-sysctl.sh"
+		dracutsysrootdir='' inst_hook pre-udev 05 "$packed/early-sysctl.sh"
 	fi
-
-	# The image has no indexes yet, so the modules are looked up where they came from.
-	while IFS= read -r finding; do
-		dwarn "early-sysctl: $finding"
-	done < <(early_sysctl_view --check --root="$initdir" 2>&1)
-	return 0
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"path"
+	"regexp"
 	"strings"
 
 	"github.com/u-root/gobusybox/src/pkg/golang"
@@ -9,19 +10,44 @@ import (
 	"github.com/u-root/mkuimage/uimage"
 	"github.com/u-root/mkuimage/uimage/builder"
 	"github.com/u-root/uio/llog"
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/pack"
 )
 
 // coreCommands are the u-root commands of every image. Each is a tool in go.mod.
-const coreCommands = "cat cp dmesg echo gosh grep init ln ls lsmod mkdir mount poweroff ps rm sleep switch_root true umount"
+const coreCommands = "cat chmod cp dmesg echo find gosh grep init insmod ip ln ls lsmod mkdir mount mv poweroff ps rm rmmod sleep " +
+	"switch_root true umount uname"
+
+var ownTree = regexp.MustCompile(`^/usr(/lib/modules/[^/]+)/` + kmod.Addendum + `(/.*)`)
 
 // writeImage has u-root's builder write a bootable initramfs.
-func writeImage(o options, records []cpio.Record, temp, output string) error {
+func writeImage(o options, temp, output string) error {
+	request := o.request()
+	request.NoBinary = true // it is in the busybox
+	entries, err := pack.Gather(request, warn)
+	if err != nil {
+		return err
+	}
+	var records []cpio.Record
+	for _, e := range entries {
+		// There is no other tree to keep clear of, and no udev.
+		name := ownTree.ReplaceAllString(e.Path, "$1$2")[1:]
+		switch {
+		case strings.Contains(name, "/udev/"):
+		case e.Mode&unix.S_IFMT == unix.S_IFLNK:
+			records = append(records, cpio.Symlink(name, e.Data))
+		default:
+			records = append(records, cpio.StaticFile(name, e.Data, uint64(e.Mode&0o777)))
+		}
+	}
 	base := uimage.DefaultRamfs()
 	if err := cpio.WriteRecords(base, records); err != nil {
 		return err
 	}
 
-	busybox := []string{project + "/cmd/early-sysctl", project + "/initrd/u-root/uinit"}
+	busybox := []string{project + "/cmd/early-sysctl", project + "/initrd/u-root/uinit", project + "/initrd/u-root/reboot"}
 	for _, name := range strings.Fields(coreCommands) {
 		busybox = append(busybox, "github.com/u-root/u-root/cmds/core/"+name)
 	}

@@ -17,6 +17,9 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+
+	"github.com/early-sysctl/early-sysctl/internal/job"
+	"github.com/early-sysctl/early-sysctl/internal/pack"
 )
 
 const project = "github.com/early-sysctl/early-sysctl"
@@ -24,7 +27,7 @@ const project = "github.com/early-sysctl/early-sysctl"
 type options struct {
 	config, modules, output, arch, uinit, binary string
 
-	appendOnly, loadMissing, network, watch, strict bool
+	appendOnly, loadMissing, legacyModules, network, watch, strict bool
 
 	commands []string
 }
@@ -40,13 +43,14 @@ func main() {
 	flag.BoolVar(&o.appendOnly, "append", false, "write only an archive to append to an existing initramfs")
 	flag.StringVar(&o.binary, "binary", "", "with -append, take this `file` and do not build one")
 	flag.BoolVar(&o.loadMissing, "load-missing", false, "add and load the modules that keys need")
+	flag.BoolVar(&o.legacyModules, "legacy-modules", false, "add and load what /etc/modules and its like list")
 	flag.BoolVar(&o.network, "network", false, "add and apply .network files")
 	flag.BoolVar(&o.watch, "watch", false, "leave a watcher running")
 	flag.BoolVar(&o.strict, "strict", false, "write nothing if the configuration has findings")
 	flag.Parse()
 	o.commands = flag.Args()
 	if err := build(o); err != nil {
-		log.Fatal(err)
+		log.Fatal("nothing was written: ", err)
 	}
 }
 
@@ -71,12 +75,28 @@ func (o *options) validate() error {
 	return nil
 }
 
+// request gives what to pack, with the flags that the image is to run with.
+func (o *options) request(flags ...string) pack.Request {
+	for _, flag := range []struct {
+		word string
+		on   bool
+	}{{"--load-missing", o.loadMissing}, {"--legacy-modules", o.legacyModules}, {"--network", o.network}, {"--watch", o.watch}} {
+		if flag.on {
+			flags = append(flags, flag.word)
+		}
+	}
+	return pack.Request{Flags: flags, Job: job.Job{Options: job.Options{
+		Root: o.config, Kernel: o.modules, Initrd: &o.appendOnly, Strict: o.strict,
+		LoadMissing: o.loadMissing, LegacyModules: o.legacyModules, Network: o.network,
+	}}}
+}
+
+func warn(line string) {
+	log.Print(line)
+}
+
 func build(o options) error {
 	if err := o.validate(); err != nil {
-		return err
-	}
-	records, err := payload(o)
-	if err != nil {
 		return err
 	}
 	temp, err := os.MkdirTemp("", "early-sysctl-image")
@@ -92,7 +112,7 @@ func build(o options) error {
 	if o.appendOnly {
 		write = writeAddendum
 	}
-	if err := write(o, records, temp, partial); err != nil {
+	if err := write(o, temp, partial); err != nil {
 		return err
 	}
 	log.Printf("wrote %s", o.output)

@@ -41,8 +41,13 @@ type checker struct {
 	settings []*minimal.Setting
 	modules  *kmod.Plan
 	findings []Finding
-	// keys is filled on the first search for a near key.
-	keys []string
+	// places counts from 1.
+	places        map[*minimal.Setting]int
+	winners       map[string]*minimal.Setting
+	locked        []*minimal.Setting
+	hasExclusions bool
+	// index is made on first use.
+	index *keyIndex
 }
 
 // Run checks a plan that has kept its lines, given the problems of reading it and
@@ -53,29 +58,33 @@ func Run(p *plan.Plan, problems []diag.Message, loaded []kmod.Request) []Finding
 	modules := p.Resolve(append(p.Inferred(func(known.Need) bool { return p.LoadMissing }), loaded...))
 	defer modules.Close()
 	config, more := p.FullConfig()
-	c := &checker{Plan: p, config: config, modules: modules}
+	c := &checker{Plan: p, config: config, modules: modules, places: map[*minimal.Setting]int{}, winners: map[string]*minimal.Setting{}}
 	c.settings = slices.DeleteFunc(c.config.Settings(), func(s *minimal.Setting) bool { return !p.Scope.Reaches(s) })
+	for i, s := range c.settings {
+		c.places[s], c.hasExclusions = i+1, c.hasExclusions || s.Exclusion
+	}
 
 	for i := range c.config.Lines {
 		if line := &c.config.Lines[i]; p.Scope.Reaches(line) {
 			c.spelling(line)
 			c.lostToVendor(line)
+			c.locks(line)
 		}
 	}
 	for _, s := range c.settings {
 		// One cause is enough: a misspelled key is also an unknown one.
-		switch {
-		case diagnose.KeyMistake(s).ID != "":
-		case s.Exclusion:
-			c.idleExclusion(s)
-		case c.removed(s), c.unloadedModule(s):
-		default:
-			c.key(s)
+		if s.Exclusion || c.misspelled(s) || c.removed(s) {
+			continue
 		}
+		c.key(s)
+		c.effect(s)
 	}
+	c.idleExclusions()
 	c.resets()
+	c.advertisements()
 	c.hazards()
 	c.listedModules()
+	c.unreadLists()
 	c.installCommands()
 	c.ignoredFiles()
 	for _, m := range append(append(problems, more...), modules.Reader.Problems...) {
@@ -102,16 +111,21 @@ func (c *checker) add(id string, level diag.Level, at diag.Origin, text string) 
 	c.findings = append(c.findings, Finding{id, diag.Message{Level: level, Origin: at, Text: text}})
 }
 
+// misspelled reports whether a key has a slip in its text. One that the kernel has, has none.
+func (c *checker) misspelled(s *minimal.Setting) bool {
+	return diagnose.KeyMistake(s).ID != "" && (s.IsPattern() || !c.Kernel.Key(s.Key).Certain || c.Kernel.Key(s.Key).Value == nil)
+}
+
 func (c *checker) spelling(line *minimal.Setting) {
-	for _, m := range [...]diagnose.Mistake{diagnose.KeyMistake(line), diagnose.ValueMistake(line)} {
-		level := diag.Error
-		if m.Tolerated {
-			level = diag.Warning
-		}
-		if m.ID != "" {
-			c.add(m.ID, level, line.Origin, m.Cause+": "+m.Advice)
-			return
-		}
+	m, level := diagnose.ValueMistake(line), diag.Error
+	if c.misspelled(line) {
+		m = diagnose.KeyMistake(line)
+	}
+	if m.Tolerated {
+		level = diag.Warning
+	}
+	if m.ID != "" {
+		c.add(m.ID, level, line.Origin, m.Cause+": "+m.Advice)
 	}
 }
 

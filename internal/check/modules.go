@@ -12,19 +12,24 @@ import (
 )
 
 // unloadedModule finds a key or value whose module will not be there at boot.
-func (c *checker) unloadedModule(s *minimal.Setting) (found bool) {
+// measured is the key's module in the catalogue, or "".
+func (c *checker) unloadedModule(s *minimal.Setting, measured string) (found bool) {
 	if s.Optional {
 		return false
 	}
-	for _, need := range plan.Needs(s) {
-		if c.provided(need) {
+	needs, advice := plan.Needs(s), ", or use --load-missing"
+	if needs == nil && measured != "" {
+		needs, advice = []known.Need{{Module: measured, Witness: s.Key}}, ""
+	}
+	for _, need := range needs {
+		if c.provided(s, need) {
 			continue
 		}
 		what, module := minimal.Shown(s.Key), diag.Shorten(need.Module)
 		if need.ForValue() {
 			what += " = " + diag.Shorten(s.Value)
 		}
-		why := "which nothing loads: add " + module + " to modules-load.d, or use --load-missing"
+		why := "which nothing loads: add " + module + " to modules-load.d" + advice
 		if i := slices.IndexFunc(c.modules.Targets, func(t kmod.Target) bool {
 			return t.Module == need.Module && t.BlacklistedAt.File != ""
 		}); i >= 0 {
@@ -38,7 +43,7 @@ func (c *checker) unloadedModule(s *minimal.Setting) (found bool) {
 	return found
 }
 
-func (c *checker) provided(need known.Need) bool {
+func (c *checker) provided(s *minimal.Setting, need known.Need) bool {
 	inTree := c.modules.Knows(need.Module)
 	switch {
 	case c.modules.Loads(need.Module), c.modules.IsBuiltin(need.Module):
@@ -46,11 +51,19 @@ func (c *checker) provided(need known.Need) bool {
 	case c.Kernel.Provides(need) && !kmod.Running{}.Has(need.Module): // there, yet no module
 		return true
 	case inTree:
-		return need.ForValue() && c.Root.HasProgram(c.modprobe())
+		return c.isAskedFor(s, need) && c.Root.HasProgram(c.modprobe())
 	}
 	// A listed module that is missing has a finding of its own.
 	return known.UsuallyBuiltIn(need.Module) || slices.ContainsFunc(c.Listed, func(r kmod.Request) bool {
 		return strings.ReplaceAll(r.Name, "-", "_") == need.Module
+	})
+}
+
+// isAskedFor reports whether the kernel asks modprobe for a module, by the time that a setting needs it.
+func (c *checker) isAskedFor(s *minimal.Setting, need known.Need) bool {
+	return need.Asked || slices.ContainsFunc(known.Choices, func(choice known.Choice) bool {
+		earlier := c.winner(choice.Key)
+		return choice.Asks && earlier != nil && c.place(earlier) < c.place(s) && slices.Contains(choice.Modules(earlier.Value), need.Module)
 	})
 }
 
@@ -83,5 +96,18 @@ func (c *checker) listedModules() {
 		if lost := step.LostFile(); step.Action == kmod.Insmod && lost != "" {
 			c.add("module-missing", diag.Error, step.Request.Origin, lost)
 		}
+	}
+}
+
+// unreadLists finds the entries of older lists that nothing would load.
+func (c *checker) unreadLists() {
+	for _, request := range c.Unread() {
+		what := "module " + diag.Shorten(request.Name) + " is not loaded"
+		if loaded, options := c.modules.Covers(request); loaded && options {
+			continue
+		} else if loaded {
+			what = "module " + diag.Shorten(request.Name) + " does not get its options"
+		}
+		c.add("legacy-list", diag.Warning, request.Origin, what+", as this list is not read: use --legacy-modules, or move the entry to modules-load.d and modprobe.d")
 	}
 }

@@ -3,6 +3,7 @@ package check
 import (
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
@@ -11,6 +12,23 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/known"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
+
+// place gives a setting's place in the order of writing, or -1 if it is out of scope.
+func (c *checker) place(s *minimal.Setting) int {
+	return c.places[s] - 1
+}
+
+// winner gives the setting in scope that gives a key its value, or nil.
+func (c *checker) winner(key string) *minimal.Setting {
+	s, done := c.winners[key]
+	if !done {
+		if s = c.config.Winner(key); s != nil && (s.Exclusion || c.place(s) < 0) {
+			s = nil
+		}
+		c.winners[key] = s
+	}
+	return s
+}
 
 func isVendor(file string) bool {
 	return strings.HasPrefix(file, "/usr/") || strings.HasPrefix(file, "/lib/")
@@ -25,35 +43,95 @@ func (c *checker) lostToVendor(line *minimal.Setting) {
 	}
 }
 
-// idleExclusion finds a "-key" that neither cancels a line nor stops a pattern.
-func (c *checker) idleExclusion(s *minimal.Setting) {
+// idleExclusions finds each "-key" that neither cancels a line nor stops a pattern.
+func (c *checker) idleExclusions() {
+	cancels := map[*minimal.Setting]bool{}
+	var globs glob.Set[*minimal.Setting]
 	for i := range c.config.Lines {
-		line := &c.config.Lines[i]
-		stopped := !s.IsPattern() && line.IsPattern() && line.Covers(s.Key)
-		if !line.Exclusion && (stopped || c.config.Entry(line) == s) {
-			return
+		if line := &c.config.Lines[i]; !line.Exclusion {
+			cancels[c.config.Entry(line)] = true
+			if line.IsPattern() && c.hasExclusions {
+				for _, pattern := range line.Patterns() {
+					globs.Add(pattern, line)
+				}
+			}
 		}
 	}
-	why := "no glob or earlier line covers the key: correct it, or add = and a value"
-	if s.IsPattern() {
-		why = "an exclusion is never expanded: name each key on a line of its own"
+	for _, s := range c.settings {
+		covers := func(line *minimal.Setting) bool { return line.Covers(s.Key) }
+		if !s.Exclusion || cancels[s] || c.misspelled(s) || !s.IsPattern() && slices.ContainsFunc(globs.Matching(s.Key), covers) {
+			continue
+		}
+		why := "no glob or earlier line covers the key: correct it, or add = and a value"
+		if s.IsPattern() {
+			why = "an exclusion is never expanded: name each key on a line of its own"
+		}
+		c.add("idle-exclusion", diag.Warning, s.Origin, "-"+minimal.Shown(s.Key)+" excludes nothing, as "+why)
 	}
-	c.add("idle-exclusion", diag.Warning, s.Origin, "-"+minimal.Shown(s.Key)+" excludes nothing, as "+why)
 }
 
 // resets finds a setting that the kernel undoes when a later one is written.
 func (c *checker) resets() {
-	for _, reset := range known.Resets {
-		cause := c.config.Winner(reset.Cause)
-		place := slices.Index(c.settings, cause)
-		if place < 0 || cause.Exclusion || cause.Sparing || cause.Value == "0" {
+	told := map[*minimal.Setting]bool{}
+	for _, reset := range known.Resets() {
+		cause := c.winner(reset.Cause)
+		if cause == nil || cause.Sparing || cause.Value == "0" { // which is what it is at boot
 			continue
 		}
-		for _, s := range c.settings[:place] {
-			if !s.Exclusion && s.Key != reset.Cause && s.Value != reset.Leaves && glob.MatchPath(reset.Victim, s.Key) {
-				c.add("reset-later", diag.Warning, s.Origin, minimal.Shown(s.Key)+" is reset when "+cause.Origin.String()+
-					" sets "+minimal.Shown(reset.Cause)+": move this line after that one")
+		leaves := strings.Replace(reset.Leaves, "=", cause.Value, 1)
+		for _, s := range c.settings[:c.place(cause)] {
+			if s.Exclusion || s.Key == reset.Cause || s.Value == leaves || told[s] || !glob.MatchPath(reset.Victim, s.Key) {
+				continue
 			}
+			advice := "move this line after that one"
+			if known.Undoes(s.Key, reset.Cause) {
+				advice = "only one of the two can hold, so delete the other"
+			}
+			told[s] = true
+			c.add("reset-later", diag.Warning, s.Origin, minimal.Shown(s.Key)+" is reset when "+cause.Origin.String()+
+				" sets "+minimal.Shown(reset.Cause)+": "+advice)
 		}
+	}
+}
+
+// effect finds an interface's line that is written, or need not be, and yet does
+// not decide what the interface does.
+func (c *checker) effect(s *minimal.Setting) {
+	dir, name, leaf := minimal.SplitInterface(s.Key)
+	say := func(id, text string) { c.add(id, diag.Warning, s.Origin, minimal.Shown(s.Key)+text) }
+	if s.Interface != "" && !s.Variable && name != s.Interface {
+		say("not-confined", " reaches beyond "+diag.Shorten(s.Interface)+", while wicked confines this file to that interface: "+
+			"write $INTERFACE for the name, or move the line to sysctl.d")
+	}
+	if minimal.InterfaceOf(s.Key) == "" || s.Glob {
+		return
+	}
+	if all := c.winner(dir + "/all/" + leaf); all != nil && dir == "net/ipv4/conf" {
+		own, errOwn := strconv.Atoi(s.Value)
+		shared, errShared := strconv.Atoi(all.Value)
+		if errOwn == nil && errShared == nil && known.IsOverruled(leaf, own, shared) {
+			say("no-effect", " has no effect under "+all.Origin.String()+", as the kernel combines it with all."+leaf+" = "+all.Value+
+				": set all to "+s.Value+", and the other interfaces one by one")
+			return
+		}
+	}
+	if later := c.winner(dir + "/default/" + leaf); later != nil && c.place(later) > c.place(s) && later.Value != s.Value {
+		if first, follows := c.Kernel.Key(forInterface(s.Key, "lo")).Entry.Follows(); follows && first == s.Value {
+			say("reset-later", " has that value already, so is not written, and then follows "+later.Origin.String()+": move this line after that one")
+		}
+	}
+}
+
+// advertisements finds a router that is meant to take them, and will not.
+func (c *checker) advertisements() {
+	forwarding, accept := c.winner("net/ipv6/conf/all/forwarding"), c.winner("net/ipv6/conf/all/accept_ra")
+	if forwarding == nil || forwarding.Value == "0" || accept == nil || accept.Value != "2" || accept.IsPattern() || c.Network {
+		return
+	}
+	if !slices.ContainsFunc(c.settings, func(s *minimal.Setting) bool {
+		return s != accept && s.Value == "2" && path.Base(s.Key) == "accept_ra"
+	}) {
+		c.add("no-effect", diag.Warning, accept.Origin, "net.ipv6.conf.all.accept_ra reaches no interface, and with forwarding on they ignore "+
+			"router advertisements: set the uplink's own accept_ra, or net.ipv6.conf.*.accept_ra")
 	}
 }

@@ -2,6 +2,7 @@ package conf
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -52,11 +53,11 @@ func TestLinesKeepTheirNumbers(t *testing.T) {
 
 func TestManyWarningsHideNoError(t *testing.T) {
 	r := &Reader{}
-	for range 2 * maxProblems {
+	for range 2 * 100 {
 		r.Problem(diag.Warning, diag.Origin{File: "f"}, "")
 	}
 	r.Problem(diag.Error, diag.Origin{File: "f"}, "")
-	if n := len(r.Problems); n != maxProblems+2 || r.Problems[n-1].Level != diag.Error {
+	if n := len(r.Problems); n != 100+2 || r.Problems[n-1].Level != diag.Error {
 		t.Errorf("%d problems, the last %v", n, r.Problems[n-1].Level)
 	}
 }
@@ -131,6 +132,30 @@ func FuzzText(f *testing.F) {
 		}
 		if n, ok := Span(raw, 1); !ok && n != 0 {
 			t.Errorf("a bad span is %d", n)
+		}
+	})
+}
+
+const shellSample = "a=1 b='x $a'\nexport c=\"$a ${b}\\\n \\\"z\" # d=1\ne=a\\ b;f=$none\ng=$a$a\"#\"#\n"
+
+func TestShellAgreesWithSh(t *testing.T) {
+	r := &Reader{}
+	variables := r.ParseShell("f", shellSample)
+	for _, name := range strings.Fields("a b c d e f g") {
+		want, err := exec.Command("env", "-i", "sh", "-c", shellSample+`printf %s "$`+name+`"`).Output()
+		if got := variables[name].Value; err != nil || got != string(want) || r.Problems != nil {
+			t.Errorf("%s is %q, and %q to sh: %v %v", name, got, want, err, r.Problems)
+		}
+	}
+}
+
+func FuzzShell(f *testing.F) {
+	f.Add(shellSample + "if x; then a=`b`; fi\nh() { i=$(j k); }\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		for name, v := range new(Reader).ParseShell("f", text) {
+			if !strings.Contains(text, name+"=") || v.Origin.Line < 1 {
+				t.Errorf("%s: %+v", name, v)
+			}
 		}
 	})
 }

@@ -2,7 +2,9 @@ package conf
 
 import (
 	"errors"
+	"math"
 	"path"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -43,6 +45,16 @@ func ReadFile(name string) (string, error) {
 	return readAndClose(OpenRegular(name))
 }
 
+// ReadWhole reads a regular file of any size.
+func ReadWhole(name string) (string, error) {
+	fd, size, err := OpenRegular(name)
+	if err != nil {
+		return "", err
+	}
+	defer unix.Close(fd)
+	return readUpTo(fd, size, math.MaxInt32-1)
+}
+
 // ReadValue reads a one-value file of /proc or /sys. It is "" if unreadable.
 func ReadValue(name string) string {
 	text, _ := ReadFile(name)
@@ -71,16 +83,20 @@ func readAndClose(fd int, size int64, err error) (string, error) {
 // ReadAll reads a descriptor to its end, or until it has given more than
 // MaxFile bytes. size is what to expect: pipes and /proc claim 0.
 func ReadAll(fd int, size int64) (string, error) {
-	if size > MaxFile {
+	return readUpTo(fd, size, MaxFile)
+}
+
+func readUpTo(fd int, size int64, limit int) (string, error) {
+	if size > int64(limit) {
 		return "", ErrTooLarge
 	}
 	buf := make([]byte, max(size+1, 512))
 	for have := 0; ; {
 		if have == len(buf) {
-			if have > MaxFile {
+			if have > limit {
 				return "", ErrTooLarge
 			}
-			buf = append(buf, make([]byte, min(have, MaxFile+1-have))...)
+			buf = append(buf, make([]byte, min(have, limit+1-have))...)
 		}
 		n, err := unix.Read(fd, buf[have:])
 		switch {
@@ -88,7 +104,7 @@ func ReadAll(fd int, size int64) (string, error) {
 		case err != nil:
 			return "", err
 		case n == 0:
-			return string(buf[:have]), nil
+			return unsafe.String(&buf[0], have), nil // nothing else has buf
 		default:
 			have += n
 		}

@@ -55,8 +55,8 @@ type Reader struct {
 	Files    []File
 	Problems []diag.Message
 
-	problemCount map[string]int
-	bases        []string
+	tally diag.Tally
+	bases []string
 }
 
 // Fresh gives a reader of the same files that has met none yet.
@@ -64,23 +64,10 @@ func (r *Reader) Fresh() *Reader {
 	return &Reader{Root: r.Root, NoEtc: r.NoEtc, Removed: r.Removed, bases: r.bases}
 }
 
-// maxProblems keeps a binary file from holding up the boot on a slow console.
-const maxProblems = 100
-
-// Problem records a problem at a place in a file.
+// Problem records a problem at a place in a file, unless the file has too many.
 func (r *Reader) Problem(level diag.Level, at diag.Origin, text string) {
-	if r.problemCount == nil {
-		r.problemCount = map[string]int{}
-	}
-	// Counted by level, so that a hundred warnings cannot hide an error.
-	kind := level.String() + at.File
-	r.problemCount[kind]++
-	switch n := r.problemCount[kind]; {
-	case n <= maxProblems:
-		r.Problems = append(r.Problems, diag.Message{Level: level, Origin: at, Text: text})
-	case n == maxProblems+1:
-		r.Problems = append(r.Problems, diag.Message{Level: level, Origin: at,
-			Text: "more problems follow and are not shown: check that this is the right file"})
+	if m, ok := r.tally.Count(level, at, func() string { return text }); ok {
+		r.Problems = append(r.Problems, m)
 	}
 }
 

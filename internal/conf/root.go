@@ -5,6 +5,7 @@ package conf
 
 import (
 	"path"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -103,6 +104,15 @@ func (r Root) Stat(name string) (unix.Stat_t, error) {
 func (r Root) Exists(name string) bool {
 	_, err := r.Stat(name)
 	return err == nil
+}
+
+// IsAmong reports whether a path leads to the same file as one of names.
+func (r Root) IsAmong(name string, names []string) bool {
+	want, err := r.Stat(name)
+	return err == nil && slices.ContainsFunc(names, func(other string) bool {
+		st, err := r.Stat(other)
+		return err == nil && SameFile(&st, &want)
+	})
 }
 
 // SearchPath is where a program named without a directory is looked for when

@@ -70,7 +70,7 @@ func KeyMistake(s *minimal.Setting) Mistake {
 		right := dir + "/" + name + "." + strings.ReplaceAll(rest[:last], "/", ".") + rest[last:]
 		return Mistake{ID: "vlan-dot", Cause: "a dot in an interface name is read as a separator", Advice: instead(right)}
 	case lowerKey(s.Key) != s.Key:
-		return Mistake{ID: "letter-case", Cause: "keys are in lower case", Advice: instead(lowerKey(s.Key))}
+		return Mistake{ID: "letter-case", Cause: "the key is in the wrong case", Advice: instead(lowerKey(s.Key))}
 	}
 	return Mistake{}
 }
@@ -83,7 +83,7 @@ func invisibleIn(part, text string, tolerated bool) Mistake {
 // lowerKey lowers the components that are the kernel's words, not the names of
 // interfaces, devices or variables.
 func lowerKey(key string) string {
-	if known.HasCapitals(key) {
+	if minimal.Under(key, "dev") { // devices have capitals in their names
 		return key
 	}
 	parts := strings.Split(key, "/")
@@ -93,7 +93,7 @@ func lowerKey(key string) string {
 			parts[i] = conf.Lower(part)
 		}
 	}
-	return strings.Join(parts, "/")
+	return known.Capitalised(strings.Join(parts, "/"), conf.Lower)
 }
 
 // ValueMistake finds a slip in a setting's value.
@@ -107,6 +107,8 @@ func ValueMistake(s *minimal.Setting) Mistake {
 		return Mistake{"typographic", "the value has a typographic dash or quote", typographicAdvice, anyText}
 	case len(before) > 1 && before[0] == before[len(before)-1] && (before[0] == '"' || before[0] == '\''):
 		return Mistake{"quotes", "the quotes are written to the kernel as part of the value", "remove the quotes", anyText}
+	case commented && value == before+";":
+		return Mistake{"bad-value", "the semicolon is written to the kernel as part of the value", "remove the semicolon", anyText}
 	case commented:
 		// After the last number that it needs, and a space, the kernel stops reading.
 		tolerated := anyText || minimal.IsNumbers(before) && strings.IndexByte(" \t", value[len(before)]) >= 0

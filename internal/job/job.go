@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/kernel"
@@ -28,7 +29,7 @@ type Job struct {
 func (j *Job) Sources() plan.Sources {
 	s := plan.Sources{
 		Root: conf.Root(strings.TrimSuffix(j.Root, "/")), NoEtc: j.NoEtc, Operands: j.Files, Lines: j.Lines,
-		LoadMissing: j.LoadMissing, Network: j.Network, SystemConf: j.SystemConf,
+		LoadMissing: j.LoadMissing, Legacy: j.LegacyModules, Network: j.Network, SystemConf: j.SystemConf,
 	}
 	s.Scope.Interfaces = j.Interfaces
 	for _, prefix := range j.Prefixes {
@@ -46,7 +47,7 @@ func (j *Job) Sources() plan.Sources {
 		}
 	default:
 		s.SysctlD, s.ModulesLoad = whole, either(j.Modules, whole && s.Scope.IsAll())
-		s.Ifsysctl, s.Variables, s.HoldHazards = whole, true, true
+		s.Ifsysctl, s.Variables, s.Careful = whole, true, true
 	}
 	if dir, _ := unix.Getenv("CREDENTIALS_DIRECTORY"); dir != "" && s.SysctlD {
 		s.Credential = dir + "/sysctl.extra"
@@ -121,6 +122,9 @@ func (j *Job) ForCheck(log *diag.Log) (s plan.Sources, k kernel.Kernel, done fun
 	}
 	if k == nil {
 		s, k = j.ForImage()
+	}
+	if !catalogue.Included {
+		log.Say(diag.Notice, "this tiny build has no catalogue of keys, so values, and an image's keys, are not checked: use the full build")
 	}
 	s.KeepLines = true
 	return s, k, done

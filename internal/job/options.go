@@ -22,6 +22,7 @@ type Options struct {
 	Prefixes, Interfaces []string
 	Modules, Initrd      *bool
 	LoadMissing, Network bool
+	LegacyModules        bool
 	Strict, Verify       bool
 	Jobs                 int
 	Messages             io.Writer

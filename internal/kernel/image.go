@@ -3,6 +3,9 @@ package kernel
 import (
 	"slices"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/known"
@@ -55,7 +58,16 @@ func (Image) HasInterface(string) bool { return true }
 func (Image) Links([]string) ([]link.Link, error) { return nil, nil }
 
 // Key is Kernel's.
-func (Image) Key(string) Key { return Key{} }
+func (k Image) Key(key string) Key {
+	entry := catalogue.Look(key, catalogue.VersionOf(k.Release()))
+	switch {
+	case entry.Exists():
+		return Key{Mode: entry.Mode(), Entry: entry}
+	case catalogue.IsDirectory(key):
+		return Key{Mode: unix.S_IFDIR | 0o555}
+	}
+	return Key{Missing: catalogue.Included, Entry: entry}
+}
 
 // Keys is Kernel's.
 func (Image) Keys() []string { return nil }

@@ -3,6 +3,7 @@
 package kernel
 
 import (
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/known"
 	"github.com/early-sysctl/early-sysctl/internal/link"
@@ -27,15 +28,20 @@ type Kernel interface {
 
 	// Key tells what it can of one key.
 	Key(key string) Key
-	// Keys lists the keys, with lo standing for every interface.
+	// Keys lists the keys that it has now, with lo standing for every interface.
 	Keys() []string
 }
 
 // Key is what a kernel knows of a key.
 type Key struct {
-	// Missing is set if the kernel does not have it. If it cannot tell, neither
-	// this nor Mode is set.
+	// Missing is set if the kernel does not have it now, or is not known to.
 	Missing bool
-	// Mode is its file type and permissions.
+	// Mode is its file type and permissions, or 0 if that cannot be told.
 	Mode uint32
+	// Certain is set if the kernel itself has answered, and not the catalogue.
+	Certain bool
+	// Value is its live value, if it can be read.
+	Value *string
+	// Entry is what the catalogue has on it.
+	Entry catalogue.Entry
 }

@@ -4,6 +4,7 @@ import (
 	"path"
 	"slices"
 
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/known"
@@ -58,7 +59,11 @@ func (k Live) Links(names []string) (links []link.Link, err error) {
 // Key is Kernel's.
 func (k Live) Key(key string) Key {
 	mode, exists := k.Sys.Mode(key)
-	return Key{Missing: !exists, Mode: mode}
+	answer := Key{Missing: !exists, Mode: mode, Certain: true, Entry: catalogue.Look(key, catalogue.VersionOf(k.Release()))}
+	if value, err := k.Sys.Read(key); err == nil {
+		answer.Value, answer.Entry = &value, answer.Entry.Like(value)
+	}
+	return answer
 }
 
 // Keys is Kernel's.

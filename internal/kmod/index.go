@@ -1,6 +1,7 @@
 package kmod
 
 import (
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -73,7 +74,7 @@ type index struct {
 	trie   trie
 	// The text form, if there is no usable trie.
 	exact    map[string][]string
-	patterns []rule
+	patterns patterns
 }
 
 // find looks a key up. A damaged binary index is an error, and the text form
@@ -96,13 +97,7 @@ func (t *Tree) find(kind indexKind, key string) []string {
 		ix.opened = true
 		t.parseText(kind, t.text(format.text))
 	}
-	values := append([]string(nil), ix.exact[key]...)
-	for _, p := range ix.patterns {
-		if glob.Match(p.name, key) {
-			values = append(values, p.value)
-		}
-	}
-	return values
+	return append(slices.Clone(ix.exact[key]), ix.patterns.values(key)...)
 }
 
 func (t *Tree) damaged(at diag.Origin, err error) {
@@ -160,7 +155,7 @@ func (t *Tree) parseText(kind indexKind, text string) {
 		case !ok:
 			t.damaged(at, errCorrupt)
 		case format.patterns && glob.Is(key):
-			ix.patterns = append(ix.patterns, rule{name: key, value: value})
+			ix.patterns.add(rule{name: key, value: value})
 		case key != "":
 			ix.exact[key] = append(ix.exact[key], value)
 		}

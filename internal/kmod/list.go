@@ -13,8 +13,10 @@ import (
 
 // Request is a module name or alias that something asks for.
 type Request struct {
-	Name   string
-	Origin diag.Origin
+	Name string
+	// Options come after those of modprobe.d. Only the legacy lists have any.
+	Options string
+	Origin  diag.Origin
 	// Inferred is set if a sysctl setting implies the module. It may then be
 	// missing in silence: the setting's own message follows.
 	Inferred bool
@@ -50,6 +52,17 @@ func commaList(list string) []string {
 	return conf.Fields(strings.ReplaceAll(list, ",", " "))
 }
 
+const commands, ruleWords = " modprobe insmod sudo ", " options blacklist alias softdep install "
+
+func among(word, list string) bool {
+	return strings.Contains(list, " "+word+" ")
+}
+
+// isDirective reports whether a line's first word shows that it is no entry.
+func isDirective(word string) bool {
+	return among(word, commands+ruleWords)
+}
+
 // Mistake says what is wrong with the form of a listed name, or "".
 func Mistake(name string) string {
 	first, rest := conf.CutField(name)
@@ -58,12 +71,12 @@ func Mistake(name string) string {
 		return "retype the name without " + diag.Invisible(first)
 	case conf.IsComment(rest):
 		return "the trailing comment is read as part of the name: move it to a line of its own"
-	case first == "modprobe" || first == "insmod" || first == "sudo":
+	case among(first, commands):
 		return "the line is a shell command: write only the module's name"
-	case first == "options" || first == "blacklist" || first == "alias" || first == "softdep" || first == "install":
+	case among(first, ruleWords):
 		return "the line is a modprobe rule: move it to modprobe.d"
 	case strings.Contains(rest, "="):
-		return "modules-load.d takes no options: put " + diag.Quote("options "+name) + " in modprobe.d"
+		return "modules-load.d takes no options: put " + diag.Quote("options "+name) + " in modprobe.d, or use --legacy-modules"
 	case rest != "":
 		return "the line has several words: write one module a line"
 	case strings.Trim(name, `"'`) != name:

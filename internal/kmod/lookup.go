@@ -3,8 +3,6 @@ package kmod
 import (
 	"slices"
 	"strings"
-
-	"github.com/early-sysctl/early-sysctl/internal/glob"
 )
 
 // lookup gives the modules that a name stands for. The first source that knows
@@ -17,7 +15,7 @@ func (p *Plan) lookup(name string) []string {
 		return nil
 	}
 	for _, source := range [...]func() []string{
-		func() []string { return p.rules.aliasesOf(name) },
+		func() []string { return p.rules.aliases.values(name) },
 		func() []string { return itself(p.search(depIndex, name) != nil) },
 		func() []string {
 			if !strings.HasPrefix(name, "symbol:") {
@@ -26,7 +24,7 @@ func (p *Plan) lookup(name string) []string {
 			return p.searchAlias(symbolIndex, name)
 		},
 		func() []string {
-			return itself(slices.ContainsFunc(p.rules.installs, func(r rule) bool { return r.name == name }))
+			return itself(slices.ContainsFunc(p.rules.installs.Matching(name), func(r rule) bool { return r.name == name }))
 		},
 		func() []string { return p.searchAlias(aliasIndex, name) },
 		func() []string { return itself(p.IsBuiltin(name)) },
@@ -41,22 +39,13 @@ func (p *Plan) lookup(name string) []string {
 
 func distinct(names []string) []string {
 	var once []string
+	seen := map[string]bool{}
 	for _, name := range names {
-		if !slices.Contains(once, name) {
-			once = append(once, name)
+		if !seen[name] {
+			seen[name], once = true, append(once, name)
 		}
 	}
 	return once
-}
-
-func (rs *Rules) aliasesOf(name string) []string {
-	var modules []string
-	for _, r := range rs.aliases {
-		if glob.Match(r.name, name) {
-			modules = append(modules, r.value)
-		}
-	}
-	return modules
 }
 
 func (p *Plan) search(kind indexKind, key string) []string {

@@ -68,7 +68,7 @@ func (p *Plan) settle(step *Step, chain []*Step) {
 	for _, follower := range step.post {
 		follower.waitFor(step)
 	}
-	install, ok := firstMatch(p.rules.installs, step.Module)
+	install, ok := p.rules.installs.first(step.Module)
 	if ok && step.Action != Builtin && len(pre)+len(step.post) == 0 {
 		step.Action, step.Command, step.CommandOrigin = Install, install.value, install.origin
 	}

@@ -1,6 +1,8 @@
 package kmod
 
 import (
+	"strings"
+
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 )
@@ -34,11 +36,12 @@ type Step struct {
 	// Request is the first request that led here.
 	Request Request
 
-	needNames        []string
-	needs, pre, post []*Step // hard and soft dependencies
-	after            []*Step // what must end before this starts
-	place            int     // in Plan.Steps, counted from 1
-	visited          bool
+	needNames                 []string
+	needs, pre, post          []*Step // hard and soft dependencies
+	after                     []*Step // what must end before this starts
+	place                     int     // in Plan.Steps, counted from 1
+	visited, hasListedOptions bool
+	info                      []string // the fields of .modinfo, once read
 }
 
 // Target is one module that a request stands for. A request that stands for
@@ -91,6 +94,9 @@ func (p *Plan) Add(request Request) {
 		target := Target{Request: request, Module: module, BlacklistedAt: p.rules.blacklist[module]}
 		if target.BlacklistedAt.File == "" {
 			target.Step = p.visit(module, name, request)
+			if step := target.Step; request.Options != "" && !step.hasListedOptions {
+				step.Options, step.hasListedOptions = strings.TrimPrefix(step.Options+" "+request.Options, " "), true
+			}
 		}
 		p.Targets = append(p.Targets, target)
 	}
@@ -100,4 +106,23 @@ func (p *Plan) Add(request Request) {
 func (p *Plan) Loads(module string) bool {
 	step := p.steps[module]
 	return step != nil && step.Action != Missing
+}
+
+// Covers reports whether the plan already gives all the modules that a request
+// stands for, and with the request's options.
+func (p *Plan) Covers(request Request) (modules, options bool) {
+	name, _ := normalize(request.Name)
+	found := p.lookup(name)
+	if found == nil {
+		found = []string{name}
+	}
+	modules, options = true, true
+	for _, module := range found {
+		if step := p.steps[module]; step != nil {
+			options = options && strings.Contains(step.Options, request.Options)
+		} else if !p.IsBuiltin(module) {
+			modules = false
+		}
+	}
+	return modules, options
 }

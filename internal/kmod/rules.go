@@ -2,7 +2,6 @@ package kmod
 
 import (
 	"path"
-	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
@@ -16,9 +15,33 @@ type rule struct {
 	origin      diag.Origin
 }
 
+// patterns is a list of rules whose names are globs.
+type patterns struct {
+	glob.Set[rule]
+}
+
+func (ps *patterns) add(r rule) {
+	ps.Add(r.name, r)
+}
+
+func (ps *patterns) first(name string) (r rule, ok bool) {
+	if found := ps.Matching(name); found != nil {
+		return found[0], true
+	}
+	return rule{}, false
+}
+
+func (ps *patterns) values(names ...string) (values []string) {
+	for _, r := range ps.Matching(names...) {
+		values = append(values, r.value)
+	}
+	return values
+}
+
 // Rules is what modprobe.d, modules.softdep and the kernel command line say.
 type Rules struct {
-	aliases, options, installs, softdeps []rule
+	aliases, installs, softdeps, weakdeps patterns
+	options                               patterns // whose names are literal
 
 	blacklist map[string]diag.Origin
 	// denied is the kernel's own module_blacklist=.
@@ -107,7 +130,7 @@ func (rs *Rules) parseLine(at diag.Origin, line string) (problem string) {
 	command, rest := conf.CutField(line)
 	name, value := conf.CutField(rest)
 	name, balanced := normalize(name)
-	var list *[]rule
+	var list *patterns
 	switch command {
 	case "alias":
 		value, _ = conf.CutField(value)
@@ -120,7 +143,9 @@ func (rs *Rules) parseLine(at diag.Origin, line string) (problem string) {
 		list = &rs.installs
 	case "softdep":
 		list = &rs.softdeps
-	case "blacklist", "remove", "weakdep":
+	case "weakdep":
+		list = &rs.weakdeps
+	case "blacklist", "remove":
 	default:
 		return "start it with alias, options, blacklist, install, remove, softdep or weakdep"
 	}
@@ -134,7 +159,10 @@ func (rs *Rules) parseLine(at diag.Origin, line string) (problem string) {
 	case command == "blacklist":
 		rs.blacklist[name] = at
 	case list != nil:
-		*list = append(*list, rule{name, value, at})
+		if command == "options" {
+			name = glob.Escape(name)
+		}
+		list.add(rule{name, value, at})
 	}
 	return ""
 }
@@ -158,33 +186,19 @@ func (rs *Rules) parseCmdline(cmdline conf.Cmdline) {
 		case !isOption && module == "module_blacklist":
 			rs.denied = append(rs.denied, names()...)
 		case isOption && param != "" && !strings.Contains(key, `"`):
-			rs.options = append(rs.options, rule{module, word[len(module)+1:], conf.CmdlineOrigin})
+			rs.options.add(rule{glob.Escape(module), word[len(module)+1:], conf.CmdlineOrigin})
 		}
 	}
 }
 
 // optionsFor joins the options given for a module, or for the alias that led to it.
 func (rs *Rules) optionsFor(module, alias string) string {
-	var options []string
-	for _, r := range rs.options {
-		if r.name == module || alias != "" && r.name == alias {
-			options = append(options, r.value)
-		}
-	}
-	return strings.Join(options, " ")
-}
-
-func firstMatch(rules []rule, module string) (rule, bool) {
-	i := slices.IndexFunc(rules, func(r rule) bool { return glob.Match(r.name, module) })
-	if i < 0 {
-		return rule{}, false
-	}
-	return rules[i], true
+	return strings.Join(rs.options.values(distinct([]string{module, alias})...), " ")
 }
 
 // softdepsOf gives the names to load before and after a module.
 func (rs *Rules) softdepsOf(module string) (pre, post []string) {
-	softdep, _ := firstMatch(rs.softdeps, module)
+	softdep, _ := rs.softdeps.first(module)
 	var list *[]string
 	for _, word := range conf.Fields(softdep.value) {
 		switch {

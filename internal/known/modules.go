@@ -3,7 +3,10 @@
 // are in their path form, as in net/ipv4/ip_forward.
 package known
 
-import "strings"
+import (
+	"path"
+	"strings"
+)
 
 // Provider says that the keys with some prefix come from a module.
 type Provider struct {
@@ -60,22 +63,40 @@ func ProviderOf(key string) (Provider, bool) {
 	return Provider{}, false
 }
 
-// Choice is a key whose value names modules: the kernel asks modprobe for
-// ModulePrefix followed by each word that it does not know.
+// KeysOf gives the keys and directories that can be set once a module is loaded.
+func KeysOf(module string) (keys []string) {
+	for _, p := range Providers {
+		if p.Module == module && p.Prefix == p.Witness {
+			keys = append(keys, p.Prefix)
+		} else if p.Module == module {
+			keys = append(keys, path.Dir(p.Prefix))
+		}
+	}
+	for _, c := range Choices {
+		if strings.HasPrefix(module, c.ModulePrefix) {
+			keys = append(keys, c.Key)
+		}
+	}
+	return keys
+}
+
+// Choice is a key whose value names modules: ModulePrefix followed by each word.
 type Choice struct {
 	Key          string
 	ModulePrefix string
 	// Available is a key that lists the words the kernel knows now.
 	Available string
+	// Asks is set if the kernel asks modprobe for a word that it does not know.
+	Asks bool
 	// core lists the words that never need a module.
 	core string
 }
 
 // Choices lists the keys whose value names modules.
 var Choices = []Choice{
-	{"net/ipv4/tcp_congestion_control", "tcp_", "net/ipv4/tcp_available_congestion_control", " reno "},
-	{"net/ipv4/tcp_allowed_congestion_control", "tcp_", "net/ipv4/tcp_available_congestion_control", " reno "},
-	{"net/core/default_qdisc", "sch_", "net/core/default_qdisc", " pfifo_fast pfifo bfifo pfifo_head_drop noqueue mq "},
+	{"net/ipv4/tcp_congestion_control", "tcp_", "net/ipv4/tcp_available_congestion_control", true, " reno "},
+	{"net/ipv4/tcp_allowed_congestion_control", "tcp_", "net/ipv4/tcp_available_congestion_control", false, " reno "},
+	{"net/core/default_qdisc", "sch_", "net/core/default_qdisc", true, " pfifo_fast pfifo bfifo pfifo_head_drop noqueue mq "},
 }
 
 // ChoiceOf finds the row for a key.

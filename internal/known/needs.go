@@ -6,6 +6,8 @@ type Need struct {
 	// Witness is a key that exists if the module is there or, if Word is set, one
 	// that then lists that word.
 	Witness, Word string
+	// Asked is set if the kernel asks modprobe for it, which it never does for a key.
+	Asked bool
 }
 
 // ForValue reports whether it is the value that names the module.
@@ -20,7 +22,7 @@ func NeedsOf(key, value string) (needs []Need) {
 	}
 	if choice, ok := ChoiceOf(key); ok {
 		for _, module := range choice.Modules(value) {
-			needs = append(needs, Need{module, choice.Available, module[len(choice.ModulePrefix):]})
+			needs = append(needs, Need{module, choice.Available, module[len(choice.ModulePrefix):], choice.Asks})
 		}
 	}
 	return needs

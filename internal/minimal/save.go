@@ -3,13 +3,11 @@ package minimal
 import (
 	"errors"
 	"path"
-	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
 )
 
 func hasControl(s string) bool {
@@ -46,45 +44,11 @@ func (c *Config) Save(root conf.Root, name string) error {
 	if err != nil {
 		return err
 	}
-	dir, err := makeDir(root, path.Dir(name))
+	dir, err := root.MakeDir(path.Dir(name))
 	if err != nil {
 		return err
 	}
-	temp := dir + "/.early-sysctl." + strconv.Itoa(unix.Getpid()) // hidden, so never read as a drop-in
-	_ = unix.Unlink(temp)
-	fd, err := unix.Open(temp, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL|unix.O_CLOEXEC, 0o644)
-	if err != nil {
-		return err
-	}
-	for _, step := range []func() error{
-		func() error { return unix.Fchmod(fd, 0o644) }, // whatever the umask
-		func() error { return diag.WriteAll(fd, text) },
-		func() error { return unix.Fsync(fd) },
-		func() error { return unix.Rename(temp, dir+"/"+path.Base(name)) },
-	} {
-		if err = step(); err != nil {
-			_ = unix.Unlink(temp)
-			break
-		}
-	}
-	unix.Close(fd)
-	return err
-}
-
-// makeDir creates a directory of the root, and its parents, if need be.
-func makeDir(root conf.Root, dir string) (host string, err error) {
-	if root.Exists(dir) || dir == "/" {
-		return root.Host(dir)
-	}
-	parent, err := makeDir(root, path.Dir(dir))
-	if err != nil {
-		return "", err
-	}
-	host = path.Join(parent, path.Base(dir))
-	if err := unix.Mkdir(host, 0o755); err != nil && err != unix.EEXIST {
-		return "", err
-	}
-	return host, unix.Fchmodat(unix.AT_FDCWD, host, 0o755, 0)
+	return conf.Replace(dir+"/"+path.Base(name), text, 0o644, true)
 }
 
 // Revert removes a file from SavePath. It is fine if there is none.

@@ -63,3 +63,11 @@ func (s *Setting) MissedByPrefix(prefix string) bool {
 	_, seen := glob.Narrow(s.Key, prefix)
 	return !seen && s.reaches(prefix)
 }
+
+// ConcernsAnInterface reports whether a new interface could bring s into a scope.
+func (s *Setting) ConcernsAnInterface() bool {
+	if !s.IsPattern() {
+		return s.Interface != "" || InterfaceOf(s.Key) != ""
+	}
+	return s.Interface != "" || slices.ContainsFunc(interfaceDirs[:], s.reaches)
+}

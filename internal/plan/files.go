@@ -14,10 +14,11 @@ const (
 	ConfigFile FileKind = iota
 	ModuleFile
 	IndexFile
+	FirmwareFile
 )
 
 func (k FileKind) String() string {
-	return [...]string{"config", "module", "index"}[k]
+	return [...]string{"config", "module", "index", "firmware"}[k]
 }
 
 // File is a file or link that an image needs.
@@ -30,38 +31,54 @@ type File struct {
 	Link string
 }
 
-// Files lists what an image needs in order to behave as this plan does, each once.
-func (p *Plan) Files(modules *kmod.Plan) (files []File, problems []diag.Message) {
-	seen := map[string]bool{conf.DevNull: true}
-	add := func(root conf.Root, name string, kind FileKind) {
-		chain := append(root.Chain(name), "")
-		for i, hop := range chain[:len(chain)-1] {
-			if link := chain[i+1]; !seen[hop] && (link != "" || root.Exists(hop)) {
-				seen[hop] = true
-				files = append(files, File{root, hop, kind, link})
-			}
+// fileList has each file and link once.
+type fileList struct {
+	files []File
+	seen  map[string]bool
+}
+
+func (l *fileList) add(root conf.Root, name string, kind FileKind) {
+	chain := append(root.Chain(name), "")
+	for i, hop := range chain[:len(chain)-1] {
+		if link := chain[i+1]; !l.seen[hop] && hop != conf.DevNull && (link != "" || root.Exists(hop)) {
+			l.seen[hop] = true
+			l.files = append(l.files, File{root, hop, kind, link})
 		}
 	}
+}
+
+// ConfigFiles lists the winning files, the masks, and where links lead.
+func (p *Plan) ConfigFiles(modules *kmod.Plan) []File {
+	list := fileList{seen: map[string]bool{}}
 	for _, f := range append(p.Met(), modules.Reader.Files...) {
 		if !f.Outside && (f.State == conf.Used || f.State == conf.Masked) {
-			add(p.Root, f.Path, ConfigFile)
+			list.add(p.Root, f.Path, ConfigFile)
 		}
 	}
+	return list.files
+}
+
+// Files lists what an image needs in order to behave as this plan does.
+func (p *Plan) Files(modules *kmod.Plan) ([]File, []diag.Message) {
+	list := fileList{p.ConfigFiles(modules), map[string]bool{}}
+	firmware, problems := p.Firmware(modules)
 	for _, step := range modules.Steps {
-		if step.File == "" {
-			continue
-		}
 		if lost := step.LostFile(); lost != "" {
 			problems = append(problems, diag.Message{Level: diag.Warning, Origin: step.Request.Origin, Text: lost})
 		}
-		add(step.Tree.Root, step.File, ModuleFile)
+		if step.File != "" {
+			list.add(step.Tree.Root, step.File, ModuleFile)
+		}
 	}
 	for _, tree := range modules.Trees {
 		if len(modules.Steps) > 0 {
 			for _, name := range tree.IndexFiles() {
-				add(tree.Root, name, IndexFile)
+				list.add(tree.Root, name, IndexFile)
 			}
 		}
 	}
-	return files, problems
+	for _, f := range firmware {
+		list.add(f.Root, f.Dir+"/"+f.Name, FirmwareFile)
+	}
+	return list.files, problems
 }

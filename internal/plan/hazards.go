@@ -34,7 +34,7 @@ func (p *Plan) Hazard(key, value string) string {
 
 // Hold gives the result for a write that is kept back in an initrd.
 func (p *Plan) Hold(w minimal.Write) (result minimal.Result, held bool) {
-	if why := p.Hazard(w.Key, w.Setting.Value); why != "" && p.HoldHazards && p.Initrd {
+	if why := p.Hazard(w.Key, w.Setting.Value); why != "" && p.Careful && p.Initrd {
 		return minimal.Result{Write: w, Outcome: minimal.Held, Err: errors.New(why)}, true
 	}
 	return minimal.Result{}, false

@@ -10,17 +10,37 @@ import (
 )
 
 func (p *Plan) readModuleLists() {
-	r := p.reader
+	r, parse := p.reader, kmod.ParseList
+	if p.Legacy {
+		parse = kmod.ParseLegacyList
+	}
 	for _, operand := range p.ModuleFiles {
 		name, text := r.ReadOperand(conf.ModulesLoad, operand)
-		p.Listed = append(p.Listed, kmod.ParseList(r, name, text)...)
+		p.Listed = append(p.Listed, parse(r, name, text)...)
 	}
-	if p.ModulesLoad {
-		p.Listed = append(p.Listed, kmod.CmdlineRequests(p.Kernel.Cmdline(), p.Initrd)...)
-		for _, name := range r.DropIns(conf.ModulesLoad) {
-			p.Listed = append(p.Listed, kmod.ParseList(r, name, r.Read(conf.ModulesLoad, name))...)
-		}
+	if !p.ModulesLoad {
+		return
 	}
+	p.Listed = append(p.Listed, kmod.CmdlineRequests(p.Kernel.Cmdline(), p.Initrd)...)
+	p.lists = r.DropIns(conf.ModulesLoad)
+	for _, name := range p.lists {
+		p.Listed = append(p.Listed, parse(r, name, r.Read(conf.ModulesLoad, name))...)
+	}
+	if p.Legacy {
+		p.Listed = append(p.Listed, p.readLegacyLists(r)...)
+	}
+}
+
+func (p *Plan) readLegacyLists(r *conf.Reader) []kmod.Request {
+	return kmod.ReadLegacyLists(r, kmod.Release(p.Kernel.Tree()), p.lists)
+}
+
+// Unread gives the entries of the legacy lists, if this plan passes them by.
+func (p *Plan) Unread() []kmod.Request {
+	if !p.ModulesLoad || p.Legacy {
+		return nil
+	}
+	return p.readLegacyLists(p.reader.Fresh())
 }
 
 // Needs gives the modules behind a setting's key and value.

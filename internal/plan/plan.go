@@ -27,6 +27,8 @@ type Sources struct {
 	ModulesLoad bool
 	ModuleFiles []string
 	LoadMissing bool
+	// Legacy adds the lists of systems without systemd, and their syntax.
+	Legacy bool
 
 	// Settings come from these, in this order. Ifsysctl includes /etc/sysctl.conf.
 	Operands, Lines   []string
@@ -39,9 +41,11 @@ type Sources struct {
 
 	SystemConf bool
 
-	// Initrd is set if the root file system is yet to be found, and HoldHazards if
-	// what would keep it from being found is then held back.
-	Initrd, HoldHazards bool
+	// Initrd is set if the root file system is yet to be found.
+	Initrd bool
+	// Careful goes beyond systemd: it holds hazards back in an initrd, tries a key
+	// again after its partner, and reads numbers back.
+	Careful bool
 	// KeepLines also keeps the lines that others override.
 	KeepLines bool
 }
@@ -66,6 +70,8 @@ type Plan struct {
 	// one at ifsysctlAt.
 	reader     *conf.Reader
 	ifsysctlAt int
+	// lists are the files of modules-load.d.
+	lists []string
 	// flawed is set if there was a problem in the operands.
 	flawed bool
 }
@@ -127,7 +133,7 @@ func (p *Plan) readSettings() {
 		read(dropIns...)
 	}
 	if p.Ifsysctl {
-		if parser.Late = true; !p.linkedFrom(dropIns, sysctlConf) {
+		if parser.Late = true; !p.Root.IsAmong(sysctlConf, dropIns) {
 			read(sysctlConf)
 		}
 		read(netconf.IfsysctlFile)
@@ -139,15 +145,6 @@ func (p *Plan) readSettings() {
 			p.credentials = append(p.credentials, s)
 		})
 	}
-}
-
-// linkedFrom reports whether one of files is the same file as target.
-func (p *Plan) linkedFrom(files []string, target string) bool {
-	want, err := p.Root.Stat(target)
-	return err == nil && slices.ContainsFunc(files, func(name string) bool {
-		st, err := p.Root.Stat(name)
-		return err == nil && conf.SameFile(&st, &want)
-	})
 }
 
 // Met gives the files that were met, read or not, in the order of reading.

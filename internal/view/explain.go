@@ -1,6 +1,8 @@
 package view
 
 import (
+	"strings"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
@@ -29,6 +31,18 @@ func (r *Report) Explain(p *plan.Plan, problems []diag.Message, sys *minimal.Pro
 			others = append(others, row)
 		}
 	}
+	if given := fromCmdline(p.Kernel.Cmdline(), key); given != nil {
+		row := Setting{Key: key, Line: given, Status: "overridden"}
+		switch {
+		case winner == nil || winner.Exclusion || r.Settings[0].Status == "held":
+			row.Status, r.Settings, others = "wins", nil, append(r.Settings, others...)
+		case minimal.SameFields(winner.Value, given.Value):
+			row.Status = "agrees"
+		default:
+			row.Note = "the kernel sets it first, and " + winner.Origin.String() + " then overrides it"
+		}
+		r.Settings = append(r.Settings, row)
+	}
 	r.Settings = append(append(r.Settings, others...), hiddenLines(p, key)...)
 	if r.Settings == nil {
 		r.Settings = []Setting{{Key: key, Status: unset}}
@@ -49,6 +63,20 @@ func (r *Report) Explain(p *plan.Plan, problems []diag.Message, sys *minimal.Pro
 	case err != unix.ENOENT && sys.IsOpen():
 		log.Say(diag.Notice, minimal.Shown(key)+" cannot be read: "+err.Error())
 	}
+}
+
+// fromCmdline gives the last sysctl.KEY=VALUE that the kernel itself has applied, or nil.
+func fromCmdline(cmdline conf.Cmdline, key string) (last *minimal.Setting) {
+	for _, word := range cmdline.Words() {
+		if word == "--" { // the rest is init's
+			break
+		}
+		// The kernel takes every dot for a slash.
+		if name, value, ok := strings.Cut(word, "="); ok && strings.ReplaceAll(name, ".", "/") == "sysctl/"+key {
+			last = &minimal.Setting{Key: key, Value: value, Origin: conf.CmdlineOrigin}
+		}
+	}
+	return last
 }
 
 func standing(p *plan.Plan, key string, line, winner *minimal.Setting) (status, note string) {

@@ -5,6 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
@@ -134,7 +135,11 @@ func (p *page) explanation(rows []Setting) {
 			note = "  (" + row.Note + ")"
 		}
 		p.WriteString("  " + p.paint(tint, row.Status) + strings.Repeat(" ", len("overridden  ")-len(row.Status)))
-		p.line(row.Line.Origin.String() + ": " + row.Line.String() + note)
+		text := row.Line.String()
+		if row.Line.Origin == conf.CmdlineOrigin {
+			text = "sysctl." + minimal.Dotted(row.Key) + "=" + row.Line.Value
+		}
+		p.line(row.Line.Origin.String() + ": " + text + note)
 	}
 }
 

@@ -18,7 +18,7 @@ const planned = "planned"
 // DryRun records what a run would do, in its order.
 func (r *Report) DryRun(p *plan.Plan, sys *minimal.ProcSys, log *diag.Log) {
 	modules := p.ModulesToLoad()
-	log.Add(modules.Problems()...)
+	log.AddAllCapped(modules.Problems())
 	for _, step := range modules.Steps {
 		r.Modules = append(r.Modules, Module{Step: step, Status: planned})
 	}
@@ -77,6 +77,7 @@ func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *diag.Log) {
 // ListFiles records what an image needs.
 func (r *Report) ListFiles(p *plan.Plan, log *diag.Log) {
 	modules := p.Resolve(p.ForImage())
+	modules.AddWeak()
 	_, problems := p.FullConfig()
 	files, lost := p.Files(modules)
 	log.Add(append(problems, lost...)...)
@@ -88,7 +89,7 @@ func (r *Report) ListFiles(p *plan.Plan, log *diag.Log) {
 		}
 		r.Files = append(r.Files, File{Path: f.Path, Kind: f.Kind.String(), Link: f.Link})
 	}
-	log.Add(modules.Problems()...)
+	log.AddAllCapped(modules.Problems())
 }
 
 // CatConfig records the text of each file that won its name, in the order read.

@@ -40,6 +40,8 @@ type Options struct {
 	// LoadMissing also loads the modules that settings need. Network also applies
 	// the kernel parameters in .network files.
 	LoadMissing, Network bool
+	// LegacyModules also reads the module lists of systems without systemd.
+	LegacyModules bool
 	// Strict fails on missing and forbidden keys, and on warnings of Check.
 	// Verify reads each value back, and restores the old one if it differs.
 	Strict, Verify bool

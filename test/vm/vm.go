@@ -24,6 +24,8 @@ type Kernel struct {
 	Root, Release string
 	// GOARCH is its architecture.
 	GOARCH string
+	// Patience is how long a boot may take beyond the usual three minutes.
+	Patience time.Duration
 	// Typed, if set, is a line to type when u-root's shell shows its prompt.
 	Typed string
 }
@@ -76,7 +78,7 @@ func (k Kernel) Emulator() string {
 // Boot runs a kernel until the guest powers off or panics. report is what the
 // guest wrote to the serial port in $REPORT, where no kernel message can break in.
 func (k Kernel) Boot(initrd, cmdline string, qemuArgs ...string) (report, console string, err error) {
-	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Minute)
+	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Minute+k.Patience)
 	defer cancel()
 	file, err := os.CreateTemp("", "early-sysctl-report")
 	if err != nil {

@@ -1,0 +1,25 @@
+#!/bin/sh
+# A systemd generator. early-sysctl.service answers to the names of systemd's two
+# units, so that those do not run and whatever is ordered after them waits for it.
+# With rd.early_sysctl=0 they keep their names, and the image is made as it was.
+
+PATH=/usr/sbin:/usr/bin:/sbin:/bin
+early=$2 units=/usr/lib/systemd/system
+read -r cmdline </proc/cmdline
+unit=early-sysctl.service
+for word in $cmdline; do
+	case $word in
+	rd.early[_-]sysctl=[0nf] | rd.early[_-]sysctl=no | rd.early[_-]sysctl=off | rd.early[_-]sysctl=false) unit=early-sysctl-undo.service ;;
+	rd.early[_-]sysctl=*) unit=early-sysctl.service ;;
+	esac
+done
+
+mkdir -p "$early/sysinit.target.wants"
+ln -s $units/$unit "$early/sysinit.target.wants"
+for stock in systemd-sysctl.service systemd-modules-load.service; do
+	if [ $unit = early-sysctl.service ]; then
+		ln -s $units/$unit "$early/$stock"
+	elif [ -d /usr/lib/early-sysctl/$stock.d ]; then
+		ln -s /usr/lib/early-sysctl/$stock.d "$early"
+	fi
+done

@@ -1,0 +1,18 @@
+#!/bin/sh
+# Packs early-sysctl into the initramfs, if a file in /etc/initramfs-tools/conf.d
+# has EARLY_SYSCTL=y. EARLY_SYSCTL_OPTIONS may have more options of --pack.
+# shellcheck disable=SC2154 # mkinitramfs sets version
+
+[ "${1-}" = prereqs ] && exit 0
+
+# mkinitramfs has read these too, but exports only its own variables.
+for file in "$CONFDIR/initramfs.conf" "$DESTDIR"/conf/conf.d/*; do
+	# shellcheck source=/dev/null
+	[ -f "$file" ] && . "$file"
+done
+[ "${EARLY_SYSCTL-}" = y ] || exit 0
+
+set -f
+# shellcheck disable=SC2086 # a list
+/usr/bin/early-sysctl --pack="$DESTDIR" --kernel="$version" --legacy-modules ${EARLY_SYSCTL_OPTIONS-} || exit
+: >"$DESTDIR/conf/early-sysctl"

@@ -1,0 +1,55 @@
+package conf
+
+import (
+	"cmp"
+	"path"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+)
+
+// MakeDir creates a directory of the root, and its parents, if need be. It gives
+// the name by which system calls reach it.
+func (r Root) MakeDir(dir string) (host string, err error) {
+	if r.Exists(dir) || dir == "/" {
+		return r.Host(dir)
+	}
+	if chain := r.Chain(dir); len(chain) > 1 && len(chain) <= maxLinks { // a link to what is yet to be made
+		return r.MakeDir(chain[len(chain)-1])
+	}
+	if _, err := r.Resolve(dir); err == unix.ELOOP {
+		return "", err
+	}
+	parent, err := r.MakeDir(path.Dir(dir))
+	if err != nil {
+		return "", err
+	}
+	host = path.Join(parent, path.Base(dir))
+	if err := unix.Mkdir(host, 0o755); err != nil && err != unix.EEXIST {
+		return "", err
+	}
+	return host, unix.Fchmodat(unix.AT_FDCWD, host, 0o755, 0)
+}
+
+// Replace writes a file atomically, with a mode that no umask changes.
+func Replace(name, text string, mode uint32, durable bool) error {
+	temp := path.Dir(name) + "/.early-sysctl." + strconv.Itoa(unix.Getpid()) // hidden, so never read as a drop-in
+	_ = unix.Unlink(temp)
+	fd, err := unix.Open(temp, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL|unix.O_CLOEXEC, mode)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fd)
+	if err = cmp.Or(unix.Fchmod(fd, mode), diag.WriteAll(fd, text)); err == nil && durable {
+		err = unix.Fsync(fd)
+	}
+	if err == nil {
+		err = unix.Rename(temp, name)
+	}
+	if err != nil {
+		_ = unix.Unlink(temp)
+	}
+	return err
+}

@@ -1,0 +1,66 @@
+package glob
+
+import (
+	"sort"
+	"strings"
+)
+
+// Set is a list of patterns, each with a value. A look-up tries only those whose
+// literal start and end the name has, so that its cost does not follow the length
+// of the list. Its zero value is empty.
+type Set[T any] struct {
+	patterns []string
+	values   []T
+	index    literals
+}
+
+// Add adds a pattern.
+func (s *Set[T]) Add(pattern string, value T) {
+	s.index.add(pattern, len(s.patterns))
+	s.patterns, s.values = append(s.patterns, pattern), append(s.values, value)
+}
+
+// Matching gives the values of the patterns that Match any of the names, in their order.
+func (s *Set[T]) Matching(names ...string) (found []T) {
+	for _, i := range s.index.matching(s.patterns, names) {
+		found = append(found, s.values[i])
+	}
+	return found
+}
+
+// literals files each pattern's place under its literal start and end.
+type literals struct {
+	places map[[2]string][]int
+	// lengths has the pairs of lengths that occur.
+	lengths map[[2]int]bool
+}
+
+func (l *literals) add(pattern string, place int) {
+	const longest = 48 // which bounds the number of pairs
+	if l.places == nil {
+		l.places, l.lengths = map[[2]string][]int{}, map[[2]int]bool{}
+	}
+	start, end := pattern, pattern[strings.LastIndexAny(pattern, `*?[]\`)+1:]
+	if i := strings.IndexAny(pattern, `*?[\`); i >= 0 {
+		start = pattern[:i]
+	}
+	key := [2]string{start[:min(len(start), longest)], end[max(0, len(end)-longest):]}
+	l.places[key], l.lengths[[2]int{len(key[0]), len(key[1])}] = append(l.places[key], place), true
+}
+
+func (l *literals) matching(patterns, names []string) (places []int) {
+	for _, name := range names {
+		for n := range l.lengths {
+			if n[0] > len(name) || n[1] > len(name) {
+				continue
+			}
+			for _, i := range l.places[[2]string{name[:n[0]], name[len(name)-n[1]:]}] {
+				if Match(patterns[i], name) {
+					places = append(places, i)
+				}
+			}
+		}
+	}
+	sort.Stable(sort.IntSlice(places))
+	return places
+}

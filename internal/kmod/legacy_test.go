@@ -1,0 +1,54 @@
+package kmod
+
+import (
+	"bytes"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+)
+
+func FuzzLegacyLists(f *testing.F) {
+	f.Add("a b=\"1 # 2\" # c\nmodules_6='a b-c'\nmodule_b_c_args_6_1=x\n", "6.1.0-9")
+	f.Fuzz(func(t *testing.T, text, release string) {
+		r := &conf.Reader{}
+		for _, request := range append(ParseLegacyList(r, "f", text), openRCRequests(r.ParseShell("f", text), release)...) {
+			if request.Name == "" || strings.Contains(request.Options, "\n") {
+				t.Errorf("%+v", request)
+			}
+		}
+	})
+}
+
+func FuzzSection(f *testing.F) {
+	own, _ := os.ReadFile("/bin/true")
+	if !bytes.Contains(section(own, ".shstrtab"), []byte(".text\x00")) {
+		f.Error("a real program's section names are not found")
+	}
+	f.Add(own[:min(len(own), 4096)])
+	f.Fuzz(func(t *testing.T, image []byte) {
+		if found := section(image, ".modinfo"); !bytes.Contains(image, found) {
+			t.Errorf("%q is not in the file", found)
+		}
+	})
+}
+
+// The index must give what trying every rule would.
+func FuzzPatterns(f *testing.F) {
+	f.Add(`a* *b a?b [a]b \ab ab * a[`, "ab")
+	f.Fuzz(func(t *testing.T, names, name string) {
+		var ps patterns
+		var want []string
+		for _, pattern := range strings.Fields(names) {
+			if ps.add(rule{name: pattern, value: pattern}); glob.Match(pattern, name) {
+				want = append(want, pattern)
+			}
+		}
+		if got := ps.values(name); !slices.Equal(got, want) {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	})
+}

@@ -1,0 +1,74 @@
+package plan
+
+import (
+	"path"
+	"strconv"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+)
+
+// Firmware is a file that a module may ask the kernel for.
+type Firmware struct {
+	Root conf.Root
+	// Dir is the firmware directory, and Name the file's path below it.
+	Dir, Name string
+}
+
+// Firmware finds what the modules name, where the kernel would. A driver asks
+// once, as it loads, so what an initramfs lacks stays missing for the whole boot.
+func (p *Plan) Firmware(modules *kmod.Plan) (found []Firmware, problems []diag.Message) {
+	for _, step := range modules.Steps {
+		warn := func(text string) {
+			problems = append(problems, diag.Message{Level: diag.Warning, Origin: step.Request.Origin, Text: "module " + step.Module + text})
+		}
+		names, err := step.Info("firmware")
+		if err != nil {
+			warn(" cannot be searched for the firmware that it needs: " + err.Error())
+		}
+		var missing []string
+		for _, name := range names {
+			files := p.findFirmware(step.Tree, modules.Release, name)
+			if found = append(found, files...); files == nil {
+				missing = append(missing, name)
+			}
+		}
+		if len(missing) > 3 {
+			missing = append(missing[:2], strconv.Itoa(len(missing)-2)+" more files")
+		}
+		if missing != nil {
+			warn(" names firmware that is missing, " + diag.Shorten(strings.Join(missing, ", ")) + ": install it, if this machine's devices need it")
+		}
+	}
+	return found, problems
+}
+
+// findFirmware looks in the root, and then beside a module tree that is outside it.
+func (p *Plan) findFirmware(tree *kmod.Tree, release, pattern string) (found []Firmware) {
+	places := []Firmware{{Root: p.Root, Dir: "/lib/firmware"}, {Root: p.Root, Dir: "/usr/lib/firmware"}}
+	if tree.Root != p.Root || path.IsAbs(p.Kernel.Tree()) {
+		places = append(places, Firmware{Root: tree.Root, Dir: path.Join(tree.Dir, "../../firmware")})
+	}
+	for _, place := range places {
+		r := &conf.Reader{Root: place.Root}
+		for _, suffix := range [...]string{"", ".zst", ".xz"} {
+			for _, below := range [...]string{"updates/" + release + "/", "updates/", release + "/", ""} {
+				for _, name := range glob.Expand(glob.Escape(below)+path.Clean("/" + pattern)[1:]+suffix, func(dir string) []string { return r.List(place.Dir + "/" + dir) }) {
+					if place.Name = name; place.Root.Exists(place.Dir + "/" + name) {
+						found = append(found, place)
+					}
+				}
+				if found != nil && !glob.Is(pattern) {
+					return found
+				}
+			}
+		}
+		if found != nil {
+			break
+		}
+	}
+	return found
+}

@@ -1,0 +1,41 @@
+#!/bin/sh
+# Install what has been built. Usage, through "make install": install.sh BINARY
+# It takes DESTDIR, PREFIX, DRACUTDIR, INITRAMFSDIR and SYSTEMD_LINKS from the Makefile.
+set -eu
+program=$PREFIX/bin/early-sysctl
+share=$DESTDIR$PREFIX/share
+
+# runner MODE FROM TO: a file that runs the binary, where it is installed.
+runner() {
+	install -D -m "$1" "$2" "$3"
+	sed "s|/usr/bin/early-sysctl|$program|" "$2" >"$3"
+}
+
+install -D -m 755 "$1" "$DESTDIR$program"
+install -D -m 644 man/early-sysctl.8 "$share/man/man8/early-sysctl.8"
+install -D -m 644 packaging/completion.bash "$share/bash-completion/completions/early-sysctl"
+
+module=$DESTDIR$DRACUTDIR/99early-sysctl
+install -d "$module"
+install -m 755 initrd/dracut-module/*.sh "$module"
+install -m 644 initrd/dracut-module/*.service "$module"
+rm -f "$module/99-early-sysctl.rules" # of an earlier release
+
+runner 755 initrd/initramfs-tools/hook.sh "$DESTDIR$INITRAMFSDIR/hooks/early-sysctl"
+install -D -m 755 initrd/initramfs-tools/init-top.sh "$DESTDIR$INITRAMFSDIR/scripts/init-top/early-sysctl"
+
+# These are off until they are linked into /etc.
+runner 755 initrd/services/openrc/early-sysctl "$share/early-sysctl/openrc/early-sysctl"
+runner 755 initrd/services/early-sysctl.init "$share/early-sysctl/early-sysctl.init"
+runner 644 initrd/services/99-early-sysctl.rules "$share/early-sysctl/99-early-sysctl.rules"
+
+[ -n "$SYSTEMD_LINKS" ] || exit 0
+install -d "$DESTDIR$SYSTEMD_LINKS"
+for name in systemd-sysctl systemd-modules-load; do
+	link=$DESTDIR$SYSTEMD_LINKS/$name
+	if [ -e "$link" ] && [ ! -L "$link" ]; then
+		echo "$link is systemd's own, and is not replaced: leave SYSTEMD_LINKS out on this system" >&2
+		exit 1
+	fi
+	ln -sfn "$program" "$link"
+done

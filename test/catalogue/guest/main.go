@@ -1,0 +1,24 @@
+// Guest is the init of the machines that test/catalogue boots. With $TRIALS it
+// tries values, and otherwise it measures the keys. It reports JSON.
+package main
+
+import (
+	"encoding/json"
+	"os"
+
+	"github.com/early-sysctl/early-sysctl/test/catalogue/probe"
+)
+
+func main() {
+	m := probe.Start()
+	var result any
+	if text, err := os.ReadFile(os.Getenv("TRIALS")); err == nil {
+		var trials []probe.Trial
+		_ = json.Unmarshal(text, &trials) // the host sees that none came back
+		result = m.Attempt(trials)
+	} else {
+		result = m.Measure()
+	}
+	text, _ := json.Marshal(result)
+	probe.Finish(string(text))
+}

@@ -1,0 +1,95 @@
+// Catalogue boots the real kernels, measures their keys, and writes
+// internal/catalogue/keys.txt and internal/known/relations.txt.
+//
+// Usage, from the checkout: catalogue [-cache DIR]
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"flag"
+	"log"
+	"os"
+	"path"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/test/catalogue/probe"
+	"github.com/early-sysctl/early-sysctl/test/vm"
+)
+
+// subject is one kernel, with what was measured of it.
+type subject struct {
+	vm.Kernel
+	name, letter, machine string
+	keys                  []*probe.Key
+}
+
+func main() {
+	cache := flag.String("cache", "", "keep each kernel's measurements in this `directory`, and use those that are there")
+	flag.Parse()
+	// The first and the last are one series on unlike machines, which shows the
+	// bounds that depend on the machine.
+	subjects := []*subject{
+		{name: "6.1", letter: "a", machine: "-m 2048 -smp 2"}, {name: "6.12", letter: "b", machine: "-m 2048 -smp 2"},
+		{name: "newest", letter: "c", machine: "-m 2048 -smp 2"}, {name: "arm64", letter: "d", machine: "-m 1536 -smp 1"},
+	}
+	for _, pair := range [][]*subject{subjects[:2], subjects[2:]} {
+		var both sync.WaitGroup
+		for _, s := range pair {
+			both.Go(func() { s.measure(*cache) })
+		}
+		both.Wait()
+	}
+	check(os.WriteFile("internal/catalogue/keys.txt", []byte(keysText(subjects)), 0o644))
+	check(os.WriteFile("internal/known/relations.txt", []byte(relationsText(subjects)), 0o644))
+}
+
+func check(err error) {
+	if err != nil {
+		log.Fatal(err)
+	}
+}
+
+func (s *subject) measure(cache string) {
+	var err error
+	s.Kernel, err = vm.Find(s.name)
+	check(err)
+	kept := path.Join(cache, s.Release+".json")
+	if text, err := os.ReadFile(kept); cache != "" && err == nil {
+		check(json.Unmarshal(text, &s.keys))
+		return
+	}
+	s.Patience = 10 * time.Minute
+	check(probe.Boot(s.Kernel, s.modulesWithKeys(), nil, &s.keys, strings.Fields(s.machine)...))
+	log.Printf("%s: %d keys", s.Release, len(s.keys))
+	if text, _ := json.Marshal(s.keys); cache != "" {
+		check(os.WriteFile(kept, text, 0o644))
+	}
+}
+
+// modulesWithKeys gives the modules that call a function to register keys.
+func (s *subject) modulesWithKeys() (names []string) {
+	all := kmod.NewPlan(&conf.Reader{Root: conf.Root(s.Root)}, s.Release, "")
+	index, err := os.ReadFile(s.Modules() + "/modules.dep")
+	check(err)
+	for line := range strings.Lines(string(index)) {
+		name, _, _ := strings.Cut(path.Base(strings.Split(line, ":")[0]), ".")
+		all.Add(kmod.Request{Name: name})
+	}
+	for _, step := range all.Steps {
+		if step.File != "" && !strings.HasPrefix(step.Module, "test_") {
+			check(step.Read(func(image []byte) error {
+				if bytes.Contains(image, []byte("\x00register_sysctl")) || bytes.Contains(image, []byte("register_net_sysctl")) ||
+					bytes.Contains(image, []byte("unregister_sysctl_table")) {
+					names = append(names, step.Module)
+				}
+				return nil
+			}))
+		}
+	}
+	return names
+}

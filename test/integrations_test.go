@@ -1,0 +1,152 @@
+package test
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/test/vm"
+)
+
+var buildDeb = sync.OnceValue(func() outcome {
+	return try(exec.Command("make", "-C", checkout, "dist", "DIST="+binDir+"/dist", "ARCHES=amd64"))
+})
+
+func deb(t *testing.T) string {
+	t.Helper()
+	got := buildDeb()
+	found, _ := filepath.Glob(binDir + "/dist/*.deb")
+	if got.Status != 0 || len(found) != 1 {
+		t.Fatalf("%+v", got)
+	}
+	return found[0]
+}
+
+// withPackage runs a script in a throw-away system that has no Go, after dpkg has
+// installed the package there.
+func withPackage(t *testing.T, name, dir string, k vm.Kernel, script string) *exec.Cmd {
+	t.Helper()
+	s := system(t, name)
+	must(t, os.WriteFile(dir+"/ours.deb", []byte(read(t, deb(t))), 0o644))
+	return s.Command(dir, k, "mkdir -p /var/lib/dpkg; dpkg -i /host/ours.deb >/dev/null; ldconfig\n"+script)
+}
+
+func TestLintian(t *testing.T) {
+	need(t, "lintian")
+	t.Parallel()
+	got := try(exec.Command("lintian", "--fail-on", "none", deb(t)))
+	if rest := regexp.MustCompile(`(?m)^.*(copyright|statically-linked).*\n`).ReplaceAllString(got.Stdout, ""); got.Status != 0 || rest != "" || got.Stdout == "" {
+		t.Errorf("%+v", got)
+	}
+}
+
+// smallInitramfs makes an image of Debian's that can mount a disk, as /boot/initrd.img-$RELEASE.
+const smallInitramfs = `sed -i 's/^MODULES=.*/MODULES=list/; s/^COMPRESS=.*/COMPRESS=gzip/' /etc/initramfs-tools/initramfs.conf
+	printf '%s\n' ` + vm.DiskModules + ` >/etc/initramfs-tools/modules
+	: >/boot/vmlinuz-$RELEASE; update-initramfs -c -k $RELEASE
+	if lsinitramfs /boot/initrd.img-$RELEASE | grep bin/early-sysctl; then exit 1; fi
+`
+
+func TestInitramfsTools(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k, dir := kernel(t, "6.1"), t.TempDir()
+	must(t, files{
+		etcA: "kernel.modules_disabled=1\nnet.bridge.bridge-nf-call-iptables=0\nnet.ipv4.conf.e*.tag=3\n", "/etc/modules": "br_netfilter\nnf_conntrack hashsize=2048\n",
+	}.create(dir+"/changes"))
+	order := succeed(t, withPackage(t, "stable", dir, k, smallInitramfs+"echo virtio_net >>/etc/initramfs-tools/modules\n"+
+		recipe(t, "docs/images.md", "EARLY_SYSCTL=y")+
+		"cp /boot/initrd.img-$RELEASE /host/initrd; zcat /host/initrd | cpio --quiet -i --to-stdout scripts/init-top/ORDER")).Stdout
+	if !regexp.MustCompile(`(?s)blacklist.*early-sysctl.*udev`).MatchString(order) {
+		t.Errorf("the order is:\n%s", order)
+	}
+	boot(t, k, dir+"/initrd", "root=/dev/vda net.ifnames=0", append(realRoot(t, k, "settings", files{
+		etcA: "kernel/modules_disabled=0\nnet/bridge/bridge-nf-call-iptables=0\nnet/netfilter/nf_conntrack_buckets=2048\nnet/ipv4/conf/eth0/tag=3\n",
+	}), "-device", "virtio-net-pci,romfile=")...)
+}
+
+func TestInFrontOfDebiansInitramfs(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k, dir := kernel(t, "6.1"), t.TempDir()
+	must(t, files{
+		etcA:     "kernel.modules_disabled=1\nvm.overcommit_memory=2\nnet.ipv4.conf.$INTERFACE.tag=1\n",
+		networkA: "[Match]\nName=br*\nKernelCommandLine=role=router\n[Network]\nIPv6HopLimit=9\n",
+		listA:    "bridge\n",
+	}.create(dir+"/changes"))
+	appended := strings.Replace(recipe(t, "docs/images.md", ">>/boot/initrd.img"), "--pack", "--kernel=$RELEASE --net --watch --pack", 1)
+	succeed(t, withPackage(t, "stable", dir, k, smallInitramfs+"mv /boot/initrd.img-* /boot/initrd.img\n"+
+		"while [ $(($(wc -c </boot/initrd.img) % 4)) != 1 ]; do printf '\\0' >>/boot/initrd.img; done\n"+appended+"cp /boot/initrd.img /host/initrd"))
+	boot(t, k, dir+"/initrd", "rdinit=/usr/bin/early-sysctl root=/dev/vda rw role=router", realRoot(t, k, "new-root", nil)...)
+}
+
+// Debian's own scripts are kmod and procps. It ships no service for OpenRC's and
+// OpenWrt's lists, so "lists" stands in for those, with the real shell and modprobe.
+var scriptedSystem = files{
+	"/etc/modules":               "# comment\nloop max_loop=3\n",
+	"/etc/modules-load.d/a.conf": "br_netfilter\nnf_conntrack hashsize=2048\n",
+	"/etc/modules.d/30-dummy":    "dummy numdummies=2\n",
+	"/etc/conf.d/modules": "modules=crc8\nmodules_6_1='ifb'\nmodules_6_1=\"${modules_6_1}\n\tnls_utf8\" # two\n" +
+		"module_ifb_args=numifbs=1\nmodule_ifb_args_6=\"numifbs=3\"\n",
+	"/etc/sysctl.d/a.conf": "net.bridge.bridge-nf-call-iptables = 0\nnet.ipv4.conf.*.tag = 2\n",
+	"/etc/sysctl.conf":     "vm.swappiness = 11\n",
+	"/etc/init.d/lists": "#!/bin/sh\n### BEGIN INIT INFO\n# Provides: lists\n# Required-Start: kmod\n# X-Start-Before: procps\n### END INIT INFO\n" +
+		". /etc/conf.d/modules; modprobe $(cat /etc/modules.d/*); modprobe ifb $module_ifb_args_6; modprobe -a $modules_6_1\n",
+	"/etc/init.d/report": "#!/bin/sh\n### BEGIN INIT INFO\n# Provides: report\n### END INIT INFO\n" +
+		"{ cut -d' ' -f1 /proc/modules | sort; cat /sys/module/loop/parameters/max_loop; cd /proc/sys\n" +
+		"grep . vm/swappiness net/bridge/*-iptables net/netfilter/*buckets net/ipv4/conf/*/tag; } >/dev/ttyS1; . /etc/afterwards; echo o >/proc/sysrq-trigger\n",
+	"/etc/afterwards": "", "/etc/profile": "", "/etc/passwd": "root:x:0:0::/:/bin/sh\n", "/etc/group": "root:x:0:\nuucp:x:10:\n",
+	"/etc/rcS":     "#!/bin/sh\nfor script in /etc/init.d/S??*; do $script start; done\n",
+	"/etc/inittab": "::sysinit:/etc/rcS\n",
+	"/init": "#!/bin/sh\nmount -t proc proc /proc; mount -t sysfs sys /sys; mount -t devtmpfs dev /dev; mount -t tmpfs run /run\n" +
+		"export PATH=/usr/sbin:/usr/bin; . /etc/$STEP; exec $INIT\n",
+}
+
+func TestSwappingInForTheOldScripts(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k, dir := kernel(t, "6.1"), t.TempDir()
+	im := vm.NewImage(dir+"/modules", k)
+	im.Modules(k, "loop", "br_netfilter", "nf_conntrack", "dummy", "crc8", "ifb", "nls_utf8", "mpls_router")
+	must(t, scriptedSystem.create(dir+"/changes"))
+	const (
+		stockOpenRC = "for s in kmod lists procps; do rc-update add $s boot; done; rc-update add report default\n"
+		stockRcS    = "cd /etc/init.d; ln -s kmod S10kmod; ln -s lists S11lists; ln -s procps S12procps; ln -s report S99report\n"
+		udev        = "/usr/lib/systemd/systemd-udevd -d; echo net.mpls.platform_labels=7 >/etc/sysctl.d/b.conf; modprobe mpls_router\n" +
+			"busybox ip link add br9 type bridge; udevadm settle; echo later $(cat net/mpls/platform_labels) $(cat net/ipv4/conf/br9/medium_id) >/dev/ttyS1\n"
+	)
+	must(t, files{
+		"openrc-before": stockOpenRC, "openrc-after": "rc-update add report default\n" + recipe(t, "docs/images.md", "rc-update add"),
+		"rcS-before": stockRcS, "rcS-after": "ln -s report /etc/init.d/S99report\n" + recipe(t, "docs/images.md", "S01early-sysctl") +
+			"mkdir -p /etc/udev/rules.d; mv /etc/udev.sh /etc/afterwards\n" + recipe(t, "docs/images.md", "/etc/udev/rules.d"),
+		"udev.sh": udev, "sysctl.d/c.conf": "-net.ipv4.conf.br9.medium_id=5\n",
+	}.create(dir+"/changes/etc"))
+	sysvinit := succeed(t, withPackage(t, "openrc", dir, k, "cp /host/modules/bin/busybox /usr/bin; rm -f /etc/sysctl.d/README* /usr/lib/sysctl.d/*\n"+
+		"find . -xdev \\( -path ./usr/share/doc -o -path ./usr/share/man -o -path ./usr/share/locale -o -name gconv \\) -prune -o -print | cpio --quiet -oH newc >/host/initrd\n"+
+		"(cd /host/modules; mkdir usr; mv lib usr; find usr | cpio --quiet -oH newc >>/host/initrd)\n"+
+		"insserv mountkernfs.sh\n"+recipe(t, "docs/images.md", "insserv")+"ls /etc/rcS.d")).Stdout
+	if !regexp.MustCompile(`(?s)mountkernfs.*S\d+early-sysctl`).MatchString(sysvinit) {
+		t.Errorf("sysvinit's order is:\n%s", sysvinit)
+	}
+
+	for name, program := range map[string]string{"openrc": "openrc-init", "rcS": `"busybox init"`} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			before, oldConsole, _ := k.Boot(dir+"/initrd", "STEP="+name+"-before INIT="+program, k.Steady()...)
+			after, console, _ := k.Boot(dir+"/initrd", "STEP="+name+"-after INIT="+program, k.Steady()...)
+			after, hotplugged := strings.CutSuffix(after, "later 7 5\n")
+			for _, want := range []string{"nls_utf8\n", "\n3\n", "swappiness:11", "iptables:0", "buckets:2048", "dummy1/tag:2", "ifb2/tag:2"} {
+				if !strings.Contains(before, want) {
+					t.Fatalf("the old scripts give no %q:\n%s\n%s", want, before, oldConsole)
+				}
+			}
+			if after != before || hotplugged != (name == "rcS") || strings.Contains(console, "real and virtual") {
+				t.Errorf("before:\n%s\nafter:\n%s\n%s", before, after, console)
+			}
+		})
+	}
+}
