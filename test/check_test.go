@@ -12,8 +12,9 @@ import (
 )
 
 const (
-	listA  = "/etc/modules-load.d/a.conf"
-	rulesA = "/etc/modprobe.d/a.conf"
+	listA     = "/etc/modules-load.d/a.conf"
+	ifsysctlA = "/etc/sysconfig/network/ifsysctl-a"
+	rulesA    = "/etc/modprobe.d/a.conf"
 )
 
 var smallTree = files{
@@ -39,7 +40,7 @@ var findings = []struct {
 	{"quotes", "error", "remove the quotes", false, line(`net.ipv4.ping_group_range="0 1"`), line(`kernel.domainname=a"b"`)},
 	{"quotes", "warning", "remove the quotes", false, line(`kernel.domainname='a'`), line(`kernel.domainname=o'clock`)},
 	{"comment", "error", "line of its own", false, line("net.ipv4.tcp_congestion_control = reno # why"), line("kernel.core_pattern=core#%p")},
-	{"comment", "error", "line of its own", false, line("vm.swappiness = 10;"), line(";vm.swappiness = 10")},
+	{"bad-value", "error", "remove the semicolon", false, line("vm.swappiness = 10;"), line(";vm.swappiness = 10")},
 	{"comment", "warning", "line of its own", false, line("vm.swappiness = 10 # why"), line("vm.swappiness = 10\n# why")},
 	{"typographic", "error", "plain ASCII", false, line("net.bridge.bridge\u2013nf=1"), line("kernel.domainname=caf\u00e9")},
 	{"typographic", "error", "plain ASCII", false, line("kernel.panic=\u201c1\u201d"), line("# \u201c1\u201d\nkernel.panic=-1")},
@@ -49,7 +50,7 @@ var findings = []struct {
 	{"module-not-loaded", "warning", "add br_netfilter to modules-load.d", false,
 		line("net.bridge.bridge-nf-call-iptables=1"), files{etcA: "net.bridge.bridge-nf-call-iptables=1", listA: "br-netfilter"}},
 	{"module-not-loaded", "warning", "nf_conntrack", false, line("net.nf_conntrack_max=1"), files{etcA: "net.nf_conntrack_max=1", listA: "nf_nat"}},
-	{"module-not-loaded", "warning", "the module tree lacks", false, line("fs.xfs.error_level=1"), line("net.sctp.rto_min=1\nnet.ipv6.bindv6only=1\n-fs.xfs.x=1")},
+	{"module-not-loaded", "warning", "the module tree lacks", false, line("fs.xfs.error_level=1"), line("net.sctp.rto_min=1\nnet.ipv6.bindv6only=1\n-fs.xfs.error_level=1")},
 	{"module-not-loaded", "warning", "add tcp_bbr", false,
 		line("net.ipv4.tcp_congestion_control=bbr"), files{etcA: "net.ipv4.tcp_congestion_control=bbr", "/sbin/modprobe": "x"}},
 	{"module-missing", "error", "was not found in", false, files{listA: "nosuch"}, files{listA: "sctp"}},
@@ -66,12 +67,55 @@ var findings = []struct {
 	{"removed-key", "warning", "removed in Linux 4.12", false, line("net.ipv4.tcp_tw_recycle=1"), line("net.ipv4.tcp_tw_reuse=1\nkernel.sched_child_runs_first=1")},
 	{"lost-to-vendor", "warning", "sort after b.conf", false,
 		files{etcA: "vm.swappiness=1", "/usr/lib/sysctl.d/b.conf": "vm.swappiness=2"},
-		files{etcA: "vm.swappiness=1\nvm.x=1", "/usr/lib/sysctl.d/0.conf": "vm.swappiness=2", "/usr/lib/sysctl.d/b.conf": "vm.x=1"}},
+		files{etcA: "vm.swappiness=1\nvm.laptop_mode=1", "/usr/lib/sysctl.d/0.conf": "vm.swappiness=2", "/usr/lib/sysctl.d/b.conf": "vm.laptop_mode=1"}},
 	{"ignored-file", "warning", "does not end in .conf", false,
 		files{"/etc/sysctl.d/a.cfg": "a=1"}, files{"/etc/sysctl.d/README.sysctl": "x", etcA + ".dpkg-old": "x"}},
 	{"reset-later", "warning", "sets net.ipv4.ip_forward", false,
 		line("net.ipv4.conf.eth0.forwarding=0\nnet.ipv4.ip_forward=1"), line("net.ipv4.conf.eth1.forwarding=1\nnet.ipv4.ip_forward=1\nnet.ipv4.conf.eth0.forwarding=0")},
 	{"reset-later", "warning", "sets vm.dirty_bytes", false, line("vm.dirty_ratio=5\nvm.dirty_bytes=9000"), line("vm.dirty_ratio=5\nvm.dirty_background_bytes=9000")},
+	{"reset-later", "warning", "only one of the two can hold", false, line("vm.overcommit_kbytes=9000\nvm.overcommit_ratio=5"), line("vm.overcommit_ratio=5")},
+	{"reset-later", "warning", "sets net.ipv6.conf.all.addr_gen_mode", false,
+		line("net.ipv6.conf.e0.addr_gen_mode=1\nnet.ipv6.conf.all.addr_gen_mode=3"), line("net.ipv6.conf.e0.addr_gen_mode=3\nnet.ipv6.conf.all.addr_gen_mode=3")},
+	{"reset-later", "warning", "has that value already", false,
+		line("net.ipv4.conf.e0.rp_filter=0\nnet.ipv4.conf.default.rp_filter=1"), line("net.ipv4.conf.e0.rp_filter=2\nnet.ipv4.conf.default.rp_filter=1")},
+	{"reset-later", "warning", "has that value already", false,
+		line("net.ipv4.neigh.e0.ucast_solicit=3\nnet.ipv4.neigh.default.ucast_solicit=9"), line("net.ipv6.neigh.e0.ucast_solicit=3\nnet.ipv6.neigh.default.ucast_solicit=9")},
+	{"no-effect", "warning", "combines it with all.rp_filter = 1", false,
+		line("net.ipv4.conf.all.rp_filter=1\nnet.ipv4.conf.eth0.rp_filter=0"), line("net.ipv4.conf.all.rp_filter=1\nnet.ipv4.conf.eth0.rp_filter=2")},
+	{"no-effect", "warning", "reaches no interface", false,
+		line("net.ipv6.conf.all.forwarding=1\nnet.ipv6.conf.all.accept_ra=2"), line("net.ipv6.conf.all.forwarding=1\nnet.ipv6.conf.*.accept_ra=2")},
+	{"locked", "warning", "cannot be changed again", false,
+		files{usrA: "kernel.kexec_load_disabled=1", "/etc/sysctl.d/b.conf": "kernel.kexec_load_disabled=0"},
+		files{usrA: "kernel.yama.ptrace_scope=2", "/etc/sysctl.d/b.conf": "kernel.yama.ptrace_scope=0\nkernel.kexec_load_disabled=0"}},
+	{"not-confined", "warning", "wicked confines", false,
+		files{ifsysctlA: "net.ipv4.conf.all.tag=1"}, files{ifsysctlA: "net.ipv4.conf.a.tag=1\nnet.ipv6.conf.$INTERFACE.mtu=1400"}},
+	{"wrong-order", "warning", "swap the two lines", false,
+		line("net.ipv4.ipfrag_high_thresh=262144\nnet.ipv4.ipfrag_low_thresh=196608"), line("net.ipv4.ipfrag_low_thresh=196608\nnet.ipv4.ipfrag_high_thresh=262144")},
+	{"wrong-order", "warning", "swap the two lines", true,
+		line("net.ipv4.ip_local_port_range=500 900\nnet.ipv4.ip_unprivileged_port_start=80"), line("net.ipv4.ip_unprivileged_port_start=80\nnet.ipv4.ip_local_port_range=500 900")},
+	{"bad-value", "warning", "net.ipv4.ipfrag_low_thresh bounds it", false, line("net.ipv4.ipfrag_high_thresh=262144"), line("net.ipv4.ipfrag_high_thresh=8388608")},
+	{"bad-value", "error", "write 1", false, line("net.ipv4.ip_forward=yes"), line("net.ipv4.ip_forward=0x1")},
+	{"bad-value", "error", "write 16777216", true, line("net.ipv4.tcp_notsent_lowat=16M"), line("net.ipv4.tcp_notsent_lowat=16777216")},
+	{"bad-value", "error", "from 0 to 200", true, line("vm.swappiness=300"), line("vm.swappiness=200")},
+	{"bad-value", "error", "write 1200", false, line("net.ipv4.tcp_keepalive_time=1,200"), line("net.ipv4.ip_local_reserved_ports=1,200")},
+	{"bad-value", "error", "write 1024 65000", false, line("net.ipv4.ip_local_port_range=1024-65000"), line("net.ipv4.ip_local_reserved_ports=1024-65000")},
+	{"bad-value", "error", "with no spaces", false, line("net.ipv4.ip_local_reserved_ports=80, 443"), line("net.ipv4.ip_local_reserved_ports=")},
+	{"bad-value", "error", "write 60", false, line("vm.swappiness=\uff16\uff10"), line("kernel.hostname=\uff16\uff10")},
+	{"bad-value", "error", "from 1 to 255", false, line("net.ipv6.conf.*.hop_limit=300"), line("net.ipv6.conf.*.hop_limit=30\nnet.core.flow_limit_cpu_bitmap=ff")},
+	{"bad-value", "warning", "may be refused", false, line("vm.mmap_rnd_bits=40"), line("vm.mmap_rnd_bits=28")},
+	{"invisible", "error", "U+202F", false, line("net.core.somaxconn=65\u202f535"), line("net.ipv4.ip_local_port_range=2000\u202f3000")},
+	{"misread-value", "warning", "octal, for 8", false, line("net.core.somaxconn=010"), line("net.core.somaxconn=07")},
+	{"misread-value", "warning", `reads only "16"`, false, line("net.core.somaxconn=16 MB"), line("net.core.somaxconn=16")},
+	{"misread-value", "warning", "only the first 1 of 3", true, line("net.ipv4.tcp_wmem=16777216"), line("kernel.printk=3")},
+	{"misread-value", "warning", "cut after 127 bytes", false, line("kernel.core_pattern=/" + strings.Repeat("x", 127)), line("kernel.core_pattern=/" + strings.Repeat("x", 126))},
+	{"unknown-key", "warning", "did you mean net.ipv4.ip_forward?", false, line("net.ipv4.ip_foward=1"), line("kernel.numa_balancing_promote_rate_limit_MBps=1")},
+	{"unknown-key", "warning", "did you mean net.ipv4.conf.*.rp_filter?", false, line("net.ipv4.conf.*.rp_filtr=1"), line("net.ipv?.conf.w*.forwarding=1")},
+	{"unknown-key", "warning", "only known in Linux 6.12", false, line("net.ipv4.tcp_plb_enabled=1"), line("-net.ipv4.tcp_plb_enabled=1")},
+	{"read-only", "error", "write-only", false, line("net.ipv4.route.flush=1"), line("net.ipv4.conf.all.mc_forwarding=0")},
+	{"module-not-loaded", "warning", "needs the module coda", false, line("coda.timeout=1"), line("-coda.timeout=1")},
+	{"module-not-loaded", "warning", "add tcp_bbr", false, files{etcA: "net.ipv4.tcp_allowed_congestion_control=bbr", "/sbin/modprobe": "x"},
+		files{etcA: "net.ipv4.tcp_congestion_control=bbr\nnet.ipv4.tcp_allowed_congestion_control=bbr", "/sbin/modprobe": "x"}},
+	{"legacy-list", "warning", "use --legacy-modules", false, files{"/etc/modules": "nf_nat"}, files{"/etc/modules": "nf_conntrack\nsctp", listA: "nf_nat"}},
 	{"idle-exclusion", "warning", "never expanded", false, line("net.ipv4.conf.*.tag=1\n-net.ipv4.conf.e*.tag"), line("net.ipv4.conf.e*.tag=1\n-net.ipv4.conf.e*.tag")},
 	{"idle-exclusion", "warning", "no glob or earlier line", false, line("net.ipv4.conf.e*.tag=1\n-net.ipv4.conf.lo.tag"), line("-net.ipv4.conf.lo.tag\nnet.ipv4.conf.*.tag=1")},
 	{"boot-hazard", "warning", "no module could be loaded", false, line("kernel.modules_disabled=1"), line("kernel.modules_disabled=0")},
@@ -81,7 +125,7 @@ var findings = []struct {
 	{"unknown-key", "warning", "the nearest is net.core.somaxconn", true, line("net.ipv4.somaxconn=1"), line("net.core.somaxconn=1")},
 	{"unknown-key", "error", "did you mean net.ipv4.conf.*.rp_filter?", true, line("net.ipv4.conf.*.rp_filtr=1"), line("net.ipv4.conf.wlan*.rp_filter=1")},
 	{"no-interface", "warning", "no interface eth9", true, line("net.ipv4.conf.eth9.tag=1"), files{"/etc/sysconfig/network/ifsysctl-eth9": "net.ipv4.conf.eth9.tag=1"}},
-	{"read-only", "error", "it is read-only", true, line("kernel.ostype=x"), line("vm.swappiness=1")},
+	{"read-only", "error", "it is read-only", true, line("kernel.ostype=x"), line("kernel.ostype=Linux")},
 }
 
 func TestEachFindingAndItsNearMiss(t *testing.T) {

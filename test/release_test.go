@@ -47,7 +47,8 @@ var corrected = []struct{ why, file, text, args, was, is string }{
 	{"an MTU over the link's was refused", networkA, "[Match]\nName=eth0\n[Network]\nIPv6MTUBytes=9000", "-n --network", "= 9000", "= 1500"},
 	{"a failed save emptied the file", etcA, "", "--save=x /none", "not read", "not saved"},
 	{"a narrowed glob was not shielded", etcA, "net.ipv?.conf.*.x=1\n-net.ipv6.conf.*.x", "--json --strict --prefix=net.ipv6", `"ok":false`, `"ok":true`},
-	{"a misspelled key passed in an image", etcA, "net.ipv4.ip_foward=1", "--check --json", `"ok":true`, `"ok":false`},
+	{"a misspelled key passed in an image", etcA, "net.ipv4.ip_foward=1", "--check --json --strict", `"ok":true`, `"ok":false`},
+	{"a number that the kernel altered passed in silence", etcA, "net.core.somaxconn=010", "--json", `"messages":[]`, `but keeps`},
 	{"a value out of range passed", etcA, "vm.swappiness=300", "--check --json", `"ok":true`, `"ok":false`},
 	{"a key's own capitals were an error", etcA, "kernel.numa_balancing_promote_rate_limit_MBps=1", "--check --json", `"ok":false`, `"ok":true`},
 }

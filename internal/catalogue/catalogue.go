@@ -5,12 +5,12 @@
 //	[DIRECTORY...] [MODULE]   where the keys below are; * stands for an interface
 //	NAME KERNELS SHAPE...     a key, once for each way that it behaves; * is all kernels
 //
-// A shape is read-only, write-only, text:LENGTH, list:GREATEST, mask, word (text
-// that the kernel picks among), number (not measured), or LEAST..GREATEST for
-// each number. i32, u32, i64 and u64 are those types' limits, and ~ marks a bound
-// that depends on the build, the machine or another key. or:VALUE is a first value
-// that could not be written. follows:VALUE is the first value of an interface's
-// key which, until it is written, changes with "default".
+// A shape is read-only, write-only, text:LENGTH, list:GREATEST, mask, name (one
+// that the kernel knows), word (other text), number (not measured), or
+// LEAST..GREATEST for each number. i32, u32, i64 and u64 are those types' limits,
+// and ~ marks a bound that depends on the build, the machine or another key.
+// or:VALUE is a first value that could not be written. follows:VALUE is the first
+// value of an interface's key which, until it is written, changes with "default".
 package catalogue
 
 import (
@@ -49,11 +49,11 @@ func parse() {
 	for _, line := range strings.Split(strings.TrimSpace(text), "\n") {
 		first, rest, _ := strings.Cut(line, " ")
 		second, shape, _ := strings.Cut(rest, " ")
-		switch line[0] {
-		case '#':
-		case '=':
+		switch {
+		case first == "#" || first == "":
+		case first == "=":
 			parsed.kernels, everyKernel = append(parsed.kernels, kernel{second, VersionOf(shape)}), everyKernel+second
-		case '[':
+		case first[0] == '[':
 			list, after, _ := strings.Cut(line[1:], "]")
 			dirs, module = strings.Split(list, " "), strings.TrimSpace(after)
 		default:

@@ -77,6 +77,8 @@ func judge(key, shape, value string) Verdict {
 		return Verdict{Misread, "it is cut after " + limit.String() + " bytes", "shorten it"}
 	case kind == "list":
 		return judgeList(limit, value)
+	case kind == "name" && value != "" && (value[0]|0x20 < 'a' || value[0]|0x20 > 'z'):
+		return Verdict{Doubtful, "it is no name", "write one that the kernel knows, such as the one that the key shows"}
 	case kind == "mask" && strings.Trim(conf.Lower(value), "0123456789abcdef, ") != "":
 		return Verdict{Doubtful, "it is no mask", "write hexadecimal digits, with no 0x"}
 	}

@@ -35,17 +35,18 @@ func (f Finding) Format(severity string) string {
 	return diag.Printable(f.Origin.String()) + ": " + severity + ": " + diag.Printable(f.Text)
 }
 
+// maxFindings bounds the memory of checking nonsense.
+const maxFindings = 100_000
+
 type checker struct {
 	*plan.Plan
 	config   *minimal.Config
 	settings []*minimal.Setting
 	modules  *kmod.Plan
 	findings []Finding
-	// places counts from 1.
-	places        map[*minimal.Setting]int
-	winners       map[string]*minimal.Setting
-	locked        []*minimal.Setting
-	hasExclusions bool
+	winners  map[string]*minimal.Setting
+	locked   []*minimal.Setting
+	counts   [diag.Debug]int
 	// index is made on first use.
 	index *keyIndex
 }
@@ -58,14 +59,11 @@ func Run(p *plan.Plan, problems []diag.Message, loaded []kmod.Request) []Finding
 	modules := p.Resolve(append(p.Inferred(func(known.Need) bool { return p.LoadMissing }), loaded...))
 	defer modules.Close()
 	config, more := p.FullConfig()
-	c := &checker{Plan: p, config: config, modules: modules, places: map[*minimal.Setting]int{}, winners: map[string]*minimal.Setting{}}
+	c := &checker{Plan: p, config: config, modules: modules, winners: map[string]*minimal.Setting{}}
 	c.settings = slices.DeleteFunc(c.config.Settings(), func(s *minimal.Setting) bool { return !p.Scope.Reaches(s) })
-	for i, s := range c.settings {
-		c.places[s], c.hasExclusions = i+1, c.hasExclusions || s.Exclusion
-	}
 
-	for i := range c.config.Lines {
-		if line := &c.config.Lines[i]; p.Scope.Reaches(line) {
+	for _, line := range c.config.Lines {
+		if p.Scope.Reaches(line) {
 			c.spelling(line)
 			c.lostToVendor(line)
 			c.locks(line)
@@ -107,6 +105,13 @@ func (f byPlace) Less(i, j int) bool {
 }
 
 func (c *checker) add(id string, level diag.Level, at diag.Origin, text string) {
+	// Errors have room of their own, so that no number of warnings can hide one.
+	switch c.counts[level]++; {
+	case c.counts[level] == maxFindings+1:
+		text = "more findings follow and are not shown: check that this is the right file"
+	case c.counts[level] > maxFindings:
+		return
+	}
 	at.Line = max(at.Line, 1) // so that every finding has the same form
 	c.findings = append(c.findings, Finding{id, diag.Message{Level: level, Origin: at, Text: text}})
 }

@@ -91,15 +91,15 @@ func (c *checker) pattern(s *minimal.Setting) {
 		if matched = matched || strings.Contains(pattern, ".."); len(pattern) > longestKey {
 			continue
 		}
-		for _, name := range glob.Expand(forInterface(pattern, "*"), c.known().list) {
+		widened, own := c.forAnyInterface(pattern)
+		for _, name := range glob.Expand(widened, c.known().list) {
 			if len(c.findings) > before || !c.known().has[name] {
 				continue
 			}
 			matched = true
 			key := c.Kernel.Key(name)
 			if key.Value = nil; !key.Missing && (minimal.InterfaceOf(name) != "" || s.Covers(name)) {
-				_, own, _ := minimal.SplitInterface(pattern)
-				if minimal.InterfaceOf(name) != "" {
+				if own != "" && minimal.InterfaceOf(name) != "" {
 					name = forInterface(name, own)
 				}
 				key.Certain = false // some of its keys may have the value
@@ -110,6 +110,17 @@ func (c *checker) pattern(s *minimal.Setting) {
 	if !matched && !s.Optional && len(c.known().has) > 0 && (catalogue.Included || !c.comesLater(s)) {
 		c.unknown(s, " matches no key", c.Kernel.Key(s.Key).Certain && !c.comesLater(s))
 	}
+}
+
+// forAnyInterface puts a * where a pattern has an interface, and gives what stood there.
+func (c *checker) forAnyInterface(pattern string) (widened, own string) {
+	parts := strings.SplitN(pattern, "/", 5)
+	if len(parts) == 5 && slices.ContainsFunc(glob.Expand(strings.Join(parts[:3], "/"), c.known().list), func(dir string) bool {
+		return minimal.InterfaceOf(dir+"/lo") != ""
+	}) {
+		own, parts[3] = parts[3], "*"
+	}
+	return strings.Join(parts, "/"), own
 }
 
 // comesLater reports whether a setting's key is yet to come with its module.

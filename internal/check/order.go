@@ -13,16 +13,15 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 
-// place gives a setting's place in the order of writing, or -1 if it is out of scope.
 func (c *checker) place(s *minimal.Setting) int {
-	return c.places[s] - 1
+	return c.config.Place(s)
 }
 
 // winner gives the setting in scope that gives a key its value, or nil.
 func (c *checker) winner(key string) *minimal.Setting {
 	s, done := c.winners[key]
 	if !done {
-		if s = c.config.Winner(key); s != nil && (s.Exclusion || c.place(s) < 0) {
+		if s = c.config.Winner(key); s != nil && (s.Exclusion || !c.Scope.Reaches(s)) {
 			s = nil
 		}
 		c.winners[key] = s
@@ -45,12 +44,17 @@ func (c *checker) lostToVendor(line *minimal.Setting) {
 
 // idleExclusions finds each "-key" that neither cancels a line nor stops a pattern.
 func (c *checker) idleExclusions() {
+	if !slices.ContainsFunc(c.settings, func(s *minimal.Setting) bool { return s.Exclusion }) {
+		return
+	}
 	cancels := map[*minimal.Setting]bool{}
 	var globs glob.Set[*minimal.Setting]
-	for i := range c.config.Lines {
-		if line := &c.config.Lines[i]; !line.Exclusion {
-			cancels[c.config.Entry(line)] = true
-			if line.IsPattern() && c.hasExclusions {
+	for _, line := range c.config.Lines {
+		if !line.Exclusion {
+			if entry := c.config.Entry(line); entry.Exclusion {
+				cancels[entry] = true
+			}
+			if line.IsPattern() {
 				for _, pattern := range line.Patterns() {
 					globs.Add(pattern, line)
 				}
@@ -79,7 +83,7 @@ func (c *checker) resets() {
 			continue
 		}
 		leaves := strings.Replace(reset.Leaves, "=", cause.Value, 1)
-		for _, s := range c.settings[:c.place(cause)] {
+		for _, s := range c.settings[:slices.Index(c.settings, cause)] {
 			if s.Exclusion || s.Key == reset.Cause || s.Value == leaves || told[s] || !glob.MatchPath(reset.Victim, s.Key) {
 				continue
 			}

@@ -17,7 +17,13 @@ import (
 // fromTheBuild matches the keys whose bounds follow from a build option or from
 // the machine's state in a way that these kernels, being alike in it, do not show.
 var fromTheBuild = regexp.MustCompile(`/(netdev_budget_usecs|mmap_rnd_.*|pid_max|mtu|nr_open|dirty_bytes|.*cpumask|.*cpulist|` +
-	`perf_event_max_.*|max_skb_frags|pipe-max-size|io_delay_type|bpf_jit_.*|mmap_min_addr)$`)
+	`perf_event_max_.*|max_skb_frags|pipe-max-size|io_delay_type|bpf_jit_.*|mmap_min_addr|msgmni|shmmni|sem|mem_pcpu_rsv|tcp_rmem|` +
+	`sync_threshold|timeslice|reconnect_m.._delay_ms|idle_conn_.*|rx_jumbo_max|(rose|netrom)/.*(timeout|delay))$`)
+
+// cpuMasks matches the keys that look like plain numbers on a machine with few CPUs.
+var cpuMasks = regexp.MustCompile(`^net/core/(flow_limit_cpu_bitmap|rps_default_mask)$`)
+
+var startsWithLetter, hexadecimal = regexp.MustCompile(`^[A-Za-z]`), regexp.MustCompile(`^[-0-9a-f:]+$`)
 
 var typeLimits = strings.NewReplacer("-9223372036854775808", "-i64", "9223372036854775807", "i64", "18446744073709551615", "u64",
 	"-2147483648", "-i32", "2147483647", "i32", "4294967295", "u32")
@@ -36,6 +42,9 @@ func isRound(n *big.Int) bool {
 
 // describe gives a key's shape as the catalogue has it. all is that key on each kernel.
 func describe(k *probe.Key, all map[string]*probe.Key) string {
+	if cpuMasks.MatchString(k.Name) {
+		return "mask"
+	}
 	loose := fromTheBuild.MatchString(k.Name)
 	switch k.Kind {
 	case "read-only":
@@ -52,6 +61,11 @@ func describe(k *probe.Key, all map[string]*probe.Key) string {
 		return k.Kind + " or:" + k.Boot
 	case "text", "list":
 		return fmt.Sprintf("%s:%s%d", k.Kind, map[bool]string{true: "~"}[loose], k.Length)
+	case "word":
+		if startsWithLetter.MatchString(k.Boot) && !hexadecimal.MatchString(k.Boot) {
+			return "name"
+		}
+		return k.Kind
 	case "numbers":
 	default:
 		return k.Kind

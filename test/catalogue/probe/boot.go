@@ -29,7 +29,8 @@ func Boot(k vm.Kernel, modules []string, trials []Trial, result any, qemuArgs ..
 	if err != nil {
 		return err
 	}
-	report, console, err := k.Boot(initrd, "TRIALS=/trials GOMAXPROCS=1", append(qemuArgs, k.Steady()...)...)
+	// With fine timers, the Go runtime's short sleeps take most of an emulated CPU.
+	report, console, err := k.Boot(initrd, "TRIALS=/trials GOMAXPROCS=1 highres=off mitigations=off", append(qemuArgs, k.Steady()...)...)
 	text, finished := strings.CutSuffix(report, "finished\n")
 	if err != nil || !finished {
 		return fmt.Errorf("%s did not finish: %v\n%s", k.Release, err, console[max(0, len(console)-4000):])

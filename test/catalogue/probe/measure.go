@@ -16,7 +16,7 @@ import (
 // Key is what was measured of one key.
 type Key struct {
 	Name, Module string
-	// Kind is numbers, number, text, list, mask, word, read-only or write-only.
+	// Kind is numbers, number, text, list, word, read-only or write-only.
 	Kind string
 	// Boot is its first value.
 	Boot string
@@ -79,8 +79,6 @@ func (m *Machine) shape(k *Key) {
 		k.Kind = "text"
 	case m.takesList(k):
 		k.Kind = "list"
-	case k.Boot != "" && strings.Trim(k.Boot, "0,") == "" && m.takes(k, "0,0") && !m.takes(k, "x"):
-		k.Kind = "mask"
 	case isNumeric && !m.takes(k, "x") && !m.takes(k, k.Boot+"x"):
 		k.Kind = "numbers"
 		m.bounds(k)

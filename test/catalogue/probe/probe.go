@@ -23,7 +23,10 @@ import (
 )
 
 // Interface stands for every interface. Untouched is a second, whose keys are never written.
-const Interface, Untouched = "probe0", "probe1"
+const (
+	Interface = "probe0"
+	Untouched = "probe1"
+)
 
 // Unsafe matches the keys whose extreme values end the machine, take minutes, or
 // are no settings at all. They are never written.
