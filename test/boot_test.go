@@ -66,7 +66,9 @@ func TestModulesAgreeWithSystemd(t *testing.T) {
 		im.Copy("/bin/early-sysctl-tiny", tiny)
 		im.Link("/ours/systemd-modules-load", "/bin/early-sysctl")
 		if isNewest(k) {
-			im.Peer("/theirs/systemd-modules-load", system(t, "newest"), "/usr"+systemdModulesLoad)
+			newest := system(t, "newest")
+			im.Peer("/theirs/systemd-modules-load", newest, "/usr"+systemdModulesLoad)
+			im.Peer("/theirs/zstd", newest, "/usr/lib/x86_64-linux-gnu/libzstd.so.1") // which libkmod opens
 		} else {
 			im.Program("/theirs/systemd-modules-load", systemdModulesLoad)
 		}

@@ -39,7 +39,7 @@ func dracut(t *testing.T, name string, k vm.Kernel, settings, args string) (init
 		"changes/etc/dracut.conf.d/zz.conf": settings, "hook.sh": "sh /guest.sh\n",
 		"guest.sh": strings.TrimSuffix(guestScript(t, "dracut"), "finish\n"),
 	}.create(dir))
-	return dir + "/initrd", try(withPackage(t, name, dir, k, strings.TrimSpace(recipe(t, "docs/images.md", "dracut --force"))+
+	return dir + "/initrd", try(withPackage(t, name, dir, k, strings.TrimSpace(recipe(t, "dracut --force"))+
 		" --kver $RELEASE --no-compress --nostrip --no-hostonly-cmdline --no-hostonly-default-device --no-early-microcode "+args+" /host/initrd"))
 }
 

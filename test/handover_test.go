@@ -80,15 +80,15 @@ func TestTurnedOffLeavesNoTrace(t *testing.T) {
 	}
 }
 
-// recipe gives the first code block of a manual page that has a text.
-func recipe(t *testing.T, page, text string) string {
+// recipe gives the first code block of docs/images.md that has a text.
+func recipe(t *testing.T, text string) string {
 	t.Helper()
-	for i, block := range strings.Split(read(t, checkout+"/"+page), "```") {
+	for i, block := range strings.Split(read(t, checkout+"/docs/images.md"), "```") {
 		if _, code, _ := strings.Cut(block, "\n"); i%2 == 1 && strings.Contains(code, text) {
 			return code
 		}
 	}
-	t.Fatalf("%s has no example with %q", page, text)
+	t.Fatalf("docs/images.md has no example with %q", text)
 	return ""
 }
 
@@ -100,7 +100,7 @@ func TestInittabRecipeLeavesInitItsMemory(t *testing.T) {
 	im.Run("mkdir", "proc", "sys")
 	im.Link("/usr/bin/early-sysctl", "/bin/early-sysctl")
 	im.Link("/sbin/init", "/bin/busybox")
-	im.Write("/etc/inittab", recipe(t, "docs/images.md", "::sysinit:")+"::once:/init\n")
+	im.Write("/etc/inittab", recipe(t, "::sysinit:")+"::once:/init\n")
 	im.Write(etcA, "vm/overcommit_memory=2\nvm/swappiness=11\n")
 	boot(t, k, pack(t, im), "rdinit=/sbin/init", "-m", "160")
 }

@@ -1,12 +1,16 @@
 package test
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
 	"unicode/utf16"
+
+	"github.com/early-sysctl/early-sysctl/test/sandbox"
 )
 
 func utf16Text(text string, bigEndian bool) string {
@@ -98,6 +102,37 @@ func TestLimitsUnderAMemoryCap(t *testing.T) {
 	}
 }
 
+func TestTheLargestInputsFinishUnderTheCap(t *testing.T) {
+	if os.Getenv("EARLY_SYSCTL_RACE") != "" {
+		t.Skip("needs a binary without the race detector, whose own memory passes the cap")
+	}
+	if !sandboxed(t) {
+		return
+	}
+	fill := func(size int, format string) string {
+		var text strings.Builder
+		for i := int64(0); text.Len() < size-40; i++ {
+			fmt.Fprintf(&text, format, strconv.FormatInt(i, 36))
+		}
+		return text.String()
+	}
+	for _, c := range []struct{ file, text, args string }{
+		{etcA, fill(16<<20, "net.key%s = 1\n"), ""},
+		{etcA, fill(16<<20, "%s=1\n"), ""},
+		{etcA, fill(16<<20, "net.key%s = 1\n"), "--check --json"},
+		{etcA, fill(2<<20, "net.ipv4.key%s = 1\n"), "--json"},
+		{listA, fill(16<<20, "%s\n"), ""},
+		{rulesA, fill(16<<20, "alias %s b\n"), "--list-files"},
+	} {
+		must(t, files{etcA: "", listA: "", rulesA: "", "/etc/sysctl.d/z.conf": ttl + "=7", "/proc/sys/net/ipv4/ip_default_ttl": "64"}.create("/"))
+		must(t, files{c.file: c.text}.create("/"))
+		got := try(exec.Command("sh", "-c", `ulimit -d 262144 && "$0" `+c.args+" >/dev/null", binary))
+		if applies := !strings.Contains(c.args, "--check") && c.file != rulesA; got.Status > 1 || len(got.Stderr) > 40<<10 || applies != (live("net/ipv4/ip_default_ttl") == "7") {
+			t.Errorf("%.20q %s: status %d\n%.300s", c.text, c.args, got.Status, got.Stderr)
+		}
+	}
+}
+
 func TestOneInterfaceCostsNoListing(t *testing.T) {
 	need(t, "strace")
 	if !sandboxed(t) {
@@ -109,5 +144,24 @@ func TestOneInterfaceCostsNoListing(t *testing.T) {
 		if got.Status != 0 || strings.Contains(got.Stderr, "</proc/sys") != wantListing {
 			t.Errorf("%s: %+v", option, got)
 		}
+	}
+}
+
+func TestThreadsChangeNoResult(t *testing.T) {
+	if !sandboxed(t) {
+		return
+	}
+	for i := range 400 {
+		must(t, sandbox.AddPair(fmt.Sprint("b", i), fmt.Sprint("e", i)))
+	}
+	// "all" and "default" sort among the interfaces, and some writes fail.
+	must(t, files{etcA: "net.ipv4.conf.*.forwarding=1\nnet.ipv4.conf.{b*,*1}.arp_[ai]*=1\nnet.ipv6.conf.*.mtu=9000\n-net.ipv4.conf.e7.forwarding\n"}.create("/"))
+	var outcomes []outcome
+	for _, threads := range []string{"1", "4"} {
+		run(t, binary, "--inline", "net.ipv4.conf.*.forwarding=0", "net.ipv4.conf.*.arp_[ai]*=0", "--", "-net.ipv6.conf.*.mtu=1400")
+		outcomes = append(outcomes, try(exec.Command("env", "GOMAXPROCS="+threads, binary, "--json")))
+	}
+	if outcomes[0] != outcomes[1] || strings.Count(outcomes[0].Stdout, `"written"`) < 1200 || outcomes[0].Status != 1 {
+		t.Errorf("%.2000v\n%.2000v", outcomes[0], outcomes[1])
 	}
 }

@@ -59,7 +59,7 @@ func TestInitramfsTools(t *testing.T) {
 		etcA: "kernel.modules_disabled=1\nnet.bridge.bridge-nf-call-iptables=0\nnet.ipv4.conf.e*.tag=3\n", "/etc/modules": "br_netfilter\nnf_conntrack hashsize=2048\n",
 	}.create(dir+"/changes"))
 	order := succeed(t, withPackage(t, "stable", dir, k, smallInitramfs+"echo virtio_net >>/etc/initramfs-tools/modules\n"+
-		recipe(t, "docs/images.md", "EARLY_SYSCTL=y")+
+		recipe(t, "EARLY_SYSCTL=y")+
 		"cp /boot/initrd.img-$RELEASE /host/initrd; zcat /host/initrd | cpio --quiet -i --to-stdout scripts/init-top/ORDER")).Stdout
 	if !regexp.MustCompile(`(?s)blacklist.*early-sysctl.*udev`).MatchString(order) {
 		t.Errorf("the order is:\n%s", order)
@@ -78,7 +78,7 @@ func TestInFrontOfDebiansInitramfs(t *testing.T) {
 		networkA: "[Match]\nName=br*\nKernelCommandLine=role=router\n[Network]\nIPv6HopLimit=9\n",
 		listA:    "bridge\n",
 	}.create(dir+"/changes"))
-	appended := strings.Replace(recipe(t, "docs/images.md", ">>/boot/initrd.img"), "--pack", "--kernel=$RELEASE --net --watch --pack", 1)
+	appended := strings.Replace(recipe(t, ">>/boot/initrd.img"), "--pack", "--kernel=$RELEASE --net --watch --pack", 1)
 	succeed(t, withPackage(t, "stable", dir, k, smallInitramfs+"mv /boot/initrd.img-* /boot/initrd.img\n"+
 		"while [ $(($(wc -c </boot/initrd.img) % 4)) != 1 ]; do printf '\\0' >>/boot/initrd.img; done\n"+appended+"cp /boot/initrd.img /host/initrd"))
 	boot(t, k, dir+"/initrd", "rdinit=/usr/bin/early-sysctl root=/dev/vda rw role=router", realRoot(t, k, "new-root", nil)...)
@@ -120,15 +120,15 @@ func TestSwappingInForTheOldScripts(t *testing.T) {
 			"busybox ip link add br9 type bridge; udevadm settle; echo later $(cat net/mpls/platform_labels) $(cat net/ipv4/conf/br9/medium_id) >/dev/ttyS1\n"
 	)
 	must(t, files{
-		"openrc-before": stockOpenRC, "openrc-after": "rc-update add report default\n" + recipe(t, "docs/images.md", "rc-update add"),
-		"rcS-before": stockRcS, "rcS-after": "ln -s report /etc/init.d/S99report\n" + recipe(t, "docs/images.md", "S01early-sysctl") +
-			"mkdir -p /etc/udev/rules.d; mv /etc/udev.sh /etc/afterwards\n" + recipe(t, "docs/images.md", "/etc/udev/rules.d"),
+		"openrc-before": stockOpenRC, "openrc-after": "rc-update add report default\n" + recipe(t, "rc-update add"),
+		"rcS-before": stockRcS, "rcS-after": "ln -s report /etc/init.d/S99report\n" + recipe(t, "S01early-sysctl") +
+			"mkdir -p /etc/udev/rules.d; mv /etc/udev.sh /etc/afterwards\n" + recipe(t, "/etc/udev/rules.d"),
 		"udev.sh": udev, "sysctl.d/c.conf": "-net.ipv4.conf.br9.medium_id=5\n",
 	}.create(dir+"/changes/etc"))
 	sysvinit := succeed(t, withPackage(t, "openrc", dir, k, "cp /host/modules/bin/busybox /usr/bin; rm -f /etc/sysctl.d/README* /usr/lib/sysctl.d/*\n"+
 		"find . -xdev \\( -path ./usr/share/doc -o -path ./usr/share/man -o -path ./usr/share/locale -o -name gconv \\) -prune -o -print | cpio --quiet -oH newc >/host/initrd\n"+
 		"(cd /host/modules; mkdir usr; mv lib usr; find usr | cpio --quiet -oH newc >>/host/initrd)\n"+
-		"insserv mountkernfs.sh\n"+recipe(t, "docs/images.md", "insserv")+"ls /etc/rcS.d")).Stdout
+		"insserv mountkernfs.sh\n"+recipe(t, "insserv")+"ls /etc/rcS.d")).Stdout
 	if !regexp.MustCompile(`(?s)mountkernfs.*S\d+early-sysctl`).MatchString(sysvinit) {
 		t.Errorf("sysvinit's order is:\n%s", sysvinit)
 	}

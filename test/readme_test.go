@@ -3,6 +3,7 @@ package test
 import (
 	"os"
 	"os/exec"
+	"regexp"
 	"strings"
 	"testing"
 )
@@ -38,5 +39,21 @@ func TestDemo(t *testing.T) {
 	}
 	if !strings.Contains(strings.Join(strings.Fields(got.Stdout), " "), "net.ipv4.tcp_keepalive_time 7200 300") || live("net/ipv4/tcp_keepalive_time") != before {
 		t.Errorf("%+v", got)
+	}
+}
+
+// The recipes of docs/images.md are booted, so the short forms elsewhere must be the same.
+func TestTheWaysInAreTheBootedRecipes(t *testing.T) {
+	booted := read(t, "../docs/images.md")
+	for page, command := range map[string]string{"README.md": "(?m)^\\| [^[\n]* \\| (?:Boot with )?`(.*?)`", "man/early-sysctl.8": `(?m)^\.Dl (.*)`} {
+		found := regexp.MustCompile(command).FindAllStringSubmatch(strings.ReplaceAll(read(t, "../"+page), `\-`, "-"), -1)
+		if len(found) < 6 {
+			t.Errorf("%s has only %q", page, found)
+		}
+		for _, match := range found {
+			if !strings.Contains(match[1], "--check") && !strings.Contains(booted, match[1]+"\n") {
+				t.Errorf("%s: docs/images.md lacks %s", page, match[1])
+			}
+		}
 	}
 }

@@ -91,7 +91,7 @@ func TestStockURoot(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
 	k := kernel(t, "6.12")
-	dir := workspace(t, k, files{"config/etc/modules-load.d/b.conf": "mpls_router\n"}, recipe(t, "docs/images.md", "go work init"))
+	dir := workspace(t, k, files{"config/etc/modules-load.d/b.conf": "mpls_router\n"}, recipe(t, "go work init"))
 	if console := reachesTheShell(t, k, dir+"/initramfs.cpio", "echo BEGIN $(cat "+imageKeys+") END"); !strings.Contains(console, "BEGIN "+imageValues+" END") {
 		t.Error(console)
 	}
@@ -102,11 +102,11 @@ func TestAUinitOfOnesOwn(t *testing.T) {
 	t.Parallel()
 	k := kernel(t, "6.12")
 	script := strings.NewReplacer("init ./u-root", "init ./mine ./u-root", "-uinitcmd=early-sysctl", "-uinitcmd=mine -defaultsh=", "core/* ./early-sysctl/cmd/early-sysctl", "core/init ./mine").
-		Replace(recipe(t, "docs/images.md", "go work init"))
+		Replace(recipe(t, "go work init"))
 	dir := workspace(t, k, files{
 		"config/etc/modules-load.d/b.conf": "mpls_router\n",
 		"mine/go.mod":                      "module example.org/mine\n\ngo 1.26.0\n",
-		"mine/main.go":                     recipe(t, "docs/images.md", "earlysysctl.Apply"),
+		"mine/main.go":                     recipe(t, "earlysysctl.Apply"),
 		"mine/boot.go": `package main
 import ("fmt"; "os"; "strings"; "syscall"; "time")
 func boot() {

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"runtime"
+
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/kernel"
@@ -46,6 +48,7 @@ func (c *command) apply() {
 func (c *command) runner(live kernel.Live) *run.Runner {
 	runner := c.Runner(live, &c.log)
 	runner.Loader.Detached, runner.Loader.Before = true, c.worker.BeforeLoad
+	runner.Threads = min(runtime.GOMAXPROCS(0), 4) // beyond which they only wait for the kernel's locks
 	runner.Defer = func(key, value string) bool {
 		memory.Shed()
 		return c.worker.Defer(key, value)

@@ -110,8 +110,15 @@ func (c *command) record(mode view.Mode) {
 }
 
 func (c *command) printJSON() {
-	if c.json {
-		c.print(c.report.JSON(c.log.First == nil && !c.report.Failed))
+	ok := c.log.First == nil && !c.report.Failed
+	switch {
+	case !c.json:
+	case c.streams.Out.Queued: // a queue keeps or drops the line whole
+		var line strings.Builder
+		c.report.JSON(ok, func(piece string) { line.WriteString(piece) })
+		c.print(line.String())
+	default:
+		c.report.JSON(ok, c.print)
 	}
 }
 

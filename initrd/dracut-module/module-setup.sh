@@ -13,8 +13,9 @@
 # Gives the first of the usual places that has a binary and passes a test. dracut's
 # PATH has no /usr/local, so it looks beside this module too.
 early_sysctl_find() {
-	local candidate
-	for candidate in "${early_sysctl_binary-}" ${dracutsysrootdir:+"$dracutsysrootdir"/usr/{local/,}{bin,sbin}/early-sysctl} \
+	local candidate in_sysroot=()
+	[[ ${dracutsysrootdir-} ]] && in_sysroot=("$dracutsysrootdir"/usr/{local/,}{bin,sbin}/early-sysctl)
+	for candidate in "${early_sysctl_binary-}" "${in_sysroot[@]}" \
 		"$moddir/../../../../bin/early-sysctl" /usr/{local/,}{bin,sbin}/early-sysctl "$(type -P early-sysctl)"; do
 		if [[ -f $candidate && -x $candidate ]] && "${1:-true}" "$candidate"; then
 			printf '%s\n' "$candidate"

@@ -1,6 +1,9 @@
 package conf
 
 import (
+	"errors"
+	"strings"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/diag"
@@ -93,9 +96,17 @@ func (r *Reader) ReadOutside(format Format, name string) string {
 	return r.record(File{Path: name, Format: format, Outside: true}, text, err)
 }
 
+// maxLines bounds the memory that a file can take. sysctl.d has a gentler bound of its own.
+const maxLines = 250_000
+
+var errTooManyLines = errors.New("it has more than 250,000 lines")
+
 func (r *Reader) record(f File, text string, err error) string {
 	if err == nil {
 		text, err = Decode(text)
+	}
+	if f.Format != Sysctl && len(text) > maxLines && max(strings.Count(text, "\n"), strings.Count(text, "\r"))+strings.Count(text, "\x00") > maxLines {
+		text, err = "", errTooManyLines
 	}
 	switch {
 	case err != nil:
@@ -118,7 +129,7 @@ func adviceFor(err error) string {
 		return "check the name; one without a slash is looked up in the drop-in directories"
 	case unix.EACCES:
 		return "make it readable, or run as root"
-	case ErrTooLarge:
+	case ErrTooLarge, errTooManyLines:
 		return "split it, or remove it if it is not configuration"
 	case errNoMark:
 		return "save it as UTF-8"

@@ -8,12 +8,15 @@ import (
 // Config is the merged settings, in the order of writing. Its zero value is empty.
 type Config struct {
 	// Lines has every setting added, in order, if KeepLines is set.
-	Lines     []Setting
+	Lines     []*Setting
 	KeepLines bool
 
 	order []*Setting     // nil where an entry has moved to the end
 	index map[string]int // identity -> place in order
 }
+
+// maxLines bounds the memory of a configuration that repeats itself without end.
+const maxLines = 700_000
 
 // identity is what two lines must share for the later to replace the earlier.
 // Patterns have a space of their own, so that an interface called eth* is not
@@ -33,8 +36,8 @@ func (s *Setting) identity() string {
 // value moves too, so that it has the last word, unless the key is one whose
 // write would undo others.
 func (c *Config) Add(s Setting) {
-	if c.KeepLines {
-		c.Lines = append(c.Lines, s)
+	if c.KeepLines && len(c.Lines) < maxLines {
+		c.Lines = append(c.Lines, &s)
 	}
 	if c.index == nil {
 		c.index = map[string]int{}
@@ -94,6 +97,16 @@ func (c *Config) With(more []Setting) *Config {
 		clone.Add(s)
 	}
 	return clone
+}
+
+// Len gives the number of entries.
+func (c *Config) Len() int {
+	return len(c.index)
+}
+
+// Place gives a number that grows with an entry's place in the order of writing.
+func (c *Config) Place(s *Setting) int {
+	return c.index[s.identity()]
 }
 
 // Entry gives the entry that a line was merged into, or lost to.

@@ -69,7 +69,7 @@ func (n *Networks) add(r *conf.Reader, name string, assignments []conf.Assignmen
 		case a.Section == "Match" && parameter != nil:
 			f.damage(r, a.Origin, a.Key+"= is no condition", "put a [Network] line above it")
 		case a.Section == "Match":
-			f.match.add(r, a)
+			f.add(r, a)
 		case meant == "Match" || belongsInMatch(a):
 			f.damage(r, a.Origin, diag.Shorten(a.Key)+"= is not under [Match]", "put a line of exactly [Match] above it")
 		case conf.Meant(a.Key, []string{"Unmanaged"}) != "":

@@ -74,6 +74,8 @@ type Plan struct {
 	lists []string
 	// flawed is set if there was a problem in the operands.
 	flawed bool
+	// crowded is set once a setting has been skipped for lack of room.
+	crowded bool
 }
 
 // Read reads a configuration, and gives what is wrong with it. It changes nothing.
@@ -105,15 +107,29 @@ func (p *Plan) Parser(r *conf.Reader) minimal.Parser {
 	return minimal.Parser{Reader: r, Variables: p.Variables, Advise: diagnose.NotAssignment}
 }
 
+// maxKeys is far above what any system sets, and bounds the memory of nonsense.
+const maxKeys = 200_000
+
+// add merges a setting. Beyond maxKeys it takes only keys that the kernel has.
+func (p *Plan) add(s minimal.Setting) {
+	switch {
+	case p.base.Len() < maxKeys || p.base.Entry(&s) != nil || !s.IsPattern() && !p.Kernel.Key(s.Key).Missing:
+		p.base.Add(s)
+	case !p.crowded:
+		p.crowded = true
+		p.reader.Problem(diag.Warning, s.Origin, "after 200,000 keys, globs and keys that the kernel lacks are skipped: check that this is the right file")
+	}
+}
+
 func (p *Plan) readOperands() {
 	parser, before := p.Parser(p.reader), len(p.reader.Problems)
 	for _, operand := range p.Operands {
 		name, text := p.reader.ReadOperand(conf.Sysctl, operand)
-		parser.Parse(name, text, p.base.Add)
+		parser.Parse(name, text, p.add)
 	}
 	for i, line := range p.Lines {
 		if line = conf.Trim(line); line != "" && !conf.IsComment(line) {
-			parser.ParseLine(diag.Origin{File: "(argument)", Line: i + 1}, line, p.base.Add)
+			parser.ParseLine(diag.Origin{File: "(argument)", Line: i + 1}, line, p.add)
 		}
 	}
 	p.flawed = len(p.reader.Problems) > before
@@ -124,7 +140,7 @@ func (p *Plan) readSettings() {
 	parser := p.Parser(p.reader)
 	read := func(names ...string) {
 		for _, name := range names {
-			parser.Parse(name, p.reader.Read(conf.Sysctl, name), p.base.Add)
+			parser.Parse(name, p.reader.Read(conf.Sysctl, name), p.add)
 		}
 	}
 	var dropIns []string

@@ -19,8 +19,7 @@ func (r *Report) Explain(p *plan.Plan, problems []diag.Message, sys *minimal.Pro
 	config, more := p.Config(p.Scope)
 	winner := config.Winner(key)
 	var others []Setting
-	for i := range config.Lines {
-		line := &config.Lines[i]
+	for _, line := range config.Lines {
 		if !line.Covers(key) {
 			continue
 		}

@@ -16,11 +16,13 @@ const hexDigits = "0123456789abcdef"
 // encoder writes JSON by hand: encoding/json would add half a megabyte.
 type encoder struct {
 	out []byte
+	// emit takes the text in pieces, so that a large report is never held whole.
+	emit func(string)
 }
 
-// JSON gives the report as one line. ok is whether the exit status is 0.
-func (r *Report) JSON(ok bool) string {
-	e := &encoder{out: []byte("{")}
+// JSON gives emit the report as one line. ok is whether the exit status is 0.
+func (r *Report) JSON(ok bool, emit func(piece string)) {
+	e := &encoder{out: []byte("{"), emit: emit}
 	e.raw("format", strconv.Itoa(jsonFormat))
 	e.text("mode", string(r.Mode))
 	e.raw("ok", strconv.FormatBool(ok))
@@ -43,7 +45,7 @@ func (r *Report) JSON(ok bool) string {
 		e.message(r.Findings[i].Message)
 	})
 	e.objects("messages", len(r.Messages), func(i int) { e.message(r.Messages[i]) })
-	return string(e.out) + "}\n"
+	emit(string(e.out) + "}\n")
 }
 
 func (e *encoder) module(m Module) {
@@ -111,6 +113,10 @@ func (e *encoder) objects(name string, n int, members func(i int)) {
 		e.separate()
 		e.out = append(e.out, '{')
 		members(i)
+		if len(e.out) > 1<<16 {
+			e.emit(string(e.out))
+			e.out = e.out[:0]
+		}
 		e.out = append(e.out, '}')
 	}
 	e.out = append(e.out, ']')

@@ -14,7 +14,8 @@ func FuzzJSON(f *testing.F) {
 	f.Add("\xff{[")
 	f.Fuzz(func(t *testing.T, value string) {
 		report := Report{Settings: []Setting{{Key: value, Line: &minimal.Setting{Value: value}}}, Exec: []string{value, value}}
-		text := report.JSON(true)
+		var text string
+		report.JSON(true, func(piece string) { text += piece })
 		var got struct {
 			Settings []struct {
 				Value string

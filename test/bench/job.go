@@ -116,10 +116,12 @@ func verify(keys []setting) error {
 	return nil
 }
 
+var discard, _ = os.OpenFile(os.DevNull, os.O_WRONLY, 0)
+
 // timeRun takes the time from fork to the end of wait.
 func timeRun(argv []string) (time.Duration, error) {
 	start := time.Now()
-	pid, err := syscall.ForkExec(argv[0], argv, &syscall.ProcAttr{Files: []uintptr{0, 2, 2}})
+	pid, err := syscall.ForkExec(argv[0], argv, &syscall.ProcAttr{Files: []uintptr{0, discard.Fd(), 2}})
 	if err != nil {
 		return 0, err
 	}

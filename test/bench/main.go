@@ -1,4 +1,4 @@
-// Bench times whole runs of early-sysctl beside systemd-sysctl, procps and an
+// Bench times whole runs of early-sysctl beside the newest systemd, procps and an
 // empty Go program, and prints Markdown tables. docs/performance.md has the method.
 //
 // Usage: bench [-runs N] [-boots N] [-only PART] BINDIR
@@ -15,6 +15,7 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
+	"github.com/early-sysctl/early-sysctl/test/vm"
 )
 
 const (
@@ -26,10 +27,16 @@ func main() {
 	log.SetFlags(0)
 	runs := flag.Int("runs", 300, "runs of each program on a small job; a tenth as many on a large one")
 	boots := flag.Int("boots", 7, "boots for each program and kernel")
-	only := flag.String("only", "settings scale boot size", "the parts to run")
+	only := flag.String("only", "settings scale boot init size", "the parts to run")
 	flag.Parse()
+	newest, err := vm.FindSystem("newest")
+	check(err)
 	if sandbox.Enter() {
-		check(inSandbox(flag.Arg(0), flag.Arg(1), *runs))
+		if flag.Arg(0) == "settings" {
+			benchSettings(flag.Arg(1), newest, *runs)
+		} else {
+			benchGrowth(flag.Arg(1), max(*runs/40, 3))
+		}
 		return
 	}
 	bin, err := filepath.Abs(flag.Arg(0))
@@ -49,19 +56,20 @@ func main() {
 			cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 			check(cmd.Run())
 		case "boot":
-			check(benchBoot(temp, *boots))
+			benchModules(temp, kernel(), newest, *boots)
+		case "init":
+			benchInit(temp, kernel(), *boots)
 		case "size":
-			check(sizes(temp))
+			sizes(temp, newest)
 		}
 		fmt.Println()
 	}
 }
 
-func inSandbox(part, bin string, runs int) error {
-	if part == "settings" {
-		return benchSettings(bin, runs)
-	}
-	return benchScale(bin, max(runs/20, 3))
+func kernel() vm.Kernel {
+	k, err := vm.Find("6.12")
+	check(err)
+	return k
 }
 
 func check(err error) {
@@ -74,30 +82,15 @@ func median(values []float64) float64 {
 	return slices.Sorted(slices.Values(values))[len(values)/2]
 }
 
-// sizes counts each program with the shared libraries that it needs.
-func sizes(bin string) error {
-	fmt.Println("| Program | Bytes |\n|---|---|")
-	for _, programs := range [][]string{{bin + "/early-sysctl"}, {bin + "/early-sysctl-tiny"}, {bin + "/empty"}, {systemdSysctl, systemdModulesLoad}} {
-		libraries, _ := exec.Command("ldd", programs...).Output() // it fails on a static program
-		paths := slices.Clone(programs)
-		for _, word := range strings.Fields(string(libraries)) {
-			if word[0] == '/' && !strings.HasSuffix(word, ":") && !slices.Contains(paths, word) {
-				paths = append(paths, word)
-			}
-		}
-		var total int64
-		for _, path := range paths {
-			info, err := os.Stat(path)
-			if err != nil {
-				return err
-			}
-			total += info.Size()
-		}
-		var names []string
-		for _, program := range programs {
-			names = append(names, filepath.Base(program))
-		}
-		fmt.Printf("| %s | %d |\n", strings.Join(names, " and "), total)
+// sizes counts each program with the shared libraries that it needs, as they are
+// and compressed, which is what an image pays.
+func sizes(bin string, newest vm.System) {
+	theirs := newest.Files("/usr"+systemdSysctl, "/usr"+systemdModulesLoad)
+	fmt.Println("| Program | Bytes | With zstd -19 |\n|---|---|---|")
+	for i, files := range [][]string{{bin + "/early-sysctl"}, {bin + "/early-sysctl-tiny"}, {bin + "/empty"}, theirs} {
+		out, err := exec.Command("sh", append([]string{"-ec", `echo $(cat "$@" | wc -c) "|" $(cat "$@" | zstd -19 | wc -c)`, "sh"}, files...)...).Output()
+		check(err)
+		name := []string{"early-sysctl", "tiny", "An empty Go program", "systemd " + newest.Version("systemd") + "'s two programs, with their libraries"}[i]
+		fmt.Printf("| %s | %s |\n", name, strings.TrimSpace(string(out)))
 	}
-	return nil
 }

@@ -84,19 +84,21 @@ func (im *Image) Program(name, from string) {
 	}
 }
 
-// Peer adds a script that runs a program of another system, with its libraries.
+// Install adds programs of another system with their libraries, each in its own place.
+func (im *Image) Install(s System, programs ...string) {
+	for _, file := range s.Files(programs...) {
+		im.Copy(strings.TrimPrefix(file, string(s)), file)
+	}
+	im.Link("/lib64/ld-linux-x86-64.so.2", strings.TrimPrefix(s.Argv("")[0], string(s)))
+}
+
+// Peer adds a script that runs a program of another system, whose libraries are
+// kept apart from the image's own.
 func (im *Image) Peer(name string, s System, program string) {
-	argv := s.Argv(program)
-	files := strings.Fields(im.Run(argv[0], append([]string{"--list"}, argv[1:]...)...))
-	for _, opened := range []string{"libkmod.so.2", "libzstd.so.1", "liblzma.so.5", "libz.so.1", "libcrypto.so.3"} { // with dlopen
-		files = append(files, filepath.Join(filepath.Dir(argv[0]), opened))
+	for _, file := range s.Files(program) {
+		im.Copy(file, file)
 	}
-	for _, file := range append(files, argv[3]) {
-		if strings.HasPrefix(file, string(s)) {
-			im.Copy(file, file)
-		}
-	}
-	im.Write(name, "#!/bin/sh\nexec '"+strings.Join(argv, "' '")+"' \"$@\"\n")
+	im.Write(name, "#!/bin/sh\nexec '"+strings.Join(s.Argv(program), "' '")+"' \"$@\"\n")
 }
 
 // Modules adds modules with all that they need, and runs depmod.

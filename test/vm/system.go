@@ -5,6 +5,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
+	"strings"
 )
 
 // System is a small Debian system that test/fetch-peers.sh has unpacked.
@@ -23,6 +25,28 @@ func FindSystem(name string) (System, error) {
 func (s System) Argv(program string) []string {
 	lib := string(s) + "/usr/lib/x86_64-linux-gnu"
 	return []string{lib + "/ld-linux-x86-64.so.2", "--library-path", lib + ":" + lib + "/systemd", string(s) + program}
+}
+
+// Files gives programs with the libraries that they need, among them libkmod,
+// which systemd opens as it runs.
+func (s System) Files(programs ...string) (files []string) {
+	for _, program := range append(programs, "/usr/lib/x86_64-linux-gnu/libkmod.so.2") {
+		argv := s.Argv(program)
+		listed, _ := exec.Command(argv[0], append([]string{"--list"}, argv[1:]...)...).Output() // what is missing shows when it runs
+		for _, file := range append(strings.Fields(string(listed)), argv[3]) {
+			if strings.HasPrefix(file, string(s)) && !slices.Contains(files, file) {
+				files = append(files, file)
+			}
+		}
+	}
+	return files
+}
+
+// Version gives a package's upstream version.
+func (s System) Version(name string) string {
+	versions, _ := os.ReadFile(string(s) + "/versions")
+	_, rest, _ := strings.Cut("\n"+string(versions), "\n"+name+" ")
+	return rest[:max(0, strings.IndexAny(rest, "-\n"))]
 }
 
 // Command runs a script inside a throw-away copy, whose changes are kept in

@@ -167,4 +167,4 @@ while [ $((i += 1)) -le 40 ]; do echo "net.none$i = 1"; done >/etc/sysctl.d/a.co
 echo "vm.swappiness = $(yes x | head -n 2000 | tr -d '\n')" >>/etc/sysctl.d/a.conf
 SYSTEMD_LOG_TARGET='' early-sysctl 2>&-
 expect "warnings in the kernel log" "$(dmesg -r | grep -c '^<28>.*early-sysctl.*does not exist')" 40
-expect "the error after them" "$(dmesg -r | grep -c '^<27>.*vm.swappiness.*check the key')" 1
+expect "the error after them" "$(dmesg -r | grep -c '^<27>.*vm.swappiness.*write a whole number')" 1

@@ -15,6 +15,6 @@ done </etc/sysctl.d/a.conf
 [ -e /etc/modules-load.d/a.conf ] && while read -r module; do
 	[ -z "$module" ] || expect "$module" "$(cat "/sys/module/$module/initstate")" live
 done </etc/modules-load.d/a.conf
-watcher=false
-grep -qs 'early-sysctl) [^Z]' /proc/[0-9]*/stat && watcher=true
-expect "a watcher" $watcher "$WATCHER"
+running=false
+grep -qs 'early-sysctl) [^Z]' /proc/[0-9]*/stat && running=true
+expect "a watcher" $running "$WATCHER"
