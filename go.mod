@@ -2,6 +2,12 @@ module github.com/early-sysctl/early-sysctl
 
 go 1.26.0
 
+// A run of a few milliseconds has no use for these, and would pay to set them up.
+godebug (
+	decoratemappings=0
+	updatemaxprocs=0
+)
+
 require (
 	github.com/klauspost/compress v1.20.5
 	github.com/rogpeppe/go-internal v1.16.0

@@ -33,6 +33,8 @@ type Result struct {
 	Outcome Outcome
 	Step    Step
 	Err     error
+	// Kept is the value after the write, if that is not what was written.
+	Kept string
 }
 
 // Apply performs one write. With verify it reads the value back, and restores
@@ -49,11 +51,8 @@ func (p *ProcSys) Apply(w Write, verify bool) Result {
 		}
 	}
 
-	var changed bool
-	changed, r.Step, r.Err = p.set(w.Key, value)
-	switch {
-	case r.Err == nil && !changed:
-		r.Outcome = Unchanged
+	switch r = p.set(w, value); {
+	case r.Outcome == Unchanged:
 	case r.Err == nil && verify:
 		if r.Err = p.verify(w.Key, value); r.Err != nil {
 			r.Outcome, r.Step = Failed, Verifying
@@ -69,7 +68,7 @@ func (p *ProcSys) Apply(w Write, verify bool) Result {
 	}
 	// A refused list may have been taken in part, so any failure restores.
 	if verify && r.Outcome == Failed && r.Step != Opening && oldErr == nil {
-		if _, _, err := p.set(w.Key, old); err != nil {
+		if err := p.set(w, old).Err; err != nil {
 			r.Err = errors.New(r.Err.Error() + ", and " + diag.Quote(old) + " could not be restored (" + err.Error() + ")")
 		}
 	}

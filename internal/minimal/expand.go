@@ -22,6 +22,8 @@ type Write struct {
 	Key      string
 	Setting  *Setting
 	Presence Presence
+	// ReadBack asks for Result.Kept.
+	ReadBack bool
 }
 
 // Expand calls visit with each write, in order. Patterns are expanded as their
@@ -33,7 +35,7 @@ func (c *Config) Expand(sys *ProcSys, scope Scope, visit func(Write)) {
 		case s.IsPattern():
 			expansion{c, sys, s, visit}.within(scope)
 		case scope.Selects(s, s.Key):
-			visit(Write{s.Key, s, Required})
+			visit(Write{Key: s.Key, Setting: s, Presence: Required})
 		}
 	}
 }
@@ -139,7 +141,7 @@ func (e expansion) below(prefix string, patterns []string) []string {
 func (e expansion) emit(keys []string, presence Presence) {
 	for _, key := range keys {
 		if e.config.Own(key) == nil && e.setting.admits(key) {
-			e.visit(Write{key, e.setting, presence})
+			e.visit(Write{Key: key, Setting: e.setting, Presence: presence})
 		}
 	}
 }

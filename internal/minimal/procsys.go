@@ -160,39 +160,53 @@ const (
 
 // set gives a key a value, unless it has it: writes have side effects. Like
 // systemd it opens the key for reading too, which a write-only key refuses.
-func (p *ProcSys) set(key, value string) (changed bool, step Step, err error) {
-	fd, err := p.open(key, unix.O_RDWR)
+func (p *ProcSys) set(w Write, value string) Result {
+	fd, err := p.open(w.Key, unix.O_RDWR)
 	if err != nil {
-		return false, Opening, err
+		return Result{Write: w, Step: Opening, Err: err}
 	}
 	defer unix.Close(fd)
-
-	// One byte more than the line tells a longer value from an equal one.
-	p.buf = slices.Grow(p.buf[:0], len(value)+2)[:len(value)+2]
-	if n, err := unix.Pread(fd, p.buf, 0); err == nil && n > 0 && n < len(p.buf) {
-		if p.buf[n-1] == '\n' {
-			n--
-		}
-		if string(p.buf[:n]) == value {
-			return false, Writing, nil
-		}
+	r := Result{Write: w, Step: Writing}
+	if now, ok := p.peek(fd, len(value)); ok && string(now) == value {
+		r.Outcome = Unchanged
+		return r
 	}
 
 	// The kernel takes a page at most, so a long list of ports needs more calls.
 	p.buf = append(append(p.buf[:0], value...), '\n')
-	for done := 0; done < len(p.buf); {
+	for done := 0; done < len(p.buf) && r.Err == nil; {
 		n, err := unix.Pwrite(fd, p.buf[done:], int64(done))
 		switch {
 		case err == unix.EINTR:
 		case err != nil:
-			return false, Writing, err
+			r.Err = err
 		case n == 0:
-			return false, Writing, unix.EIO
+			r.Err = unix.EIO
 		default:
 			done += n
 		}
 	}
-	return true, Writing, nil
+	if w.ReadBack && r.Err == nil {
+		const room = 128 // for the longest list of numbers
+		if now, ok := p.peek(fd, room); ok && string(now) != value {
+			r.Kept = string(now)
+		}
+	}
+	return r
+}
+
+// peek gives an open key's value, unless it is longer than limit. The bytes last until the next call.
+func (p *ProcSys) peek(fd, limit int) (value []byte, ok bool) {
+	// One byte more than the line tells a longer value from an equal one.
+	p.buf = slices.Grow(p.buf[:0], limit+2)[:limit+2]
+	n, err := unix.Pread(fd, p.buf, 0)
+	if err != nil || n == 0 || n == len(p.buf) {
+		return nil, false
+	}
+	if p.buf[n-1] == '\n' {
+		n--
+	}
+	return p.buf[:n], true
 }
 
 // HasInterface reports whether a network interface has keys.

@@ -31,6 +31,9 @@ func (r *Runner) Apply(p *plan.Plan, config *minimal.Config, scope minimal.Scope
 	ps := &pass{Runner: r, plan: p, config: config, partial: only != nil}
 	var last []minimal.Write
 	config.Expand(r.Sys, scope, func(w minimal.Write) {
+		// An interface's one digit is kept as it is, and there may be thousands.
+		dir, _, _ := minimal.SplitInterface(w.Key)
+		w.ReadBack = p.Careful && (dir == "" || len(w.Setting.Value) > 1)
 		switch {
 		case only != nil && !only(w):
 		case memory.Confines(w.Key, w.Setting.Value): // after it, this process may be unable to go on
@@ -80,8 +83,8 @@ func (ps *pass) write(w minimal.Write) {
 
 // judge reports a result, unless it is not yet the last word, and notes what follows from it.
 func (ps *pass) judge(result minimal.Result) {
-	key, s, careful := result.Key, result.Setting, ps.plan.Careful
-	if careful && result.Err == unix.EINVAL && ps.awaitsPartner(result.Write) {
+	key, s := result.Key, result.Setting
+	if ps.plan.Careful && result.Err == unix.EINVAL && ps.awaitsPartner(result.Write) {
 		ps.again = append(ps.again, result.Write)
 		return
 	}
@@ -91,10 +94,8 @@ func (ps *pass) judge(result minimal.Result) {
 	if (s.Sparing || ps.partial) && minimal.IsForAllInterfaces(key) {
 		ps.sweeps = append(ps.sweeps, result.Write)
 	}
-	// An interface's one digit is kept as it is, and there may be thousands.
-	if careful && (len(s.Value) > 1 || minimal.InterfaceOf(key) == "") {
-		kept, _ := ps.Sys.Read(key)
-		if text := diagnose.Altered(key, s.Value, kept); text != "" {
+	if result.Kept != "" {
+		if text := diagnose.Altered(key, s.Value, result.Kept); text != "" {
 			ps.Log.AddCapped(diag.Notice, s.Origin, func() string { return text })
 		}
 	}
