@@ -56,6 +56,10 @@ func timeBoots(k vm.Kernel, ways []way, boots int) (spans, ends []float64) {
 	for range boots {
 		for i, w := range ways {
 			report, console, err := k.Boot(w.initrd, w.cmdline)
+			// With a thread for each CPU, QEMU sometimes runs a kernel's code while that is being patched.
+			for try := 0; try < 3 && strings.Contains(console, "int3: "); try++ {
+				report, console, err = k.Boot(w.initrd, w.cmdline)
+			}
 			stamps := strings.Fields(report)
 			if err != nil || len(stamps) != 2 {
 				check(fmt.Errorf("%s did not do the whole job: %v\n%s", w.name, err, console))
