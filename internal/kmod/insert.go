@@ -26,6 +26,8 @@ type Running struct {
 	// Detached gives each load a process of its own. In a thread, a module that
 	// takes too long would either hold up our exit or be aborted by it.
 	Detached bool
+	// roomy is set if no load can use up the memory.
+	roomy bool
 	// Output is the descriptor that install commands write to.
 	Output int
 	// Before, if set, is asked before each load, and may refuse it.
@@ -41,6 +43,13 @@ func (Running) Has(module string) bool {
 // Spare gives the memory that loads may take at one time.
 func (Running) Spare() int64 {
 	return memory.Available() / 2
+}
+
+// Measured gives the kernel with the memory that it has to spare now.
+func (k Running) Measured() Running {
+	const plenty = 128 << 20
+	k.roomy = k.Spare() > plenty
+	return k
 }
 
 // Load performs an Insmod or Install step.
@@ -115,12 +124,19 @@ func (k Running) call(fd int, load bare.Call) error {
 	if !k.Detached {
 		return bare.Do(load)
 	}
-	pid, err := bare.Fork(append(bare.CloseOthers(fd), bare.Call{Number: unix.SYS_SETSID}, load))
+	calls := append(bare.CloseOthers(fd), bare.Call{Number: unix.SYS_SETSID}, load)
+	defer runtime.KeepAlive(calls)
+	start := bare.Fork
+	if k.roomy {
+		start = bare.Share
+	}
+	pid, err := start(calls)
 	if err != nil {
 		return bare.Do(load)
 	}
-	// If memory runs out, let it cost this module and not the rest of the work.
-	_ = conf.WriteValue("/proc/"+strconv.Itoa(pid)+"/oom_score_adj", "1000")
+	if !k.roomy { // if memory runs out, let it cost this module and not the rest of the work
+		_ = conf.WriteValue("/proc/"+strconv.Itoa(pid)+"/oom_score_adj", "1000")
+	}
 	switch status, err := bare.Wait(pid); {
 	case err != nil:
 		return err

@@ -50,7 +50,7 @@ func (r *Runner) Load(p *plan.Plan) {
 	if len(modules.Targets) == 0 {
 		return
 	}
-	results := modules.Run(r.Loader, r.Jobs, kmod.LoadTimeout)
+	results := modules.Run(r.Loader.Measured(), r.Jobs, kmod.LoadTimeout)
 	r.Log.AddAllCapped(modules.Messages(results))
 	if r.OnModules != nil {
 		r.OnModules(modules, results)
