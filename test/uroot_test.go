@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/early-sysctl/early-sysctl/test/vm"
 )
@@ -57,8 +58,18 @@ func TestURootImage(t *testing.T) {
 // reachesTheShell boots a u-root image, and has its shell run commands and power off.
 func reachesTheShell(t *testing.T, k vm.Kernel, initrd string, commands ...string) string {
 	t.Helper()
-	k.Typed = strings.Join(append(commands, "echo the''shell; sleep 1; poweroff"), "; ")
+	// Typing is slow, so the commands go into a script.
+	dir := t.TempDir()
+	must(t, files{"go": strings.Join(append(commands, "echo theshell", "sleep 1", "poweroff"), "\n") + "\n"}.create(dir))
+	run(t, "sh", "-ec", `cd "$0"; echo go | cpio --quiet -oH newc | gzip >>"$1"`, dir, initrd)
+	k.Typed, k.Patience = "gosh /go", -2*time.Minute
 	_, console, err := k.Boot(initrd, "", k.Steady()...)
+	// The line editor of gosh can deadlock as it takes a line, just after erasing it.
+	for range 3 {
+		if err != nil && strings.HasSuffix(console, "\x1b[2K") {
+			_, console, err = k.Boot(initrd, "", k.Steady()...)
+		}
+	}
 	if err != nil || !strings.Contains(console, "theshell") || strings.Contains(console, "Attempted to kill init") {
 		t.Fatalf("no shell: %v\n%s", err, console)
 	}
@@ -82,7 +93,7 @@ func workspace(t *testing.T, k vm.Kernel, more files, script string) string {
 	must(t, more.create(dir))
 	uroot := strings.TrimSpace(run(t, "go", "list", "-m", "-f", "{{.Dir}}", "github.com/u-root/u-root"))
 	cmd := exec.Command("sh", "-ec", `cp -r --no-preserve=mode "$0" u-root; mkdir early-sysctl; (cd "$1"; cp -r cmd internal pkg go.* "$OLDPWD/early-sysctl")`+"\n"+script, uroot, checkout)
-	cmd.Dir, cmd.Env = dir, append(os.Environ(), "MODULES="+k.Modules(), "GOFLAGS=-trimpath")
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), "MODULES="+k.Modules(), "GOFLAGS=-trimpath", "GOROOT="+strings.TrimSpace(run(t, "go", "env", "GOROOT")))
 	succeed(t, cmd)
 	return dir
 }
