@@ -31,7 +31,7 @@ SCRIPTS = .ci/run initrd/*/*.sh initrd/services/*.init initrd/services/openrc/* 
 build: ## Build bin/early-sysctl
 	$(BUILD) -tags purego,noasm -o $(BIN)/early-sysctl ./cmd/early-sysctl
 
-tiny: ## Build bin/early-sysctl-tiny, without decompressors
+tiny: ## Build bin/early-sysctl-tiny, without decompressors, --pack and the catalogue
 	$(BUILD) -tags tiny -o $(BIN)/early-sysctl-tiny ./cmd/early-sysctl
 
 demo: build ## Apply examples/ in a throw-away namespace
