@@ -62,6 +62,21 @@ func TestAMachineThatBootsWithoutUsBootsWithUs(t *testing.T) {
 	}
 }
 
+// These kernels need an initramfs to reach a disk, so that is the root here.
+func TestThePID1Recipe(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k := kernel(t, "6.12")
+	im := vm.NewImage(t.TempDir()+"/image", k)
+	im.Copy("/usr/bin/early-sysctl", binary)
+	im.Run("rm", "-f", "sbin/init")
+	im.Write("/sbin/init", guestScript(t, "own-mounts"))
+	im.Write("/dev/pts/mine", "")
+	im.Write(etcA, "net/bridge/bridge-nf-call-iptables=0\n")
+	im.Modules(k, "br_netfilter")
+	boot(t, k, pack(t, im), "WATCHER=true rd"+strings.TrimSpace(recipe(t, "--exec /sbin/init")))
+}
+
 func TestTurnedOffLeavesNoTrace(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
