@@ -106,6 +106,7 @@ var findings = []struct {
 	{"invisible", "error", "U+202F", false, line("net.core.somaxconn=65\u202f535"), line("net.ipv4.ip_local_port_range=2000\u202f3000")},
 	{"misread-value", "warning", "octal, for 8", false, line("net.core.somaxconn=010"), line("net.core.somaxconn=07")},
 	{"misread-value", "warning", `reads only "16"`, false, line("net.core.somaxconn=16 MB"), line("net.core.somaxconn=16")},
+	{"bad-value", "warning", "write 16777216", false, line("net.core.wmem_max=16 MB"), line("net.core.wmem_max=16777216")},
 	{"misread-value", "warning", "only the first 1 of 3", true, line("net.ipv4.tcp_wmem=16777216"), line("kernel.printk=3")},
 	{"misread-value", "warning", "cut after 127 bytes", false, line("kernel.core_pattern=/" + strings.Repeat("x", 127)), line("kernel.core_pattern=/" + strings.Repeat("x", 126))},
 	{"unknown-key", "warning", "did you mean net.ipv4.ip_forward?", false, line("net.ipv4.ip_foward=1"), line("kernel.numa_balancing_promote_rate_limit_MBps=1")},

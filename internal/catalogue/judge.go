@@ -90,6 +90,8 @@ func judgeNumbers(key string, spans []span, value string) (v Verdict) {
 	if fields == nil {
 		return Verdict{Refused, "it is empty", wanted(spans)}
 	}
+	hasMore := len(fields) > len(spans) && !conf.IsComment(fields[len(spans)])
+	readsOnly := "the kernel reads only " + diag.Quote(strings.Join(fields[:min(len(fields), len(spans))], " "))
 	var numbers []number
 	for i, field := range fields[:min(len(fields), len(spans))] {
 		n, ok := parseNumber(field)
@@ -101,10 +103,15 @@ func judgeNumbers(key string, spans []span, value string) (v Verdict) {
 		switch numbers = append(numbers, n); {
 		case !ok:
 			return Verdict{Refused, diag.Quote(field) + " is no whole number", mend(value, spans)}
-		case outside && !loose:
-			return Verdict{Refused, n.String() + " is out of range", "write a whole number " + s.String()}
 		case outside:
 			v = Verdict{OutOfRange, n.String() + " is out of range", "write a whole number " + s.String()}
+			if hasMore {
+				v.Cause, v.Advice = readsOnly+", and "+v.Cause, mend(value, spans)
+			}
+			if !loose {
+				v.Outlook = Refused
+				return v
+			}
 		case v.Outlook == Taken && strings.HasPrefix(strings.TrimPrefix(field, "-"), "0") && !strings.ContainsAny(field, "xX") && n.size > 7:
 			v = Verdict{Misread, "its leading zero makes " + field + " octal, for " + n.String(), "drop the zero"}
 		}
@@ -113,8 +120,8 @@ func judgeNumbers(key string, spans []span, value string) (v Verdict) {
 	case strings.HasSuffix(key, "port_range") && len(numbers) == 2 && numbers[1].less(numbers[0]):
 		return Verdict{Refused, "the range ends before it starts", "write the lower number first"}
 	case v.Outlook != Taken:
-	case len(fields) > len(spans) && !conf.IsComment(fields[len(spans)]):
-		v = Verdict{Misread, "the kernel reads only " + diag.Quote(strings.Join(fields[:len(spans)], " ")), mend(value, spans)}
+	case hasMore:
+		v = Verdict{Misread, readsOnly, mend(value, spans)}
 	case len(fields) < len(spans) && key != "kernel/printk": // whose first number is commonly set alone
 		v = Verdict{Misread, "it sets only the first " + strconv.Itoa(len(fields)) + " of " + strconv.Itoa(len(spans)) + " numbers", "write them all"}
 	}
