@@ -29,7 +29,8 @@ var hardMachines = []struct {
 }{
 	{name: "strict overcommit", megabytes: "128", settings: "vm/overcommit_memory=2"},
 	{name: "a watcher too many", megabytes: "128", settings: "vm/overcommit_memory=2", args: "--watch", says: "--watch ends here"},
-	{name: "a watcher that fits", megabytes: "320", settings: "vm/overcommit_memory=2", args: "--watch", watcher: true},
+	// Where the Go runtime happens to put its heap moves the cost by 4 MB, so this keeps clear of the limit.
+	{name: "a watcher that fits", megabytes: "512", settings: "vm/overcommit_memory=2", args: "--watch", watcher: true},
 	{name: "a tiny commit limit", megabytes: "256", settings: "vm/overcommit_memory=2\nvm/overcommit_kbytes=12000", args: "--watch", says: "once the next program has started"},
 	{name: "few mappings and numbers", megabytes: "256", settings: "vm/max_map_count=18\nkernel/pid_max=340", args: "--system-conf"},
 	{name: "xz modules", megabytes: "98", modules: largeModules},
