@@ -18,6 +18,7 @@ var dracutHost = files{
 	"etc/sysctl.d/40-local.conf": `vm.swappiness = "10"
 kernel.modprobe = /opt/modprobe
 kernel.modules_disabled = 1
+vm.overcommit_memory = 2
 net.bridge.bridge-nf-call-iptables = 0
 net.ipv4.tcp_congestion_control = bbr
 net.ipv4.conf.dummy*.tag = 7
@@ -68,7 +69,7 @@ func TestDracutBootsToARealRoot(t *testing.T) {
 			const cmdline = "root=/dev/vda rd.modules_load=nls_utf8 rd.timeout=40 rd.shell=0 rd.emergency=poweroff"
 			boot(t, k, initrd, cmdline, realRoot(t, k, "settings", files{etcA: "net/ipv4/ip_default_ttl=22\n"})...)
 			t.Run("turned off", func(t *testing.T) {
-				boot(t, k, initrd, cmdline+" rd.early_sysctl=0", realRoot(t, k, "settings", files{etcA: "kernel/modules_disabled=0\n"})...)
+				boot(t, k, initrd, cmdline+" rd.early_sysctl=1 rd.early_sysctl=False", realRoot(t, k, "settings", files{etcA: "kernel/modules_disabled=0\n"})...)
 			})
 		})
 	}

@@ -49,10 +49,7 @@ func (c *command) runner(live kernel.Live) *run.Runner {
 	runner := c.Runner(live, &c.log)
 	runner.Loader.Detached, runner.Loader.Before = true, c.worker.BeforeLoad
 	runner.Threads = min(runtime.GOMAXPROCS(0), 4) // beyond which they only wait for the kernel's locks
-	runner.Defer = func(key, value string) bool {
-		memory.Shed()
-		return c.worker.Defer(key, value)
-	}
+	runner.Defer = c.worker.Defer
 	if c.worker.IsRetry() {
 		runner.Jobs = 1
 	}
@@ -64,7 +61,9 @@ func (c *command) runner(live kernel.Live) *run.Runner {
 
 // follow applies a plan, and then stays for --watch.
 func (c *command) follow(p *plan.Plan, runner *run.Runner) {
-	memory.Shed()
+	if p.TurnsOnStrictOvercommit() {
+		memory.Shed()
+	}
 	first := true
 	watcher := watch.Watcher{Runner: runner, AfterPass: func() bool {
 		if first && (c.worker != nil && c.worker.Confined || !memory.Affordable()) {

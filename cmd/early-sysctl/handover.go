@@ -8,7 +8,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/manager"
-	"github.com/early-sysctl/early-sysctl/internal/memory"
 )
 
 // patience is how long output that nobody reads may hold up a boot.
@@ -17,6 +16,7 @@ const patience = 2 * time.Second
 // runAsInit returns only if there is no init to become. The kernel then panics,
 // as it would have without us.
 func (c *command) runAsInit(args []string) {
+	c.IsInit = true
 	c.streams.Err.Queued = true
 	inits := []string{"/sbin/init", "/bin/sh"}
 	var mounts boot.Mounts
@@ -25,6 +25,7 @@ func (c *command) runAsInit(args []string) {
 		flags := &conf.Reader{}
 		c.takeFlags(flags)
 		problems := c.takeFromKernel(args)
+		c.stray = append(boot.DroppedArguments(conf.ReadCmdline(), c.Program), c.stray...)
 		c.configureLog(nil)
 		c.log.Add(flags.Problems...)
 		for _, problem := range problems {
@@ -54,7 +55,6 @@ func (c *command) handOver(commands [][]string, mounts boot.Mounts) {
 		if job.TurnedOff(&c.log) {
 			return
 		}
-		memory.Shed()
 		if err := boot.Supervise(append([]string{c.Program}, c.own...), boot.WorkTimeout, &c.log); err != nil {
 			if c.watch {
 				c.log.Say(diag.Error, "--watch is left out, as no child can be started: "+err.Error())

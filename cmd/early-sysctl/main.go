@@ -12,6 +12,7 @@ package main
 
 import (
 	"os"
+	"runtime/debug"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -21,11 +22,12 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/manager"
+	"github.com/early-sysctl/early-sysctl/internal/timer"
 	"github.com/early-sysctl/early-sysctl/internal/view"
 )
 
 // version is also the default of the Makefile's VERSION, which replaces it.
-var version = "0.2.0"
+var version = "0.3.0"
 
 // command is one invocation.
 type command struct {
@@ -56,7 +58,11 @@ func main() {
 
 // run chooses what to do. Nothing that it calls asks again.
 func (c *command) run(args []string) {
-	if conf.IsInit() {
+	isInit := conf.IsInit()
+	if isInit || !timer.KernelSupportsRuntimeTimers() {
+		debug.SetGCPercent(-1) // the garbage collector would start a timer
+	}
+	if isInit {
 		c.runAsInit(args)
 		return
 	}
@@ -65,12 +71,15 @@ func (c *command) run(args []string) {
 		return
 	}
 	c.worker = boot.AsWorker()
+	c.IsInit = c.worker.IsForInit()
 	c.configureLog(nil)
 	switch conflict := c.conflict(c.exec != nil || c.worker != nil); {
 	case c.answer != "":
 		c.print(c.answer)
 	case conflict != "":
 		c.usageError(conflict)
+	case c.isEnabled:
+		c.printWhetherEnabled()
 	case c.packTo != "":
 		c.log.Level, c.streams.Target = diag.Info, diag.Console // the options are for the image
 		if err := c.pack(); err != nil {
@@ -83,6 +92,16 @@ func (c *command) run(args []string) {
 	default:
 		c.apply()
 	}
+}
+
+// printWhetherEnabled lets boot scripts share our reading of rd.early_sysctl=.
+func (c *command) printWhetherEnabled() {
+	if job.TurnedOff(&c.log) {
+		c.print("disabled\n")
+		c.report.Failed = true
+		return
+	}
+	c.print("enabled\n")
 }
 
 func (c *command) usageError(problem string) {

@@ -21,8 +21,8 @@ type request struct {
 	// answer is the text of --help or --version.
 	answer string
 
-	inline, watch, unmount, json, brief        bool
-	save, revert, explain, logLevel, logTarget string
+	inline, watch, unmount, json, brief, isEnabled bool
+	save, revert, explain, logLevel, logTarget     string
 	// packTo, binary and omit are for --pack, and recorded is the options that it stores.
 	packTo, binary string
 	omit, recorded []string
@@ -39,7 +39,8 @@ const (
 	systemds trait = 1 << iota // systemd-sysctl has it, so it wins a tie between abbreviations
 	atBoot                     // PID 1 takes it for itself, and does not pass it on
 	recorded                   // --pack stores it, for the image to boot with
-	later                      // it takes no abbreviation away from an option of the first release
+	since02                    // added in version 0.2, so it takes no abbreviation away from an older option
+	since03                    // added in version 0.3, likewise
 )
 
 // option is one row of the option table.
@@ -57,7 +58,7 @@ func (r *request) options() []option {
 	return []option{
 		{"prefix", "", "PATH", systemds | atBoot | recorded, "Only the keys below PATH (repeatable)", &r.Prefixes},
 		{"interface", "", "NAME", atBoot | recorded, "Only the keys of one network interface (repeatable)", r.setInterface},
-		{"keys-of", "", "MODULE", later, "Only the keys that come with one module (repeatable)", r.setKeysOf},
+		{"keys-of", "", "MODULE", since02, "Only the keys that come with one module (repeatable)", r.setKeysOf},
 		{"inline", "", "", systemds, "Take the operands as lines, not as files", &r.inline},
 		{"strict", "", "", systemds | atBoot, "Fail on missing and forbidden keys, and on warnings of --check", &r.Strict},
 		{"verify", "", "", systemds | atBoot | recorded, "Read each value back, and restore the old one if it differs", &r.Verify},
@@ -66,20 +67,21 @@ func (r *request) options() []option {
 		{"modules", "", "", atBoot | recorded, "Load the listed modules even with FILE, --prefix or --interface", choice(&r.Modules, "yes")},
 		{"no-modules", "", "", atBoot | recorded, "Do not load the listed modules", choice(&r.Modules, "no")},
 		{"load-missing", "", "", atBoot | recorded, "Also load the modules that keys and values need", &r.LoadMissing},
-		{"legacy-modules", "", "", atBoot | recorded | later, "Also read /etc/modules, /etc/modules.d and /etc/conf.d/modules", &r.LegacyModules},
+		{"legacy-modules", "", "", atBoot | recorded | since02, "Also read /etc/modules, /etc/modules.d and /etc/conf.d/modules", &r.LegacyModules},
 		{"jobs", "", "N", atBoot | recorded, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
 		{"network", "", "", atBoot | recorded, "Also apply the kernel parameters in .network files", &r.Network},
 		{"watch", "", "", atBoot | recorded, "Stay, and apply the keys of later interfaces and modules", &r.watch},
 		{"exec", "", "PROGRAM", atBoot | recorded, "Then become PROGRAM, with all the words that follow", nil},
 		{"system-conf", "", "", atBoot | recorded, "Pass the process settings of system.conf on to that program", &r.SystemConf},
-		{"unmount", "", "", atBoot | later, "As PID 1, leave the mounts to that program as the kernel left them", &r.unmount},
-		{"initrd", "", "yes|no", atBoot | recorded | later, "Say whether this is an initrd, where boot hazards are held back", choice(&r.Initrd, "")},
+		{"unmount", "", "", atBoot | since02, "As PID 1, leave the mounts to that program as the kernel left them", &r.unmount},
+		{"initrd", "", "yes|no", atBoot | recorded | since02, "Say whether this is an initrd, where boot hazards are held back", choice(&r.Initrd, "")},
+		{"real-root", "", "", atBoot | recorded | since03, "Say that this initrd will mount another root, even without root=", &r.RealRootFollows},
 		{"root", "", "DIR", atBoot, "Take configuration and modules from DIR", r.setRoot},
 		{"kernel", "", "RELEASE", atBoot, "Use the modules of RELEASE, or of the tree at that path", r.setKernel},
 		{"no-etc", "", "", atBoot, "Leave out the files of /etc and /run, except masks", &r.NoEtc},
-		{"pack", "", "DIR", later, "Lay all that an image needs into DIR; - writes a cpio archive", r.setPack},
-		{"binary", "", "FILE", later, "With --pack, take this binary, as for another architecture", &r.binary},
-		{"pack-omit", "", "PARTS", later, "With --pack, leave out the binary, the modules, or binary,modules", r.setOmit},
+		{"pack", "", "DIR", since02, "Lay all that an image needs into DIR; - writes a cpio archive", r.setPack},
+		{"binary", "", "FILE", since02, "With --pack, take this binary, as for another architecture", &r.binary},
+		{"pack-omit", "", "PARTS", since02, "With --pack, leave out the binary, the modules, or binary,modules", r.setOmit},
 		{"dry-run", "n", "", 0, "Print what would be done", view.DryRun},
 		{"check", "", "", 0, "Print the mistakes in the configuration", view.Check},
 		{"explain", "", "KEY", 0, "Print a key's live value and the lines that bear on it", r.setExplain},
@@ -87,6 +89,7 @@ func (r *request) options() []option {
 		{"list-files", "", "", 0, "Print the files that an image needs", view.ListFiles},
 		{"cat-config", "", "", systemds, "Print the configuration files", view.CatConfig},
 		{"tldr", "", "", systemds, "The same, without comments and empty lines", r.setBrief},
+		{"is-enabled", "", "", since03, "Print whether rd.early_sysctl= leaves early-sysctl enabled", &r.isEnabled},
 		{"json", "", "", atBoot, "Print the results as JSON", &r.json},
 		{"log-level", "", "LEVEL", atBoot | recorded, "err, warning, notice, info (the default) or debug", r.setLogLevel},
 		{"log-target", "", "TARGET", atBoot | recorded, "auto (the default), console or kmsg", r.setLogTarget},

@@ -96,35 +96,37 @@ func (r *request) takeAtBoot(o *option, words []string) (rest []string, err erro
 	return words[1:], nil
 }
 
+// longOption finds an option by its name or by an abbreviation. An abbreviation
+// keeps the meaning that it had in the first release that took it.
 func (r *request) longOption(word string) (*option, error) {
 	options := r.options()
 	name, _, _ := strings.Cut(word[2:], "=")
-	var all, first, preferred []*option
+	var matches []*option
 	for i := range options {
-		switch o := &options[i]; {
-		case o.name == name:
-			return o, nil
-		case name != "" && strings.HasPrefix(o.name, name):
-			if all = append(all, o); o.traits&systemds != 0 {
-				preferred = append(preferred, o)
-			}
-			if o.traits&later == 0 {
-				first = append(first, o)
-			}
+		if options[i].name == name {
+			return &options[i], nil
+		}
+		if name != "" && strings.HasPrefix(options[i].name, name) {
+			matches = append(matches, &options[i])
 		}
 	}
-	switch {
-	case len(all) == 0:
+	if matches == nil {
 		return nil, errors.New("unknown option " + diag.Shorten("--"+name))
-	case len(all) == 1:
-		return all[0], nil
-	case len(first) == 1:
-		return first[0], nil
-	case len(preferred) == 1:
-		return preferred[0], nil
 	}
-	text := "--" + name + " is ambiguous, as it starts"
-	for _, o := range all {
+	narrowings := [...]func(o *option) bool{
+		func(o *option) bool { return o.traits&(since02|since03) != 0 },
+		func(o *option) bool { return o.traits&systemds == 0 },
+		func(o *option) bool { return o.traits&since03 != 0 },
+		func(*option) bool { return false },
+	}
+	for _, isLeftOut := range narrowings {
+		remaining := slices.DeleteFunc(slices.Clone(matches), isLeftOut)
+		if len(remaining) == 1 {
+			return remaining[0], nil
+		}
+	}
+	text := "--" + name + " is ambiguous: it could be"
+	for _, o := range matches {
 		text += " --" + o.name
 	}
 	return nil, errors.New(text)

@@ -1,7 +1,7 @@
 #!/bin/sh
 # dracut sources this before it starts udev, so it must not exit.
 
-if getargbool 1 rd.early_sysctl; then
+if [ "$(/usr/bin/early-sysctl --is-enabled 2>/dev/null)" != disabled ]; then
 	/usr/bin/early-sysctl --log-target=kmsg --initrd=yes ||
 		warn "early-sysctl could not apply everything: see the kernel log. The boot goes on."
 else

@@ -5,14 +5,10 @@
 
 PATH=/usr/sbin:/usr/bin:/sbin:/bin
 early=$2 units=/usr/lib/systemd/system
-read -r cmdline </proc/cmdline
 unit='early-sysctl.service'
-for word in $cmdline; do
-	case $word in
-	rd.early[_-]sysctl=[0nf] | rd.early[_-]sysctl=no | rd.early[_-]sysctl=off | rd.early[_-]sysctl=false) unit='early-sysctl-undo.service' ;;
-	rd.early[_-]sysctl=*) unit='early-sysctl.service' ;;
-	esac
-done
+if [ "$(/usr/bin/early-sysctl --is-enabled 2>/dev/null)" = disabled ]; then
+	unit='early-sysctl-undo.service'
+fi
 
 mkdir -p "$early/sysinit.target.wants"
 ln -s $units/$unit "$early/sysinit.target.wants"

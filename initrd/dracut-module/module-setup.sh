@@ -27,7 +27,7 @@ early_sysctl_find() {
 
 # The image's binary may be for another architecture, or the tiny build.
 early_sysctl_packs() {
-	"$1" --pack=- --pack-omit=binary --root="$moddir" >/dev/null 2>&1
+	"$1" --pack=- --pack-omit=binary --real-root --root="$moddir" >/dev/null 2>&1
 }
 
 early_sysctl_options() {
@@ -42,7 +42,7 @@ early_sysctl_run() {
 	local options kernel=$kernel
 	read -ra options <<<"$(early_sysctl_options)"
 	[[ -d ${srcmods-} ]] && kernel=$srcmods
-	SYSTEMD_LOG_TARGET=console "$(early_sysctl_find early_sysctl_packs)" --root="${1:-/}" --kernel="$kernel" "${options[@]}" "${@:2}"
+	SYSTEMD_LOG_TARGET=console "$(early_sysctl_find early_sysctl_packs)" --root="${1:-/}" --kernel="$kernel" --real-root "${options[@]}" "${@:2}"
 }
 
 # Runs it on the files that this image is to have.

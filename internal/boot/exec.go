@@ -2,6 +2,7 @@ package boot
 
 import (
 	"runtime"
+	"strings"
 	"syscall"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
@@ -32,7 +33,11 @@ func Exec(commands [][]string, m *manager.Manager, log *diag.Log, last func()) {
 	}
 	inherited, reports := syscall.Environ(), log
 	for _, argv := range commands {
-		program, _ := conf.Root("").FindProgram(argv[0], searchPath)
+		program, found := conf.Root("").FindProgram(argv[0], searchPath)
+		if !found && !strings.Contains(program, "/") { // exec would look in the working directory
+			log.Say(diag.Error, diag.Shorten(program)+" could not be started: it is not on PATH: give its full path")
+			continue
+		}
 		try := func(env func() []string) error {
 			// Most process settings belong to one thread, and exec keeps that
 			// thread's. Each try has its own, since a filter cannot be taken back.

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/timer"
 )
 
 // WorkTimeout is how long a hand-over waits for the work.
@@ -96,7 +97,7 @@ func runWorker(args []string, tried string, deadline time.Time) (words string, e
 
 // collect keeps the next program from inheriting a zombie, if that is soon done.
 func collect(pid int) {
-	for deadline := time.Now().Add(time.Second); time.Now().Before(deadline); time.Sleep(200 * time.Microsecond) {
+	for deadline := time.Now().Add(time.Second); time.Now().Before(deadline); timer.Sleep(200 * time.Microsecond) {
 		if got, _ := unix.Wait4(pid, nil, unix.WNOHANG, nil); got != 0 {
 			return
 		}

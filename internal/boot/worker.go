@@ -63,6 +63,11 @@ func (w *Worker) say(word string) {
 	_ = diag.WriteAll(w.up, word) // a parent that has given up is no matter
 }
 
+// IsForInit reports whether the parent is the system's PID 1.
+func (w *Worker) IsForInit() bool {
+	return w != nil && unix.Getppid() == 1 && conf.InFirstPIDNamespace()
+}
+
 // IsRetry reports whether an earlier worker crashed among the modules.
 func (w *Worker) IsRetry() bool {
 	return w != nil && len(w.tried) > 0

@@ -30,6 +30,11 @@ func (f Finding) String() string {
 	return f.Format(f.Level.String())
 }
 
+// Fails reports whether the finding gives exit status 1. A notice never does.
+func (f Finding) Fails(strict bool) bool {
+	return f.Level == diag.Error || strict && f.Level == diag.Warning
+}
+
 // Format is String with the severity spelled by the caller.
 func (f Finding) Format(severity string) string {
 	return diag.Printable(f.Origin.String()) + ": " + severity + ": " + diag.Printable(f.Text)
@@ -56,7 +61,7 @@ type checker struct {
 // file and line.
 func Run(p *plan.Plan, problems []diag.Message, loaded []kmod.Request) []Finding {
 	// It is about the next boot, when nothing is loaded yet.
-	modules := p.Resolve(append(p.Inferred(func(known.Need) bool { return p.LoadMissing }), loaded...))
+	modules := p.Resolve(append(p.Inferred(func(known.Need) bool { return p.LoadMissing }), loaded...), p.ImagePolicy())
 	defer modules.Close()
 	config, more := p.FullConfig()
 	c := &checker{Plan: p, config: config, modules: modules, winners: map[string]*minimal.Setting{}}
@@ -80,7 +85,9 @@ func Run(p *plan.Plan, problems []diag.Message, loaded []kmod.Request) []Finding
 	c.idleExclusions()
 	c.resets()
 	c.advertisements()
-	c.hazards()
+	c.heldBack()
+	c.corePattern()
+	c.requirements()
 	c.listedModules()
 	c.unreadLists()
 	c.installCommands()

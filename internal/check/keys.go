@@ -71,6 +71,9 @@ const orDash = "delete the line, or start it with - if other kernels have the ke
 // use holds a setting against one key that is there.
 func (c *checker) use(s *minimal.Setting, name string, key kernel.Key) {
 	why := diagnose.WhyUnwritable(key.Mode)
+	if c.WritesTriggers(s) && minimal.IsWriteOnlyMode(key.Mode) {
+		why = ""
+	}
 	fixed, isFixed := key.Entry.Fixed()
 	switch {
 	case key.Value != nil && (*key.Value == s.Value || why == "" && minimal.SameFields(*key.Value, s.Value)):

@@ -69,8 +69,8 @@ func (c *checker) isAskedFor(s *minimal.Setting, need known.Need) bool {
 
 // modprobe gives the program that the kernel will ask for a module.
 func (c *checker) modprobe() string {
-	if s := c.config.Winner(plan.ModprobeKey); s != nil && !s.Exclusion {
-		if _, held := c.Hold(minimal.Write{Key: plan.ModprobeKey, Setting: s}); !held {
+	if s := c.config.Winner(known.ModprobeKey); s != nil && !s.Exclusion {
+		if _, held := c.Hold(minimal.Write{Key: known.ModprobeKey, Setting: s}); !held {
 			return s.Value
 		}
 	}
@@ -82,6 +82,8 @@ func (c *checker) listedModules() {
 		m, unresolved := c.modules.Unresolved(target)
 		switch {
 		case !unresolved || target.Request.Inferred:
+		case target.LeftBecauseOf != "":
+			c.add("held-back", diag.Notice, m.Origin, m.Text)
 		case target.BlacklistedAt.File != "":
 			c.add("module-blacklisted", diag.Warning, m.Origin, m.Text+": delete one of the two lines")
 		case target.Malformed || kmod.Mistake(target.Request.Name) != "":
@@ -95,6 +97,9 @@ func (c *checker) listedModules() {
 	for _, step := range c.modules.Steps {
 		if lost := step.LostFile(); step.Action == kmod.Insmod && lost != "" {
 			c.add("module-missing", diag.Error, step.Request.Origin, lost)
+		}
+		if info := step.Info(); step.Action == kmod.Insmod && info.IsDamaged() {
+			c.add("module-damaged", diag.Error, step.Request.Origin, "module "+step.Module+" cannot be loaded from "+step.File+": "+info.Err.Error())
 		}
 	}
 }

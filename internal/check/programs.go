@@ -6,26 +6,45 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/known"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
-	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
-// hazards finds the settings that can stop a boot, or lose its core dumps.
-func (c *checker) hazards() {
-	for _, key := range [...]string{plan.ModulesDisabledKey, plan.ModprobeKey, "kernel/core_pattern"} {
-		s := c.config.Winner(key)
-		if s == nil || s.Exclusion || !c.Scope.Selects(s, key) {
+// heldBack finds the settings that an initramfs does not apply. Those that no
+// initrd can bear are mistakes. The others are right for the real root, and only
+// get a notice.
+func (c *checker) heldBack() {
+	for _, candidate := range known.HoldBacks {
+		s := c.config.Winner(candidate.Key)
+		if s == nil || s.Exclusion || !c.Scope.Selects(s, candidate.Key) {
 			continue
 		}
-		why := c.Hazard(key, s.Value)
-		if command, piped := strings.CutPrefix(s.Value, "|"); piped && why == "" {
-			if program, _ := conf.CutField(command); !strings.Contains(program, "%") && !c.Root.HasProgram(program) {
-				why = diag.Shorten(program) + " is not in the image, so core dumps would be lost: add the program, or correct the path"
-			}
+		row, found := c.HoldBackOf(candidate.Key, s.Value)
+		key := minimal.Shown(candidate.Key)
+		switch {
+		case !found:
+		case row.Values.MissingProgram:
+			c.add("boot-hazard", diag.Warning, s.Origin, key+": "+row.Reason+": add the program, or correct the path")
+		case row.InAnyInitrd:
+			c.add("boot-hazard", diag.Warning, s.Origin, key+": "+row.Reason+": set it late in the boot, from the real root")
+		case c.Initrd && c.Careful:
+			c.add("held-back", diag.Notice, s.Origin, key+" is held back where a real root follows: "+row.Reason+": the real root has to set this key")
 		}
-		if why != "" {
-			c.add("boot-hazard", diag.Warning, s.Origin, minimal.Shown(key)+": "+why)
-		}
+	}
+}
+
+// corePattern finds a program for core dumps that the image lacks.
+func (c *checker) corePattern() {
+	const key = "kernel/core_pattern"
+	s := c.config.Winner(key)
+	if s == nil || s.Exclusion || !c.Scope.Selects(s, key) {
+		return
+	}
+	command, isPiped := strings.CutPrefix(s.Value, "|")
+	program, _ := conf.CutField(command)
+	if isPiped && !strings.Contains(program, "%") && !c.Root.HasProgram(program) {
+		c.add("boot-hazard", diag.Warning, s.Origin, minimal.Shown(key)+": "+diag.Shorten(program)+
+			" is not in the image, so core dumps would be lost: add the program, or correct the path")
 	}
 }
 

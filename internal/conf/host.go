@@ -69,6 +69,15 @@ func (c Cmdline) Values(name string) []string {
 	return values
 }
 
+// Last returns the last value of a parameter, or "".
+func (c Cmdline) Last(name string) string {
+	values := c.Values(name)
+	if values == nil {
+		return ""
+	}
+	return values[len(values)-1]
+}
+
 // Architecture gives systemd's name for the running kernel's architecture.
 func Architecture() string {
 	_, machine, _ := Uname()
@@ -110,12 +119,14 @@ func (r Root) Value(name string) string {
 }
 
 // IsInit reports whether this process is the system's init, whose exit would
-// panic the kernel. A container's PID 1 is not: it has a /proc, and that shows
-// a PID namespace other than the first, whose number is fixed.
+// panic the kernel. A container's PID 1 is not.
 func IsInit() bool {
-	if unix.Getpid() != 1 {
-		return false
-	}
+	return unix.Getpid() == 1 && InFirstPIDNamespace()
+}
+
+// InFirstPIDNamespace reports whether this process is outside any container. A
+// container has a /proc, and the first namespace has a fixed number.
+func InFirstPIDNamespace() bool {
 	namespace, err := Readlink("/proc/self/ns/pid")
 	return err != nil || namespace == "pid:[4026531836]"
 }

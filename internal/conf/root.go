@@ -106,6 +106,13 @@ func (r Root) Exists(name string) bool {
 	return err == nil
 }
 
+// HasNode reports whether the root has an entry of that name, without following it.
+func (r Root) HasNode(name string) bool {
+	dir, err := r.Host(path.Dir(name))
+	var st unix.Stat_t
+	return err == nil && unix.Lstat(dir+"/"+path.Base(name), &st) == nil
+}
+
 // IsAmong reports whether a path leads to the same file as one of names.
 func (r Root) IsAmong(name string, names []string) bool {
 	want, err := r.Stat(name)
@@ -132,20 +139,12 @@ func (r Root) FindProgram(name, searchPath string) (string, bool) {
 		return name, err == nil && st.Mode&unix.S_IFMT == unix.S_IFREG && st.Mode&0o111 != 0
 	}
 	for _, dir := range strings.Split(searchPath, ":") {
+		if dir == "" {
+			continue
+		}
 		if found, ok := r.FindProgram(dir+"/"+name, ""); ok {
 			return found, true
 		}
 	}
 	return name, false
-}
-
-// InInitrd reports whether the root is an initrd, by the convention that
-// dracut and systemd share. $SYSTEMD_IN_INITRD overrules it for the running system.
-func (r Root) InInitrd() bool {
-	if word, _ := unix.Getenv("SYSTEMD_IN_INITRD"); r == "" {
-		if yes, ok := Bool(word); ok {
-			return yes
-		}
-	}
-	return r.Exists("/etc/initrd-release")
 }

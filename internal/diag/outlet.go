@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/timer"
 )
 
 // ErrUnread is why text is lost when nobody reads it.
@@ -86,13 +88,13 @@ func (o *Outlet) Wait(limit time.Duration) (moving bool) {
 	}
 	o.changed.L = &o.mutex
 	gone, late := o.gone, false
-	timer := time.AfterFunc(limit, func() {
+	expiry := timer.AfterFunc(limit, func() {
 		o.mutex.Lock()
 		defer o.mutex.Unlock()
 		late = true
 		o.changed.Broadcast()
 	})
-	defer timer.Stop()
+	defer expiry.Stop()
 	for len(o.queue) > 0 && !late {
 		o.changed.Wait()
 	}

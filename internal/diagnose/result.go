@@ -135,7 +135,7 @@ func WhyUnwritable(mode uint32) string {
 	case mode&0o222 == 0:
 		return "it is read-only: delete the line"
 	case mode&0o444 == 0:
-		return "it is a write-only trigger, which sysctl.d cannot set: write to it from a script"
+		return "it is write-only, which systemd-sysctl and globs never write: name it on a line of its own, and run early-sysctl under its own name"
 	}
 	return ""
 }

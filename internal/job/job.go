@@ -23,10 +23,18 @@ type Job struct {
 	// Program is the name that it was started under.
 	Program           string
 	NoEtc, SystemConf bool
+	// RealRootFollows states that the initrd will mount another root.
+	RealRootFollows bool
+	// IsInit is set if the work is done for the system's PID 1.
+	IsInit bool
 }
 
 // Sources gives what a run reads.
 func (j *Job) Sources() plan.Sources {
+	return j.sources(true)
+}
+
+func (j *Job) sources(isRunningBoot bool) plan.Sources {
 	s := plan.Sources{
 		Root: conf.Root(strings.TrimSuffix(j.Root, "/")), NoEtc: j.NoEtc, Operands: j.Files, Lines: j.Lines,
 		LoadMissing: j.LoadMissing, Legacy: j.LegacyModules, Network: j.Network, SystemConf: j.SystemConf,
@@ -35,7 +43,6 @@ func (j *Job) Sources() plan.Sources {
 	for _, prefix := range j.Prefixes {
 		s.Scope.Prefixes = append(s.Scope.Prefixes, minimal.NormalizeArgument(prefix))
 	}
-	s.Initrd = either(j.Initrd, s.Root.InInitrd())
 
 	whole := len(j.Files)+len(j.Lines) == 0
 	switch path.Base(j.Program) {
@@ -49,6 +56,7 @@ func (j *Job) Sources() plan.Sources {
 		s.SysctlD, s.ModulesLoad = whole, either(j.Modules, whole && s.Scope.IsAll())
 		s.Ifsysctl, s.Variables, s.Careful = whole, true, true
 	}
+	j.detectInitrd(&s, isRunningBoot)
 	if dir, _ := unix.Getenv("CREDENTIALS_DIRECTORY"); dir != "" && s.SysctlD {
 		s.Credential = dir + "/sysctl.extra"
 	}
@@ -60,21 +68,6 @@ func either(choice *bool, otherwise bool) bool {
 		return otherwise
 	}
 	return *choice
-}
-
-// TurnedOff reports whether the kernel command line says to apply nothing, and says so.
-func TurnedOff(log *diag.Log) bool {
-	values := append([]string{"1"}, conf.ReadCmdline().Values("rd.early_sysctl")...)
-	on, ok := conf.Bool(values[len(values)-1])
-	if ok && !on {
-		log.Say(diag.Notice, "rd.early_sysctl=0 is on the kernel command line: nothing is applied")
-	}
-	return ok && !on
-}
-
-// Skipped reports whether a run is turned off. Only an initrd's own job can be.
-func Skipped(s plan.Sources, log *diag.Log) bool {
-	return s.Initrd && s.Ifsysctl && TurnedOff(log)
 }
 
 // Live gives the running kernel. Without /proc it has no keys, which is an
@@ -103,7 +96,7 @@ func (j *Job) namesImage() bool {
 // ForImage gives what to read for an image, which has no credential. Unless the
 // options name another, it is one for the running system.
 func (j *Job) ForImage() (plan.Sources, kernel.Kernel) {
-	s := j.Sources()
+	s := j.sources(false)
 	s.Credential = ""
 	if j.namesImage() {
 		return s, kernel.NewImage(s.Root, j.Kernel, "")

@@ -43,6 +43,10 @@ func (p *Plan) Unresolved(t Target) (m diag.Message, ok bool) {
 	case t.BlacklistedAt.File != "":
 		m.Level, m.Text = diag.Info, "module "+t.shownName()+" is not loaded: it is blacklisted at "+t.BlacklistedAt.String()
 		return m, true
+	case t.LeftBecauseOf != "":
+		m.Level = diag.Notice
+		m.Text = "module " + t.shownName() + " is left for the real root to load: " + t.LeftBecauseOf +
+			" asks for more modules while it probes, and the device would be lost without them"
 	case t.Malformed:
 		m.Level, m.Text = diag.Error, diag.Quote(name)+" is no module name: balance its brackets"
 	case Mistake(t.Request.Name) != "":
@@ -108,6 +112,8 @@ func (p *Plan) describe(t Target, results []Result) (diag.Level, string) {
 		return diag.Info, text + " is loaded"
 	case Present:
 		return diag.Debug, text + " is already there"
+	case Replaced:
+		return diag.Info, text + " is not loaded: the install command " + diag.Quote(t.Step.Command) + " at " + t.Step.CommandOrigin.String() + " ran in its place"
 	}
 	culprit := firstFailure(t.Step, results)
 	text += " was not loaded: "

@@ -34,10 +34,18 @@ type Running struct {
 	Before func(module string) error
 }
 
-// Has reports whether a module is loaded. Without /sys it says no, and the
-// kernel's EEXIST answers instead.
+// Has reports whether a module is loaded. It asks /sys, or /proc if that is not mounted.
 func (Running) Has(module string) bool {
-	return !strings.Contains(module, "/") && conf.ReadValue("/sys/module/"+module+"/initstate") == "live"
+	if strings.Contains(module, "/") {
+		return false
+	}
+	state := conf.ReadValue("/sys/module/" + module + "/initstate")
+	if state != "" || conf.Root("").Exists("/sys/module") {
+		return state == "live"
+	}
+	_, rest, _ := strings.Cut("\n"+conf.ReadValue("/proc/modules"), "\n"+module+" ")
+	line, _, _ := strings.Cut(rest, "\n")
+	return strings.Contains(line, " Live ")
 }
 
 // Spare gives the memory that loads may take at one time.

@@ -13,6 +13,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/bare"
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/timer"
 )
 
 // InstallTimeout is how long an install command may run.
@@ -56,9 +57,9 @@ func (k Running) runInstall(step *Step) error {
 			ended <- nil
 		}
 	}()
-	timer := time.AfterFunc(k.InstallTimeout, func() { ended <- nil })
+	limit := timer.AfterFunc(k.InstallTimeout, func() { ended <- nil })
 	err = <-ended
-	if !timer.Stop() { // it may be inside the kernel, so its death is not waited for
+	if !limit.Stop() { // it may be inside the kernel, so its death is not waited for
 		_ = unix.Kill(-pid, unix.SIGKILL)
 		return fail("was ended after " + strconv.Itoa(int(k.InstallTimeout/time.Second)) + " s")
 	}

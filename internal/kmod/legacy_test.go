@@ -1,8 +1,6 @@
 package kmod
 
 import (
-	"bytes"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -19,19 +17,6 @@ func FuzzLegacyLists(f *testing.F) {
 			if request.Name == "" || strings.Contains(request.Options, "\n") {
 				t.Errorf("%+v", request)
 			}
-		}
-	})
-}
-
-func FuzzSection(f *testing.F) {
-	own, _ := os.ReadFile("/bin/true")
-	if !bytes.Contains(section(own, ".shstrtab"), []byte(".text\x00")) {
-		f.Error("a real program's section names are not found")
-	}
-	f.Add(own[:min(len(own), 4096)])
-	f.Fuzz(func(t *testing.T, image []byte) {
-		if found := section(image, ".modinfo"); !bytes.Contains(image, found) {
-			t.Errorf("%q is not in the file", found)
 		}
 	})
 }

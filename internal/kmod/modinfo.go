@@ -1,16 +1,96 @@
 package kmod
 
 import (
+	"bytes"
+	"errors"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/elf"
 )
 
-// Read calls use with the module's bytes, decompressed.
+// Info is what a module's file says about itself.
+type Info struct {
+	// Machine is the ELF number of its architecture, or 0 if it is not an ELF file.
+	Machine uint16
+	// Err is why the file could not be read, or how it is damaged. A missing file
+	// has none, since Step.LostFile reports that.
+	Err error
+
+	// fields are the entries of .modinfo, such as "firmware=a.bin".
+	fields []string
+	// requestsModules is set if it calls a function that asks the kernel for a module.
+	requestsModules bool
+	// requestedNames are the names and formats that those functions are known to ask for.
+	requestedNames []string
+}
+
+// Values returns the values of a field such as "firmware".
+func (info *Info) Values(field string) []string {
+	var values []string
+	for _, entry := range info.fields {
+		if value, ok := strings.CutPrefix(entry, field+"="); ok {
+			values = append(values, value)
+		}
+	}
+	return values
+}
+
+// IsDamaged reports whether Err is a fault of the file, which the kernel would refuse.
+func (info *Info) IsDamaged() bool {
+	_, damaged := info.Err.(damage)
+	return damaged
+}
+
+// Info reads the step's module. It is empty if the step has no file.
+func (s *Step) Info() *Info {
+	if s.File == "" {
+		return &Info{}
+	}
+	return s.Tree.info(s.File)
+}
+
+// info reads a module's file once, since that may mean decompressing it.
+func (t *Tree) info(file string) *Info {
+	if info := t.infos[file]; info != nil {
+		return info
+	}
+	info := &Info{}
+	info.Err = t.readModule(file, func(image []byte) error {
+		module, isELF := elf.Parse(image)
+		if !isELF {
+			return t.notELF()
+		}
+		info.Machine = module.Machine()
+		info.fields = strings.Split(string(module.Section(".modinfo")), "\x00")
+		for _, function := range &requestFunctions {
+			if module.Imports(function.symbol) {
+				info.requestsModules = true
+				info.requestedNames = append(info.requestedNames, conf.Fields(function.names)...)
+			}
+		}
+		return checkComplete(module)
+	})
+	if conf.Absent(info.Err) {
+		info.Err = nil
+	}
+	if t.infos == nil {
+		t.infos = map[string]*Info{}
+	}
+	t.infos[file] = info
+	return info
+}
+
+// Read calls use with the bytes of the step's module, decompressed.
 func (s *Step) Read(use func(image []byte) error) error {
-	fd, size, err := s.Tree.open(s.File)
+	return s.Tree.readModule(s.File, use)
+}
+
+// readModule calls use with a module's bytes, decompressed.
+func (t *Tree) readModule(file string, use func(image []byte) error) error {
+	fd, size, err := t.open(file)
 	if err != nil {
 		return err
 	}
@@ -18,61 +98,26 @@ func (s *Step) Read(use func(image []byte) error) error {
 	return withModule(fd, size, formOf(fd), MaxModule, use)
 }
 
-// Info gives the values of a field of the module's own description, such as
-// "firmware". A file that is no module has none.
-func (s *Step) Info(field string) (values []string, err error) {
-	if s.info == nil && s.File != "" {
-		s.info = []string{}
-		err = s.Read(func(image []byte) error {
-			s.info = strings.Split(string(section(image, ".modinfo")), "\x00")
-			return nil
-		})
+var errCutShort = damage{errors.New("it is cut short")}
+
+// notELF returns the error for a file that has no ELF header. Where kmod's depmod
+// has indexed the file, it had one then. A text index may be written by hand, and
+// proves nothing.
+func (t *Tree) notELF() error {
+	if t.Root.Exists(t.Dir + "/" + indexFormats[depIndex].binary) {
+		return damage{errors.New("it is empty, or not a module")}
 	}
-	for _, entry := range s.info {
-		if value, ok := strings.CutPrefix(entry, field+"="); ok {
-			values = append(values, value)
-		}
-	}
-	if conf.Absent(err) { // LostFile says so
-		err = nil
-	}
-	return values, err
+	return nil
 }
 
-// section gives a section of an ELF file of any class and byte order, or nothing.
-func section(image []byte, name string) []byte {
-	const classAt, orderAt = 4, 5
-	if len(image) < 64 || string(image[:classAt]) != "\x7fELF" {
-		return nil
-	}
-	part := func(at, size uint64) []byte {
-		if total := uint64(len(image)); at > total || size > total-at {
-			return nil
-		}
-		return image[at : at+size]
-	}
-	number := func(at, size uint64) (n uint64) {
-		for i, b := range part(at, size) {
-			if image[orderAt] == 1 {
-				n |= uint64(b) << (8 * i)
-			} else {
-				n = n<<8 | uint64(b)
-			}
-		}
-		return n
-	}
-	word := 4 * uint64(image[classAt]) // the size of an address, which the headers' layouts follow
-	table, sizes := number(24+2*word, word), 34+3*word
-	entrySize, entries, namesEntry := number(sizes, 2), number(sizes+2, 2), number(sizes+4, 2)
-	place := func(entry uint64) (at, size uint64) {
-		header := table + entry*entrySize
-		return number(header+8+2*word, word), number(header+8+3*word, word)
-	}
-	names, _ := place(namesEntry)
-	for entry := range entries {
-		if string(part(names+number(table+entry*entrySize, 4), uint64(len(name))+1)) == name+"\x00" {
-			return part(place(entry))
-		}
+// checkComplete finds a module that has lost its end, be that the section headers
+// or a part of the signature that follows them.
+func checkComplete(module elf.File) error {
+	const signatureStart, signatureEnd = "\x30\x82", "~Module signature appended~\n"
+	trailer, complete := module.Trailer()
+	isSigned := bytes.HasPrefix(trailer, []byte(signatureStart))
+	if !complete || isSigned && !bytes.HasSuffix(trailer, []byte(signatureEnd)) {
+		return errCutShort
 	}
 	return nil
 }
@@ -80,12 +125,12 @@ func section(image []byte, name string) []byte {
 // AddWeak extends the plan by the modules that its own may ask for later. An
 // image needs them, though nothing loads them.
 func (p *Plan) AddWeak() {
-	for i := 0; i < len(p.Steps); i++ {
+	for i := 0; i < len(p.Steps); i++ { // the list grows meanwhile
 		step := p.Steps[i]
-		names, _ := step.Info("weakdep") // the search for firmware reports it
+		names := step.Info().Values("weakdep")
 		if weakdep, ok := p.rules.weakdeps.first(step.Module); ok {
 			names = conf.Fields(weakdep.value)
 		}
-		p.visitAll(names, step.Request)
+		p.visitAll(append(names, p.requests[step.Module].Modules...), step.Request)
 	}
 }

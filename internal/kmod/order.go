@@ -48,7 +48,8 @@ func (p *Plan) settle(step *Step, chain []*Step) {
 		needs = append(needs, need)
 	}
 	preNames, postNames := p.rules.softdepsOf(step.Module)
-	pre := p.visitAll(preNames, step.Request)
+	softPre := p.visitAll(preNames, step.Request)
+	pre := append(softPre, p.visitAll(p.preloadsFor(step.Module), step.Request)...)
 	if step.place != 0 {
 		return
 	}
@@ -69,7 +70,7 @@ func (p *Plan) settle(step *Step, chain []*Step) {
 		follower.waitFor(step)
 	}
 	install, ok := p.rules.installs.first(step.Module)
-	if ok && step.Action != Builtin && len(pre)+len(step.post) == 0 {
+	if ok && step.Action != Builtin && len(softPre)+len(step.post) == 0 {
 		step.Action, step.Command, step.CommandOrigin = Install, install.value, install.origin
 	}
 }

@@ -41,7 +41,6 @@ type Step struct {
 	after                     []*Step // what must end before this starts
 	place                     int     // in Plan.Steps, counted from 1
 	visited, hasListedOptions bool
-	info                      []string // the fields of .modinfo, once read
 }
 
 // Target is one module that a request stands for. A request that stands for
@@ -51,6 +50,9 @@ type Target struct {
 	Module  string
 	// BlacklistedAt is set if a blacklist stops the module.
 	BlacklistedAt diag.Origin
+	// LeftBecauseOf is set if the module is left to the real root. It names the
+	// module that would ask for others.
+	LeftBecauseOf string
 	// Step is nil if there is nothing to load.
 	Step *Step
 	// Malformed is set if the name could not even be looked up.
@@ -66,8 +68,13 @@ type Plan struct {
 	// Reader has the files of modprobe.d, and the problems in them and in the indexes.
 	Reader *conf.Reader
 
+	// Policy must be set before the first Add.
+	Policy RequestPolicy
+
 	rules *Rules
-	steps map[string]*Step
+	// requests has the drivers that were recorded or inspected, by name.
+	requests map[string]ProbeRequests
+	steps    map[string]*Step
 	// aliases are those that the indexes resolved, for TextIndexes.
 	aliases []rule
 }
@@ -77,7 +84,10 @@ type Plan struct {
 // absolute path of a tree.
 func NewPlan(r *conf.Reader, kernel string, cmdline conf.Cmdline) *Plan {
 	trees := findTrees(r, kernel)
-	return &Plan{Trees: trees, Release: Release(kernel), Reader: r, rules: readRules(r, trees, cmdline), steps: map[string]*Step{}}
+	return &Plan{
+		Trees: trees, Release: Release(kernel), Reader: r,
+		rules: readRules(r, trees, cmdline), requests: readRequestsFile(r.Root), steps: map[string]*Step{},
+	}
 }
 
 // Add extends the plan by one request.
@@ -88,17 +98,38 @@ func (p *Plan) Add(request Request) {
 		modules = p.lookup(name)
 	}
 	if modules == nil {
-		p.Targets = append(p.Targets, Target{Request: request, Malformed: !balanced, BlacklistedAt: p.rules.blacklist[name]})
+		// A driver that is left to the real root need not be in the image.
+		p.Targets = append(p.Targets, Target{
+			Request: request, Malformed: !balanced, BlacklistedAt: p.rules.blacklist[name], LeftBecauseOf: p.reasonToLeave(name),
+		})
 	}
 	for _, module := range modules {
 		target := Target{Request: request, Module: module, BlacklistedAt: p.rules.blacklist[module]}
 		if target.BlacklistedAt.File == "" {
+			target.LeftBecauseOf = p.reasonToLeave(module)
+		}
+		if target.BlacklistedAt.File == "" && target.LeftBecauseOf == "" {
 			target.Step = p.visit(module, name, request)
-			if step := target.Step; request.Options != "" && !step.hasListedOptions {
-				step.Options, step.hasListedOptions = strings.TrimPrefix(step.Options+" "+request.Options, " "), true
-			}
+			target.Step.addListedOptions(request.Options)
 		}
 		p.Targets = append(p.Targets, target)
+	}
+}
+
+// reasonToLeave returns the module whose requests make a driver wait for the real root, or "".
+func (p *Plan) reasonToLeave(driver string) string {
+	requests := p.probeRequests(driver)
+	if p.Policy.Leave && requests.CanWait {
+		return requests.Requester
+	}
+	return ""
+}
+
+// addListedOptions takes the options of the first list entry that has any.
+func (s *Step) addListedOptions(options string) {
+	if options != "" && !s.hasListedOptions {
+		s.Options = strings.TrimPrefix(s.Options+" "+options, " ")
+		s.hasListedOptions = true
 	}
 }
 

@@ -191,6 +191,18 @@ func (rs *Rules) parseCmdline(cmdline conf.Cmdline) {
 	}
 }
 
+// AddInitramfsBlacklists honours the kernel parameters that dracut and initramfs-tools
+// turn into blacklists. Their scripts may not have run yet. Call it before Add.
+func (p *Plan) AddInitramfsBlacklists(cmdline conf.Cmdline) {
+	for _, parameter := range [...]string{"rd.driver.blacklist", "rdblacklist", "blacklist"} {
+		for _, list := range cmdline.Values(parameter) {
+			for _, name := range commaList(strings.ReplaceAll(list, "-", "_")) {
+				p.rules.blacklist[name] = conf.CmdlineOrigin
+			}
+		}
+	}
+}
+
 // optionsFor joins the options given for a module, or for the alias that led to it.
 func (rs *Rules) optionsFor(module, alias string) string {
 	return strings.Join(rs.options.values(distinct([]string{module, alias})...), " ")

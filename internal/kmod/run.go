@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/timer"
 )
 
 // Outcome is what became of a step.
@@ -20,10 +22,11 @@ const (
 	Loaded
 	Present // already loaded, or built in
 	Failed
+	Replaced // an install command succeeded, and did not load the module
 )
 
 func (o Outcome) String() string {
-	return [...]string{"skipped", "loaded", "present", "failed"}[o]
+	return [...]string{"skipped", "loaded", "present", "failed", "replaced"}[o]
 }
 
 // Result is what became of a step.
@@ -244,11 +247,14 @@ func perform(kernel Kernel, step *Step, timeout time.Duration) Result {
 	}
 	// A load inside the kernel cannot be stopped, only abandoned.
 	done := make(chan error, 2)
-	timer := time.AfterFunc(timeout, func() { done <- errStuck })
-	defer timer.Stop()
+	limit := timer.AfterFunc(timeout, func() { done <- errStuck })
+	defer limit.Stop()
 	go func() { done <- kernel.Load(step) }()
 	switch err := <-done; err {
 	case nil:
+		if step.Action == Install && !kernel.Has(step.Module) {
+			return Result{Outcome: Replaced}
+		}
 		return Result{Outcome: Loaded}
 	case unix.EEXIST:
 		return Result{Outcome: Present}

@@ -23,6 +23,7 @@ type Tree struct {
 
 	reader  *conf.Reader
 	indexes [len(indexFormats)]index
+	infos   map[string]*Info // by file
 }
 
 var treeParents = [...]string{"/lib/modules", "/usr/lib/modules"}
@@ -59,6 +60,10 @@ func findTrees(r *conf.Reader, kernel string) []*Tree {
 		}
 	}
 	return trees
+}
+
+func (t *Tree) isAddendum() bool {
+	return path.Base(t.Dir) == Addendum
 }
 
 func (t *Tree) hasIndex() bool {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/elf"
 )
 
 // architectures gives the kernel's number for each of systemd's names.
@@ -96,13 +97,10 @@ func (m *Manager) RestrictCalls(program string, log *diag.Log) {
 	s.report(explain(errno, "this kernel has no seccomp filters"), log)
 }
 
-// architectureOf reads a program's ELF header, or its interpreter's. What it
-// cannot tell is taken to be our own.
+// architectureOf reads a program's ELF header, or that of a script's interpreter.
+// What it cannot tell is taken to be our own architecture.
 func architectureOf(program string, depth int) string {
-	const (
-		class, data, machine = 4, 5, 18
-		mipsN32              = 0x20 // in the flags of a 32-bit header
-	)
+	const mipsN32Flag = 0x20
 	var head [256]byte
 	if fd, _, err := conf.OpenRegular(program); err == nil {
 		_, _ = unix.Read(fd, head[:])
@@ -112,20 +110,21 @@ func architectureOf(program string, depth int) string {
 		interpreter, _ := conf.CutField(script)
 		return architectureOf(interpreter, depth+1)
 	}
-	audit, flags := uint32(head[machine])<<8|uint32(head[machine+1]), head[39]
-	if head[data] == 1 {
-		audit, flags = uint32(head[machine+1])<<8|uint32(head[machine])|auditLittleEndian, head[36]
-	}
+	file, isELF := elf.Parse(head[:])
+	audit := uint32(file.Machine())
 	switch {
-	case head[class] == 2:
+	case file.Is64Bit():
 		audit |= audit64Bit
-	case audit|audit64Bit == unix.AUDIT_ARCH_X86_64:
+	case file.Machine() == unix.EM_X86_64:
 		return "x32"
-	case audit&^auditLittleEndian == unix.AUDIT_ARCH_MIPS && flags&mipsN32 != 0:
-		audit = unix.AUDIT_ARCH_MIPS64N32 | audit&auditLittleEndian
+	case file.Machine() == unix.EM_MIPS && file.Flags()&mipsN32Flag != 0:
+		audit = unix.AUDIT_ARCH_MIPS64N32
+	}
+	if file.IsLittleEndian() {
+		audit |= auditLittleEndian
 	}
 	for _, a := range &architectures {
-		if a.audit == audit && string(head[:class]) == "\x7fELF" {
+		if isELF && a.audit == audit {
 			return a.name
 		}
 	}

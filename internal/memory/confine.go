@@ -7,7 +7,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 )
 
-const overcommitKey = "vm/overcommit_memory"
+// OvercommitKey turns on strict accounting when it is 2.
+const OvercommitKey = "vm/overcommit_memory"
 
 // Confines reports whether a value that the kernel would take could keep a Go
 // process from getting memory or threads, which its runtime does not survive.
@@ -22,7 +23,7 @@ func Confines(key, value string) bool {
 	}
 	const plenty = 200 // of mappings or tasks
 	switch key {
-	case overcommitKey:
+	case OvercommitKey:
 		return n == 2
 	case "vm/overcommit_ratio", "vm/overcommit_kbytes":
 		return IsStrict()
@@ -48,5 +49,5 @@ func tasks() uint64 {
 // hand-over. Only strict accounting can be worked out beforehand.
 func LeavesRoom(key string) bool {
 	const enough = 16 << 20 // for Go's heap to grow, and for the next program to load
-	return key == overcommitKey && Uncommitted() > enough
+	return key == OvercommitKey && Uncommitted() > enough
 }

@@ -39,8 +39,10 @@ var shed int64
 // heap arenas, and a buffer of the crypto packages. Both are all but untouched,
 // and their untouched pages are mapped again with MAP_NORESERVE, which a later
 // vm.overcommit_memory=2 honours. Once that is set, it is too late.
+//
+// A mistake here would corrupt the runtime, so only a watcher that is to stay
+// under strict accounting calls it.
 func Shed() {
-	const table, largestTable = 32 << 20, 40 << 20 // neighbours merge with it
 	if shed > 0 || IsStrict() {
 		return
 	}
@@ -49,8 +51,17 @@ func Shed() {
 		return
 	}
 	defer unix.Close(pagemap)
+	shedWith(pagemap)
+}
+
+func shedWith(pagemap int) {
+	const table, largestTable = 32 << 20, 40 << 20 // neighbours merge with it
 	ranges := Charged()
 	heap := uintptr(unsafe.Pointer(unsafe.SliceData(ranges)))
+	// Some sandboxes and hardened kernels report every page as unused.
+	if heap == 0 || !isInUse(pagemap, heap) {
+		return
+	}
 	for _, r := range ranges {
 		if size := r.End - r.Start; table-1<<20 < size && size < largestTable && (heap < r.Start || heap >= r.End) {
 			shedUntouched(pagemap, r)
@@ -58,13 +69,20 @@ func Shed() {
 	}
 }
 
+// /proc/self/pagemap has one entry for each page.
+const (
+	entrySize        = 8
+	presentOrSwapped = 3 << 62
+)
+
+func isInUse(pagemap int, address uintptr) bool {
+	var entry [entrySize]byte
+	n, _ := unix.Pread(pagemap, entry[:], int64(address/uintptr(unix.Getpagesize()))*entrySize)
+	return n == entrySize && binary.NativeEndian.Uint64(entry[:])&presentOrSwapped != 0
+}
+
 func shedUntouched(pagemap int, r Range) {
-	const (
-		entrySize        = 8
-		presentOrSwapped = 3 << 62
-		// The runtime's other threads may yet write near what they have written.
-		margin = 256 << 10
-	)
+	const margin = 256 << 10 // the runtime's other threads may yet write near what they have written
 	page := uintptr(unix.Getpagesize())
 	entries := make([]byte, (r.End-r.Start)/page*entrySize)
 	if n, _ := unix.Pread(pagemap, entries, int64(r.Start/page)*entrySize); n != len(entries) {

@@ -42,6 +42,9 @@ type Result struct {
 func (p *ProcSys) Apply(w Write, verify bool) Result {
 	r := Result{Write: w}
 	value := w.Setting.Value
+	if verify && w.AllowWriteOnly && p.IsWriteOnly(w.Key) {
+		verify = false // there is nothing to read back
+	}
 	var old string
 	var oldErr error
 	if verify {

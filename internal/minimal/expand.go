@@ -24,6 +24,8 @@ type Write struct {
 	Presence Presence
 	// ReadBack asks for Result.Kept.
 	ReadBack bool
+	// AllowWriteOnly also writes a key that cannot be read.
+	AllowWriteOnly bool
 }
 
 // Expand calls visit with each write, in order. Patterns are expanded as their

@@ -101,6 +101,17 @@ func (p *ProcSys) Mode(key string) (mode uint32, exists bool) {
 	return st.Mode, true
 }
 
+// IsWriteOnly reports whether a key starts an action and has no value to read.
+func (p *ProcSys) IsWriteOnly(key string) bool {
+	mode, _ := p.Mode(key)
+	return IsWriteOnlyMode(mode)
+}
+
+// IsWriteOnlyMode is IsWriteOnly for a key's permissions.
+func IsWriteOnlyMode(mode uint32) bool {
+	return mode&0o444 == 0 && mode&0o222 != 0
+}
+
 // Exists reports whether a key or directory exists.
 func (p *ProcSys) Exists(key string) bool {
 	_, exists := p.Mode(key)
@@ -162,6 +173,9 @@ const (
 // systemd it opens the key for reading too, which a write-only key refuses.
 func (p *ProcSys) set(w Write, value string) Result {
 	fd, err := p.open(w.Key, unix.O_RDWR)
+	if err == unix.EACCES && w.AllowWriteOnly && p.IsWriteOnly(w.Key) {
+		fd, err = p.open(w.Key, unix.O_WRONLY)
+	}
 	if err != nil {
 		return Result{Write: w, Step: Opening, Err: err}
 	}

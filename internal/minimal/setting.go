@@ -55,6 +55,8 @@ type Parser struct {
 	Reader *conf.Reader
 	// Variables enables $INTERFACE and $SYSCTL_IF, which systemd lacks.
 	Variables bool
+	// OwnLines reads the comments that start with OwnLineMark as lines.
+	OwnLines bool
 	// Advise, if set, ends the message about a line that is no assignment.
 	Advise func(line string) string
 	// Late is passed on to the settings.
@@ -63,10 +65,27 @@ type Parser struct {
 	Interface string
 }
 
+// OwnLineMark starts a line that other programs take for a comment. --pack puts it
+// before the lines that they must not apply in an initramfs.
+const OwnLineMark = "#[early-sysctl only]"
+
 // Parse calls add with each setting in a file's text.
 func (p Parser) Parse(name, text string, add func(Setting)) {
-	p.Reader.Lines(name, text, func(at diag.Origin, line string) {
+	p.Lines(name, text, func(at diag.Origin, line string) {
 		p.ParseLine(at, line, add)
+	})
+}
+
+// Lines calls visit with each line that is neither empty nor a comment, trimmed.
+func (p Parser) Lines(name, text string, visit func(at diag.Origin, line string)) {
+	p.Reader.RawLines(name, text, func(at diag.Origin, line string) {
+		line = conf.Trim(line)
+		if p.OwnLines && strings.HasPrefix(line, OwnLineMark) {
+			line = conf.Trim(line[len(OwnLineMark):])
+		}
+		if line != "" && !conf.IsComment(line) {
+			visit(at, line)
+		}
 	})
 }
 

@@ -6,18 +6,13 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/elf"
 )
 
-// machineOf gives the number of an ELF file's architecture, or 0.
-func machineOf(head string) uint16 {
-	const order, machine = 5, 18
-	switch {
-	case len(head) < machine+2 || head[:4] != "\x7fELF":
-		return 0
-	case head[order] == 1:
-		return uint16(head[machine]) | uint16(head[machine+1])<<8
-	}
-	return uint16(head[machine])<<8 | uint16(head[machine+1])
+// machineOf returns the number of an ELF file's architecture, or 0.
+func machineOf(content string) uint16 {
+	file, _ := elf.Parse([]byte(content[:min(len(content), elf.HeaderSize)]))
+	return file.Machine()
 }
 
 // narrower gives the 32-bit architecture that a 64-bit one may also run.
@@ -41,13 +36,7 @@ func (k *packer) fitsImage(binary string) error {
 	}
 	const advice = ": give --binary a build for that one"
 	for _, step := range k.modules.Steps {
-		var theirs uint16
-		if step.File != "" {
-			_ = step.Read(func(image []byte) error {
-				theirs = machineOf(string(image[:min(len(image), 64)]))
-				return nil
-			})
-		}
+		theirs := step.Info().Machine
 		if theirs != 0 && ours != theirs && ours != narrower(theirs) {
 			return errors.New("it is for another architecture than the modules" + advice)
 		} else if theirs != 0 {

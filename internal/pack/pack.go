@@ -72,7 +72,7 @@ func Gather(r Request, warn func(line string)) ([]Entry, error) {
 	p, problems := plan.Read(sources, kernel)
 	k := &packer{Request: r, plan: p, entries: map[string]Entry{}}
 	inferred := p.ForImage()
-	k.modules = p.Resolve(inferred)
+	k.modules = p.Resolve(inferred, p.ImagePolicy())
 	defer k.modules.Close()
 	inferred = slices.DeleteFunc(inferred, func(m kmod.Request) bool { return !k.modules.Loads(m.Name) || k.modules.IsBuiltin(m.Name) })
 	k.modules.AddWeak()
@@ -81,13 +81,16 @@ func Gather(r Request, warn func(line string)) ([]Entry, error) {
 	for _, f := range findings {
 		warn(f.String())
 	}
-	if r.Strict && len(findings) > 0 {
+	if r.Strict && slices.ContainsFunc(findings, func(f check.Finding) bool { return f.Fails(true) }) {
 		return nil, ErrFindings
 	}
 
 	k.addConfiguration()
 	k.addFlags()
 	k.addRules()
+	if text := k.modules.RequestsText(); text != "" {
+		k.add(kmod.RequestsFile, plainFile, text)
+	}
 	if !r.NoModules {
 		k.addModules(inferred, warn)
 	}
@@ -133,6 +136,8 @@ func imagePath(name string) string {
 func (k *packer) addConfiguration() {
 	for _, f := range k.plan.ConfigFiles(k.modules) {
 		switch name, target := imagePath(f.Path), imagePath(f.Link); {
+		case f.Link == "" && f.Format == conf.Sysctl && k.plan.Initrd:
+			k.add(name, plainFile, hideHeldLines(k.plan, k.content(f.Root, f.Path)))
 		case f.Link == "":
 			k.add(name, plainFile, k.content(f.Root, f.Path))
 		case target != name: // else the file itself takes the link's place

@@ -26,6 +26,8 @@ type File struct {
 	Root conf.Root
 	Path string
 	Kind FileKind
+	// Format is set for a ConfigFile.
+	Format conf.Format
 	// Link is the absolute target of a link. It is also listed, unless it is
 	// /dev/null or does not exist.
 	Link string
@@ -37,12 +39,12 @@ type fileList struct {
 	seen  map[string]bool
 }
 
-func (l *fileList) add(root conf.Root, name string, kind FileKind) {
+func (l *fileList) add(root conf.Root, name string, kind FileKind, format conf.Format) {
 	chain := append(root.Chain(name), "")
 	for i, hop := range chain[:len(chain)-1] {
 		if link := chain[i+1]; !l.seen[hop] && hop != conf.DevNull && (link != "" || root.Exists(hop)) {
 			l.seen[hop] = true
-			l.files = append(l.files, File{root, hop, kind, link})
+			l.files = append(l.files, File{root, hop, kind, format, link})
 		}
 	}
 }
@@ -52,7 +54,7 @@ func (p *Plan) ConfigFiles(modules *kmod.Plan) []File {
 	list := fileList{seen: map[string]bool{}}
 	for _, f := range append(p.Met(), modules.Reader.Files...) {
 		if !f.Outside && (f.State == conf.Used || f.State == conf.Masked) {
-			list.add(p.Root, f.Path, ConfigFile)
+			list.add(p.Root, f.Path, ConfigFile, f.Format)
 		}
 	}
 	return list.files
@@ -67,18 +69,18 @@ func (p *Plan) Files(modules *kmod.Plan) ([]File, []diag.Message) {
 			problems = append(problems, diag.Message{Level: diag.Warning, Origin: step.Request.Origin, Text: lost})
 		}
 		if step.File != "" {
-			list.add(step.Tree.Root, step.File, ModuleFile)
+			list.add(step.Tree.Root, step.File, ModuleFile, "")
 		}
 	}
 	for _, tree := range modules.Trees {
 		if len(modules.Steps) > 0 {
 			for _, name := range tree.IndexFiles() {
-				list.add(tree.Root, name, IndexFile)
+				list.add(tree.Root, name, IndexFile, "")
 			}
 		}
 	}
 	for _, f := range firmware {
-		list.add(f.Root, f.Dir+"/"+f.Name, FirmwareFile)
+		list.add(f.Root, f.Dir+"/"+f.Name, FirmwareFile, "")
 	}
 	return list.files, problems
 }

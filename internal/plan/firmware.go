@@ -25,12 +25,12 @@ func (p *Plan) Firmware(modules *kmod.Plan) (found []Firmware, problems []diag.M
 		warn := func(text string) {
 			problems = append(problems, diag.Message{Level: diag.Warning, Origin: step.Request.Origin, Text: "module " + step.Module + text})
 		}
-		names, err := step.Info("firmware")
-		if err != nil {
-			warn(" cannot be searched for the firmware that it needs: " + err.Error())
+		info := step.Info()
+		if info.Err != nil {
+			warn(" cannot be searched for the firmware that it needs: " + info.Err.Error())
 		}
 		var missing []string
-		for _, name := range names {
+		for _, name := range info.Values("firmware") {
 			files := p.findFirmware(step.Tree, modules.Release, name)
 			if found = append(found, files...); files == nil {
 				missing = append(missing, name)

@@ -77,12 +77,28 @@ func (p *Plan) Inferred(counts func(known.Need) bool) (requests []kmod.Request) 
 }
 
 // Resolve reads modprobe.d, and plans the listed modules and more.
-func (p *Plan) Resolve(more []kmod.Request) *kmod.Plan {
+func (p *Plan) Resolve(more []kmod.Request, policy kmod.RequestPolicy) *kmod.Plan {
 	modules := kmod.NewPlan(p.reader.Fresh(), p.Kernel.Tree(), p.Kernel.Cmdline())
+	modules.Policy = policy
+	if p.Initrd && p.Careful {
+		modules.AddInitramfsBlacklists(p.Kernel.Cmdline().WithDracutFiles(p.Root))
+	}
 	for _, request := range append(slices.Clip(p.Listed), more...) {
 		modules.Add(request)
 	}
 	return modules
+}
+
+// bootPolicy says what a run does about drivers that ask for other modules. With
+// its root on the network, a machine may need even its wireless card.
+func (p *Plan) bootPolicy() kmod.RequestPolicy {
+	leave := p.RealRootFollows && !p.Kernel.Cmdline().ConfiguresNetwork()
+	return kmod.RequestPolicy{Inspect: p.RealRootFollows, Leave: leave, Preload: p.Careful}
+}
+
+// ImagePolicy is bootPolicy for an image, whose boot may yet go either way.
+func (p *Plan) ImagePolicy() kmod.RequestPolicy {
+	return kmod.RequestPolicy{Inspect: true, Leave: p.RealRootFollows}
 }
 
 // ModulesToLoad gives the modules that a run loads now. If it asks for none,
@@ -95,7 +111,7 @@ func (p *Plan) ModulesToLoad() *kmod.Plan {
 	if len(p.Listed)+len(missing) == 0 {
 		return &kmod.Plan{Reader: p.reader.Fresh()}
 	}
-	return p.Resolve(missing)
+	return p.Resolve(missing, p.bootPolicy())
 }
 
 // ForImage gives the modules beyond the listed ones that an image must have: the

@@ -43,6 +43,8 @@ type Sources struct {
 
 	// Initrd is set if the root file system is yet to be found.
 	Initrd bool
+	// RealRootFollows is set if that is known for certain, and not merely the default of --pack.
+	RealRootFollows bool
 	// Careful goes beyond systemd: it holds hazards back in an initrd, tries a key
 	// again after its partner, and reads numbers back.
 	Careful bool
@@ -104,7 +106,7 @@ func Read(sources Sources, k kernel.Kernel) (*Plan, []diag.Message) {
 
 // Parser gives a parser for this plan's sysctl.d files.
 func (p *Plan) Parser(r *conf.Reader) minimal.Parser {
-	return minimal.Parser{Reader: r, Variables: p.Variables, Advise: diagnose.NotAssignment}
+	return minimal.Parser{Reader: r, Variables: p.Variables, OwnLines: p.Careful, Advise: diagnose.NotAssignment}
 }
 
 // maxKeys is far above what any system sets, and bounds the memory of nonsense.
@@ -189,4 +191,10 @@ func (p *Plan) Save(name string, log *diag.Log) {
 			say(diag.Error, err.Error())
 		}
 	}
+}
+
+// WritesTriggers reports whether a line may write a write-only key such as
+// vm.drop_caches. A glob never does, since it may match one by accident.
+func (p *Plan) WritesTriggers(line *minimal.Setting) bool {
+	return p.Careful && !line.IsPattern()
 }

@@ -34,6 +34,7 @@ func (r *Runner) Apply(p *plan.Plan, config *minimal.Config, scope minimal.Scope
 		// An interface's one digit is kept as it is, and there may be thousands.
 		dir, _, _ := minimal.SplitInterface(w.Key)
 		w.ReadBack = p.Careful && (dir == "" || len(w.Setting.Value) > 1)
+		w.AllowWriteOnly = p.WritesTriggers(w.Setting)
 		switch {
 		case only != nil && !only(w):
 		case memory.Confines(w.Key, w.Setting.Value): // after it, this process may be unable to go on
@@ -48,7 +49,8 @@ func (r *Runner) Apply(p *plan.Plan, config *minimal.Config, scope minimal.Scope
 	ps.retry()
 	ps.restore()
 	for _, w := range last {
-		if r.Defer != nil && r.Defer(w.Key, w.Setting.Value) {
+		_, held := p.Hold(w)
+		if !held && r.Defer != nil && r.Defer(w.Key, w.Setting.Value) {
 			r.report(minimal.Result{Write: w, Outcome: minimal.Deferred})
 		} else {
 			ps.write(w)

@@ -89,6 +89,8 @@ func (r *Report) addUnresolved(t kmod.Target) {
 	}
 	if t.BlacklistedAt.File != "" {
 		m.Status = "blacklisted"
+	} else if t.LeftBecauseOf != "" {
+		m.Status = "held"
 	}
 	r.Modules = append(r.Modules, m)
 }

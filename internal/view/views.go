@@ -45,7 +45,7 @@ func (r *Report) DryRun(p *plan.Plan, sys *minimal.ProcSys, log *diag.Log) {
 func (r *Report) Check(p *plan.Plan, problems []diag.Message, strict bool) {
 	r.Findings = check.Run(p, problems, nil)
 	for _, f := range r.Findings {
-		r.Failed = r.Failed || f.Level == diag.Error || strict
+		r.Failed = r.Failed || f.Fails(strict)
 	}
 }
 
@@ -57,7 +57,9 @@ func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *diag.Log) {
 		row := Setting{Key: w.Key, Line: w.Setting}
 		live, err := sys.Read(w.Key)
 		switch _, held := p.Hold(w); {
-		case held || err == nil && minimal.SameFields(live, w.Setting.Value):
+		case held || p.Careful && sys.IsWriteOnly(w.Key):
+			continue // there is nothing to compare
+		case err == nil && minimal.SameFields(live, w.Setting.Value):
 			continue
 		case err == nil:
 			row.Status, row.Live = "differs", &live
@@ -76,7 +78,7 @@ func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *diag.Log) {
 
 // ListFiles records what an image needs.
 func (r *Report) ListFiles(p *plan.Plan, log *diag.Log) {
-	modules := p.Resolve(p.ForImage())
+	modules := p.Resolve(p.ForImage(), p.ImagePolicy())
 	modules.AddWeak()
 	_, problems := p.FullConfig()
 	files, lost := p.Files(modules)
@@ -103,7 +105,7 @@ func (r *Report) CatConfig(p *plan.Plan, brief bool, log *diag.Log) {
 		text := reader.Read(f.Format, f.Path)
 		if brief {
 			var lines []string
-			reader.Lines(f.Path, text, func(_ diag.Origin, line string) { lines = append(lines, line+"\n") })
+			p.Parser(reader).Lines(f.Path, text, func(_ diag.Origin, line string) { lines = append(lines, line+"\n") })
 			text = strings.Join(lines, "")
 		}
 		r.Files = append(r.Files, File{Path: f.Path, Kind: plan.ConfigFile.String(), Text: &text})

@@ -66,7 +66,8 @@ func (w *Watcher) Run(p *plan.Plan) error {
 		monitor.Wait(signals, timeout)
 		if followRoot() {
 			w.Runner.Log.Say(diag.Debug, "following the system to its new root")
-			w.plan.Initrd = w.plan.Root.InInitrd()
+			w.plan.Initrd, _ = w.plan.Root.InInitrd()
+			w.plan.RealRootFollows = false
 		}
 		w.follow(monitor.Changes())
 

@@ -35,7 +35,8 @@ type Options struct {
 	// unless one of the four lists above is set.
 	//
 	// Initrd says whether to hold back what would keep the root file system from
-	// being found. If nil, $SYSTEMD_IN_INITRD and /etc/initrd-release decide.
+	// being found. If nil, $SYSTEMD_IN_INITRD, /etc/initrd-release and an
+	// initramfs that is booted with root= decide.
 	Modules, Initrd *bool
 	// LoadMissing also loads the modules that settings need. Network also applies
 	// the kernel parameters in .network files.

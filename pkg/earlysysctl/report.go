@@ -22,7 +22,8 @@ type Result struct {
 	// Value is the key's, or the module's options.
 	Value string
 	// Status is "written", "unchanged", "failed" or "held" for a key, and "loaded",
-	// "present", "failed", "skipped", "not-found" or "blacklisted" for a module.
+	// "present", "failed", "skipped", "not-found", "blacklisted", "held" or
+	// "replaced" for a module.
 	// Not every failure fails the run.
 	Status string
 	// Err is the cause, if the status is "failed" or "held".

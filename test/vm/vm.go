@@ -42,7 +42,7 @@ func Cache() string {
 }
 
 // Find finds a kernel that test/fetch-kernels.sh has unpacked: one of Series,
-// arm64 or arm.
+// arm64 or arm. It also finds the small one that test/build-kernels.sh has built.
 func Find(name string) (Kernel, error) {
 	cache := os.Getenv("EARLY_SYSCTL_KERNELS")
 	if cache == "" {
@@ -51,7 +51,7 @@ func Find(name string) (Kernel, error) {
 	k := Kernel{Root: filepath.Join(cache, name), GOARCH: "amd64"}
 	images, _ := filepath.Glob(k.Root + "/boot/vmlinuz-*")
 	if _, err := os.Stat(k.Root + "/versions"); err != nil || len(images) != 1 {
-		return k, errors.New("needs Debian's " + name + " kernel: run test/fetch-kernels.sh")
+		return k, errors.New("needs the " + name + " kernel: run test/fetch-kernels.sh and test/build-kernels.sh")
 	}
 	if strings.HasPrefix(name, "arm") {
 		k.GOARCH = name

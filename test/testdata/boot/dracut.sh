@@ -10,20 +10,21 @@ udevadm settle
 unit() { systemctl show -P Id "$1.service"; }
 
 case $(cat /proc/cmdline) in
-*rd.early_sysctl=0*)
+*rd.early_sysctl=False*)
 	if [ -d /run/systemd/system ]; then
 		expect "the stock units do their work" "$first $(key net/ipv4/tcp_fin_timeout) $others" "2 11 missing cubic 11 live live"
 		expect "under their own names" "$(unit systemd-sysctl)" systemd-sysctl.service
 	else
 		expect "nothing is applied" "$first" "6 64 missing cubic"
 	fi
+	expect "our files are taken out" "$(ls /etc/sysctl.d/40-local.conf 2>/dev/null)" ""
 	expect "nor by udev" "$(key net/ipv4/conf/dummy0/tag) $(key net/mpls/platform_labels)" "0 0"
 	;;
 *)
 	expect "vendor file, /etc file, module, and a value's module" "$first" "2 22 0 bbr"
 	expect "another module's list, and the command line's" "$others" "live live"
 	expect "the mask" "$(key net/ipv4/tcp_fin_timeout)" 60
-	expect "the hazards are held back" "$(key kernel/modprobe) $(key kernel/modules_disabled)" "/sbin/modprobe 0"
+	expect "the hazards are held back" "$(key kernel/modprobe) $(key kernel/modules_disabled) $(key vm/overcommit_memory)" "/sbin/modprobe 0 0"
 	mentions "the failure is logged" "$log" '/etc/sysctl.d/40-local.conf:1: vm.swappiness: the kernel refused "10": remove the quotes'
 	expect "once" "$(echo "$log" | sed -n '/vm.swappiness/s/.*/x/p')" x
 	await "udev: an interface" net/ipv4/conf/dummy0/tag 7

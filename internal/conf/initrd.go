@@ -1,0 +1,87 @@
+package conf
+
+import (
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// InInitrd reports whether the root is an initrd, by the convention that dracut
+// and systemd share. stated is true if $SYSTEMD_IN_INITRD gave the answer, which
+// it does only for the running system.
+func (r Root) InInitrd() (yes, stated bool) {
+	if r == "" {
+		word, _ := unix.Getenv("SYSTEMD_IN_INITRD")
+		yes, stated = Bool(word)
+	}
+	if stated {
+		return yes, true
+	}
+	return r.Exists("/etc/initrd-release"), false
+}
+
+// IsDistributionInitramfs reports whether dracut or initramfs-tools built the
+// root. Their images exist only to mount another root.
+func (r Root) IsDistributionInitramfs() bool {
+	isDracut := r.Exists("/usr/lib/dracut-lib.sh") || r.Exists("/lib/dracut-lib.sh")
+	return isDracut || r.Exists("/conf/initramfs.conf") && r.Exists("/scripts/functions")
+}
+
+// RootIsInitramfs reports whether / is still the file system that the kernel
+// unpacked the initramfs into.
+func RootIsInitramfs() bool {
+	var fs unix.Statfs_t
+	if unix.Statfs("/", &fs) != nil || uint32(fs.Type) != unix.TMPFS_MAGIC && uint32(fs.Type) != unix.RAMFS_MAGIC {
+		return false
+	}
+	rootType := ""
+	for _, line := range strings.Split(ReadValue("/proc/self/mounts"), "\n") {
+		fields := KernelWords(line) // source, mount point, type, ...
+		if len(fields) > 2 && fields[1] == "/" {
+			rootType = fields[2]
+		}
+	}
+	return rootType == "rootfs"
+}
+
+// InCrashKernel reports whether the running kernel was started to save a crash dump.
+func InCrashKernel() bool {
+	return ReadCmdline().Values("elfcorehdr") != nil || Root("").Exists("/proc/vmcore")
+}
+
+// NamesRealRoot reports whether root= names a file system other than the initrd.
+// Embedded boards often say root=/dev/ram0, which is the initrd itself.
+func (c Cmdline) NamesRealRoot() bool {
+	root := c.Last("root")
+	return root != "" && !strings.HasPrefix(root, "/dev/ram")
+}
+
+// ConfiguresNetwork reports whether the initramfs is asked to bring up the
+// network, which it may need in order to reach the root device.
+func (c Cmdline) ConfiguresNetwork() bool {
+	parameters := []string{"ip", "netroot", "nfsroot", "rd.neednet", "BOOTIF"}
+	return slices.ContainsFunc(parameters, func(name string) bool { return c.Values(name) != nil })
+}
+
+// WithDracutFiles puts the parameters that dracut has stored in an image in
+// front of the command line, as dracut's own scripts do.
+func (c Cmdline) WithDracutFiles(root Root) Cmdline {
+	const dir = "/etc/cmdline.d"
+	reader := &Reader{Root: root}
+	files := []string{"/etc/cmdline"}
+	for _, name := range reader.List(dir) {
+		if strings.HasSuffix(name, ".conf") {
+			files = append(files, dir+"/"+name)
+		}
+	}
+	stored := ""
+	for _, file := range files {
+		for _, line := range strings.Split(root.Value(file), "\n") {
+			if !strings.HasPrefix(Trim(line), "#") {
+				stored += line + " "
+			}
+		}
+	}
+	return Cmdline(stored) + c
+}

@@ -1,0 +1,50 @@
+package plan
+
+import (
+	"errors"
+
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/known"
+	"github.com/early-sysctl/early-sysctl/internal/memory"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+)
+
+// HoldBackOf finds the reason that a value could do harm in an initramfs with
+// this plan's files. It does not ask whether this is one.
+func (p *Plan) HoldBackOf(key, value string) (known.HoldBack, bool) {
+	row, found := known.HoldBackOf(key, value)
+	if !found || !row.Values.MissingProgram {
+		return row, found
+	}
+	row.Reason = diag.Shorten(value) + " is not in the image, so " + row.Reason
+	return row, value[0] != '/' || !p.Root.HasProgram(value)
+}
+
+// Hold returns the result for a write that must wait for the real root.
+func (p *Plan) Hold(w minimal.Write) (result minimal.Result, held bool) {
+	if !p.Careful || !p.Initrd {
+		return minimal.Result{}, false
+	}
+	row, found := p.HoldBackOf(w.Key, w.Setting.Value)
+	if !found || !row.InAnyInitrd && !p.RealRootFollows {
+		return minimal.Result{}, false
+	}
+	return minimal.Result{Write: w, Outcome: minimal.Held, Err: errors.New(row.Reason + ": the real root has to set this key")}, true
+}
+
+// MayHoldBack reports whether some boot could hold back one of a line's keys.
+func MayHoldBack(line *minimal.Setting) bool {
+	for _, row := range known.HoldBacks {
+		if !line.Exclusion && row.Values.Match(line.Value) && line.Covers(row.Key) {
+			return true
+		}
+	}
+	return false
+}
+
+// TurnsOnStrictOvercommit reports whether the files set vm.overcommit_memory=2,
+// be it now or, where it is held back, from the real root.
+func (p *Plan) TurnsOnStrictOvercommit() bool {
+	winner := p.base.Winner(memory.OvercommitKey)
+	return winner != nil && memory.Confines(memory.OvercommitKey, winner.Value)
+}
