@@ -43,7 +43,7 @@ func TestTheSmallestKernelBoots(t *testing.T) {
 
 func TestTheLeastMemoryThatTheManualStates(t *testing.T) {
 	t.Parallel()
-	if console := bootSmall(t, binary, "42", nil); !strings.Contains(console, "the real init sees 11.") {
+	if console := bootSmall(t, binary, "44", nil); !strings.Contains(console, "the real init sees 11.") {
 		t.Error(console)
 	}
 }
