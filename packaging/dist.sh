@@ -35,6 +35,7 @@ for arch; do
 	printf 'early-sysctl (%s) unstable; urgency=medium\n\n  * Release %s.\n\n -- %s  %s\n' "$VERSION" "$VERSION" \
 		"$(sed -n 's/^maintainer: //p' "$config")" "$(date -Rud "@$SOURCE_DATE_EPOCH")" | gzip -9n >"$work/root/usr/share/doc/early-sysctl/changelog.gz"
 	install -m 644 packaging/lintian-overrides "$work/root"
+	cp -R packaging/scripts "$work/root"
 	find "$work/root" -exec touch -d "@$SOURCE_DATE_EPOCH" {} +
 	[ "$arch" = arm ] && arch=arm7
 	for format in deb rpm apk; do

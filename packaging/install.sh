@@ -8,7 +8,7 @@ share=$DESTDIR$PREFIX/share
 # runner MODE FROM TO: a file that runs the binary, where it is installed.
 runner() {
 	install -D -m "$1" "$2" "$3"
-	sed "s|/usr/bin/early-sysctl|$program|" "$2" >"$3"
+	sed -e "s|/usr/bin/early-sysctl|$program|" -e "s|/usr/share/early-sysctl|$PREFIX/share/early-sysctl|" "$2" >"$3"
 }
 
 install -D -m 755 "$1" "$DESTDIR$program"
@@ -18,11 +18,12 @@ install -D -m 644 packaging/completion.bash "$share/bash-completion/completions/
 module=$DESTDIR$DRACUTDIR/99early-sysctl
 install -d "$module"
 install -m 755 initrd/dracut-module/*.sh "$module"
-install -m 644 initrd/dracut-module/*.service "$module"
+install -m 644 initrd/dracut-module/*.service initrd/dracut-module/*.rules "$module"
 rm -f "$module/99-early-sysctl.rules" # of an earlier release
 
 runner 755 initrd/initramfs-tools/hook.sh "$DESTDIR$INITRAMFSDIR/hooks/early-sysctl"
 install -D -m 755 initrd/initramfs-tools/init-top.sh "$DESTDIR$INITRAMFSDIR/scripts/init-top/early-sysctl"
+runner 755 packaging/maintain.sh "$share/early-sysctl/maintain"
 
 # These are off until they are linked into /etc.
 runner 755 initrd/services/openrc/early-sysctl "$share/early-sysctl/openrc/early-sysctl"

@@ -14,6 +14,18 @@ description: |
   sysvinit and udev. Each is off until it is turned on: see early-sysctl(8).
 rpm:
   buildhost: localhost
+deb:
+  triggers:
+    interest_noawait: [early-sysctl-refresh-images]
+apk:
+  scripts: {postupgrade: scripts/apk-post-upgrade.sh}
+overrides:
+  deb:
+    scripts: {postinstall: scripts/deb-postinst.sh, preremove: scripts/deb-prerm.sh, postremove: scripts/deb-postrm.sh}
+  rpm:
+    scripts: {postinstall: scripts/rpm-post.sh, preremove: scripts/rpm-preun.sh}
+  apk:
+    scripts: {preremove: scripts/apk-pre-deinstall.sh}
 contents:
   - {src: usr/bin/early-sysctl, dst: /usr/bin/early-sysctl}
   - {src: usr/lib/dracut/modules.d/99early-sysctl, dst: /usr/lib/dracut/modules.d/99early-sysctl, type: tree}

@@ -206,6 +206,9 @@ func TestNewerRulesAgreeWithSystemd(t *testing.T) {
 	holdTo(t, newestSysctl(t), newerRules)
 }
 
+// ownNameDiffers lists the rules that hold only under the name systemd-sysctl. The scripts test the other name.
+var ownNameDiffers = []string{"write-only key", "verify of a write-only key", "verify restores", "verify with a dash"}
+
 func holdTo(t *testing.T, peer []string, rules []rule) {
 	for _, rule := range rules {
 		t.Run(rule.name, func(t *testing.T) {
@@ -220,7 +223,11 @@ func holdTo(t *testing.T, peer []string, rules []rule) {
 				}
 				return
 			}
-			got := agree(t, peer, rule.scene, "early-sysctl", "systemd-sysctl")
+			names := []string{"early-sysctl", "systemd-sysctl"}
+			if slices.Contains(ownNameDiffers, rule.name) {
+				names = names[1:]
+			}
+			got := agree(t, peer, rule.scene, names...)
 			delete(got.Changed, "net/ipv4/conf/all/accept_redirects") // it follows forwarding
 			if got.Outcome.Status != rule.status || len(got.Changed) != rule.changed {
 				t.Errorf("want status %d and %d changes, got %d and %d: %+v", rule.status, rule.changed, got.Outcome.Status, len(got.Changed), got)

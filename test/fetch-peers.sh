@@ -9,16 +9,35 @@ base="base-files bash coreutils cpio dash diffutils dpkg findutils grep gzip kmo
 # fetch NAME SUITE PACKAGE...
 fetch() {
 	name=$1
-	[ -f "$cache/$name/versions" ] && return
+	[ "$(cat "$cache/$name/requested" 2>/dev/null)" = "$*" ] && return
 	use "$2" amd64
+	mkdir -p "$work/$name"
+	echo "$*" >"$work/$name/requested"
 	shift 2
 	# shellcheck disable=SC2086 # a list
 	whole "$work/$name" $base "$@"
 	ln -s mawk "$work/$name/usr/bin/awk"
+	rm -rf "${cache:?}/$name"
 	mv "$work/$name" "$cache/$name"
 }
 
-fetch stable stable busybox-static dracut-core initramfs-tools systemd
-fetch newest unstable systemd dracut-core libseccomp2 util-linux-extra
+# A system that is really installed, with dpkg's database, and the packages of two kernels for it.
+install_debian() {
+	[ -f "$cache/installed/versions" ] && return
+	use stable amd64
+	mkdir "$work/installed"
+	mmdebstrap --quiet --variant=minbase --include=busybox,e2fsprogs,initramfs-tools,kmod,linux-base,systemd-sysv,zstd \
+		"" "$work/installed.tar" "$state/sources.list"
+	tar -xf "$work/installed.tar" --no-same-owner --exclude='./dev/*' -C "$work/installed"
+	for kernel in linux-image-amd64 linux-image-6.12-amd64; do
+		(cd "$work/installed/var/cache" && apt get download "$(needs $kernel '^linux-image-')")
+	done
+	: >"$work/installed/versions"
+	mv "$work/installed" "$cache/installed"
+}
+
+install_debian
+fetch stable stable busybox-static dracut-core initramfs-tools lz4 systemd
+fetch newest unstable systemd dracut-core libseccomp2 util-linux-extra apk-tools rpm
 fetch openrc unstable openrc initscripts
 grep -hE '^(systemd|kmod|dracut-core|openrc) ' "$cache/newest/versions" "$cache/openrc/versions" | sort -u | sed 's/^/newest: /'

@@ -96,7 +96,7 @@ var scriptedSystem = files{
 	"/etc/sysctl.conf":     "vm.swappiness = 11\n",
 	"/etc/init.d/lists": "#!/bin/sh\n### BEGIN INIT INFO\n# Provides: lists\n# Required-Start: kmod\n# X-Start-Before: procps\n### END INIT INFO\n" +
 		". /etc/conf.d/modules; modprobe $(cat /etc/modules.d/*); modprobe ifb $module_ifb_args_6; modprobe -a $modules_6_1\n",
-	"/etc/init.d/report": "#!/bin/sh\n### BEGIN INIT INFO\n# Provides: report\n### END INIT INFO\n" +
+	"/etc/init.d/report": "#!/bin/sh\n### BEGIN INIT INFO\n# Provides: report\n# Should-Start: procps networking\n### END INIT INFO\n" +
 		"{ cut -d' ' -f1 /proc/modules | sort; cat /sys/module/loop/parameters/max_loop; cd /proc/sys\n" +
 		"grep . vm/swappiness net/bridge/*-iptables net/netfilter/*buckets net/ipv4/conf/*/tag; } >/dev/ttyS1; . /etc/afterwards; echo o >/proc/sysrq-trigger\n",
 	"/etc/afterwards": "", "/etc/profile": "", "/etc/passwd": "root:x:0:0::/:/bin/sh\n", "/etc/group": "root:x:0:\nuucp:x:10:\n",
@@ -114,14 +114,14 @@ func TestSwappingInForTheOldScripts(t *testing.T) {
 	im.Modules(k, "loop", "br_netfilter", "nf_conntrack", "dummy", "crc8", "ifb", "nls_utf8", "mpls_router")
 	must(t, scriptedSystem.create(dir+"/changes"))
 	const (
-		stockOpenRC = "for s in kmod lists procps; do rc-update add $s boot; done; rc-update add report default\n"
+		stockOpenRC = "for s in kmod lists procps report; do rc-update add $s sysinit; done\n" // where Debian has them
 		stockRcS    = "cd /etc/init.d; ln -s kmod S10kmod; ln -s lists S11lists; ln -s procps S12procps; ln -s report S99report\n"
 		udev        = "/usr/lib/systemd/systemd-udevd -d; echo net.mpls.platform_labels=7 >/etc/sysctl.d/b.conf; modprobe mpls_router\n" +
 			"busybox ip link add br9 type bridge; udevadm settle; echo later $(cat net/mpls/platform_labels) $(cat net/ipv4/conf/br9/medium_id) >/dev/ttyS1\n"
 	)
 	must(t, files{
-		"openrc-before": stockOpenRC, "openrc-after": "rc-update add report default\n" + recipe(t, "rc-update add"),
-		"rcS-before": stockRcS, "rcS-after": "ln -s report /etc/init.d/S99report\n" + recipe(t, "S01early-sysctl") +
+		"openrc-before": stockOpenRC, "openrc-after": "rc-update add report sysinit; echo early_sysctl_options=--watch >/etc/conf.d/early-sysctl\n" + recipe(t, "rc-update add"),
+		"rcS-before": stockRcS, "rcS-after": "echo EARLY_SYSCTL_OPTIONS=--watch >/etc/default/early-sysctl; ln -s report /etc/init.d/S99report\n" + recipe(t, "S01early-sysctl") +
 			"mkdir -p /etc/udev/rules.d; mv /etc/udev.sh /etc/afterwards\n" + recipe(t, "/etc/udev/rules.d"),
 		"udev.sh": udev, "sysctl.d/c.conf": "-net.ipv4.conf.br9.medium_id=5\n",
 	}.create(dir+"/changes/etc"))

@@ -114,7 +114,7 @@ var packages = map[string]string{
 	systemdSysctl: "systemd", systemdModulesLoad: "systemd", "qemu-system-x86_64": "qemu-system-x86",
 	"qemu-aarch64": "qemu-user", "/bin/busybox": "busybox-static", "modprobe": "kmod", "depmod": "kmod",
 	"ip": "iproute2", "xz": "xz-utils", "dpkg-deb": "dpkg",
-	"cryptsetup": "cryptsetup-bin", "mke2fs": "e2fsprogs", "qemu-system-aarch64": "qemu-system-arm", "qemu-system-arm": "qemu-system-arm",
+	"mkfs.vfat": "dosfstools", "cryptsetup": "cryptsetup-bin", "mke2fs": "e2fsprogs", "qemu-system-aarch64": "qemu-system-arm", "qemu-system-arm": "qemu-system-arm",
 }
 
 func need(t *testing.T, programs ...string) {

@@ -50,7 +50,7 @@ func TestAppendedArchive(t *testing.T) {
 func TestTheReleasesArchiveStillBoots(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
-	k, old := kernel(t, "6.12"), buildRelease(t)
+	k, old := kernel(t, "6.12"), buildRelease(t, version01)
 	must(t, imageConfig.create(old+"/config"))
 	run(t, "make", "-C", old, "u-root", "APPEND=1", "CONFIG=config", "MODULES="+k.Modules(), "OUT=old.cpio", "UROOTFLAGS=-load-missing -binary "+binary)
 	im := vm.NewImage(t.TempDir()+"/image", k)

@@ -13,10 +13,11 @@ import (
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
 )
 
-const released = "a926479"
+// The commits that count as released.
+const version01, version02 = "a926479", "bae1da6"
 
-// buildRelease builds the released commit, from git history, and gives the directory.
-func buildRelease(t *testing.T) string {
+// buildRelease builds a released commit, from git history, and gives the directory.
+func buildRelease(t *testing.T, released string) string {
 	t.Helper()
 	need(t, "git")
 	if try(exec.Command("git", "-C", checkout, "cat-file", "-e", released)).Status != 0 {
@@ -77,9 +78,16 @@ func within(was, is any) bool {
 	return reflect.DeepEqual(was, is)
 }
 
-func TestTheReleaseStillHolds(t *testing.T) {
+func TestTheReleasesStillHold(t *testing.T) {
+	t.Parallel()
+	for _, release := range []string{version01, version02} {
+		t.Run(release, func(t *testing.T) { compareWithRelease(t, release) })
+	}
+}
+
+func compareWithRelease(t *testing.T, release string) {
 	const variable = "EARLY_SYSCTL_TEST_RELEASE"
-	if !sandboxed(t, func() string { return variable + "=" + buildRelease(t) + "/bin" }) {
+	if !sandboxed(t, func() string { return variable + "=" + buildRelease(t, release) + "/bin" }) {
 		return
 	}
 	old := os.Getenv(variable)
@@ -151,6 +159,9 @@ func TestTheReleaseStillHolds(t *testing.T) {
 		t.Errorf("it saved %q, and we save %q", was, is)
 	}
 
+	if release != version01 {
+		return
+	}
 	for _, c := range corrected {
 		root := t.TempDir()
 		must(t, files{c.file: c.text}.create(root))

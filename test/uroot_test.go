@@ -91,6 +91,7 @@ func workspace(t *testing.T, k vm.Kernel, more files, script string) string {
 	dir := t.TempDir()
 	must(t, imageConfig.create(dir+"/config"))
 	must(t, more.create(dir))
+	run(t, "go", "mod", "download", "github.com/u-root/u-root")
 	uroot := strings.TrimSpace(run(t, "go", "list", "-m", "-f", "{{.Dir}}", "github.com/u-root/u-root"))
 	cmd := exec.Command("sh", "-ec", `cp -r --no-preserve=mode "$0" u-root; mkdir early-sysctl; (cd "$1"; cp -r cmd internal pkg go.* "$OLDPWD/early-sysctl")`+"\n"+script, uroot, checkout)
 	cmd.Dir, cmd.Env = dir, append(os.Environ(), "MODULES="+k.Modules(), "GOFLAGS=-trimpath", "GOROOT="+strings.TrimSpace(run(t, "go", "env", "GOROOT")))

@@ -16,7 +16,7 @@ import (
 
 // apply is the main job.
 func (c *command) apply() {
-	c.record(view.Apply)
+	c.startReport(view.Apply)
 	c.streams.Err.Queued = true
 	c.streams.Out.Queued = c.streams.Out.Queued || c.worker != nil || c.watch
 	sources := c.Sources()
@@ -35,6 +35,9 @@ func (c *command) apply() {
 	c.log.Add(problems...)
 	if c.save != "" {
 		p.Save(c.save, &c.log)
+	}
+	if err := p.RecordBoot(c.IsInit); err != nil {
+		c.log.Say(diag.Debug, "no record of this boot is kept: "+err.Error())
 	}
 	if c.watch && live.Sys.IsOpen() {
 		c.follow(p, c.runner(live))
@@ -78,7 +81,7 @@ func (c *command) follow(p *plan.Plan, runner *run.Runner) {
 			c.streams.Out.Wait(patience)
 			c.streams.Err.Wait(patience)
 		}
-		c.worker.Release(true)
+		c.worker.Stay(c.log.First != nil, c.background)
 		// Each pass has reported its own failures. Being stopped is no failure.
 		c.log.NewPass()
 		c.report, first = view.Report{Mode: view.Apply}, false

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"slices"
 	"time"
 
 	"github.com/early-sysctl/early-sysctl/internal/boot"
@@ -24,14 +25,22 @@ func (c *command) runAsInit(args []string) {
 		inits, mounts = boot.Prepare(&c.log)
 		flags := &conf.Reader{}
 		c.takeFlags(flags)
-		problems := c.takeFromKernel(args)
-		c.stray = append(boot.DroppedArguments(conf.ReadCmdline(), c.Program), c.stray...)
+		var problems []error
+		if c.addition != nil && c.Program == "/init" {
+			c.stray = args // the kernel meant every word for the image's own init
+		} else {
+			problems = c.takeFromKernel(args)
+			c.stray = append(boot.DroppedArguments(conf.ReadCmdline(), c.Program), c.stray...)
+		}
 		c.configureLog(nil)
 		c.log.Add(flags.Problems...)
 		for _, problem := range problems {
 			c.usageError(problem.Error())
 		}
 	})
+	if c.addition != nil && !slices.Contains(inits, "/init") {
+		inits = slices.Insert(inits, 0, "/init")
+	}
 	var commands [][]string
 	if c.exec != nil {
 		commands = append(commands, append(c.exec, c.stray...))
@@ -53,15 +62,12 @@ func (c *command) handOver(commands [][]string, mounts boot.Mounts) {
 	var settings *manager.Manager
 	boot.Shield(&c.log, func() {
 		if job.TurnedOff(&c.log) {
+			if c.addition != nil {
+				boot.RemoveNewFiles(c.addition)
+			}
 			return
 		}
-		if err := boot.Supervise(append([]string{c.Program}, c.own...), boot.WorkTimeout, &c.log); err != nil {
-			if c.watch {
-				c.log.Say(diag.Error, "--watch is left out, as no child can be started: "+err.Error())
-				c.watch = false
-			}
-			c.apply()
-		}
+		c.applyInWorker(c.own)
 		if c.SystemConf {
 			// Read now, so that %H has a host name that was just set. The
 			// problems in the files have been reported with the rest.
@@ -74,4 +80,19 @@ func (c *command) handOver(commands [][]string, mounts boot.Mounts) {
 		mounts.Undo(&c.log)
 		c.streams.Flush(patience, false)
 	})
+}
+
+// applyInWorker has a child with those arguments do the main job, and reports
+// whether that succeeded. If no child can start, this process does the job itself.
+func (c *command) applyInWorker(args []string) (succeeded bool) {
+	succeeded, err := boot.Supervise(append([]string{c.Program}, args...), boot.WorkTimeout, &c.log)
+	if err == nil {
+		return succeeded
+	}
+	if c.watch {
+		c.log.Say(diag.Error, "--watch is left out, as no child can be started: "+err.Error())
+		c.watch = false
+	}
+	c.apply()
+	return c.log.First == nil
 }

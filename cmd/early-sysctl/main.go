@@ -22,6 +22,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/manager"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 	"github.com/early-sysctl/early-sysctl/internal/timer"
 	"github.com/early-sysctl/early-sysctl/internal/view"
 )
@@ -37,6 +38,8 @@ type command struct {
 	report  view.Report
 	// worker is nil unless a parent is waiting to hand over.
 	worker *boot.Worker
+	// addition is set if this process stands in for the /init of an image.
+	addition *record.Addition
 }
 
 func main() {
@@ -48,7 +51,7 @@ func main() {
 	}
 	c.run(args)
 	c.streams.Flush(patience, c.worker == nil)
-	c.worker.Release(false) // not deferred: a panic must look like a crash to the parent
+	c.worker.Finish(c.log.First != nil) // not deferred: a panic must look like a crash to the parent
 	boot.LeaveTerminal()
 	if c.log.First != nil || c.report.Failed {
 		os.Exit(1)
@@ -62,7 +65,10 @@ func (c *command) run(args []string) {
 	if isInit || !timer.KernelSupportsRuntimeTimers() {
 		debug.SetGCPercent(-1) // the garbage collector would start a timer
 	}
-	if isInit {
+	if isInit || c.Program == "/init" {
+		c.addition = boot.RestoreInit()
+	}
+	if isInit || c.addition != nil {
 		c.runAsInit(args)
 		return
 	}
@@ -85,10 +91,17 @@ func (c *command) run(args []string) {
 		if err := c.pack(); err != nil {
 			c.log.Say(diag.Error, "early-sysctl: nothing is packed: "+err.Error())
 		}
+	case c.imageAction != "":
+		c.log.Level, c.streams.Target = diag.Info, diag.Console
+		if err := c.changeImage(); err != nil {
+			c.log.Say(diag.Error, "early-sysctl: "+diag.Shorten(c.image)+" is unchanged: "+err.Error())
+		}
 	case c.mode != "":
 		c.showView()
 	case c.exec != nil:
 		c.handOver([][]string{c.exec}, boot.Mounts{})
+	case c.watch && c.background && c.worker == nil:
+		c.report.Failed = !c.applyInWorker(args)
 	default:
 		c.apply()
 	}
@@ -121,8 +134,8 @@ func (c *command) print(text string) {
 	})
 }
 
-// record keeps the messages too, if they are to be printed as JSON.
-func (c *command) record(mode view.Mode) {
+// startReport keeps the messages too, if they are to be printed as JSON.
+func (c *command) startReport(mode view.Mode) {
 	if c.report.Mode = mode; c.json {
 		c.log.Tap = c.report.AddMessage
 	}

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"slices"
 	"strconv"
 	"strings"
 
@@ -21,16 +20,28 @@ type request struct {
 	// answer is the text of --help or --version.
 	answer string
 
-	inline, watch, unmount, json, brief, isEnabled bool
-	save, revert, explain, logLevel, logTarget     string
+	inline, watch, unmount, json, brief, isEnabled, background bool
+	save, revert, explain, logLevel, logTarget                 string
 	// packTo, binary and omit are for --pack, and recorded is the options that it stores.
 	packTo, binary string
 	omit, recorded []string
+	// image is the initramfs that imageAction changes.
+	image       string
+	imageAction imageAction
 	// exec is the program to become, with its arguments.
 	exec []string
 	// own is the options before --exec, for a worker; stray is what PID 1 passes on.
 	own, stray []string
 }
+
+// imageAction is one of the options that change an existing image, by its name.
+type imageAction string
+
+const (
+	addTo      imageAction = "add-to"
+	refresh    imageAction = "refresh"
+	removeFrom imageAction = "remove-from"
+)
 
 // trait is something that sets an option apart.
 type trait uint8
@@ -71,6 +82,7 @@ func (r *request) options() []option {
 		{"jobs", "", "N", atBoot | recorded, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
 		{"network", "", "", atBoot | recorded, "Also apply the kernel parameters in .network files", &r.Network},
 		{"watch", "", "", atBoot | recorded, "Stay, and apply the keys of later interfaces and modules", &r.watch},
+		{"background", "", "", since03, "With --watch, return after the first pass, and leave the watcher running", &r.background},
 		{"exec", "", "PROGRAM", atBoot | recorded, "Then become PROGRAM, with all the words that follow", nil},
 		{"system-conf", "", "", atBoot | recorded, "Pass the process settings of system.conf on to that program", &r.SystemConf},
 		{"unmount", "", "", atBoot | since02, "As PID 1, leave the mounts to that program as the kernel left them", &r.unmount},
@@ -79,6 +91,9 @@ func (r *request) options() []option {
 		{"root", "", "DIR", atBoot, "Take configuration and modules from DIR", r.setRoot},
 		{"kernel", "", "RELEASE", atBoot, "Use the modules of RELEASE, or of the tree at that path", r.setKernel},
 		{"no-etc", "", "", atBoot, "Leave out the files of /etc and /run, except masks", &r.NoEtc},
+		{"add-to", "", "IMAGE", since03, "Add early-sysctl and its configuration to an initramfs", r.setImage(addTo)},
+		{"refresh", "", "IMAGE", since03, "Repeat the --add-to that an initramfs has been through", r.setImage(refresh)},
+		{"remove-from", "", "IMAGE", since03, "Undo --add-to", r.setImage(removeFrom)},
 		{"pack", "", "DIR", since02, "Lay all that an image needs into DIR; - writes a cpio archive", r.setPack},
 		{"binary", "", "FILE", since02, "With --pack, take this binary, as for another architecture", &r.binary},
 		{"pack-omit", "", "PARTS", since02, "With --pack, leave out the binary, the modules, or binary,modules", r.setOmit},
@@ -152,6 +167,19 @@ func (r *request) setPack(to string) string {
 		return "give a directory, or - for standard output"
 	}
 	return ""
+}
+
+func (r *request) setImage(action imageAction) func(string) string {
+	return func(image string) string {
+		switch {
+		case image == "":
+			return "give the path of an initramfs"
+		case r.imageAction != "":
+			return "it cannot be combined with --" + string(r.imageAction) + ": change one image at a time"
+		}
+		r.image, r.imageAction = image, action
+		return ""
+	}
 }
 
 func (r *request) setOmit(parts string) string {
@@ -235,38 +263,6 @@ func choice(into **bool, fixed string) func(string) string {
 		*into = &yes
 		return ""
 	}
-}
-
-// conflict says why the options do not go together, or gives "".
-func (r *request) conflict(handsOver bool) string {
-	acts, operands := r.mode == "" || r.mode == view.DryRun, len(r.Files)+len(r.Lines) > 0
-	const with = " cannot be combined with --"
-	switch {
-	case r.packTo == "" && (r.binary != "" || r.omit != nil):
-		return "--binary and --pack-omit need --pack"
-	case r.packTo != "" && (r.mode != "" || r.json || operands || r.save+r.revert != ""):
-		return "--pack takes no operands, no view, and none of --json, --save and --revert"
-	case r.packTo != "":
-	case r.save != "" && !acts:
-		return "--save" + with + string(r.mode)
-	case r.revert != "" && !acts:
-		return "--revert" + with + string(r.mode)
-	case r.exec != nil && !acts:
-		return "--exec" + with + string(r.mode)
-	case r.watch && r.mode != "":
-		return "--watch" + with + string(r.mode)
-	case r.mode == view.CatConfig && operands:
-		return "--cat-config and --tldr take no operands"
-	case r.inline && !operands:
-		return "--inline needs the lines as operands"
-	case r.save != "" && !operands:
-		return "--save needs operands"
-	case r.watch && slices.Contains(r.Files, "-"):
-		return "--watch cannot read standard input again: name a file"
-	case r.SystemConf && !handsOver && r.mode != view.DryRun && r.mode != view.Check && r.mode != view.ListFiles:
-		return "--system-conf needs --exec, --dry-run, --check or --list-files"
-	}
-	return ""
 }
 
 const synopsis = `Usage: early-sysctl [OPTION...] [FILE...]

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -15,35 +16,96 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/view"
 )
 
-// pack writes what an image needs, or nothing.
+// pack writes what an image needs, for --pack.
 func (c *command) pack() error {
 	if c.packTo == "-" && view.LookOf(unix.Stdout).Terminal {
 		return errors.New("the archive would go to a terminal: redirect it to a file")
 	}
-	request := pack.Request{
-		Job: c.Job, Binary: cmp.Or(c.binary, "/proc/self/exe"), Flags: append([]string{"--unmount"}, c.recorded...),
-		NoBinary: slices.Contains(c.omit, "binary"), NoModules: slices.Contains(c.omit, "modules"),
-	}
-	if request.Initrd == nil {
-		yes := true
-		request.Initrd, request.Flags = &yes, slices.Insert(request.Flags, 1, "--initrd=yes")
-	}
-	entries, err := pack.Gather(request, func(line string) { _ = diag.WriteAll(unix.Stderr, line+"\n") })
+	entries, err := pack.Gather(c.packRequest(), printWarning)
 	if err != nil {
 		return err
 	}
 	if c.packTo == "-" {
-		var st unix.Stat_t // of a file that is appended to
-		_ = unix.Fstat(unix.Stdout, &st)
-		return diag.WriteAll(unix.Stdout, pack.Padding(st.Size)+pack.Archive(entries))
+		return pack.ToStandardOutput(entries, printWarning)
 	}
+	return pack.ToDirectory(entries, c.packTo, c.Root, printWarning)
+}
 
-	dir, err := conf.Root("").MakeDir(conf.Absolute(c.packTo))
+func (r *request) packRequest() pack.Request {
+	request := pack.Request{
+		Job: r.Job, Binary: cmp.Or(r.binary, "/proc/self/exe"), Flags: append([]string{"--unmount"}, r.recorded...),
+		NoBinary: slices.Contains(r.omit, "binary"), NoModules: slices.Contains(r.omit, "modules"),
+	}
+	if request.Initrd == nil {
+		request.Initrd = new(true)
+		request.Flags = slices.Insert(request.Flags, 1, "--initrd=yes")
+	}
+	return request
+}
+
+// changeImage does the work of --add-to, --refresh and --remove-from.
+func (c *command) changeImage() error {
+	defer showProgress("")
+	target, err := pack.OpenTarget(c.image, showProgress)
 	if err != nil {
-		return errors.New(diag.Shorten(c.packTo) + ": " + err.Error())
+		return err
 	}
-	if conf.Root("").IsAmong(dir, []string{"/", c.Root}) {
-		return errors.New("it would write over the files that it reads, or the system's own: name another directory")
+	defer target.Close()
+
+	var summary string
+	options, wasAdded := target.Options()
+	switch {
+	case c.imageAction == addTo:
+		summary, err = target.Add(c.packRequest(), c.packOptions(), printWarning)
+	case c.imageAction == refresh && wasAdded:
+		var earlier request
+		if err := earlier.parse(options); err != nil {
+			return errors.New("its options no longer work: " + err.Error())
+		}
+		summary, err = target.Add(earlier.packRequest(), options, printWarning)
+	default: // with nothing of ours in it, this leaves the image alone
+		summary, err = target.Remove()
 	}
-	return pack.Lay(entries, conf.Root(dir))
+	if err == nil {
+		showProgress("")
+		c.print(diag.Printable(summary) + "\n")
+	}
+	return err
+}
+
+// packOptions returns the options that would pack the same again, from any directory.
+func (r *request) packOptions() []string {
+	binary := r.binary
+	if binary != "" {
+		binary = conf.Absolute(binary)
+	}
+	var options []string
+	for _, option := range [...]string{"--root=" + r.Root, "--kernel=" + r.Kernel, "--binary=" + binary, "--pack-omit=" + strings.Join(r.omit, ",")} {
+		if _, value, _ := strings.Cut(option, "="); value != "" {
+			options = append(options, option)
+		}
+	}
+	if r.NoEtc {
+		options = append(options, "--no-etc")
+	}
+	if r.Strict {
+		options = append(options, "--strict")
+	}
+	return append(options, r.recorded...)
+}
+
+func printWarning(line string) {
+	showProgress("")
+	_ = diag.WriteAll(unix.Stderr, line+"\n")
+}
+
+var isProgressShown bool
+
+// showProgress keeps one line of status on a terminal. An empty status erases it.
+func showProgress(status string) {
+	const eraseLine = "\r\x1b[K"
+	if (status != "" || isProgressShown) && view.LookOf(unix.Stderr).Terminal {
+		_ = diag.WriteAll(unix.Stderr, eraseLine+status)
+		isProgressShown = status != ""
+	}
 }

@@ -4,6 +4,12 @@ package main
 
 import "errors"
 
+var errNoPacker = errors.New("this tiny build has no packer: run the full build, and name this one with --binary")
+
 func (c *command) pack() error {
-	return errors.New("this tiny build has no packer: run the full build, and name this one with --binary")
+	return errNoPacker
+}
+
+func (c *command) changeImage() error {
+	return errNoPacker
 }

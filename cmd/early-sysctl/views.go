@@ -10,7 +10,7 @@ import (
 
 // showView reads the plan that a view is about, and prints the view.
 func (c *command) showView() {
-	c.record(c.mode)
+	c.startReport(c.mode)
 	report, log, sources := &c.report, &c.log, c.Sources()
 	switch c.mode {
 	case view.DryRun:

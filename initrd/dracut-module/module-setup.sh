@@ -25,7 +25,12 @@ early_sysctl_find() {
 	return 1
 }
 
-# The image's binary may be for another architecture, or the tiny build.
+# The image's binary may be for another architecture, or the tiny build, which can
+# list the files for an image but not pack them.
+early_sysctl_lists() {
+	"$1" --list-files --real-root --root="$moddir" >/dev/null 2>&1
+}
+
 early_sysctl_packs() {
 	"$1" --pack=- --pack-omit=binary --real-root --root="$moddir" >/dev/null 2>&1
 }
@@ -42,7 +47,7 @@ early_sysctl_run() {
 	local options kernel=$kernel
 	read -ra options <<<"$(early_sysctl_options)"
 	[[ -d ${srcmods-} ]] && kernel=$srcmods
-	SYSTEMD_LOG_TARGET=console "$(early_sysctl_find early_sysctl_packs)" --root="${1:-/}" --kernel="$kernel" --real-root "${options[@]}" "${@:2}"
+	SYSTEMD_LOG_TARGET=console "$(early_sysctl_find early_sysctl_packs || early_sysctl_find early_sysctl_lists)" --root="${1:-/}" --kernel="$kernel" --real-root "${options[@]}" "${@:2}"
 }
 
 # Runs it on the files that this image is to have.
@@ -51,6 +56,24 @@ early_sysctl_host() {
 		set -- --no-etc "$@"
 	fi
 	early_sysctl_run "${dracutsysrootdir-}" "$@"
+}
+
+# Does the work of --pack=$1 where only the tiny build is installed.
+early_sysctl_pack_by_list() {
+	local file from name
+	command install -D -m 755 "$(early_sysctl_find)" "$1/usr/bin/early-sysctl" || return
+	while IFS= read -r file; do
+		[[ $file == */lib/modules/* || $file == */firmware/* || $file == "${srcmods:-/lib/modules}"/* ]] && continue # dracut installs those
+		from=${dracutsysrootdir-}$file name=${file/#\/run\//\/etc\/}
+		mkdir -p "$1${name%/*}"
+		if [[ -L $from && ($(readlink "$from") == /* || ! -f $from || $name == "$file" && ! -L ${from%/*}) ]]; then
+			cp -P "$from" "$1$name"
+		else
+			cp -L --preserve=mode "$from" "$1$name"
+		fi
+	done < <(early_sysctl_host --list-files 2>/dev/null)
+	mkdir -p "$1/usr/lib/udev/rules.d"
+	early_sysctl_template hotplug.rules "$1/usr/lib/udev/rules.d/99-early-sysctl.rules"
 }
 
 # Notes a path of the image before it is changed, for rd.early_sysctl=0 to undo.
@@ -70,7 +93,7 @@ early_sysctl_take() {
 		name=${name#"$1"}
 		[[ ! -L $1$name && ! -L $initdir$name ]] && cmp -s "$1$name" "$initdir$name" && continue
 		early_sysctl_claim "$name"
-		cp -P "$1$name" "$initdir$name"
+		cp -P --preserve=mode "$1$name" "$initdir$name"
 		if [[ $name == /etc/*.* && $name != /etc/early-sysctl.flags && ${hostonly-} && ${early_sysctl_etc-} != yes ]]; then
 			mark_hostonly "$name"
 		fi
@@ -129,16 +152,23 @@ installkernel() {
 }
 
 install() {
-	local line packed=$DRACUT_TMPDIR/early-sysctl
+	local line examine packed=$DRACUT_TMPDIR/early-sysctl
 	case ${early_sysctl_etc-} in
 	'' | yes | no) ;;
 	*) dwarn "early-sysctl: early_sysctl_etc=$early_sysctl_etc is ignored: write yes or no" ;;
 	esac
-	early_sysctl_find early_sysctl_packs >/dev/null ||
-		early_sysctl_fail "no binary that this machine can run will pack the configuration: install the full build of early-sysctl here too"
-	line=$(early_sysctl_host --pack="$packed/host" --pack-omit=modules --binary="$(early_sysctl_find)" 2>&1) ||
-		early_sysctl_fail "${line##*$'\n'} (set early_sysctl_binary to choose the image's binary)"
-	rm -rf "$packed/host/usr/lib/udev"
+	early_sysctl_find early_sysctl_lists >/dev/null ||
+		early_sysctl_fail "no binary that this machine can run will read the configuration: install the full build of early-sysctl here too"
+	command install -d -m 700 "$packed"/{host,image} # as private as dracut's images are
+	if early_sysctl_find early_sysctl_packs >/dev/null; then
+		line=$(early_sysctl_host --pack="$packed/host" --pack-omit=modules --binary="$(early_sysctl_find)" 2>&1) ||
+			early_sysctl_fail "${line##*$'\n'} (set early_sysctl_binary to choose the image's binary)"
+		rm -rf "$packed/host/usr/lib/udev"
+		examine=(--pack="$packed/image" "--pack-omit=binary,modules")
+	else
+		early_sysctl_pack_by_list "$packed/host" || early_sysctl_fail "the binary could not be copied"
+		examine=(--check)
+	fi
 	early_sysctl_take "$packed/host"
 	while IFS= read -r line; do
 		[[ $line != /etc/* && $line != /run/* || -e $initdir/etc/${line#/*/} || -L $initdir/etc/${line#/*/} ]] ||
@@ -148,7 +178,7 @@ install() {
 	# The findings and the udev rules are about the image, which has other modules' files too.
 	while IFS= read -r line; do
 		dwarn "early-sysctl: $line"
-	done < <(early_sysctl_run "$initdir" --pack="$packed/image" --pack-omit=binary,modules 2>&1)
+	done < <(early_sysctl_run "$initdir" "${examine[@]}" 2>&1)
 	early_sysctl_take "$packed/image" /usr/lib/udev
 
 	inst_multiple ln mkdir mv rm

@@ -11,6 +11,7 @@ for file in "$CONFDIR/initramfs.conf" "$DESTDIR"/conf/conf.d/*; do
 	[ -f "$file" ] && . "$file"
 done
 [ "${EARLY_SYSCTL-}" = y ] || exit 0
+[ "${EARLY_SYSCTL_OMIT-}" = y ] && exit 0 # the package is being removed
 
 set -f
 # shellcheck disable=SC2086 # a list

@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"compress/gzip"
+	"errors"
 	"os"
 	"os/exec"
 	"strings"
@@ -26,13 +27,15 @@ func writeAddendum(o options, temp, output string) error {
 	if err != nil {
 		return err
 	}
-	content := []byte(pack.Archive(entries))
+	var content bytes.Buffer
 	if strings.HasSuffix(o.output, ".gz") {
-		var packed bytes.Buffer
-		z := gzip.NewWriter(&packed)
-		_, _ = z.Write(content) // a buffer takes everything
-		_ = z.Close()
-		content = packed.Bytes()
+		compressor := gzip.NewWriter(&content)
+		err = errors.Join(pack.WriteArchive(entries, compressor), compressor.Close())
+	} else {
+		err = pack.WriteArchive(entries, &content)
 	}
-	return os.WriteFile(output, content, 0o644)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(output, content.Bytes(), 0o644)
 }

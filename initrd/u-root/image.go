@@ -1,6 +1,7 @@
 package main
 
 import (
+	"io"
 	"path"
 	"regexp"
 	"strings"
@@ -39,7 +40,14 @@ func writeImage(o options, temp, output string) error {
 		case e.Mode&unix.S_IFMT == unix.S_IFLNK:
 			records = append(records, cpio.Symlink(name, e.Data))
 		default:
-			records = append(records, cpio.StaticFile(name, e.Data, uint64(e.Mode&0o777)))
+			err = e.Read(func(content io.Reader, _ int64) error {
+				data, err := io.ReadAll(content)
+				records = append(records, cpio.StaticFile(name, string(data), uint64(e.Mode&0o777)))
+				return err
+			})
+		}
+		if err != nil {
+			return err
 		}
 	}
 	base := uimage.DefaultRamfs()

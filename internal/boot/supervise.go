@@ -21,7 +21,7 @@ const WorkTimeout = 5 * time.Minute
 //
 // After a crash the next worker passes over the modules that were tried, and
 // the last one loads none, so that the settings are applied in any case.
-func Supervise(args []string, timeout time.Duration, log *diag.Log) error {
+func Supervise(args []string, timeout time.Duration, log *diag.Log) (succeeded bool, err error) {
 	const attempts = 3
 	deadline := time.Now().Add(timeout)
 	tried := ""
@@ -33,18 +33,18 @@ func Supervise(args []string, timeout time.Duration, log *diag.Log) error {
 		switch {
 		case err == errLate:
 			log.Say(diag.Error, "the settings are still not applied after "+strconv.Itoa(int(timeout/time.Second))+" s: going on without waiting")
-			return nil
+			return false, nil
 		case err != nil && attempt == 1:
-			return err
+			return false, err
 		case err == nil && isLastWord(words):
-			return nil
+			return attempt == 1 && !strings.Contains(words, failed), nil
 		case err == nil && attempt < attempts:
 			log.Say(diag.Error, "the process that applies the settings crashed: going on with what it had not tried")
 			tried += strings.TrimPrefix(words, started)
 		}
 	}
 	log.Say(diag.Error, "the process that applies the settings crashed again: going on, though some may be missing")
-	return nil
+	return false, nil
 }
 
 var errLate = errors.New("the time is up")

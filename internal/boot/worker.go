@@ -21,10 +21,12 @@ import (
 // The variable has lines: the number of a pipe to the parent, that of one which
 // the parent's exec closes, and the modules that earlier workers tried. Fixed
 // numbers could be the user's, as in /dev/fd/3. The worker says that it has
-// started, then a newline and the name before each load, then its last word.
+// started, then a newline and the name before each load, then whether
+// anything failed, and then its last word.
 const (
 	workerVariable = "EARLY_SYSCTL_WORKER"
 	started        = "\x00b"
+	failed         = "\x00f"
 	exiting        = "\x00x"
 	staying        = "\x00s"
 	everyModule    = "*"
@@ -119,19 +121,46 @@ func (w *Worker) Defer(key, value string) bool {
 	return err == nil
 }
 
-// Release lets the parent hand over. A worker that stays leaves the session, so
-// that the next program's terminal cannot signal it.
-func (w *Worker) Release(stay bool) {
+// Finish tells the parent that the work is done, and that this process will exit.
+func (w *Worker) Finish(hasFailed bool) {
+	w.release(hasFailed, exiting)
+}
+
+// Stay tells the parent that the first pass is done. The worker leaves the session,
+// so that the next program's terminal cannot signal it. With closeOutput it also lets
+// go of its standard descriptors, whose reader may be waiting for their end.
+func (w *Worker) Stay(hasFailed, closeOutput bool) {
+	if w == nil || w.released {
+		return
+	}
+	_, _ = unix.Setsid()
+	if closeOutput {
+		redirectToNull()
+	}
+	w.release(hasFailed, staying)
+}
+
+// redirectToNull opens /dev/null for reading and writing, which sends later messages to the kernel log.
+func redirectToNull() {
+	null, err := unix.Open(conf.DevNull, unix.O_RDWR|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return
+	}
+	defer unix.Close(null)
+	for _, fd := range [...]int{unix.Stdin, unix.Stdout, unix.Stderr} {
+		_ = unix.Dup3(null, fd, 0)
+	}
+}
+
+func (w *Worker) release(hasFailed bool, lastWord string) {
 	if w == nil || w.released {
 		return
 	}
 	w.released = true
-	word := exiting
-	if stay {
-		word = staying
-		_, _ = unix.Setsid()
+	if hasFailed {
+		w.say(failed)
 	}
-	w.say(word)
+	w.say(lastWord)
 	unix.Close(w.up)
 	unix.Close(w.down)
 }

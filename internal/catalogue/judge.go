@@ -69,7 +69,7 @@ func judge(key, shape, value string) Verdict {
 	switch spans := spansOf(shape); {
 	case spans != nil:
 		return judgeNumbers(key, spans, value)
-	case kind == "number":
+	case kind == "number" || kind == "write-only":
 		v := judgeNumbers(key, spansOf("-i64..u64"), value)
 		v.Advice = strings.Replace(v.Advice, " of at most 18446744073709551615", "", 1)
 		return v

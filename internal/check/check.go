@@ -92,6 +92,9 @@ func Run(p *plan.Plan, problems []diag.Message, loaded []kmod.Request) []Finding
 	c.unreadLists()
 	c.installCommands()
 	c.ignoredFiles()
+	for _, m := range p.OutOfDate() {
+		c.add("stale-image", m.Level, m.Origin, m.Text)
+	}
 	for _, m := range append(append(problems, more...), modules.Reader.Problems...) {
 		if m.Level <= diag.Warning {
 			c.add("input", m.Level, m.Origin, m.Text)

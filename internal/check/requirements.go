@@ -47,7 +47,7 @@ func (c *checker) requirements() {
 
 	const flagsFile = "/etc/early-sysctl.flags"
 	startsAsInit := c.Root.Exists(flagsFile) && c.Root.Exists("/init")
-	if startsAsInit && !c.Root.IsDistributionInitramfs() && !c.Root.HasNode("/dev/null") && !c.Root.HasNode("/dev/console") {
+	if startsAsInit && conf.BuilderOf(c.Root.Exists) == conf.UnknownBuilder && !c.Root.HasNode("/dev/null") && !c.Root.HasNode("/dev/console") {
 		fallsShort(flagsFile, "the image has neither /dev/null nor /dev/console, so early-sysctl cannot start as init "+
 			"on a machine without a console: add /dev/null to the image")
 	}

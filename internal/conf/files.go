@@ -147,13 +147,18 @@ func Readlink(name string) (string, error) {
 	}
 }
 
-// Absolute gives a path that does not depend on the working directory.
+// Absolute returns a clean path that does not depend on the working directory.
 func Absolute(name string) string {
+	return path.Clean(AbsoluteUncleaned(name))
+}
+
+// AbsoluteUncleaned is Absolute, but keeps any "..", which after a link leads elsewhere.
+func AbsoluteUncleaned(name string) string {
 	if path.IsAbs(name) {
-		return path.Clean(name)
+		return name
 	}
 	cwd, _ := unix.Getwd()
-	return path.Join(cwd, name)
+	return cwd + "/" + name
 }
 
 // SameFile reports whether two descriptions are of one file.

@@ -21,11 +21,25 @@ func (r Root) InInitrd() (yes, stated bool) {
 	return r.Exists("/etc/initrd-release"), false
 }
 
-// IsDistributionInitramfs reports whether dracut or initramfs-tools built the
-// root. Their images exist only to mount another root.
-func (r Root) IsDistributionInitramfs() bool {
-	isDracut := r.Exists("/usr/lib/dracut-lib.sh") || r.Exists("/lib/dracut-lib.sh")
-	return isDracut || r.Exists("/conf/initramfs.conf") && r.Exists("/scripts/functions")
+// Builder is a program that builds initramfs images.
+type Builder uint8
+
+// The builders. The images of dracut and initramfs-tools exist only to mount another root.
+const (
+	UnknownBuilder Builder = iota
+	Dracut
+	InitramfsTools
+)
+
+// BuilderOf tells an image's builder by the files that it has.
+func BuilderOf(exists func(name string) bool) Builder {
+	switch {
+	case exists("/usr/lib/dracut-lib.sh") || exists("/lib/dracut-lib.sh"):
+		return Dracut
+	case exists("/conf/initramfs.conf") && exists("/scripts/functions"):
+		return InitramfsTools
+	}
+	return UnknownBuilder
 }
 
 // RootIsInitramfs reports whether / is still the file system that the kernel

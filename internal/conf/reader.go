@@ -46,6 +46,11 @@ type File struct {
 	Outside bool
 }
 
+// IsWinner reports whether the file won its name and could be read, if only as a mask.
+func (f File) IsWinner() bool {
+	return f.State == Used || f.State == Masked
+}
+
 // Reader reads configuration from a root. It keeps the files that it meets and
 // the problems in them, and no problem stops it.
 type Reader struct {

@@ -78,7 +78,14 @@ func (r Root) Link(name string) (string, bool) {
 	if path.IsAbs(target) {
 		dir = "/"
 	}
-	return path.Join(dir, target), true
+	// After a link to a directory, ".." leads to the parent of that link's target.
+	targetDir, base := path.Split(dir + "/" + target)
+	if strings.Contains(target, "..") {
+		if resolved, err := r.Resolve(targetDir); err == nil {
+			targetDir = resolved
+		}
+	}
+	return path.Join(targetDir, base), true
 }
 
 // Chain gives name and then each path that its links lead to, existing or not.
@@ -111,6 +118,12 @@ func (r Root) HasNode(name string) bool {
 	dir, err := r.Host(path.Dir(name))
 	var st unix.Stat_t
 	return err == nil && unix.Lstat(dir+"/"+path.Base(name), &st) == nil
+}
+
+// IsPrivate reports whether a file is closed to users outside its owner and group.
+func (r Root) IsPrivate(name string) bool {
+	st, err := r.Stat(name)
+	return err == nil && st.Mode&0o004 == 0
 }
 
 // IsAmong reports whether a path leads to the same file as one of names.

@@ -126,3 +126,16 @@ func (s *shell) expand() (value string, ok bool) {
 	s.rest = rest
 	return value, true
 }
+
+// ShellCommand joins words into a command line that a shell reads back as those words.
+func ShellCommand(words []string) string {
+	const harmless = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+=/.,:@"
+	var quoted []string
+	for _, word := range words {
+		if word == "" || strings.Trim(word, harmless) != "" {
+			word = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+		quoted = append(quoted, word)
+	}
+	return strings.Join(quoted, " ")
+}

@@ -1,7 +1,6 @@
 package conf
 
 import (
-	"cmp"
 	"path"
 	"strconv"
 
@@ -33,8 +32,20 @@ func (r Root) MakeDir(dir string) (host string, err error) {
 	return host, unix.Fchmodat(unix.AT_FDCWD, host, 0o755, 0)
 }
 
-// Replace writes a file atomically, with a mode that no umask changes.
+// Replace writes a file atomically, with a mode that no umask changes. If durable
+// is set, the content is on the disk before it takes the name.
 func Replace(name, text string, mode uint32, durable bool) error {
+	return ReplaceWith(name, mode, func(fd Descriptor) error {
+		err := diag.WriteAll(int(fd), text)
+		if err == nil && durable {
+			err = unix.Fsync(int(fd))
+		}
+		return err
+	})
+}
+
+// ReplaceWith is Replace for content that write produces.
+func ReplaceWith(name string, mode uint32, write func(Descriptor) error) error {
 	temp := path.Dir(name) + "/.early-sysctl." + strconv.Itoa(unix.Getpid()) // hidden, so never read as a drop-in
 	_ = unix.Unlink(temp)
 	fd, err := unix.Open(temp, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL|unix.O_CLOEXEC, mode)
@@ -42,8 +53,9 @@ func Replace(name, text string, mode uint32, durable bool) error {
 		return err
 	}
 	defer unix.Close(fd)
-	if err = cmp.Or(unix.Fchmod(fd, mode), diag.WriteAll(fd, text)); err == nil && durable {
-		err = unix.Fsync(fd)
+	err = unix.Fchmod(fd, mode)
+	if err == nil {
+		err = write(Descriptor(fd))
 	}
 	if err == nil {
 		err = unix.Rename(temp, name)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"sync"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -114,7 +115,7 @@ func (o *Outlet) Abandon() {
 // WriteAll writes s to a descriptor. Unlike os.File, it does not end the
 // process when standard output or error is a broken pipe.
 func WriteAll(fd int, s string) error {
-	for b := []byte(s); len(b) > 0; {
+	for b := unsafe.Slice(unsafe.StringData(s), len(s)); len(b) > 0; { // only read, so it needs no copy
 		n, err := unix.Write(fd, b)
 		switch {
 		case err == unix.EINTR:

@@ -24,7 +24,7 @@ func (j *Job) detectInitrd(s *plan.Sources, isRunningBoot bool) {
 		return // the usual case on a running system, which needs no more files read
 	}
 
-	s.RealRootFollows = j.RealRootFollows || s.Root.IsDistributionInitramfs()
+	s.RealRootFollows = j.RealRootFollows || conf.BuilderOf(s.Root.Exists) != conf.UnknownBuilder
 	// A file system that was packed with --initrd=yes may itself be the one that root= names.
 	isFinalRoot := j.IsInit && !isInitramfs
 	if isRunningBoot && (initrd || isInitramfs) && !isFinalRoot {

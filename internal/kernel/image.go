@@ -18,25 +18,33 @@ type Image struct {
 	cmdline conf.Cmdline
 }
 
-// NewImage gives the kernel of a module tree or, if tree is "", that of a root.
+// NewImage returns the kernel of a module tree or, if tree is "", that of a root.
+// Only for the running system's own root does the running kernel settle which one.
 func NewImage(root conf.Root, tree string, cmdline conf.Cmdline) Image {
-	if tree == "" {
-		switch releases := kmod.Releases(root); {
-		case len(releases) == 1: // an image seldom has more
-			tree = releases[0]
-		case slices.Contains(releases, kmod.Release("")):
-			tree = kmod.Release("")
-		}
+	if tree != "" {
+		return Image{tree, cmdline}
+	}
+	releases := kmod.Releases(root)
+	switch {
+	case len(releases) == 1:
+		tree = releases[0]
+	case root == "" && slices.Contains(releases, kmod.Release("")):
+		tree = kmod.Release("")
+	default:
+		tree = kmod.UnknownRelease
 	}
 	return Image{tree, cmdline}
 }
+
+// IsRunning implements Kernel.
+func (Image) IsRunning() bool { return false }
 
 // Tree is Kernel's.
 func (k Image) Tree() string { return k.tree }
 
 // Release is Kernel's.
 func (k Image) Release() string {
-	if k.tree == "" {
+	if k.tree == kmod.UnknownRelease {
 		return ""
 	}
 	return kmod.Release(k.tree)

@@ -11,6 +11,7 @@ import (
 
 // Kernel is a Live or an Image.
 type Kernel interface {
+	IsRunning() bool
 	// Tree is a release, the absolute path of a module tree, or "" for the running kernel's.
 	Tree() string
 	// Release is "" if it is not known.

@@ -19,6 +19,9 @@ type Live struct {
 	Modules string
 }
 
+// IsRunning implements Kernel.
+func (Live) IsRunning() bool { return true }
+
 // Tree is Kernel's.
 func (k Live) Tree() string { return k.Modules }
 

@@ -2,6 +2,7 @@ package kmod
 
 import (
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -51,6 +52,10 @@ func (p *Plan) Unresolved(t Target) (m diag.Message, ok bool) {
 		m.Level, m.Text = diag.Error, diag.Quote(name)+" is no module name: balance its brackets"
 	case Mistake(t.Request.Name) != "":
 		m.Text = "module " + diag.Quote(name) + " was not found: " + Mistake(t.Request.Name)
+	case p.Release == UnknownRelease && len(Releases(p.Reader.Root)) > 0:
+		m.Text = "module " + name + " was not looked for: choose " + strings.Join(Releases(p.Reader.Root), " or ") + " with --kernel"
+	case p.Release == UnknownRelease:
+		m.Text = "module " + name + " was not found: there is no module tree in the image: add one with depmod's indexes, unless the module is built in"
 	case len(p.Trees) == 0:
 		m.Text = "module " + name + " was not found: there is no module tree for " + p.Release +
 			": add one with depmod's indexes, unless the module is built in"

@@ -6,6 +6,9 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/decompress"
 )
 
 // MaxModule is the largest module that is decompressed in this process.
@@ -26,7 +29,7 @@ func (d damage) Error() string {
 // form is how a module is stored.
 type form struct {
 	// name is the kernel's for the compression, or "".
-	name string
+	name decompress.Format
 	// oddity is a feature that the kernel's own decompressor lacks, or "".
 	oddity string
 }
@@ -39,52 +42,31 @@ func formOf(fd int) form {
 		xzCheck, xzCRC32, xzBlockFlags, xzFilters = 7, 1, 13, 3
 		gzipFlags, gzipName                       = 3, 8
 	)
-	switch head := string(buf[:max(n, 0)]); {
-	case strings.HasPrefix(head, "\xfd7zXZ\x00") && buf[xzCheck] > xzCRC32:
-		return form{"xz", "a CRC64 or SHA-256 check (use xz --check=crc32)"}
-	case strings.HasPrefix(head, "\xfd7zXZ\x00") && buf[xzBlockFlags]&xzFilters != 0:
-		return form{"xz", "a filter besides LZMA2"}
-	case strings.HasPrefix(head, "\xfd7zXZ\x00"):
-		return form{name: "xz"}
-	case strings.HasPrefix(head, "\x28\xb5\x2f\xfd"):
-		return form{name: "zstd"}
-	case strings.HasPrefix(head, "\x1f\x8b") && buf[gzipFlags]&^gzipName != 0:
-		return form{"gzip", "extra header fields"}
-	case strings.HasPrefix(head, "\x1f\x8b"):
-		return form{name: "gzip"}
+	format := decompress.Detect(string(buf[:max(n, 0)]))
+	switch {
+	case format == decompress.XZ && buf[xzCheck] > xzCRC32:
+		return form{format, "a CRC64 or SHA-256 check (use xz --check=crc32)"}
+	case format == decompress.XZ && buf[xzBlockFlags]&xzFilters != 0:
+		return form{format, "a filter besides LZMA2"}
+	case format == decompress.Gzip && buf[gzipFlags]&^gzipName != 0:
+		return form{format, "extra header fields"}
+	case format == decompress.XZ || format == decompress.Gzip || format == decompress.Zstd:
+		return form{name: format}
 	}
 	return form{}
-}
-
-// fileReader reads a descriptor from its start.
-type fileReader struct {
-	fd     int
-	offset int64
-}
-
-func (f *fileReader) Read(p []byte) (int, error) {
-	n, err := unix.Pread(f.fd, p, f.offset)
-	if err != nil {
-		return 0, err
-	}
-	if n == 0 && len(p) > 0 {
-		return 0, io.EOF
-	}
-	f.offset += int64(n)
-	return n, nil
 }
 
 // withModule calls use with a module's bytes, if there are at most limit. They
 // are mapped, not on the heap, so that the memory is free again on return.
 func withModule(fd int, size int64, f form, limit int, use func(image []byte) error) error {
-	var r io.Reader = &fileReader{fd: fd}
+	var r io.Reader = io.NewSectionReader(conf.Descriptor(fd), 0, size)
 	var failure error
 	if f.name != "" {
-		if !hasDecompressors {
-			return errors.New("this kernel cannot decompress " + strings.TrimSuffix(f.name+" with "+f.oddity, " with ") +
+		if !decompress.Included {
+			return errors.New("this kernel cannot decompress " + strings.TrimSuffix(string(f.name)+" with "+f.oddity, " with ") +
 				", and this tiny build has no decompressors: use the full build, or decompress the modules")
 		}
-		r, failure = decompressor(f.name, r)
+		r, failure = decompress.NewReader(f.name, r)
 		size *= expansion
 	}
 	image, err := unix.Mmap(-1, 0, int(min(size, int64(limit)))+1, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/bare"
 	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/memory"
 )
 
@@ -122,8 +123,8 @@ func (k Running) limit() int {
 
 // kernelDecompresses has to guess if there is no /sys to ask. A wrong yes costs
 // the module, so only a build that has no other way says it.
-func kernelDecompresses(format string) bool {
-	return conf.ReadValue("/sys/module/compression") == format || !hasDecompressors && !conf.Root("").Exists("/sys/module")
+func kernelDecompresses(format decompress.Format) bool {
+	return conf.ReadValue("/sys/module/compression") == string(format) || !decompress.Included && !conf.Root("").Exists("/sys/module")
 }
 
 // call runs a module's init where no signal of ours reaches it: that would end

@@ -9,7 +9,7 @@ import (
 
 // The module lists of systems without systemd.
 const (
-	etcModules  = "/etc/modules"
+	EtcModules  = "/etc/modules"
 	openWrtDir  = "/etc/modules.d"
 	openRCLists = "/etc/conf.d/modules"
 )
@@ -35,8 +35,8 @@ func ParseLegacyList(r *conf.Reader, name, text string) []Request {
 // /etc/modules is left out if it is one of the files already read, through a link.
 func ReadLegacyLists(r *conf.Reader, release string, alreadyRead []string) (requests []Request) {
 	var files []string
-	if !r.Root.IsAmong(etcModules, alreadyRead) {
-		files = append(files, etcModules)
+	if !r.Root.IsAmong(EtcModules, alreadyRead) {
+		files = append(files, EtcModules)
 	}
 	for _, name := range r.List(openWrtDir) {
 		if name[0] != '.' && !conf.IsBackup(name) {

@@ -36,10 +36,16 @@ func Release(kernel string) string {
 	return path.Base(kernel)
 }
 
-// Releases lists the kernels that a root has modules for.
+// UnknownRelease stands for the release of an image that does not show its own.
+// No tree has that name, so the running kernel's modules are never taken for it.
+const UnknownRelease = "(unknown)"
+
+// Releases lists the kernels that a root has a module tree for. A stray file, or
+// the empty directory that a removed kernel leaves, is none.
 func Releases(root conf.Root) []string {
 	r := &conf.Reader{Root: root}
-	return distinct(append(r.List(treeParents[0]), r.List(treeParents[1])...))
+	names := distinct(append(r.List(treeParents[0]), r.List(treeParents[1])...))
+	return slices.DeleteFunc(names, func(name string) bool { return findTrees(r, name) == nil })
 }
 
 // findTrees gives the module trees for a kernel, in the order to search them.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/known"
 )
 
 // Outcome is what became of a write.
@@ -48,7 +49,7 @@ func (p *ProcSys) Apply(w Write, verify bool) Result {
 	var old string
 	var oldErr error
 	if verify {
-		if old, oldErr = p.Read(w.Key); oldErr == nil && SameFields(old, value) {
+		if old, oldErr = p.Read(w.Key); oldErr == nil && w.IsSatisfiedBy(old) {
 			r.Outcome = Unchanged
 			return r
 		}
@@ -57,7 +58,7 @@ func (p *ProcSys) Apply(w Write, verify bool) Result {
 	switch r = p.set(w, value); {
 	case r.Outcome == Unchanged:
 	case r.Err == nil && verify:
-		if r.Err = p.verify(w.Key, value); r.Err != nil {
+		if r.Err = p.verify(w); r.Err != nil {
 			r.Outcome, r.Step = Failed, Verifying
 		}
 	case r.Err == nil:
@@ -78,15 +79,25 @@ func (p *ProcSys) Apply(w Write, verify bool) Result {
 	return r
 }
 
-func (p *ProcSys) verify(key, value string) error {
-	now, err := p.Read(key)
+func (p *ProcSys) verify(w Write) error {
+	now, err := p.Read(w.Key)
 	if err != nil {
 		return errors.New("it cannot be read back (" + err.Error() + ")")
 	}
-	if !SameFields(now, value) {
+	if !w.IsSatisfiedBy(now) {
 		return errors.New("it reads back as " + diag.Quote(now))
 	}
 	return nil
+}
+
+// IsSatisfiedBy reports whether a key's live value is the one that the write asks for.
+func (w Write) IsSatisfiedBy(live string) bool {
+	if SameFields(live, w.Setting.Value) {
+		return true
+	}
+	// The kernel prints a number with no leading zero, so a value that has one is a mask or text.
+	isDecimal := !slices.ContainsFunc(conf.KernelWords(live), func(word string) bool { return len(word) > 1 && word[0] == '0' })
+	return w.CompareNumbers && isDecimal && !known.TakesAnyText(w.Key) && conf.SameNumbers(live, w.Setting.Value)
 }
 
 // SameFields compares two values field by field: the kernel prints "1 2" with a tab.

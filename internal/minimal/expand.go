@@ -26,6 +26,8 @@ type Write struct {
 	ReadBack bool
 	// AllowWriteOnly also writes a key that cannot be read.
 	AllowWriteOnly bool
+	// CompareNumbers takes "0x3c" and "60" for the same value. systemd compares text.
+	CompareNumbers bool
 }
 
 // Expand calls visit with each write, in order. Patterns are expanded as their

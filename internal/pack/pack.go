@@ -1,5 +1,6 @@
-// Package pack gathers all that an image needs, and writes it to a directory or
-// as a cpio archive. Which file goes where is decided here alone.
+// Package pack gathers all that an image needs. It writes that to a directory or a
+// cpio archive, or adds it to an existing initramfs. Which file goes where is
+// decided here alone.
 package pack
 
 import (
@@ -15,16 +16,15 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/initramfs"
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
-// Program is where the binary goes.
-const Program = "/usr/bin/early-sysctl"
-
 // inferredList has the modules that settings need. An image may have no modprobe
-// for the kernel to ask, so even a value's module must be listed.
+// for the kernel to ask, so even a module that a value names must be listed.
 const inferredList = "/usr/lib/modules-load.d/zz-early-sysctl-inferred.conf"
 
 // Request says what to pack.
@@ -32,39 +32,26 @@ type Request struct {
 	job.Job
 	// Flags are the options to boot with.
 	Flags []string
-	// Binary is the file to take for Program.
+	// Binary is the file to pack as the program.
 	Binary string
 	// NoBinary and NoModules leave those to a builder that has its own way.
 	NoBinary, NoModules bool
+	// Image is the initramfs that the files are added to, if that is known.
+	Image *initramfs.Contents
+	// Rebuild is the command that repeats this request, if that is known.
+	Rebuild string
 }
-
-// Entry is one file of the image.
-type Entry struct {
-	// Path is absolute, as in the image.
-	Path string
-	Mode uint32
-	// Data is the content, or a link's target.
-	Data string
-}
-
-const (
-	plainFile  = unix.S_IFREG | 0o644
-	executable = unix.S_IFREG | 0o755
-	symlink    = unix.S_IFLNK | 0o777
-)
-
-// ErrFindings stops a strict request.
-var ErrFindings = errors.New("the configuration has findings, and it is to be strict")
 
 type packer struct {
 	Request
 	plan    *plan.Plan
 	modules *kmod.Plan
 	entries map[string]Entry
-	err     error
+	// err is the first failure.
+	err error
 }
 
-// Gather gives the entries in order of their paths. The same input gives the
+// Gather returns the entries in order of their paths. The same input gives the
 // same entries. It calls warn with each finding and warning.
 func Gather(r Request, warn func(line string)) ([]Entry, error) {
 	sources, kernel := r.ForImage()
@@ -74,6 +61,9 @@ func Gather(r Request, warn func(line string)) ([]Entry, error) {
 	inferred := p.ForImage()
 	k.modules = p.Resolve(inferred, p.ImagePolicy())
 	defer k.modules.Close()
+	if err := k.checkRelease(); err != nil {
+		return nil, err
+	}
 	inferred = slices.DeleteFunc(inferred, func(m kmod.Request) bool { return !k.modules.Loads(m.Name) || k.modules.IsBuiltin(m.Name) })
 	k.modules.AddWeak()
 
@@ -82,15 +72,13 @@ func Gather(r Request, warn func(line string)) ([]Entry, error) {
 		warn(f.String())
 	}
 	if r.Strict && slices.ContainsFunc(findings, func(f check.Finding) bool { return f.Fails(true) }) {
-		return nil, ErrFindings
+		return nil, errors.New("the configuration has findings, and --strict allows none")
 	}
 
 	k.addConfiguration()
 	k.addFlags()
 	k.addRules()
-	if text := k.modules.RequestsText(); text != "" {
-		k.add(kmod.RequestsFile, plainFile, text)
-	}
+	k.addRecords()
 	if !r.NoModules {
 		k.addModules(inferred, warn)
 	}
@@ -100,28 +88,46 @@ func Gather(r Request, warn func(line string)) ([]Entry, error) {
 	return k.sorted(), k.err
 }
 
-func (k *packer) add(name string, mode uint32, data string) {
-	k.entries[name] = Entry{name, mode, data}
+// checkRelease refuses to guess which of several module trees is meant.
+func (k *packer) checkRelease() error {
+	releases := kmod.Releases(k.plan.Root)
+	if k.modules.Release == kmod.UnknownRelease && len(k.modules.Targets) > 0 && len(releases) > 0 && !k.NoModules {
+		return errors.New("nothing shows which kernel the image is for: choose " + strings.Join(releases, " or ") + " with --kernel")
+	}
+	return nil
+}
+
+func (k *packer) add(e Entry) {
+	k.entries[e.Path] = e
+}
+
+func (k *packer) addText(name, text string) {
+	k.add(Entry{Path: name, Mode: plainFile, Data: text})
+}
+
+// copyOf returns an entry with the content and the mode of a file.
+func (k *packer) copyOf(root conf.Root, source, name string) Entry {
+	host, _ := root.Host(source)
+	st, err := root.Stat(source)
+	k.fail(source, err)
+	return Entry{Path: name, Mode: unix.S_IFREG | st.Mode&0o777, Source: host}
 }
 
 func (k *packer) fail(name string, err error) {
-	if k.err == nil && err != nil {
-		k.err = errors.New(diag.Shorten(name) + ": " + err.Error())
+	if k.err == nil {
+		k.err = fileError(name, err)
 	}
 }
 
-// content reads a file of any size.
-func (k *packer) content(root conf.Root, name string) string {
-	host, err := root.Host(name)
-	var data string
+// fileError puts a file's name in front of an error, if there is one.
+func fileError(name string, err error) error {
 	if err == nil {
-		data, err = conf.ReadWhole(host)
+		return nil
 	}
-	k.fail(name, err)
-	return data
+	return errors.New(diag.Shorten(name) + ": " + err.Error())
 }
 
-// imagePath gives a file's place in the image. Only the winner of each name is
+// imagePath returns a file's place in the image. Only the winner of each name is
 // packed, so directories can be merged: /run is mounted over at boot, and
 // u-root's init would read /lib/modules-load.d by itself.
 func imagePath(name string) string {
@@ -133,28 +139,66 @@ func imagePath(name string) string {
 	return name
 }
 
+// configFiles returns the configuration files that won their names.
+func (k *packer) configFiles() []conf.File {
+	return slices.DeleteFunc(append(k.plan.Met(), k.modules.Reader.Files...), func(f conf.File) bool { return f.Outside || !f.IsWinner() })
+}
+
+// addConfiguration packs a link as a copy of what it leads to. Its target's place
+// may mean something else in the image, or be reached through other links there.
 func (k *packer) addConfiguration() {
-	for _, f := range k.plan.ConfigFiles(k.modules) {
-		switch name, target := imagePath(f.Path), imagePath(f.Link); {
-		case f.Link == "" && f.Format == conf.Sysctl && k.plan.Initrd:
-			k.add(name, plainFile, hideHeldLines(k.plan, k.content(f.Root, f.Path)))
-		case f.Link == "":
-			k.add(name, plainFile, k.content(f.Root, f.Path))
-		case target != name: // else the file itself takes the link's place
-			k.add(name, symlink, target)
+	root := k.plan.Root
+	for _, f := range k.configFiles() {
+		name := imagePath(f.Path)
+		_, isLink := root.Link(f.Path)
+		if isLink && f.State == conf.Masked {
+			k.add(Entry{Path: name, Mode: symlink, Data: conf.DevNull, IsConfiguration: true})
+			continue
 		}
+		// A drop-in that is one of these files decides when that file is read, so it stays a link.
+		original := map[conf.Format]string{conf.Sysctl: plan.SysctlConf, conf.ModulesLoad: kmod.EtcModules}[f.Format]
+		if original != "" && original != name && root.IsAmong(f.Path, []string{original}) {
+			k.add(Entry{Path: name, Mode: symlink, Data: original, IsConfiguration: true})
+			name = original
+		}
+		e := k.copyOf(root, f.Path, name)
+		e.IsConfiguration = true
+		if f.Format == conf.Sysctl && k.plan.Initrd {
+			content, err := conf.ReadFile(e.Source)
+			k.fail(f.Path, err)
+			e.Source, e.Data = "", hideHeldLines(k.plan, content)
+		}
+		k.add(e)
 	}
 }
 
 func (k *packer) addFlags() {
 	var text string
 	for _, word := range k.Flags {
-		if fields := conf.Fields(word); len(fields) != 1 || fields[0] != word || word[0] == '#' {
+		fields := conf.Fields(word)
+		if len(fields) != 1 || fields[0] != word || word[0] == '#' {
 			k.fail(boot.FlagsFile, errors.New("it cannot hold "+diag.Quote(word)+": use a word with no space"))
 		}
 		text += word + "\n"
 	}
-	k.add(boot.FlagsFile, plainFile, text)
+	k.addText(boot.FlagsFile, text)
+}
+
+// addRecords adds what the boot needs to know about the packing.
+func (k *packer) addRecords() {
+	if text := k.modules.RequestsText(); text != "" {
+		k.addText(kmod.RequestsFile, text)
+	}
+	manifest := record.Image{
+		Rebuild: k.Rebuild, NoEtc: k.NoEtc, FromOwnRoot: k.plan.Root == "", Sources: record.SourcesOf(k.plan.Root, k.configFiles()),
+	}
+	mode := uint32(plainFile)
+	for _, e := range k.entries {
+		if e.Mode&0o004 == 0 {
+			mode = unix.S_IFREG | 0o600 // a hash could help to guess a secret
+		}
+	}
+	k.add(Entry{Path: record.ManifestFile, Mode: mode, Data: manifest.Text()})
 }
 
 // addModules makes a tree with indexes for its own modules alone.
@@ -162,59 +206,46 @@ func (k *packer) addModules(inferred []kmod.Request, warn func(string)) {
 	if len(k.modules.Trees) == 0 {
 		return
 	}
-	dir := TreeOf(k.modules.Release)
+	dir := "/usr/lib/modules/" + k.modules.Release + "/" + kmod.Addendum
 	for _, step := range k.modules.Steps {
-		if step.File != "" && step.LostFile() == "" { // else a finding has said so
-			k.add(path.Join(dir, path.Clean("/"+step.PathInTree())), plainFile, k.content(step.Tree.Root, step.File))
+		if step.File != "" && step.LostFile() == "" && !step.Info().IsDamaged() { // else a finding has said so
+			k.add(k.copyOf(step.Tree.Root, step.File, path.Join(dir, path.Clean("/"+step.PathInTree()))))
 		}
 	}
 	for name, text := range k.modules.TextIndexes() {
-		k.add(dir+"/"+name, plainFile, text)
+		k.addText(dir+"/"+name, text)
 	}
 	if len(inferred) > 0 {
 		list := "# The modules that the settings in sysctl.d need.\n"
 		for _, request := range inferred {
 			list += request.Name + "\n"
 		}
-		k.add(inferredList, plainFile, list)
+		k.add(Entry{Path: inferredList, Mode: plainFile, Data: list, IsConfiguration: true})
 	}
 	firmware, problems := k.plan.Firmware(k.modules)
 	for _, f := range firmware {
-		k.add("/lib/firmware/"+f.Name, plainFile, k.content(f.Root, f.Dir+"/"+f.Name)) // the kernel looks nowhere else
+		k.add(k.copyOf(f.Root, f.Dir+"/"+f.Name, "/lib/firmware/"+f.Name)) // the kernel looks nowhere else
 	}
 	for _, m := range problems {
 		warn(check.Finding{Message: m}.String())
 	}
 }
 
-// TreeOf gives the directory that a release's modules go to.
-func TreeOf(release string) string {
-	return "/usr/lib/modules/" + release + "/" + kmod.Addendum
-}
-
-func (k *packer) addBinary() {
-	binary := k.content("", k.Binary)
-	k.add(Program, executable, binary)
-	// On a machine with no console, Go's runtime cannot start without it.
-	k.add(conf.DevNull, unix.S_IFCHR|0o666, "")
-	if k.err == nil {
-		k.fail("the binary", k.fitsImage(binary))
-	}
-}
-
 // sorted puts /usr first, since an image's /lib may be a link to a /usr/lib that
 // only the archive brings.
-func (k *packer) sorted() (entries []Entry) {
-	var keys []string
+func (k *packer) sorted() []Entry {
+	var names []string
 	for name := range k.entries {
-		if !strings.HasPrefix(name, "/usr/") {
-			name = "~" + name
+		names = append(names, name)
+	}
+	glob.Sort(names)
+	var inUsr, others []Entry
+	for _, name := range names {
+		if strings.HasPrefix(name, "/usr/") {
+			inUsr = append(inUsr, k.entries[name])
+		} else {
+			others = append(others, k.entries[name])
 		}
-		keys = append(keys, name)
 	}
-	glob.Sort(keys)
-	for _, key := range keys {
-		entries = append(entries, k.entries[strings.TrimPrefix(key, "~")])
-	}
-	return entries
+	return append(inUsr, others...)
 }

@@ -3,6 +3,7 @@ package pack
 import (
 	"slices"
 
+	"github.com/early-sysctl/early-sysctl/internal/boot"
 	"github.com/early-sysctl/early-sysctl/internal/known"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
@@ -15,7 +16,7 @@ var passedToRules = []string{"--initrd=yes", "--load-missing", "--network", "--v
 
 // addRules has udev apply the configured keys that come with an interface or a module.
 func (k *packer) addRules() {
-	run := `, RUN+="` + Program + " --log-target=kmsg"
+	run := `, RUN+="` + boot.Program + " --log-target=kmsg"
 	for _, flag := range k.Flags {
 		if slices.Contains(passedToRules, flag) {
 			run += " " + flag
@@ -42,6 +43,6 @@ func (k *packer) addRules() {
 		}
 	}
 	if text != "" {
-		k.add(rulesFile, plainFile, "# Written by early-sysctl --pack, for the keys that are configured.\n"+text)
+		k.addText(rulesFile, "# Written by early-sysctl --pack, for the keys that are configured.\n"+text)
 	}
 }

@@ -26,8 +26,6 @@ type File struct {
 	Root conf.Root
 	Path string
 	Kind FileKind
-	// Format is set for a ConfigFile.
-	Format conf.Format
 	// Link is the absolute target of a link. It is also listed, unless it is
 	// /dev/null or does not exist.
 	Link string
@@ -39,12 +37,12 @@ type fileList struct {
 	seen  map[string]bool
 }
 
-func (l *fileList) add(root conf.Root, name string, kind FileKind, format conf.Format) {
+func (l *fileList) add(root conf.Root, name string, kind FileKind) {
 	chain := append(root.Chain(name), "")
 	for i, hop := range chain[:len(chain)-1] {
 		if link := chain[i+1]; !l.seen[hop] && hop != conf.DevNull && (link != "" || root.Exists(hop)) {
 			l.seen[hop] = true
-			l.files = append(l.files, File{root, hop, kind, format, link})
+			l.files = append(l.files, File{root, hop, kind, link})
 		}
 	}
 }
@@ -53,8 +51,8 @@ func (l *fileList) add(root conf.Root, name string, kind FileKind, format conf.F
 func (p *Plan) ConfigFiles(modules *kmod.Plan) []File {
 	list := fileList{seen: map[string]bool{}}
 	for _, f := range append(p.Met(), modules.Reader.Files...) {
-		if !f.Outside && (f.State == conf.Used || f.State == conf.Masked) {
-			list.add(p.Root, f.Path, ConfigFile, f.Format)
+		if !f.Outside && f.IsWinner() {
+			list.add(p.Root, f.Path, ConfigFile)
 		}
 	}
 	return list.files
@@ -69,18 +67,18 @@ func (p *Plan) Files(modules *kmod.Plan) ([]File, []diag.Message) {
 			problems = append(problems, diag.Message{Level: diag.Warning, Origin: step.Request.Origin, Text: lost})
 		}
 		if step.File != "" {
-			list.add(step.Tree.Root, step.File, ModuleFile, "")
+			list.add(step.Tree.Root, step.File, ModuleFile)
 		}
 	}
 	for _, tree := range modules.Trees {
 		if len(modules.Steps) > 0 {
 			for _, name := range tree.IndexFiles() {
-				list.add(tree.Root, name, IndexFile, "")
+				list.add(tree.Root, name, IndexFile)
 			}
 		}
 	}
 	for _, f := range firmware {
-		list.add(f.Root, f.Dir+"/"+f.Name, FirmwareFile, "")
+		list.add(f.Root, f.Dir+"/"+f.Name, FirmwareFile)
 	}
 	return list.files, problems
 }

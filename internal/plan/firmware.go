@@ -26,7 +26,7 @@ func (p *Plan) Firmware(modules *kmod.Plan) (found []Firmware, problems []diag.M
 			problems = append(problems, diag.Message{Level: diag.Warning, Origin: step.Request.Origin, Text: "module " + step.Module + text})
 		}
 		info := step.Info()
-		if info.Err != nil {
+		if info.Err != nil && !info.IsDamaged() { // damage has a finding of its own
 			warn(" cannot be searched for the firmware that it needs: " + info.Err.Error())
 		}
 		var missing []string

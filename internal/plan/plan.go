@@ -137,8 +137,10 @@ func (p *Plan) readOperands() {
 	p.flawed = len(p.reader.Problems) > before
 }
 
+// SysctlConf is the file of procps, which systemd-sysctl does not read.
+const SysctlConf = "/etc/sysctl.conf"
+
 func (p *Plan) readSettings() {
-	const sysctlConf = "/etc/sysctl.conf"
 	parser := p.Parser(p.reader)
 	read := func(names ...string) {
 		for _, name := range names {
@@ -151,8 +153,8 @@ func (p *Plan) readSettings() {
 		read(dropIns...)
 	}
 	if p.Ifsysctl {
-		if parser.Late = true; !p.Root.IsAmong(sysctlConf, dropIns) {
-			read(sysctlConf)
+		if parser.Late = true; !p.Root.IsAmong(SysctlConf, dropIns) {
+			read(SysctlConf)
 		}
 		read(netconf.IfsysctlFile)
 		p.ifsysctl = netconf.FindIfsysctl(parser)

@@ -34,6 +34,7 @@ func (r *Runner) Apply(p *plan.Plan, config *minimal.Config, scope minimal.Scope
 		// An interface's one digit is kept as it is, and there may be thousands.
 		dir, _, _ := minimal.SplitInterface(w.Key)
 		w.ReadBack = p.Careful && (dir == "" || len(w.Setting.Value) > 1)
+		w.CompareNumbers = p.Careful
 		w.AllowWriteOnly = p.WritesTriggers(w.Setting)
 		switch {
 		case only != nil && !only(w):

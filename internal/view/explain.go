@@ -52,6 +52,7 @@ func (r *Report) Explain(p *plan.Plan, problems []diag.Message, sys *minimal.Pro
 		m.Level = max(m.Level, diag.Warning)
 		log.Add(m)
 	}
+	log.Add(p.OutOfDate()...)
 	switch live, err := sys.Read(key); {
 	case err == nil:
 		for i := range r.Settings {

@@ -53,13 +53,15 @@ func (r *Report) Check(p *plan.Plan, problems []diag.Message, strict bool) {
 func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *diag.Log) {
 	config, problems := p.Config(p.Scope)
 	log.Add(problems...)
+	log.Add(p.OutOfDate()...)
 	for _, w := range minimal.Final(config.Writes(sys, p.Scope)) {
 		row := Setting{Key: w.Key, Line: w.Setting}
+		w.CompareNumbers = p.Careful
 		live, err := sys.Read(w.Key)
 		switch _, held := p.Hold(w); {
 		case held || p.Careful && sys.IsWriteOnly(w.Key):
 			continue // there is nothing to compare
-		case err == nil && minimal.SameFields(live, w.Setting.Value):
+		case err == nil && w.IsSatisfiedBy(live):
 			continue
 		case err == nil:
 			row.Status, row.Live = "differs", &live

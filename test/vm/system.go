@@ -12,7 +12,7 @@ import (
 // System is a small Debian system that test/fetch-peers.sh has unpacked.
 type System string
 
-// FindSystem finds "stable", "newest" or "openrc".
+// FindSystem finds "stable", "newest", "openrc" or "installed".
 func FindSystem(name string) (System, error) {
 	dir := filepath.Join(Cache(), name)
 	if _, err := os.Stat(dir + "/versions"); err != nil {
@@ -50,17 +50,20 @@ func (s System) Version(name string) string {
 }
 
 // Command runs a script inside a throw-away copy, whose changes are kept in
-// dir/changes. dir is also there as /host, and so are the kernel's files.
+// dir/changes. dir is also there as /host, and so are the kernel's files, if it has a release.
 func (s System) Command(dir string, k Kernel, script string) *exec.Cmd {
 	cmd := exec.Command("unshare", "-Urm", "sh", "-ec", `cd "$0"
 		mkdir -p changes work root
 		mount -t overlay -o "userxattr,lowerdir=$1,upperdir=changes,workdir=work" overlay root
 		cd root
-		mkdir -p host proc sys dev boot tmp var/tmp "usr/lib/modules/$3"
+		mkdir -p host proc sys dev boot tmp var/tmp
 		for d in proc sys dev; do mount --rbind /$d $d; done
 		mount --bind "$0" host
-		mount --bind -o ro "$2/lib/modules/$3" "usr/lib/modules/$3"
-		cp "$2/boot/config-$3" boot
+		if [ "$3" ]; then
+			mkdir -p "usr/lib/modules/$3"
+			mount --bind -o ro "$2/lib/modules/$3" "usr/lib/modules/$3"
+			cp "$2/boot/config-$3" boot
+		fi
 		exec chroot . sh -ec "$4"`, dir, string(s), k.Root, k.Release, script)
 	cmd.Env = []string{"PATH=/usr/sbin:/usr/bin:/sbin:/bin", "RELEASE=" + k.Release}
 	return cmd

@@ -1,0 +1,44 @@
+// Package decompress recognises and reads the compression formats of kernel
+// modules and initramfs images. The tiny build recognises them, but reads none.
+package decompress
+
+import "strings"
+
+// Format is a compression format, by the kernel's name for it.
+type Format string
+
+// The formats. NewReader takes the first four after None.
+const (
+	None  Format = ""
+	Gzip  Format = "gzip"
+	XZ    Format = "xz"
+	Zstd  Format = "zstd"
+	LZ4   Format = "lz4"
+	Bzip2 Format = "bzip2"
+	LZMA  Format = "lzma"
+	LZO   Format = "lzo"
+)
+
+// The bytes that each format starts with. LZ4Magic is that of lz4's legacy
+// format, the only one that the kernel reads.
+const (
+	GzipMagic = "\x1f\x8b"
+	XZMagic   = "\xfd7zXZ\x00"
+	ZstdMagic = "\x28\xb5\x2f\xfd"
+	LZ4Magic  = "\x02\x21\x4c\x18"
+)
+
+var magics = [...]struct {
+	start  string
+	format Format
+}{{GzipMagic, Gzip}, {XZMagic, XZ}, {ZstdMagic, Zstd}, {LZ4Magic, LZ4}, {"BZh", Bzip2}, {"\x5d\x00\x00", LZMA}, {"\x89LZO", LZO}}
+
+// Detect returns the format of data that starts with head.
+func Detect(head string) Format {
+	for _, magic := range &magics {
+		if strings.HasPrefix(head, magic.start) {
+			return magic.format
+		}
+	}
+	return None
+}

@@ -1,0 +1,65 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/record"
+)
+
+// isWholeSystem reports whether the plan is our main job, and not a few files or keys.
+func (p *Plan) isWholeSystem() bool {
+	return p.Careful && p.SysctlD && p.Scope.IsAll()
+}
+
+// RecordBoot leaves a note of what an initramfs applies, so that the real root can
+// tell when the image is out of date.
+func (p *Plan) RecordBoot(isInFrontOfInit bool) error {
+	if !p.Initrd || !p.isWholeSystem() {
+		return nil
+	}
+	files := p.Met()
+	image, hasManifest := record.ReadImage(p.Root, record.ManifestFile)
+	if !hasManifest {
+		image.Sources = record.SourcesOf(p.Root, files)
+	}
+	image.Written, image.Directories = nil, nil
+	if image.Rebuild == "" {
+		image.Rebuild = rebuildCommand(p.Root)
+	}
+	for _, request := range p.Listed {
+		image.Applied = append(image.Applied, request.Origin.String()+": "+request.Name)
+	}
+	for _, s := range p.base.Settings() {
+		if _, held := p.Hold(minimal.Write{Key: s.Key, Setting: s}); !held {
+			image.Applied = append(image.Applied, s.Origin.String()+": "+s.String())
+		}
+	}
+	hasSecrets := slices.ContainsFunc(files, func(f conf.File) bool { return f.State == conf.Used && p.Root.IsPrivate(f.Path) })
+	return record.SaveBoot(image, isInFrontOfInit, hasSecrets)
+}
+
+func rebuildCommand(root conf.Root) string {
+	switch conf.BuilderOf(root.Exists) {
+	case conf.Dracut:
+		return "dracut --force --add early-sysctl"
+	case conf.InitramfsTools:
+		return "update-initramfs -u"
+	}
+	return ""
+}
+
+// OutOfDate returns a warning for each file that has changed since the running
+// boot's initramfs was built.
+func (p *Plan) OutOfDate() []diag.Message {
+	if !p.Careful || !p.SysctlD || !p.Kernel.IsRunning() {
+		return nil
+	}
+	image, found := record.ReadBoot()
+	if !found {
+		return nil
+	}
+	return image.OutOfDate(p.Root, p.Met())
+}

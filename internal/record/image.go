@@ -1,0 +1,140 @@
+package record
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+)
+
+// ManifestFile is where --pack describes an image, inside that image.
+const ManifestFile = "/usr/lib/early-sysctl/manifest"
+
+// Image describes where an image's configuration came from.
+type Image struct {
+	// Rebuild is the shell command that builds it again, or "" if that is not known.
+	Rebuild string
+	// NoEtc is set if the files of /etc were left out on purpose.
+	NoEtc bool
+	// FromOwnRoot is set if the files came from the / of the machine that built it.
+	FromOwnRoot bool
+	// Sources are the configuration files, with the hash of their lines.
+	Sources []File
+	// Written are the files that --pack=DIR wrote, and Directories those that it made.
+	Written     []File
+	Directories []string
+	// Applied has the lines that a boot applied, each after its place.
+	Applied []string
+}
+
+// Text returns the record as a file has it.
+func (im Image) Text() string {
+	text := "# Written by early-sysctl.\n"
+	if im.Rebuild != "" {
+		text += formatLine("rebuild", im.Rebuild)
+	}
+	if im.NoEtc {
+		text += formatLine("no-etc", "yes")
+	}
+	if im.FromOwnRoot {
+		text += formatLine("own-root", "yes")
+	}
+	text += formatFiles("source", im.Sources) + formatFiles("written", im.Written)
+	return text + formatLines("directory", im.Directories) + formatLines("applied", im.Applied)
+}
+
+// ReadImage reads a record from a file of a root.
+func ReadImage(root conf.Root, name string) (im Image, found bool) {
+	host, err := root.Host(name)
+	if err != nil {
+		return im, false
+	}
+	text, err := conf.ReadFile(host)
+	if err != nil {
+		return im, false
+	}
+	values := parseLines(text)
+	return Image{
+		Rebuild: strings.Join(values["rebuild"], ""), NoEtc: values["no-etc"] != nil, FromOwnRoot: values["own-root"] != nil,
+		Sources: parseFiles(values["source"]), Written: parseFiles(values["written"]),
+		Directories: values["directory"], Applied: values["applied"],
+	}, true
+}
+
+// hashLines hashes the lines of a configuration file that count, so that a new comment is no change.
+func hashLines(root conf.Root, name string) (hash uint64, state conf.State, exists bool) {
+	reader := &conf.Reader{Root: root}
+	hash = Hash("")
+	minimal.Parser{Reader: reader, OwnLines: true}.Lines(name, reader.Read(conf.Sysctl, name), func(_ diag.Origin, line string) {
+		hash = ExtendHash(hash, line+"\n")
+	})
+	if reader.Files == nil {
+		return hash, conf.Unreadable, false
+	}
+	return hash, reader.Files[0].State, true
+}
+
+// SourcesOf hashes the files that won their names. Those in /run do not last through a boot.
+func SourcesOf(root conf.Root, files []conf.File) []File {
+	var sources []File
+	for _, f := range files {
+		if f.IsWinner() && !f.Outside && !strings.HasPrefix(f.Path, "/run/") {
+			hash, _, _ := hashLines(root, f.Path)
+			sources = append(sources, File{f.Path, hash})
+		}
+	}
+	return sources
+}
+
+// OutOfDate returns a warning for each file of a root that differs from what the
+// image was built from. current lists the files that the root's own run reads.
+func (im Image) OutOfDate(root conf.Root, current []conf.File) []diag.Message {
+	advice := "build the image again"
+	if im.Rebuild != "" {
+		advice = "rebuild it with " + im.Rebuild
+	}
+	var warnings []diag.Message
+	warn := func(file, what string) {
+		warnings = append(warnings, diag.Message{Level: diag.Warning, Origin: diag.Origin{File: file},
+			Text: "the initramfs image of this boot is out of date, since this file " + what + " after it was built: " + advice})
+	}
+
+	sharesAFile := false
+	for _, source := range im.Sources {
+		hash, state, exists := hashLines(root, source.Path)
+		sharesAFile = sharesAFile || exists
+		switch {
+		case !exists:
+			warn(source.Path, "was removed")
+		case state != conf.Unreadable && hash != source.Hash:
+			warn(source.Path, "changed")
+		}
+	}
+	removedOrChanged := len(warnings)
+	for _, f := range current {
+		if im.lacks(root, f) {
+			warn(f.Path, "was added")
+		}
+	}
+	if !im.FromOwnRoot && !sharesAFile && len(warnings) > removedOrChanged {
+		return nil // the image has a configuration of its own, which is no copy of this root's
+	}
+	return warnings
+}
+
+// lacks reports whether a rebuilt image would gain an administrator's file.
+func (im Image) lacks(root conf.Root, f conf.File) bool {
+	isPacked := slices.ContainsFunc(im.Sources, func(source File) bool { return source.Path == f.Path })
+	if isPacked || !f.IsWinner() || f.Outside || !strings.HasPrefix(f.Path, "/etc/") || f.Format != conf.Sysctl && f.Format != conf.ModulesLoad {
+		return false
+	}
+	hash, _, _ := hashLines(root, f.Path)
+	if hash != Hash("") {
+		return !im.NoEtc
+	}
+	// A file with no lines matters only as a mask.
+	return slices.ContainsFunc(im.Sources, func(source File) bool { return path.Base(source.Path) == path.Base(f.Path) })
+}

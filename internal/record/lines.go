@@ -1,0 +1,79 @@
+// Package record has the small text files in which early-sysctl leaves notes for
+// a later run: what an image was packed from, and what a boot applied.
+//
+// Each line is a kind, a space and a value. In a value, a backslash is doubled
+// and a newline is written as \n. A reader skips the kinds that it does not know.
+package record
+
+import (
+	"strconv"
+	"strings"
+)
+
+func formatLine(kind, value string) string {
+	value = strings.ReplaceAll(value, `\`, `\\`)
+	return kind + " " + strings.ReplaceAll(value, "\n", `\n`) + "\n"
+}
+
+func formatLines(kind string, values []string) string {
+	var text strings.Builder
+	for _, value := range values {
+		text.WriteString(formatLine(kind, value))
+	}
+	return text.String()
+}
+
+// parseLines returns the values of each kind, in order.
+func parseLines(text string) map[string][]string {
+	values := map[string][]string{}
+	for _, line := range strings.Split(text, "\n") {
+		kind, escaped, _ := strings.Cut(line, " ")
+		pieces := strings.Split(escaped, `\\`)
+		for i, piece := range pieces {
+			pieces[i] = strings.ReplaceAll(piece, `\n`, "\n")
+		}
+		values[kind] = append(values[kind], strings.Join(pieces, `\`))
+	}
+	return values
+}
+
+// Hash is the 64-bit FNV-1a hash. It tells files apart, and is no defence against forgery.
+func Hash(text string) uint64 {
+	const offsetBasis = 14695981039346656037
+	return ExtendHash(offsetBasis, text)
+}
+
+// ExtendHash returns the hash of a text that goes on with more.
+func ExtendHash(hash uint64, more string) uint64 {
+	const prime = 1099511628211
+	for i := range len(more) {
+		hash = (hash ^ uint64(more[i])) * prime
+	}
+	return hash
+}
+
+// File is a path, and a hash of what was there.
+type File struct {
+	Path string
+	Hash uint64
+}
+
+func formatFiles(kind string, files []File) string {
+	var values []string
+	for _, file := range files {
+		values = append(values, strconv.FormatUint(file.Hash, 16)+" "+file.Path)
+	}
+	return formatLines(kind, values)
+}
+
+func parseFiles(values []string) []File {
+	var files []File
+	for _, value := range values {
+		digits, name, _ := strings.Cut(value, " ")
+		hash, err := strconv.ParseUint(digits, 16, 64)
+		if err == nil && strings.HasPrefix(name, "/") {
+			files = append(files, File{name, hash})
+		}
+	}
+	return files
+}

@@ -1,0 +1,63 @@
+package record
+
+import (
+	"os"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/internal/conf"
+)
+
+func FuzzAddition(f *testing.F) {
+	f.Add("a b", "line\nnew \\n \\\\n\\")
+	f.Fuzz(func(t *testing.T, option, name string) {
+		want := Addition{Padding: 3, Options: []string{option, name}, NewFiles: []string{name}}
+		if got := ParseAddition(want.Text()); !reflect.DeepEqual(got, want) {
+			t.Errorf("got %+v", got)
+		}
+	})
+}
+
+// rootWith returns a root with those sysctl.d files, and their list.
+func rootWith(t *testing.T, contents map[string]string) (conf.Root, []conf.File) {
+	t.Helper()
+	root := t.TempDir()
+	for name, content := range contents {
+		if os.MkdirAll(filepath.Dir(root+name), 0o755) != nil || os.WriteFile(root+name, []byte(content), 0o644) != nil {
+			t.Fatal(name)
+		}
+	}
+	reader := &conf.Reader{Root: conf.Root(root)}
+	for _, name := range reader.DropIns(conf.Sysctl) {
+		reader.Read(conf.Sysctl, name)
+	}
+	return reader.Root, reader.Files
+}
+
+func TestOutOfDate(t *testing.T) {
+	type files = map[string]string
+	const a, b, vendor = "/etc/sysctl.d/a.conf", "/etc/sysctl.d/b.conf", "/usr/lib/sysctl.d/b.conf"
+	for name, c := range map[string]struct {
+		image      Image
+		then, now  files
+		file, says string
+	}{
+		"unchanged":             {then: files{a: "x=1"}, now: files{a: "# why\n x=1\n"}},
+		"changed":               {then: files{a: "x=1"}, now: files{a: "x=2"}, file: a, says: "changed"},
+		"removed":               {then: files{a: "x=1"}, file: a, says: "was removed"},
+		"added":                 {then: files{a: "x=1"}, now: files{a: "x=1", b: "y=1"}, file: b, says: "was added"},
+		"only comments added":   {then: files{a: "x=1"}, now: files{a: "x=1", b: "# y=1"}},
+		"left out on purpose":   {image: Image{NoEtc: true}, then: files{vendor: "x=1"}, now: files{vendor: "x=1", a: "y=1"}},
+		"masked":                {image: Image{NoEtc: true}, then: files{vendor: "x=1"}, now: files{vendor: "x=1", b: ""}, file: b, says: "was added"},
+		"another configuration": {then: files{a: "x=1"}, now: files{b: "y=1"}},
+		"the first file":        {image: Image{FromOwnRoot: true}, now: files{b: "y=1"}, file: b, says: "was added"},
+	} {
+		c.image.Sources = SourcesOf(rootWith(t, c.then))
+		got := c.image.OutOfDate(rootWith(t, c.now))
+		if (len(got) == 0) != (c.file == "") || len(got) > 1 || len(got) == 1 && (got[0].Origin.File != c.file || !strings.Contains(got[0].Text, c.says)) {
+			t.Errorf("%s: %v", name, got)
+		}
+	}
+}

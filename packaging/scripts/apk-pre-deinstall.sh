@@ -1,0 +1,2 @@
+#!/bin/sh
+exec /usr/share/early-sysctl/maintain remove

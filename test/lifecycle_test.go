@@ -1,0 +1,140 @@
+package test
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/test/vm"
+)
+
+// installedSystem has two units: one notes what the initramfs has left, before the
+// root's own systemd-sysctl runs, and one reports that when the system is up.
+var installedSystem = files{
+	"etc/initramfs-tools/conf.d/small": "MODULES=list\nCOMPRESSLEVEL=1\n",
+	"etc/initramfs-tools/modules":      strings.ReplaceAll(vm.DiskModules, " ", "\n") + "\n",
+	"etc/dpkg/dpkg.cfg.d/small": "force-unsafe-io\npath-exclude=*/kernel/drivers/*\npath-exclude=*/kernel/sound/*\npath-exclude=*/kernel/net/*\n" +
+		"path-include=*/kernel/drivers/virtio/*\npath-include=*/virtio_blk.ko*\n",
+	"etc/systemd/system/before.service": "[Unit]\nDefaultDependencies=no\nBefore=systemd-sysctl.service\n[Service]\nType=oneshot\n" +
+		"ExecStart=/bin/sh -c 'cat /proc/sys/vm/swappiness >/run/seen'\n",
+	"etc/systemd/system/sysinit.target.wants/before.service": "-> ../before.service",
+	"etc/systemd/system/report.service":                      "[Service]\nType=oneshot\nExecStart=/report\n",
+	"report": "#!/bin/sh\n{ uname -r; echo swappiness $(cat /run/seen); early-sysctl --diff; } >/dev/ttyS1 2>&1\n" +
+		"echo o >/proc/sysrq-trigger\n",
+}
+
+// debian is an installed system whose changes last from one step to the next.
+type debian struct {
+	*testing.T
+	system vm.System
+	dir    string
+}
+
+func (d debian) do(script string) {
+	d.Helper()
+	succeed(d.T, d.system.Command(d.dir, vm.Kernel{}, script))
+}
+
+// boots boots the kernel whose release starts with series, and checks what its initramfs has done.
+func (d debian) boots(step, series string, want ...string) (report string) {
+	d.Helper()
+	d.do("rm -rf /host/disk /host/boot; mkdir /host/boot; cp /boot/*-" + series + "* /host/boot\n" +
+		"mkdir /host/tree; tar -C / -c --one-file-system --exclude=./var/cache --exclude=./boot/* --exclude=./usr/share/doc --exclude=./usr/share/locale " +
+		"--exclude=./usr/lib/modules . | tar -C /host/tree -x --no-same-owner; mke2fs -q -t ext4 -d /host/tree /host/disk 400M; rm -rf /host/tree")
+	kernels, _ := filepath.Glob(d.dir + "/boot/vmlinuz-*")
+	k := vm.Kernel{Root: d.dir, Release: strings.TrimPrefix(filepath.Base(kernels[0]), "vmlinuz-"), GOARCH: "amd64"}
+	report, console, _ := k.Boot(d.dir+"/boot/initrd.img-"+k.Release, "root=/dev/vda rw systemd.unit=report.service",
+		append(k.Steady(), "-drive", "if=virtio,format=raw,file="+d.dir+"/disk")...)
+	for _, part := range append(want, series) {
+		if !strings.Contains(report, part) {
+			d.Fatalf("%s: want %q in:\n%s\n%s", step, part, report, console)
+		}
+	}
+	return report
+}
+
+func TestLivingWithThePackage(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	d := debian{t, system(t, "installed"), t.TempDir()}
+	old := buildRelease(t, version02)
+	run(t, "make", "-C", old, "dist", "ARCHES=amd64")
+	run(t, "sh", "-ec", `cp "$0"/dist/*.deb "$2/old.deb"; cp "$1" "$2/new.deb"`, old, deb(t), d.dir)
+	must(t, installedSystem.create(d.dir+"/changes"))
+
+	d.do("echo vm.swappiness=11 >/etc/sysctl.d/a.conf; dpkg -i /var/cache/linux-image-6.1.*.deb /host/old.deb")
+	d.boots("installed", "6.1.", "swappiness 60")
+
+	d.do(recipe(t, "EARLY_SYSCTL=y"))
+	d.boots("turned on", "6.1.", "swappiness 11")
+
+	d.do("dpkg -i /var/cache/linux-image-6.12.*.deb")
+	d.boots("a new kernel", "6.12.", "swappiness 11")
+
+	// Only today's binary leaves the record that shows an edit. The older kernel's image has it by --add-to.
+	d.do("dpkg -i /host/new.deb; for image in /boot/initrd.img-*; do lsinitramfs $image | grep early-sysctl/manifest; done")
+	if report := d.boots("upgraded", "6.1.", "swappiness 11"); strings.Contains(report, "out of date") {
+		t.Error(report)
+	}
+	d.do("echo vm.swappiness=12 >/etc/sysctl.d/a.conf")
+	d.boots("edited", "6.12.", "swappiness 11", "a.conf: the initramfs image of this boot is out of date", "rebuild it with update-initramfs -u")
+
+	d.do(`image=$(ls /boot/initrd.img-6.1.*); EARLY_SYSCTL_OMIT=y update-initramfs -u -k ${image#*img-}; cp $image /original
+		early-sysctl --add-to=$image; echo vm.swappiness=13 >/etc/sysctl.d/a.conf; dpkg -i /host/new.deb; grep -c swappiness=13 $image
+		dpkg -P early-sysctl; cmp $image /original; update-initramfs -u; if find /etc /usr -name '*early-sysctl*' | grep .; then exit 1; fi`)
+	d.boots("purged", "6.12.", "swappiness 60")
+}
+
+// turnedOn follows every recipe that leaves something in /etc.
+const turnedOn = `mkdir -p /etc/init.d /etc/udev/rules.d /etc/dracut.conf.d /etc/rcS.d /etc/sysctl.d /tmp/image
+	ln -s /usr/share/early-sysctl/early-sysctl.init /etc/init.d/early-sysctl; ln -s ../init.d/early-sysctl /etc/rcS.d/S02early-sysctl
+	ln -s /usr/share/early-sysctl/99-early-sysctl.rules /etc/udev/rules.d
+	echo 'add_dracutmodules+=" base early-sysctl "' >/etc/dracut.conf.d/early-sysctl.conf
+	(cd /tmp/image; cp /usr/bin/true init; echo init | cpio --quiet -oH newc | gzip >/original)
+	cp /original /boot/initramfs-custom; early-sysctl --add-to=/boot/initramfs-custom
+	build() { dracut -q --force --kver $RELEASE --no-kernel --no-hostonly --modules base --no-compress /boot/initramfs-$RELEASE.img; }
+	build; echo vm.swappiness=13 >/etc/sysctl.d/a.conf
+`
+
+func TestEachPackageFormatRefreshesAndCleansUp(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k := kernel(t, "newest")
+	for format, c := range map[string]struct{ install, upgrade, remove string }{
+		"deb": {"mkdir -p /var/lib/dpkg; dpkg -i /host/*.deb", "dpkg -i /host/*.deb", "dpkg -r early-sysctl"},
+		"rpm": {"rpm -i --nodeps --nosignature /host/*.rpm", "rpm -U --force --nodeps --nosignature /host/*.rpm", "rpm -e early-sysctl"},
+		"apk": {"apk add --initdb --allow-untrusted --force-non-repository /host/*.apk", "apk fix --allow-untrusted || /usr/share/early-sysctl/maintain refresh", "apk del early-sysctl"},
+	} {
+		t.Run(format, func(t *testing.T) {
+			t.Parallel()
+			dir := t.TempDir()
+			run(t, "sh", "-ec", `cp "$0"/*."$1" "$2"`, filepath.Dir(deb(t)), format, dir)
+			if format == "apk" { // it takes only a higher version for an upgrade
+				run(t, "make", "-C", checkout, "dist", "DIST="+dir+"/next", "ARCHES=amd64", "VERSION=99.0.0")
+				c.upgrade = "apk add --allow-untrusted --force-non-repository /host/next/*.apk"
+			}
+			must(t, files{"changes/etc/dracut.conf.d/small.conf": "dracutmodules+=' base '\nhostonly=no\nno_kernel=yes\ncompress=cat\n"}.create(dir))
+			succeed(t, system(t, "newest").Command(dir, k, "set -x; ldconfig; "+c.install+"\n"+turnedOn+
+				"echo >>/boot/initramfs-$RELEASE.img; before=$(cksum </boot/initramfs-$RELEASE.img)\n"+c.upgrade+`
+				grep -c swappiness=13 /boot/initramfs-custom; test "$before" != "$(cksum </boot/initramfs-$RELEASE.img)"
+				grep -c usr/bin/early-sysctl /boot/initramfs-$RELEASE.img
+				`+c.remove+`
+				cmp /boot/initramfs-custom /original
+				if grep -c early-sysctl /boot/initramfs-$RELEASE.img /etc/dracut.conf.d/early-sysctl.conf; then exit 1; fi
+				if find /etc -name '*early-sysctl*' -type l | grep .; then exit 1; fi
+				build`))
+		})
+	}
+}
+
+func TestDracutWorksWithOnlyTheTinyBinary(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k, dir := kernel(t, "6.1"), t.TempDir()
+	must(t, files{etcA: "net.bridge.bridge-nf-call-iptables=0\n", listA: "br_netfilter\n", "/etc/sysctl.d/b.conf": "-> ../b", "/etc/b": "vm.swappiness=11\n"}.create(dir+"/changes"))
+	must(t, os.WriteFile(dir+"/tiny", []byte(read(t, tiny)), 0o755))
+	succeed(t, withPackage(t, "stable", dir, k, "cp /host/tiny /usr/bin/early-sysctl; echo early_sysctl_etc=yes >/etc/dracut.conf.d/a.conf\n"+
+		"dracut --add early-sysctl --kver $RELEASE --no-compress --nostrip --no-hostonly --modules 'base rootfs-block' --add-drivers '"+vm.DiskModules+"' /host/initrd"))
+	boot(t, k, dir+"/initrd", "root=/dev/vda", realRoot(t, k, "settings", files{etcA: "net/bridge/bridge-nf-call-iptables=0\nvm/swappiness=11\n"})...)
+}
