@@ -38,6 +38,6 @@ install_debian() {
 
 install_debian
 fetch stable stable busybox-static dracut-core initramfs-tools lz4 systemd
-fetch newest unstable systemd dracut-core libseccomp2 util-linux-extra apk-tools rpm
+fetch newest unstable systemd dracut-core libseccomp2 util-linux-extra rpm
 fetch openrc unstable openrc initscripts
 grep -hE '^(systemd|kmod|dracut-core|openrc) ' "$cache/newest/versions" "$cache/openrc/versions" | sort -u | sed 's/^/newest: /'

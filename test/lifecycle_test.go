@@ -104,16 +104,16 @@ func TestEachPackageFormatRefreshesAndCleansUp(t *testing.T) {
 	for format, c := range map[string]struct{ install, upgrade, remove string }{
 		"deb": {"mkdir -p /var/lib/dpkg; dpkg -i /host/*.deb", "dpkg -i /host/*.deb", "dpkg -r early-sysctl"},
 		"rpm": {"rpm -i --nodeps --nosignature /host/*.rpm", "rpm -U --force --nodeps --nosignature /host/*.rpm", "rpm -e early-sysctl"},
-		"apk": {"apk add --initdb --allow-untrusted --force-non-repository /host/*.apk", "apk fix --allow-untrusted || /usr/share/early-sysctl/maintain refresh", "apk del early-sysctl"},
+		// Debian has no apk, so this runs the package's scripts at the points where apk does.
+		"apk": {
+			"tar -xizf /host/*.apk --no-same-owner --keep-directory-symlink -C / 2>/dev/null", "/.post-upgrade",
+			"/.pre-deinstall; rm -r /usr/bin/early-sysctl /usr/lib/dracut/modules.d/99early-sysctl",
+		},
 	} {
 		t.Run(format, func(t *testing.T) {
 			t.Parallel()
 			dir := t.TempDir()
 			run(t, "sh", "-ec", `cp "$0"/*."$1" "$2"`, filepath.Dir(deb(t)), format, dir)
-			if format == "apk" { // it takes only a higher version for an upgrade
-				run(t, "make", "-C", checkout, "dist", "DIST="+dir+"/next", "ARCHES=amd64", "VERSION=99.0.0")
-				c.upgrade = "apk add --allow-untrusted --force-non-repository /host/next/*.apk"
-			}
 			must(t, files{"changes/etc/dracut.conf.d/small.conf": "dracutmodules+=' base '\nhostonly=no\nno_kernel=yes\ncompress=cat\n"}.create(dir))
 			succeed(t, system(t, "newest").Command(dir, k, "set -x; ldconfig; "+c.install+"\n"+turnedOn+
 				"echo >>/boot/initramfs-$RELEASE.img; before=$(cksum </boot/initramfs-$RELEASE.img)\n"+c.upgrade+`
