@@ -53,7 +53,7 @@ change_images() {
 			*"has nothing from --add-to"*) ;;
 			*) echo "$result" && continue ;;
 			esac
-		elif grep -q early-sysctl-addition "$image"; then
+		elif LC_ALL=C grep -aq 'early-sysctl-addition.*padding [0-9]$' "$image"; then
 			say "$result"
 			continue
 		fi

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/known"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/test/vm"
 )
 
@@ -92,14 +92,17 @@ func TestLateKeysOnRealKernels(t *testing.T) {
 		im := newGuest(t, k, "late")
 		modules := []string{"tcp_bbr", "tcp_vegas", "tcp_westwood", "sch_fq", "sch_sfq", "coda", "dummy", "8021q", "virtio_net", "virtio_pci"}
 		var providers, removals string
-		for _, p := range known.Providers {
+		for _, p := range catalogue.Providers {
+			if !p.IsLoadedOnRequest() {
+				continue
+			}
 			if try(exec.Command("modprobe", "-d", k.Root, "-S", k.Release, "--show-depends", p.Module)).Status != 0 && isNewest(k) {
 				continue // Debian has stopped building it
 			}
 			modules = append(modules, p.Module)
-			providers += fmt.Sprintln(p.Module, p.Witness)
+			providers += fmt.Sprintln(p.Module, p.IndicatorKey)
 		}
-		for _, r := range known.Removals {
+		for _, r := range catalogue.Removals {
 			if r.Major < 6 || r.Minor <= 1 || !strings.HasPrefix(k.Release, "6.1.") {
 				removals += r.Pattern + "\n"
 			}

@@ -5,13 +5,11 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os/exec"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
-	"github.com/early-sysctl/early-sysctl/internal/known"
 	"github.com/early-sysctl/early-sysctl/test/catalogue/probe"
 	"github.com/early-sysctl/early-sysctl/test/vm"
 )
@@ -101,16 +99,6 @@ func TestTheCatalogueForetellsTheKernel(t *testing.T) {
 				t.Errorf("not foretold: %q", missed)
 			}
 		})
-	}
-}
-
-func TestTheTableOfModulesAgreesWithTheCatalogue(t *testing.T) {
-	for _, key := range catalogue.Keys() {
-		provider, listed := known.ProviderOf(key)
-		// A few keys come with a module that builds on the listed one.
-		if module := catalogue.Look(key, 0).Module; listed && module != "" && module != provider.Module && !regexp.MustCompile(`^net/rds/ib/`).MatchString(key) {
-			t.Errorf("%s comes with %s, not with %s", key, module, provider.Module)
-		}
 	}
 }
 

@@ -116,8 +116,8 @@ func TestEachPackageFormatRefreshesAndCleansUp(t *testing.T) {
 			run(t, "sh", "-ec", `cp "$0"/*."$1" "$2"`, filepath.Dir(deb(t)), format, dir)
 			must(t, files{"changes/etc/dracut.conf.d/small.conf": "dracutmodules+=' base '\nhostonly=no\nno_kernel=yes\ncompress=cat\n"}.create(dir))
 			succeed(t, system(t, "newest").Command(dir, k, "set -x; ldconfig; "+c.install+"\n"+turnedOn+
-				"echo >>/boot/initramfs-$RELEASE.img; before=$(cksum </boot/initramfs-$RELEASE.img)\n"+c.upgrade+`
-				grep -c swappiness=13 /boot/initramfs-custom; test "$before" != "$(cksum </boot/initramfs-$RELEASE.img)"
+				"touch -d 2001-01-01 /boot/initramfs-$RELEASE.img\n"+c.upgrade+`
+				grep -c swappiness=13 /boot/initramfs-custom; test /boot/initramfs-$RELEASE.img -nt /original
 				grep -c usr/bin/early-sysctl /boot/initramfs-$RELEASE.img
 				`+c.remove+`
 				cmp /boot/initramfs-custom /original

@@ -6,7 +6,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/host"
 )
 
 // Path= on real hardware and Virtualization= in a real VM are in testdata/boot.
@@ -47,27 +47,27 @@ func TestMatchSection(t *testing.T) {
 		"Path=!pci-*":                  "e* eth0/1",
 		"MACAddress=02:00:00:00:00:0A": "eth0/1",
 		"MACAddress=02-00-00-00-00-0a": "eth0/1",
-		"MACAddress=0200.0000.000b 0200.0000.000a": "eth0/1",
-		"MACAddress=nonsense":                      warned,
-		"Host=box.*":                               all,
-		"Host=!box.*":                              "",
-		"Host=0123456789abcdef0123456789abcdef":    all,
-		"Host=ffff456789abcdef0123456789abcdef":    "",
-		"KernelCommandLine=role":                   all,
-		"KernelCommandLine=role=router":            all,
-		"KernelCommandLine=role=rout":              "",
-		"KernelCommandLine=!quiet":                 "",
-		"Architecture=native":                      all,
-		"Architecture=" + conf.Architecture():      all,
-		"Architecture=alpha":                       "",
-		"Virtualization=yes":                       all,
-		"Virtualization=container":                 all,
-		"Virtualization=lxc":                       all,
-		"Virtualization=vm":                        "",
-		"Virtualization=!container":                "",
-		"SSID=home":                                warned,
-		"SSID=!home":                               warned,
-		"SSID=home\nName=none":                     "",
+		"MACAddress=0200.0000.000b 0200.0000.000a":  "eth0/1",
+		"MACAddress=nonsense":                       warned,
+		"Host=box.*":                                all,
+		"Host=!box.*":                               "",
+		"Host=0123456789abcdef0123456789abcdef":     all,
+		"Host=ffff456789abcdef0123456789abcdef":     "",
+		"KernelCommandLine=role":                    all,
+		"KernelCommandLine=role=router":             all,
+		"KernelCommandLine=role=rout":               "",
+		"KernelCommandLine=!quiet":                  "",
+		"Architecture=native":                       all,
+		"Architecture=" + host.KernelArchitecture(): all,
+		"Architecture=alpha":                        "",
+		"Virtualization=yes":                        all,
+		"Virtualization=container":                  all,
+		"Virtualization=lxc":                        all,
+		"Virtualization=vm":                         "",
+		"Virtualization=!container":                 "",
+		"SSID=home":                                 warned,
+		"SSID=!home":                                warned,
+		"SSID=home\nName=none":                      "",
 	} {
 		must(t, files{"/etc/systemd/network/a.network": "[Match]\n" + match + "\n[Network]\nIPv6HopLimit=9\n"}.create("/"))
 		got := try(exec.Command(binary, "--network", "-n"))

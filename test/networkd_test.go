@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/host"
 )
 
 const (
@@ -63,7 +63,7 @@ func besideNetworkd(t *testing.T, tree files, stated string) map[string]string {
 func TestMatchAgreesWithNetworkd(t *testing.T) {
 	t.Parallel()
 	const all = "ba0 ba1 eth0 eth0.1 eth1 wl-a"
-	release, _, _ := conf.Uname()
+	release, _, _ := host.Uname()
 	for match, want := range map[string]string{
 		"Name=*": all, "Name=ba* !ba1": "ba0", "Name=!ba* wl-a": "eth0 eth0.1 eth1", "Name=!eth0 !ba0": "ba0 ba1 eth0.1 eth1 wl-a",
 		"Name=e*\nName=!eth0*": "eth1", "Name=ba0\nName=\nName=ba1": "ba1", "Name=up*": "eth1", "Name=!eth1": all, "Name=!eth1 uplink ba?": "eth0 eth0.1 wl-a",

@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
 )
 
@@ -42,7 +42,7 @@ func runAfresh(t *testing.T, program []string, s scene, keys []string) (result a
 		}
 		result = aftermath{Outcome: s.run(program), Changed: map[string]string{}}
 		for _, key := range keys {
-			result.Changed[key] = conf.ReadValue(key)
+			result.Changed[key] = rootfs.ReadValue(key)
 		}
 		done <- err
 	}()

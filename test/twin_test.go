@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
 )
@@ -90,7 +90,7 @@ func beTwin() int {
 	before := snapshot()
 	result := aftermath{Outcome: s.run(s.Program), Changed: map[string]string{}}
 	saved, _ := os.ReadFile("/run/sysctl.d/saved.conf")
-	minimal.Parser{Reader: &conf.Reader{}}.Parse("", string(saved), func(s minimal.Setting) { result.Saved += s.String() + "\n" })
+	minimal.Parser{Reader: &dropin.Reader{}}.Parse("", string(saved), func(s minimal.Setting) { result.Saved += s.String() + "\n" })
 	for key, value := range snapshot() {
 		if value != before[key] {
 			result.Changed[key] = value

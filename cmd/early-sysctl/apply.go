@@ -3,92 +3,90 @@ package main
 import (
 	"runtime"
 
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/apply"
 	"github.com/early-sysctl/early-sysctl/internal/job"
-	"github.com/early-sysctl/early-sysctl/internal/kernel"
-	"github.com/early-sysctl/early-sysctl/internal/memory"
-	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/pid1/memory"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
-	"github.com/early-sysctl/early-sysctl/internal/run"
-	"github.com/early-sysctl/early-sysctl/internal/view"
+	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 	"github.com/early-sysctl/early-sysctl/internal/watch"
 )
 
-// apply is the main job.
+// apply does the main job in this process.
 func (c *command) apply() {
 	c.startReport(view.Apply)
+	// A reader that has stalled must not keep the settings from being applied.
 	c.streams.Err.Queued = true
-	c.streams.Out.Queued = c.streams.Out.Queued || c.worker != nil || c.watch
-	sources := c.Sources()
-	if job.Skipped(sources, &c.log) {
+	if c.worker != nil || c.watch {
+		c.streams.Out.Queued = true
+	}
+	hooks := job.Hooks{
+		AfterRead: func(p *plan.Plan) { c.configureLog(p.SystemSettings) },
+		Configure: c.configureRunner,
+	}
+	hasWatched := false
+	if c.watch {
+		hooks.Watch = func(p *plan.Plan, runner *apply.Runner) { hasWatched = c.applyAndWatch(p, runner) }
+	}
+	c.Apply(&c.log, hooks)
+	if !hasWatched { // a watcher prints a report for each pass
 		c.printJSON()
-		return
 	}
-	live := c.Live(sources, &c.log)
-	if c.revert != "" {
-		if err := minimal.Revert(sources.Root, c.revert); err != nil {
-			c.log.Say(diag.Error, c.revert+": not removed: "+err.Error())
-		}
-	}
-	p, problems := plan.Read(sources, live)
-	c.configureLog(p.Manager)
-	c.log.Add(problems...)
-	if c.save != "" {
-		p.Save(c.save, &c.log)
-	}
-	if err := p.RecordBoot(c.IsInit); err != nil {
-		c.log.Say(diag.Debug, "no record of this boot is kept: "+err.Error())
-	}
-	if c.watch && live.Sys.IsOpen() {
-		c.follow(p, c.runner(live))
-		return
-	}
-	c.runner(live).Run(p)
-	c.printJSON()
 }
 
-// runner adds what a process of our own may do, and a library may not.
-func (c *command) runner(live kernel.Live) *run.Runner {
-	runner := c.Runner(live, &c.log)
-	runner.Loader.Detached, runner.Loader.Before = true, c.worker.BeforeLoad
-	runner.Threads = min(runtime.GOMAXPROCS(0), 4) // beyond which they only wait for the kernel's locks
+// configureRunner turns on what our own process may do, and a library may not.
+func (c *command) configureRunner(runner *apply.Runner) {
+	const usefulThreads = 4 // more would only wait for the kernel's locks
+	runner.Threads = min(runtime.GOMAXPROCS(0), usefulThreads)
+	runner.Loader.InOwnProcess = true
+	runner.Loader.Before = c.worker.BeforeLoad
 	runner.Defer = c.worker.Defer
 	if c.worker.IsRetry() {
-		runner.Jobs = 1
+		runner.Jobs = 1 // so that another crash can be blamed on one module
 	}
 	if c.json {
-		runner.OnModules, runner.OnResult = c.report.AddModules, c.report.AddResult
+		runner.OnModules = c.report.AddModules
+		runner.OnResult = c.report.AddResult
 	}
-	return runner
 }
 
-// follow applies a plan, and then stays for --watch.
-func (c *command) follow(p *plan.Plan, runner *run.Runner) {
+// applyAndWatch applies a plan, and then stays for --watch. It returns false if it
+// could not stay, and so has printed no report.
+func (c *command) applyAndWatch(p *plan.Plan, runner *apply.Runner) (hasWatched bool) {
 	if p.TurnsOnStrictOvercommit() {
-		memory.Shed()
+		memory.UnreserveRuntimeTables()
 	}
-	first := true
 	watcher := watch.Watcher{Runner: runner, AfterPass: func() bool {
-		if first && (c.worker != nil && c.worker.Confined || !memory.Affordable()) {
-			c.log.Say(diag.Warning, "--watch ends here, as the system cannot spare its memory or threads: later interfaces and modules get no settings")
+		switch {
+		case hasWatched && !c.report.IsEmpty():
 			c.printJSON()
+		case hasWatched:
+		case !c.finishFirstPass():
 			return false
 		}
-		if first || !c.report.IsEmpty() {
-			c.printJSON()
-		}
-		if first && c.worker != nil { // so that our words come before the next program's
-			c.streams.Out.Wait(patience)
-			c.streams.Err.Wait(patience)
-		}
-		c.worker.Stay(c.log.First != nil, c.background)
-		// Each pass has reported its own failures. Being stopped is no failure.
+		hasWatched = true
+		// Each pass has reported its own failures, so a later SIGTERM gives exit status 0.
 		c.log.NewPass()
-		c.report, first = view.Report{Mode: view.Apply}, false
+		c.report = view.Report{Mode: view.Apply}
 		return true
 	}}
 	if err := watcher.Run(p); err != nil {
-		c.log.Say(diag.Error, "--watch cannot listen to the kernel: "+err.Error())
-		c.printJSON()
+		c.log.Say(message.Error, "--watch cannot listen to the kernel: "+err.Error())
 	}
+	return hasWatched
+}
+
+// finishFirstPass lets a waiting parent go on, if the system can afford a watcher.
+func (c *command) finishFirstPass() (canStay bool) {
+	if c.worker != nil && c.worker.HasDeferredWrite || !memory.CanAffordToStay() {
+		c.log.Say(message.Warning, "--watch ends here, because the system cannot spare its memory or threads: later interfaces and modules get no settings")
+		return false
+	}
+	c.printJSON()
+	if c.worker != nil { // so that our output comes before the next program's
+		c.streams.Out.Wait(outputTimeout)
+		c.streams.Err.Wait(outputTimeout)
+	}
+	c.worker.Stay(c.log.First != nil, c.background)
+	return true
 }

@@ -3,7 +3,7 @@ package main
 import (
 	"slices"
 
-	"github.com/early-sysctl/early-sysctl/internal/view"
+	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 )
 
 const cannotCombine = " cannot be combined with --"
@@ -21,9 +21,9 @@ func (r *request) conflict(handsOver bool) string {
 	applies := r.mode == "" || r.mode == view.DryRun
 	showsProcessSettings := r.mode == view.DryRun || r.mode == view.Check || r.mode == view.ListFiles
 	switch {
-	case r.save != "" && !applies:
+	case r.Save != "" && !applies:
 		return "--save" + cannotCombine + string(r.mode)
-	case r.revert != "" && !applies:
+	case r.Revert != "" && !applies:
 		return "--revert" + cannotCombine + string(r.mode)
 	case r.exec != nil && !applies:
 		return "--exec" + cannotCombine + string(r.mode)
@@ -33,7 +33,7 @@ func (r *request) conflict(handsOver bool) string {
 		return "--cat-config and --tldr take no operands"
 	case r.inline && !r.hasOperands():
 		return "--inline needs the lines as operands"
-	case r.save != "" && !r.hasOperands():
+	case r.Save != "" && !r.hasOperands():
 		return "--save needs operands"
 	case r.watch && slices.Contains(r.Files, "-"):
 		return "--watch cannot read standard input again: name a file"
@@ -56,7 +56,7 @@ func (r *request) packConflict() string {
 		return option + cannotCombine + string(r.mode)
 	case r.json:
 		return option + cannotCombine + "json"
-	case r.save != "" || r.revert != "":
+	case r.Save != "" || r.Revert != "":
 		return option + cannotCombine + "save or --revert"
 	case r.hasOperands():
 		return option + " takes no operands: give it a directory that is laid out like / with --root"

@@ -4,15 +4,16 @@ import (
 	"slices"
 	"time"
 
-	"github.com/early-sysctl/early-sysctl/internal/boot"
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/job"
-	"github.com/early-sysctl/early-sysctl/internal/manager"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/pid1"
+	"github.com/early-sysctl/early-sysctl/internal/systemconf"
 )
 
-// patience is how long output that nobody reads may hold up a boot.
-const patience = 2 * time.Second
+// outputTimeout is how long output that nobody reads may hold up a boot.
+const outputTimeout = 2 * time.Second
 
 // runAsInit returns only if there is no init to become. The kernel then panics,
 // as it would have without us.
@@ -20,17 +21,17 @@ func (c *command) runAsInit(args []string) {
 	c.IsInit = true
 	c.streams.Err.Queued = true
 	inits := []string{"/sbin/init", "/bin/sh"}
-	var mounts boot.Mounts
-	boot.Shield(&c.log, func() {
-		inits, mounts = boot.Prepare(&c.log)
-		flags := &conf.Reader{}
-		c.takeFlags(flags)
+	var mounts pid1.Mounts
+	pid1.LogPanics(&c.log, func() {
+		inits, mounts = pid1.Prepare(&c.log)
+		flags := &dropin.Reader{}
+		c.parseFlagsFile(flags)
 		var problems []error
 		if c.addition != nil && c.Program == "/init" {
-			c.stray = args // the kernel meant every word for the image's own init
+			c.initArgs = args // the kernel meant every word for the image's own init
 		} else {
-			problems = c.takeFromKernel(args)
-			c.stray = append(boot.DroppedArguments(conf.ReadCmdline(), c.Program), c.stray...)
+			problems = c.parseKernelArguments(args)
+			c.initArgs = append(pid1.DroppedArguments(host.ReadCmdline(), c.Program), c.initArgs...)
 		}
 		c.configureLog(nil)
 		c.log.Add(flags.Problems...)
@@ -43,54 +44,54 @@ func (c *command) runAsInit(args []string) {
 	}
 	var commands [][]string
 	if c.exec != nil {
-		commands = append(commands, append(c.exec, c.stray...))
+		commands = append(commands, append(c.exec, c.initArgs...))
 	}
 	for _, program := range inits {
-		commands = append(commands, append([]string{program}, c.stray...))
+		commands = append(commands, append([]string{program}, c.initArgs...))
 	}
 	if !c.unmount {
-		mounts = boot.Mounts{}
+		mounts = pid1.Mounts{}
 	}
 	c.handOver(commands, mounts)
-	c.log.Say(diag.Error, "there is no init to start: name one with --exec")
+	c.log.Say(message.Error, "there is no init to start: name one with --exec")
 }
 
 // handOver applies everything, undoes the mounts, and becomes the first command
 // that starts, whatever failed.
-func (c *command) handOver(commands [][]string, mounts boot.Mounts) {
+func (c *command) handOver(commands [][]string, mounts pid1.Mounts) {
 	c.streams.Out.Queued, c.streams.Err.Queued = true, true
-	var settings *manager.Manager
-	boot.Shield(&c.log, func() {
+	var settings *systemconf.Settings
+	pid1.LogPanics(&c.log, func() {
 		if job.TurnedOff(&c.log) {
 			if c.addition != nil {
-				boot.RemoveNewFiles(c.addition)
+				pid1.RemoveNewFiles(c.addition)
 			}
 			return
 		}
-		c.applyInWorker(c.own)
+		c.applyInWorker(c.workerArgs)
 		if c.SystemConf {
 			// Read now, so that %H has a host name that was just set. The
 			// problems in the files have been reported with the rest.
-			settings = manager.Read(&conf.Reader{Root: c.Sources().Root, NoEtc: c.NoEtc}, conf.OwnIdentity())
+			settings = systemconf.Read(&dropin.Reader{Root: c.Sources().Root, NoEtc: c.NoEtc}, host.OwnIdentity())
 			c.configureLog(settings)
 		}
 	})
-	boot.Exec(commands, settings, &c.log, func() {
-		c.streams.Flush(patience, false) // while there is a /dev/kmsg for what is left
+	pid1.Exec(commands, settings, &c.log, func() {
+		c.streams.Flush(outputTimeout, false) // while there is a /dev/kmsg for what is left
 		mounts.Undo(&c.log)
-		c.streams.Flush(patience, false)
+		c.streams.Flush(outputTimeout, false)
 	})
 }
 
 // applyInWorker has a child with those arguments do the main job, and reports
 // whether that succeeded. If no child can start, this process does the job itself.
 func (c *command) applyInWorker(args []string) (succeeded bool) {
-	succeeded, err := boot.Supervise(append([]string{c.Program}, args...), boot.WorkTimeout, &c.log)
+	succeeded, err := pid1.Supervise(append([]string{c.Program}, args...), pid1.WorkTimeout, &c.log)
 	if err == nil {
 		return succeeded
 	}
 	if c.watch {
-		c.log.Say(diag.Error, "--watch is left out, as no child can be started: "+err.Error())
+		c.log.Say(message.Error, "--watch is left out, as no child can be started: "+err.Error())
 		c.watch = false
 	}
 	c.apply()

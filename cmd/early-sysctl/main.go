@@ -17,14 +17,14 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/boot"
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/job"
-	"github.com/early-sysctl/early-sysctl/internal/manager"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/pid1"
+	"github.com/early-sysctl/early-sysctl/internal/pid1/timer"
 	"github.com/early-sysctl/early-sysctl/internal/record"
-	"github.com/early-sysctl/early-sysctl/internal/timer"
-	"github.com/early-sysctl/early-sysctl/internal/view"
+	"github.com/early-sysctl/early-sysctl/internal/systemconf"
+	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 )
 
 // version is also the default of the Makefile's VERSION, which replaces it.
@@ -33,26 +33,27 @@ var version = "0.3.0"
 // command is one invocation.
 type command struct {
 	request
-	log     diag.Log
-	streams *diag.Streams
+	log     message.Log
+	streams *message.Streams
 	report  view.Report
 	// worker is nil unless a parent is waiting to hand over.
-	worker *boot.Worker
+	worker *pid1.Worker
 	// addition is set if this process stands in for the /init of an image.
 	addition *record.Addition
 }
 
 func main() {
-	c := &command{streams: diag.NewStreams()}
-	c.log = diag.Log{Level: diag.Info, Deliver: c.streams.Deliver}
+	c := &command{streams: message.NewStreams()}
+	c.log = message.Log{Level: message.Info, Deliver: c.streams.Deliver}
 	args := os.Args
-	if c.Program = "early-sysctl"; len(args) > 0 {
+	c.Program = "early-sysctl"
+	if len(args) > 0 {
 		c.Program, args = args[0], args[1:]
 	}
 	c.run(args)
-	c.streams.Flush(patience, c.worker == nil)
+	c.streams.Flush(outputTimeout, c.worker == nil)
 	c.worker.Finish(c.log.First != nil) // not deferred: a panic must look like a crash to the parent
-	boot.LeaveTerminal()
+	pid1.LeaveTerminal()
 	if c.log.First != nil || c.report.Failed {
 		os.Exit(1)
 	}
@@ -61,12 +62,12 @@ func main() {
 
 // run chooses what to do. Nothing that it calls asks again.
 func (c *command) run(args []string) {
-	isInit := conf.IsInit()
+	isInit := host.IsInit()
 	if isInit || !timer.KernelSupportsRuntimeTimers() {
 		debug.SetGCPercent(-1) // the garbage collector would start a timer
 	}
 	if isInit || c.Program == "/init" {
-		c.addition = boot.RestoreInit()
+		c.addition = pid1.RestoreInit()
 	}
 	if isInit || c.addition != nil {
 		c.runAsInit(args)
@@ -76,30 +77,31 @@ func (c *command) run(args []string) {
 		c.usageError(err.Error())
 		return
 	}
-	c.worker = boot.AsWorker()
+	c.worker = pid1.AsWorker()
 	c.IsInit = c.worker.IsForInit()
 	c.configureLog(nil)
-	switch conflict := c.conflict(c.exec != nil || c.worker != nil); {
-	case c.answer != "":
-		c.print(c.answer)
+	conflict := c.conflict(c.exec != nil || c.worker != nil)
+	switch {
+	case c.helpText != "":
+		c.print(c.helpText)
 	case conflict != "":
 		c.usageError(conflict)
 	case c.isEnabled:
 		c.printWhetherEnabled()
 	case c.packTo != "":
-		c.log.Level, c.streams.Target = diag.Info, diag.Console // the options are for the image
+		c.log.Level, c.streams.Target = message.Info, message.Console // the options are for the image
 		if err := c.pack(); err != nil {
-			c.log.Say(diag.Error, "early-sysctl: nothing is packed: "+err.Error())
+			c.log.Say(message.Error, "early-sysctl: nothing is packed: "+err.Error())
 		}
 	case c.imageAction != "":
-		c.log.Level, c.streams.Target = diag.Info, diag.Console
+		c.log.Level, c.streams.Target = message.Info, message.Console
 		if err := c.changeImage(); err != nil {
-			c.log.Say(diag.Error, "early-sysctl: "+diag.Shorten(c.image)+" is unchanged: "+err.Error())
+			c.log.Say(message.Error, "early-sysctl: "+message.Shorten(c.image)+" is unchanged: "+err.Error())
 		}
 	case c.mode != "":
 		c.showView()
 	case c.exec != nil:
-		c.handOver([][]string{c.exec}, boot.Mounts{})
+		c.handOver([][]string{c.exec}, pid1.Mounts{})
 	case c.watch && c.background && c.worker == nil:
 		c.report.Failed = !c.applyInWorker(args)
 	default:
@@ -118,26 +120,27 @@ func (c *command) printWhetherEnabled() {
 }
 
 func (c *command) usageError(problem string) {
-	c.log.Level = max(c.log.Level, diag.Error)
-	c.log.Say(diag.Error, "early-sysctl: "+problem+" (see --help)")
+	c.log.Level = max(c.log.Level, message.Error)
+	c.log.Say(message.Error, "early-sysctl: "+problem+" (see --help)")
 }
 
 func (c *command) print(text string) {
 	say := c.log.Add
 	if c.streams.Out.Queued { // the log belongs to this goroutine
-		say = func(m ...diag.Message) { c.streams.Deliver(m[0]) }
+		say = func(m ...message.Message) { c.streams.Deliver(m[0]) }
 	}
 	c.streams.Out.Send(text, func(err error) {
 		if err != unix.EPIPE {
-			say(diag.Message{Level: diag.Error, Text: "the output could not be written: " + err.Error()})
+			say(message.Message{Level: message.Error, Text: "the output could not be written: " + err.Error()})
 		}
 	})
 }
 
 // startReport keeps the messages too, if they are to be printed as JSON.
 func (c *command) startReport(mode view.Mode) {
-	if c.report.Mode = mode; c.json {
-		c.log.Tap = c.report.AddMessage
+	c.report.Mode = mode
+	if c.json {
+		c.log.Record = c.report.AddMessage
 	}
 }
 
@@ -156,15 +159,15 @@ func (c *command) printJSON() {
 
 // configureLog takes system.conf and systemd's words on the kernel command line,
 // if m is set, then the environment, then the options, each overriding the one before.
-func (c *command) configureLog(m *manager.Manager) {
+func (c *command) configureLog(m *systemconf.Settings) {
 	var levels, targets []string
 	if m != nil {
-		levels = append([]string{m.Value("LogLevel")}, conf.ReadCmdline().Values("systemd.log_level")...)
-		targets = append([]string{m.Value("LogTarget")}, conf.ReadCmdline().Values("systemd.log_target")...)
+		levels = append([]string{m.Value("LogLevel")}, host.ReadCmdline().Values("systemd.log_level")...)
+		targets = append([]string{m.Value("LogTarget")}, host.ReadCmdline().Values("systemd.log_target")...)
 	}
 	c.log.Level = job.Level(levels, c.logLevel)
 	for _, word := range append(append(targets, strings.Split(os.Getenv("SYSTEMD_LOG_TARGET"), ",")...), c.logTarget) {
-		if target, ok := diag.ParseTarget(word); ok {
+		if target, ok := message.ParseTarget(word); ok {
 			c.streams.Target = target
 		}
 	}

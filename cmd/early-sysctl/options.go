@@ -4,12 +4,12 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/job"
-	"github.com/early-sysctl/early-sysctl/internal/known"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
-	"github.com/early-sysctl/early-sysctl/internal/view"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 )
 
 // request is a parsed command line.
@@ -17,21 +17,21 @@ type request struct {
 	job.Job
 	// mode is the view to show, or "" to act.
 	mode view.Mode
-	// answer is the text of --help or --version.
-	answer string
+	// helpText is the text of --help or --version.
+	helpText string
 
 	inline, watch, unmount, json, brief, isEnabled, background bool
-	save, revert, explain, logLevel, logTarget                 string
+	explain, logLevel, logTarget                               string
 	// packTo, binary and omit are for --pack, and recorded is the options that it stores.
 	packTo, binary string
-	omit, recorded []string
+	omit, stored   []string
 	// image is the initramfs that imageAction changes.
 	image       string
 	imageAction imageAction
 	// exec is the program to become, with its arguments.
 	exec []string
-	// own is the options before --exec, for a worker; stray is what PID 1 passes on.
-	own, stray []string
+	// workerArgs is the options before --exec, for a worker; stray is what PID 1 passes on.
+	workerArgs, initArgs []string
 }
 
 // imageAction is one of the options that change an existing image, by its name.
@@ -47,11 +47,11 @@ const (
 type trait uint8
 
 const (
-	systemds trait = 1 << iota // systemd-sysctl has it, so it wins a tie between abbreviations
-	atBoot                     // PID 1 takes it for itself, and does not pass it on
-	recorded                   // --pack stores it, for the image to boot with
-	since02                    // added in version 0.2, so it takes no abbreviation away from an older option
-	since03                    // added in version 0.3, likewise
+	inSystemd trait = 1 << iota // systemd-sysctl has it, so it wins a tie between abbreviations
+	forPID1                     // PID 1 takes it for itself, and does not pass it on
+	stored                      // --pack stores it, for the image to boot with
+	since02                     // added in version 0.2, so it takes no abbreviation away from an older option
+	since03                     // added in version 0.3, likewise
 )
 
 // option is one row of the option table.
@@ -59,38 +59,38 @@ type option struct {
 	name, short, argument string
 	traits                trait
 	help                  string
-	// into is where it goes: a field, a view, or a function that says what is wrong with it.
-	into any
+	// destination is where it goes: a field, a view, or a function that says what is wrong with it.
+	destination any
 }
 
 // options is the one list that parsing and --help use. A test holds the manual
 // page and the completion to it.
 func (r *request) options() []option {
 	return []option{
-		{"prefix", "", "PATH", systemds | atBoot | recorded, "Only the keys below PATH (repeatable)", &r.Prefixes},
-		{"interface", "", "NAME", atBoot | recorded, "Only the keys of one network interface (repeatable)", r.setInterface},
+		{"prefix", "", "PATH", inSystemd | forPID1 | stored, "Only the keys below PATH (repeatable)", &r.Prefixes},
+		{"interface", "", "NAME", forPID1 | stored, "Only the keys of one network interface (repeatable)", r.setInterface},
 		{"keys-of", "", "MODULE", since02, "Only the keys that come with one module (repeatable)", r.setKeysOf},
-		{"inline", "", "", systemds, "Take the operands as lines, not as files", &r.inline},
-		{"strict", "", "", systemds | atBoot, "Fail on missing and forbidden keys, and on warnings of --check", &r.Strict},
-		{"verify", "", "", systemds | atBoot | recorded, "Read each value back, and restore the old one if it differs", &r.Verify},
-		{"save", "", "NAME", systemds, "First save the operands' settings as /run/sysctl.d/NAME.conf", savePath(&r.save)},
-		{"revert", "", "NAME", systemds, "First remove /run/sysctl.d/NAME.conf", savePath(&r.revert)},
-		{"modules", "", "", atBoot | recorded, "Load the listed modules even with FILE, --prefix or --interface", choice(&r.Modules, "yes")},
-		{"no-modules", "", "", atBoot | recorded, "Do not load the listed modules", choice(&r.Modules, "no")},
-		{"load-missing", "", "", atBoot | recorded, "Also load the modules that keys and values need", &r.LoadMissing},
-		{"legacy-modules", "", "", atBoot | recorded | since02, "Also read /etc/modules, /etc/modules.d and /etc/conf.d/modules", &r.LegacyModules},
-		{"jobs", "", "N", atBoot | recorded, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
-		{"network", "", "", atBoot | recorded, "Also apply the kernel parameters in .network files", &r.Network},
-		{"watch", "", "", atBoot | recorded, "Stay, and apply the keys of later interfaces and modules", &r.watch},
+		{"inline", "", "", inSystemd, "Take the operands as lines, not as files", &r.inline},
+		{"strict", "", "", inSystemd | forPID1, "Fail on missing and forbidden keys, and on warnings of --check", &r.Strict},
+		{"verify", "", "", inSystemd | forPID1 | stored, "Read each value back, and restore the old one if it differs", &r.Verify},
+		{"save", "", "NAME", inSystemd, "First save the operands' settings as /run/sysctl.d/NAME.conf", savePath(&r.Save)},
+		{"revert", "", "NAME", inSystemd, "First remove /run/sysctl.d/NAME.conf", savePath(&r.Revert)},
+		{"modules", "", "", forPID1 | stored, "Load the listed modules even with FILE, --prefix or --interface", boolOption(&r.Modules, "yes")},
+		{"no-modules", "", "", forPID1 | stored, "Do not load the listed modules", boolOption(&r.Modules, "no")},
+		{"load-missing", "", "", forPID1 | stored, "Also load the modules that keys and values need", &r.LoadMissing},
+		{"legacy-modules", "", "", forPID1 | stored | since02, "Also read /etc/modules, /etc/modules.d and /etc/conf.d/modules", &r.LegacyModules},
+		{"jobs", "", "N", forPID1 | stored, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
+		{"network", "", "", forPID1 | stored, "Also apply the kernel parameters in .network files", &r.Network},
+		{"watch", "", "", forPID1 | stored, "Stay, and apply the keys of later interfaces and modules", &r.watch},
 		{"background", "", "", since03, "With --watch, return after the first pass, and leave the watcher running", &r.background},
-		{"exec", "", "PROGRAM", atBoot | recorded, "Then become PROGRAM, with all the words that follow", nil},
-		{"system-conf", "", "", atBoot | recorded, "Pass the process settings of system.conf on to that program", &r.SystemConf},
-		{"unmount", "", "", atBoot | since02, "As PID 1, leave the mounts to that program as the kernel left them", &r.unmount},
-		{"initrd", "", "yes|no", atBoot | recorded | since02, "Say whether this is an initrd, where boot hazards are held back", choice(&r.Initrd, "")},
-		{"real-root", "", "", atBoot | recorded | since03, "Say that this initrd will mount another root, even without root=", &r.RealRootFollows},
-		{"root", "", "DIR", atBoot, "Take configuration and modules from DIR", r.setRoot},
-		{"kernel", "", "RELEASE", atBoot, "Use the modules of RELEASE, or of the tree at that path", r.setKernel},
-		{"no-etc", "", "", atBoot, "Leave out the files of /etc and /run, except masks", &r.NoEtc},
+		{"exec", "", "PROGRAM", forPID1 | stored, "Then become PROGRAM, with all the words that follow", nil},
+		{"system-conf", "", "", forPID1 | stored, "Pass the process settings of system.conf on to that program", &r.SystemConf},
+		{"unmount", "", "", forPID1 | since02, "As PID 1, leave the mounts to that program as the kernel left them", &r.unmount},
+		{"initrd", "", "yes|no", forPID1 | stored | since02, "Say whether this is an initrd, where boot hazards are held back", boolOption(&r.Initrd, "")},
+		{"real-root", "", "", forPID1 | stored | since03, "Say that this initrd will mount another root, even without root=", &r.RealRootFollows},
+		{"root", "", "DIR", forPID1, "Take configuration and modules from DIR", r.setRoot},
+		{"kernel", "", "RELEASE", forPID1, "Use the modules of RELEASE, or of the tree at that path", r.setKernel},
+		{"no-etc", "", "", forPID1, "Leave out the files of /etc and /run, except masks", &r.NoEtc},
 		{"add-to", "", "IMAGE", since03, "Add early-sysctl and its configuration to an initramfs", r.setImage(addTo)},
 		{"refresh", "", "IMAGE", since03, "Repeat the --add-to that an initramfs has been through", r.setImage(refresh)},
 		{"remove-from", "", "IMAGE", since03, "Undo --add-to", r.setImage(removeFrom)},
@@ -102,31 +102,31 @@ func (r *request) options() []option {
 		{"explain", "", "KEY", 0, "Print a key's live value and the lines that bear on it", r.setExplain},
 		{"diff", "", "", 0, "Print the keys whose live value is not the configured one", view.Diff},
 		{"list-files", "", "", 0, "Print the files that an image needs", view.ListFiles},
-		{"cat-config", "", "", systemds, "Print the configuration files", view.CatConfig},
-		{"tldr", "", "", systemds, "The same, without comments and empty lines", r.setBrief},
+		{"cat-config", "", "", inSystemd, "Print the configuration files", view.CatConfig},
+		{"tldr", "", "", inSystemd, "The same, without comments and empty lines", r.setBrief},
 		{"is-enabled", "", "", since03, "Print whether rd.early_sysctl= leaves early-sysctl enabled", &r.isEnabled},
-		{"json", "", "", atBoot, "Print the results as JSON", &r.json},
-		{"log-level", "", "LEVEL", atBoot | recorded, "err, warning, notice, info (the default) or debug", r.setLogLevel},
-		{"log-target", "", "TARGET", atBoot | recorded, "auto (the default), console or kmsg", r.setLogTarget},
-		{"no-pager", "", "", systemds, "Accepted for compatibility; there is never a pager", nil},
-		{"help", "h", "", systemds, "Print this help", r.setHelp},
-		{"version", "", "", systemds, "Print the version", r.setVersion},
+		{"json", "", "", forPID1, "Print the results as JSON", &r.json},
+		{"log-level", "", "LEVEL", forPID1 | stored, "err, warning, notice, info (the default) or debug", r.setLogLevel},
+		{"log-target", "", "TARGET", forPID1 | stored, "auto (the default), console or kmsg", r.setLogTarget},
+		{"no-pager", "", "", inSystemd, "Accepted for compatibility; there is never a pager", nil},
+		{"help", "h", "", inSystemd, "Print this help", r.setHelp},
+		{"version", "", "", inSystemd, "Print the version", r.setVersion},
 	}
 }
 
 // set records one option, or says what is wrong with it.
 func (r *request) set(o *option, value string) (problem string) {
-	switch into := o.into.(type) {
+	switch destination := o.destination.(type) {
 	case *bool:
-		*into = true
+		*destination = true
 	case *string:
-		*into = value
+		*destination = value
 	case *[]string:
-		*into = append(*into, value)
+		*destination = append(*destination, value)
 	case view.Mode:
-		return r.setMode(into)
+		return r.setMode(destination)
 	case func(string) string:
-		return into(value)
+		return destination(value)
 	}
 	return ""
 }
@@ -150,7 +150,8 @@ func (r *request) setBrief(string) string {
 }
 
 func (r *request) setInterface(name string) (problem string) {
-	if problem = job.InterfaceProblem(name); problem == "" {
+	problem = job.InterfaceProblem(name)
+	if problem == "" {
 		r.Interfaces = append(r.Interfaces, name)
 	}
 	return problem
@@ -158,12 +159,13 @@ func (r *request) setInterface(name string) (problem string) {
 
 // setKeysOf selects nothing for a module that brings no key.
 func (r *request) setKeysOf(module string) string {
-	r.Prefixes = append(append(r.Prefixes, "no-key"), known.KeysOf(strings.ReplaceAll(module, "-", "_"))...)
+	r.Prefixes = append(append(r.Prefixes, "no-key"), catalogue.KeysOf(strings.ReplaceAll(module, "-", "_"))...)
 	return ""
 }
 
 func (r *request) setPack(to string) string {
-	if r.packTo = to; to == "" {
+	r.packTo = to
+	if to == "" {
 		return "give a directory, or - for standard output"
 	}
 	return ""
@@ -184,7 +186,8 @@ func (r *request) setImage(action imageAction) func(string) string {
 
 func (r *request) setOmit(parts string) string {
 	for _, part := range strings.Split(parts, ",") {
-		if r.omit = append(r.omit, part); part != "binary" && part != "modules" {
+		r.omit = append(r.omit, part)
+		if part != "binary" && part != "modules" {
 			return "give binary, modules or binary,modules"
 		}
 	}
@@ -201,7 +204,8 @@ func (r *request) setJobs(value string) string {
 }
 
 func (r *request) setRoot(dir string) (problem string) {
-	if problem = job.TakeDirectory(&dir); problem == "" {
+	problem = job.TakeDirectory(&dir)
+	if problem == "" {
 		r.Root = dir
 	}
 	return problem
@@ -218,7 +222,7 @@ func (r *request) setKernel(value string) (problem string) {
 }
 
 func (r *request) setLogLevel(value string) string {
-	if _, ok := diag.ParseLevel(value); !ok {
+	if _, ok := message.ParseLevel(value); !ok {
 		return "give err, warning, notice, info or debug"
 	}
 	r.logLevel = value
@@ -226,7 +230,7 @@ func (r *request) setLogLevel(value string) string {
 }
 
 func (r *request) setLogTarget(value string) string {
-	if _, ok := diag.ParseTarget(value); !ok {
+	if _, ok := message.ParseTarget(value); !ok {
 		return "give auto, console or kmsg"
 	}
 	r.logTarget = value
@@ -234,33 +238,34 @@ func (r *request) setLogTarget(value string) string {
 }
 
 func (r *request) setHelp(string) string {
-	r.answer = r.help()
+	r.helpText = r.help()
 	return ""
 }
 
 func (r *request) setVersion(string) string {
-	r.answer = "early-sysctl " + version + "\n"
+	r.helpText = "early-sysctl " + version + "\n"
 	return ""
 }
 
-func savePath(into *string) func(string) string {
+func savePath(destination *string) func(string) string {
 	return func(name string) string {
 		var err error
-		if *into, err = minimal.SavePath(name); err != nil {
+		*destination, err = minimal.SavePath(name)
+		if err != nil {
 			return err.Error()
 		}
 		return ""
 	}
 }
 
-// choice takes a yes or no: the one that is fixed, or else the argument.
-func choice(into **bool, fixed string) func(string) string {
+// boolOption takes a yes or no: the one that is fixed, or else the argument.
+func boolOption(destination **bool, fixed string) func(string) string {
 	return func(value string) string {
-		yes, ok := conf.Bool(fixed + value)
+		yes, ok := syntax.Bool(fixed + value)
 		if !ok {
 			return "give yes or no"
 		}
-		*into = &yes
+		*destination = &yes
 		return ""
 	}
 }

@@ -83,8 +83,8 @@ func TestCompletionFollowsTheTable(t *testing.T) {
 
 func TestParseAsInit(t *testing.T) {
 	r := &request{}
-	problems := r.takeFromKernel(strings.Fields("single --jobs 2 --wat -s --check --jobs=x a.conf --root=/ --strict --exec /a --watch b"))
-	got := strings.Join(slices.Concat(r.own, []string{"|"}, r.stray, []string{"|"}, r.exec), " ")
+	problems := r.parseKernelArguments(strings.Fields("single --jobs 2 --wat -s --check --jobs=x a.conf --root=/ --strict --exec /a --watch b"))
+	got := strings.Join(slices.Concat(r.workerArgs, []string{"|"}, r.initArgs, []string{"|"}, r.exec), " ")
 	if want := "--jobs 2 a.conf --root=/ --strict | single --wat -s --check | /a --watch b"; got != want || len(problems) != 1 {
 		t.Errorf("got %q, %v", got, problems)
 	}
@@ -97,16 +97,16 @@ func FuzzArguments(f *testing.F) {
 	f.Fuzz(func(t *testing.T, line string) {
 		args := strings.Split(line, " ")
 		asInit := &request{}
-		asInit.takeFromKernel(args)
+		asInit.parseKernelArguments(args)
 		parents := []*request{asInit}
 		if r := new(request); r.parse(args) == nil && r.exec != nil {
 			parents = append(parents, r)
 		}
 		for _, parent := range parents {
 			worker := &request{}
-			err := worker.parse(parent.own)
+			err := worker.parse(parent.workerArgs)
 			if err != nil || worker.exec != nil || !slices.Equal(slices.Concat(worker.Files, worker.Lines), slices.Concat(parent.Files, parent.Lines)) || worker.watch != parent.watch {
-				t.Errorf("the worker gets %q: %v", parent.own, err)
+				t.Errorf("the worker gets %q: %v", parent.workerArgs, err)
 			}
 		}
 	})

@@ -10,15 +10,15 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
-	"github.com/early-sysctl/early-sysctl/internal/pack"
-	"github.com/early-sysctl/early-sysctl/internal/view"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/tool/pack"
+	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 )
 
 // pack writes what an image needs, for --pack.
 func (c *command) pack() error {
-	if c.packTo == "-" && view.LookOf(unix.Stdout).Terminal {
+	if c.packTo == "-" && view.StyleOf(unix.Stdout).Terminal {
 		return errors.New("the archive would go to a terminal: redirect it to a file")
 	}
 	entries, err := pack.Gather(c.packRequest(), printWarning)
@@ -33,7 +33,7 @@ func (c *command) pack() error {
 
 func (r *request) packRequest() pack.Request {
 	request := pack.Request{
-		Job: r.Job, Binary: cmp.Or(r.binary, "/proc/self/exe"), Flags: append([]string{"--unmount"}, r.recorded...),
+		Job: r.Job, Binary: cmp.Or(r.binary, "/proc/self/exe"), Flags: append([]string{"--unmount"}, r.stored...),
 		NoBinary: slices.Contains(r.omit, "binary"), NoModules: slices.Contains(r.omit, "modules"),
 	}
 	if request.Initrd == nil {
@@ -68,7 +68,7 @@ func (c *command) changeImage() error {
 	}
 	if err == nil {
 		showProgress("")
-		c.print(diag.Printable(summary) + "\n")
+		c.print(message.Printable(summary) + "\n")
 	}
 	return err
 }
@@ -77,7 +77,7 @@ func (c *command) changeImage() error {
 func (r *request) packOptions() []string {
 	binary := r.binary
 	if binary != "" {
-		binary = conf.Absolute(binary)
+		binary = rootfs.Absolute(binary)
 	}
 	var options []string
 	for _, option := range [...]string{"--root=" + r.Root, "--kernel=" + r.Kernel, "--binary=" + binary, "--pack-omit=" + strings.Join(r.omit, ",")} {
@@ -91,12 +91,12 @@ func (r *request) packOptions() []string {
 	if r.Strict {
 		options = append(options, "--strict")
 	}
-	return append(options, r.recorded...)
+	return append(options, r.stored...)
 }
 
 func printWarning(line string) {
 	showProgress("")
-	_ = diag.WriteAll(unix.Stderr, line+"\n")
+	_ = message.WriteAll(unix.Stderr, line+"\n")
 }
 
 var isProgressShown bool
@@ -104,8 +104,8 @@ var isProgressShown bool
 // showProgress keeps one line of status on a terminal. An empty status erases it.
 func showProgress(status string) {
 	const eraseLine = "\r\x1b[K"
-	if (status != "" || isProgressShown) && view.LookOf(unix.Stderr).Terminal {
-		_ = diag.WriteAll(unix.Stderr, eraseLine+status)
+	if (status != "" || isProgressShown) && view.StyleOf(unix.Stderr).Terminal {
+		_ = message.WriteAll(unix.Stderr, eraseLine+status)
 		isProgressShown = status != ""
 	}
 }

@@ -5,17 +5,18 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/boot"
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/pid1"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // parse reads a command line as GNU getopt_long would. Everything after the
 // program of --exec is that program's.
 func (r *request) parse(args []string) error {
-	for rest := args; len(rest) > 0 && r.exec == nil && r.answer == ""; {
+	for rest := args; len(rest) > 0 && r.exec == nil && r.helpText == ""; {
 		word := rest[0]
-		r.own = args[:len(args)-len(rest)]
+		r.workerArgs = args[:len(args)-len(rest)]
 		rest = rest[1:]
 		var err error
 		switch {
@@ -23,11 +24,12 @@ func (r *request) parse(args []string) error {
 			r.Files, rest = append(r.Files, rest...), nil
 		case strings.HasPrefix(word, "--"):
 			var o *option
-			if o, err = r.longOption(word); err == nil {
-				rest, err = r.take(o, word, rest)
+			o, err = r.longOption(word)
+			if err == nil {
+				rest, err = r.takeOption(o, word, rest)
 			}
 		case len(word) > 1 && word[0] == '-':
-			err = r.takeShort(word)
+			err = r.takeShortOptions(word)
 		default:
 			r.Files = append(r.Files, word)
 		}
@@ -41,9 +43,9 @@ func (r *request) parse(args []string) error {
 	return nil
 }
 
-// takeFlags reads the options that an image keeps for its PID 1.
-func (r *request) takeFlags(reader *conf.Reader) {
-	words, places := boot.ReadFlags(reader)
+// parseFlagsFile reads the options that an image keeps for its PID 1.
+func (r *request) parseFlagsFile(reader *dropin.Reader) {
+	words, places := pid1.ReadFlags(reader)
 	for rest := words; len(rest) > 0; {
 		word, at := rest[0], places[len(words)-len(rest)]
 		var o *option
@@ -51,18 +53,19 @@ func (r *request) takeFlags(reader *conf.Reader) {
 			o, _ = r.longOption(word)
 		}
 		var err error
-		if rest, err = r.takeAtBoot(o, rest); r.stray != nil {
-			r.stray, err = nil, errors.New(diag.Shorten(word)+" is no option for the boot")
+		rest, err = r.takeForPID1(o, rest)
+		if r.initArgs != nil {
+			r.initArgs, err = nil, errors.New(message.Shorten(word)+" is no option for the boot")
 		}
 		if err != nil {
-			reader.Problem(diag.Error, at, err.Error()+": correct or delete it")
+			reader.Problem(message.Error, at, err.Error()+": correct or delete it")
 		}
 	}
 }
 
-// takeFromKernel reads the words that the kernel gives PID 1. Options count only
+// parseKernelArguments reads the words that the kernel gives PID 1. Options count only
 // if they are spelled in full.
-func (r *request) takeFromKernel(args []string) (problems []error) {
+func (r *request) parseKernelArguments(args []string) (problems []error) {
 	options := r.options()
 	for len(args) > 0 {
 		var o *option
@@ -71,27 +74,30 @@ func (r *request) takeFromKernel(args []string) (problems []error) {
 			o = &options[i]
 		}
 		var err error
-		if args, err = r.takeAtBoot(o, args); err != nil {
+		args, err = r.takeForPID1(o, args)
+		if err != nil {
 			problems = append(problems, err)
 		}
 	}
 	return problems
 }
 
-// takeAtBoot takes the first of words, which is the option o or none, and gives
+// takeForPID1 takes the first of words, which is the option o or none, and returns
 // those that it leaves. PID 1 keeps the boot options, and operands that end in
 // .conf. Every other word is for the real init.
-func (r *request) takeAtBoot(o *option, words []string) (rest []string, err error) {
-	switch word := words[0]; {
-	case o != nil && o.traits&atBoot != 0:
-		if rest, err = r.take(o, word, words[1:]); err == nil && o.name != "exec" {
-			r.own = append(r.own, words[:len(words)-len(rest)]...)
+func (r *request) takeForPID1(o *option, words []string) (rest []string, err error) {
+	word := words[0]
+	switch {
+	case o != nil && o.traits&forPID1 != 0:
+		rest, err = r.takeOption(o, word, words[1:])
+		if err == nil && o.name != "exec" {
+			r.workerArgs = append(r.workerArgs, words[:len(words)-len(rest)]...)
 		}
 		return rest, err
 	case strings.HasSuffix(word, ".conf") && word[0] != '-':
-		r.Files, r.own = append(r.Files, word), append(r.own, word)
+		r.Files, r.workerArgs = append(r.Files, word), append(r.workerArgs, word)
 	default:
-		r.stray = append(r.stray, word)
+		r.initArgs = append(r.initArgs, word)
 	}
 	return words[1:], nil
 }
@@ -111,11 +117,11 @@ func (r *request) longOption(word string) (*option, error) {
 		}
 	}
 	if matches == nil {
-		return nil, errors.New("unknown option " + diag.Shorten("--"+name))
+		return nil, errors.New("unknown option " + message.Shorten("--"+name))
 	}
 	narrowings := [...]func(o *option) bool{
 		func(o *option) bool { return o.traits&(since02|since03) != 0 },
-		func(o *option) bool { return o.traits&systemds == 0 },
+		func(o *option) bool { return o.traits&inSystemd == 0 },
 		func(o *option) bool { return o.traits&since03 != 0 },
 		func(*option) bool { return false },
 	}
@@ -132,8 +138,8 @@ func (r *request) longOption(word string) (*option, error) {
 	return nil, errors.New(text)
 }
 
-// take records a long option, and gives the words that it leaves.
-func (r *request) take(o *option, word string, rest []string) ([]string, error) {
+// takeOption records a long option, and returns the words that it leaves.
+func (r *request) takeOption(o *option, word string, rest []string) ([]string, error) {
 	_, value, attached := strings.Cut(word, "=")
 	switch {
 	case o.argument == "" && attached:
@@ -146,43 +152,43 @@ func (r *request) take(o *option, word string, rest []string) ([]string, error) 
 	}
 	if problem := r.set(o, value); problem != "" {
 		if o.argument != "" {
-			return rest, errors.New("--" + o.name + "=" + diag.Shorten(value) + ": " + problem)
+			return rest, errors.New("--" + o.name + "=" + message.Shorten(value) + ": " + problem)
 		}
 		return rest, errors.New("--" + o.name + ": " + problem)
 	}
 	if o.name == "exec" {
 		r.exec, rest = append([]string{value}, rest...), nil
 	}
-	if o.traits&recorded != 0 {
-		r.recorded = append(r.recorded, spelling(o, value))
-		r.recorded = append(r.recorded, r.exec[min(1, len(r.exec)):]...)
+	if o.traits&stored != 0 {
+		r.stored = append(r.stored, fullSpelling(o, value))
+		r.stored = append(r.stored, r.exec[min(1, len(r.exec)):]...)
 	}
 	return rest, nil
 }
 
-// spelling gives an option in full, so that no later option can make it ambiguous.
-func spelling(o *option, value string) string {
+// fullSpelling returns an option in full, so that no later option can make it ambiguous.
+func fullSpelling(o *option, value string) string {
 	if o.argument == "" {
 		return "--" + o.name
 	}
-	if yes, _ := conf.Bool(value); o.name == "initrd" && yes {
+	if yes, _ := syntax.Bool(value); o.name == "initrd" && yes {
 		value = "yes"
 	}
 	return "--" + o.name + "=" + value
 }
 
-func (r *request) takeShort(word string) error {
+func (r *request) takeShortOptions(word string) error {
 	var chosen []*option
 	options := r.options()
 	for _, letter := range word[1:] {
 		i := slices.IndexFunc(options, func(o option) bool { return o.short == string(letter) })
 		if i < 0 {
-			return errors.New("unknown option " + diag.Shorten(word) + ": put -- before an operand that starts with a dash")
+			return errors.New("unknown option " + message.Shorten(word) + ": put -- before an operand that starts with a dash")
 		}
 		chosen = append(chosen, &options[i])
 	}
 	for _, o := range chosen {
-		if _, err := r.take(o, "", nil); err != nil {
+		if _, err := r.takeOption(o, "", nil); err != nil {
 			return err
 		}
 	}

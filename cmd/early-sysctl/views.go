@@ -3,9 +3,9 @@ package main
 import (
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
-	"github.com/early-sysctl/early-sysctl/internal/view"
+	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 )
 
 // showView reads the plan that a view is about, and prints the view.
@@ -14,22 +14,22 @@ func (c *command) showView() {
 	report, log, sources := &c.report, &c.log, c.Sources()
 	switch c.mode {
 	case view.DryRun:
-		sources.Removed, report.Exec = c.revert, c.exec
-		live := c.Live(sources, log)
+		sources.Removed, report.Exec = c.Revert, c.exec
+		live := c.RunningKernel(sources, log)
 		p, problems := plan.Read(sources, live)
-		c.configureLog(p.Manager)
+		c.configureLog(p.SystemSettings)
 		log.Add(problems...)
 		report.DryRun(p, live.Sys, log)
 	case view.Diff:
-		live := c.Live(sources, log)
+		live := c.RunningKernel(sources, log)
 		p, problems := plan.Read(sources, live)
 		log.Add(problems...)
 		report.Diff(p, live.Sys, log)
 	case view.Explain:
 		sources.KeepLines = true
-		live := c.Live(sources, log)
+		live := c.RunningKernel(sources, log)
 		p, problems := plan.Read(sources, live)
-		report.Explain(p, problems, live.Sys, minimal.NormalizeArgument(c.explain), log)
+		report.Explain(p, problems, live.Sys, keypath.NormalizeArgument(c.explain), log)
 	case view.Check:
 		sources, kernel, _ := c.ForCheck(log)
 		p, problems := plan.Read(sources, kernel)
@@ -45,7 +45,8 @@ func (c *command) showView() {
 		p, _ := plan.Read(sources, kernel) // it shows the files, whatever is in them
 		report.CatConfig(p, c.brief, log)
 	}
-	if c.printJSON(); !c.json {
-		c.print(report.Text(view.LookOf(unix.Stdout)))
+	c.printJSON()
+	if !c.json {
+		c.print(report.Text(view.StyleOf(unix.Stdout)))
 	}
 }

@@ -8,14 +8,15 @@ import (
 	"os/exec"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/pack"
+	"github.com/early-sysctl/early-sysctl/internal/tool/pack"
 )
 
 // writeAddendum writes what "early-sysctl --pack=-" would, with a binary that is
 // built for it.
 func writeAddendum(o options, temp, output string) error {
 	request := o.request("--unmount", "--initrd=yes")
-	if request.Binary = o.binary; o.binary == "" {
+	request.Binary = o.binary
+	if o.binary == "" {
 		request.Binary = temp + "/early-sysctl"
 		cmd := exec.Command("make", "-s", "build", "BIN="+temp)
 		cmd.Env, cmd.Stderr = append(os.Environ(), "GOOS=linux", "GOARCH="+o.arch), os.Stderr

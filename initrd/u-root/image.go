@@ -14,14 +14,14 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
-	"github.com/early-sysctl/early-sysctl/internal/pack"
+	"github.com/early-sysctl/early-sysctl/internal/tool/pack"
 )
 
 // coreCommands are the u-root commands of every image. Each is a tool in go.mod.
 const coreCommands = "cat chmod cp dmesg echo find gosh grep init insmod ip ln ls lsmod mkdir mount mv poweroff ps rm rmmod sleep " +
 	"switch_root true umount uname"
 
-var ownTree = regexp.MustCompile(`^/usr(/lib/modules/[^/]+)/` + kmod.Addendum + `(/.*)`)
+var ownTree = regexp.MustCompile(`^/usr(/lib/modules/[^/]+)/` + kmod.PackedTreeName + `(/.*)`)
 
 // writeImage has u-root's builder write a bootable initramfs.
 func writeImage(o options, temp, output string) error {
@@ -85,7 +85,8 @@ func ownUinit(packages []string) uimage.Modifier {
 	return func(opts *uimage.Opts) error {
 		opts.Commands = append(opts.Commands, uimage.Commands{Builder: builder.Binary, Packages: packages, BinaryDir: "ubin"})
 		command := opts.UinitCmd
-		if opts.UinitCmd = ""; command == "" || command == "uinit" {
+		opts.UinitCmd = ""
+		if command == "" || command == "uinit" {
 			return nil
 		}
 		return uimage.WithSymlink("ubin/uinit", command)(opts)

@@ -19,7 +19,7 @@ import (
 	"runtime"
 
 	"github.com/early-sysctl/early-sysctl/internal/job"
-	"github.com/early-sysctl/early-sysctl/internal/pack"
+	"github.com/early-sysctl/early-sysctl/internal/tool/pack"
 )
 
 const project = "github.com/early-sysctl/early-sysctl"
@@ -75,7 +75,7 @@ func (o *options) validate() error {
 	return nil
 }
 
-// request gives what to pack, with the flags that the image is to run with.
+// request returns what to pack, with the flags that the image is to run with.
 func (o *options) request(flags ...string) pack.Request {
 	for _, flag := range []struct {
 		word string

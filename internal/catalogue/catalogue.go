@@ -1,15 +1,24 @@
-// Package catalogue knows the keys of real kernels, and what values they take.
-// "make catalogue" measures keys.txt:
+// Package catalogue holds every fact about Linux's keys, each in one table:
+//
+//	keys.txt       which keys real kernels have, and the values that they take
+//	relations.txt  how keys affect each other
+//	modules.go     the module behind a key or a value
+//	holdbacks.go   the settings that must wait for the real root
+//	removed.go     the keys that Linux has removed
+//	combined.go    how an interface's value is combined with that of "all"
+//
+// Keys are in their path form, as in net/ipv4/ip_forward. "make catalogue" measures
+// the two text files. The tiny build leaves out keys.txt, whose lines are:
 //
 //	= LETTER RELEASE          a kernel, oldest first
-//	[DIRECTORY...] [MODULE]   where the keys below are; * stands for an interface
+//	[DIRECTORY...]            where the keys below are; * stands for an interface
 //	NAME KERNELS SHAPE...     a key, once for each way that it behaves; * is all kernels
 //
-// A shape is read-only, write-only, text:LENGTH, list:GREATEST, mask, name (one
-// that the kernel knows), word (other text), number (not measured), or
-// LEAST..GREATEST for each number. i32, u32, i64 and u64 are those types' limits,
+// A shape says what a key takes: read-only, write-only, text:LENGTH, list:GREATEST,
+// mask, name (one that the kernel knows), word (other text), number (not measured),
+// or LEAST..GREATEST for each number. i32, u32, i64 and u64 are those types' limits,
 // and ~ marks a bound that depends on the build, the machine or another key.
-// or:VALUE is a first value that could not be written. follows:VALUE is the first
+// or:VALUE is an initial value that could not be written. follows:VALUE is the initial
 // value of an interface's key which, until it is written, changes with "default".
 package catalogue
 
@@ -21,52 +30,58 @@ import (
 	"sync"
 
 	"github.com/early-sysctl/early-sysctl/internal/glob"
-	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // row is one line about a key.
 type row struct {
-	kernels, module, shape string
+	// kernels has the letters of the kernels on which the key has this shape.
+	kernels, shape string
 }
 
-// kernel is one that was measured.
-type kernel struct {
+// measuredKernel is one of the kernels that keys.txt describes.
+type measuredKernel struct {
 	letter  string
 	version Version
 }
 
-var parsed struct {
+// table is keys.txt, parsed on first use.
+var table struct {
 	sync.Once
-	kernels []kernel
+	kernels []measuredKernel
 	rows    map[string][]row
 	keys    []string
 }
 
-func parse() {
-	parsed.rows = map[string][]row{}
+func parseTable() {
+	table.rows = map[string][]row{}
 	var dirs []string
-	var module, everyKernel string
+	var allLetters string
 	for _, line := range strings.Split(strings.TrimSpace(text), "\n") {
 		first, rest, _ := strings.Cut(line, " ")
-		second, shape, _ := strings.Cut(rest, " ")
+		second, third, _ := strings.Cut(rest, " ")
 		switch {
 		case first == "#" || first == "":
 		case first == "=":
-			parsed.kernels, everyKernel = append(parsed.kernels, kernel{second, VersionOf(shape)}), everyKernel+second
+			table.kernels = append(table.kernels, measuredKernel{second, VersionOf(third)})
+			allLetters += second
 		case first[0] == '[':
-			list, after, _ := strings.Cut(line[1:], "]")
-			dirs, module = strings.Split(list, " "), strings.TrimSpace(after)
+			dirs = strings.Split(strings.Trim(line, "[]"), " ")
 		default:
 			for _, dir := range dirs {
-				key := dir + "/" + first
-				if parsed.rows[key] == nil {
-					parsed.keys = append(parsed.keys, strings.Replace(key, "/*/", "/lo/", 1))
-				}
-				parsed.rows[key] = append(parsed.rows[key], row{strings.Replace(second, "*", everyKernel, 1), module, shape})
+				addRow(dir+"/"+first, row{strings.Replace(second, "*", allLetters, 1), third})
 			}
 		}
 	}
-	glob.Sort(parsed.keys)
+	glob.Sort(table.keys)
+}
+
+func addRow(key string, r row) {
+	if table.rows[key] == nil {
+		table.keys = append(table.keys, strings.Replace(key, "/*/", "/lo/", 1))
+	}
+	table.rows[key] = append(table.rows[key], r)
 }
 
 // Keys lists the keys of all the kernels, with lo standing for every interface.
@@ -74,27 +89,30 @@ func Keys() []string {
 	if !Included {
 		return nil
 	}
-	parsed.Do(parse)
-	return parsed.keys
+	table.Do(parseTable)
+	return table.keys
 }
 
 // IsDirectory reports whether there are keys below a name.
 func IsDirectory(name string) bool {
-	if dir, _, rest := minimal.SplitInterface(name); dir != "" && rest == "" {
+	dir, _, rest := keypath.SplitInterface(name)
+	if dir != "" && rest == "" {
 		name = dir
 	}
-	i := sort.SearchStrings(Keys(), name+"/")
-	return i < len(parsed.keys) && strings.HasPrefix(parsed.keys[i], name+"/")
+	keys := Keys()
+	i := sort.SearchStrings(keys, name+"/")
+	return i < len(keys) && strings.HasPrefix(keys[i], name+"/")
 }
 
-// Version is a kernel's major number times 1,000, plus its minor. 0 is unknown.
+// Version is a kernel's major number times 1,000, plus its minor number. 0 is unknown.
 type Version int
 
-// VersionOf reads the start of a release.
+// VersionOf reads the start of a release such as "6.1.0-9-amd64".
 func VersionOf(release string) Version {
 	first, rest, _ := strings.Cut(release, ".")
 	major, _ := strconv.Atoi(first)
-	minor, err := strconv.Atoi(rest[:len(rest)-len(strings.TrimLeft(rest, "0123456789"))])
+	digits := len(rest) - len(strings.TrimLeft(rest, "0123456789"))
+	minor, err := strconv.Atoi(rest[:digits])
 	if err != nil {
 		return 0
 	}
@@ -108,14 +126,27 @@ func (v Version) String() string {
 // Entry is what the catalogue has on a key, for one version of Linux.
 type Entry struct {
 	key string
-	// shapes are those of the measured kernels next to that version.
+	// shapes are the key's on the measured kernels just before and after that version.
 	shapes []string
-	// beyond is set if the version is older or newer than all of those.
-	beyond bool
+	// isUnmeasured is set if the version is older or newer than all the measured ones.
+	isUnmeasured bool
 	// Module brings the key, or is "".
 	Module string
-	// Others names the versions that have the key, if those next to this one lack it.
-	Others string
+	// OnlyInVersions names the versions that have the key, if this one is taken to lack it.
+	OnlyInVersions string
+}
+
+// nearestVersions returns the measured versions on either side of one, or 0 for none.
+func nearestVersions(version Version) (below, above Version) {
+	for _, k := range table.kernels {
+		if k.version <= version {
+			below = max(below, k.version)
+		}
+		if k.version >= version && (above == 0 || k.version < above) {
+			above = k.version
+		}
+	}
+	return below, above
 }
 
 // Look finds a key. With an unknown version, all kernels count, though a key that
@@ -125,46 +156,48 @@ func Look(key string, version Version) Entry {
 	if !Included {
 		return e
 	}
-	parsed.Do(parse)
-	if dir, _, rest := minimal.SplitInterface(key); minimal.InterfaceOf(key) != "" {
-		key = dir + "/*/" + rest
-	}
-	var below, above, newest Version
-	for _, k := range parsed.kernels {
-		if newest = max(newest, k.version); k.version <= version {
-			below = max(below, k.version)
-		}
-		if k.version >= version && (above == 0 || k.version < above) {
-			above = k.version
-		}
-	}
-	e.beyond = version != 0 && (below == 0 || above == 0)
-	var others []string
-	for _, k := range parsed.kernels {
-		for _, r := range parsed.rows[key] {
+	table.Do(parseTable)
+	rows := table.rows[keypath.WithInterface(key, "*")]
+	below, above := nearestVersions(version)
+	e.isUnmeasured = version != 0 && (below == 0 || above == 0)
+
+	var versions []string
+	var newest Version
+	for _, k := range table.kernels {
+		newest = max(newest, k.version)
+		counts := version == 0 || k.version == below || k.version == above
+		for _, r := range rows {
 			if !strings.Contains(r.kernels, k.letter) {
 				continue
 			}
-			if e.Module = r.module; (version == 0 || k.version == below || k.version == above) && !slices.Contains(e.shapes, r.shape) {
-				e.shapes = append(e.shapes, r.shape)
-			}
-			if !slices.Contains(others, k.version.String()) {
-				others = append(others, k.version.String())
+			versions = appendOnce(versions, k.version.String())
+			if counts {
+				e.shapes = appendOnce(e.shapes, r.shape)
 			}
 		}
 	}
-	if e.shapes == nil || version == 0 && !slices.Contains(others, newest.String()) {
-		e.Others = strings.Join(others, " and ")
+	if rows != nil {
+		e.Module = ModuleOf(key)
+	}
+	if e.shapes == nil || version == 0 && !slices.Contains(versions, newest.String()) {
+		e.OnlyInVersions = strings.Join(versions, " and ")
 	}
 	return e
 }
 
-// Exists reports whether the version can be expected to have the key.
-func (e Entry) Exists() bool {
-	return e.shapes != nil && e.Others == ""
+func appendOnce(list []string, item string) []string {
+	if slices.Contains(list, item) {
+		return list
+	}
+	return append(list, item)
 }
 
-// Mode gives the key's permissions, as far as they are the same on each kernel, or 0.
+// Exists reports whether the version can be expected to have the key.
+func (e Entry) Exists() bool {
+	return e.shapes != nil && e.OnlyInVersions == ""
+}
+
+// Mode returns the permissions that the key has on any of the kernels, or 0.
 func (e Entry) Mode() (mode uint32) {
 	for _, shape := range e.shapes {
 		switch {
@@ -189,26 +222,31 @@ func (e Entry) attribute(name string) (value string, ok bool) {
 	return "", false
 }
 
-// Fixed gives a first value that cannot be written, but need not be.
+// Fixed returns an initial value that the kernel refuses to have written. A line
+// with that value still works, since a key that has its value is not written.
 func (e Entry) Fixed() (string, bool) {
 	return e.attribute("or")
 }
 
-// Follows gives the first value of a key that changes with "default".
+// Follows returns the initial value of an interface's key that changes with "default".
 func (e Entry) Follows() (string, bool) {
 	return e.attribute("follows")
 }
 
-// Like gives an entry for a key that has a live value, which decides how many
-// numbers it takes. One that the catalogue lacks is taken to be as it looks.
-func (e Entry) Like(live string) Entry {
-	fields := words(live)
-	if fields == nil || slices.ContainsFunc(fields, func(field string) bool { _, ok := parseNumber(field); return !ok }) {
+// WithLiveValue narrows the entry to the shapes that have as many numbers as the
+// key's live value. If none has, the key is assumed to take that many of any size.
+func (e Entry) WithLiveValue(live string) Entry {
+	count := len(syntax.KernelWords(live))
+	if count == 0 || !syntax.IsNumberList(live) {
 		return e
 	}
-	unlike := func(shape string) bool { n := strings.Count(shape, ".."); return n > 0 && n != len(fields) }
-	if e.shapes = slices.DeleteFunc(slices.Clone(e.shapes), unlike); len(e.shapes) == 0 {
-		e.shapes, e.beyond = []string{strings.Repeat(" -i64..u64", len(fields))[1:]}, true
+	e.shapes = slices.DeleteFunc(slices.Clone(e.shapes), func(shape string) bool {
+		numbers := strings.Count(shape, "..")
+		return numbers > 0 && numbers != count
+	})
+	if len(e.shapes) == 0 {
+		e.shapes = []string{strings.TrimSpace(strings.Repeat("-i64..u64 ", count))}
+		e.isUnmeasured = true
 	}
 	return e
 }

@@ -34,7 +34,8 @@ func Braces(pattern string) ([]string, error) {
 		head, tail := p[:marks[0]], p[marks[len(marks)-1]+1:]
 		for i := len(marks) - 1; i > 0; i-- {
 			next := head + p[marks[i-1]+1:marks[i]] + tail
-			if work += len(next); work > maxBraceWork {
+			work += len(next)
+			if work > maxBraceWork {
 				return nil, ErrTooLong
 			}
 			todo = append(todo, next)
@@ -43,22 +44,25 @@ func Braces(pattern string) ([]string, error) {
 	return done, nil
 }
 
-// firstGroup gives the offsets of the first '{', its own commas and its '}'.
+// firstGroup returns the offsets of the first '{', its own commas and its '}'.
 func firstGroup(p string) []int {
 	var marks []int
 	depth := 0
 	for i := 0; i < len(p); i++ {
-		switch c := p[i]; {
+		c := p[i]
+		switch {
 		case c == '\\':
 			i++
 		case c == '{':
-			if depth++; depth == 1 {
+			depth++
+			if depth == 1 {
 				marks = append(marks, i)
 			}
 		case c == ',' && depth == 1:
 			marks = append(marks, i)
 		case c == '}' && depth > 0:
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				return append(marks, i)
 			}
 		}

@@ -58,7 +58,7 @@ func Match(pattern, name string) bool {
 	}
 }
 
-// matchByte matches c against the first element of pattern, and gives that
+// matchByte matches c against the first element of pattern, and returns that
 // element's width.
 func matchByte(pattern string, c byte) (width int, ok bool) {
 	switch pattern[0] {
@@ -140,7 +140,7 @@ func className(s string) (string, bool) {
 	return s[2:end], strings.HasPrefix(s[end:], ":]")
 }
 
-// classes gives each class as pairs of first and last byte.
+// classes returns each class as pairs of first and last byte.
 var classes = [...]struct{ name, ranges string }{
 	{"alnum", "09AZaz"}, {"alpha", "AZaz"}, {"blank", "\t\t  "}, {"cntrl", "\x00\x1f\x7f\x7f"},
 	{"digit", "09"}, {"graph", "!~"}, {"lower", "az"}, {"print", " ~"},

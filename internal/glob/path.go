@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-// Expand gives the paths that a pattern without braces may match, sorted. list
+// Expand returns the paths that a pattern without braces may match, sorted. list
 // gives the names in a directory, "" being the top. It is called only for
 // components with a wildcard, so the literal components after the last wildcard
 // are not known to exist: a caller that opens each path finds that out for free.
@@ -26,7 +26,8 @@ func Expand(pattern string, list func(dir string) []string) []string {
 				}
 			}
 		}
-		if paths, literal = next, ""; len(paths) == 0 {
+		paths, literal = next, ""
+		if len(paths) == 0 {
 			return nil
 		}
 	}
@@ -43,7 +44,7 @@ func Sort(names []string) {
 	sort.Stable(sort.StringSlice(names))
 }
 
-// Literal gives the one name that a pattern matches, if it has no wildcard.
+// Literal returns the one name that a pattern matches, if it has no wildcard.
 func Literal(pattern string) (string, bool) {
 	if !strings.Contains(pattern, `\`) {
 		return pattern, !Is(pattern)
@@ -54,7 +55,8 @@ func Literal(pattern string) (string, bool) {
 		case '*', '?', '[':
 			return "", false
 		case '\\':
-			if i++; i == len(pattern) {
+			i++
+			if i == len(pattern) {
 				return "", false
 			}
 		}
@@ -64,7 +66,7 @@ func Literal(pattern string) (string, bool) {
 }
 
 // Narrow matches the leading components of a pattern against a literal prefix,
-// without touching the disk, and gives the components that lie below it. It
+// without touching the disk, and returns the components that lie below it. It
 // fails if no path at or below the prefix can match.
 func Narrow(pattern, prefix string) (below string, ok bool) {
 	for prefix != "" {

@@ -20,7 +20,7 @@ func (s *Set[T]) Add(pattern string, value T) {
 	s.patterns, s.values = append(s.patterns, pattern), append(s.values, value)
 }
 
-// Matching gives the values of the patterns that Match any of the names, in their order.
+// Matching returns the values of the patterns that Match any of the names, in their order.
 func (s *Set[T]) Matching(names ...string) (found []T) {
 	for _, i := range s.index.matching(s.patterns, names) {
 		found = append(found, s.values[i])

@@ -3,32 +3,34 @@ package job
 import (
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // detectInitrd decides whether the sources are those of an initrd, and whether a
 // real root follows it. The running boot has no say about an image.
 func (j *Job) detectInitrd(s *plan.Sources, isRunningBoot bool) {
-	initrd, stated := s.Root.InInitrd()
+	initrd, stated := host.InInitrd(s.Root)
 	if j.Initrd != nil {
 		initrd, stated = *j.Initrd, true
 	}
 	s.Initrd = initrd
-	if !s.Careful || stated && !initrd {
+	if !s.OwnName || stated && !initrd {
 		return
 	}
-	isInitramfs := isRunningBoot && conf.RootIsInitramfs()
+	isInitramfs := isRunningBoot && host.RootIsInitramfs()
 	if !initrd && !isInitramfs && !j.RealRootFollows && s.Root == "" {
 		return // the usual case on a running system, which needs no more files read
 	}
 
-	s.RealRootFollows = j.RealRootFollows || conf.BuilderOf(s.Root.Exists) != conf.UnknownBuilder
+	s.RealRootFollows = j.RealRootFollows || host.BuilderOf(s.Root.Exists) != host.UnknownBuilder
 	// A file system that was packed with --initrd=yes may itself be the one that root= names.
 	isFinalRoot := j.IsInit && !isInitramfs
 	if isRunningBoot && (initrd || isInitramfs) && !isFinalRoot {
-		s.RealRootFollows = s.RealRootFollows || conf.ReadCmdline().NamesRealRoot() || conf.InCrashKernel()
+		s.RealRootFollows = s.RealRootFollows || host.ReadCmdline().NamesRealRoot() || host.InCrashKernel()
 	}
 	s.Initrd = initrd || s.RealRootFollows
 }
@@ -38,7 +40,7 @@ func (j *Job) detectInitrd(s *plan.Sources, isRunningBoot bool) {
 const switchName = "rd.early_sysctl"
 
 // switchValue returns the last value of the switch. Without one, or as a bare word, it is on.
-func switchValue(cmdline conf.Cmdline) string {
+func switchValue(cmdline host.Cmdline) string {
 	value := "1"
 	for _, word := range cmdline.Words() {
 		name, given, hasValue := strings.Cut(word, "=")
@@ -54,24 +56,24 @@ func switchValue(cmdline conf.Cmdline) string {
 }
 
 // TurnedOff reports whether the kernel command line says to apply nothing, and logs it if so.
-func TurnedOff(log *diag.Log) bool {
-	cmdline := conf.ReadCmdline()
-	if conf.Root("").Exists("/etc/initrd-release") {
+func TurnedOff(log *message.Log) bool {
+	cmdline := host.ReadCmdline()
+	if rootfs.System.Exists("/etc/initrd-release") {
 		cmdline = cmdline.WithDracutFiles("")
 	}
 	value := switchValue(cmdline)
-	on, valid := conf.Bool(value)
-	given := switchName + "=" + diag.Shorten(value)
+	on, valid := syntax.Bool(value)
+	given := switchName + "=" + message.Shorten(value)
 	switch {
 	case !valid:
-		log.Say(diag.Warning, given+" on the kernel command line is ignored: write 0 to turn early-sysctl off")
+		log.Say(message.Warning, given+" on the kernel command line is ignored: write 0 to turn early-sysctl off")
 	case !on:
-		log.Say(diag.Notice, given+" is on the kernel command line: nothing is applied")
+		log.Say(message.Notice, given+" is on the kernel command line: nothing is applied")
 	}
 	return valid && !on
 }
 
-// Skipped reports whether a run is turned off. The switch affects only an initrd's own job.
-func Skipped(s plan.Sources, log *diag.Log) bool {
+// isTurnedOffInInitrd reports whether a run is turned off. The switch affects only an initrd's own job.
+func isTurnedOffInInitrd(s plan.Sources, log *message.Log) bool {
 	return s.Initrd && s.Ifsysctl && TurnedOff(log)
 }

@@ -9,9 +9,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
-	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
 // Options has the fields of the public package's, which documents them and
@@ -33,7 +33,7 @@ func (o *Options) Validate() error {
 	var err error
 	check := func(name, value, problem string) {
 		if problem != "" && err == nil {
-			err = errors.New(name + " " + diag.Quote(value) + ": " + problem)
+			err = errors.New(name + " " + message.Quote(value) + ": " + problem)
 		}
 	}
 	if o.Root != "" {
@@ -50,28 +50,28 @@ func (o *Options) Validate() error {
 
 // TakeDirectory makes a directory's path absolute, or says what is wrong with it.
 func TakeDirectory(name *string) (problem string) {
-	if st, err := conf.Root("").Stat(*name); err != nil || st.Mode&unix.S_IFMT != unix.S_IFDIR {
+	if st, err := rootfs.System.Stat(*name); err != nil || st.Mode&unix.S_IFMT != unix.S_IFDIR {
 		return "there is no such directory"
 	}
-	*name = conf.Absolute(*name)
+	*name = rootfs.Absolute(*name)
 	return ""
 }
 
-// InterfaceProblem says what is wrong with an interface's name, or gives "".
+// InterfaceProblem says what is wrong with an interface's name, or returns "".
 func InterfaceProblem(name string) string {
-	if !minimal.ValidInterface(name) {
+	if !keypath.ValidInterface(name) {
 		return "give the name of a network interface"
 	}
 	return ""
 }
 
-// Level gives the last of the words that is a log level. $SYSTEMD_LOG_LEVEL
+// Level returns the last of the words that is a log level. $SYSTEMD_LOG_LEVEL
 // comes between weaker and stronger.
-func Level(weaker []string, stronger string) diag.Level {
-	level := diag.Info
+func Level(weaker []string, stronger string) message.Level {
+	level := message.Info
 	variable, _ := unix.Getenv("SYSTEMD_LOG_LEVEL")
 	for _, word := range append(append(weaker, strings.Split(variable, ",")...), stronger) {
-		if parsed, ok := diag.ParseLevel(word); ok {
+		if parsed, ok := message.ParseLevel(word); ok {
 			level = parsed
 		}
 	}

@@ -30,7 +30,7 @@ func TestReadModule(t *testing.T) {
 					t.Fatal(err)
 				}
 				var image []byte
-				err = withModule(fd, size, formOf(fd), limit, func(b []byte) error {
+				err = withModule(fd, size, storageOf(fd), limit, func(b []byte) error {
 					image = bytes.Clone(b)
 					return nil
 				})

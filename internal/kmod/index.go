@@ -6,9 +6,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // indexKind is one of depmod's indexes.
@@ -22,7 +23,7 @@ const (
 	builtinAliasIndex
 )
 
-// indexFormats gives each index's two forms. busybox's depmod writes only text.
+// indexFormats returns each index's two forms. busybox's depmod writes only text.
 var indexFormats = [...]struct {
 	binary, text string
 	separator    string
@@ -83,7 +84,8 @@ func (t *Tree) find(kind indexKind, key string) []string {
 	ix, format := &t.indexes[kind], &indexFormats[kind]
 	if !ix.opened {
 		ix.opened = true
-		if ix.trie = t.mapFile(kind); ix.trie == nil {
+		ix.trie = t.mapFile(kind)
+		if ix.trie == nil {
 			t.parseText(kind, t.text(format.text))
 		}
 	}
@@ -92,7 +94,7 @@ func (t *Tree) find(kind indexKind, key string) []string {
 		if err == nil {
 			return values
 		}
-		t.damaged(diag.Origin{File: t.Dir + "/" + format.binary}, err)
+		t.damaged(message.Origin{File: t.Dir + "/" + format.binary}, err)
 		ix.unmap()
 		ix.opened = true
 		t.parseText(kind, t.text(format.text))
@@ -100,8 +102,8 @@ func (t *Tree) find(kind indexKind, key string) []string {
 	return append(slices.Clone(ix.exact[key]), ix.patterns.values(key)...)
 }
 
-func (t *Tree) damaged(at diag.Origin, err error) {
-	t.reader.Problem(diag.Error, at, err.Error()+": run depmod again")
+func (t *Tree) damaged(at message.Origin, err error) {
+	t.reader.Problem(message.Error, at, err.Error()+": run depmod again")
 }
 
 // Close unmaps the indexes, which would keep their file system busy. A later
@@ -121,7 +123,7 @@ func (ix *index) unmap() {
 	}
 }
 
-// mapFile maps a binary index, or gives nil.
+// mapFile maps a binary index, or returns nil.
 func (t *Tree) mapFile(kind indexKind) trie {
 	name := t.Dir + "/" + indexFormats[kind].binary
 	fd, size, err := t.open(name)
@@ -136,8 +138,8 @@ func (t *Tree) mapFile(kind indexKind) trie {
 			data, err = unix.Mmap(fd, 0, int(size), unix.PROT_READ, unix.MAP_PRIVATE)
 		}
 	}
-	if err != nil && !conf.Absent(err) {
-		t.damaged(diag.Origin{File: name}, err)
+	if err != nil && !rootfs.IsNotFound(err) {
+		t.damaged(message.Origin{File: name}, err)
 	}
 	return data
 }
@@ -145,13 +147,15 @@ func (t *Tree) mapFile(kind indexKind) trie {
 func (t *Tree) parseText(kind indexKind, text string) {
 	ix, format := &t.indexes[kind], &indexFormats[kind]
 	ix.exact = map[string][]string{}
-	for at := (diag.Origin{File: t.Dir + "/" + format.text, Line: 1}); text != ""; at.Line++ {
+	for at := (message.Origin{File: t.Dir + "/" + format.text, Line: 1}); text != ""; at.Line++ {
 		var record string
 		record, text, _ = strings.Cut(text, format.separator)
-		if record = conf.Trim(record); record == "" || record[0] == '#' {
+		record = syntax.Trim(record)
+		if record == "" || record[0] == '#' {
 			continue
 		}
-		switch key, value, ok := format.entry(record); {
+		key, value, ok := format.entry(record)
+		switch {
 		case !ok:
 			t.damaged(at, errCorrupt)
 		case format.patterns && glob.Is(key):

@@ -7,7 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/host"
 )
 
 // buildTrie writes an index as depmod does: children before their parent.
@@ -92,7 +93,7 @@ func FuzzTrie(f *testing.F) {
 
 // planOf resolves names against text indexes and rules, with no files.
 func planOf(deps, aliases, rules, cmdline string, names ...string) *Plan {
-	r := &conf.Reader{}
+	r := &dropin.Reader{}
 	tree := &Tree{Dir: "/tree", reader: r}
 	for kind := range tree.indexes {
 		tree.indexes[kind].opened = true
@@ -103,7 +104,7 @@ func planOf(deps, aliases, rules, cmdline string, names ...string) *Plan {
 	}
 	p := &Plan{Trees: []*Tree{tree}, rules: newRules(), steps: map[string]*Step{}}
 	p.rules.parse(r, "rules", rules)
-	p.rules.parseCmdline(conf.Cmdline(cmdline))
+	p.rules.parseCmdline(host.Cmdline(cmdline))
 	for _, name := range names {
 		p.Add(Request{Name: name})
 	}

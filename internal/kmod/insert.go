@@ -5,14 +5,15 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/bare"
-	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/decompress"
-	"github.com/early-sysctl/early-sysctl/internal/memory"
+	"github.com/early-sysctl/early-sysctl/internal/pid1/memory"
+	"github.com/early-sysctl/early-sysctl/internal/pid1/rawcall"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
 var (
@@ -24,45 +25,46 @@ var (
 type Running struct {
 	// InstallTimeout is how long an install command may run.
 	InstallTimeout time.Duration
-	// Detached gives each load a process of its own. In a thread, a module that
+	// InOwnProcess returns each load a process of its own. In a thread, a module that
 	// takes too long would either hold up our exit or be aborted by it.
-	Detached bool
-	// roomy is set if no load can use up the memory.
-	roomy bool
+	InOwnProcess bool
+	// hasPlentyOfMemory is set if no load could use up the memory when it was last measured.
+	hasPlentyOfMemory atomic.Bool
 	// Output is the descriptor that install commands write to.
 	Output int
 	// Before, if set, is asked before each load, and may refuse it.
 	Before func(module string) error
 }
 
-// Has reports whether a module is loaded. It asks /sys, or /proc if that is not mounted.
-func (Running) Has(module string) bool {
+// Has implements Kernel.
+func (*Running) Has(module string) bool {
+	return IsLoaded(module)
+}
+
+// IsLoaded reports whether a module is loaded. It asks /sys, or /proc if that is not mounted.
+func IsLoaded(module string) bool {
 	if strings.Contains(module, "/") {
 		return false
 	}
-	state := conf.ReadValue("/sys/module/" + module + "/initstate")
-	if state != "" || conf.Root("").Exists("/sys/module") {
+	state := rootfs.ReadValue("/sys/module/" + module + "/initstate")
+	if state != "" || rootfs.System.Exists("/sys/module") {
 		return state == "live"
 	}
-	_, rest, _ := strings.Cut("\n"+conf.ReadValue("/proc/modules"), "\n"+module+" ")
+	_, rest, _ := strings.Cut("\n"+rootfs.ReadValue("/proc/modules"), "\n"+module+" ")
 	line, _, _ := strings.Cut(rest, "\n")
 	return strings.Contains(line, " Live ")
 }
 
-// Spare gives the memory that loads may take at one time.
-func (Running) Spare() int64 {
-	return memory.Available() / 2
-}
-
-// Measured gives the kernel with the memory that it has to spare now.
-func (k Running) Measured() Running {
+// MemoryBudget returns the memory that loads may take at one time.
+func (k *Running) MemoryBudget() int64 {
 	const plenty = 128 << 20
-	k.roomy = k.Spare() > plenty
-	return k
+	budget := memory.Available() / 2
+	k.hasPlentyOfMemory.Store(budget > plenty)
+	return budget
 }
 
 // Load performs an Insmod or Install step.
-func (k Running) Load(step *Step) error {
+func (k *Running) Load(step *Step) error {
 	if k.Before != nil {
 		if err := k.Before(step.Module); err != nil {
 			return err
@@ -72,7 +74,7 @@ func (k Running) Load(step *Step) error {
 		return k.runInstall(step)
 	}
 	fd, size, err := step.Tree.open(step.File)
-	if conf.Absent(err) {
+	if rootfs.IsNotFound(err) {
 		return errNoFile
 	}
 	if err != nil {
@@ -82,71 +84,73 @@ func (k Running) Load(step *Step) error {
 	return k.insert(fd, size, step.Options)
 }
 
-// insert gives the kernel the file itself where it can. Either way the kernel
+// insert returns the kernel the file itself where it can. Either way the kernel
 // sees the module's bytes whole, with the signature at their end. It gets them
 // once: a refusal may be the module's own, whose init has then run.
-func (k Running) insert(fd int, size int64, options string) error {
+func (k *Running) insert(fd int, size int64, options string) error {
 	// Every kernel refuses these two calls; ENOSYS says that it lacks them.
 	if unix.InitModule(nil, "") == unix.ENOSYS {
 		return errNoModules
 	}
-	takesFiles := unix.FinitModule(-1, "", 0) != unix.ENOSYS
+	hasFinitModule := unix.FinitModule(-1, "", 0) != unix.ENOSYS
 
-	text := bare.Text(options)
+	text := rawcall.Text(options)
 	defer runtime.KeepAlive(text)
-	form := formOf(fd)
-	direct := takesFiles && (form.name == "" || form.oddity == "" && kernelDecompresses(form.name))
+	storage := storageOf(fd)
+	direct := hasFinitModule && (storage.name == "" || storage.unsupportedFeature == "" && kernelDecompresses(storage.name))
 	if direct {
 		flags := 0
-		if form.name != "" {
+		if storage.name != "" {
 			flags = unix.MODULE_INIT_COMPRESSED_FILE
 		}
-		refusal := k.call(fd, bare.Call{Number: unix.SYS_FINIT_MODULE, A: uintptr(fd), B: bare.Address(text), C: uintptr(flags)})
-		if refusal != unix.EINVAL || form.name == "" {
+		refusal := k.call(fd, rawcall.Call{Number: unix.SYS_FINIT_MODULE, A: uintptr(fd), B: rawcall.Address(text), C: uintptr(flags)})
+		if refusal != unix.EINVAL || storage.name == "" {
 			return refusal
 		}
 		// That is also all that the kernel says of a damaged file.
-		if damaged, ok := withModule(fd, size, form, k.limit(), func([]byte) error { return nil }).(damage); ok {
+		if damaged, ok := withModule(fd, size, storage, k.limit(), func([]byte) error { return nil }).(damagedError); ok {
 			return damaged
 		}
 		return refusal
 	}
-	return withModule(fd, size, form, k.limit(), func(image []byte) error {
-		return k.call(fd, bare.Call{Number: unix.SYS_INIT_MODULE, A: bare.Address(image), B: uintptr(len(image)), C: bare.Address(text)})
+	return withModule(fd, size, storage, k.limit(), func(image []byte) error {
+		return k.call(fd, rawcall.Call{Number: unix.SYS_INIT_MODULE, A: rawcall.Address(image), B: uintptr(len(image)), C: rawcall.Address(text)})
 	})
 }
 
 // limit is the largest module worth unpacking: the kernel copies it twice more.
-func (k Running) limit() int {
-	return int(min(MaxModule, k.Spare()))
+func (k *Running) limit() int {
+	return int(min(MaxModule, k.MemoryBudget()))
 }
 
 // kernelDecompresses has to guess if there is no /sys to ask. A wrong yes costs
 // the module, so only a build that has no other way says it.
 func kernelDecompresses(format decompress.Format) bool {
-	return conf.ReadValue("/sys/module/compression") == string(format) || !decompress.Included && !conf.Root("").Exists("/sys/module")
+	return rootfs.ReadValue("/sys/module/compression") == string(format) || !decompress.Included && !rootfs.System.Exists("/sys/module")
 }
 
 // call runs a module's init where no signal of ours reaches it: that would end
 // a driver's interruptible sleep, and fail its probe.
-func (k Running) call(fd int, load bare.Call) error {
-	if !k.Detached {
-		return bare.Do(load)
+func (k *Running) call(fd int, load rawcall.Call) error {
+	if !k.InOwnProcess {
+		return rawcall.Do(load)
 	}
-	calls := append(bare.CloseOthers(fd), bare.Call{Number: unix.SYS_SETSID}, load)
+	calls := append(rawcall.CloseOthers(fd), rawcall.Call{Number: unix.SYS_SETSID}, load)
 	defer runtime.KeepAlive(calls)
-	start := bare.Fork
-	if k.roomy {
-		start = bare.Share
+	sharesMemory := k.hasPlentyOfMemory.Load()
+	start := rawcall.Fork
+	if sharesMemory {
+		start = rawcall.Share
 	}
 	pid, err := start(calls)
 	if err != nil {
-		return bare.Do(load)
+		return rawcall.Do(load)
 	}
-	if !k.roomy { // if memory runs out, let it cost this module and not the rest of the work
-		_ = conf.WriteValue("/proc/"+strconv.Itoa(pid)+"/oom_score_adj", "1000")
+	if !sharesMemory { // if memory runs out, let it cost this module and not the rest of the work
+		_ = rootfs.WriteValue("/proc/"+strconv.Itoa(pid)+"/oom_score_adj", "1000")
 	}
-	switch status, err := bare.Wait(pid); {
+	status, err := rawcall.Wait(pid)
+	switch {
 	case err != nil:
 		return err
 	case status.Signaled():

@@ -10,10 +10,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/bare"
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
-	"github.com/early-sysctl/early-sysctl/internal/timer"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/pid1/rawcall"
+	"github.com/early-sysctl/early-sysctl/internal/pid1/timer"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
 // InstallTimeout is how long an install command may run.
@@ -24,16 +24,16 @@ const Shell = "/bin/sh"
 
 // runInstall runs an install rule. $CMDLINE_OPTS reaches the shell as a variable
 // and is not pasted into the command, so an option can never act as shell code.
-func (k Running) runInstall(step *Step) error {
+func (k *Running) runInstall(step *Step) error {
 	fail := func(what string) error {
-		return errors.New("the install command " + diag.Quote(step.Command) + " at " + step.CommandOrigin.String() + " " + what)
+		return errors.New("the install command " + message.Quote(step.Command) + " at " + step.CommandOrigin.String() + " " + what)
 	}
 	env := slices.DeleteFunc(syscall.Environ(), func(v string) bool {
 		return strings.HasPrefix(v, "CMDLINE_OPTS=") || strings.HasPrefix(v, "MODPROBE_MODULE=")
 	})
 	env = append(env, "CMDLINE_OPTS="+step.Options, "MODPROBE_MODULE="+step.Module)
 	if _, ok := syscall.Getenv("PATH"); !ok {
-		env = append(env, "PATH="+conf.SearchPath)
+		env = append(env, "PATH="+rootfs.SearchPath)
 	}
 	pid, err := syscall.ForkExec(Shell, []string{"sh", "-c", step.Command}, &syscall.ProcAttr{
 		Env:   env,
@@ -46,7 +46,8 @@ func (k Running) runInstall(step *Step) error {
 
 	ended := make(chan error, 2)
 	go func() {
-		switch status, err := bare.Wait(pid); {
+		status, err := rawcall.Wait(pid)
+		switch {
 		case err != nil:
 			ended <- fail("was lost: " + err.Error())
 		case status.Signaled():

@@ -7,8 +7,10 @@ import (
 	"path"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // Request is a module name or alias that something asks for.
@@ -16,24 +18,24 @@ type Request struct {
 	Name string
 	// Options come after those of modprobe.d. Only the legacy lists have any.
 	Options string
-	Origin  diag.Origin
+	Origin  message.Origin
 	// Inferred is set if a sysctl setting implies the module. It may then be
 	// missing in silence: the setting's own message follows.
 	Inferred bool
 }
 
-// ParseList gives the requests in the text of a modules-load.d file.
-func ParseList(r *conf.Reader, name, text string) []Request {
+// ParseList returns the requests in the text of a modules-load.d file.
+func ParseList(r *dropin.Reader, name, text string) []Request {
 	var requests []Request
-	r.Lines(name, text, func(at diag.Origin, line string) {
+	syntax.Lines(name, text, r.Problem, func(at message.Origin, line string) {
 		requests = append(requests, Request{Name: line, Origin: at})
 	})
 	return requests
 }
 
-// CmdlineRequests gives the modules named by modules_load= and, in an initrd,
+// CmdlineRequests returns the modules named by modules_load= and, in an initrd,
 // rd.modules_load=, in the order given.
-func CmdlineRequests(cmdline conf.Cmdline, inInitrd bool) []Request {
+func CmdlineRequests(cmdline host.Cmdline, inInitrd bool) []Request {
 	var requests []Request
 	for _, word := range cmdline.Words() {
 		key, list, _ := strings.Cut(word, "=")
@@ -42,52 +44,48 @@ func CmdlineRequests(cmdline conf.Cmdline, inInitrd bool) []Request {
 			continue
 		}
 		for _, name := range commaList(list) {
-			requests = append(requests, Request{Name: name, Origin: conf.CmdlineOrigin})
+			requests = append(requests, Request{Name: name, Origin: host.CmdlineOrigin})
 		}
 	}
 	return requests
 }
 
 func commaList(list string) []string {
-	return conf.Fields(strings.ReplaceAll(list, ",", " "))
+	return syntax.Fields(strings.ReplaceAll(list, ",", " "))
 }
 
 const commands, ruleWords = " modprobe insmod sudo ", " options blacklist alias softdep install "
 
-func among(word, list string) bool {
-	return strings.Contains(list, " "+word+" ")
-}
-
 // isDirective reports whether a line's first word shows that it is no entry.
 func isDirective(word string) bool {
-	return among(word, commands+ruleWords)
+	return syntax.IsOneOf(word, commands+ruleWords)
 }
 
 // Mistake says what is wrong with the form of a listed name, or "".
 func Mistake(name string) string {
-	first, rest := conf.CutField(name)
+	first, rest := syntax.CutField(name)
 	switch {
-	case diag.Invisible(first) != "":
-		return "retype the name without " + diag.Invisible(first)
-	case conf.IsComment(rest):
+	case message.Invisible(first) != "":
+		return "retype the name without " + message.Invisible(first)
+	case syntax.IsComment(rest):
 		return "the trailing comment is read as part of the name: move it to a line of its own"
-	case among(first, commands):
+	case syntax.IsOneOf(first, commands):
 		return "the line is a shell command: write only the module's name"
-	case among(first, ruleWords):
+	case syntax.IsOneOf(first, ruleWords):
 		return "the line is a modprobe rule: move it to modprobe.d"
 	case strings.Contains(rest, "="):
-		return "modules-load.d takes no options: put " + diag.Quote("options "+name) + " in modprobe.d, or use --legacy-modules"
+		return "modules-load.d takes no options: put " + message.Quote("options "+name) + " in modprobe.d, or use --legacy-modules"
 	case rest != "":
 		return "the line has several words: write one module a line"
 	case strings.Trim(name, `"'`) != name:
 		return "the quotes are read as part of the name: remove them"
 	case strings.HasSuffix(name, ".ko") || strings.Contains(name, ".ko."):
-		return "it is a file name: write " + diag.Shorten(nameOfFile(name))
+		return "it is a file name: write " + message.Shorten(nameOfFile(name))
 	}
 	return ""
 }
 
-// nameOfFile gives the name of the module in a file.
+// nameOfFile returns the name of the module in a file.
 func nameOfFile(file string) string {
 	name, _, _ := strings.Cut(path.Base(file), ".")
 	return strings.ReplaceAll(name, "-", "_")

@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-// lookup gives the modules that a name stands for. The first source that knows
+// lookup returns the modules that a name stands for. The first source that knows
 // the name decides.
 func (p *Plan) lookup(name string) []string {
 	itself := func(found bool) []string {

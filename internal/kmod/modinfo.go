@@ -7,14 +7,16 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/elf"
+	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // Info is what a module's file says about itself.
 type Info struct {
-	// Machine is the ELF number of its architecture, or 0 if it is not an ELF file.
-	Machine uint16
+	// Architecture is "" if it is not an ELF file.
+	Architecture string
 	// Err is why the file could not be read, or how it is damaged. A missing file
 	// has none, since Step.LostFile reports that.
 	Err error
@@ -40,7 +42,7 @@ func (info *Info) Values(field string) []string {
 
 // IsDamaged reports whether Err is a fault of the file, which the kernel would refuse.
 func (info *Info) IsDamaged() bool {
-	_, damaged := info.Err.(damage)
+	_, damaged := info.Err.(damagedError)
 	return damaged
 }
 
@@ -63,17 +65,17 @@ func (t *Tree) info(file string) *Info {
 		if !isELF {
 			return t.notELF()
 		}
-		info.Machine = module.Machine()
+		info.Architecture = host.ArchitectureOf(module)
 		info.fields = strings.Split(string(module.Section(".modinfo")), "\x00")
 		for _, function := range &requestFunctions {
 			if module.Imports(function.symbol) {
 				info.requestsModules = true
-				info.requestedNames = append(info.requestedNames, conf.Fields(function.names)...)
+				info.requestedNames = append(info.requestedNames, syntax.Fields(function.names)...)
 			}
 		}
 		return checkComplete(module)
 	})
-	if conf.Absent(info.Err) {
+	if rootfs.IsNotFound(info.Err) {
 		info.Err = nil
 	}
 	if t.infos == nil {
@@ -95,17 +97,17 @@ func (t *Tree) readModule(file string, use func(image []byte) error) error {
 		return err
 	}
 	defer unix.Close(fd)
-	return withModule(fd, size, formOf(fd), MaxModule, use)
+	return withModule(fd, size, storageOf(fd), MaxModule, use)
 }
 
-var errCutShort = damage{errors.New("it is cut short")}
+var errCutShort = damagedError{errors.New("it is cut short")}
 
 // notELF returns the error for a file that has no ELF header. Where kmod's depmod
 // has indexed the file, it had one then. A text index may be written by hand, and
 // proves nothing.
 func (t *Tree) notELF() error {
 	if t.Root.Exists(t.Dir + "/" + indexFormats[depIndex].binary) {
-		return damage{errors.New("it is empty, or not a module")}
+		return damagedError{errors.New("it is empty, or not a module")}
 	}
 	return nil
 }
@@ -122,14 +124,14 @@ func checkComplete(module elf.File) error {
 	return nil
 }
 
-// AddWeak extends the plan by the modules that its own may ask for later. An
+// AddWeakDependencies extends the plan by the modules that its own may ask for later. An
 // image needs them, though nothing loads them.
-func (p *Plan) AddWeak() {
+func (p *Plan) AddWeakDependencies() {
 	for i := 0; i < len(p.Steps); i++ { // the list grows meanwhile
 		step := p.Steps[i]
 		names := step.Info().Values("weakdep")
 		if weakdep, ok := p.rules.weakdeps.first(step.Module); ok {
-			names = conf.Fields(weakdep.value)
+			names = syntax.Fields(weakdep.value)
 		}
 		p.visitAll(append(names, p.requests[step.Module].Modules...), step.Request)
 	}

@@ -2,7 +2,7 @@ package kmod
 
 import "slices"
 
-// stepFor gives a module's step, which may not have its place yet.
+// stepFor returns a module's step, which may not have its place yet.
 func (p *Plan) stepFor(module, alias string, request Request) *Step {
 	if step := p.steps[module]; step != nil {
 		return step
@@ -28,23 +28,23 @@ func (p *Plan) visit(module, alias string, request Request) *Step {
 	step := p.stepFor(module, alias, request)
 	if !step.visited {
 		step.visited = true
-		p.settle(step, nil)
+		p.addInOrder(step, nil)
 	}
 	return step
 }
 
-// settle gives a step its place: after its hard and "pre" dependencies, before
+// addInOrder returns a step its place: after its hard and "pre" dependencies, before
 // its "post" ones. If a soft dependency needs the step itself, settle is entered
 // again and places it there, so hard dependencies always hold. chain has the
 // steps that need this one, to end the cycles of a corrupt index.
-func (p *Plan) settle(step *Step, chain []*Step) {
+func (p *Plan) addInOrder(step *Step, chain []*Step) {
 	if step.place != 0 || slices.Contains(chain, step) {
 		return
 	}
 	var needs []*Step
 	for _, name := range step.needNames {
 		need := p.stepFor(name, "", step.Request)
-		p.settle(need, append(chain, step))
+		p.addInOrder(need, append(chain, step))
 		needs = append(needs, need)
 	}
 	preNames, postNames := p.rules.softdepsOf(step.Module)
@@ -94,9 +94,9 @@ func (s *Step) waitFor(other *Step) {
 	}
 }
 
-// reach gives steps and all that they depend on, with or without soft
+// withDependencies returns steps and all that they depend on, with or without soft
 // dependencies, as a list and as a set.
-func reach(from []*Step, soft bool) (all []*Step, seen map[*Step]bool) {
+func withDependencies(from []*Step, soft bool) (all []*Step, seen map[*Step]bool) {
 	seen = map[*Step]bool{}
 	add := func(steps []*Step) {
 		for _, step := range steps {
@@ -108,7 +108,8 @@ func reach(from []*Step, soft bool) (all []*Step, seen map[*Step]bool) {
 	}
 	add(from)
 	for i := 0; i < len(all); i++ {
-		if add(all[i].needs); soft {
+		add(all[i].needs)
+		if soft {
 			add(all[i].pre)
 			add(all[i].post)
 		}
@@ -116,15 +117,15 @@ func reach(from []*Step, soft bool) (all []*Step, seen map[*Step]bool) {
 	return all, seen
 }
 
-// softlyOrdered gives the steps that soft dependencies are about. People write
+// stepsOrderedBySoftdeps returns the steps that soft dependencies are about. People write
 // those to force an order, so these steps keep kmod's among themselves.
-func (p *Plan) softlyOrdered() map[*Step]bool {
+func (p *Plan) stepsOrderedBySoftdeps() map[*Step]bool {
 	var owners []*Step
 	for _, step := range p.Steps {
 		if len(step.pre)+len(step.post) > 0 {
 			owners = append(owners, step)
 		}
 	}
-	_, ordered := reach(owners, true)
+	_, ordered := withDependencies(owners, true)
 	return ordered
 }

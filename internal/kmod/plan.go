@@ -3,8 +3,9 @@ package kmod
 import (
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 )
 
 // Action is what it takes to have a module.
@@ -32,7 +33,7 @@ type Step struct {
 	Tree *Tree
 	// Command is the install rule, and CommandOrigin where it stands.
 	Command       string
-	CommandOrigin diag.Origin
+	CommandOrigin message.Origin
 	// Request is the first request that led here.
 	Request Request
 
@@ -49,7 +50,7 @@ type Target struct {
 	Request Request
 	Module  string
 	// BlacklistedAt is set if a blacklist stops the module.
-	BlacklistedAt diag.Origin
+	BlacklistedAt message.Origin
 	// LeftBecauseOf is set if the module is left to the real root. It names the
 	// module that would ask for others.
 	LeftBecauseOf string
@@ -66,7 +67,7 @@ type Plan struct {
 	Trees   []*Tree
 	Release string
 	// Reader has the files of modprobe.d, and the problems in them and in the indexes.
-	Reader *conf.Reader
+	Reader *dropin.Reader
 
 	// Policy must be set before the first Add.
 	Policy RequestPolicy
@@ -82,7 +83,7 @@ type Plan struct {
 // NewPlan reads modprobe.d and finds the module trees. No index is opened until
 // a name is looked up. kernel is a release, "" for the running one, or the
 // absolute path of a tree.
-func NewPlan(r *conf.Reader, kernel string, cmdline conf.Cmdline) *Plan {
+func NewPlan(r *dropin.Reader, kernel string, cmdline host.Cmdline) *Plan {
 	trees := findTrees(r, kernel)
 	return &Plan{
 		Trees: trees, Release: Release(kernel), Reader: r,

@@ -4,9 +4,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/elf"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // Some drivers ask the kernel for another module while they probe a device, as
@@ -91,7 +92,7 @@ func (p *Plan) probeRequests(module string) ProbeRequests {
 }
 
 func mayBeRealModule(info *Info) bool {
-	return info.Machine != 0 || info.Err != nil
+	return info.fields != nil || info.Err != nil
 }
 
 // isDeviceDriver reports whether a module has an alias such as "pci:v00008086d*".
@@ -110,11 +111,11 @@ func inspectDriver(tree *Tree, driver string, dependencies []string) ProbeReques
 	}
 	for _, module := range append(dependencies, driver) {
 		file, _, found := tree.locate(module)
-		if !found || among(module, requestOnlyOnUse) {
+		if !found || syntax.IsOneOf(module, requestOnlyOnUse) {
 			continue
 		}
 		info := tree.info(file)
-		if !info.requestsModules && (info.Err == nil || !among(module, wellKnownRequesters)) {
+		if !info.requestsModules && (info.Err == nil || !syntax.IsOneOf(module, wellKnownRequesters)) {
 			continue
 		}
 		requests.Requester = module
@@ -127,7 +128,7 @@ func inspectDriver(tree *Tree, driver string, dependencies []string) ProbeReques
 	if requests.Requester == "" {
 		return requests
 	}
-	requests.CanWait = requests.CanWait || slices.ContainsFunc(dependencies, func(name string) bool { return among(name, dispensableCores) })
+	requests.CanWait = requests.CanWait || slices.ContainsFunc(dependencies, func(name string) bool { return syntax.IsOneOf(name, dispensableCores) })
 	requests.Modules = slices.DeleteFunc(distinct(requests.Modules), func(name string) bool {
 		return name == driver || slices.Contains(dependencies, name)
 	})
@@ -222,7 +223,7 @@ func (p *Plan) preloadsFor(driver string) []string {
 	return slices.DeleteFunc(slices.Clone(wanted), func(module string) bool {
 		_, blacklisted := p.rules.blacklist[module]
 		modprobeFindsIt := hasModprobe && slices.ContainsFunc(p.Trees, func(tree *Tree) bool {
-			return !tree.isAddendum() && tree.find(depIndex, module) != nil
+			return !tree.isPackedTree() && tree.find(depIndex, module) != nil
 		})
 		return blacklisted || modprobeFindsIt
 	})
@@ -237,12 +238,12 @@ const RequestsFile = "/usr/lib/early-sysctl/probe-requests"
 
 const canWait = "can-wait"
 
-func readRequestsFile(root conf.Root) map[string]ProbeRequests {
+func readRequestsFile(root rootfs.Root) map[string]ProbeRequests {
 	all := map[string]ProbeRequests{}
 	for _, line := range strings.Split(root.Value(RequestsFile), "\n") {
-		words := conf.Fields(line)
+		words := syntax.Fields(line)
 		switch {
-		case conf.IsComment(line):
+		case syntax.IsComment(line):
 		case len(words) == 1:
 			all[words[0]] = ProbeRequests{}
 		case len(words) > 2:

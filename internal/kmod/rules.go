@@ -4,15 +4,17 @@ import (
 	"path"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // rule is one modprobe.d line: a command, a name or pattern, and the rest.
 type rule struct {
 	name, value string
-	origin      diag.Origin
+	origin      message.Origin
 }
 
 // patterns is a list of rules whose names are globs.
@@ -43,13 +45,13 @@ type Rules struct {
 	aliases, installs, softdeps, weakdeps patterns
 	options                               patterns // whose names are literal
 
-	blacklist map[string]diag.Origin
+	blacklist map[string]message.Origin
 	// denied is the kernel's own module_blacklist=.
 	denied []string
 }
 
 func newRules() *Rules {
-	return &Rules{blacklist: map[string]diag.Origin{}}
+	return &Rules{blacklist: map[string]message.Origin{}}
 }
 
 const softdepFile = "modules.softdep"
@@ -57,16 +59,16 @@ const softdepFile = "modules.softdep"
 // readRules reads the rules in libkmod's order, which matters because the first
 // softdep or install line for a module wins: modules.softdep sorts among the
 // modprobe.d files by its name, and the command line comes last.
-func readRules(r *conf.Reader, trees []*Tree, cmdline conf.Cmdline) *Rules {
+func readRules(r *dropin.Reader, trees []*Tree, cmdline host.Cmdline) *Rules {
 	rules := newRules()
-	files := r.DropIns(conf.Modprobe)
+	files := r.DropIns(dropin.Modprobe)
 	split := 0
 	for split < len(files) && path.Base(files[split]) < softdepFile {
 		split++
 	}
 	read := func(files []string) {
 		for _, name := range files {
-			rules.parse(r, name, r.Read(conf.Modprobe, name))
+			rules.parse(r, name, r.Read(dropin.Modprobe, name))
 		}
 	}
 	read(files[:split])
@@ -79,36 +81,36 @@ func readRules(r *conf.Reader, trees []*Tree, cmdline conf.Cmdline) *Rules {
 }
 
 // parse only warns of a bad line: it does not fail systemd-modules-load either.
-func (rs *Rules) parse(r *conf.Reader, name, text string) {
-	lines := conf.Continuation{Visit: func(at diag.Origin, line string) {
+func (rs *Rules) parse(r *dropin.Reader, name, text string) {
+	lines := syntax.Continuation{Visit: func(at message.Origin, line string) {
 		if line[0] == '#' {
 			return
 		}
 		if problem := rs.parseLine(at, dropBackslashes(line)); problem != "" {
-			r.Problem(diag.Warning, at, diag.Quote(line)+" is ignored: "+problem)
-		} else if words, advice := surplus(line); words != "" && path.Base(name) != softdepFile {
-			r.Problem(diag.Warning, at, diag.Quote(words)+" is ignored: "+advice)
+			r.Problem(message.Warning, at, message.Quote(line)+" is ignored: "+problem)
+		} else if words, advice := ignoredWords(line); words != "" && path.Base(name) != softdepFile {
+			r.Problem(message.Warning, at, message.Quote(words)+" is ignored: "+advice)
 		}
 	}}
-	r.RawLines(name, text, lines.Add)
+	syntax.RawLines(name, text, r.Problem, lines.Add)
 	lines.Flush()
 }
 
-// surplus gives the words of a valid line that libkmod passes over.
-func surplus(line string) (words, advice string) {
-	command, rest := conf.CutField(line)
-	_, rest = conf.CutField(rest)
+// ignoredWords returns the words of a valid line that libkmod passes over.
+func ignoredWords(line string) (words, advice string) {
+	command, rest := syntax.CutField(line)
+	_, rest = syntax.CutField(rest)
 	switch command {
 	case "alias":
-		_, words = conf.CutField(rest)
+		_, words = syntax.CutField(rest)
 	case "blacklist":
 		words = rest
 	case "softdep":
 		words, _, _ = strings.Cut(rest, "pre:")
 		words, _, _ = strings.Cut(words, "post:")
-		return conf.Trim(words), "put pre: or post: before it"
+		return syntax.Trim(words), "put pre: or post: before it"
 	}
-	if conf.IsComment(words) {
+	if syntax.IsComment(words) {
 		return "", ""
 	}
 	return words, command + " takes one module: write a line for each"
@@ -126,14 +128,14 @@ func dropBackslashes(line string) string {
 	return string(out)
 }
 
-func (rs *Rules) parseLine(at diag.Origin, line string) (problem string) {
-	command, rest := conf.CutField(line)
-	name, value := conf.CutField(rest)
+func (rs *Rules) parseLine(at message.Origin, line string) (problem string) {
+	command, rest := syntax.CutField(line)
+	name, value := syntax.CutField(rest)
 	name, balanced := normalize(name)
 	var list *patterns
 	switch command {
 	case "alias":
-		value, _ = conf.CutField(value)
+		value, _ = syntax.CutField(value)
 		value, _ = normalize(value)
 		list = &rs.aliases
 	case "options":
@@ -154,8 +156,8 @@ func (rs *Rules) parseLine(at diag.Origin, line string) (problem string) {
 		return "add what is missing after " + command
 	case !balanced:
 		return "balance the brackets in the name"
-	case diag.Invisible(name) != "":
-		return "retype the name without " + diag.Invisible(name)
+	case message.Invisible(name) != "":
+		return "retype the name without " + message.Invisible(name)
 	case command == "blacklist":
 		rs.blacklist[name] = at
 	case list != nil:
@@ -168,7 +170,7 @@ func (rs *Rules) parseLine(at diag.Origin, line string) (problem string) {
 }
 
 // parseCmdline takes NAME.param=value and the two blacklists.
-func (rs *Rules) parseCmdline(cmdline conf.Cmdline) {
+func (rs *Rules) parseCmdline(cmdline host.Cmdline) {
 	for _, word := range cmdline.RawWords() {
 		word, quoted := strings.CutPrefix(word, `"`)
 		key, value, hasValue := strings.Cut(word, "=")
@@ -181,23 +183,23 @@ func (rs *Rules) parseCmdline(cmdline conf.Cmdline) {
 		switch {
 		case key == "modprobe.blacklist":
 			for _, name := range names() {
-				rs.blacklist[name] = conf.CmdlineOrigin
+				rs.blacklist[name] = host.CmdlineOrigin
 			}
 		case !isOption && module == "module_blacklist":
 			rs.denied = append(rs.denied, names()...)
 		case isOption && param != "" && !strings.Contains(key, `"`):
-			rs.options.add(rule{glob.Escape(module), word[len(module)+1:], conf.CmdlineOrigin})
+			rs.options.add(rule{glob.Escape(module), word[len(module)+1:], host.CmdlineOrigin})
 		}
 	}
 }
 
 // AddInitramfsBlacklists honours the kernel parameters that dracut and initramfs-tools
 // turn into blacklists. Their scripts may not have run yet. Call it before Add.
-func (p *Plan) AddInitramfsBlacklists(cmdline conf.Cmdline) {
+func (p *Plan) AddInitramfsBlacklists(cmdline host.Cmdline) {
 	for _, parameter := range [...]string{"rd.driver.blacklist", "rdblacklist", "blacklist"} {
 		for _, list := range cmdline.Values(parameter) {
 			for _, name := range commaList(strings.ReplaceAll(list, "-", "_")) {
-				p.rules.blacklist[name] = conf.CmdlineOrigin
+				p.rules.blacklist[name] = host.CmdlineOrigin
 			}
 		}
 	}
@@ -208,11 +210,11 @@ func (rs *Rules) optionsFor(module, alias string) string {
 	return strings.Join(rs.options.values(distinct([]string{module, alias})...), " ")
 }
 
-// softdepsOf gives the names to load before and after a module.
+// softdepsOf returns the names to load before and after a module.
 func (rs *Rules) softdepsOf(module string) (pre, post []string) {
 	softdep, _ := rs.softdeps.first(module)
 	var list *[]string
-	for _, word := range conf.Fields(softdep.value) {
+	for _, word := range syntax.Fields(softdep.value) {
 		switch {
 		case word == "pre:":
 			list = &pre

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/timer"
+	"github.com/early-sysctl/early-sysctl/internal/pid1/timer"
 )
 
 // Outcome is what became of a step.
@@ -42,15 +42,15 @@ type Kernel interface {
 	Has(module string) bool
 	// Load performs an Insmod or Install step.
 	Load(step *Step) error
-	// Spare gives the memory that loads may take at one time.
-	Spare() int64
+	// MemoryBudget returns the memory that loads may take at one time.
+	MemoryBudget() int64
 }
 
 // LoadTimeout is how long the kernel may take over one module before the run
 // goes on without it. systemd's unit allows as long.
 const LoadTimeout = 90 * time.Second
 
-// DefaultJobs gives how many modules to load at a time: what systemd's variable
+// DefaultJobs returns how many modules to load at a time: what systemd's variable
 // says, or else more than the CPUs, since drivers sleep while they probe.
 func DefaultJobs() int {
 	word, _ := unix.Getenv("SYSTEMD_MODULES_LOAD_NUM_THREADS")
@@ -79,8 +79,8 @@ type run struct {
 	targets      []*task
 	// ended counts the leading tasks that have.
 	ended int
-	// stale is set if a failure may have changed what is wanted.
-	stale bool
+	// needsRecount is set if a failure may have changed what is wanted.
+	needsRecount bool
 }
 
 // Run carries the plan out with up to jobs loads at a time, as far as the
@@ -89,7 +89,8 @@ type run struct {
 func (p *Plan) Run(kernel Kernel, jobs int, timeout time.Duration) []Result {
 	r, results := newRun(p, jobs > 1), make([]Result, len(p.Steps))
 	for _, target := range p.Targets {
-		switch step := target.Step; {
+		step := target.Step
+		switch {
 		case step == nil:
 		case step.Action == Builtin || kernel.Has(step.Module):
 			results[step.place-1].Outcome = Present
@@ -99,7 +100,7 @@ func (p *Plan) Run(kernel Kernel, jobs int, timeout time.Duration) []Result {
 	}
 
 	done := make(chan *task, len(r.tasks))
-	running, spare := 0, kernel.Spare()
+	running, spare := 0, kernel.MemoryBudget()
 	for r.ended < len(r.tasks) {
 		t := r.next()
 		switch {
@@ -110,13 +111,14 @@ func (p *Plan) Run(kernel Kernel, jobs int, timeout time.Duration) []Result {
 			r.take(t)
 			running, spare = running+1, spare-t.cost
 			go func() {
-				results[t.place-1] = perform(kernel, t.Step, timeout)
+				results[t.place-1] = loadStep(kernel, t.Step, timeout)
 				done <- t
 			}()
 		default:
 			t = <-done
-			if running--; running == 0 {
-				spare = kernel.Spare()
+			running--
+			if running == 0 {
+				spare = kernel.MemoryBudget()
 			} else {
 				spare += t.cost / 2 // the module itself stays
 			}
@@ -130,11 +132,11 @@ func (p *Plan) Run(kernel Kernel, jobs int, timeout time.Duration) []Result {
 }
 
 func newRun(p *Plan, parallel bool) *run {
-	r := &run{stale: true}
+	r := &run{needsRecount: true}
 	for _, step := range p.Steps {
 		r.tasks = append(r.tasks, &task{Step: step})
 	}
-	ordered := p.softlyOrdered()
+	ordered := p.stepsOrderedBySoftdeps()
 	var previous *task
 	for _, t := range r.tasks {
 		follow := func(other *task) {
@@ -177,14 +179,14 @@ func (s *Step) memory() int64 {
 	if strings.HasSuffix(s.File, ".ko") {
 		return 2 * st.Size
 	}
-	return 3*expansion*st.Size + 1<<20
+	return 3*maxCompressionRatio*st.Size + 1<<20
 }
 
 func (r *run) task(step *Step) *task {
 	return r.tasks[step.place-1]
 }
 
-// next gives the ready task at the head of the longest chain, which bounds the
+// next returns the ready task at the head of the longest chain, which bounds the
 // time of the whole. An install command may count on anything listed before it.
 func (r *run) next() (best *task) {
 	for _, t := range r.ready {
@@ -205,7 +207,8 @@ func (r *run) end(t *task) {
 		r.ended++
 	}
 	for _, follower := range t.followers {
-		if follower.waitsFor--; follower.waitsFor == 0 {
+		follower.waitsFor--
+		if follower.waitsFor == 0 {
 			r.ready = append(r.ready, follower)
 		}
 	}
@@ -213,7 +216,7 @@ func (r *run) end(t *task) {
 
 func (r *run) fail(t *task) {
 	if !t.broken {
-		t.broken, r.stale = true, true
+		t.broken, r.needsRecount = true, true
 		for _, dependant := range t.dependants {
 			r.fail(dependant)
 		}
@@ -222,23 +225,23 @@ func (r *run) fail(t *task) {
 
 // stillWanted reports whether the task, and some target that wants it, can yet succeed.
 func (r *run) stillWanted(t *task) bool {
-	if r.stale {
+	if r.needsRecount {
 		var intact []*Step
 		for _, target := range r.targets {
 			if !target.broken {
 				intact = append(intact, target.Step)
 			}
 		}
-		_, wanted := reach(intact, true)
+		_, wanted := withDependencies(intact, true)
 		for _, other := range r.tasks {
 			other.wanted = wanted[other.Step]
 		}
-		r.stale = false
+		r.needsRecount = false
 	}
 	return t.wanted && !t.broken
 }
 
-func perform(kernel Kernel, step *Step, timeout time.Duration) Result {
+func loadStep(kernel Kernel, step *Step, timeout time.Duration) Result {
 	switch {
 	case step.Action == Builtin || kernel.Has(step.Module):
 		return Result{Outcome: Present}
@@ -250,7 +253,8 @@ func perform(kernel Kernel, step *Step, timeout time.Duration) Result {
 	limit := timer.AfterFunc(timeout, func() { done <- errStuck })
 	defer limit.Stop()
 	go func() { done <- kernel.Load(step) }()
-	switch err := <-done; err {
+	err := <-done
+	switch err {
 	case nil:
 		if step.Action == Install && !kernel.Has(step.Module) {
 			return Result{Outcome: Replaced}

@@ -14,7 +14,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 )
 
 // fakeKernel fails the test if a module comes twice, or before what it needs.
@@ -34,7 +34,7 @@ func (k *fakeKernel) Has(module string) bool {
 	return slices.Contains(k.loaded, module)
 }
 
-func (k *fakeKernel) Spare() int64 {
+func (k *fakeKernel) MemoryBudget() int64 {
 	return cmp.Or(k.spare, 1<<40)
 }
 
@@ -133,8 +133,8 @@ func TestRandomGraphsGiveTheSameMessagesInParallel(t *testing.T) {
 
 		fails := map[string]error{name(): unix.EINVAL}
 		serial, parallel := &fakeKernel{t: t, fails: fails}, &fakeKernel{t: t, fails: fails}
-		shown := func(results []Result) []diag.Message {
-			return slices.DeleteFunc(p.Messages(results), func(m diag.Message) bool { return m.Level == diag.Debug })
+		shown := func(results []Result) []message.Message {
+			return slices.DeleteFunc(p.Messages(results), func(m message.Message) bool { return m.Level == message.Debug })
 		}
 		want, got := shown(p.Run(serial, 1, time.Minute)), shown(p.Run(parallel, 4, time.Minute))
 		if !slices.Equal(got, want) {
@@ -149,7 +149,7 @@ func TestRandomGraphsGiveTheSameMessagesInParallel(t *testing.T) {
 func TestAKernelWithoutModulesIsNoError(t *testing.T) {
 	p := planOf("a.ko: b.ko\nb.ko:\n", "", "", "", "a")
 	m := p.Messages(p.Run(&fakeKernel{t: t, fails: map[string]error{"b": errNoModules}}, 1, time.Minute))[0]
-	if m.Level != diag.Notice || m.Text != "module a was not loaded: this kernel has no module support" {
+	if m.Level != message.Notice || m.Text != "module a was not loaded: this kernel has no module support" {
 		t.Errorf("got %v", m)
 	}
 }
@@ -159,7 +159,7 @@ func TestAStuckModuleIsLeftBehind(t *testing.T) {
 	release := make(chan struct{})
 	defer close(release)
 	results := p.Run(&fakeKernel{t: t, during: func(string) { <-release }}, 1, 10*time.Millisecond)
-	if m := p.Messages(results)[0]; m.Level != diag.Error || !strings.Contains(m.Text, "it needs stuck: it is still initialising") {
+	if m := p.Messages(results)[0]; m.Level != message.Error || !strings.Contains(m.Text, "it needs stuck: it is still initialising") {
 		t.Errorf("got %v", m)
 	}
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 )
 
-// PathInTree gives a step's file relative to its tree.
+// PathInTree returns a step's file relative to its tree.
 func (s *Step) PathInTree() string {
 	if relative, ok := strings.CutPrefix(s.File, s.Tree.Dir+"/"); ok {
 		return relative
@@ -16,7 +16,7 @@ func (s *Step) PathInTree() string {
 	return "extra/" + path.Base(s.File)
 }
 
-// TextIndexes gives the index files, by name, of a tree that holds this plan's
+// TextIndexes returns the index files, by name, of a tree that holds this plan's
 // modules alone and resolves its requests in the same way.
 func (p *Plan) TextIndexes() map[string]string {
 	var deps, aliases []string

@@ -7,31 +7,34 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
-// Addendum is a tree of its own inside /usr/lib/modules/RELEASE. An archive that
+// PackedTreeName is a tree of its own inside /usr/lib/modules/RELEASE. An archive that
 // is appended to another initramfs keeps its modules there, since writing over
 // that image's indexes would break its own modprobe.
-const Addendum = "early-sysctl"
+const PackedTreeName = "early-sysctl"
 
 // Tree is a directory of modules with depmod's indexes.
 type Tree struct {
-	Root conf.Root
+	Root rootfs.Root
 	Dir  string
 
-	reader  *conf.Reader
+	reader  *dropin.Reader
 	indexes [len(indexFormats)]index
 	infos   map[string]*Info // by file
 }
 
 var treeParents = [...]string{"/lib/modules", "/usr/lib/modules"}
 
-// Release gives the release that a --kernel value names; "" is the running one.
+// Release returns the release that a --kernel value names; "" is the running one.
 func Release(kernel string) string {
 	if kernel == "" {
-		kernel, _, _ = conf.Uname()
+		kernel, _, _ = host.Uname()
 	}
 	return path.Base(kernel)
 }
@@ -42,17 +45,17 @@ const UnknownRelease = "(unknown)"
 
 // Releases lists the kernels that a root has a module tree for. A stray file, or
 // the empty directory that a removed kernel leaves, is none.
-func Releases(root conf.Root) []string {
-	r := &conf.Reader{Root: root}
+func Releases(root rootfs.Root) []string {
+	r := &dropin.Reader{Root: root}
 	names := distinct(append(r.List(treeParents[0]), r.List(treeParents[1])...))
 	return slices.DeleteFunc(names, func(name string) bool { return findTrees(r, name) == nil })
 }
 
-// findTrees gives the module trees for a kernel, in the order to search them.
+// findTrees returns the module trees for a kernel, in the order to search them.
 // kernel is a release, or the absolute path of a tree outside the root.
-func findTrees(r *conf.Reader, kernel string) []*Tree {
+func findTrees(r *dropin.Reader, kernel string) []*Tree {
 	root, release := r.Root, Release(kernel)
-	dirs := []string{treeParents[1] + "/" + release + "/" + Addendum, treeParents[0] + "/" + release, treeParents[1] + "/" + release}
+	dirs := []string{treeParents[1] + "/" + release + "/" + PackedTreeName, treeParents[0] + "/" + release, treeParents[1] + "/" + release}
 	if path.IsAbs(kernel) {
 		root, dirs = "", []string{kernel}
 	}
@@ -61,15 +64,15 @@ func findTrees(r *conf.Reader, kernel string) []*Tree {
 	for _, dir := range dirs {
 		st, err := root.Stat(dir)
 		tree := &Tree{Root: root, Dir: dir, reader: r}
-		if err == nil && !conf.SameFile(&st, &previous) && tree.hasIndex() {
+		if err == nil && !rootfs.SameFile(&st, &previous) && tree.hasIndex() {
 			trees, previous = append(trees, tree), st
 		}
 	}
 	return trees
 }
 
-func (t *Tree) isAddendum() bool {
-	return path.Base(t.Dir) == Addendum
+func (t *Tree) isPackedTree() bool {
+	return path.Base(t.Dir) == PackedTreeName
 }
 
 func (t *Tree) hasIndex() bool {
@@ -81,7 +84,7 @@ func (t *Tree) hasIndex() bool {
 	return false
 }
 
-// IndexFiles gives the files that a copy of the tree needs beside its modules.
+// IndexFiles returns the files that a copy of the tree needs beside its modules.
 func (t *Tree) IndexFiles() []string {
 	names := []string{softdepFile}
 	for i := range indexFormats {
@@ -101,27 +104,27 @@ func (t *Tree) IndexFiles() []string {
 }
 
 func (t *Tree) open(name string) (fd int, size int64, err error) {
-	host, err := t.Root.Host(name)
+	host, err := t.Root.HostPath(name)
 	if err != nil {
 		return -1, 0, err
 	}
-	return conf.OpenRegular(host)
+	return rootfs.OpenRegular(host)
 }
 
 // text reads a text index. A missing one is empty.
 func (t *Tree) text(name string) string {
 	var text string
-	host, err := t.Root.Host(t.Dir + "/" + name)
+	host, err := t.Root.HostPath(t.Dir + "/" + name)
 	if err == nil {
-		text, err = conf.ReadFile(host)
+		text, err = rootfs.ReadFile(host)
 	}
-	if err != nil && !conf.Absent(err) {
-		t.damaged(diag.Origin{File: t.Dir + "/" + name}, err)
+	if err != nil && !rootfs.IsNotFound(err) {
+		t.damaged(message.Origin{File: t.Dir + "/" + name}, err)
 	}
 	return text
 }
 
-// locate gives a module's file and the modules that it needs, the deepest first.
+// locate returns a module's file and the modules that it needs, the deepest first.
 func (t *Tree) locate(module string) (file string, needs []string, ok bool) {
 	lines := t.find(depIndex, module)
 	if len(lines) == 0 {
@@ -129,10 +132,10 @@ func (t *Tree) locate(module string) (file string, needs []string, ok bool) {
 	}
 	file, rest, ok := strings.Cut(lines[0], ":")
 	if !ok || file == "" {
-		t.damaged(diag.Origin{File: t.Dir + "/" + indexFormats[depIndex].binary}, errCorrupt)
+		t.damaged(message.Origin{File: t.Dir + "/" + indexFormats[depIndex].binary}, errCorrupt)
 		return "", nil, false
 	}
-	for _, need := range conf.Fields(rest) {
+	for _, need := range syntax.Fields(rest) {
 		needs = append(needs, nameOfFile(need))
 	}
 	slices.Reverse(needs)

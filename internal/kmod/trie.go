@@ -39,7 +39,7 @@ type node struct {
 	values   []byte // from the count to the end of the file
 }
 
-// search is one walk. It gives up after looking at more bytes than an honest
+// search is one walk. It returns up after looking at more bytes than an honest
 // file could make it, which ends cycles and nodes shared between many parents.
 type search struct {
 	trie    trie
@@ -54,7 +54,8 @@ type hit struct {
 }
 
 func (s *search) take(b *[]byte, n int) []byte {
-	if s.budget -= n; n < 0 || n > len(*b) || s.budget < 0 {
+	s.budget -= n
+	if n < 0 || n > len(*b) || s.budget < 0 {
 		s.corrupt = true
 	}
 	if s.corrupt {
@@ -178,7 +179,8 @@ func isWildcard(c byte) bool {
 }
 
 func (s *search) matchAll(n node, pattern []byte, key string) {
-	if pattern = append(pattern, n.prefix...); len(pattern) > maxKey {
+	pattern = append(pattern, n.prefix...)
+	if len(pattern) > maxKey {
 		s.corrupt = true
 		return
 	}
@@ -192,7 +194,7 @@ func (s *search) matchAll(n node, pattern []byte, key string) {
 	}
 }
 
-// find gives the values for a key. With patterns, the index's keys are globs.
+// find returns the values for a key. With patterns, the index's keys are globs.
 func (t trie) find(key string, patterns bool) ([]string, error) {
 	s := search{trie: t, budget: 8 * len(t)}
 	s.descend(key, patterns)

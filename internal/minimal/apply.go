@@ -6,9 +6,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
-	"github.com/early-sysctl/early-sysctl/internal/known"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // Outcome is what became of a write.
@@ -49,20 +50,23 @@ func (p *ProcSys) Apply(w Write, verify bool) Result {
 	var old string
 	var oldErr error
 	if verify {
-		if old, oldErr = p.Read(w.Key); oldErr == nil && w.IsSatisfiedBy(old) {
+		old, oldErr = p.Read(w.Key)
+		if oldErr == nil && w.IsSatisfiedBy(old) {
 			r.Outcome = Unchanged
 			return r
 		}
 	}
 
-	switch r = p.set(w, value); {
+	r = p.set(w, value)
+	switch {
 	case r.Outcome == Unchanged:
 	case r.Err == nil && verify:
-		if r.Err = p.verify(w); r.Err != nil {
+		r.Err = p.verify(w)
+		if r.Err != nil {
 			r.Outcome, r.Step = Failed, Verifying
 		}
 	case r.Err == nil:
-	case w.Presence == Possible && r.Step == Opening && (conf.Absent(r.Err) || r.Err == unix.ENAMETOOLONG):
+	case w.Presence == Possible && r.Step == Opening && (rootfs.IsNotFound(r.Err) || r.Err == unix.ENAMETOOLONG):
 		r.Outcome, r.Err = NoMatch, nil
 	default:
 		r.Outcome = Failed
@@ -73,7 +77,7 @@ func (p *ProcSys) Apply(w Write, verify bool) Result {
 	// A refused list may have been taken in part, so any failure restores.
 	if verify && r.Outcome == Failed && r.Step != Opening && oldErr == nil {
 		if err := p.set(w, old).Err; err != nil {
-			r.Err = errors.New(r.Err.Error() + ", and " + diag.Quote(old) + " could not be restored (" + err.Error() + ")")
+			r.Err = errors.New(r.Err.Error() + ", and " + message.Quote(old) + " could not be restored (" + err.Error() + ")")
 		}
 	}
 	return r
@@ -85,7 +89,7 @@ func (p *ProcSys) verify(w Write) error {
 		return errors.New("it cannot be read back (" + err.Error() + ")")
 	}
 	if !w.IsSatisfiedBy(now) {
-		return errors.New("it reads back as " + diag.Quote(now))
+		return errors.New("it reads back as " + message.Quote(now))
 	}
 	return nil
 }
@@ -96,37 +100,37 @@ func (w Write) IsSatisfiedBy(live string) bool {
 		return true
 	}
 	// The kernel prints a number with no leading zero, so a value that has one is a mask or text.
-	isDecimal := !slices.ContainsFunc(conf.KernelWords(live), func(word string) bool { return len(word) > 1 && word[0] == '0' })
-	return w.CompareNumbers && isDecimal && !known.TakesAnyText(w.Key) && conf.SameNumbers(live, w.Setting.Value)
+	isDecimal := !slices.ContainsFunc(syntax.KernelWords(live), func(word string) bool { return len(word) > 1 && word[0] == '0' })
+	return w.CompareNumbers && isDecimal && !catalogue.TakesAnyText(w.Key) && syntax.SameNumbers(live, w.Setting.Value)
 }
 
 // SameFields compares two values field by field: the kernel prints "1 2" with a tab.
 func SameFields(a, b string) bool {
-	return a == b || slices.Equal(conf.Fields(a), conf.Fields(b))
+	return a == b || slices.Equal(syntax.Fields(a), syntax.Fields(b))
 }
 
-// Level holds the failure rules. Only diag.Error fails the run.
+// Level holds the failure rules. Only message.Error fails the run.
 //
 // One configuration serves many kernels, so a missing key is only a warning.
 // Containers make /proc/sys read-only on purpose, so a lack of permission is
 // not even that. strict withdraws both excuses, and a "-" excuses everything.
-func (r Result) Level(strict bool) diag.Level {
+func (r Result) Level(strict bool) message.Level {
 	switch {
 	case r.Outcome == Held:
-		return diag.Warning
+		return message.Warning
 	case r.Outcome == Deferred:
-		return diag.Info
+		return message.Info
 	case r.Outcome != Failed || r.Setting.Optional:
-		return diag.Debug
+		return message.Debug
 	case r.Err == unix.ENOENT && (!strict || r.Presence == Expected):
-		return diag.Warning
-	case Denied(r.Err) && !strict:
-		return diag.Debug
+		return message.Warning
+	case IsPermissionError(r.Err) && !strict:
+		return message.Debug
 	}
-	return diag.Error
+	return message.Error
 }
 
-// Denied reports whether an error is a lack of permission.
-func Denied(err error) bool {
+// IsPermissionError reports whether an error is a lack of permission.
+func IsPermissionError(err error) bool {
 	return err == unix.EPERM || err == unix.EACCES || err == unix.EROFS
 }

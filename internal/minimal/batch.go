@@ -2,6 +2,8 @@ package minimal
 
 import (
 	"sync"
+
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
 )
 
 // perThread is the least number of writes that pays for starting a thread.
@@ -16,7 +18,7 @@ func (p *ProcSys) ApplyAll(writes []Write, verify bool, threads int) []Result {
 	var others sync.WaitGroup
 	for part, start := 1, 0; part <= threads; part++ {
 		end := max(start, len(writes)*part/threads)
-		for end < len(writes) && InterfaceOf(writes[end].Key) == InterfaceOf(writes[end-1].Key) {
+		for end < len(writes) && keypath.InterfaceOf(writes[end].Key) == keypath.InterfaceOf(writes[end-1].Key) {
 			end++
 		}
 		apply := func(sys *ProcSys, start int) {
@@ -30,9 +32,9 @@ func (p *ProcSys) ApplyAll(writes []Write, verify bool, threads int) []Result {
 			others.Add(1)
 			go func(own *ProcSys, start int) {
 				defer others.Done()
-				defer own.Forget()
+				defer own.ClearCache()
 				apply(own, start)
-			}(&ProcSys{fd: p.fd, held: map[string]int{}}, start)
+			}(&ProcSys{fd: p.fd, openDirs: map[string]int{}}, start)
 		}
 		start = end
 	}

@@ -3,6 +3,8 @@ package minimal
 import (
 	"cmp"
 	"slices"
+
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
 )
 
 // Config is the merged settings, in the order of writing. Its zero value is empty.
@@ -31,37 +33,48 @@ func (s *Setting) identity() string {
 	return s.Key
 }
 
-// Add merges a setting. A different value moves the key to the end; the same
-// value keeps its place, and a "-" on either line counts. A late source's same
-// value moves too, so that it has the last word, unless the key is one whose
-// write would undo others.
-func (c *Config) Add(s Setting) {
+// Add merges a line into the configuration.
+//
+// If a later line gives a key another value, it replaces the earlier line and is
+// written at the later position. The same value again keeps the earlier position,
+// and a "-" on either line counts. A file that is read after sysctl.d takes the later
+// position even then, so that nothing overwrites it, unless its own write would
+// overwrite other keys.
+func (c *Config) Add(line Setting) {
 	if c.KeepLines && len(c.Lines) < maxLines {
-		c.Lines = append(c.Lines, &s)
+		c.Lines = append(c.Lines, new(line))
 	}
 	if c.index == nil {
 		c.index = map[string]int{}
 	}
-	id := s.identity()
-	if i, ok := c.index[id]; ok {
-		old := *c.order[i]
-		if old.Agrees(&s) {
-			s.Optional, s.Interface = old.Optional || s.Optional, cmp.Or(s.Interface, old.Interface)
-		}
-		if old.Agrees(&s) && (!s.Late || IsForAllInterfaces(s.Key)) {
-			old.Optional, old.Interface, old.Sparing = s.Optional, s.Interface, old.Sparing || s.Sparing
-			c.order[i] = &old // a copy: clones share their entries
+	entry, id := line, line.identity()
+	position, exists := c.index[id]
+	if exists && c.order[position].Agrees(&line) {
+		earlier := *c.order[position] // a copy, since configurations made by With share their entries
+		entry.Optional = earlier.Optional || line.Optional
+		entry.Interface = cmp.Or(line.Interface, earlier.Interface)
+		if !line.AfterSysctlD || keypath.IsForAllInterfaces(line.Key) {
+			earlier.Optional, earlier.Interface = entry.Optional, entry.Interface
+			earlier.KeepInterfaceKeys = earlier.KeepInterfaceKeys || line.KeepInterfaceKeys
+			c.order[position] = &earlier
 			return
 		}
-		c.order[i] = nil
+	}
+	if exists {
+		c.order[position] = nil
 	}
 	c.index[id] = len(c.order)
-	c.order = append(c.order, &s)
+	c.order = append(c.order, &entry)
 	if len(c.order) > 2*len(c.index)+64 {
-		c.order = c.Settings()
-		for i, entry := range c.order {
-			c.index[entry.identity()] = i
-		}
+		c.closeGaps()
+	}
+}
+
+// closeGaps drops the positions that replaced entries have left empty.
+func (c *Config) closeGaps() {
+	c.order = c.Settings()
+	for i, entry := range c.order {
+		c.index[entry.identity()] = i
 	}
 }
 
@@ -70,7 +83,7 @@ func (s *Setting) Agrees(other *Setting) bool {
 	return s.Value == other.Value && s.Exclusion == other.Exclusion
 }
 
-// Settings gives the entries in order. They must not be changed.
+// Settings returns the entries in order. They must not be changed.
 func (c *Config) Settings() []*Setting {
 	live := make([]*Setting, 0, len(c.index))
 	for _, s := range c.order {
@@ -81,7 +94,7 @@ func (c *Config) Settings() []*Setting {
 	return live
 }
 
-// With gives the configuration that more settings would make, and leaves c alone.
+// With returns the configuration that more settings would make, and leaves c alone.
 func (c *Config) With(more []Setting) *Config {
 	if len(more) == 0 {
 		return c
@@ -99,22 +112,22 @@ func (c *Config) With(more []Setting) *Config {
 	return clone
 }
 
-// Len gives the number of entries.
+// Len returns the number of entries.
 func (c *Config) Len() int {
 	return len(c.index)
 }
 
-// Place gives a number that grows with an entry's place in the order of writing.
+// Place returns a number that grows with an entry's place in the order of writing.
 func (c *Config) Place(s *Setting) int {
 	return c.index[s.identity()]
 }
 
-// Entry gives the entry that a line was merged into, or lost to.
+// Entry returns the entry that a line was merged into, or lost to.
 func (c *Config) Entry(line *Setting) *Setting {
 	return c.Own(line.identity())
 }
 
-// Own gives a key's own entry, which shields it from patterns, or nil.
+// Own returns a key's own entry, which shields it from patterns, or nil.
 func (c *Config) Own(key string) *Setting {
 	if i, ok := c.index[key]; ok {
 		return c.order[i]
@@ -122,7 +135,7 @@ func (c *Config) Own(key string) *Setting {
 	return nil
 }
 
-// Winner gives the entry that decides a key: its own, else the last pattern
+// Winner returns the entry that decides a key: its own, else the last pattern
 // that covers it, else nil.
 func (c *Config) Winner(key string) *Setting {
 	if own := c.Own(key); own != nil {

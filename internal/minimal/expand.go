@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
 )
 
 // Presence says how much it matters that a write's key exists.
@@ -30,21 +31,26 @@ type Write struct {
 	CompareNumbers bool
 }
 
-// Expand calls visit with each write, in order. Patterns are expanded as their
-// turn comes, against the directories of sys.
+// Expand calls visit with each write, in order.
 func (c *Config) Expand(sys *ProcSys, scope Scope, visit func(Write)) {
-	for _, s := range c.order {
-		switch {
-		case s == nil || s.Exclusion || !sys.IsOpen():
-		case s.IsPattern():
-			expansion{c, sys, s, visit}.within(scope)
-		case scope.Selects(s, s.Key):
-			visit(Write{Key: s.Key, Setting: s, Presence: Required})
-		}
+	for _, line := range c.Settings() {
+		c.ExpandLine(line, sys, scope, visit)
 	}
 }
 
-// Writes gives the writes of Expand, without the candidates that do not exist.
+// ExpandLine calls visit with each write of one entry. A pattern is expanded
+// against the directories of sys.
+func (c *Config) ExpandLine(line *Setting, sys *ProcSys, scope Scope, visit func(Write)) {
+	switch {
+	case line.Exclusion || !sys.IsOpen():
+	case line.IsPattern():
+		expansion{c, sys, line, visit}.within(scope)
+	case scope.Includes(line, line.Key):
+		visit(Write{Key: line.Key, Setting: line, Presence: Required})
+	}
+}
+
+// Writes returns the writes of Expand, without the candidates that do not exist.
 func (c *Config) Writes(sys *ProcSys, scope Scope) []Write {
 	var writes []Write
 	c.Expand(sys, scope, func(w Write) {
@@ -55,8 +61,8 @@ func (c *Config) Writes(sys *ProcSys, scope Scope) []Write {
 	return writes
 }
 
-// Final keeps the last write to each key.
-func Final(writes []Write) []Write {
+// LastWritePerKey keeps the last write to each key.
+func LastWritePerKey(writes []Write) []Write {
 	last := make(map[string]int, len(writes))
 	for i, w := range writes {
 		last[w.Key] = i
@@ -79,7 +85,7 @@ type expansion struct {
 }
 
 func (e expansion) within(scope Scope) {
-	if scope.takesWhole(e.setting) {
+	if scope.includesAllKeysOf(e.setting) {
 		e.emit(e.below("", e.setting.Patterns()), Possible)
 		return
 	}
@@ -122,7 +128,7 @@ func (e expansion) withPrefix(prefix string) {
 	e.emit(keys, Possible)
 }
 
-// below gives the patterns' candidates under a literal prefix. No directory at
+// below returns the patterns' candidates under a literal prefix. No directory at
 // or above the prefix is listed.
 func (e expansion) below(prefix string, patterns []string) []string {
 	var keys []string
@@ -130,7 +136,7 @@ func (e expansion) below(prefix string, patterns []string) []string {
 		rest, ok := glob.Narrow(pattern, prefix)
 		switch {
 		case !ok:
-		case hasComponent(strings.ReplaceAll(rest, `\`, ""), ".."):
+		case keypath.HasComponent(strings.ReplaceAll(rest, `\`, ""), ".."):
 			// It fails as a whole. Expanding */../*/.. would take exponential time.
 			keys = append(keys, join(prefix, strings.ReplaceAll(rest, `\`, "")))
 		case keys == nil:
@@ -144,7 +150,7 @@ func (e expansion) below(prefix string, patterns []string) []string {
 
 func (e expansion) emit(keys []string, presence Presence) {
 	for _, key := range keys {
-		if e.config.Own(key) == nil && e.setting.admits(key) {
+		if e.config.Own(key) == nil && e.setting.allowsKey(key) {
 			e.visit(Write{Key: key, Setting: e.setting, Presence: presence})
 		}
 	}

@@ -7,12 +7,13 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
 )
 
 func parse(text string) *Config {
 	c := &Config{}
-	Parser{Reader: &conf.Reader{}, Variables: true}.Parse("f", text, c.Add)
+	Parser{Reader: &dropin.Reader{}, Variables: true}.Parse("f", text, c.Add)
 	return c
 }
 
@@ -21,17 +22,6 @@ func linesOf(c *Config) (lines []string) {
 		lines = append(lines, s.String())
 	}
 	return lines
-}
-
-func TestNormalize(t *testing.T) {
-	for key, want := range map[string]string{
-		"net.ipv4.conf.eth0/1.tag": "net/ipv4/conf/eth0.1/tag", "net/ipv4/conf/eth0.1/tag": "net/ipv4/conf/eth0.1/tag",
-		"//a/./b/": "a/b", ".a..b.": "a/b", "a.//.b": "a/../b", "a": "a", ".": "",
-	} {
-		if got := Normalize(key); got != want {
-			t.Errorf("%s: %s, want %s", key, got, want)
-		}
-	}
 }
 
 // The model is the rule itself, on a plain list.
@@ -68,7 +58,7 @@ func FuzzParse(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		c := parse(text)
 		for _, s := range c.Settings() {
-			if s.Key != "" && (hasComponent(s.Key, "") || hasComponent(s.Key, ".")) {
+			if s.Key != "" && (keypath.HasComponent(s.Key, "") || keypath.HasComponent(s.Key, ".")) {
 				t.Errorf("%q is not normal", s.Key)
 			}
 			if !s.IsPattern() && c.Winner(s.Key) != s {

@@ -7,25 +7,27 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // ErrNoProc means that there are no keys to be had at all.
 var ErrNoProc = errors.New("/proc/sys is missing, so no setting can be read or applied: mount /proc first (mount -t proc proc /proc)")
 
 // ProcSys is the running kernel's /proc/sys, held open so that it outlives a
-// switch_root. It remembers directories until Forget.
+// switch_root. It remembers directories until ClearCache.
 type ProcSys struct {
 	fd       int
 	listings map[string][]string
-	held     map[string]int // open directories of interfaceDirs
+	openDirs map[string]int // open directories of InterfaceDirs
 	buf      []byte
 }
 
-// OpenProcSys opens /proc/sys. If that fails, it gives one that has no keys.
+// OpenProcSys opens /proc/sys. If that fails, it returns one that has no keys.
 func OpenProcSys() (*ProcSys, error) {
-	sys := &ProcSys{listings: map[string][]string{}, held: map[string]int{}}
+	sys := &ProcSys{listings: map[string][]string{}, openDirs: map[string]int{}}
 	sys.fd, _ = unix.Open("/proc/sys", unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
 	if !sys.Exists("kernel") && len(sys.List("")) == 0 { // no mount point, or a bare one
 		sys.Close()
@@ -50,7 +52,7 @@ func (p *ProcSys) Detach() {
 
 // Close lets go of /proc/sys.
 func (p *ProcSys) Close() {
-	p.Forget()
+	p.ClearCache()
 	unix.Close(p.fd)
 	p.fd = -1
 }
@@ -64,23 +66,23 @@ func (p *ProcSys) Pin(key string) (int, error) {
 // and came back with its module is not.
 func (p *ProcSys) IsPinned(key string, pin int) bool {
 	var then, now unix.Stat_t
-	return unix.Fstat(pin, &then) == nil && unix.Fstatat(p.fd, key, &now, 0) == nil && conf.SameFile(&then, &now)
+	return unix.Fstat(pin, &then) == nil && unix.Fstatat(p.fd, key, &now, 0) == nil && rootfs.SameFile(&then, &now)
 }
 
-// Forget drops what is remembered. Call it when keys may have come or gone.
-func (p *ProcSys) Forget() {
-	for _, fd := range p.held {
+// ClearCache drops what is remembered. Call it when keys may have come or gone.
+func (p *ProcSys) ClearCache() {
+	for _, fd := range p.openDirs {
 		unix.Close(fd)
 	}
-	clear(p.held)
+	clear(p.openDirs)
 	clear(p.listings)
 }
 
-// List gives the sorted names in a directory, or none if it is not one.
+// List returns the sorted names in a directory, or none if it is not one.
 func (p *ProcSys) List(dir string) []string {
 	names, ok := p.listings[dir]
 	if !ok {
-		names, _ = conf.ListDir(p.fd, "./"+dir)
+		names, _ = rootfs.ListDir(p.fd, "./"+dir)
 		glob.Sort(names)
 		p.listings[dir] = names
 	}
@@ -89,10 +91,10 @@ func (p *ProcSys) List(dir string) []string {
 
 // validKey keeps every path inside /proc/sys.
 func validKey(key string) bool {
-	return key != "" && key[0] != '/' && !strings.Contains(key, "//") && (!strings.Contains(key, "..") || !hasComponent(key, ".."))
+	return key != "" && key[0] != '/' && !strings.Contains(key, "//") && (!strings.Contains(key, "..") || !keypath.HasComponent(key, ".."))
 }
 
-// Mode gives a key's file type and permissions.
+// Mode returns a key's file type and permissions.
 func (p *ProcSys) Mode(key string) (mode uint32, exists bool) {
 	var st unix.Stat_t
 	if !validKey(key) || unix.Fstatat(p.fd, key, &st, 0) != nil {
@@ -125,21 +127,22 @@ func (p *ProcSys) open(key string, flags int) (int, error) {
 		return -1, unix.EINVAL
 	}
 	at := p.fd
-	if dir, name, _ := SplitInterface(key); name != "" {
-		held, ok := p.held[dir]
+	if dir, name, _ := keypath.SplitInterface(key); name != "" {
+		openDirs, ok := p.openDirs[dir]
 		if !ok {
 			var err error
-			if held, err = unix.Openat(p.fd, dir, unix.O_PATH|unix.O_CLOEXEC, 0); err != nil {
+			openDirs, err = unix.Openat(p.fd, dir, unix.O_PATH|unix.O_CLOEXEC, 0)
+			if err != nil {
 				return -1, err
 			}
-			p.held[dir] = held
+			p.openDirs[dir] = openDirs
 		}
-		at, key = held, key[len(dir)+1:]
+		at, key = openDirs, key[len(dir)+1:]
 	}
 	return unix.Openat(at, key, flags|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
 }
 
-// Read gives a key's value, without the final newline.
+// Read returns a key's value, without the final newline.
 func (p *ProcSys) Read(key string) (string, error) {
 	fd, err := p.open(key, unix.O_RDONLY)
 	if err != nil {
@@ -153,7 +156,7 @@ func (p *ProcSys) Read(key string) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		if n < size || size > conf.MaxLine {
+		if n < size || size > syntax.MaxLine {
 			return strings.TrimSuffix(string(buf[:n]), "\n"), nil
 		}
 	}
@@ -169,7 +172,7 @@ const (
 	Verifying
 )
 
-// set gives a key a value, unless it has it: writes have side effects. Like
+// set returns a key a value, unless it has it: writes have side effects. WithLiveValue
 // systemd it opens the key for reading too, which a write-only key refuses.
 func (p *ProcSys) set(w Write, value string) Result {
 	fd, err := p.open(w.Key, unix.O_RDWR)
@@ -181,7 +184,7 @@ func (p *ProcSys) set(w Write, value string) Result {
 	}
 	defer unix.Close(fd)
 	r := Result{Write: w, Step: Writing}
-	if now, ok := p.peek(fd, len(value)); ok && string(now) == value {
+	if now, ok := p.readOpenKey(fd, len(value)); ok && string(now) == value {
 		r.Outcome = Unchanged
 		return r
 	}
@@ -202,15 +205,15 @@ func (p *ProcSys) set(w Write, value string) Result {
 	}
 	if w.ReadBack && r.Err == nil {
 		const room = 128 // for the longest list of numbers
-		if now, ok := p.peek(fd, room); ok && string(now) != value {
+		if now, ok := p.readOpenKey(fd, room); ok && string(now) != value {
 			r.Kept = string(now)
 		}
 	}
 	return r
 }
 
-// peek gives an open key's value, unless it is longer than limit. The bytes last until the next call.
-func (p *ProcSys) peek(fd, limit int) (value []byte, ok bool) {
+// readOpenKey returns an open key's value, unless it is longer than limit. The bytes last until the next call.
+func (p *ProcSys) readOpenKey(fd, limit int) (value []byte, ok bool) {
 	// One byte more than the line tells a longer value from an equal one.
 	p.buf = slices.Grow(p.buf[:0], limit+2)[:limit+2]
 	n, err := unix.Pread(fd, p.buf, 0)
@@ -225,5 +228,5 @@ func (p *ProcSys) peek(fd, limit int) (value []byte, ok bool) {
 
 // HasInterface reports whether a network interface has keys.
 func (p *ProcSys) HasInterface(name string) bool {
-	return p.Exists(interfaceDirs[0] + "/" + name)
+	return p.Exists(keypath.InterfaceDirs[0] + "/" + name)
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
 )
 
 // Scope selects keys: those under any of the prefixes, and those of any of the
@@ -19,30 +20,30 @@ func (sc Scope) IsAll() bool {
 	return len(sc.Prefixes)+len(sc.Interfaces) == 0
 }
 
-// Selects reports whether a key, as set by s, is in the scope.
-func (sc Scope) Selects(s *Setting, key string) bool {
-	return sc.takesWhole(s) || slices.Contains(sc.Interfaces, InterfaceOf(key)) ||
-		slices.ContainsFunc(sc.Prefixes, func(prefix string) bool { return Under(key, prefix) })
+// Includes reports whether a key, as set by s, is in the scope.
+func (sc Scope) Includes(s *Setting, key string) bool {
+	return sc.includesAllKeysOf(s) || slices.Contains(sc.Interfaces, keypath.InterfaceOf(key)) ||
+		slices.ContainsFunc(sc.Prefixes, func(prefix string) bool { return keypath.Under(key, prefix) })
 }
 
-func (sc Scope) takesWhole(s *Setting) bool {
+func (sc Scope) includesAllKeysOf(s *Setting) bool {
 	return sc.IsAll() || slices.Contains(sc.Interfaces, s.Interface)
 }
 
 func (sc Scope) interfacePrefixes() []string {
 	var prefixes []string
 	for _, name := range sc.Interfaces {
-		for _, dir := range &interfaceDirs {
+		for _, dir := range &keypath.InterfaceDirs {
 			prefixes = append(prefixes, dir+"/"+name)
 		}
 	}
 	return prefixes
 }
 
-// Reaches reports whether any key of s could be in the scope.
-func (sc Scope) Reaches(s *Setting) bool {
-	if !s.IsPattern() || sc.takesWhole(s) {
-		return sc.Selects(s, s.Key)
+// MayInclude reports whether any key of s could be in the scope.
+func (sc Scope) MayInclude(s *Setting) bool {
+	if !s.IsPattern() || sc.includesAllKeysOf(s) {
+		return sc.Includes(s, s.Key)
 	}
 	return slices.ContainsFunc(append(sc.interfacePrefixes(), sc.Prefixes...), s.reaches)
 }
@@ -67,7 +68,7 @@ func (s *Setting) MissedByPrefix(prefix string) bool {
 // ConcernsAnInterface reports whether a new interface could bring s into a scope.
 func (s *Setting) ConcernsAnInterface() bool {
 	if !s.IsPattern() {
-		return s.Interface != "" || InterfaceOf(s.Key) != ""
+		return s.Interface != "" || keypath.InterfaceOf(s.Key) != ""
 	}
-	return s.Interface != "" || slices.ContainsFunc(interfaceDirs[:], s.reaches)
+	return s.Interface != "" || slices.ContainsFunc(keypath.InterfaceDirs[:], s.reaches)
 }

@@ -4,10 +4,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
-	"github.com/early-sysctl/early-sysctl/internal/known"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // variable is the one spelling, inside the engine, of the component that stands
@@ -17,17 +19,17 @@ const variable = "$INTERFACE"
 // Setting is one line of sysctl.d, or its equal from another source.
 type Setting struct {
 	Key, Value string
-	Origin     diag.Origin
+	Origin     message.Origin
 	// Interface is set if the source is about that one interface.
 	Interface string
 	Optional  bool // "-key = value": a failure is no error
 	Exclusion bool // "-key": no value, and globs pass the key by
 	Glob      bool // Key has wildcards
 	Variable  bool // Key has $INTERFACE
-	// Late is set for a source that systemd-sysctl does not read.
-	Late bool
-	// Sparing is set if a write must not undo what others have set for an interface.
-	Sparing bool
+	// AfterSysctlD is set for a source that systemd-sysctl does not read.
+	AfterSysctlD bool
+	// KeepInterfaceKeys is set if a write must not undo what others have set for an interface.
+	KeepInterfaceKeys bool
 }
 
 // IsPattern reports whether the setting stands for any number of keys.
@@ -35,9 +37,9 @@ func (s *Setting) IsPattern() bool {
 	return s.Glob || s.Variable
 }
 
-// String gives the setting as a line, in the usual spelling.
+// String returns the setting as a line, in the usual spelling.
 func (s *Setting) String() string {
-	return s.line(Dotted(s.Key))
+	return s.line(keypath.Dotted(s.Key))
 }
 
 func (s *Setting) line(key string) string {
@@ -52,15 +54,15 @@ func (s *Setting) line(key string) string {
 
 // Parser turns text into settings, and reports bad lines to Reader.
 type Parser struct {
-	Reader *conf.Reader
+	Reader *dropin.Reader
 	// Variables enables $INTERFACE and $SYSCTL_IF, which systemd lacks.
 	Variables bool
 	// OwnLines reads the comments that start with OwnLineMark as lines.
 	OwnLines bool
 	// Advise, if set, ends the message about a line that is no assignment.
 	Advise func(line string) string
-	// Late is passed on to the settings.
-	Late bool
+	// AfterSysctlD is passed on to the settings.
+	AfterSysctlD bool
 	// Interface is the one interface that the text is about, if any.
 	Interface string
 }
@@ -71,26 +73,26 @@ const OwnLineMark = "#[early-sysctl only]"
 
 // Parse calls add with each setting in a file's text.
 func (p Parser) Parse(name, text string, add func(Setting)) {
-	p.Lines(name, text, func(at diag.Origin, line string) {
+	p.Lines(name, text, func(at message.Origin, line string) {
 		p.ParseLine(at, line, add)
 	})
 }
 
 // Lines calls visit with each line that is neither empty nor a comment, trimmed.
-func (p Parser) Lines(name, text string, visit func(at diag.Origin, line string)) {
-	p.Reader.RawLines(name, text, func(at diag.Origin, line string) {
-		line = conf.Trim(line)
+func (p Parser) Lines(name, text string, visit func(at message.Origin, line string)) {
+	syntax.RawLines(name, text, p.Reader.Problem, func(at message.Origin, line string) {
+		line = syntax.Trim(line)
 		if p.OwnLines && strings.HasPrefix(line, OwnLineMark) {
-			line = conf.Trim(line[len(OwnLineMark):])
+			line = syntax.Trim(line[len(OwnLineMark):])
 		}
-		if line != "" && !conf.IsComment(line) {
+		if line != "" && !syntax.IsComment(line) {
 			visit(at, line)
 		}
 	})
 }
 
 // ParseLine is Parse for one trimmed line that is no comment.
-func (p Parser) ParseLine(at diag.Origin, line string, add func(Setting)) {
+func (p Parser) ParseLine(at message.Origin, line string, add func(Setting)) {
 	body, dash := strings.CutPrefix(line, "-")
 	key, value, assigns := strings.Cut(body, "=")
 	if !assigns && !dash {
@@ -98,40 +100,40 @@ func (p Parser) ParseLine(at diag.Origin, line string, add func(Setting)) {
 		if p.Advise != nil {
 			advice = p.Advise(line)
 		}
-		p.Reader.Problem(diag.Error, at, diag.Quote(line)+advice)
+		p.Reader.Problem(message.Error, at, message.Quote(line)+advice)
 		return
 	}
 	s := Setting{
-		Key: Normalize(conf.Trim(key)), Value: conf.Trim(value), Origin: at, Late: p.Late, Sparing: p.Interface != "",
+		Key: keypath.Normalize(syntax.Trim(key)), Value: syntax.Trim(value), Origin: at, AfterSysctlD: p.AfterSysctlD, KeepInterfaceKeys: p.Interface != "",
 		Interface: p.Interface, Optional: dash && assigns, Exclusion: !assigns,
 	}
-	s.Glob, s.Value = glob.Is(s.Key), plainSpaces(s.Key, s.Value)
+	s.Glob, s.Value = glob.Is(s.Key), replaceNoBreakSpaces(s.Key, s.Value)
 	if p.Variables && strings.Contains(s.Key, "$") {
 		s.findVariables()
 	}
 	if s.Glob && !s.Exclusion {
 		if _, err := glob.Braces(s.pattern()); err != nil {
-			level := diag.Error
+			level := message.Error
 			if s.Optional {
-				level = diag.Warning
+				level = message.Warning
 			}
-			p.Reader.Problem(level, at, Shown(s.Key)+": "+err.Error()+": use a wildcard, or several lines")
+			p.Reader.Problem(level, at, keypath.ForMessage(s.Key)+": "+err.Error()+": use a wildcard, or several lines")
 			return
 		}
 	}
 	add(s)
 }
 
-// plainSpaces mends a list of numbers parted by no-break spaces, if the key takes
+// replaceNoBreakSpaces mends a list of numbers separated by no-break spaces, if the key takes
 // that many. Otherwise they may part the thousands of one number, so the value
 // stays as it is, and the kernel refuses it.
-func plainSpaces(key, value string) string {
-	if diag.Invisible(value) == "" {
+func replaceNoBreakSpaces(key, value string) string {
+	if message.Invisible(value) == "" {
 		return value
 	}
-	numbers := conf.Fields(value)
+	numbers := syntax.Fields(value)
 	joined := strings.Join(numbers, " ")
-	if !IsNumbers(joined) || !known.TakesNumbers(key, len(numbers)) || slices.ContainsFunc(strings.Split(value, " "), isGrouped) {
+	if !IsNumbers(joined) || !catalogue.TakesNumbers(key, len(numbers)) || slices.ContainsFunc(strings.Split(value, " "), isGrouped) {
 		return value
 	}
 	return joined
@@ -139,7 +141,7 @@ func plainSpaces(key, value string) string {
 
 // isGrouped reports whether a word reads as one number in groups of three digits.
 func isGrouped(word string) bool {
-	groups := conf.Fields(word)
+	groups := syntax.Fields(word)
 	return len(groups) > 1 && len(groups[0]) <= 3 && groups[0] != "0" &&
 		!slices.ContainsFunc(groups[1:], func(group string) bool { return len(group) != 3 })
 }
@@ -166,7 +168,7 @@ func (s *Setting) findVariables() {
 	s.Key = strings.Join(parts, "/")
 }
 
-// pattern gives the glob that a pattern setting stands for.
+// pattern returns the glob that a pattern setting stands for.
 func (s *Setting) pattern() string {
 	if !s.Variable {
 		return s.Key
@@ -185,7 +187,7 @@ func (s *Setting) pattern() string {
 	return strings.Join(parts, "/")
 }
 
-// Patterns gives a pattern setting's globs, with the braces expanded.
+// Patterns returns a pattern setting's globs, with the braces expanded.
 func (s *Setting) Patterns() []string {
 	patterns, _ := glob.Braces(s.pattern()) // the parser has refused the ones that fail
 	return patterns
@@ -198,13 +200,13 @@ func (s *Setting) Covers(key string) bool {
 	}
 	for _, pattern := range s.Patterns() {
 		if glob.MatchPath(pattern, key) {
-			return s.admits(key)
+			return s.allowsKey(key)
 		}
 	}
 	return false
 }
 
-// admits keeps $INTERFACE from standing for "all" and "default".
-func (s *Setting) admits(key string) bool {
-	return !s.Variable || s.Interface != "" || InterfaceOf(key) != ""
+// allowsKey keeps $INTERFACE from standing for "all" and "default".
+func (s *Setting) allowsKey(key string) bool {
+	return !s.Variable || s.Interface != "" || keypath.InterfaceOf(key) != ""
 }

@@ -3,20 +3,20 @@ package plan
 import (
 	"slices"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
-	"github.com/early-sysctl/early-sysctl/internal/link"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/netlink"
 )
 
-// Config gives the merged settings for the interfaces of a scope that exist now,
+// Config returns the merged settings for the interfaces of a scope that exist now,
 // and the problems in what is about those interfaces.
-func (p *Plan) Config(scope minimal.Scope) (*minimal.Config, []diag.Message) {
+func (p *Plan) Config(scope minimal.Scope) (*minimal.Config, []message.Message) {
 	var names []string
 	if len(scope.Prefixes) == 0 {
 		names = scope.Interfaces
 	}
-	var links []link.Link
+	var links []netlink.Link
 	var err error
 	if p.networks != nil {
 		links, err = p.Kernel.Links(names)
@@ -25,25 +25,25 @@ func (p *Plan) Config(scope minimal.Scope) (*minimal.Config, []diag.Message) {
 		return (names == nil || slices.Contains(names, name)) && p.Kernel.HasInterface(name)
 	})
 	if err != nil {
-		problems = append(problems, diag.Message{Level: diag.Error, Text: "no .network file is applied: the interfaces cannot be listed: " + err.Error()})
+		problems = append(problems, message.Message{Level: message.Error, Text: "no .network file is applied: the interfaces cannot be listed: " + err.Error()})
 	}
 	return config, problems
 }
 
 // ConfigFor is Config as far as it concerns one interface.
-func (p *Plan) ConfigFor(l link.Link) (*minimal.Config, []diag.Message) {
-	return p.merge([]link.Link{l}, func(name string) bool { return name == l.Name })
+func (p *Plan) ConfigFor(l netlink.Link) (*minimal.Config, []message.Message) {
+	return p.merge([]netlink.Link{l}, func(name string) bool { return name == l.Name })
 }
 
 // FullConfig is Config for whichever interfaces may come: it has every
 // ifsysctl-NAME, and nothing of the .network files.
-func (p *Plan) FullConfig() (*minimal.Config, []diag.Message) {
-	return p.merge(nil, func(name string) bool { return !conf.IsBackup(name) })
+func (p *Plan) FullConfig() (*minimal.Config, []message.Message) {
+	return p.merge(nil, func(name string) bool { return !dropin.IsBackup(name) })
 }
 
-func (p *Plan) merge(links []link.Link, counts func(name string) bool) (*minimal.Config, []diag.Message) {
+func (p *Plan) merge(links []netlink.Link, counts func(name string) bool) (*minimal.Config, []message.Message) {
 	var more []minimal.Setting
-	r := p.reader.Fresh()
+	r := p.reader.NewWithSameOptions()
 	for _, own := range p.ifsysctl {
 		if counts(own.Name) {
 			settings, problems := own.Settings()

@@ -1,9 +1,9 @@
 package plan
 
 import (
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
 // FileKind is why an image needs a file.
@@ -23,7 +23,7 @@ func (k FileKind) String() string {
 
 // File is a file or link that an image needs.
 type File struct {
-	Root conf.Root
+	Root rootfs.Root
 	Path string
 	Kind FileKind
 	// Link is the absolute target of a link. It is also listed, unless it is
@@ -37,10 +37,10 @@ type fileList struct {
 	seen  map[string]bool
 }
 
-func (l *fileList) add(root conf.Root, name string, kind FileKind) {
-	chain := append(root.Chain(name), "")
+func (l *fileList) add(root rootfs.Root, name string, kind FileKind) {
+	chain := append(root.LinkChain(name), "")
 	for i, hop := range chain[:len(chain)-1] {
-		if link := chain[i+1]; !l.seen[hop] && hop != conf.DevNull && (link != "" || root.Exists(hop)) {
+		if link := chain[i+1]; !l.seen[hop] && hop != rootfs.DevNull && (link != "" || root.Exists(hop)) {
 			l.seen[hop] = true
 			l.files = append(l.files, File{root, hop, kind, link})
 		}
@@ -50,7 +50,7 @@ func (l *fileList) add(root conf.Root, name string, kind FileKind) {
 // ConfigFiles lists the winning files, the masks, and where links lead.
 func (p *Plan) ConfigFiles(modules *kmod.Plan) []File {
 	list := fileList{seen: map[string]bool{}}
-	for _, f := range append(p.Met(), modules.Reader.Files...) {
+	for _, f := range append(p.FilesSeen(), modules.Reader.Files...) {
 		if !f.Outside && f.IsWinner() {
 			list.add(p.Root, f.Path, ConfigFile)
 		}
@@ -59,12 +59,12 @@ func (p *Plan) ConfigFiles(modules *kmod.Plan) []File {
 }
 
 // Files lists what an image needs in order to behave as this plan does.
-func (p *Plan) Files(modules *kmod.Plan) ([]File, []diag.Message) {
+func (p *Plan) Files(modules *kmod.Plan) ([]File, []message.Message) {
 	list := fileList{p.ConfigFiles(modules), map[string]bool{}}
 	firmware, problems := p.Firmware(modules)
 	for _, step := range modules.Steps {
 		if lost := step.LostFile(); lost != "" {
-			problems = append(problems, diag.Message{Level: diag.Warning, Origin: step.Request.Origin, Text: lost})
+			problems = append(problems, message.Message{Level: message.Warning, Origin: step.Request.Origin, Text: lost})
 		}
 		if step.File != "" {
 			list.add(step.Tree.Root, step.File, ModuleFile)

@@ -5,25 +5,26 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
 // Firmware is a file that a module may ask the kernel for.
 type Firmware struct {
-	Root conf.Root
+	Root rootfs.Root
 	// Dir is the firmware directory, and Name the file's path below it.
 	Dir, Name string
 }
 
 // Firmware finds what the modules name, where the kernel would. A driver asks
 // once, as it loads, so what an initramfs lacks stays missing for the whole boot.
-func (p *Plan) Firmware(modules *kmod.Plan) (found []Firmware, problems []diag.Message) {
+func (p *Plan) Firmware(modules *kmod.Plan) (found []Firmware, problems []message.Message) {
 	for _, step := range modules.Steps {
 		warn := func(text string) {
-			problems = append(problems, diag.Message{Level: diag.Warning, Origin: step.Request.Origin, Text: "module " + step.Module + text})
+			problems = append(problems, message.Message{Level: message.Warning, Origin: step.Request.Origin, Text: "module " + step.Module + text})
 		}
 		info := step.Info()
 		if info.Err != nil && !info.IsDamaged() { // damage has a finding of its own
@@ -32,7 +33,8 @@ func (p *Plan) Firmware(modules *kmod.Plan) (found []Firmware, problems []diag.M
 		var missing []string
 		for _, name := range info.Values("firmware") {
 			files := p.findFirmware(step.Tree, modules.Release, name)
-			if found = append(found, files...); files == nil {
+			found = append(found, files...)
+			if files == nil {
 				missing = append(missing, name)
 			}
 		}
@@ -40,7 +42,7 @@ func (p *Plan) Firmware(modules *kmod.Plan) (found []Firmware, problems []diag.M
 			missing = append(missing[:2], strconv.Itoa(len(missing)-2)+" more files")
 		}
 		if missing != nil {
-			warn(" names firmware that is missing, " + diag.Shorten(strings.Join(missing, ", ")) + ": install it, if this machine's devices need it")
+			warn(" names firmware that is missing, " + message.Shorten(strings.Join(missing, ", ")) + ": install it, if this machine's devices need it")
 		}
 	}
 	return found, problems
@@ -53,11 +55,12 @@ func (p *Plan) findFirmware(tree *kmod.Tree, release, pattern string) (found []F
 		places = append(places, Firmware{Root: tree.Root, Dir: path.Join(tree.Dir, "../../firmware")})
 	}
 	for _, place := range places {
-		r := &conf.Reader{Root: place.Root}
+		r := &dropin.Reader{Root: place.Root}
 		for _, suffix := range [...]string{"", ".zst", ".xz"} {
 			for _, below := range [...]string{"updates/" + release + "/", "updates/", release + "/", ""} {
 				for _, name := range glob.Expand(glob.Escape(below)+path.Clean("/" + pattern)[1:]+suffix, func(dir string) []string { return r.List(place.Dir + "/" + dir) }) {
-					if place.Name = name; place.Root.Exists(place.Dir + "/" + name) {
+					place.Name = name
+					if place.Root.Exists(place.Dir + "/" + name) {
 						found = append(found, place)
 					}
 				}

@@ -3,26 +3,26 @@ package plan
 import (
 	"errors"
 
-	"github.com/early-sysctl/early-sysctl/internal/diag"
-	"github.com/early-sysctl/early-sysctl/internal/known"
-	"github.com/early-sysctl/early-sysctl/internal/memory"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/pid1/memory"
 )
 
 // HoldBackOf finds the reason that a value could do harm in an initramfs with
 // this plan's files. It does not ask whether this is one.
-func (p *Plan) HoldBackOf(key, value string) (known.HoldBack, bool) {
-	row, found := known.HoldBackOf(key, value)
+func (p *Plan) HoldBackOf(key, value string) (catalogue.HoldBack, bool) {
+	row, found := catalogue.HoldBackOf(key, value)
 	if !found || !row.Values.MissingProgram {
 		return row, found
 	}
-	row.Reason = diag.Shorten(value) + " is not in the image, so " + row.Reason
+	row.Reason = message.Shorten(value) + " is not in the image, so " + row.Reason
 	return row, value[0] != '/' || !p.Root.HasProgram(value)
 }
 
-// Hold returns the result for a write that must wait for the real root.
-func (p *Plan) Hold(w minimal.Write) (result minimal.Result, held bool) {
-	if !p.Careful || !p.Initrd {
+// HoldBackResult returns the result for a write that must wait for the real root.
+func (p *Plan) HoldBackResult(w minimal.Write) (result minimal.Result, held bool) {
+	if !p.OwnName || !p.Initrd {
 		return minimal.Result{}, false
 	}
 	row, found := p.HoldBackOf(w.Key, w.Setting.Value)
@@ -34,7 +34,7 @@ func (p *Plan) Hold(w minimal.Write) (result minimal.Result, held bool) {
 
 // MayHoldBack reports whether some boot could hold back one of a line's keys.
 func MayHoldBack(line *minimal.Setting) bool {
-	for _, row := range known.HoldBacks {
+	for _, row := range catalogue.HoldBacks {
 		if !line.Exclusion && row.Values.Match(line.Value) && line.Covers(row.Key) {
 			return true
 		}
@@ -46,5 +46,5 @@ func MayHoldBack(line *minimal.Setting) bool {
 // be it now or, where it is held back, from the real root.
 func (p *Plan) TurnsOnStrictOvercommit() bool {
 	winner := p.base.Winner(memory.OvercommitKey)
-	return winner != nil && memory.Confines(memory.OvercommitKey, winner.Value)
+	return winner != nil && memory.CanStarveGoRuntime(memory.OvercommitKey, winner.Value)
 }

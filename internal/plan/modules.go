@@ -3,9 +3,9 @@ package plan
 import (
 	"slices"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
-	"github.com/early-sysctl/early-sysctl/internal/known"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 
@@ -15,44 +15,44 @@ func (p *Plan) readModuleLists() {
 		parse = kmod.ParseLegacyList
 	}
 	for _, operand := range p.ModuleFiles {
-		name, text := r.ReadOperand(conf.ModulesLoad, operand)
+		name, text := r.ReadOperand(dropin.ModulesLoad, operand)
 		p.Listed = append(p.Listed, parse(r, name, text)...)
 	}
 	if !p.ModulesLoad {
 		return
 	}
 	p.Listed = append(p.Listed, kmod.CmdlineRequests(p.Kernel.Cmdline(), p.Initrd)...)
-	p.lists = r.DropIns(conf.ModulesLoad)
+	p.lists = r.DropIns(dropin.ModulesLoad)
 	for _, name := range p.lists {
-		p.Listed = append(p.Listed, parse(r, name, r.Read(conf.ModulesLoad, name))...)
+		p.Listed = append(p.Listed, parse(r, name, r.Read(dropin.ModulesLoad, name))...)
 	}
 	if p.Legacy {
 		p.Listed = append(p.Listed, p.readLegacyLists(r)...)
 	}
 }
 
-func (p *Plan) readLegacyLists(r *conf.Reader) []kmod.Request {
+func (p *Plan) readLegacyLists(r *dropin.Reader) []kmod.Request {
 	return kmod.ReadLegacyLists(r, kmod.Release(p.Kernel.Tree()), p.lists)
 }
 
-// Unread gives the entries of the legacy lists, if this plan passes them by.
-func (p *Plan) Unread() []kmod.Request {
+// UnreadLegacyEntries returns the entries of the legacy lists, if this plan passes them by.
+func (p *Plan) UnreadLegacyEntries() []kmod.Request {
 	if !p.ModulesLoad || p.Legacy {
 		return nil
 	}
-	return p.readLegacyLists(p.reader.Fresh())
+	return p.readLegacyLists(p.reader.NewWithSameOptions())
 }
 
-// Needs gives the modules behind a setting's key and value.
-func Needs(s *minimal.Setting) (needs []known.Need) {
+// Needs returns the modules behind a setting's key and value.
+func Needs(s *minimal.Setting) (needs []catalogue.Need) {
 	if s.Exclusion {
 		return nil
 	}
 	if !s.IsPattern() {
-		return known.NeedsOf(s.Key, s.Value)
+		return catalogue.NeedsOf(s.Key, s.Value)
 	}
 	for _, pattern := range s.Patterns() {
-		for _, need := range known.NeedsOf(pattern, s.Value) {
+		for _, need := range catalogue.NeedsOf(pattern, s.Value) {
 			if !slices.Contains(needs, need) {
 				needs = append(needs, need)
 			}
@@ -61,13 +61,13 @@ func Needs(s *minimal.Setting) (needs []known.Need) {
 	return needs
 }
 
-// Inferred gives a request for each need of the settings that counts.
-func (p *Plan) Inferred(counts func(known.Need) bool) (requests []kmod.Request) {
+// Inferred returns a request for each need of the settings that counts.
+func (p *Plan) Inferred(counts func(catalogue.Need) bool) (requests []kmod.Request) {
 	config, _ := p.Config(p.Scope) // whoever applies or checks it reports its problems
 	seen := map[string]bool{}
 	for _, s := range config.Settings() {
 		for _, need := range Needs(s) {
-			if !seen[need.Module] && p.Scope.Reaches(s) && counts(need) {
+			if !seen[need.Module] && p.Scope.MayInclude(s) && counts(need) {
 				seen[need.Module] = true
 				requests = append(requests, kmod.Request{Name: need.Module, Origin: s.Origin, Inferred: true})
 			}
@@ -78,9 +78,9 @@ func (p *Plan) Inferred(counts func(known.Need) bool) (requests []kmod.Request) 
 
 // Resolve reads modprobe.d, and plans the listed modules and more.
 func (p *Plan) Resolve(more []kmod.Request, policy kmod.RequestPolicy) *kmod.Plan {
-	modules := kmod.NewPlan(p.reader.Fresh(), p.Kernel.Tree(), p.Kernel.Cmdline())
+	modules := kmod.NewPlan(p.reader.NewWithSameOptions(), p.Kernel.Tree(), p.Kernel.Cmdline())
 	modules.Policy = policy
-	if p.Initrd && p.Careful {
+	if p.Initrd && p.OwnName {
 		modules.AddInitramfsBlacklists(p.Kernel.Cmdline().WithDracutFiles(p.Root))
 	}
 	for _, request := range append(slices.Clip(p.Listed), more...) {
@@ -93,7 +93,7 @@ func (p *Plan) Resolve(more []kmod.Request, policy kmod.RequestPolicy) *kmod.Pla
 // its root on the network, a machine may need even its wireless card.
 func (p *Plan) bootPolicy() kmod.RequestPolicy {
 	leave := p.RealRootFollows && !p.Kernel.Cmdline().ConfiguresNetwork()
-	return kmod.RequestPolicy{Inspect: p.RealRootFollows, Leave: leave, Preload: p.Careful}
+	return kmod.RequestPolicy{Inspect: p.RealRootFollows, Leave: leave, Preload: p.OwnName}
 }
 
 // ImagePolicy is bootPolicy for an image, whose boot may yet go either way.
@@ -101,21 +101,21 @@ func (p *Plan) ImagePolicy() kmod.RequestPolicy {
 	return kmod.RequestPolicy{Inspect: true, Leave: p.RealRootFollows}
 }
 
-// ModulesToLoad gives the modules that a run loads now. If it asks for none,
+// ModulesToLoad returns the modules that a run loads now. If it asks for none,
 // nothing is read.
 func (p *Plan) ModulesToLoad() *kmod.Plan {
 	var missing []kmod.Request
 	if p.LoadMissing {
-		missing = p.Inferred(func(need known.Need) bool { return !p.Kernel.Provides(need) })
+		missing = p.Inferred(func(need catalogue.Need) bool { return !p.Kernel.Provides(need) })
 	}
 	if len(p.Listed)+len(missing) == 0 {
-		return &kmod.Plan{Reader: p.reader.Fresh()}
+		return &kmod.Plan{Reader: p.reader.NewWithSameOptions()}
 	}
 	return p.Resolve(missing, p.bootPolicy())
 }
 
-// ForImage gives the modules beyond the listed ones that an image must have: the
+// ForImage returns the modules beyond the listed ones that an image must have: the
 // kernel asks for those that values name.
 func (p *Plan) ForImage() []kmod.Request {
-	return p.Inferred(func(need known.Need) bool { return p.LoadMissing || need.ForValue() })
+	return p.Inferred(func(need catalogue.Need) bool { return p.LoadMissing || need.ForValue() })
 }

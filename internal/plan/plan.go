@@ -5,19 +5,21 @@ package plan
 import (
 	"slices"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
-	"github.com/early-sysctl/early-sysctl/internal/diagnose"
-	"github.com/early-sysctl/early-sysctl/internal/kernel"
+	"github.com/early-sysctl/early-sysctl/internal/advice"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
-	"github.com/early-sysctl/early-sysctl/internal/manager"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
-	"github.com/early-sysctl/early-sysctl/internal/netconf"
+	"github.com/early-sysctl/early-sysctl/internal/network"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/systemconf"
 )
 
 // Sources says what to read, and what of it counts.
 type Sources struct {
-	Root  conf.Root
+	Root  rootfs.Root
 	NoEtc bool
 	// Removed is a file to take as deleted.
 	Removed string
@@ -35,9 +37,7 @@ type Sources struct {
 	SysctlD, Ifsysctl bool
 	Credential        string
 	Network           bool
-	// Variables enables $INTERFACE.
-	Variables bool
-	Scope     minimal.Scope
+	Scope             minimal.Scope
 
 	SystemConf bool
 
@@ -45,9 +45,9 @@ type Sources struct {
 	Initrd bool
 	// RealRootFollows is set if that is known for certain, and not merely the default of --pack.
 	RealRootFollows bool
-	// Careful goes beyond systemd: it holds hazards back in an initrd, tries a key
+	// OwnName goes beyond systemd: it holds hazards back in an initrd, tries a key
 	// again after its partner, and reads numbers back.
-	Careful bool
+	OwnName bool
 	// KeepLines also keeps the lines that others override.
 	KeepLines bool
 }
@@ -55,48 +55,48 @@ type Sources struct {
 // Plan is a configuration, read and merged.
 type Plan struct {
 	Sources
-	Kernel kernel.Kernel
+	Kernel Kernel
 	// Listed are the modules that are asked for by name.
 	Listed []kmod.Request
-	// Manager is nil without Sources.SystemConf.
-	Manager *manager.Manager
+	// SystemSettings is nil without Sources.SystemConf.
+	SystemSettings *systemconf.Settings
 
 	// Settings come in this order. Those in the middle and at the end depend on
 	// which interfaces exist.
 	base        minimal.Config
-	ifsysctl    []*netconf.Ifsysctl
+	ifsysctl    []*network.Ifsysctl
 	credentials []minimal.Setting
-	networks    *netconf.Networks
+	networks    *network.Networks
 
 	// reader has the files that were met; the ifsysctl-NAME files go before the
-	// one at ifsysctlAt.
-	reader     *conf.Reader
-	ifsysctlAt int
+	// one at ifsysctlPosition.
+	reader           *dropin.Reader
+	ifsysctlPosition int
 	// lists are the files of modules-load.d.
 	lists []string
-	// flawed is set if there was a problem in the operands.
-	flawed bool
-	// crowded is set once a setting has been skipped for lack of room.
-	crowded bool
+	// operandsHaveErrors is set if there was a problem in the operands.
+	operandsHaveErrors bool
+	// hasHitKeyLimit is set once a setting has been skipped for lack of room.
+	hasHitKeyLimit bool
 }
 
-// Read reads a configuration, and gives what is wrong with it. It changes nothing.
-func Read(sources Sources, k kernel.Kernel) (*Plan, []diag.Message) {
-	r := &conf.Reader{Root: sources.Root, NoEtc: sources.NoEtc, Removed: sources.Removed}
+// Read reads a configuration, and returns what is wrong with it. It changes nothing.
+func Read(sources Sources, k Kernel) (*Plan, []message.Message) {
+	r := &dropin.Reader{Root: sources.Root, NoEtc: sources.NoEtc, Removed: sources.Removed}
 	p := &Plan{Sources: sources, Kernel: k, reader: r, base: minimal.Config{KeepLines: sources.KeepLines}}
 	p.readModuleLists()
 	p.readOperands()
 	p.readSettings()
 	if p.Network {
-		p.networks = netconf.ReadNetworks(r)
+		p.networks = network.ReadNetworks(r)
 	}
 	if p.SystemConf {
-		p.Manager = manager.Read(r, k.Identity())
+		p.SystemSettings = systemconf.Read(r, k.Identity())
 	}
 	for _, prefix := range p.Scope.Prefixes {
 		for _, s := range p.base.Settings() {
 			if s.MissedByPrefix(prefix) {
-				r.Problem(diag.Warning, s.Origin, minimal.Shown(s.Key)+
+				r.Problem(message.Warning, s.Origin, keypath.ForMessage(s.Key)+
 					" is skipped: --prefix does not see into braces: use a wildcard or a range there")
 			}
 		}
@@ -104,9 +104,9 @@ func Read(sources Sources, k kernel.Kernel) (*Plan, []diag.Message) {
 	return p, slices.Clip(r.Problems)
 }
 
-// Parser gives a parser for this plan's sysctl.d files.
-func (p *Plan) Parser(r *conf.Reader) minimal.Parser {
-	return minimal.Parser{Reader: r, Variables: p.Variables, OwnLines: p.Careful, Advise: diagnose.NotAssignment}
+// Parser returns a parser for this plan's sysctl.d files.
+func (p *Plan) Parser(r *dropin.Reader) minimal.Parser {
+	return minimal.Parser{Reader: r, Variables: p.OwnName, OwnLines: p.OwnName, Advise: advice.NotAssignment}
 }
 
 // maxKeys is far above what any system sets, and bounds the memory of nonsense.
@@ -117,24 +117,25 @@ func (p *Plan) add(s minimal.Setting) {
 	switch {
 	case p.base.Len() < maxKeys || p.base.Entry(&s) != nil || !s.IsPattern() && !p.Kernel.Key(s.Key).Missing:
 		p.base.Add(s)
-	case !p.crowded:
-		p.crowded = true
-		p.reader.Problem(diag.Warning, s.Origin, "after 200,000 keys, globs and keys that the kernel lacks are skipped: check that this is the right file")
+	case !p.hasHitKeyLimit:
+		p.hasHitKeyLimit = true
+		p.reader.Problem(message.Warning, s.Origin, "after 200,000 keys, globs and keys that the kernel lacks are skipped: check that this is the right file")
 	}
 }
 
 func (p *Plan) readOperands() {
 	parser, before := p.Parser(p.reader), len(p.reader.Problems)
 	for _, operand := range p.Operands {
-		name, text := p.reader.ReadOperand(conf.Sysctl, operand)
+		name, text := p.reader.ReadOperand(dropin.Sysctl, operand)
 		parser.Parse(name, text, p.add)
 	}
 	for i, line := range p.Lines {
-		if line = conf.Trim(line); line != "" && !conf.IsComment(line) {
-			parser.ParseLine(diag.Origin{File: "(argument)", Line: i + 1}, line, p.add)
+		line = syntax.Trim(line)
+		if line != "" && !syntax.IsComment(line) {
+			parser.ParseLine(message.Origin{File: "(argument)", Line: i + 1}, line, p.add)
 		}
 	}
-	p.flawed = len(p.reader.Problems) > before
+	p.operandsHaveErrors = len(p.reader.Problems) > before
 }
 
 // SysctlConf is the file of procps, which systemd-sysctl does not read.
@@ -144,53 +145,54 @@ func (p *Plan) readSettings() {
 	parser := p.Parser(p.reader)
 	read := func(names ...string) {
 		for _, name := range names {
-			parser.Parse(name, p.reader.Read(conf.Sysctl, name), p.add)
+			parser.Parse(name, p.reader.Read(dropin.Sysctl, name), p.add)
 		}
 	}
 	var dropIns []string
 	if p.SysctlD {
-		dropIns = p.reader.DropIns(conf.Sysctl)
+		dropIns = p.reader.DropIns(dropin.Sysctl)
 		read(dropIns...)
 	}
 	if p.Ifsysctl {
-		if parser.Late = true; !p.Root.IsAmong(SysctlConf, dropIns) {
+		parser.AfterSysctlD = true
+		if !p.Root.IsSameFileAsAny(SysctlConf, dropIns) {
 			read(SysctlConf)
 		}
-		read(netconf.IfsysctlFile)
-		p.ifsysctl = netconf.FindIfsysctl(parser)
+		read(network.IfsysctlFile)
+		p.ifsysctl = network.FindIfsysctl(parser)
 	}
-	p.ifsysctlAt = len(p.reader.Files)
+	p.ifsysctlPosition = len(p.reader.Files)
 	if p.Credential != "" {
-		p.Parser(p.reader).Parse(p.Credential, p.reader.ReadOutside(conf.Sysctl, p.Credential), func(s minimal.Setting) {
+		p.Parser(p.reader).Parse(p.Credential, p.reader.ReadOutside(dropin.Sysctl, p.Credential), func(s minimal.Setting) {
 			p.credentials = append(p.credentials, s)
 		})
 	}
 }
 
-// Met gives the files that were met, read or not, in the order of reading.
+// FilesSeen returns the files that were met, read or not, in the order of reading.
 // modprobe.d is the module plan's.
-func (p *Plan) Met() []conf.File {
-	files := slices.Clone(p.reader.Files[:p.ifsysctlAt])
+func (p *Plan) FilesSeen() []dropin.File {
+	files := slices.Clone(p.reader.Files[:p.ifsysctlPosition])
 	for _, own := range p.ifsysctl {
-		if !conf.IsBackup(own.Name) {
+		if !dropin.IsBackup(own.Name) {
 			files = append(files, own.Files()...)
 		}
 	}
-	return append(files, p.reader.Files[p.ifsysctlAt:]...)
+	return append(files, p.reader.Files[p.ifsysctlPosition:]...)
 }
 
 // Save writes the operands' settings to a file from minimal.SavePath. The old
 // file stays unless they are whole, and not none.
-func (p *Plan) Save(name string, log *diag.Log) {
-	say := func(level diag.Level, why string) { log.Say(level, name+": not saved: "+why) }
+func (p *Plan) Save(name string, log *message.Log) {
+	say := func(level message.Level, why string) { log.Say(level, name+": not saved: "+why) }
 	switch {
-	case p.flawed:
-		say(diag.Error, "part of the operands could not be read: correct them")
+	case p.operandsHaveErrors:
+		say(message.Error, "part of the operands could not be read: correct them")
 	case len(p.base.Settings()) == 0:
-		say(diag.Notice, "the operands have no setting: use --revert to remove the file")
+		say(message.Notice, "the operands have no setting: use --revert to remove the file")
 	default:
 		if err := p.base.Save(p.Root, name); err != nil {
-			say(diag.Error, err.Error())
+			say(message.Error, err.Error())
 		}
 	}
 }
@@ -198,5 +200,16 @@ func (p *Plan) Save(name string, log *diag.Log) {
 // WritesTriggers reports whether a line may write a write-only key such as
 // vm.drop_caches. A glob never does, since it may match one by accident.
 func (p *Plan) WritesTriggers(line *minimal.Setting) bool {
-	return p.Careful && !line.IsPattern()
+	return p.OwnName && !line.IsPattern()
+}
+
+// WithOwnNameRules adds to a write what early-sysctl does under its own name, and
+// systemd-sysctl does not.
+func (p *Plan) WithOwnNameRules(w minimal.Write) minimal.Write {
+	// Skip the read-back of one-digit interface values: the kernel never alters them, and there may be thousands.
+	interfaceDir, _, _ := keypath.SplitInterface(w.Key)
+	w.ReadBack = p.OwnName && (interfaceDir == "" || len(w.Setting.Value) > 1)
+	w.AllowWriteOnly = p.WritesTriggers(w.Setting)
+	w.CompareNumbers = p.OwnName
+	return w
 }

@@ -3,15 +3,17 @@ package plan
 import (
 	"slices"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/record"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
 // isWholeSystem reports whether the plan is our main job, and not a few files or keys.
 func (p *Plan) isWholeSystem() bool {
-	return p.Careful && p.SysctlD && p.Scope.IsAll()
+	return p.OwnName && p.SysctlD && p.Scope.IsAll()
 }
 
 // RecordBoot leaves a note of what an initramfs applies, so that the real root can
@@ -20,7 +22,7 @@ func (p *Plan) RecordBoot(isInFrontOfInit bool) error {
 	if !p.Initrd || !p.isWholeSystem() {
 		return nil
 	}
-	files := p.Met()
+	files := p.FilesSeen()
 	image, hasManifest := record.ReadImage(p.Root, record.ManifestFile)
 	if !hasManifest {
 		image.Sources = record.SourcesOf(p.Root, files)
@@ -33,19 +35,19 @@ func (p *Plan) RecordBoot(isInFrontOfInit bool) error {
 		image.Applied = append(image.Applied, request.Origin.String()+": "+request.Name)
 	}
 	for _, s := range p.base.Settings() {
-		if _, held := p.Hold(minimal.Write{Key: s.Key, Setting: s}); !held {
+		if _, held := p.HoldBackResult(minimal.Write{Key: s.Key, Setting: s}); !held {
 			image.Applied = append(image.Applied, s.Origin.String()+": "+s.String())
 		}
 	}
-	hasSecrets := slices.ContainsFunc(files, func(f conf.File) bool { return f.State == conf.Used && p.Root.IsPrivate(f.Path) })
+	hasSecrets := slices.ContainsFunc(files, func(f dropin.File) bool { return f.State == dropin.Used && p.Root.IsPrivate(f.Path) })
 	return record.SaveBoot(image, isInFrontOfInit, hasSecrets)
 }
 
-func rebuildCommand(root conf.Root) string {
-	switch conf.BuilderOf(root.Exists) {
-	case conf.Dracut:
+func rebuildCommand(root rootfs.Root) string {
+	switch host.BuilderOf(root.Exists) {
+	case host.Dracut:
 		return "dracut --force --add early-sysctl"
-	case conf.InitramfsTools:
+	case host.InitramfsTools:
 		return "update-initramfs -u"
 	}
 	return ""
@@ -53,13 +55,13 @@ func rebuildCommand(root conf.Root) string {
 
 // OutOfDate returns a warning for each file that has changed since the running
 // boot's initramfs was built.
-func (p *Plan) OutOfDate() []diag.Message {
-	if !p.Careful || !p.SysctlD || !p.Kernel.IsRunning() {
+func (p *Plan) OutOfDate() []message.Message {
+	if !p.OwnName || !p.SysctlD || !p.Kernel.IsRunning() {
 		return nil
 	}
 	image, found := record.ReadBoot()
 	if !found {
 		return nil
 	}
-	return image.OutOfDate(p.Root, p.Met())
+	return image.OutOfDate(p.Root, p.FilesSeen())
 }

@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
 // The record of a boot is in /run, which an initramfs hands on to the real root.
@@ -29,10 +29,10 @@ func SaveBoot(im Image, isInFrontOfInit, private bool) error {
 	if private {
 		mode = 0o600
 	}
-	if _, err := conf.Root("").MakeDir(path.Dir(name)); err != nil {
+	if _, err := rootfs.System.MakeDir(path.Dir(name)); err != nil {
 		return err
 	}
-	return conf.Replace(name, im.Text(), mode, false)
+	return rootfs.Replace(name, im.Text(), mode, false)
 }
 
 // ReadBoot returns the record of the running boot, if early-sysctl ran in its initramfs.

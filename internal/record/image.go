@@ -5,9 +5,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
 // ManifestFile is where --pack describes an image, inside that image.
@@ -47,12 +48,12 @@ func (im Image) Text() string {
 }
 
 // ReadImage reads a record from a file of a root.
-func ReadImage(root conf.Root, name string) (im Image, found bool) {
-	host, err := root.Host(name)
+func ReadImage(root rootfs.Root, name string) (im Image, found bool) {
+	host, err := root.HostPath(name)
 	if err != nil {
 		return im, false
 	}
-	text, err := conf.ReadFile(host)
+	text, err := rootfs.ReadFile(host)
 	if err != nil {
 		return im, false
 	}
@@ -65,20 +66,20 @@ func ReadImage(root conf.Root, name string) (im Image, found bool) {
 }
 
 // hashLines hashes the lines of a configuration file that count, so that a new comment is no change.
-func hashLines(root conf.Root, name string) (hash uint64, state conf.State, exists bool) {
-	reader := &conf.Reader{Root: root}
+func hashLines(root rootfs.Root, name string) (hash uint64, state dropin.State, exists bool) {
+	reader := &dropin.Reader{Root: root}
 	hash = Hash("")
-	minimal.Parser{Reader: reader, OwnLines: true}.Lines(name, reader.Read(conf.Sysctl, name), func(_ diag.Origin, line string) {
+	minimal.Parser{Reader: reader, OwnLines: true}.Lines(name, reader.Read(dropin.Sysctl, name), func(_ message.Origin, line string) {
 		hash = ExtendHash(hash, line+"\n")
 	})
 	if reader.Files == nil {
-		return hash, conf.Unreadable, false
+		return hash, dropin.Unreadable, false
 	}
 	return hash, reader.Files[0].State, true
 }
 
 // SourcesOf hashes the files that won their names. Those in /run do not last through a boot.
-func SourcesOf(root conf.Root, files []conf.File) []File {
+func SourcesOf(root rootfs.Root, files []dropin.File) []File {
 	var sources []File
 	for _, f := range files {
 		if f.IsWinner() && !f.Outside && !strings.HasPrefix(f.Path, "/run/") {
@@ -91,14 +92,14 @@ func SourcesOf(root conf.Root, files []conf.File) []File {
 
 // OutOfDate returns a warning for each file of a root that differs from what the
 // image was built from. current lists the files that the root's own run reads.
-func (im Image) OutOfDate(root conf.Root, current []conf.File) []diag.Message {
+func (im Image) OutOfDate(root rootfs.Root, current []dropin.File) []message.Message {
 	advice := "build the image again"
 	if im.Rebuild != "" {
 		advice = "rebuild it with " + im.Rebuild
 	}
-	var warnings []diag.Message
+	var warnings []message.Message
 	warn := func(file, what string) {
-		warnings = append(warnings, diag.Message{Level: diag.Warning, Origin: diag.Origin{File: file},
+		warnings = append(warnings, message.Message{Level: message.Warning, Origin: message.Origin{File: file},
 			Text: "the initramfs image of this boot is out of date, since this file " + what + " after it was built: " + advice})
 	}
 
@@ -109,7 +110,7 @@ func (im Image) OutOfDate(root conf.Root, current []conf.File) []diag.Message {
 		switch {
 		case !exists:
 			warn(source.Path, "was removed")
-		case state != conf.Unreadable && hash != source.Hash:
+		case state != dropin.Unreadable && hash != source.Hash:
 			warn(source.Path, "changed")
 		}
 	}
@@ -126,9 +127,9 @@ func (im Image) OutOfDate(root conf.Root, current []conf.File) []diag.Message {
 }
 
 // lacks reports whether a rebuilt image would gain an administrator's file.
-func (im Image) lacks(root conf.Root, f conf.File) bool {
+func (im Image) lacks(root rootfs.Root, f dropin.File) bool {
 	isPacked := slices.ContainsFunc(im.Sources, func(source File) bool { return source.Path == f.Path })
-	if isPacked || !f.IsWinner() || f.Outside || !strings.HasPrefix(f.Path, "/etc/") || f.Format != conf.Sysctl && f.Format != conf.ModulesLoad {
+	if isPacked || !f.IsWinner() || f.Outside || !strings.HasPrefix(f.Path, "/etc/") || f.Format != dropin.Sysctl && f.Format != dropin.ModulesLoad {
 		return false
 	}
 	hash, _, _ := hashLines(root, f.Path)

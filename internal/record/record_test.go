@@ -7,7 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
 func FuzzAddition(f *testing.F) {
@@ -21,7 +22,7 @@ func FuzzAddition(f *testing.F) {
 }
 
 // rootWith returns a root with those sysctl.d files, and their list.
-func rootWith(t *testing.T, contents map[string]string) (conf.Root, []conf.File) {
+func rootWith(t *testing.T, contents map[string]string) (rootfs.Root, []dropin.File) {
 	t.Helper()
 	root := t.TempDir()
 	for name, content := range contents {
@@ -29,9 +30,9 @@ func rootWith(t *testing.T, contents map[string]string) (conf.Root, []conf.File)
 			t.Fatal(name)
 		}
 	}
-	reader := &conf.Reader{Root: conf.Root(root)}
-	for _, name := range reader.DropIns(conf.Sysctl) {
-		reader.Read(conf.Sysctl, name)
+	reader := &dropin.Reader{Root: rootfs.Root(root)}
+	for _, name := range reader.DropIns(dropin.Sysctl) {
+		reader.Read(dropin.Sysctl, name)
 	}
 	return reader.Root, reader.Files
 }

@@ -5,17 +5,18 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/known"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
-// presence has the units that could be written at the last look.
-type presence map[string]unit
+// writableKeys has the units that could be written at the last look.
+type writableKeys map[string]keyGroup
 
-type unit struct {
+type keyGroup struct {
 	// needs are the modules that it is known to need.
-	needs []known.Need
+	needs []catalogue.Need
 	// pin is its descriptor, or negative.
 	pin int
 }
@@ -23,56 +24,56 @@ type unit struct {
 // maxPins leaves most of the kernel's default limit on descriptors unused.
 const maxPins = 2000
 
-// unitOf gives what comes and goes with a module. For an interface's key that is
+// groupOf returns what comes and goes with a module. For an interface's key that is
 // the protocol's directory: the interface has events of its own, and this way
 // memory does not follow the number of interfaces.
-func unitOf(key string) string {
-	if minimal.InterfaceOf(key) == "" {
+func groupOf(key string) string {
+	if keypath.InterfaceOf(key) == "" {
 		return key
 	}
-	dir, _, _ := minimal.SplitInterface(key)
+	dir, _, _ := keypath.SplitInterface(key)
 	return dir
 }
 
-// look brings the presence up to date, and gives the units that have appeared.
-func (present presence) look(p *plan.Plan, sys *minimal.ProcSys, config *minimal.Config) (appeared map[string]bool) {
-	sys.Forget()
-	for name, u := range present {
+// refresh brings the presence up to date, and returns the units that have appeared.
+func (writable writableKeys) refresh(p *plan.Plan, sys *minimal.ProcSys, config *minimal.Config) (appeared map[string]bool) {
+	sys.ClearCache()
+	for name, u := range writable {
 		if !sys.Exists(name) || u.pin >= 0 && !sys.IsPinned(name, u.pin) {
-			present.drop(name)
+			writable.drop(name)
 		}
 	}
 	appeared = map[string]bool{}
 	config.Expand(sys, p.Scope, func(w minimal.Write) {
-		name := unitOf(w.Key)
-		if _, was := present[name]; was || !sys.Exists(name) {
+		name := groupOf(w.Key)
+		if _, was := writable[name]; was || !sys.Exists(name) {
 			return
 		}
-		u := unit{known.NeedsOf(w.Key, w.Setting.Value), -1}
-		if slices.ContainsFunc(u.needs, func(n known.Need) bool { return n.ForValue() && !p.Kernel.Provides(n) }) {
+		u := keyGroup{catalogue.NeedsOf(w.Key, w.Setting.Value), -1}
+		if slices.ContainsFunc(u.needs, func(n catalogue.Need) bool { return n.ForValue() && !p.Kernel.Provides(n) }) {
 			return
 		}
-		if len(present) < maxPins {
+		if len(writable) < maxPins {
 			u.pin, _ = sys.Pin(name)
 		}
-		present[name], appeared[name] = u, true
+		writable[name], appeared[name] = u, true
 	})
 	return appeared
 }
 
-func (present presence) drop(name string) {
-	if u, ok := present[name]; ok {
+func (writable writableKeys) drop(name string) {
+	if u, ok := writable[name]; ok {
 		unix.Close(u.pin)
-		delete(present, name)
+		delete(writable, name)
 	}
 }
 
 // forget drops the units that need a module. A key whose value names the module
 // stays when it goes, so looking is not enough.
-func (present presence) forget(module string) {
-	for name, u := range present {
-		if slices.ContainsFunc(u.needs, func(n known.Need) bool { return n.Module == module }) {
-			present.drop(name)
+func (writable writableKeys) forget(module string) {
+	for name, u := range writable {
+		if slices.ContainsFunc(u.needs, func(n catalogue.Need) bool { return n.Module == module }) {
+			writable.drop(name)
 		}
 	}
 }

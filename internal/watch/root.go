@@ -6,17 +6,18 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
-// settleDown leaves the working directory, which would keep its file system
+// leaveWorkingDirectory leaves the working directory, which would keep its file system
 // busy, and keeps the operands readable from elsewhere.
-func settleDown(sources *plan.Sources) {
+func leaveWorkingDirectory(sources *plan.Sources) {
 	sources.Operands = slices.Clone(sources.Operands)
 	for i, operand := range sources.Operands {
 		if strings.Contains(operand, "/") {
-			sources.Operands[i] = conf.Absolute(operand)
+			sources.Operands[i] = rootfs.Absolute(operand)
 		}
 	}
 	_ = unix.Chdir("/")
@@ -27,24 +28,24 @@ func settleDown(sources *plan.Sources) {
 // ".." leads up into it.
 func followRoot() bool {
 	var ours, above unix.Stat_t
-	return unix.Stat("/", &ours) == nil && unix.Stat("/..", &above) == nil && !conf.SameFile(&ours, &above) &&
+	return unix.Stat("/", &ours) == nil && unix.Stat("/..", &above) == nil && !rootfs.SameFile(&ours, &above) &&
 		unix.Chroot("/..") == nil && unix.Chdir("/") == nil
 }
 
-// outOfReach names what a new reading has lost through no wish of the
-// administrator's, or gives "". A root that has neither our files nor /proc is
+// unreachableSource names what a new reading has lost through no wish of the
+// administrator's, or returns "". A root that has neither our files nor /proc is
 // an initramfs that has been emptied.
-func outOfReach(old, fresh *plan.Plan) string {
-	used := func(f conf.File) bool { return f.State == conf.Used }
-	if !fresh.Root.Exists("/") {
-		return string(fresh.Root)
+func unreachableSource(old, reloaded *plan.Plan) string {
+	used := func(f dropin.File) bool { return f.State == dropin.Used }
+	if !reloaded.Root.Exists("/") {
+		return string(reloaded.Root)
 	}
-	for _, f := range fresh.Met() {
-		if f.Outside && f.State == conf.Unreadable {
+	for _, f := range reloaded.FilesSeen() {
+		if f.Outside && f.State == dropin.Unreadable {
 			return f.Path
 		}
 	}
-	if slices.ContainsFunc(old.Met(), used) && !slices.ContainsFunc(fresh.Met(), used) && !conf.Root("").Exists("/proc/self") {
+	if slices.ContainsFunc(old.FilesSeen(), used) && !slices.ContainsFunc(reloaded.FilesSeen(), used) && !rootfs.System.Exists("/proc/self") {
 		return "the root file system"
 	}
 	return ""

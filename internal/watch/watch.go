@@ -11,12 +11,13 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
-	"github.com/early-sysctl/early-sysctl/internal/diag"
-	"github.com/early-sysctl/early-sysctl/internal/link"
+	"github.com/early-sysctl/early-sysctl/internal/apply"
+	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/netlink"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
-	"github.com/early-sysctl/early-sysctl/internal/run"
 )
 
 // rechecks are the pauses after a module's uevent at which to look for its keys
@@ -27,13 +28,13 @@ var rechecks = [...]time.Duration{
 
 // Watcher applies a plan for as long as it runs.
 type Watcher struct {
-	Runner *run.Runner
+	Runner *apply.Runner
 	// AfterPass is called after the first pass, and after each later change. It
 	// reports whether to go on.
 	AfterPass func() bool
 
-	plan    *plan.Plan
-	present presence
+	plan     *plan.Plan
+	writable writableKeys
 	// The next look for a module's keys, and the pauses after that one.
 	due     time.Time
 	pending []time.Duration
@@ -43,18 +44,18 @@ type Watcher struct {
 // SIGINT. If it cannot listen, it still applies p once.
 func (w *Watcher) Run(p *plan.Plan) error {
 	signals, err := catchSignals()
-	var monitor *link.Monitor
+	var monitor *netlink.Monitor
 	if err == nil {
-		monitor, err = link.Listen()
+		monitor, err = netlink.Listen()
 	}
-	w.plan, w.present = p, presence{}
+	w.plan, w.writable = p, writableKeys{}
 	w.Runner.Sys.Detach()
-	conf.ReadCmdline() // while /proc is in reach
-	w.Runner.Load(p)
-	config := w.readAhead()
-	w.present.look(p, w.Runner.Sys, config)
-	w.Runner.Apply(p, config, p.Scope, nil)
-	settleDown(&p.Sources)
+	host.ReadCmdline() // while /proc is in reach
+	w.Runner.LoadModules(p)
+	config := w.readAllInterfaceFiles()
+	w.writable.refresh(p, w.Runner.Sys, config)
+	w.Runner.WriteSettings(p, config, p.Scope, nil)
+	leaveWorkingDirectory(&p.Sources)
 	if err != nil {
 		return err
 	}
@@ -65,11 +66,11 @@ func (w *Watcher) Run(p *plan.Plan) error {
 		}
 		monitor.Wait(signals, timeout)
 		if followRoot() {
-			w.Runner.Log.Say(diag.Debug, "following the system to its new root")
-			w.plan.Initrd, _ = w.plan.Root.InInitrd()
+			w.Runner.Log.Say(message.Debug, "following the system to its new root")
+			w.plan.Initrd, _ = host.InInitrd(w.plan.Root)
 			w.plan.RealRootFollows = false
 		}
-		w.follow(monitor.Changes())
+		w.handleChanges(monitor.Changes())
 
 		var number [1]byte
 		if n, _ := unix.Read(signals, number[:]); n == 1 {
@@ -82,17 +83,17 @@ func (w *Watcher) Run(p *plan.Plan) error {
 	return nil
 }
 
-// readAhead gives the settings of now. It also reads the files of absent
+// readAllInterfaceFiles returns the settings of now. It also reads the files of absent
 // interfaces, which may be out of reach by the time that they matter.
-func (w *Watcher) readAhead() *minimal.Config {
+func (w *Watcher) readAllInterfaceFiles() *minimal.Config {
 	config, problems := w.plan.Config(w.plan.Scope)
 	_, all := w.plan.FullConfig()
 	w.Runner.Log.Add(problems...)
-	w.Runner.Log.Add(slices.DeleteFunc(all, func(m diag.Message) bool { return slices.Contains(problems, m) })...)
+	w.Runner.Log.Add(slices.DeleteFunc(all, func(m message.Message) bool { return slices.Contains(problems, m) })...)
 	return config
 }
 
-// catchSignals gives a descriptor with one byte for each signal, so that one
+// catchSignals returns a descriptor with one byte for each signal, so that one
 // poll can sleep on signals and sockets alike.
 func catchSignals() (int, error) {
 	var pipe [2]int
@@ -109,20 +110,20 @@ func catchSignals() (int, error) {
 	return pipe[0], nil
 }
 
-func (w *Watcher) follow(changes link.Changes) {
+func (w *Watcher) handleChanges(changes netlink.Changes) {
 	p := w.plan
 	if changes.Overflowed {
-		w.Runner.Log.Say(diag.Info, "the kernel dropped interface events: listing the interfaces again")
+		w.Runner.Log.Say(message.Info, "the kernel dropped interface events: listing the interfaces again")
 	}
 	for _, arrival := range changes.Links {
 		config, problems := p.ConfigFor(arrival.Link)
 		w.Runner.Log.Add(problems...)
-		w.Runner.Apply(p, config, minimal.Scope{Interfaces: []string{arrival.Name}}, func(write minimal.Write) bool {
-			return minimal.Under(write.Key, arrival.Below) && p.Scope.Selects(write.Setting, write.Key)
+		w.Runner.WriteSettings(p, config, minimal.Scope{Interfaces: []string{arrival.Name}}, func(write minimal.Write) bool {
+			return keypath.Under(write.Key, arrival.Below) && p.Scope.Includes(write.Setting, write.Key)
 		})
 	}
 	for _, module := range changes.Unloaded {
-		w.present.forget(module)
+		w.writable.forget(module)
 	}
 	if changes.ModuleLoaded || changes.Unloaded != nil {
 		w.due, w.pending = time.Now(), rechecks[:]
@@ -130,51 +131,52 @@ func (w *Watcher) follow(changes link.Changes) {
 	if w.due.IsZero() || time.Now().Before(w.due) {
 		return
 	}
-	w.applyNews(nil)
-	if w.due = (time.Time{}); len(w.pending) > 0 {
+	w.applyNewKeys(nil)
+	w.due = (time.Time{})
+	if len(w.pending) > 0 {
 		w.due, w.pending = time.Now().Add(w.pending[0]), w.pending[1:]
 	}
 }
 
-// applyNews writes the keys that have appeared since the last look, and the
+// applyNewKeys writes the keys that have appeared since the last look, and the
 // changed ones.
-func (w *Watcher) applyNews(changed map[string]bool) {
+func (w *Watcher) applyNewKeys(changed map[string]bool) {
 	p := w.plan
 	config, _ := p.Config(p.Scope) // its problems have been reported
-	appeared := w.present.look(p, w.Runner.Sys, config)
-	w.Runner.Apply(p, config, p.Scope, func(write minimal.Write) bool {
-		return appeared[unitOf(write.Key)] || changed[write.Key]
+	appeared := w.writable.refresh(p, w.Runner.Sys, config)
+	w.Runner.WriteSettings(p, config, p.Scope, func(write minimal.Write) bool {
+		return appeared[groupOf(write.Key)] || changed[write.Key]
 	})
 }
 
 // reread applies what the files now say differently.
 func (w *Watcher) reread() {
-	w.Runner.Log.Say(diag.Info, "reading the configuration again")
+	w.Runner.Log.Say(message.Info, "reading the configuration again")
 	old := w.plan
-	fresh, problems := plan.Read(old.Sources, old.Kernel)
-	if lost := outOfReach(old, fresh); lost != "" {
-		w.Runner.Log.Say(diag.Warning, lost+" is out of reach now: keeping the configuration as it was")
+	reloaded, problems := plan.Read(old.Sources, old.Kernel)
+	if lost := unreachableSource(old, reloaded); lost != "" {
+		w.Runner.Log.Say(message.Warning, lost+" is out of reach now: keeping the configuration as it was")
 		return
 	}
-	w.plan = fresh
+	w.plan = reloaded
 	w.Runner.Log.Add(problems...)
-	w.Runner.Load(w.plan)
-	w.readAhead()
+	w.Runner.LoadModules(w.plan)
+	w.readAllInterfaceFiles()
 	was := w.finalValues(old)
 	changed := map[string]bool{}
 	for key, value := range w.finalValues(w.plan) {
 		if previous, ok := was[key]; !ok || previous != value {
 			changed[key] = true
-			if unitOf(key) == key { // its new value may need another module
-				w.present.drop(key)
+			if groupOf(key) == key { // its new value may need another module
+				w.writable.drop(key)
 			}
 		}
 	}
-	w.applyNews(changed)
+	w.applyNewKeys(changed)
 }
 
 func (w *Watcher) finalValues(p *plan.Plan) map[string]string {
-	w.Runner.Sys.Forget()
+	w.Runner.Sys.ClearCache()
 	values := map[string]string{}
 	config, _ := p.Config(p.Scope)
 	for _, write := range config.Writes(w.Runner.Sys, p.Scope) {

@@ -14,10 +14,11 @@ import (
 	"io"
 	"os"
 
-	"github.com/early-sysctl/early-sysctl/internal/diag"
+	"github.com/early-sysctl/early-sysctl/internal/apply"
 	"github.com/early-sysctl/early-sysctl/internal/job"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
-	"github.com/early-sysctl/early-sysctl/internal/view"
+	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 )
 
 // Options says what to do. The zero Options is the command with no arguments,
@@ -55,18 +56,11 @@ type Options struct {
 // Apply loads the modules, and then writes the settings. No failure stops the
 // rest. The error is not nil exactly when the command would exit with 1.
 func Apply(o Options) (Report, error) {
-	return do(o, func(j *job.Job, log *diag.Log, report *view.Report) {
-		sources := j.Sources()
-		if job.Skipped(sources, log) {
-			return
-		}
-		live := j.Live(sources, log)
-		defer live.Sys.Close()
-		p, problems := plan.Read(sources, live)
-		log.Add(problems...)
-		runner := j.Runner(live, log)
-		runner.OnModules, runner.OnResult = report.AddModules, report.AddResult
-		runner.Run(p)
+	return do(o, func(j *job.Job, log *message.Log, report *view.Report) {
+		j.Apply(log, job.Hooks{Configure: func(runner *apply.Runner) {
+			runner.OnModules = report.AddModules
+			runner.OnResult = report.AddResult
+		}})
 	})
 }
 
@@ -74,7 +68,7 @@ func Apply(o Options) (Report, error) {
 // or Kernel it is about an image, and the running kernel is not consulted. The
 // error is not nil exactly when early-sysctl --check would exit with 1.
 func Check(o Options) (Report, error) {
-	return do(o, func(j *job.Job, log *diag.Log, report *view.Report) {
+	return do(o, func(j *job.Job, log *message.Log, report *view.Report) {
 		sources, kernel, done := j.ForCheck(log)
 		defer done()
 		p, problems := plan.Read(sources, kernel)
@@ -82,7 +76,7 @@ func Check(o Options) (Report, error) {
 	})
 }
 
-func do(o Options, work func(*job.Job, *diag.Log, *view.Report)) (Report, error) {
+func do(o Options, work func(*job.Job, *message.Log, *view.Report)) (Report, error) {
 	j := &job.Job{Options: job.Options(o)}
 	if err := j.Validate(); err != nil {
 		return Report{}, errors.New("early-sysctl: " + err.Error())
@@ -92,12 +86,13 @@ func do(o Options, work func(*job.Job, *diag.Log, *view.Report)) (Report, error)
 	}
 	say := func(line string) { _, _ = io.WriteString(j.Messages, line+"\n") } // the Report has it too
 	report := &view.Report{}
-	log := &diag.Log{Level: job.Level(nil, ""), Tap: report.AddMessage, Deliver: func(m diag.Message) { say(m.String()) }}
+	log := &message.Log{Level: job.Level(nil, ""), Record: report.AddMessage, Deliver: func(m message.Message) { say(m.String()) }}
 	work(j, log, report)
 
 	failure := log.First
 	for _, f := range report.Findings {
-		if say(f.String()); report.Failed && (failure == nil || f.Level < failure.Level) {
+		say(f.String())
+		if report.Failed && (failure == nil || f.Level < failure.Level) {
 			failure = &f.Message
 		}
 	}

@@ -1,9 +1,9 @@
 package earlysysctl
 
 import (
-	"github.com/early-sysctl/early-sysctl/internal/diag"
-	"github.com/early-sysctl/early-sysctl/internal/minimal"
-	"github.com/early-sysctl/early-sysctl/internal/view"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 )
 
 // Report is what was done or found, in order. Its words are those of the
@@ -46,7 +46,7 @@ type Message struct {
 }
 
 func plainReport(from *view.Report) (r Report) {
-	message := func(id string, m diag.Message) Message {
+	plainMessage := func(id string, m message.Message) Message {
 		return Message{id, m.Level.String(), m.Text, m.Origin.File, m.Origin.Line}
 	}
 	for _, m := range from.Modules {
@@ -54,13 +54,13 @@ func plainReport(from *view.Report) (r Report) {
 		r.Modules = append(r.Modules, Result{m.Step.Module, m.Step.Options, m.Status, m.Err, at.File, at.Line})
 	}
 	for _, s := range from.Settings {
-		r.Settings = append(r.Settings, Result{minimal.Dotted(s.Key), s.Line.Value, s.Status, s.Err, s.Line.Origin.File, s.Line.Origin.Line})
+		r.Settings = append(r.Settings, Result{keypath.Dotted(s.Key), s.Line.Value, s.Status, s.Err, s.Line.Origin.File, s.Line.Origin.Line})
 	}
 	for _, m := range from.Messages {
-		r.Messages = append(r.Messages, message("", m))
+		r.Messages = append(r.Messages, plainMessage("", m))
 	}
 	for _, f := range from.Findings {
-		r.Findings = append(r.Findings, message(f.ID, f.Message))
+		r.Findings = append(r.Findings, plainMessage(f.ID, f.Message))
 	}
 	return r
 }

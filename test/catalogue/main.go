@@ -1,5 +1,5 @@
 // Catalogue boots the real kernels, measures their keys, and writes
-// internal/catalogue/keys.txt and internal/known/relations.txt.
+// internal/catalogue/keys.txt and internal/catalogue/relations.txt.
 //
 // Usage, from the checkout: catalogue [-cache DIR]
 package main
@@ -15,8 +15,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/test/catalogue/probe"
 	"github.com/early-sysctl/early-sysctl/test/vm"
 )
@@ -45,7 +46,7 @@ func main() {
 		both.Wait()
 	}
 	check(os.WriteFile("internal/catalogue/keys.txt", []byte(keysText(subjects)), 0o644))
-	check(os.WriteFile("internal/known/relations.txt", []byte(relationsText(subjects)), 0o644))
+	check(os.WriteFile("internal/catalogue/relations.txt", []byte(relationsText(subjects)), 0o644))
 }
 
 func check(err error) {
@@ -73,7 +74,7 @@ func (s *subject) measure(cache string) {
 
 // modulesWithKeys gives the modules that call a function to register keys.
 func (s *subject) modulesWithKeys() (names []string) {
-	all := kmod.NewPlan(&conf.Reader{Root: conf.Root(s.Root)}, s.Release, "")
+	all := kmod.NewPlan(&dropin.Reader{Root: rootfs.Root(s.Root)}, s.Release, "")
 	index, err := os.ReadFile(s.Modules() + "/modules.dep")
 	check(err)
 	for line := range strings.Lines(string(index)) {

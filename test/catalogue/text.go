@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"log"
 	"maps"
 	"math/big"
 	"path"
@@ -10,7 +11,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/pid1"
 	"github.com/early-sysctl/early-sysctl/test/catalogue/probe"
 )
 
@@ -84,7 +87,7 @@ func describe(k *probe.Key, all map[string]*probe.Key) string {
 		}
 		words = append(words, sides[0]+".."+sides[1])
 	}
-	if boot, ok := new(big.Int).SetString(k.Boot, 10); ok && (boot.Cmp(k.Bounds[0][0]) < 0 || boot.Cmp(k.Bounds[0][1]) > 0) {
+	if boot, ok := new(big.Int).SetString(k.Boot, 10); ok && (boot.Cmp(k.Bounds[0][0]) < 0 || pid1.Cmp(k.Bounds[0][1]) > 0) {
 		words = append(words, "or:"+k.Boot)
 	}
 	if k.Follows {
@@ -110,26 +113,28 @@ func byName(subjects []*subject) map[string]map[string]*probe.Key {
 func keysText(subjects []*subject) string {
 	// Each line goes under the directories that have it, so that all, default and
 	// an interface share most of theirs.
-	type place struct{ family, module, line string }
+	type place struct{ family, line string }
 	dirs := map[place][]string{}
 	keys := byName(subjects)
 	for _, name := range slices.Sorted(maps.Keys(keys)) {
-		letters, module := map[string]string{}, ""
+		letters := map[string]string{}
 		for _, s := range subjects {
 			if k := keys[name][s.letter]; k != nil {
 				letters[describe(k, keys[name])] += s.letter
-				module = cmp.Or(module, k.Module)
+				if k.Module != "" && k.Module != catalogue.ModuleOf(name) {
+					log.Printf("%s comes with %s on %s: add a row to internal/catalogue/modules.go", name, k.Module, s.Release)
+				}
 			}
 		}
-		family, _, _ := minimal.SplitInterface(name)
+		family, _, _ := keypath.SplitInterface(name)
 		for shape, kernels := range letters {
-			at := place{cmp.Or(family, path.Dir(name)), module, path.Base(name) + " " + strings.Replace(kernels, "abcd", "*", 1) + " " + shape}
+			at := place{cmp.Or(family, path.Dir(name)), path.Base(name) + " " + strings.Replace(kernels, "abcd", "*", 1) + " " + shape}
 			dirs[at] = append(dirs[at], path.Dir(name))
 		}
 	}
 	sections := map[string][]string{}
 	for at, names := range dirs {
-		header := strings.TrimSpace("[" + strings.Join(names, " ") + "] " + at.module)
+		header := "[" + strings.Join(names, " ") + "]"
 		sections[header] = append(sections[header], at.line)
 	}
 
@@ -150,7 +155,7 @@ func relationsText(subjects []*subject) string {
 		for _, k := range kernels {
 			for victim, leaves := range k.Resets {
 				// Within one interface they are only two names for one value, and * covers default.
-				if minimal.InterfaceOf(k.Name) == "" && !strings.Contains(victim, "/conf/default/") {
+				if keypath.InterfaceOf(k.Name) == "" && !strings.Contains(victim, "/conf/default/") {
 					add("resets", name, generic(victim), leaves)
 				}
 			}

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
 )
 
@@ -64,7 +64,7 @@ func demo(binary, examples string) error {
 }
 
 func value(key string) string {
-	text, err := os.ReadFile("/proc/sys/" + minimal.Normalize(key))
+	text, err := os.ReadFile("/proc/sys/" + keypath.Normalize(key))
 	if err != nil {
 		return "(missing)"
 	}

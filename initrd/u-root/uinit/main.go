@@ -10,8 +10,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/boot"
-	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/pid1"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
 // own is the user's uinit. As /bin/uinit, init would run it, and its return
@@ -22,12 +23,12 @@ func main() {
 	signal.Notify(make(chan os.Signal, 1), unix.SIGINT, unix.SIGQUIT) // the keys are meant for the children
 
 	// A hand-over leaves a watcher behind, and bounds the wait for the rest.
-	options, _ := boot.ReadFlags(&conf.Reader{})
+	options, _ := pid1.ReadFlags(&dropin.Reader{})
 	start("/bbin/early-sysctl", append(options, "--exec", "/bbin/true"))
-	if conf.Root("").Exists(own) {
+	if rootfs.System.Exists(own) {
 		start(own, os.Args[1:])
 	}
-	boot.LeaveTerminal()
+	pid1.LeaveTerminal()
 }
 
 func start(program string, args []string) {

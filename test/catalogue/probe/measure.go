@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
 )
 
 // Key is what was measured of one key.
@@ -194,7 +194,7 @@ func (m *Machine) partners(k *Key) {
 
 // resets gives the key two values in turn, and sees what changes with it.
 func (m *Machine) resets(k *Key, all []*Key) {
-	dir, name, leaf := minimal.SplitInterface(k.Name)
+	dir, name, leaf := keypath.SplitInterface(k.Name)
 	family, _, _ := strings.Cut(strings.TrimPrefix(k.Name, "net/"), "/")
 	siblings := m.Siblings(k.Name)
 	var related []string

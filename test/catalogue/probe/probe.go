@@ -16,9 +16,12 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/conf"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
 )
 
@@ -44,7 +47,7 @@ type Machine struct {
 
 // Start sets the guest up. The modules are those of /modules.
 func Start() *Machine {
-	if !conf.IsInit() {
+	if !host.IsInit() {
 		log.Fatal("this writes to every key, so it runs only as the init of a virtual machine")
 	}
 	debug.SetGCPercent(-1) // the runtime must need nothing while a limit is at its extreme
@@ -53,13 +56,13 @@ func Start() *Machine {
 	}
 	m := &Machine{Modules: map[string]string{}, Boot: map[string]string{}}
 	m.sys, _ = minimal.OpenProcSys()
-	modules := kmod.NewPlan(&conf.Reader{}, "", "")
-	for _, name := range append([]string{"bridge"}, strings.Fields(conf.ReadValue("/modules"))...) {
+	modules := kmod.NewPlan(&dropin.Reader{}, "", "")
+	for _, name := range append([]string{"bridge"}, strings.Fields(rootfs.ReadValue("/modules"))...) {
 		modules.Add(kmod.Request{Name: name})
 	}
 	linked := false
 	for _, step := range modules.Steps {
-		if step.Action != kmod.Insmod || (kmod.Running{}).Load(step) != nil || !linked && step.Module != "bridge" {
+		if step.Action != kmod.Insmod || new(kmod.Running).Load(step) != nil || !linked && step.Module != "bridge" {
 			continue
 		}
 		if !linked {
@@ -80,7 +83,7 @@ func must(err error) {
 func (m *Machine) list(module string) {
 	_ = filepath.WalkDir("/proc/sys", func(path string, entry fs.DirEntry, _ error) error {
 		key := strings.TrimPrefix(path, "/proc/sys/")
-		if name := minimal.InterfaceOf(key); name != "" && name != Interface && entry.IsDir() {
+		if name := keypath.InterfaceOf(key); name != "" && name != Interface && entry.IsDir() {
 			return filepath.SkipDir
 		}
 		if _, seen := m.Modules[key]; !seen && !entry.IsDir() {

@@ -7,10 +7,10 @@ type Trial struct {
 
 // The outcomes of a trial, one byte each.
 const (
-	Skipped = '-' // the kernel lacks the key, or an earlier trial has locked it
-	Refused = 'r'
-	Taken   = 't' // and reads back as written
-	Altered = 'a'
+	Skipped               = '-' // the kernel lacks the key, or an earlier trial has locked it
+	Refused               = 'r'
+	Taken                 = 't' // and reads back as written
+	DescribeAlteredNumber = 'a'
 )
 
 // Attempt gives the outcome of each trial.
@@ -28,7 +28,7 @@ func (m *Machine) Attempt(trials []Trial) string {
 		case kept == t.Value:
 			outcomes[i] = Taken
 		default:
-			outcomes[i] = Altered
+			outcomes[i] = DescribeAlteredNumber
 		}
 	}
 	return string(outcomes)

@@ -1,0 +1,131 @@
+package advice
+
+import (
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+)
+
+// Mistake is a slip that shows in the text of a line, with no kernel to ask.
+// The zero Mistake is none.
+type Mistake struct {
+	ID, Cause, Advice string
+	// KernelAccepts is set if the kernel accepts the line all the same.
+	KernelAccepts bool
+}
+
+const (
+	typographic       = "\u2010\u2011\u2012\u2013\u2014\u2212\u2018\u2019\u201c\u201d\u201e"
+	typographicAdvice = "retype the typographic dash or quote in plain ASCII"
+)
+
+func isCommand(line string) bool {
+	word, rest := syntax.CutField(line)
+	word = word[strings.LastIndexAny(word, "/.")+1:]
+	return rest != "" && (word == "sysctl" || word == "sudo" || word == "echo" || word == "$")
+}
+
+// NotAssignment ends the message about a line that has no "=".
+func NotAssignment(line string) string {
+	switch {
+	case isCommand(line):
+		return " is a shell command: write only key = value"
+	case strings.ContainsAny(line, typographic):
+		return " is not an assignment: " + typographicAdvice
+	}
+	return " is not an assignment: write key = value, or start a comment with #"
+}
+
+// KeyMistake finds a slip in a setting's key.
+func KeyMistake(s *minimal.Setting) Mistake {
+	dir, name, rest := keypath.SplitInterface(s.Key)
+	instead := func(key string) string { return "write " + keypath.ForMessage(key) }
+	switch {
+	case s.Key == "":
+		return Mistake{ID: "bad-key", Cause: "the key is empty", Advice: "write key = value"}
+	case message.Invisible(s.Key) != "" && !isCommand(s.Key):
+		return invisibleIn("key", s.Key, false)
+	case isCommand(s.Key):
+		words := syntax.Fields(s.Key)
+		key := strings.Trim(words[len(words)-1], `"'`)
+		if strings.Contains(key, ".") && !strings.Contains(key, "/") { // the command's path kept the dots from swapping
+			key = keypath.Normalize(key)
+		}
+		return Mistake{ID: "command", Cause: "the line is a shell command", Advice: instead(key) + " = value, and nothing else"}
+	case strings.ContainsAny(s.Key, typographic):
+		return Mistake{ID: "typographic", Cause: "the key has a typographic dash or quote", Advice: typographicAdvice}
+	case strings.Trim(s.Key, `"'`) != s.Key:
+		return Mistake{ID: "quotes", Cause: "the key is in quotes", Advice: "remove the quotes"}
+	case len(syntax.Fields(s.Key)) > 1:
+		return Mistake{ID: "bad-key", Cause: "the key has a space", Advice: "write one key = value a line"}
+	case strings.Contains("/"+s.Key+"/", "/../"):
+		return Mistake{ID: "bad-key", Cause: `the key has a ".." component`, Advice: "name the key directly"}
+	case keypath.Under(s.Key, "proc/sys"):
+		return Mistake{ID: "bad-key", Cause: "keys start below /proc/sys", Advice: instead(keypath.NormalizeArgument("/" + s.Key))}
+	case strings.Contains(rest, "/") && !strings.Contains(s.Key, "{"):
+		last := strings.LastIndexByte(rest, '/')
+		right := dir + "/" + name + "." + strings.ReplaceAll(rest[:last], "/", ".") + rest[last:]
+		return Mistake{ID: "vlan-dot", Cause: "a dot in an interface name is read as a separator", Advice: instead(right)}
+	case lowerKey(s.Key) != s.Key:
+		return Mistake{ID: "letter-case", Cause: "the key is in the wrong case", Advice: instead(lowerKey(s.Key))}
+	}
+	return Mistake{}
+}
+
+func invisibleIn(part, text string, tolerated bool) Mistake {
+	character := message.Invisible(text)
+	return Mistake{"invisible", "the " + part + " has the invisible character " + character, "retype it without " + character, tolerated}
+}
+
+// lowerKey lowers the components that are the kernel's words, not the names of
+// interfaces, devices or variables.
+func lowerKey(key string) string {
+	if keypath.Under(key, "dev") { // devices have capitals in their names
+		return key
+	}
+	parts := strings.Split(key, "/")
+	for i, part := range parts {
+		isName := i >= 3 && parts[0] == "net" && i < len(parts)-1
+		if !isName && !strings.ContainsAny(part, "[$") {
+			parts[i] = syntax.Lower(part)
+		}
+	}
+	return catalogue.WithCapitals(strings.Join(parts, "/"), syntax.Lower)
+}
+
+// ValueMistake finds a slip in a setting's value.
+func ValueMistake(s *minimal.Setting) Mistake {
+	value, anyText := s.Value, catalogue.TakesAnyText(s.Key)
+	before, commented := cutComment(value, anyText)
+	switch {
+	case message.Invisible(before) != "":
+		return invisibleIn("value", before, anyText)
+	case strings.ContainsAny(value, typographic):
+		return Mistake{"typographic", "the value has a typographic dash or quote", typographicAdvice, anyText}
+	case len(before) > 1 && before[0] == before[len(before)-1] && (before[0] == '"' || before[0] == '\''):
+		return Mistake{"quotes", "the quotes are written to the kernel as part of the value", "remove the quotes", anyText}
+	case commented && value == before+";":
+		return Mistake{"bad-value", "the semicolon is written to the kernel as part of the value", "remove the semicolon", anyText}
+	case commented:
+		// After the last number that it needs, and a space, the kernel stops reading.
+		tolerated := anyText || minimal.IsNumbers(before) && strings.IndexByte(" \t", value[len(before)]) >= 0
+		return Mistake{"comment", "the trailing comment is written to the kernel as part of the value",
+			"move the comment to a line of its own", tolerated}
+	}
+	return Mistake{}
+}
+
+// cutComment finds a # or ; that was meant to start a comment. In free text,
+// only one after a space counts.
+func cutComment(value string, anyText bool) (before string, found bool) {
+	for i := range len(value) {
+		if (value[i] == '#' || value[i] == ';') && (!anyText || i > 0 && strings.IndexByte(" \t", value[i-1]) >= 0) {
+			return strings.TrimRight(value[:i], " \t"), true
+		}
+	}
+	return value, false
+}

@@ -1,0 +1,228 @@
+// Package diagnose says why a line does not do what it was meant to, and what to
+// do about it. It serves the run's messages and the findings of --check alike.
+package advice
+
+import (
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+)
+
+// Report logs what became of a write and, if it failed, why.
+func Report(sys *minimal.ProcSys, r minimal.Result, strict bool, log *message.Log) {
+	level := r.Level(strict)
+	if level == message.Debug && minimal.IsPermissionError(r.Err) && !r.Setting.Optional {
+		// A write-only or locked key is lost to root as well, so that must not pass in silence.
+		if mode, _ := sys.Mode(r.Key); mode&0o444 == 0 || r.Step != minimal.Opening && whyLocked(sys, r.Key) != "" {
+			level = message.Notice
+		}
+	}
+	log.AddCapped(level, r.Setting.Origin, func() string { return describe(sys, r) })
+	if r.Outcome != minimal.Written || r.Kept == "" {
+		return
+	}
+	if text := describeAlteredNumber(r.Key, r.Setting.Value, r.Kept); text != "" {
+		log.AddCapped(message.Notice, r.Setting.Origin, func() string { return text })
+	}
+}
+
+func describe(sys *minimal.ProcSys, r minimal.Result) string {
+	key, value := keypath.ForMessage(r.Key), message.Quote(r.Setting.Value)
+	switch {
+	case r.Outcome == minimal.Written:
+		return key + " is set to " + value
+	case r.Outcome == minimal.Unchanged:
+		return key + " is already " + value
+	case r.Outcome == minimal.Deferred:
+		return key + " is set to " + value + " once the next program has started, as it would leave too little room to start it"
+	case r.Outcome == minimal.Held:
+		return key + " is held back in the initrd: " + r.Err.Error()
+	case r.Outcome == minimal.NoMatch || r.Step == minimal.Opening && r.Err == unix.ENOENT:
+		return key + " does not exist: " + whyMissing(sys, r.Write)
+	case r.Step == minimal.Writing && whyLocked(sys, r.Key) != "":
+		return key + ": the kernel refused " + value + ": " + whyLocked(sys, r.Key)
+	case r.Step == minimal.Opening || minimal.IsPermissionError(r.Err):
+		return key + ": " + whyNotOpened(sys, r)
+	case r.Step == minimal.Verifying:
+		remedy := "write the value as the kernel shows it"
+		if m := ValueMistake(r.Setting); m.ID != "" {
+			remedy = m.Advice
+		}
+		return key + ": the kernel took " + value + ", but " + r.Err.Error() + ": " + remedy
+	}
+	return key + ": the kernel refused " + value + ": " + whyRefused(sys, r)
+}
+
+func entryOf(key string) catalogue.Entry {
+	release, _, _ := host.Uname()
+	return catalogue.Look(key, catalogue.VersionOf(release))
+}
+
+func whyMissing(sys *minimal.ProcSys, w minimal.Write) string {
+	if m := KeyMistake(w.Setting); m.ID != "" {
+		return m.Cause + ": " + m.Advice
+	}
+	if removal, ok := RemovalOf(w.Key); ok {
+		return DescribeRemoval(removal)
+	}
+	if glob.Is(w.Key) && w.Setting.Glob {
+		return "--prefix narrowed the glob to this, which matches no key: check the spelling, or start the line with -"
+	}
+	if why := WhyNoIPv6(w.Key, host.ReadCmdline()); why != "" {
+		return why
+	}
+	if provider, ok := catalogue.ProviderOf(w.Key); ok && !sys.Exists(provider.IndicatorKey) {
+		return "add " + provider.Module + " to modules-load.d"
+	}
+	if name := keypath.InterfaceOf(w.Key); name != "" && !sys.HasInterface(name) {
+		return DescribeMissingInterface(name)
+	}
+	if entry := entryOf(w.Key); entry.Exists() && entry.Module != "" && !sys.Exists(w.Key[:strings.LastIndexByte(w.Key, '/')]) {
+		return "add " + entry.Module + " to modules-load.d"
+	}
+	return "check the spelling; a leading - marks a key that only some kernels have"
+}
+
+// WhyNoIPv6 explains a key of IPv6 if the kernel command line turns that off, or returns "".
+func WhyNoIPv6(key string, cmdline host.Cmdline) string {
+	if values := cmdline.Values("ipv6.disable"); !keypath.Under(key, "net/ipv6") || values == nil || values[len(values)-1] == "0" {
+		return ""
+	}
+	return "ipv6.disable=1 is on the kernel command line: delete the line, or start it with -"
+}
+
+// DescribeMissingInterface returns the cause and the advice for such a key.
+func DescribeMissingInterface(name string) string {
+	return "there is no interface " + message.Shorten(name) + " now: if it comes later, apply its keys with --interface or --watch"
+}
+
+// RemovalOf finds a key among those that Linux has dropped.
+func RemovalOf(key string) (catalogue.Removal, bool) {
+	for _, removal := range catalogue.Removals {
+		if glob.MatchPath(removal.Pattern, key) {
+			return removal, true
+		}
+	}
+	return catalogue.Removal{}, false
+}
+
+// DescribeRemoval returns the cause and the advice for such a key.
+func DescribeRemoval(r catalogue.Removal) string {
+	return "it was removed in Linux " + strconv.Itoa(r.Major) + "." + strconv.Itoa(r.Minor) + ": " + r.Advice
+}
+
+// DescribeLock returns the cause and the advice for a key that has its last value.
+func DescribeLock(value string) string {
+	return "once it is " + value + ", it cannot be changed until the next boot: find what sets it so, perhaps in the initramfs"
+}
+
+func whyLocked(sys *minimal.ProcSys, key string) string {
+	if lock, ok := catalogue.LockOf(key); ok {
+		if live, _ := sys.Read(key); live == lock {
+			return DescribeLock(lock)
+		}
+	}
+	return ""
+}
+
+// WhyUnwritable says why nobody can set a key of that mode, or "" if root can.
+func WhyUnwritable(mode uint32) string {
+	switch {
+	case mode&unix.S_IFMT == unix.S_IFDIR:
+		return "it is a directory: name a key inside it"
+	case mode&0o222 == 0:
+		return "it is read-only: delete the line"
+	case mode&0o444 == 0:
+		return "it is write-only, which systemd-sysctl and globs never write: name it on a line of its own, and run early-sysctl under its own name"
+	}
+	return ""
+}
+
+func whyNotOpened(sys *minimal.ProcSys, r minimal.Result) string {
+	if mode, ok := sys.Mode(r.Key); ok && WhyUnwritable(mode) != "" {
+		return WhyUnwritable(mode)
+	}
+	if m := KeyMistake(r.Setting); m.ID != "" {
+		return m.Cause + ": " + m.Advice
+	}
+	switch {
+	case r.Err == unix.EROFS:
+		return "/proc/sys is mounted read-only here: set the key on the host"
+	case minimal.IsPermissionError(r.Err):
+		return r.Err.Error() + ": it takes root, outside any container"
+	}
+	return r.Err.Error() + ": check the key"
+}
+
+func whyRefused(sys *minimal.ProcSys, r minimal.Result) string {
+	value, mistake := r.Setting.Value, ValueMistake(r.Setting)
+	if mistake.ID != "" && !mistake.KernelAccepts {
+		return mistake.Advice
+	}
+	if choice, ok := catalogue.ChoiceOf(r.Key); ok && r.Err == unix.ENOENT && choice.Modules(value) != nil {
+		return "check the name, and add " + message.Shorten(strings.Join(choice.Modules(value), " and ")) + " to modules-load.d"
+	}
+	for _, partner := range catalogue.PartnersOf(r.Key) {
+		if partnerValue, _ := sys.Read(partner.Key); partner.IsCrossedBy(value, partnerValue) {
+			return DescribeCrossing(partner, partnerValue) + ": set that one first"
+		}
+	}
+	live, _ := sys.Read(r.Key)
+	entry := entryOf(r.Key).WithLiveValue(live)
+	verdict := entry.Predict(value)
+	switch {
+	case verdict.Outcome > catalogue.Misread:
+		return verdict.Advice
+	case mistake.ID != "":
+		return mistake.Advice
+	case r.Err != unix.EINVAL:
+		return r.Err.Error()
+	case entry.Expectation() != "":
+		return "it takes only some values: " + entry.Expectation() + ", as the kernel's documentation has them"
+	}
+	return "check the key's type and range"
+}
+
+// DescribeCrossing returns the cause for such a value.
+func DescribeCrossing(partner catalogue.Partner, partnerValue string) string {
+	side := "under "
+	if partner.IsHigher {
+		side = "over "
+	}
+	first, _ := syntax.CutField(partnerValue)
+	return "it may not be " + side + keypath.ForMessage(partner.Key) + ", which is " + message.Shorten(first)
+}
+
+// describeAlteredNumber says so if the kernel has kept other numbers than were written, or returns "".
+func describeAlteredNumber(key, value, kept string) string {
+	written, live := syntax.Fields(value), syntax.Fields(kept)
+	for i := range min(len(written), len(live)) {
+		intended, isNumber := syntax.ParseNumber(withoutLeadingZeros(written[i]))
+		actual, isNumberToo := syntax.ParseNumber(withoutLeadingZeros(live[i]))
+		if isNumber && isNumberToo && intended != actual {
+			return keypath.ForMessage(key) + ": the kernel took " + message.Quote(value) + ", but keeps " + message.Quote(strings.Join(live, " "))
+		}
+	}
+	return ""
+}
+
+// withoutLeadingZeros turns 010 into 10. The kernel reads it as octal, but people mean ten.
+func withoutLeadingZeros(word string) string {
+	digits, isNegative := strings.CutPrefix(word, "-")
+	for len(digits) > 1 && digits[0] == '0' && '0' <= digits[1] && digits[1] <= '9' {
+		digits = digits[1:]
+	}
+	if isNegative {
+		return "-" + digits
+	}
+	return digits
+}

@@ -1,0 +1,57 @@
+// Package apply applies a plan to the running kernel: the modules, then the settings.
+package apply
+
+import (
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+// Runner applies plans.
+type Runner struct {
+	Sys            *minimal.ProcSys
+	Loader         kmod.Running
+	Log            *message.Log
+	Strict, Verify bool
+	// Jobs is how many modules load at a time, and Threads how many a large glob may take.
+	Jobs, Threads int
+	// Defer, if set, is offered each write that may leave too little memory to exec the
+	// next program. It reports whether it has arranged to make the write after the exec.
+	Defer func(key, value string) bool
+	// OnModules and OnResult, if set, see what was done.
+	OnModules func(*kmod.Plan, []kmod.Result)
+	OnResult  func(minimal.Result)
+}
+
+// Run loads a plan's modules and then, when all have ended, applies its settings.
+func (r *Runner) Run(p *plan.Plan) {
+	r.LoadModules(p)
+	for _, name := range p.Scope.Interfaces {
+		if !r.Sys.HasInterface(name) {
+			level := message.Warning // it may have gone since the hotplug event
+			if r.Strict {
+				level = message.Error
+			}
+			r.Log.Say(level, "there is no interface "+message.Shorten(name))
+		}
+	}
+	config, problems := p.Config(p.Scope)
+	r.Log.Add(problems...)
+	r.WriteSettings(p, config, p.Scope, nil)
+}
+
+// LoadModules loads a plan's modules.
+func (r *Runner) LoadModules(p *plan.Plan) {
+	modules := p.ModulesToLoad()
+	defer modules.Close()
+	r.Log.Add(modules.Reader.Problems...)
+	if len(modules.Targets) == 0 {
+		return
+	}
+	results := modules.Run(&r.Loader, r.Jobs, kmod.LoadTimeout)
+	r.Log.AddAllCapped(modules.Messages(results))
+	if r.OnModules != nil {
+		r.OnModules(modules, results)
+	}
+}

@@ -1,0 +1,22 @@
+package catalogue
+
+import (
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+)
+
+// IsOverruled reports whether an interface's IPv4 value counts for nothing beside
+// that of "all". The kernel takes the greater of the two for some keys, and wants
+// either or both to be on for others. No write shows this, so it is not measured.
+func IsOverruled(name string, own, all syntax.Number) bool {
+	ownIsOn, allIsOn := own.Magnitude != 0, all.Magnitude != 0
+	switch name {
+	case "rp_filter", "arp_announce", "arp_ignore", "arp_notify", "arp_accept":
+		return own.Less(all)
+	case "log_martians", "proxy_arp", "send_redirects", "secure_redirects", "shared_media", "accept_local",
+		"route_localnet", "promote_secondaries", "src_valid_mark", "arp_filter":
+		return !ownIsOn && allIsOn
+	case "accept_source_route", "bootp_relay":
+		return ownIsOn && !allIsOn
+	}
+	return false
+}

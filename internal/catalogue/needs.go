@@ -1,0 +1,29 @@
+package catalogue
+
+// Need is a module that a setting cannot do without.
+type Need struct {
+	Module string
+	// IndicatorKey is a key that exists if the module is there or, if Word is set, one
+	// that then lists that word.
+	IndicatorKey, Word string
+	// KernelRequestsIt is set if the kernel asks modprobe for it, which it never does for a key.
+	KernelRequestsIt bool
+}
+
+// ForValue reports whether it is the value that names the module.
+func (n Need) ForValue() bool {
+	return n.Word != ""
+}
+
+// NeedsOf returns the modules behind a key, or a pattern that starts literally, and its value.
+func NeedsOf(key, value string) (needs []Need) {
+	if provider, ok := ProviderOf(key); ok {
+		needs = append(needs, Need{Module: provider.Module, IndicatorKey: provider.IndicatorKey})
+	}
+	if choice, ok := ChoiceOf(key); ok {
+		for _, module := range choice.Modules(value) {
+			needs = append(needs, Need{module, choice.Available, module[len(choice.ModulePrefix):], choice.KernelRequestsModule})
+		}
+	}
+	return needs
+}

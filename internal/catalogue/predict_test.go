@@ -1,0 +1,34 @@
+//go:build !tiny
+
+package catalogue
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestAnUnmeasuredKernelGetsNoError(t *testing.T) {
+	for release, want := range map[string]Outcome{"": Refused, "6.1.0-9": Refused, "6.6.1": Refused, "5.4.0": LikelyRefused, "9.0": LikelyRefused} {
+		if got := Look("vm/swappiness", VersionOf(release)).Predict("300"); got.Outcome != want {
+			t.Errorf("%q: %+v", release, got)
+		}
+	}
+}
+
+// FuzzJudge also holds the advice to its word: a value that it names is taken.
+func FuzzJudge(f *testing.F) {
+	for _, seed := range []string{"16M", "1,200", "1024-65000", "\uff11", "010 0x1 -3", "1-2,5", "Off"} {
+		f.Add(seed, uint16(len(seed)*97))
+	}
+	f.Fuzz(func(t *testing.T, value string, pick uint16) {
+		key := Keys()[int(pick)%len(Keys())]
+		entry := Look(key, 6012)
+		v := entry.Predict(value)
+		if (v.Outcome == Accepted) != (v.Advice == "") {
+			t.Errorf("%s: %+v", key, v)
+		}
+		if meant, ok := strings.CutPrefix(v.Advice, "write "); ok && strings.Trim(meant, "0123456789 ") == "" && entry.Predict(meant).Outcome == Refused {
+			t.Errorf("%s = %q: %+v", key, value, v)
+		}
+	})
+}

@@ -1,0 +1,142 @@
+package catalogue
+
+import (
+	_ "embed" // for relations.txt
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+)
+
+// relationsText is the part of the measured catalogue that a run needs too, so
+// every build has it. "make catalogue" writes its lines:
+//
+//	below LOW HIGH              LOW may not be over HIGH
+//	capitals KEY                the name rightly has capital letters
+//	locks KEY VALUE             after that value it takes no other
+//	numbers KEY N               it takes N numbers, N being over 1
+//	resets CAUSE VICTIM LEAVES  a change of CAUSE overwrites the keys that match VICTIM
+//	text KEY                    it stores whatever it is given
+//
+//go:embed relations.txt
+var relationsText string
+
+var relations struct {
+	sync.Once
+	byKind map[string][][]string
+}
+
+// lines returns the words of each line of a kind, without the first.
+func lines(kind string) [][]string {
+	relations.Do(func() {
+		relations.byKind = map[string][][]string{}
+		for _, line := range strings.Split(relationsText, "\n") {
+			words := strings.Split(line, " ")
+			relations.byKind[words[0]] = append(relations.byKind[words[0]], words[1:])
+		}
+	})
+	return relations.byKind[kind]
+}
+
+func find(kind, key string) (words []string, ok bool) {
+	for _, words := range lines(kind) {
+		if words[0] == key {
+			return words[1:], true
+		}
+	}
+	return nil, false
+}
+
+// TakesAnyText reports whether the kernel stores whatever a key is given, so
+// that quotes or a comment become part of the value with no complaint.
+func TakesAnyText(key string) bool {
+	_, ok := find("text", key)
+	return ok || key == "kernel/hotplug" // which none of the measured kernels has
+}
+
+// WithCapitals returns the key with capitals that a key in lower case stands for, or that key.
+func WithCapitals(key string, lower func(string) string) string {
+	for _, words := range lines("capitals") {
+		if lower(words[0]) == key {
+			return words[0]
+		}
+	}
+	return key
+}
+
+// LockOf returns the value after which a key takes no other.
+func LockOf(key string) (value string, ok bool) {
+	if words, ok := find("locks", key); ok {
+		return words[0], true
+	}
+	return "", false
+}
+
+// TakesNumbers reports whether a key, or a glob for it, takes n numbers, n being over 1.
+func TakesNumbers(key string, n int) bool {
+	for _, words := range lines("numbers") {
+		if words[1] == strconv.Itoa(n) && glob.MatchPath(key, words[0]) {
+			return true
+		}
+	}
+	return false
+}
+
+// Partner is a key whose value bounds another's.
+type Partner struct {
+	Key string
+	// IsHigher is set if it is the greater of the two.
+	IsHigher bool
+}
+
+// PartnersOf returns the keys that bound one, and that it bounds.
+func PartnersOf(key string) (partners []Partner) {
+	for _, words := range lines("below") {
+		for i, word := range words {
+			if word == key {
+				partners = append(partners, Partner{words[1-i], i == 0})
+			}
+		}
+	}
+	return partners
+}
+
+// Reset says that a change of Cause overwrites the keys that match Overwritten. NewValue
+// is "=" for its own value, "0", or "?".
+type Reset struct {
+	Cause, Overwritten, NewValue string
+}
+
+// Resets lists the writes that undo earlier ones.
+func Resets() (resets []Reset) {
+	for _, words := range lines("resets") {
+		resets = append(resets, Reset{words[0], words[1], words[2]})
+	}
+	return resets
+}
+
+// Overwrites reports whether a change of cause overwrites another key.
+func Overwrites(cause, key string) bool {
+	for _, words := range lines("resets") {
+		if words[0] == cause && key != cause && glob.MatchPath(words[1], key) {
+			return true
+		}
+	}
+	return false
+}
+
+// IsCrossedBy reports whether a value is on the wrong side of the partner's own
+// value. A negative number stands for no limit.
+func (p Partner) IsCrossedBy(value, partnerValue string) bool {
+	ours, isNumber := syntax.FirstNumber(value)
+	limit, isLimit := syntax.FirstNumber(partnerValue)
+	switch {
+	case !isNumber || !isLimit || ours.Negative || limit.Negative:
+		return false
+	case p.IsHigher:
+		return limit.Less(ours)
+	}
+	return ours.Less(limit)
+}

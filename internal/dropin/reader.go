@@ -1,0 +1,145 @@
+package dropin
+
+import (
+	"errors"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+)
+
+// Format names a kind of configuration. For a format with drop-ins it is also
+// their directory, below /etc, /usr/lib and the others.
+type Format string
+
+// The formats.
+const (
+	Sysctl       Format = "sysctl.d"
+	ModulesLoad  Format = "modules-load.d"
+	Modprobe     Format = "modprobe.d"
+	Network      Format = "systemd/network"
+	NetworkdConf Format = "systemd/networkd.conf.d"
+	SystemConf   Format = "systemd/system.conf.d"
+	Flags        Format = "early-sysctl.flags"
+)
+
+// State is what became of a file.
+type State uint8
+
+// The states. The first three are those of a file that won its name.
+const (
+	Used       State = iota // read
+	Masked                  // empty, a link to /dev/null, or a dangling link
+	Unreadable              // reported as a problem
+	Shadowed                // File.By has the same name and comes first
+	Ignored                 // in a drop-in directory, with the wrong suffix
+)
+
+// File is a file that a Reader came across.
+type File struct {
+	Path   string
+	Format Format
+	State  State
+	By     string
+	// Outside marks an operand or credential, which is not in the root.
+	Outside bool
+}
+
+// IsWinner reports whether the file won its name and could be read, if only as a mask.
+func (f File) IsWinner() bool {
+	return f.State == Used || f.State == Masked
+}
+
+// Reader reads configuration from a root. It keeps the files that it meets and
+// the problems in them, and no problem stops it.
+type Reader struct {
+	Root rootfs.Root
+	// NoEtc leaves out the files of /etc and /run, except masks.
+	NoEtc bool
+	// Removed is a path to take as deleted.
+	Removed string
+
+	Files    []File
+	Problems []message.Message
+
+	limiter message.Limiter
+	bases   []string
+}
+
+// NewWithSameOptions returns a reader of the same files that has met none yet.
+func (r *Reader) NewWithSameOptions() *Reader {
+	return &Reader{Root: r.Root, NoEtc: r.NoEtc, Removed: r.Removed, bases: r.bases}
+}
+
+// Problem records a problem at a place in a file, unless the file has too many.
+func (r *Reader) Problem(level message.Level, at message.Origin, text string) {
+	if m, ok := r.limiter.Count(level, at, func() string { return text }); ok {
+		r.Problems = append(r.Problems, m)
+	}
+}
+
+// Read returns the text of a file in the root, or "" if there is none to be had.
+// A missing file is no problem.
+func (r *Reader) Read(format Format, name string) string {
+	if r.isLeftOut(name) {
+		return ""
+	}
+	text, found, err := r.Root.Read(name)
+	if !found {
+		return ""
+	}
+	return r.noteFile(File{Path: name, Format: format}, text, err)
+}
+
+// ReadOutside is Read for a path of the running system, whatever the root.
+func (r *Reader) ReadOutside(format Format, name string) string {
+	text, found, err := rootfs.System.Read(name)
+	if !found {
+		return ""
+	}
+	return r.noteFile(File{Path: name, Format: format, Outside: true}, text, err)
+}
+
+// maxLines bounds the memory that a file can take. sysctl.d has a gentler bound of its own.
+const maxLines = 250_000
+
+var errTooManyLines = errors.New("it has more than 250,000 lines")
+
+func (r *Reader) noteFile(f File, text string, err error) string {
+	if err == nil {
+		text, err = syntax.Decode(text)
+	}
+	if f.Format != Sysctl && len(text) > maxLines && max(strings.Count(text, "\n"), strings.Count(text, "\r"))+strings.Count(text, "\x00") > maxLines {
+		text, err = "", errTooManyLines
+	}
+	switch {
+	case err != nil:
+		f.State = Unreadable
+		level := message.Error
+		if f.Format == Modprobe { // libkmod carries on, and so does systemd
+			level = message.Warning
+		}
+		r.Problem(level, message.Origin{File: f.Path}, "not read: "+err.Error()+": "+adviceFor(err))
+	case text == "":
+		f.State = Masked
+	}
+	r.Files = append(r.Files, f)
+	return text
+}
+
+func adviceFor(err error) string {
+	switch err {
+	case unix.ENOENT:
+		return "check the name; one without a slash is looked up in the drop-in directories"
+	case unix.EACCES:
+		return "make it readable, or run as root"
+	case rootfs.ErrTooLarge, errTooManyLines:
+		return "split it, or remove it if it is not configuration"
+	case syntax.ErrUnmarkedUTF16:
+		return "save it as UTF-8"
+	}
+	return "replace it with a regular file"
+}

@@ -1,0 +1,80 @@
+package message
+
+// Log passes on the messages at Level or more severe, and remembers the first
+// error, shown or not.
+type Log struct {
+	Level Level
+	// Deliver and Record, if set, see each message that passes Level.
+	Deliver, Record func(Message)
+	First           *Message
+
+	limiter Limiter
+}
+
+// Add takes messages.
+func (l *Log) Add(messages ...Message) {
+	for _, m := range messages {
+		if l.First == nil && m.Level <= Error {
+			l.First = new(m)
+		}
+		for _, see := range [...]func(Message){l.Record, l.Deliver} {
+			if see != nil && m.Level <= l.Level {
+				see(m)
+			}
+		}
+	}
+}
+
+// AddCapped takes a message that a file may give by the thousand. Its text is
+// made only if it is needed. Debug messages have been asked for, and all pass.
+func (l *Log) AddCapped(level Level, at Origin, text func() string) {
+	switch {
+	case level > max(l.Level, Error):
+	case level == Debug:
+		l.Add(Message{level, at, text()})
+	default:
+		if m, ok := l.limiter.Count(level, at, text); ok {
+			l.Add(m)
+		}
+	}
+}
+
+// AddAllCapped is AddCapped for messages that have their text.
+func (l *Log) AddAllCapped(messages []Message) {
+	for _, m := range messages {
+		l.AddCapped(m.Level, m.Origin, func() string { return m.Text })
+	}
+}
+
+// NewPass starts the count of capped messages, and of errors, afresh.
+func (l *Log) NewPass() {
+	l.First, l.limiter = nil, nil
+}
+
+// maxPerFile keeps a file of nonsense from holding up the boot on a slow console.
+const maxPerFile = 100
+
+// Limiter counts each file's messages by level, so that a hundred warnings cannot
+// hide an error.
+type Limiter map[Origin]int
+
+// Count returns a message, or the one that says that the rest are not shown, or none.
+func (t *Limiter) Count(level Level, at Origin, text func() string) (m Message, ok bool) {
+	if *t == nil {
+		*t = Limiter{}
+	}
+	kind := Origin{at.File, int(level)}
+	(*t)[kind]++
+	switch {
+	case (*t)[kind] <= maxPerFile:
+		return Message{level, at, text()}, true
+	case (*t)[kind] == maxPerFile+1 && level < Notice:
+		return Message{level, at, "more problems follow and are not shown: check that this is the right file"}, true
+	}
+	return Message{level, at, "more such messages follow and are not shown"}, (*t)[kind] == maxPerFile+1
+}
+
+// Say takes a message that is about no file.
+func (l *Log) Say(level Level, text string) {
+	l.Add(Message{Level: level, Text: text})
+}

@@ -1,0 +1,104 @@
+package message
+
+import (
+	"strconv"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// Target is where messages go.
+type Target uint8
+
+// Auto is Console while standard error is usable, and Kmsg otherwise.
+const (
+	Auto Target = iota
+	Console
+	Kmsg
+	Null
+)
+
+// ParseTarget reads a target name. systemd's other names map to the nearest
+// target that exists without a journal.
+func ParseTarget(s string) (Target, bool) {
+	switch s {
+	case "auto", "journal", "syslog":
+		return Auto, true
+	case "console", "console-prefixed":
+		return Console, true
+	case "kmsg", "journal-or-kmsg", "syslog-or-kmsg":
+		return Kmsg, true
+	case "null":
+		return Null, true
+	}
+	return Auto, false
+}
+
+// Streams delivers messages to a target, and results to standard output.
+type Streams struct {
+	Target   Target
+	Out, Err Output
+}
+
+// NewStreams returns the process's own. Both wait for their readers at first.
+func NewStreams() *Streams {
+	return &Streams{Out: Output{fd: unix.Stdout}, Err: Output{fd: unix.Stderr}}
+}
+
+// Deliver sends one message.
+func (s *Streams) Deliver(m Message) {
+	text := m.String()
+	toKernel := func(error) { _ = writeKmsg(m.Level, text) } // there is nowhere left to complain
+	switch {
+	case s.Target == Null:
+	case s.Target == Auto && stderrIsAbsent():
+		toKernel(nil)
+	case s.Target == Auto:
+		s.Err.Send(text+"\n", toKernel)
+	case s.Target == Console || writeKmsg(m.Level, text) != nil:
+		s.Err.Send(text+"\n", func(error) {})
+	}
+}
+
+// Flush waits for queued text for a time, or with extend for as long as its
+// reader takes some within that time. It then returns up on the rest.
+func (s *Streams) Flush(limit time.Duration, extend bool) {
+	for _, o := range [...]*Output{&s.Out, &s.Err} {
+		for moving := true; moving; {
+			moving = o.Wait(limit) && extend
+		}
+		o.Abandon()
+	}
+}
+
+// stderrIsAbsent tells a missing standard error from a silenced one. Go's
+// runtime and daemons fill a closed descriptor with /dev/null opened for
+// reading and writing; a shell's 2>/dev/null opens it for writing only.
+func stderrIsAbsent() bool {
+	var st unix.Stat_t
+	if unix.Fstat(unix.Stderr, &st) != nil {
+		return true
+	}
+	if st.Mode&unix.S_IFMT != unix.S_IFCHR || uint64(st.Rdev) != unix.Mkdev(1, 3) { //nolint:unconvert // 32 bits on mips
+		return false
+	}
+	flags, err := unix.FcntlInt(uintptr(unix.Stderr), unix.F_GETFL, 0)
+	return err != nil || flags&unix.O_ACCMODE != unix.O_WRONLY
+}
+
+// writeKmsg opens the log anew for each record. The kernel allows ten records
+// in five seconds for each open file, and would otherwise drop an error that
+// follows ten warnings.
+func writeKmsg(level Level, text string) error {
+	const (
+		facilityDaemon = 3 << 3
+		maxText        = 900 // the kernel refuses a record of about 1,000 bytes
+	)
+	fd, err := unix.Open("/dev/kmsg", unix.O_WRONLY|unix.O_APPEND|unix.O_NONBLOCK|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fd)
+	return WriteAll(fd, "<"+strconv.Itoa(facilityDaemon|int(level))+">early-sysctl["+
+		strconv.Itoa(unix.Getpid())+"]: "+truncate(text, maxText)+"\n")
+}

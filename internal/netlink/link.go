@@ -1,0 +1,196 @@
+// Package link asks the kernel about network interfaces, and follows its
+// announcements of interfaces and modules.
+package netlink
+
+import (
+	"encoding/binary"
+	"errors"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// Link is a network interface, as rtnetlink describes it. Unlike /sys, that is
+// always about this process's own network namespace, and needs no mount.
+type Link struct {
+	Index    int32
+	Name     string
+	AltNames []string
+	// The hardware addresses of now and from the factory, in raw bytes.
+	Address, PermanentAddress string
+	Kind                      string // of a virtual interface: bridge, veth and so on
+	Hardware                  uint16 // ARPHRD_*
+	MTU                       uint32
+	Loopback                  bool
+}
+
+// errInterrupted comes with a list of links that changed while it was made.
+var errInterrupted = errors.New("the interfaces kept changing while they were listed")
+
+// All lists the interfaces.
+func All() ([]Link, error) {
+	links, err := allLinks()
+	if err == errInterrupted {
+		err = nil
+	}
+	return links, err
+}
+
+func allLinks() (links []Link, err error) {
+	for range 5 {
+		links, err = query(unix.NLM_F_DUMP, 0, "")
+		if err != errInterrupted {
+			break
+		}
+	}
+	return links, err
+}
+
+// ByName finds an interface by its name.
+func ByName(name string) (Link, bool) {
+	return one(query(0, 0, name))
+}
+
+func linkByIndex(index int32) (Link, bool) {
+	return one(query(0, index, ""))
+}
+
+func one(links []Link, err error) (Link, bool) {
+	if err != nil || len(links) != 1 {
+		return Link{}, false
+	}
+	return links[0], true
+}
+
+func align(n int) int {
+	return (n + 3) &^ 3
+}
+
+func linkRequest(flags uint16, index int32, name string) []byte {
+	const fixed = unix.SizeofNlMsghdr + unix.SizeofIfInfomsg
+	request := make([]byte, fixed)
+	if name != "" {
+		size := unix.SizeofRtAttr + len(name) + 1
+		request = make([]byte, fixed+align(size))
+		binary.NativeEndian.PutUint16(request[fixed:], uint16(size))
+		binary.NativeEndian.PutUint16(request[fixed+2:], unix.IFLA_IFNAME)
+		copy(request[fixed+unix.SizeofRtAttr:], name)
+	}
+	binary.NativeEndian.PutUint32(request, uint32(len(request)))
+	binary.NativeEndian.PutUint16(request[4:], unix.RTM_GETLINK)
+	binary.NativeEndian.PutUint16(request[6:], unix.NLM_F_REQUEST|flags)
+	binary.NativeEndian.PutUint32(request[unix.SizeofNlMsghdr+4:], uint32(index))
+	return request
+}
+
+// receiveSize holds any datagram that the kernel makes for a link.
+const receiveSize = 32 << 10
+
+func query(flags uint16, index int32, name string) ([]Link, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
+	if err != nil {
+		return nil, err
+	}
+	defer unix.Close(fd)
+	_ = unix.SetsockoptTimeval(fd, unix.SOL_SOCKET, unix.SO_RCVTIMEO, &unix.Timeval{Sec: 10})
+	if _, err := unix.Write(fd, linkRequest(flags, index, name)); err != nil { // unaddressed means the kernel
+		return nil, err
+	}
+	var links []Link
+	var buf [receiveSize]byte
+	for done := false; !done; {
+		datagram, failure := receive(fd, buf[:])
+		if failure != nil {
+			return nil, failure
+		}
+		eachMessage(datagram, func(kind, messageFlags uint16, body []byte) {
+			done = messageFlags&unix.NLM_F_MULTI == 0 || kind == unix.NLMSG_DONE
+			if messageFlags&unix.NLM_F_DUMP_INTR != 0 {
+				err = errInterrupted
+			}
+			if kind == unix.NLMSG_ERROR && len(body) >= 4 {
+				err = unix.Errno(-int32(binary.NativeEndian.Uint32(body)))
+			}
+			if link, ok := parseLink(body); ok && kind == unix.RTM_NEWLINK {
+				links = append(links, link)
+			}
+		})
+	}
+	return links, err
+}
+
+// receive reads one datagram. It is empty if its sender was not the kernel,
+// whose port is 0: other processes can write to a netlink socket too.
+func receive(fd int, buf []byte) ([]byte, error) {
+	// unix.Recvfrom would link in every address family.
+	var sender unix.RawSockaddrNetlink
+	size := uint32(unix.SizeofSockaddrNetlink)
+	n, _, errno := unix.Syscall6(unix.SYS_RECVFROM, uintptr(fd), uintptr(unsafe.Pointer(&buf[0])), uintptr(len(buf)), 0,
+		uintptr(unsafe.Pointer(&sender)), uintptr(unsafe.Pointer(&size)))
+	switch {
+	case errno != 0 && errno != unix.EINTR:
+		return nil, errno
+	case errno != 0 || sender.Pid != 0:
+		return nil, nil
+	}
+	return buf[:n], nil
+}
+
+func eachMessage(b []byte, visit func(kind, flags uint16, body []byte)) {
+	for len(b) >= unix.SizeofNlMsghdr {
+		size := int(binary.NativeEndian.Uint32(b))
+		if size < unix.SizeofNlMsghdr || size > len(b) {
+			return
+		}
+		visit(binary.NativeEndian.Uint16(b[4:]), binary.NativeEndian.Uint16(b[6:]), b[unix.SizeofNlMsghdr:size])
+		b = b[min(align(size), len(b)):]
+	}
+}
+
+// attributes returns the payloads of the attributes of one kind.
+func attributes(b []byte, kind uint16) [][]byte {
+	var found [][]byte
+	for len(b) >= unix.SizeofRtAttr {
+		size := int(binary.NativeEndian.Uint16(b))
+		if size < unix.SizeofRtAttr || size > len(b) {
+			break
+		}
+		if binary.NativeEndian.Uint16(b[2:])&^unix.NLA_F_NESTED == kind {
+			found = append(found, b[unix.SizeofRtAttr:size])
+		}
+		b = b[min(align(size), len(b)):]
+	}
+	return found
+}
+
+func attribute(b []byte, kind uint16) []byte {
+	if found := attributes(b, kind); found != nil {
+		return found[0]
+	}
+	return nil
+}
+
+// parseLink passes over other families: a bridge announces the loss of a port
+// with RTM_DELLINK, although the interface lives on.
+func parseLink(body []byte) (Link, bool) {
+	if len(body) < unix.SizeofIfInfomsg || body[0] != unix.AF_UNSPEC {
+		return Link{}, false
+	}
+	attrs := body[unix.SizeofIfInfomsg:]
+	link := Link{
+		Hardware:         binary.NativeEndian.Uint16(body[2:]),
+		Index:            int32(binary.NativeEndian.Uint32(body[4:])),
+		Loopback:         binary.NativeEndian.Uint32(body[8:])&unix.IFF_LOOPBACK != 0,
+		Name:             unix.ByteSliceToString(attribute(attrs, unix.IFLA_IFNAME)),
+		Address:          string(attribute(attrs, unix.IFLA_ADDRESS)),
+		PermanentAddress: string(attribute(attrs, unix.IFLA_PERM_ADDRESS)),
+		Kind:             unix.ByteSliceToString(attribute(attribute(attrs, unix.IFLA_LINKINFO), unix.IFLA_INFO_KIND)),
+	}
+	if mtu := attribute(attrs, unix.IFLA_MTU); len(mtu) == 4 {
+		link.MTU = binary.NativeEndian.Uint32(mtu)
+	}
+	for _, name := range attributes(attribute(attrs, unix.IFLA_PROP_LIST), unix.IFLA_ALT_IFNAME) {
+		link.AltNames = append(link.AltNames, unix.ByteSliceToString(name))
+	}
+	return link, link.Name != ""
+}

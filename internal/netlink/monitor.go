@@ -1,0 +1,180 @@
+package netlink
+
+import (
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// Monitor follows the kernel's announcements of interfaces and modules.
+type Monitor struct {
+	linkFD, ueventFD int
+	known            map[int32]Link
+	// overflowed is set from a loss of link events until a whole list is had.
+	overflowed bool
+	buf        []byte
+}
+
+// Changes is what has happened since the last look.
+type Changes struct {
+	Links []Arrival
+	// ModuleLoaded is set if a module came, or may have.
+	ModuleLoaded bool
+	Unloaded     []string
+	// Overflowed is set if the kernel dropped link events, which Links makes up for.
+	Overflowed bool
+}
+
+// Arrival is an interface whose keys have just appeared.
+type Arrival struct {
+	Link
+	// Below is where: "" if the interface is new or has a new name, or else the
+	// directory of a protocol that had dropped it over a small MTU.
+	Below string
+}
+
+// leastMTUs returns the MTU under which each protocol drops an interface, and
+// forgets its values.
+var leastMTUs = [...]struct {
+	dir string
+	mtu uint32
+}{{"net/ipv4", 68}, {"net/ipv6", 1280}}
+
+// Listen subscribes first and lists the interfaces second, so that none falls
+// between the two.
+func Listen() (*Monitor, error) {
+	m := &Monitor{known: map[int32]Link{}, buf: make([]byte, receiveSize)}
+	var err error
+	m.linkFD, err = subscribe(unix.NETLINK_ROUTE, unix.RTMGRP_LINK)
+	if err != nil {
+		return nil, err
+	}
+	const kernelUevents = 1 // udev repeats them in group 2
+	m.ueventFD, err = subscribe(unix.NETLINK_KOBJECT_UEVENT, kernelUevents)
+	if err != nil {
+		unix.Close(m.linkFD)
+		return nil, err
+	}
+	m.relist()
+	return m, nil
+}
+
+func subscribe(protocol int, groups uint32) (int, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, protocol)
+	if err != nil {
+		return -1, err
+	}
+	if err := unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: groups}); err != nil {
+		unix.Close(fd)
+		return -1, err
+	}
+	return fd, nil
+}
+
+// Wait sleeps until there may be changes, the descriptor wake is readable, or
+// the time is up. A negative time is none.
+func (m *Monitor) Wait(wake, milliseconds int) {
+	const retry = 100
+	if m.overflowed && (milliseconds < 0 || milliseconds > retry) {
+		milliseconds = retry
+	}
+	_, _ = unix.Poll([]unix.PollFd{
+		{Fd: int32(m.linkFD), Events: unix.POLLIN},
+		{Fd: int32(m.ueventFD), Events: unix.POLLIN},
+		{Fd: int32(wake), Events: unix.POLLIN},
+	}, milliseconds)
+}
+
+// Changes takes the waiting announcements.
+func (m *Monitor) Changes() Changes {
+	var c Changes
+	lost, _ := m.drain(m.ueventFD, c.addUevent)
+	c.ModuleLoaded = c.ModuleLoaded || lost
+
+	var suspects []int32
+	lost, empty := m.drain(m.linkFD, func(datagram []byte) {
+		eachMessage(datagram, func(kind, _ uint16, body []byte) {
+			link, ok := parseLink(body)
+			switch {
+			case ok && kind == unix.RTM_DELLINK:
+				delete(m.known, link.Index)
+			case ok && kind == unix.RTM_NEWLINK && m.arrivals(link) != nil:
+				suspects = append(suspects, link.Index)
+			case ok && kind == unix.RTM_NEWLINK && link.MTU < m.known[link.Index].MTU:
+				m.known[link.Index] = link
+			}
+		})
+	})
+	// An announcement is only a hint. Asking again gives the name of now, and
+	// waits for the lock under which a rename moves the interface's keys.
+	for _, index := range suspects {
+		if link, ok := linkByIndex(index); ok {
+			c.Links = append(c.Links, m.arrivals(link)...)
+			m.known[index] = link
+		}
+	}
+	// The kernel goes on dropping until the socket is empty, so list only then.
+	c.Overflowed, m.overflowed = lost, m.overflowed || lost
+	if m.overflowed && empty {
+		c.Links = append(c.Links, m.relist()...)
+	}
+	return c
+}
+
+// arrivals compares a link with what is known of it.
+func (m *Monitor) arrivals(link Link) (arrivals []Arrival) {
+	was := m.known[link.Index]
+	if was.Name != link.Name {
+		return []Arrival{{Link: link}}
+	}
+	for _, least := range &leastMTUs {
+		if was.MTU < least.mtu && link.MTU >= least.mtu {
+			arrivals = append(arrivals, Arrival{link, least.dir})
+		}
+	}
+	return arrivals
+}
+
+// drain reads a bounded number of datagrams, so that a storm cannot keep a
+// signal waiting.
+func (m *Monitor) drain(fd int, visit func([]byte)) (lost, empty bool) {
+	for range 1024 {
+		datagram, err := receive(fd, m.buf)
+		switch err {
+		case nil:
+			visit(datagram)
+		case unix.ENOBUFS:
+			lost = true
+		default:
+			return lost, true
+		}
+	}
+	return lost, false
+}
+
+// relist returns the interfaces that are new against what was known.
+func (m *Monitor) relist() (fresh []Arrival) {
+	links, err := allLinks()
+	for _, link := range links {
+		fresh = append(fresh, m.arrivals(link)...)
+	}
+	m.overflowed = err != nil
+	if !m.overflowed { // only a whole list shows what is gone
+		clear(m.known)
+	}
+	for _, link := range links {
+		m.known[link.Index] = link
+	}
+	return fresh
+}
+
+// addUevent reads the header of a uevent, as in "add@/module/br_netfilter".
+func (c *Changes) addUevent(datagram []byte) {
+	action, module, isModule := strings.Cut(unix.ByteSliceToString(datagram), "@/module/")
+	switch {
+	case isModule && action == "add":
+		c.ModuleLoaded = true
+	case isModule && action == "remove":
+		c.Unloaded = append(c.Unloaded, module)
+	}
+}

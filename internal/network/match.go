@@ -1,0 +1,210 @@
+package network
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/netlink"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+)
+
+// matchKeys are networkd's. Those that facts and fits do not know need udev,
+// a radio or a service manager, and are never decided.
+const (
+	listKeys  = "Name Driver Type Kind Path MACAddress PermanentMACAddress"
+	matchKeys = listKeys + " Host KernelCommandLine KernelVersion Architecture Virtualization" +
+		" Property SSID BSSID WLANInterfaceType Credential Firmware Version MachineTag"
+)
+
+// condition is one key of a [Match] section. It holds if no negated word fits
+// and, if there are plain words, one of them does.
+type condition struct {
+	key            string
+	plain, negated []string
+	origin         message.Origin
+}
+
+// hostFacts keeps the one fact about the machine that is costly to find.
+type hostFacts struct {
+	virtualization *virtualization
+}
+
+// linkProperties returns what a list's words are compared with. Any one of them may
+// satisfy the whole list, as an alternative name does under Name=!eth0.
+func (c *condition) linkProperties(l netlink.Link) (linkProperties []string, decided bool) {
+	property, decided := "", true
+	switch c.key {
+	case "Name":
+		return append([]string{l.Name}, l.AltNames...), true
+	case "Driver":
+		property, decided = l.Driver()
+	case "Type":
+		property, decided = l.Type()
+	case "Kind":
+		property = l.Kind
+	case "Path":
+		property, decided = l.Path()
+	case "MACAddress":
+		property = l.Address
+	case "PermanentMACAddress":
+		property = l.PermanentAddress
+	}
+	return []string{property}, decided
+}
+
+func (c *condition) matches(h *hostFacts, word, property string) (matches, decided bool) {
+	release, _, hostName := host.Uname()
+	switch c.key {
+	case "Name", "Driver", "Type", "Kind", "Path":
+		return property != "" && glob.Match(word, property), true
+	case "MACAddress", "PermanentMACAddress":
+		address, ok := parseHardware(word)
+		return ok && address == property, true
+	case "Host":
+		return matchesHost(syntax.Lower(word), hostName)
+	case "KernelCommandLine":
+		return slices.ContainsFunc(host.ReadCmdline().Words(), func(given string) bool {
+			return given == word || !strings.Contains(word, "=") && strings.HasPrefix(given, word+"=")
+		}), true
+	case "KernelVersion":
+		return matchesVersion(release, word)
+	case "Architecture":
+		return strings.Replace(word, "native", host.OwnArchitecture(), 1) == host.KernelArchitecture(), true
+	case "Virtualization":
+		if h.virtualization == nil {
+			v := detectVirtualization("")
+			h.virtualization = &v
+		}
+		return h.virtualization.is(word)
+	}
+	return false, false
+}
+
+func matchesHost(word, name string) (matches, decided bool) {
+	if id := strings.ReplaceAll(word, "-", ""); len(id) == 32 && strings.Trim(id, "0123456789abcdef") == "" {
+		machineID := rootfs.ReadValue("/etc/machine-id")
+		return id == machineID, machineID != ""
+	}
+	return glob.Match(word, syntax.Lower(name)), true
+}
+
+func (c *condition) holds(h *hostFacts, l netlink.Link) (holds, decided bool) {
+	linkProperties, decided := c.linkProperties(l)
+	for _, property := range linkProperties {
+		matches := func(word string) bool {
+			fit, known := c.matches(h, word, property)
+			decided = decided && known
+			return fit
+		}
+		holds = holds || !slices.ContainsFunc(c.negated, matches) && (c.plain == nil || slices.ContainsFunc(c.plain, matches))
+	}
+	return holds, decided
+}
+
+// match is a file's [Match] section.
+type match struct {
+	conditions []condition
+	// lastLine is the last line of the section, if there is one.
+	lastLine message.Origin
+	// isInvalid is set if a slip may have cost it a condition. It then fits nothing.
+	isInvalid bool
+}
+
+// invalidate reports such a slip.
+func (m *match) invalidate(r *dropin.Reader, at message.Origin, cause, advice string) {
+	r.Problem(message.Error, at, cause+", so the file applies to no interface: "+advice)
+	m.isInvalid = true
+}
+
+// add takes one line of the section. An empty value resets its key.
+func (m *match) add(r *dropin.Reader, a syntax.Assignment) {
+	m.lastLine = a.Origin
+	if intended := syntax.ClosestName(a.Key, syntax.Fields(matchKeys)); intended != "" && intended != a.Key {
+		m.invalidate(r, a.Origin, message.Shorten(a.Key)+"= is no key of [Match]", "write "+intended+"=")
+		return
+	}
+	sameKey := func(c condition) bool { return c.key == a.Key }
+	isList := syntax.IsOneOf(a.Key, listKeys)
+	if !isList || a.Value == "" {
+		m.conditions = slices.DeleteFunc(m.conditions, sameKey)
+	}
+	if a.Value == "" {
+		return
+	}
+	i := slices.IndexFunc(m.conditions, sameKey)
+	if i < 0 {
+		i, m.conditions = len(m.conditions), append(m.conditions, condition{key: a.Key, origin: a.Origin})
+	}
+	c := &m.conditions[i]
+
+	value, allNegated := strings.CutPrefix(a.Value, "!")
+	words, closed := []string{syntax.Trim(value)}, true
+	if isList {
+		words, closed = syntax.Words(value, false)
+	}
+	if !closed || words == nil {
+		words = []string{""}
+	}
+	for _, word := range words {
+		negated := allNegated
+		if isList && !negated {
+			word, negated = strings.CutPrefix(word, "!")
+		}
+		want := adviceForWord(a.Key, word)
+		switch {
+		case want != "" && (negated || word == ""): // it would exclude nothing
+			m.invalidate(r, a.Origin, a.Key+"="+message.Shorten(a.Value)+" is not valid", want)
+		case want != "": // it stays in the list, where it fits nothing
+			r.BadValue(a, want)
+		case word[0] == '#' && isList:
+			r.Problem(message.Warning, a.Origin, "the trailing comment is not read: move it to a line of its own")
+			return
+		}
+		if negated {
+			c.negated = append(c.negated, word)
+		} else {
+			c.plain = append(c.plain, word)
+		}
+	}
+}
+
+// adviceForWord says what a word that can fit nothing should have been, or returns "".
+func adviceForWord(key, word string) string {
+	_, isArchitecture := host.ArchitectureNamed(word)
+	_, isAddress := parseHardware(word)
+	_, isVersion := matchesVersion("", word)
+	character := message.Invisible(word)
+	switch {
+	case word == "":
+		return "give it a value, and close any quotes"
+	case character != "":
+		return "retype it without " + character
+	case strings.HasSuffix(key, "MACAddress") && !isAddress:
+		return "write an address such as 12:34:56:78:9a:bc"
+	case key == "KernelVersion" && !isVersion:
+		return "write a comparison such as >=6.1, or a glob"
+	case key == "Architecture" && word != "native" && !isArchitecture:
+		return "write a name such as x86-64 or arm64"
+	}
+	return ""
+}
+
+// matches reports whether all conditions hold. If one cannot be decided, and no
+// other fails, it is given instead.
+func (m *match) matches(h *hostFacts, l netlink.Link) (matches bool, undecided *condition) {
+	for i := 0; i < len(m.conditions) && !m.isInvalid; i++ {
+		holds, decided := m.conditions[i].holds(h, l)
+		switch {
+		case !decided:
+			undecided = &m.conditions[i]
+		case !holds:
+			return false, nil
+		}
+	}
+	return undecided == nil && !m.isInvalid, undecided
+}

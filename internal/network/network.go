@@ -1,0 +1,237 @@
+package network
+
+import (
+	"path"
+	"strconv"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/netlink"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+)
+
+// parameterValues has the Value and Origin of each parameter that a file states, by name.
+type parameterValues map[string]minimal.Setting
+
+// networkFile is one .network file with its drop-ins.
+type networkFile struct {
+	match
+	settings  parameterValues
+	unmanaged bool
+}
+
+// Networks is networkd.conf, and the .network files in the order to try them.
+type Networks struct {
+	defaults  parameterValues
+	files     []*networkFile
+	hostFacts hostFacts
+}
+
+// ReadNetworks reads them all.
+func ReadNetworks(r *dropin.Reader) *Networks {
+	n := &Networks{defaults: parameterValues{}}
+	for _, a := range r.ReadMain(dropin.NetworkdConf) {
+		_, intended := findParameter(a.Key)
+		if syntax.IsOneOf(intended, "IPv4Forwarding IPv6Forwarding IPv6PrivacyExtensions") {
+			n.defaults.add(r, a)
+		}
+	}
+	for _, name := range r.Winners(dropin.Network, string(dropin.Network), ".network") {
+		if text := r.Read(dropin.Network, name); text != "" { // a mask is no file that fits all
+			dropIns := string(dropin.Network) + "/" + path.Base(name) + ".d"
+			n.add(r, name, r.ReadINI(dropin.Network, name, text, dropIns))
+		}
+	}
+	return n
+}
+
+// intendedSection returns the section of ours that a header is, or is a slip for.
+func intendedSection(section string) string {
+	section, _, _ = strings.Cut(strings.TrimLeft(section, "["), "]")
+	return syntax.ClosestName(syntax.Trim(section), []string{"Match", "Network", "Link"})
+}
+
+// belongsInMatch reports whether an assignment can only be meant as a condition.
+func belongsInMatch(a syntax.Assignment) bool {
+	shared := syntax.IsOneOf(a.Key, "Type MACAddress") && a.Section != "Network" // [Link], [Route] and others have these too
+	return syntax.IsOneOf(a.Key, matchKeys) && !shared && !strings.HasPrefix(a.Section, "X-")
+}
+
+func (n *Networks) add(r *dropin.Reader, name string, assignments []syntax.Assignment) {
+	f := &networkFile{settings: parameterValues{}}
+	for _, a := range assignments {
+		parameter, _ := findParameter(a.Key)
+		intended := intendedSection(a.Section)
+		switch {
+		case a.Unparsed && (intended == "Match" || a.Section == ""):
+			f.invalidate(r, a.Origin, "this may have been a condition", "correct it")
+		case a.Unparsed:
+		case a.Section == "Match" && parameter != nil:
+			f.invalidate(r, a.Origin, a.Key+"= is no condition", "put a [Network] line above it")
+		case a.Section == "Match":
+			f.add(r, a)
+		case intended == "Match" || belongsInMatch(a):
+			f.invalidate(r, a.Origin, message.Shorten(a.Key)+"= is not under [Match]", "put a line of exactly [Match] above it")
+		case syntax.ClosestName(a.Key, []string{"Unmanaged"}) != "":
+			f.setUnmanaged(r, a)
+		case intended != "":
+			f.settings.add(r, a)
+		}
+	}
+	switch {
+	case f.isInvalid || len(f.conditions) > 0:
+	case f.lastLine.File != "":
+		f.invalidate(r, f.lastLine, "[Match] is left with no condition", "give it a value, or write Name=* for all")
+	default:
+		r.Problem(message.Warning, message.Origin{File: name}, "with no condition under [Match] it applies to every interface, "+
+			"while networkd ignores such a file: add [Match] with Name=*, or the names that are meant")
+	}
+	f.resolveAddressMode(r)
+	n.files = append(n.files, f)
+}
+
+// setUnmanaged takes a slip for a yes, which is the side that writes nothing.
+func (f *networkFile) setUnmanaged(r *dropin.Reader, a syntax.Assignment) {
+	on, ok := syntax.Bool(a.Value)
+	f.unmanaged = on || !ok && a.Value != ""
+	if f.unmanaged && (!ok || a.Key != "Unmanaged" || a.Section != "Link") {
+		r.Problem(message.Warning, a.Origin, "this is taken for Unmanaged=yes under [Link], so nothing is applied: write it so, or delete it")
+	}
+}
+
+func (s parameterValues) add(r *dropin.Reader, a syntax.Assignment) {
+	p, intended := findParameter(a.Key)
+	switch {
+	case intended == "":
+	case p == nil:
+		r.Problem(message.Warning, a.Origin, message.Shorten(a.Key)+"= is ignored: write "+intended+"=")
+	case a.Section != "Network":
+		r.Problem(message.Warning, a.Origin, a.Key+"= is ignored under ["+message.Shorten(a.Section)+"]: put a line of exactly [Network] above it")
+	case a.Value == "":
+		delete(s, p.name)
+	default:
+		if value, want := p.translate(a.Value); want == "" {
+			s[p.name] = minimal.Setting{Value: value, Origin: a.Origin, AfterSysctlD: true, KeepInterfaceKeys: true}
+		} else if p.name != "LinkLocalAddressing" { // that one is not ours to judge
+			r.BadValue(a, want)
+		}
+	}
+}
+
+// resolveAddressMode keeps the secret only for the mode that uses it, as writing
+// it selects that mode.
+func (f *networkFile) resolveAddressMode(r *dropin.Reader) {
+	const modeName, secretName, none, stable = "IPv6LinkLocalAddressGenerationMode", "IPv6StableSecretAddress", "1", "2"
+	mode, hasMode := f.settings[modeName]
+	secret, hasSecret := f.settings[secretName]
+	if !hasMode {
+		mode, mode.Value = secret, stable
+	}
+	switch {
+	case !hasMode && !hasSecret:
+		return
+	case f.settings["LinkLocalAddressing"].Value != "":
+		mode.Value = none
+	case mode.Value == stable && !hasSecret:
+		r.Problem(message.Warning, mode.Origin, modeName+"=stable-privacy is skipped, as only networkd can derive its secret: add "+secretName+"=")
+		mode.Value = ""
+	}
+	f.settings[modeName] = mode
+	if mode.Value != stable {
+		delete(f.settings, secretName)
+	}
+}
+
+// fileFor returns the first file that fits a link, or nil. No later file takes the
+// place of one that may have fitted.
+func (n *Networks) fileFor(r *dropin.Reader, l netlink.Link) *networkFile {
+	if l.Loopback || l.IsManagedElsewhere() {
+		return nil
+	}
+	for _, f := range n.files {
+		matches, undecided := f.matches(&n.hostFacts, l)
+		switch {
+		case undecided != nil:
+			r.Problem(message.Warning, undecided.origin, message.Shorten(undecided.key)+"= cannot be decided here, so no .network file applies to "+
+				l.Name+": match by Name= or MACAddress=")
+			return nil
+		case matches && f.unmanaged:
+			return nil
+		case matches:
+			return f
+		}
+	}
+	return nil
+}
+
+// families has each protocol's digit in the value of IPForward and IPMasquerade,
+// its setting, and the key that those two turn on.
+var families = [...]struct{ digit, setting, global string }{
+	{"4", "IPv4Forwarding", "net/ipv4/ip_forward"}, {"6", "IPv6Forwarding", "net/ipv6/conf/all/forwarding"},
+}
+
+// Settings returns what networkd.conf states, and each link what its file does.
+// The global keys lead, because they reset each interface's own.
+func (n *Networks) Settings(r *dropin.Reader, links []netlink.Link) []minimal.Setting {
+	var global, own []minimal.Setting
+	for _, family := range &families {
+		if s, ok := n.defaults[family.setting]; ok {
+			for _, name := range [...]string{"all", "default"} {
+				s.Key = "net/ipv" + family.digit + "/conf/" + name + "/forwarding"
+				global = append(global, s)
+			}
+		}
+	}
+	for _, l := range links {
+		if f := n.fileFor(r, l); f != nil {
+			forwarding, defaults := n.impliedSettings(f, l)
+			global, own = append(global, forwarding...), append(own, f.ownSettings(r, l, defaults)...)
+		}
+	}
+	return append(global, own...)
+}
+
+// impliedSettings returns the global keys that a file turns on, and the link's defaults.
+// Where networkd.conf has decided a global key, the link alone is turned on.
+func (n *Networks) impliedSettings(f *networkFile, l netlink.Link) (global []minimal.Setting, defaults parameterValues) {
+	defaults = parameterValues{}
+	for name, s := range n.defaults {
+		defaults[name] = s
+	}
+	for _, name := range [...]string{"IPForward", "IPMasquerade"} {
+		for _, family := range &families {
+			s := f.settings[name]
+			if !strings.Contains(s.Value, family.digit) {
+				continue
+			}
+			s.Key, s.Value, s.Interface = family.global, "1", l.Name
+			if _, decided := n.defaults[family.setting]; decided {
+				defaults[family.setting] = s
+			} else {
+				global = append(global, s)
+			}
+		}
+	}
+	return global, defaults
+}
+
+func (f *networkFile) ownSettings(r *dropin.Reader, l netlink.Link, defaults parameterValues) (own []minimal.Setting) {
+	for _, p := range &parameters {
+		s, ok := f.settings[p.name]
+		if !ok {
+			s = defaults[p.name]
+		}
+		if s.Value == "" || p.key == "" {
+			continue
+		}
+		if mtu, _ := strconv.ParseUint(s.Value, 10, 32); p.values == "size" && uint32(mtu) > l.MTU && l.MTU >= 1280 {
+			s.Value = strconv.Itoa(int(l.MTU))
+			r.Problem(message.Notice, s.Origin, p.name+"= is cut to "+s.Value+", the MTU of "+l.Name)
+		}
+		s.Key, s.Interface = strings.Replace(p.key, "*", l.Name, 1), l.Name
+		own = append(own, s)
+	}
+	return own
+}

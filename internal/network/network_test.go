@@ -1,0 +1,85 @@
+package network
+
+import (
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/netlink"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+)
+
+func TestVirtualization(t *testing.T) {
+	const (
+		cpuinfo, vendor = "proc/cpuinfo", "sys/class/dmi/id/sys_vendor"
+		clocks          = "sys/devices/system/clocksource/clocksource0/available_clocksource"
+		metal, guest    = "processor: 0\nflags: fpu", "processor: 0\nflags: fpu hypervisor"
+	)
+	for _, c := range []struct {
+		files map[string]string
+		want  string // the answers for yes, vm and kvm
+	}{
+		{map[string]string{cpuinfo: metal, vendor: "Amazon EC2"}, "no no no"},
+		{map[string]string{cpuinfo: guest, vendor: "QEMU"}, "yes yes no"},
+		{map[string]string{cpuinfo: guest, vendor: "QEMU", clocks: "kvm-clock tsc"}, "yes yes yes"},
+		{map[string]string{cpuinfo: guest}, "yes yes ?"},
+		{map[string]string{cpuinfo: guest, "proc/1/environ": "A=1\x00container=lxc\x00"}, "yes no no"},
+		{map[string]string{cpuinfo: "processor: 0\nFeatures: fp"}, "? ? ?"},
+	} {
+		root := t.TempDir()
+		for name, text := range c.files {
+			_ = os.MkdirAll(filepath.Dir(root+"/"+name), 0o755)
+			if err := os.WriteFile(root+"/"+name, []byte(text), 0o644); err != nil {
+				t.Fatal(err)
+			}
+		}
+		var answers []string
+		for _, question := range []string{"yes", "vm", "kvm"} {
+			yes, decided := detectVirtualization(rootfs.Root(root)).is(question)
+			answers = append(answers, map[[2]bool]string{{true, true}: "yes", {false, true}: "no", {false, false}: "?", {true, false}: "?"}[[2]bool{yes, decided}])
+		}
+		if got := strings.Join(answers, " "); got != c.want {
+			t.Errorf("%q: %s, want %s", c.files, got, c.want)
+		}
+	}
+}
+
+func FuzzNetwork(f *testing.F) {
+	f.Add("[Match]\nName=!a \"e*\"\nName=\nMACAddress=!1234.5678.9abc\nHost=*\nKernelVersion=>= 2 <9~a\n[Network]\nIPForward=ipv4\nIPv6MTUBytes=2K\nIPv4ProxyARP=on\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		r, n := &dropin.Reader{}, &Networks{hostFacts: hostFacts{&virtualization{}}}
+		n.add(r, "f", r.ParseINI("f", text))
+		for _, s := range n.Settings(r, []netlink.Link{{Name: "lo"}}) {
+			_, err := strconv.ParseUint(s.Value, 10, 31)
+			if _, isAddress := parseIPv6(s.Value); err != nil && !isAddress || s.IsPattern() || !strings.Contains(s.Key, "/lo/") && s.Value != "1" {
+				t.Errorf("%+v", s)
+			}
+		}
+	})
+}
+
+func FuzzIPv6(f *testing.F) {
+	for _, seed := range []string{"::", "1::2", "::ffff:1.2.3.4", "1:2:3:4:5:6:7:8", "1:2:3:4:5:6:7::", "1::2::3", "1.2.3.4"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		want, err := netip.ParseAddr(text)
+		got, ok := parseIPv6(text)
+		if err == nil && want.Is6() && want.Zone() == "" && (!ok || formatIPv6(got) != want.StringExpanded()) || ok && len(got) != 16 {
+			t.Errorf("%q: %x, %v", text, got, ok)
+		}
+	})
+}
+
+func FuzzVersions(f *testing.F) {
+	f.Add("6.1.0-9-amd64", "6.01~rc1^a")
+	f.Fuzz(func(t *testing.T, a, b string) {
+		if compareVersions(a, b) != -compareVersions(b, a) || compareVersions(a, a) != 0 {
+			t.Errorf("%q and %q have no order", a, b)
+		}
+	})
+}

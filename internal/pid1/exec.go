@@ -1,0 +1,68 @@
+package pid1
+
+import (
+	"runtime"
+	"strings"
+	"syscall"
+
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/systemconf"
+)
+
+// LogPanics runs f and turns a panic into a message.
+func LogPanics(log *message.Log, f func()) {
+	defer func() {
+		switch cause := recover().(type) {
+		case nil:
+		case error:
+			log.Say(message.Error, "internal error, going on: "+cause.Error())
+		default:
+			log.Say(message.Error, "internal error, going on")
+		}
+	}()
+	f()
+}
+
+// Exec applies m, which may be nil, and becomes the first of the commands that
+// can be started. It calls last before each try, and returns only if all fail.
+func Exec(commands [][]string, m *systemconf.Settings, log *message.Log, beforeExec func()) {
+	searchPath, ok := syscall.Getenv("PATH")
+	if !ok {
+		searchPath = rootfs.SearchPath
+	}
+	inherited, reports := syscall.Environ(), log
+	for _, argv := range commands {
+		program, found := rootfs.System.FindProgram(argv[0], searchPath)
+		if !found && !strings.Contains(program, "/") { // exec would look in the working directory
+			log.Say(message.Error, message.Shorten(program)+" could not be started: it is not on PATH: give its full path")
+			continue
+		}
+		try := func(env func() []string) error {
+			// Most process settings belong to one thread, and exec keeps that
+			// thread's. Each try has its own, since a filter cannot be taken back.
+			failure := make(chan error)
+			go func() {
+				runtime.LockOSThread()
+				LogPanics(log, func() {
+					m.Apply(reports)
+					beforeExec()
+					m.RestrictCalls(program, reports)
+				})
+				// This undoes the Go runtime's raising of RLIMIT_NOFILE, unless the
+				// limit has been set since.
+				failure <- syscall.Exec(program, argv, env())
+				<-make(chan struct{}) // even its exit may be forbidden
+			}()
+			err := <-failure
+			reports = &message.Log{} // once is enough
+			return err
+		}
+		err := try(syscall.Environ)
+		if err == syscall.E2BIG && m != nil {
+			log.Say(message.Error, "the environment of system.conf is too large, and is left out: shorten it")
+			err = try(func() []string { return inherited })
+		}
+		log.Say(message.Error, message.Shorten(argv[0])+" could not be started: "+err.Error())
+	}
+}

@@ -1,0 +1,24 @@
+package pid1
+
+import (
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+)
+
+// FlagsFile has the options that an image was built for: words separated by white
+// space, with no quoting, and comments from a word that starts with #.
+const FlagsFile = "/etc/early-sysctl.flags"
+
+// ReadFlags returns the file's words, and the place of each.
+func ReadFlags(r *dropin.Reader) (words []string, places []message.Origin) {
+	syntax.Lines(FlagsFile, r.Read(dropin.Flags, FlagsFile), r.Problem, func(at message.Origin, line string) {
+		for _, word := range syntax.Fields(line) {
+			if word[0] == '#' {
+				return
+			}
+			words, places = append(words, word), append(places, at)
+		}
+	})
+	return words, places
+}

@@ -1,0 +1,115 @@
+package pid1
+
+import (
+	"errors"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/pid1/timer"
+)
+
+// WorkTimeout is how long a hand-over waits for the work.
+const WorkTimeout = 5 * time.Minute
+
+// Supervise has workers, which are this program with args, apply everything. It
+// returns when one has, or when the time is up, and fails if none can start.
+//
+// After a crash the next worker passes over the modules that were tried, and
+// the last one loads none, so that the settings are applied in any case.
+func Supervise(args []string, timeout time.Duration, log *message.Log) (succeeded bool, err error) {
+	const attempts = 3
+	deadline := time.Now().Add(timeout)
+	tried := ""
+	for attempt := 1; attempt <= attempts; attempt++ {
+		if attempt == attempts {
+			tried = "\n" + everyModule
+		}
+		words, err := runWorker(args, tried, deadline)
+		switch {
+		case err == errTimedOut:
+			log.Say(message.Error, "the settings are still not applied after "+strconv.Itoa(int(timeout/time.Second))+" s: going on without waiting")
+			return false, nil
+		case err != nil && attempt == 1:
+			return false, err
+		case err == nil && isFinished(words):
+			return attempt == 1 && !strings.Contains(words, failed), nil
+		case err == nil && attempt < attempts:
+			log.Say(message.Error, "the process that applies the settings crashed: going on with what it had not tried")
+			tried += strings.TrimPrefix(words, started)
+		}
+	}
+	log.Say(message.Error, "the process that applies the settings crashed again: going on, though some may be missing")
+	return false, nil
+}
+
+var errTimedOut = errors.New("the time is up")
+
+func isFinished(words string) bool {
+	return strings.HasSuffix(words, exiting) || strings.HasSuffix(words, staying)
+}
+
+// runWorker returns all that a worker said, up to its last word or its death.
+func runWorker(args []string, tried string, deadline time.Time) (words string, err error) {
+	// Pipes, since an embedded kernel may have no sockets. Our end of the second
+	// stays open, for exec to close.
+	var toParent, fromParent [2]int
+	if err := unix.Pipe2(toParent[:], unix.O_CLOEXEC); err != nil {
+		return "", err
+	}
+	defer unix.Close(toParent[0])
+	pid := 0
+	err = unix.Pipe2(fromParent[:], unix.O_CLOEXEC)
+	if err == nil {
+		for _, theirs := range [...]int{toParent[1], fromParent[0]} {
+			_, _ = unix.FcntlInt(uintptr(theirs), unix.F_SETFD, 0)
+		}
+		pid, err = syscall.ForkExec(self, args, &syscall.ProcAttr{
+			Env:   append(syscall.Environ(), workerVariable+"="+strconv.Itoa(toParent[1])+"\n"+strconv.Itoa(fromParent[0])+tried),
+			Files: []uintptr{0, 1, 2},
+		})
+		unix.Close(fromParent[0])
+	}
+	unix.Close(toParent[1])
+	if err != nil {
+		return "", err
+	}
+
+	for n := 1; n > 0 && !isFinished(words); {
+		if !readable(toParent[0], deadline) {
+			return "", errTimedOut
+		}
+		var buf [512]byte
+		n, _ = unix.Read(toParent[0], buf[:])
+		words += string(buf[:max(n, 0)])
+	}
+	if !strings.HasSuffix(words, staying) {
+		reapChild(pid)
+	}
+	if words == "" {
+		return "", errors.New("it died as it started")
+	}
+	return words, nil
+}
+
+// reapChild keeps the next program from inheriting a zombie, if that is soon done.
+func reapChild(pid int) {
+	for deadline := time.Now().Add(time.Second); time.Now().Before(deadline); timer.Sleep(200 * time.Microsecond) {
+		if got, _ := unix.Wait4(pid, nil, unix.WNOHANG, nil); got != 0 {
+			return
+		}
+	}
+}
+
+func readable(fd int, deadline time.Time) bool {
+	for {
+		left := max(0, int(time.Until(deadline)/time.Millisecond))
+		if n, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, left); err != unix.EINTR {
+			return n > 0
+		}
+	}
+}

@@ -1,0 +1,45 @@
+package plan
+
+import (
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/netlink"
+)
+
+// Kernel is a RunningKernel or an ImageKernel.
+type Kernel interface {
+	IsRunning() bool
+	// Tree is a release, the absolute path of a module tree, or "" for the running kernel's.
+	Tree() string
+	// Release is "" if it is not known.
+	Release() string
+	Cmdline() host.Cmdline
+	// Identity is who will run the next program, and in which boot.
+	Identity() host.Identity
+
+	// Provides reports whether what a module brings is there before anything is loaded.
+	Provides(catalogue.Need) bool
+	// HasInterface reports whether an interface is there, or may be.
+	HasInterface(name string) bool
+	// Links describes the interfaces of those names, or all.
+	Links(names []string) ([]netlink.Link, error)
+
+	// Key tells what it can of one key.
+	Key(key string) KeyInfo
+	// Keys lists the keys that it has now, with lo standing for every interface.
+	Keys() []string
+}
+
+// Key is what a kernel knows of a key.
+type KeyInfo struct {
+	// Missing is set if the kernel does not have it now, or is not known to.
+	Missing bool
+	// Mode is its file type and permissions, or 0 if that cannot be told.
+	Mode uint32
+	// IsFromKernel is set if the kernel itself has answered, and not the catalogue.
+	IsFromKernel bool
+	// Value is its live value, if it can be read.
+	Value *string
+	// Entry is what the catalogue has on it.
+	Entry catalogue.Entry
+}

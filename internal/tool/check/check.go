@@ -1,0 +1,163 @@
+// Package check finds the mistakes in a plan before a boot does. It writes
+// nothing, and for an image it never looks at the running kernel.
+package check
+
+import (
+	"path"
+	"slices"
+	"sort"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/advice"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+)
+
+// Finding is one mistake. Its text is the cause, then what to do. It is an
+// error if the line can never do what it says, and a warning if that depends.
+type Finding struct {
+	// ID names the kind of mistake, for programs.
+	ID string
+	message.Message
+}
+
+// String returns the finding as "file:line: severity: cause: what to do".
+func (f Finding) String() string {
+	return f.Format(f.Level.String())
+}
+
+// Fails reports whether the finding gives exit status 1. A notice never does.
+func (f Finding) Fails(strict bool) bool {
+	return f.Level == message.Error || strict && f.Level == message.Warning
+}
+
+// Format is String with the severity spelled by the caller.
+func (f Finding) Format(severity string) string {
+	return message.Printable(f.Origin.String()) + ": " + severity + ": " + message.Printable(f.Text)
+}
+
+// maxFindings bounds the memory of checking nonsense.
+const maxFindings = 100_000
+
+type checker struct {
+	*plan.Plan
+	config   *minimal.Config
+	settings []*minimal.Setting
+	modules  *kmod.Plan
+	findings []Finding
+	winners  map[string]*minimal.Setting
+	locked   []*minimal.Setting
+	counts   [message.Debug]int
+	// index is made on first use.
+	index *keyIndex
+}
+
+// Run checks a plan that has kept its lines, given the problems of reading it and
+// any modules beyond its own that will be loaded. The findings are in order of
+// file and line.
+func Run(p *plan.Plan, problems []message.Message, loaded []kmod.Request) []Finding {
+	// It is about the next boot, when nothing is loaded yet.
+	modules := p.Resolve(append(p.Inferred(func(catalogue.Need) bool { return p.LoadMissing }), loaded...), p.ImagePolicy())
+	defer modules.Close()
+	config, more := p.FullConfig()
+	c := &checker{Plan: p, config: config, modules: modules, winners: map[string]*minimal.Setting{}}
+	c.settings = slices.DeleteFunc(c.config.Settings(), func(s *minimal.Setting) bool { return !p.Scope.MayInclude(s) })
+
+	for _, line := range c.config.Lines {
+		if p.Scope.MayInclude(line) {
+			c.checkSpelling(line)
+			c.lostToVendor(line)
+			c.locks(line)
+		}
+	}
+	for _, s := range c.settings {
+		// One cause is enough: a misspelled key is also an unknown one.
+		if s.Exclusion || c.misspelled(s) || c.removed(s) {
+			continue
+		}
+		c.key(s)
+		c.checkInterfaceEffect(s)
+	}
+	c.idleExclusions()
+	c.resets()
+	c.checkRouterAdvertisements()
+	c.heldBack()
+	c.corePattern()
+	c.requirements()
+	c.listedModules()
+	c.unreadLists()
+	c.installCommands()
+	c.ignoredFiles()
+	for _, m := range p.OutOfDate() {
+		c.add("stale-image", m.Level, m.Origin, m.Text)
+	}
+	for _, m := range append(append(problems, more...), modules.Reader.Problems...) {
+		if m.Level <= message.Warning {
+			c.add("input", m.Level, m.Origin, m.Text)
+		}
+	}
+
+	sort.Stable(byPlace(c.findings))
+	return c.findings
+}
+
+type byPlace []Finding
+
+func (f byPlace) Len() int      { return len(f) }
+func (f byPlace) Swap(i, j int) { f[i], f[j] = f[j], f[i] }
+func (f byPlace) Less(i, j int) bool {
+	a, b := &f[i].Origin, &f[j].Origin
+	return a.File < b.File || a.File == b.File && a.Line < b.Line
+}
+
+func (c *checker) add(id string, level message.Level, at message.Origin, text string) {
+	// Errors have room of their own, so that no number of warnings can hide one.
+	c.counts[level]++
+	switch {
+	case c.counts[level] == maxFindings+1:
+		text = "more findings follow and are not shown: check that this is the right file"
+	case c.counts[level] > maxFindings:
+		return
+	}
+	at.Line = max(at.Line, 1) // so that every finding has the same form
+	c.findings = append(c.findings, Finding{id, message.Message{Level: level, Origin: at, Text: text}})
+}
+
+// misspelled reports whether a key has a slip in its text. One that the kernel has, has none.
+func (c *checker) misspelled(s *minimal.Setting) bool {
+	return advice.KeyMistake(s).ID != "" && (s.IsPattern() || !c.Kernel.Key(s.Key).IsFromKernel || c.Kernel.Key(s.Key).Value == nil)
+}
+
+func (c *checker) checkSpelling(line *minimal.Setting) {
+	m, level := advice.ValueMistake(line), message.Error
+	if c.misspelled(line) {
+		m = advice.KeyMistake(line)
+	}
+	if m.KernelAccepts {
+		level = message.Warning
+	}
+	if m.ID != "" {
+		c.add(m.ID, level, line.Origin, m.Cause+": "+m.Advice)
+	}
+}
+
+func (c *checker) ignoredFiles() {
+	for _, f := range append(c.FilesSeen(), c.modules.Reader.Files...) {
+		name, suffix := path.Base(f.Path), ".conf"
+		if f.Format == dropin.Network && !strings.HasSuffix(path.Dir(f.Path), ".d") {
+			suffix = ".network"
+			if !strings.Contains(syntax.Lower(name), suffix) || strings.HasSuffix(name, ".d") {
+				continue // .link, .netdev and drop-in directories belong there
+			}
+		}
+		if f.State == dropin.Ignored && !dropin.IsBackup(name) && !strings.HasPrefix(syntax.Lower(name), "readme") {
+			c.add("ignored-file", message.Warning, message.Origin{File: f.Path},
+				"the file is ignored, as its name does not end in "+suffix+": rename it")
+		}
+	}
+}

@@ -1,0 +1,143 @@
+package check
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+)
+
+func (c *checker) position(s *minimal.Setting) int {
+	return c.config.Place(s)
+}
+
+// winner returns the setting in scope that gives a key its value, or nil.
+func (c *checker) winner(key string) *minimal.Setting {
+	s, done := c.winners[key]
+	if !done {
+		s = c.config.Winner(key)
+		if s != nil && (s.Exclusion || !c.Scope.MayInclude(s)) {
+			s = nil
+		}
+		c.winners[key] = s
+	}
+	return s
+}
+
+func isVendor(file string) bool {
+	return strings.HasPrefix(file, "/usr/") || strings.HasPrefix(file, "/lib/")
+}
+
+// lostToVendor finds an administrator's line that a package's file overrides.
+func (c *checker) lostToVendor(line *minimal.Setting) {
+	winner := c.config.Entry(line)
+	if dropin.IsLocal(line.Origin.File) && isVendor(winner.Origin.File) && !winner.Agrees(line) {
+		c.add("lost-to-vendor", message.Warning, line.Origin, keypath.ForMessage(line.Key)+" loses to "+winner.Origin.String()+
+			", whose file name sorts later: rename this file to sort after "+path.Base(winner.Origin.File))
+	}
+}
+
+// idleExclusions finds each "-key" that neither cancels a line nor stops a pattern.
+func (c *checker) idleExclusions() {
+	if !slices.ContainsFunc(c.settings, func(s *minimal.Setting) bool { return s.Exclusion }) {
+		return
+	}
+	cancels := map[*minimal.Setting]bool{}
+	var globs glob.Set[*minimal.Setting]
+	for _, line := range c.config.Lines {
+		if !line.Exclusion {
+			if entry := c.config.Entry(line); entry.Exclusion {
+				cancels[entry] = true
+			}
+			if line.IsPattern() {
+				for _, pattern := range line.Patterns() {
+					globs.Add(pattern, line)
+				}
+			}
+		}
+	}
+	for _, s := range c.settings {
+		covers := func(line *minimal.Setting) bool { return line.Covers(s.Key) }
+		if !s.Exclusion || cancels[s] || c.misspelled(s) || !s.IsPattern() && slices.ContainsFunc(globs.Matching(s.Key), covers) {
+			continue
+		}
+		why := "no glob or earlier line covers the key: correct it, or add = and a value"
+		if s.IsPattern() {
+			why = "an exclusion is never expanded: name each key on a line of its own"
+		}
+		c.add("idle-exclusion", message.Warning, s.Origin, "-"+keypath.ForMessage(s.Key)+" excludes nothing, as "+why)
+	}
+}
+
+// resets finds a setting that the kernel undoes when a later one is written.
+func (c *checker) resets() {
+	reported := map[*minimal.Setting]bool{}
+	for _, reset := range catalogue.Resets() {
+		cause := c.winner(reset.Cause)
+		if cause == nil || cause.KeepInterfaceKeys || cause.Value == "0" { // which is what it is at boot
+			continue
+		}
+		leaves := strings.Replace(reset.NewValue, "=", cause.Value, 1)
+		for _, s := range c.settings[:slices.Index(c.settings, cause)] {
+			if s.Exclusion || s.Key == reset.Cause || s.Value == leaves || reported[s] || !glob.MatchPath(reset.Overwritten, s.Key) {
+				continue
+			}
+			remedy := "move this line after that one"
+			if catalogue.Overwrites(s.Key, reset.Cause) {
+				remedy = "only one of the two can hold, so delete the other"
+			}
+			reported[s] = true
+			c.add("reset-later", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" is reset when "+cause.Origin.String()+
+				" sets "+keypath.ForMessage(reset.Cause)+": "+remedy)
+		}
+	}
+}
+
+// checkInterfaceEffect finds an interface's line that is written, or need not be, and yet does
+// not decide what the interface does.
+func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
+	dir, name, leaf := keypath.SplitInterface(s.Key)
+	say := func(id, text string) { c.add(id, message.Warning, s.Origin, keypath.ForMessage(s.Key)+text) }
+	if s.Interface != "" && !s.Variable && name != s.Interface {
+		say("not-confined", " reaches beyond "+message.Shorten(s.Interface)+", while wicked confines this file to that interface: "+
+			"write $INTERFACE for the name, or move the line to sysctl.d")
+	}
+	if keypath.InterfaceOf(s.Key) == "" || s.Glob {
+		return
+	}
+	if all := c.winner(dir + "/all/" + leaf); all != nil && dir == "net/ipv4/conf" {
+		own, isNumber := syntax.FirstNumber(s.Value)
+		shared, isNumberToo := syntax.FirstNumber(all.Value)
+		if isNumber && isNumberToo && catalogue.IsOverruled(leaf, own, shared) {
+			say("no-effect", " has no effect under "+all.Origin.String()+", as the kernel combines it with all."+leaf+" = "+all.Value+
+				": set all to "+s.Value+", and the other interfaces one by one")
+			return
+		}
+	}
+	if later := c.winner(dir + "/default/" + leaf); later != nil && c.position(later) > c.position(s) && later.Value != s.Value {
+		if first, follows := c.Kernel.Key(keypath.WithInterface(s.Key, "lo")).Entry.Follows(); follows && first == s.Value {
+			say("reset-later", " has that value already, so is not written, and then follows "+later.Origin.String()+": move this line after that one")
+		}
+	}
+}
+
+// checkRouterAdvertisements finds a router that is meant to take them, and will not.
+func (c *checker) checkRouterAdvertisements() {
+	forwarding, accept := c.winner("net/ipv6/conf/all/forwarding"), c.winner("net/ipv6/conf/all/accept_ra")
+	if forwarding == nil || forwarding.Value == "0" || accept == nil || accept.Value != "2" || accept.IsPattern() || c.Network {
+		return
+	}
+	if !slices.ContainsFunc(c.settings, func(s *minimal.Setting) bool {
+		return s != accept && s.Value == "2" && path.Base(s.Key) == "accept_ra"
+	}) {
+		c.add("no-effect", message.Warning, accept.Origin, "net.ipv6.conf.all.accept_ra reaches no interface, and with forwarding on they ignore "+
+			"router advertisements: set the uplink's own accept_ra, or net.ipv6.conf.*.accept_ra")
+	}
+}

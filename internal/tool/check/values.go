@@ -1,0 +1,80 @@
+package check
+
+import (
+	"slices"
+
+	"github.com/early-sysctl/early-sysctl/internal/advice"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+// value finds one that the kernel will refuse, or take for another.
+func (c *checker) value(s *minimal.Setting, name string, key plan.KeyInfo) {
+	if m := advice.ValueMistake(s); m.ID != "" && !m.KernelAccepts { // it has a finding
+		return
+	}
+	line := keypath.ForMessage(name) + " = " + message.Shorten(s.Value)
+	if lock, ok := catalogue.LockOf(name); ok && key.Value != nil && *key.Value == lock {
+		c.add("locked", message.Warning, s.Origin, line+" is refused now: "+advice.DescribeLock(lock))
+		return
+	}
+	v := key.Entry.Predict(s.Value)
+	if v.Outcome <= catalogue.OutOfRange && c.partners(s, name, v.Outcome == catalogue.OutOfRange) {
+		return
+	}
+	text := v.Cause + ": " + v.Advice
+	switch {
+	case v.Outcome == catalogue.Accepted:
+	case v.Outcome == catalogue.Misread:
+		c.add("misread-value", message.Warning, s.Origin, line+" is taken as something else, as "+text)
+	case v.Outcome == catalogue.Refused && !s.Optional:
+		c.add("bad-value", message.Error, s.Origin, line+" is refused, as "+text)
+	case v.Outcome == catalogue.Refused:
+		c.add("bad-value", message.Warning, s.Origin, line+" is refused, as "+text)
+	case !s.Optional:
+		c.add("bad-value", message.Warning, s.Origin, line+" may be refused, as "+text)
+	}
+}
+
+// partners holds a key against one that bounds it. outside is whether the value is
+// out of the range that it has at boot. It reports whether there is no more to say.
+func (c *checker) partners(s *minimal.Setting, name string, outside bool) bool {
+	for _, partner := range catalogue.PartnersOf(name) {
+		other := c.winner(partner.Key)
+		line := keypath.ForMessage(name) + " = " + message.Shorten(s.Value)
+		switch {
+		case other == nil && outside:
+			c.add("bad-value", message.Warning, s.Origin, line+" may be refused, as "+keypath.ForMessage(partner.Key)+" bounds it: set that one first, or "+
+				c.Kernel.Key(name).Entry.Predict(s.Value).Advice)
+			return true
+		case other == nil:
+		case partner.IsCrossedBy(s.Value, other.Value):
+			if c.position(other) < c.position(s) || outside {
+				c.add("bad-value", message.Warning, s.Origin, line+" is refused, as "+advice.DescribeCrossing(partner, other.Value)+
+					" at "+other.Origin.String()+": change one of the two")
+			}
+			return true
+		case outside && c.position(other) > c.position(s):
+			c.add("wrong-order", message.Warning, s.Origin, line+" is refused until "+other.Origin.String()+" has set "+keypath.ForMessage(partner.Key)+
+				", and only early-sysctl tries again: swap the two lines")
+			return true
+		case outside:
+			return true
+		}
+	}
+	return false
+}
+
+// locks finds a line that is overridden in vain, wherever it is applied before
+// the line that overrides it is at hand.
+func (c *checker) locks(line *minimal.Setting) {
+	lock, ok := catalogue.LockOf(line.Key)
+	if winner := c.config.Entry(line); ok && line.Value == lock && !winner.Exclusion && winner.Value != lock && !slices.Contains(c.locked, winner) {
+		c.locked = append(c.locked, winner)
+		c.add("locked", message.Warning, winner.Origin, keypath.ForMessage(line.Key)+" cannot be changed again once "+line.Origin.String()+" has made it "+lock+
+			", as an initramfs without this file would: delete or mask that line")
+	}
+}

@@ -1,0 +1,164 @@
+// Package initramfs reads and extends initramfs images as the kernel unpacks them.
+//
+// An image is a row of segments, with any number of zero bytes between them. A
+// segment is a plain cpio archive that starts on a 4-byte boundary, or one
+// compressed stream of such archives. A later file replaces an earlier one.
+package initramfs
+
+import (
+	"bufio"
+	"errors"
+	"io"
+	"strconv"
+	"strings"
+)
+
+// Header describes one member of a cpio archive in the "newc" format. That is a
+// magic number, 13 fields of eight hexadecimal digits, the name with a NUL, and
+// the content. The name and the content are each padded to a multiple of four bytes.
+type Header struct {
+	// Name has no leading slash.
+	Name                                   string
+	Inode, Mode, UID, GID, Links, Modified uint32
+	Size                                   uint32
+	// FileSystem tells equal inode numbers apart. Device is a device node's own. Both are major, minor.
+	FileSystem, Device [2]uint32
+}
+
+const (
+	cpioMagic, cpioMagicWithChecksum = "070701", "070702"
+	headerSize                       = 110
+	trailerName                      = "TRAILER!!!"
+	longestName                      = 4096
+)
+
+// fields lists the numbers of a header in the order of the format, up to the name's size.
+func (h *Header) fields() []*uint32 {
+	return []*uint32{
+		&h.Inode, &h.Mode, &h.UID, &h.GID, &h.Links, &h.Modified, &h.Size,
+		&h.FileSystem[0], &h.FileSystem[1], &h.Device[0], &h.Device[1],
+	}
+}
+
+// Padding returns the zeros that bring a length to a multiple of four.
+func Padding(length int64) string {
+	return "\x00\x00\x00"[:-length&3]
+}
+
+// Writer writes a cpio archive.
+type Writer struct {
+	out   io.Writer
+	count uint32
+}
+
+// NewWriter starts an archive.
+func NewWriter(out io.Writer) *Writer {
+	return &Writer{out: out}
+}
+
+// Add writes one member with h.Size bytes of content. It sets the inode and the link count.
+func (w *Writer) Add(h Header, content io.Reader) error {
+	w.count++
+	h.Inode, h.Links, h.FileSystem = w.count, 1, [2]uint32{}
+	nameSize, checksum := uint32(len(h.Name)+1), uint32(0)
+	text := cpioMagic
+	for _, field := range append(h.fields(), &nameSize, &checksum) {
+		text += strconv.FormatUint(1<<32|uint64(*field), 16)[1:]
+	}
+	text += h.Name + "\x00"
+	if _, err := io.WriteString(w.out, text+Padding(int64(len(text)))); err != nil {
+		return err
+	}
+	_, err := io.CopyN(w.out, content, int64(h.Size))
+	if err == io.EOF {
+		return errors.New("/" + h.Name + " changed while it was read")
+	}
+	if err != nil {
+		return err
+	}
+	_, err = io.WriteString(w.out, Padding(int64(h.Size)))
+	return err
+}
+
+// Close ends the archive.
+func (w *Writer) Close() error {
+	return w.Add(Header{Name: trailerName}, strings.NewReader(""))
+}
+
+var errBadHeader = errors.New("it has something other than a cpio header of the newc format")
+
+// visitor sees a member, and may read its content. The trailer is a member too.
+type visitor func(h Header, content io.Reader) error
+
+// readArchive reads members up to the trailer. WithLiveValue the kernel, it also accepts
+// an archive that simply ends.
+func readArchive(r *bufio.Reader, visit visitor) error {
+	for {
+		if next, _ := r.Peek(1); string(next) != cpioMagic[:1] {
+			return nil
+		}
+		h, err := readHeader(r)
+		if err != nil {
+			return err
+		}
+		content := &io.LimitedReader{R: r, N: int64(h.Size)}
+		if err := visit(h, content); err != nil {
+			return err
+		}
+		content.N += int64(len(Padding(int64(h.Size))))
+		if _, err := io.CopyN(io.Discard, content, content.N); err != nil {
+			return err
+		}
+		if h.Name == trailerName {
+			return nil
+		}
+	}
+}
+
+// readArchives reads all the archives of a decompressed stream.
+func readArchives(r *bufio.Reader, visit visitor) error {
+	for {
+		next, err := r.Peek(1)
+		switch {
+		case err == io.EOF:
+			return nil
+		case err != nil:
+		case next[0] == 0:
+			_, err = r.Discard(1)
+		case next[0] == cpioMagic[0]:
+			err = readArchive(r, visit)
+		default:
+			err = errBadHeader
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func readHeader(r io.Reader) (Header, error) {
+	var h Header
+	var raw [headerSize]byte
+	if _, err := io.ReadFull(r, raw[:]); err != nil {
+		return h, err
+	}
+	magic, digits := string(raw[:len(cpioMagic)]), string(raw[len(cpioMagic):])
+	if magic != cpioMagic && magic != cpioMagicWithChecksum {
+		return h, errBadHeader
+	}
+	var nameSize uint32
+	for i, field := range append(h.fields(), &nameSize) {
+		n, err := strconv.ParseUint(digits[8*i:8*i+8], 16, 32)
+		if err != nil {
+			return h, errBadHeader
+		}
+		*field = uint32(n)
+	}
+	if nameSize == 0 || nameSize > longestName {
+		return h, errBadHeader
+	}
+	name := make([]byte, int(nameSize)+len(Padding(headerSize+int64(nameSize))))
+	_, err := io.ReadFull(r, name)
+	h.Name, _, _ = strings.Cut(string(name), "\x00")
+	return h, err
+}

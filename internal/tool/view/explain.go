@@ -1,0 +1,127 @@
+package view
+
+import (
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+const unset = "unset"
+
+// Explain records a key's live value and every line that bears on it, the
+// deciding one first. p must have kept its lines.
+func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.ProcSys, key string, log *message.Log) {
+	config, more := p.Config(p.Scope)
+	winner := config.Winner(key)
+	var others []Setting
+	for _, line := range config.Lines {
+		if !line.Covers(key) {
+			continue
+		}
+		row := Setting{Key: key, Line: line}
+		row.Status, row.Note = statusOfLine(p, key, line, winner)
+		if winner != nil && line.Origin == winner.Origin {
+			r.Settings = []Setting{row} // a .network line comes once for each interface
+		} else {
+			others = append(others, row)
+		}
+	}
+	if given := fromCmdline(p.Kernel.Cmdline(), key); given != nil {
+		row := Setting{Key: key, Line: given, Status: "overridden"}
+		switch {
+		case winner == nil || winner.Exclusion || r.Settings[0].Status == "held":
+			row.Status, r.Settings, others = "wins", nil, append(r.Settings, others...)
+		case minimal.SameFields(winner.Value, given.Value):
+			row.Status = "agrees"
+		default:
+			row.Note = "the kernel sets it first, and " + winner.Origin.String() + " then overrides it"
+		}
+		r.Settings = append(r.Settings, row)
+	}
+	r.Settings = append(append(r.Settings, others...), hiddenLines(p, key)...)
+	if r.Settings == nil {
+		r.Settings = []Setting{{Key: key, Status: unset}}
+	}
+
+	// Lines about other keys are --check's business.
+	for _, m := range append(problems, more...) {
+		m.Level = max(m.Level, message.Warning)
+		log.Add(m)
+	}
+	log.Add(p.OutOfDate()...)
+	live, err := sys.Read(key)
+	switch {
+	case err == nil:
+		for i := range r.Settings {
+			r.Settings[i].Live = &live
+		}
+	case r.Settings[0].Line == nil && (err == unix.ENOENT || err == unix.EISDIR || err == unix.EINVAL):
+		log.Say(message.Error, keypath.ForMessage(key)+" is no key of this kernel, and no line names it: check the spelling")
+	case err != unix.ENOENT && sys.IsOpen():
+		log.Say(message.Notice, keypath.ForMessage(key)+" cannot be read: "+err.Error())
+	}
+}
+
+// fromCmdline returns the last sysctl.KEY=VALUE that the kernel itself has applied, or nil.
+func fromCmdline(cmdline host.Cmdline, key string) (last *minimal.Setting) {
+	for _, word := range cmdline.Words() {
+		if word == "--" { // the rest is init's
+			break
+		}
+		// The kernel takes every dot for a slash.
+		if name, value, ok := strings.Cut(word, "="); ok && strings.ReplaceAll(name, ".", "/") == "sysctl/"+key {
+			last = &minimal.Setting{Key: key, Value: value, Origin: host.CmdlineOrigin}
+		}
+	}
+	return last
+}
+
+func statusOfLine(p *plan.Plan, key string, line, winner *minimal.Setting) (status, note string) {
+	isWinner := winner != nil && line.Origin == winner.Origin
+	switch {
+	case winner == nil:
+		return "excluded", "a later line with a dash cancels this glob"
+	case isWinner && line.Exclusion:
+		return "excludes", ""
+	case isWinner:
+		if result, held := p.HoldBackResult(minimal.Write{Key: key, Setting: line}); held {
+			return "held", result.Err.Error()
+		}
+		return "wins", ""
+	case line.Agrees(winner):
+		return "agrees", ""
+	case line.IsPattern() && winner.Exclusion:
+		return "excluded", ""
+	case line.IsPattern() && !winner.IsPattern():
+		return "overridden", "a key's own line beats any glob"
+	}
+	return "overridden", ""
+}
+
+// hiddenLines returns the lines about key in the files that are never read.
+func hiddenLines(p *plan.Plan, key string) []Setting {
+	var rows []Setting
+	parser := p.Parser(&dropin.Reader{Root: p.Root}) // their faults are nobody's problem
+	for _, f := range p.FilesSeen() {
+		status, note := "masked", "by "+f.By
+		if f.State == dropin.Ignored {
+			status, note = "ignored", "the name does not end in .conf"
+		}
+		if f.Format != dropin.Sysctl || f.State != dropin.Shadowed && f.State != dropin.Ignored {
+			continue
+		}
+		parser.Parse(f.Path, parser.Reader.Read(f.Format, f.Path), func(line minimal.Setting) {
+			if line.Covers(key) {
+				rows = append(rows, Setting{Key: key, Line: &line, Status: status, Note: note})
+			}
+		})
+	}
+	return rows
+}

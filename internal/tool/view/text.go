@@ -1,0 +1,167 @@
+package view
+
+import (
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+)
+
+// Style is what text is made for.
+type Style struct {
+	// Terminal is set if files' own control characters would act on it.
+	Terminal, Colour bool
+}
+
+// StyleOf returns the look for a descriptor: colour on a terminal, unless its user
+// has asked for plain text.
+func StyleOf(fd int) Style {
+	noColour, _ := unix.Getenv("NO_COLOR")
+	term, _ := unix.Getenv("TERM")
+	_, err := unix.IoctlGetTermios(fd, unix.TCGETS)
+	return Style{err == nil, err == nil && noColour == "" && term != "dumb"}
+}
+
+// page gathers lines of text.
+type page struct {
+	strings.Builder
+	Style
+}
+
+const (
+	red    = "1;31"
+	green  = "1;32"
+	yellow = "1;33"
+	faint  = "2"
+)
+
+func (p *page) colourise(colour, text string) string {
+	if !p.Colour {
+		return text
+	}
+	return "\x1b[" + colour + "m" + text + "\x1b[0m"
+}
+
+// line adds a line that has users' text in it.
+func (p *page) line(text string) {
+	p.WriteString(message.Printable(text) + "\n")
+}
+
+// verbatim adds lines that a program must get as they are, and a terminal must not.
+func (p *page) verbatim(text string) {
+	if !p.Terminal {
+		p.WriteString(text + "\n")
+		return
+	}
+	for _, line := range strings.Split(text, "\n") {
+		p.line(strings.TrimSuffix(line, "\r"))
+	}
+}
+
+// Text returns the report for people. A run has none: its messages say it all.
+func (r *Report) Text(style Style) string {
+	p := &page{Style: style}
+	switch r.Mode {
+	case DryRun:
+		p.actions(r)
+	case Check:
+		for _, f := range r.Findings {
+			colour := yellow
+			if f.Level == message.Error {
+				colour = red
+			}
+			p.WriteString(f.Format(p.colourise(colour, f.Level.String())) + "\n")
+		}
+	case Explain:
+		p.explanation(r.Settings)
+	case Diff:
+		p.differences(r.Settings)
+	case ListFiles:
+		for _, f := range r.Files {
+			p.verbatim(f.Path)
+		}
+	case CatConfig:
+		p.files(r.Files)
+	case Apply:
+	}
+	return p.String()
+}
+
+func (p *page) actions(r *Report) {
+	for _, m := range r.Modules {
+		if m.Step.Action != kmod.Missing {
+			p.line(m.Step.String())
+		}
+	}
+	for _, s := range r.Settings {
+		if s.Status == planned {
+			p.line("write " + keypath.Dotted(s.Key) + " = " + s.Line.Value)
+		}
+	}
+	for _, s := range r.Process {
+		if strings.HasSuffix(s.Name, "Environment") { // a value may have spaces
+			for _, word := range s.Words {
+				p.line("set " + s.Name + "=" + word)
+			}
+		} else {
+			p.line("set " + s.Name + "=" + strings.Join(s.Words, " "))
+		}
+	}
+	if r.Exec != nil {
+		p.line("exec " + strings.Join(r.Exec, " "))
+	}
+}
+
+func (p *page) explanation(rows []Setting) {
+	if key := keypath.Dotted(rows[0].Key); rows[0].Live != nil {
+		p.line(key + " = " + *rows[0].Live)
+	} else {
+		p.line(key + " has no live value")
+	}
+	for _, row := range rows {
+		if row.Status == unset {
+			p.line("  no line sets it")
+			continue
+		}
+		colour, note := faint, ""
+		if row.Status == "wins" || row.Status == "excludes" {
+			colour = green
+		}
+		if row.Note != "" {
+			note = "  (" + row.Note + ")"
+		}
+		p.WriteString("  " + p.colourise(colour, row.Status) + strings.Repeat(" ", len("overridden  ")-len(row.Status)))
+		text := row.Line.String()
+		if row.Line.Origin == host.CmdlineOrigin {
+			text = "sysctl." + keypath.Dotted(row.Key) + "=" + row.Line.Value
+		}
+		p.line(row.Line.Origin.String() + ": " + text + note)
+	}
+}
+
+func (p *page) differences(rows []Setting) {
+	for _, row := range rows {
+		live := "missing"
+		if row.Live != nil {
+			live = message.Printable(`"` + *row.Live + `"`)
+		}
+		p.WriteString(message.Printable(row.Line.Origin.String()+": "+keypath.Dotted(row.Key)) + " is " + p.colourise(red, live) +
+			", not " + p.colourise(green, message.Printable(`"`+row.Line.Value+`"`)) + "\n")
+	}
+}
+
+func (p *page) files(files []File) {
+	for i, f := range files {
+		if i > 0 {
+			p.WriteString("\n")
+		}
+		p.WriteString(p.colourise(green, "# "+message.Printable(f.Path)) + "\n")
+		if *f.Text != "" {
+			p.verbatim(strings.TrimSuffix(*f.Text, "\n"))
+		}
+	}
+}

@@ -1,0 +1,118 @@
+package view
+
+import (
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/advice"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/tool/check"
+)
+
+const planned = "planned"
+
+// DryRun records what a run would do, in its order.
+func (r *Report) DryRun(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
+	modules := p.ModulesToLoad()
+	log.AddAllCapped(modules.Problems())
+	for _, step := range modules.Steps {
+		r.Modules = append(r.Modules, Module{Step: step, Status: planned})
+	}
+	config, problems := p.Config(p.Scope)
+	log.Add(problems...)
+	for _, w := range config.Writes(sys, p.Scope) {
+		if result, held := p.HoldBackResult(w); held {
+			advice.Report(sys, result, false, log)
+			r.AddResult(result)
+		} else {
+			r.Settings = append(r.Settings, Setting{Key: w.Key, Line: w.Setting, Status: planned})
+		}
+	}
+	if p.SystemSettings != nil {
+		for _, s := range p.SystemSettings.List {
+			for _, words := range s.Lines {
+				r.Process = append(r.Process, Process{s.Name, words, s.Origin})
+			}
+		}
+	}
+}
+
+// Check records the findings about a plan. Errors fail, and with strict so do warnings.
+func (r *Report) Check(p *plan.Plan, problems []message.Message, strict bool) {
+	r.Findings = check.Run(p, problems, nil)
+	for _, f := range r.Findings {
+		r.Failed = r.Failed || f.Fails(strict)
+	}
+}
+
+// Diff records the keys whose live value is not the configured one.
+func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
+	config, problems := p.Config(p.Scope)
+	log.Add(problems...)
+	log.Add(p.OutOfDate()...)
+	for _, w := range minimal.LastWritePerKey(config.Writes(sys, p.Scope)) {
+		row := Setting{Key: w.Key, Line: w.Setting}
+		w = p.WithOwnNameRules(w)
+		live, err := sys.Read(w.Key)
+		_, held := p.HoldBackResult(w)
+		switch {
+		case held || p.OwnName && sys.IsWriteOnly(w.Key):
+			continue // there is nothing to compare
+		case err == nil && w.IsSatisfiedBy(live):
+			continue
+		case err == nil:
+			row.Status, row.Live = "differs", &live
+		case err == unix.ENOENT && (w.Setting.Optional || w.Presence != minimal.Required):
+			continue
+		case err == unix.ENOENT:
+			row.Status = "missing"
+		default:
+			log.Add(message.Message{Level: message.Notice, Origin: w.Setting.Origin,
+				Text: keypath.ForMessage(w.Key) + " is not compared, as it cannot be read: " + err.Error()})
+			continue
+		}
+		r.Settings, r.Failed = append(r.Settings, row), true
+	}
+}
+
+// ListFiles records what an image needs.
+func (r *Report) ListFiles(p *plan.Plan, log *message.Log) {
+	modules := p.Resolve(p.ForImage(), p.ImagePolicy())
+	modules.AddWeakDependencies()
+	_, problems := p.FullConfig()
+	files, lost := p.Files(modules)
+	log.Add(append(problems, lost...)...)
+	for _, f := range files {
+		// In a list of lines, such a name would be read as two other files.
+		if strings.Contains(f.Path, "\n") {
+			log.Add(message.Message{Level: message.Error, Origin: message.Origin{File: f.Path}, Text: "not listed: the name has a newline: rename it"})
+			continue
+		}
+		r.Files = append(r.Files, File{Path: f.Path, Kind: f.Kind.String(), Link: f.Link})
+	}
+	log.AddAllCapped(modules.Problems())
+}
+
+// CatConfig records the text of each file that won its name, in the order read.
+// With brief, comments and empty lines are left out.
+func (r *Report) CatConfig(p *plan.Plan, brief bool, log *message.Log) {
+	reader := &dropin.Reader{Root: p.Root}
+	for _, f := range p.FilesSeen() {
+		if f.Outside || f.State == dropin.Shadowed || f.State == dropin.Ignored { // a credential is not for show
+			continue
+		}
+		text := reader.Read(f.Format, f.Path)
+		if brief {
+			var lines []string
+			p.Parser(reader).Lines(f.Path, text, func(_ message.Origin, line string) { lines = append(lines, line+"\n") })
+			text = strings.Join(lines, "")
+		}
+		r.Files = append(r.Files, File{Path: f.Path, Kind: plan.ConfigFile.String(), Text: &text})
+	}
+	log.Add(reader.Problems...)
+}
