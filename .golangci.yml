@@ -16,7 +16,7 @@ linters:
       # Closing what was only read, and a test's clean-up, have no error to act on.
       exclude-functions: [golang.org/x/sys/unix.Close, os.Remove, os.RemoveAll, os.Setenv, os.Unsetenv, fmt.Fprintf, fmt.Fprintln]
     misspell:
-      # The tests make these slips on purpose.
+      # The tests make these typos on purpose.
       ignore-rules: [foward, nmae]
 formatters:
   enable: [gofmt]

@@ -43,8 +43,8 @@ func TestAddToTheBuildersImages(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			dir := t.TempDir()
-			must(t, config.create(dir+"/changes"))
-			must(t, files{"early/early_cpio": "1", "early/kernel/x86/microcode/none.bin": "x"}.create(dir))
+			must(t, config.Create(dir+"/changes"))
+			must(t, files{"early/early_cpio": "1", "early/kernel/x86/microcode/none.bin": "x"}.Create(dir))
 			succeed(t, withPackage(t, "stable", dir, k, build+`
 				(cd /host/early; find . | cpio --quiet -oH newc) | cat - /tmp/main >/boot/initrd.img
 				list() { lsinitramfs /boot/initrd.img; lsinitrd /boot/initrd.img | grep -v ^Image:; }
@@ -70,7 +70,7 @@ func TestTheImagesInitCannotTellThatWeRan(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
 	k, config := kernel(t, "6.1"), t.TempDir()
-	must(t, files{etcA: "vm.swappiness=11\n"}.create(config))
+	must(t, files{etcA: "vm.swappiness=11\n"}.Create(config))
 	for name, c := range map[string]struct{ arrange, cmdline, says string }{
 		"a file with a hard link": {"ln init other", "", "swappiness 11, files: a.conf."},
 		"a link, turned off":      {"mv init bin/real; ln -s bin/real init", "rd.early_sysctl=0", "swappiness 60, files: ."},

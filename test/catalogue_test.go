@@ -34,7 +34,7 @@ func foretell(t *testing.T, k vm.Kernel, trials []probe.Trial) []string {
 		text += trial.Key + " = " + trial.Value + "\n"
 	}
 	root := t.TempDir()
-	must(t, files{etcA: text}.create(root))
+	must(t, files{etcA: text}.Create(root))
 	var report struct {
 		Findings []struct {
 			ID, Severity string

@@ -150,7 +150,7 @@ func TestEachFindingAndItsNearMiss(t *testing.T) {
 				maps.Copy(tree, smallTree)
 				args = append(args, "--root", root)
 			}
-			must(t, tree.create(root))
+			must(t, tree.Create(root))
 			return try(exec.Command(binary, append(args, "--check")...))
 		}
 
@@ -177,7 +177,7 @@ func TestCheckOfAnImageLeavesTheHostAlone(t *testing.T) {
 	need(t, "strace")
 	t.Parallel()
 	root := t.TempDir()
-	must(t, files{etcA: "net.ipv4.conf.*.x=1\nnet.sctp.x=1\nkernel.none=1", listA: "x", "/etc/systemd/system.conf": "[Manager]\nDefaultEnvironment=B=%b"}.create(root))
+	must(t, files{etcA: "net.ipv4.conf.*.x=1\nnet.sctp.x=1\nkernel.none=1", listA: "x", "/etc/systemd/system.conf": "[Manager]\nDefaultEnvironment=B=%b"}.Create(root))
 	got := try(exec.Command("strace", "-f", "-e", "trace=%file", binary, "--check", "--network", "--system-conf", "--root", root))
 	if !strings.Contains(got.Stderr, "a.conf") || regexp.MustCompile(`/proc/sys|/proc/cmdline|/sys/module|O_WRONLY|O_RDWR`).MatchString(got.Stderr) {
 		t.Errorf("%+v", got)
@@ -190,7 +190,7 @@ func TestDebiansOwnFilesHaveNoErrors(t *testing.T) {
 	root, copied := t.TempDir(), 0
 	for _, path := range strings.Fields(run(t, "dpkg-query", "-L", "systemd", "procps")) {
 		if info, err := os.Stat(path); err == nil && !info.IsDir() && regexp.MustCompile(`^(/usr)?/(etc|lib)/(sysctl\.|modules-load\.d)`).MatchString(path) {
-			must(t, files{path: read(t, path)}.create(root))
+			must(t, files{path: read(t, path)}.Create(root))
 			copied++
 		}
 	}

@@ -35,11 +35,11 @@ installkernel() { hostonly= instmods crc8 dummy mpls_router nls_utf8 ` + vm.Disk
 func dracut(t *testing.T, name string, k vm.Kernel, settings, args string) (initrd string, got outcome) {
 	t.Helper()
 	dir := t.TempDir()
-	must(t, dracutHost.create(dir+"/changes"))
+	must(t, dracutHost.Create(dir+"/changes"))
 	must(t, files{
 		"changes/etc/dracut.conf.d/zz.conf": settings, "hook.sh": "sh /guest.sh\n",
 		"guest.sh": strings.TrimSuffix(guestScript(t, "dracut"), "finish\n"),
-	}.create(dir))
+	}.Create(dir))
 	return dir + "/initrd", try(withPackage(t, name, dir, k, strings.TrimSpace(recipe(t, "dracut --force"))+
 		" --kver $RELEASE --no-compress --nostrip --no-hostonly-cmdline --no-hostonly-default-device --no-early-microcode "+args+" /host/initrd"))
 }

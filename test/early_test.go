@@ -14,7 +14,7 @@ import (
 func withPacked(t *testing.T, k vm.Kernel, initrd string, tree files, args ...string) string {
 	t.Helper()
 	dir := t.TempDir()
-	must(t, tree.create(dir+"/config"))
+	must(t, tree.Create(dir+"/config"))
 	archive := run(t, binary, append(args, "--pack=-", "--root", dir+"/config", "--kernel", k.Modules())...)
 	must(t, os.WriteFile(dir+"/initrd", []byte(read(t, initrd)+archive), 0o644))
 	return dir + "/initrd"
@@ -115,7 +115,7 @@ func TestEveryDeviceKeepsItsDriver(t *testing.T) {
 func TestWhatDriversAskForIsReadFromThem(t *testing.T) {
 	onEachKernel(t, func(t *testing.T, k vm.Kernel) {
 		root := t.TempDir()
-		must(t, files{listA: "snd_hda_intel\niwlwifi\ntg3\nahci\ne1000\nnf_conntrack\n"}.create(root))
+		must(t, files{listA: "snd_hda_intel\niwlwifi\ntg3\nahci\ne1000\nnf_conntrack\n"}.Create(root))
 		listed := func(args ...string) string {
 			return run(t, binary, append(args, "--list-files", "--root", root, "--kernel", k.Modules())...)
 		}

@@ -90,7 +90,7 @@ func TestTurnedOffLeavesNoTrace(t *testing.T) {
 	im.Write("/etc/early-sysctl.flags", "--unmount\n--check --wacth\n")
 	console := boot(t, k, pack(t, im), "rdinit=/bin/early-sysctl rd.early_sysctl=0 WATCHER=false -- --watch")
 	for _, word := range []string{"--check", "--wacth"} {
-		if !strings.Contains(console, "/etc/early-sysctl.flags:2: "+word+" is no option for the boot") {
+		if !strings.Contains(console, "/etc/early-sysctl.flags:2: "+word+" is not an option that works at boot") {
 			t.Errorf("%s passes in silence:\n%s", word, console)
 		}
 	}
@@ -128,7 +128,7 @@ func realRoot(t *testing.T, k vm.Kernel, script string, more files) []string {
 	im := vm.NewImage(t.TempDir()+"/root", k)
 	im.Write("/sbin/init", guestScript(t, script))
 	im.Write("/etc/os-release", "ID=test\n")
-	must(t, more.create(im.Dir))
+	must(t, more.Create(im.Dir))
 	disk, err := im.Disk()
 	must(t, err)
 	return disk

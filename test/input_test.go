@@ -54,7 +54,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		for path, text := range clean {
 			changed[path] = change(text)
 		}
-		must(t, changed.create(root))
+		must(t, changed.Create(root))
 		if got := try(exec.Command(binary, "-n", "--system-conf", "--root", root)); got != (outcome{Stdout: want}) {
 			t.Errorf("%s: %+v", name, got)
 		}
@@ -77,7 +77,7 @@ func TestLimitsUnderAMemoryCap(t *testing.T) {
 		"/etc/sysctl.d/7-churn.conf":  strings.Repeat("-a=1\n-a=2\n", 1<<20),
 		"/etc/sysctl.d/8-dots.conf":   "net/" + strings.Repeat("*/../", 40) + "x = 1\n",
 		"/etc/sysctl.d/z.conf":        "net.ipv4.ip_default_ttl = 7\n",
-	}.create("/"))
+	}.Create("/"))
 	must(t, os.Truncate("/etc/sysctl.d/2-file.conf", 8<<30))
 	must(t, syscall.Mkfifo("/etc/sysctl.d/x.conf", 0o644))
 
@@ -124,8 +124,8 @@ func TestTheLargestInputsFinishUnderTheCap(t *testing.T) {
 		{listA, fill(16<<20, "%s\n"), ""},
 		{rulesA, fill(16<<20, "alias %s b\n"), "--list-files"},
 	} {
-		must(t, files{etcA: "", listA: "", rulesA: "", "/etc/sysctl.d/z.conf": ttl + "=7", "/proc/sys/net/ipv4/ip_default_ttl": "64"}.create("/"))
-		must(t, files{c.file: c.text}.create("/"))
+		must(t, files{etcA: "", listA: "", rulesA: "", "/etc/sysctl.d/z.conf": ttl + "=7", "/proc/sys/net/ipv4/ip_default_ttl": "64"}.Create("/"))
+		must(t, files{c.file: c.text}.Create("/"))
 		got := try(exec.Command("sh", "-c", `ulimit -d 262144 && "$0" `+c.args+" >/dev/null", binary))
 		if applies := !strings.Contains(c.args, "--check") && c.file != rulesA; got.Status > 1 || len(got.Stderr) > 40<<10 || applies != (live("net/ipv4/ip_default_ttl") == "7") {
 			t.Errorf("%.20q %s: status %d\n%.300s", c.text, c.args, got.Status, got.Stderr)
@@ -138,7 +138,7 @@ func TestOneInterfaceCostsNoListing(t *testing.T) {
 	if !sandboxed(t) {
 		return
 	}
-	must(t, files{etcA: "net.ipv?.conf.*.forwarding = 1\nnet.ipv4.conf.$INTERFACE.tag = 1\n"}.create("/"))
+	must(t, files{etcA: "net.ipv?.conf.*.forwarding = 1\nnet.ipv4.conf.$INTERFACE.tag = 1\n"}.Create("/"))
 	for option, wantListing := range map[string]bool{"--prefix=net/ipv4/conf/lo": false, "--interface=lo": false, "--no-modules": true} {
 		got := try(exec.Command("strace", "-fy", "-e", "trace=getdents64", binary, option))
 		if got.Status != 0 || strings.Contains(got.Stderr, "</proc/sys") != wantListing {
@@ -155,7 +155,7 @@ func TestThreadsChangeNoResult(t *testing.T) {
 		must(t, sandbox.AddPair(fmt.Sprint("b", i), fmt.Sprint("e", i)))
 	}
 	// "all" and "default" sort among the interfaces, and some writes fail.
-	must(t, files{etcA: "net.ipv4.conf.*.forwarding=1\nnet.ipv4.conf.{b*,*1}.arp_[ai]*=1\nnet.ipv6.conf.*.mtu=9000\n-net.ipv4.conf.e7.forwarding\n"}.create("/"))
+	must(t, files{etcA: "net.ipv4.conf.*.forwarding=1\nnet.ipv4.conf.{b*,*1}.arp_[ai]*=1\nnet.ipv6.conf.*.mtu=9000\n-net.ipv4.conf.e7.forwarding\n"}.Create("/"))
 	var outcomes []outcome
 	for _, threads := range []string{"1", "4"} {
 		run(t, binary, "--inline", "net.ipv4.conf.*.forwarding=0", "net.ipv4.conf.*.arp_[ai]*=0", "--", "-net.ipv6.conf.*.mtu=1400")

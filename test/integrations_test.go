@@ -57,7 +57,7 @@ func TestInitramfsTools(t *testing.T) {
 	k, dir := kernel(t, "6.1"), t.TempDir()
 	must(t, files{
 		etcA: "kernel.modules_disabled=1\nnet.bridge.bridge-nf-call-iptables=0\nnet.ipv4.conf.e*.tag=3\n", "/etc/modules": "br_netfilter\nnf_conntrack hashsize=2048\n",
-	}.create(dir+"/changes"))
+	}.Create(dir+"/changes"))
 	order := succeed(t, withPackage(t, "stable", dir, k, smallInitramfs+"echo virtio_net >>/etc/initramfs-tools/modules\n"+
 		recipe(t, "EARLY_SYSCTL=y")+
 		"cp /boot/initrd.img-$RELEASE /host/initrd; zcat /host/initrd | cpio --quiet -i --to-stdout scripts/init-top/ORDER")).Stdout
@@ -77,7 +77,7 @@ func TestInFrontOfDebiansInitramfs(t *testing.T) {
 		etcA:     "kernel.modules_disabled=1\nvm.overcommit_memory=2\nnet.ipv4.conf.$INTERFACE.tag=1\n",
 		networkA: "[Match]\nName=br*\nKernelCommandLine=role=router\n[Network]\nIPv6HopLimit=9\n",
 		listA:    "bridge\n",
-	}.create(dir+"/changes"))
+	}.Create(dir+"/changes"))
 	appended := strings.Replace(recipe(t, ">>/boot/initrd.img"), "--pack", "--kernel=$RELEASE --net --watch --pack", 1)
 	succeed(t, withPackage(t, "stable", dir, k, smallInitramfs+"mv /boot/initrd.img-* /boot/initrd.img\n"+
 		"while [ $(($(wc -c </boot/initrd.img) % 4)) != 1 ]; do printf '\\0' >>/boot/initrd.img; done\n"+appended+"cp /boot/initrd.img /host/initrd"))
@@ -112,7 +112,7 @@ func TestSwappingInForTheOldScripts(t *testing.T) {
 	k, dir := kernel(t, "6.1"), t.TempDir()
 	im := vm.NewImage(dir+"/modules", k)
 	im.Modules(k, "loop", "br_netfilter", "nf_conntrack", "dummy", "crc8", "ifb", "nls_utf8", "mpls_router")
-	must(t, scriptedSystem.create(dir+"/changes"))
+	must(t, scriptedSystem.Create(dir+"/changes"))
 	const (
 		stockOpenRC = "for s in kmod lists procps report; do rc-update add $s sysinit; done\n" // where Debian has them
 		stockRcS    = "cd /etc/init.d; ln -s kmod S10kmod; ln -s lists S11lists; ln -s procps S12procps; ln -s report S99report\n"
@@ -124,7 +124,7 @@ func TestSwappingInForTheOldScripts(t *testing.T) {
 		"rcS-before": stockRcS, "rcS-after": "echo EARLY_SYSCTL_OPTIONS=--watch >/etc/default/early-sysctl; ln -s report /etc/init.d/S99report\n" + recipe(t, "S01early-sysctl") +
 			"mkdir -p /etc/udev/rules.d; mv /etc/udev.sh /etc/afterwards\n" + recipe(t, "/etc/udev/rules.d"),
 		"udev.sh": udev, "sysctl.d/c.conf": "-net.ipv4.conf.br9.medium_id=5\n",
-	}.create(dir+"/changes/etc"))
+	}.Create(dir+"/changes/etc"))
 	sysvinit := succeed(t, withPackage(t, "openrc", dir, k, "cp /host/modules/bin/busybox /usr/bin; rm -f /etc/sysctl.d/README* /usr/lib/sysctl.d/*\n"+
 		"find . -xdev \\( -path ./usr/share/doc -o -path ./usr/share/man -o -path ./usr/share/locale -o -name gconv \\) -prune -o -print | cpio --quiet -oH newc >/host/initrd\n"+
 		"(cd /host/modules; mkdir usr; mv lib usr; find usr | cpio --quiet -oH newc >>/host/initrd)\n"+

@@ -61,7 +61,7 @@ func TestLivingWithThePackage(t *testing.T) {
 	old := buildRelease(t, version02)
 	run(t, "make", "-C", old, "dist", "ARCHES=amd64")
 	run(t, "sh", "-ec", `cp "$0"/dist/*.deb "$2/old.deb"; cp "$1" "$2/new.deb"`, old, deb(t), d.dir)
-	must(t, installedSystem.create(d.dir+"/changes"))
+	must(t, installedSystem.Create(d.dir+"/changes"))
 
 	d.do("echo vm.swappiness=11 >/etc/sysctl.d/a.conf; dpkg -i /var/cache/linux-image-6.1.*.deb /host/old.deb")
 	d.boots("installed", "6.1.", "swappiness 60")
@@ -114,7 +114,7 @@ func TestEachPackageFormatRefreshesAndCleansUp(t *testing.T) {
 			t.Parallel()
 			dir := t.TempDir()
 			run(t, "sh", "-ec", `cp "$0"/*."$1" "$2"`, filepath.Dir(deb(t)), format, dir)
-			must(t, files{"changes/etc/dracut.conf.d/small.conf": "dracutmodules+=' base '\nhostonly=no\nno_kernel=yes\ncompress=cat\n"}.create(dir))
+			must(t, files{"changes/etc/dracut.conf.d/small.conf": "dracutmodules+=' base '\nhostonly=no\nno_kernel=yes\ncompress=cat\n"}.Create(dir))
 			succeed(t, system(t, "newest").Command(dir, k, "set -x; ldconfig; "+c.install+"\n"+turnedOn+
 				"touch -d 2001-01-01 /boot/initramfs-$RELEASE.img\n"+c.upgrade+`
 				grep -c swappiness=13 /boot/initramfs-custom; test /boot/initramfs-$RELEASE.img -nt /original
@@ -132,7 +132,7 @@ func TestDracutWorksWithOnlyTheTinyBinary(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
 	k, dir := kernel(t, "6.1"), t.TempDir()
-	must(t, files{etcA: "net.bridge.bridge-nf-call-iptables=0\n", listA: "br_netfilter\n", "/etc/sysctl.d/b.conf": "-> ../b", "/etc/b": "vm.swappiness=11\n"}.create(dir+"/changes"))
+	must(t, files{etcA: "net.bridge.bridge-nf-call-iptables=0\n", listA: "br_netfilter\n", "/etc/sysctl.d/b.conf": "-> ../b", "/etc/b": "vm.swappiness=11\n"}.Create(dir+"/changes"))
 	must(t, os.WriteFile(dir+"/tiny", []byte(read(t, tiny)), 0o755))
 	succeed(t, withPackage(t, "stable", dir, k, "cp /host/tiny /usr/bin/early-sysctl; echo early_sysctl_etc=yes >/etc/dracut.conf.d/a.conf\n"+
 		"dracut --add early-sysctl --kver $RELEASE --no-compress --nostrip --no-hostonly --modules 'base rootfs-block' --add-drivers '"+vm.DiskModules+"' /host/initrd"))

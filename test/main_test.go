@@ -15,6 +15,7 @@ import (
 	"testing"
 
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
+	"github.com/early-sysctl/early-sysctl/test/testtree"
 	"github.com/early-sysctl/early-sysctl/test/vm"
 )
 
@@ -208,28 +209,7 @@ func succeed(t *testing.T, cmd *exec.Cmd) outcome {
 	return got
 }
 
-// files maps a path to its content, to "-> target" for a link, or to "/" for a directory.
-type files map[string]string
-
-func (f files) create(root string) error {
-	for name, content := range f {
-		path := filepath.Join(root, name)
-		err := os.MkdirAll(filepath.Dir(path), 0o755)
-		switch target, isLink := strings.CutPrefix(content, "-> "); {
-		case err != nil:
-		case isLink:
-			err = os.Symlink(target, path)
-		case content == "/":
-			err = os.MkdirAll(path, 0o755)
-		default:
-			err = os.WriteFile(path, []byte(content), 0o755)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
+type files = testtree.Files
 
 func read(t *testing.T, path string) string {
 	t.Helper()

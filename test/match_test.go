@@ -21,7 +21,7 @@ func TestMatchSection(t *testing.T) {
 	must(t, files{
 		"/etc/machine-id":    "0123456789abcdef0123456789abcdef\n",
 		"/run/udev/data/n10": "I:1\nE:ID_PATH=pci-0000:02:00.0\n", "/run/systemd/container": "lxc\n",
-	}.create("/"))
+	}.Create("/"))
 	must(t, syscall.Sethostname([]byte("Box.example")))
 	t.Setenv("SYSTEMD_PROC_CMDLINE", "quiet role=router")
 
@@ -69,7 +69,7 @@ func TestMatchSection(t *testing.T) {
 		"SSID=!home":                                warned,
 		"SSID=home\nName=none":                      "",
 	} {
-		must(t, files{"/etc/systemd/network/a.network": "[Match]\n" + match + "\n[Network]\nIPv6HopLimit=9\n"}.create("/"))
+		must(t, files{"/etc/systemd/network/a.network": "[Match]\n" + match + "\n[Network]\nIPv6HopLimit=9\n"}.Create("/"))
 		got := try(exec.Command(binary, "--network", "-n"))
 		var found []string
 		for _, name := range strings.Fields(all) {

@@ -54,7 +54,7 @@ func TestPlanAgreesWithModprobe(t *testing.T) {
 
 		// A second tree has the text indexes alone.
 		root, textTree := t.TempDir(), t.TempDir()
-		must(t, files{rulesA: someRules}.create(root))
+		must(t, files{rulesA: someRules}.Create(root))
 		for _, name := range strings.Fields("dep alias symbols softdep builtin builtin.modinfo") {
 			must(t, os.Symlink(k.Modules()+"/modules."+name, textTree+"/modules."+name))
 		}

@@ -152,14 +152,14 @@ func TestNetworkdOnARealKernel(t *testing.T) {
 	im.Peer("/theirs/networkd", system(t, "newest"), networkd)
 	ip, _ := exec.LookPath("ip")
 	im.Program("/theirs/ip", ip)
-	must(t, networkdHost.create(im.Dir))
+	must(t, networkdHost.Create(im.Dir))
 	im.Write(listA, "virtio_pci\nvirtio_net\nipip\nip6_tunnel\nmpls_router\ndummy\n")
 	im.Modules(k, strings.Fields(read(t, im.Dir+listA))...)
 	boot(t, k, pack(t, im), "", "-device", "virtio-net-pci,mac=02:00:00:00:00:01,romfile=")
 }
 
 // A slip never lets a file reach wan0. says is in the message about line.
-func TestASlipWidensNoMatch(t *testing.T) {
+func TestATypoWidensNoMatch(t *testing.T) {
 	need(t, "ip")
 	if !sandboxed(t) {
 		return
@@ -180,14 +180,14 @@ func TestASlipWidensNoMatch(t *testing.T) {
 		{"[Match]\nMACAddress=!nonsense", 2, nothing, ""}, {"[Match]\nArchitecture=!x86_64", 2, nothing, ""},
 		{"[Match]\nName=" + strings.Repeat("x", 2<<20), 2, nothing, ""},
 		{"[Match]\nName=lan0 # not wan0", 2, "trailing comment", "lan0"},
-		{"[Match]\nName=*\n[link]\nUnmanaged=yes", 4, "taken for Unmanaged=yes", ""},
+		{"[Match]\nName=*\n[link]\nUnmanaged=yes", 4, "read as Unmanaged=yes", ""},
 		{"[Match]\nName=lan0\n[network]\nIPv4ProxyARP=yes", 4, "exactly [Network]", "lan0"},
 		{"[Match]\nName=lan0\n[Network]\nIpv4ProxyArp=yes", 4, "write IPv4ProxyARP=", "lan0"},
 		{"[Match]\nName=lan0\n[Network]\nIPv6HopLimit=6\u202f4", 4, "U+202F", "lan0"},
 		{"[Match]\nSSID=home", 2, "no .network file applies", ""},
 		{"# all", 0, "networkd ignores such a file", "lan0 wan0"},
 	} {
-		must(t, files{networkA: c.head + "\n[Network]\nIPv4RouteLocalnet=yes\n", networkZ: "[Match]\nName=*\n[Network]\nIPv6HopLimit=8\n"}.create("/"))
+		must(t, files{networkA: c.head + "\n[Network]\nIPv4RouteLocalnet=yes\n", networkZ: "[Match]\nName=*\n[Network]\nIPv6HopLimit=8\n"}.Create("/"))
 		got := try(exec.Command(binary, "--network", "-n"))
 		var reached []string
 		for _, name := range []string{"lan0", "wan0"} {

@@ -26,9 +26,9 @@ func TestUnreadOutputBlocksNothing(t *testing.T) {
 	if !sandboxed(t) {
 		return
 	}
-	must(t, files{etcA: "words\nnet.none=1\n" + ttl + "=9\n", "/dev/kmsg": ""}.create("/"))
+	must(t, files{etcA: "words\nnet.none=1\n" + ttl + "=9\n", "/dev/kmsg": ""}.Create("/"))
 	for _, args := range []string{"", "--exec cat /proc/sys/net/ipv4/ip_default_ttl", "--exec /none"} {
-		must(t, files{"/proc/sys/net/ipv4/ip_default_ttl": "64", "/dev/kmsg": ""}.create("/"))
+		must(t, files{"/proc/sys/net/ipv4/ip_default_ttl": "64", "/dev/kmsg": ""}.Create("/"))
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute) // it only ends a failing test
 		cmd := exec.CommandContext(ctx, binary, strings.Fields(args)...)
 		cmd.Stderr = fullPipe(t)

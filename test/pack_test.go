@@ -17,7 +17,7 @@ func TestAppendedArchive(t *testing.T) {
 	tree := maps.Clone(imageConfig)
 	tree["etc/modules-load.d/b.conf"], tree["usr/lib/firmware/regulatory.db"], tree["usr/lib/firmware/regulatory.db.p7s"] = "cfg80211\n", "-> /opt/db", "x"
 	tree["opt/db"] = "no database"
-	must(t, tree.create(config))
+	must(t, tree.Create(config))
 	run(t, "xz", "--check=crc32", config+"/usr/lib/firmware/regulatory.db.p7s")
 	args := []string{"--root", config, "--kernel", k.Modules(), "--load-missing"}
 	archive := run(t, binary, append(args, "--pack=-")...)
@@ -51,7 +51,7 @@ func TestTheReleasesArchiveStillBoots(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
 	k, old := kernel(t, "6.12"), buildRelease(t, version01)
-	must(t, imageConfig.create(old+"/config"))
+	must(t, imageConfig.Create(old+"/config"))
 	run(t, "make", "-C", old, "u-root", "APPEND=1", "CONFIG=config", "MODULES="+k.Modules(), "OUT=old.cpio", "UROOTFLAGS=-load-missing -binary "+binary)
 	im := vm.NewImage(t.TempDir()+"/image", k)
 	im.Write("/init", guestScript(t, "settings"))

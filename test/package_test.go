@@ -14,7 +14,7 @@ func TestThePackageDoesWhatTheCommandDoes(t *testing.T) {
 	if !sandboxed(t) {
 		return
 	}
-	must(t, files{listA: "cmd\nnone\n", rulesA: "install cmd true\n"}.create("/"))
+	must(t, files{listA: "cmd\nnone\n", rulesA: "install cmd true\n"}.Create("/"))
 	state := func() string {
 		descriptors, _ := os.ReadDir("/proc/self/fd")
 		_, signals, _ := strings.Cut(read(t, "/proc/self/status"), "SigIgn")
@@ -32,7 +32,7 @@ func TestThePackageDoesWhatTheCommandDoes(t *testing.T) {
 		{retries + "=x\n" + ttl + "=7", "--prefix=" + ttl, earlysysctl.Options{Prefixes: []string{ttl}}},
 		{"", "--verify --inline " + retries + "=0x2 " + ttl + "=7", earlysysctl.Options{Verify: true, Lines: []string{retries + "=0x2", ttl + "=7"}}},
 	} {
-		must(t, files{etcA: c.text, "/proc/sys/net/ipv4/ip_default_ttl": "64"}.create("/"))
+		must(t, files{etcA: c.text, "/proc/sys/net/ipv4/ip_default_ttl": "64"}.Create("/"))
 		var messages strings.Builder
 		c.options.Messages = &messages
 		report, err := earlysysctl.Apply(c.options)

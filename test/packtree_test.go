@@ -43,7 +43,7 @@ func TestAPackedTreePlansWhatItsSourceDoes(t *testing.T) {
 	t.Parallel()
 	for seed := range uint64(200) {
 		tree, source, packed := tangledTree(rand.New(rand.NewPCG(seed, 20))), t.TempDir(), t.TempDir()
-		must(t, tree.create(source))
+		must(t, tree.Create(source))
 		run(t, binary, "--pack", packed, "--pack-omit=binary", "--root", source)
 		want := try(exec.Command(binary, "--dry-run", "--initrd=no", "--root", source)).Stdout
 		if got := try(exec.Command(binary, "--dry-run", "--initrd=no", "--root", packed)).Stdout; got != want {
@@ -97,7 +97,7 @@ func TestAnImageOfVersion02BootsWithTodaysBinary(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
 	k, old := kernel(t, "6.12"), buildRelease(t, version02)
-	must(t, imageConfig.create(old+"/config"))
+	must(t, imageConfig.Create(old+"/config"))
 	im := vm.NewImage(t.TempDir()+"/image", k)
 	im.Write("/init", guestScript(t, "settings"))
 	im.Write(etcA, "net/bridge/bridge-nf-call-iptables=0\nnet/netfilter/nf_conntrack_buckets=2048\nnet/core/default_qdisc=fq\nnet/mpls/platform_labels=77\n")

@@ -14,7 +14,7 @@ func addProbes(t *testing.T, k vm.Kernel, im *vm.Image) {
 	t.Helper()
 	need(t, "gcc")
 	dir := t.TempDir()
-	must(t, files{"Kbuild": "obj-m := probe00.o\n", "probe00.c": read(t, "testdata/module/probe00.c")}.create(dir))
+	must(t, files{"Kbuild": "obj-m := probe00.o\n", "probe00.c": read(t, "testdata/module/probe00.c")}.Create(dir))
 	common, _ := filepath.Glob(k.Root + "/usr/src/linux-headers-*-common")
 	if len(common) != 1 {
 		t.Skip("needs the kernel's headers: run test/fetch-kernels.sh")

@@ -20,7 +20,7 @@ func TestReadmeShowsRealOutput(t *testing.T) {
 		t.Fatalf("want a file, --check and --explain, got %q", steps)
 	}
 	_, local, _ := strings.Cut(steps[0], "\n")
-	must(t, files{"/etc/sysctl.d/10-local.conf": local, "/usr/lib/sysctl.d/50-vendor.conf": ttl + " = 64\n"}.create("/"))
+	must(t, files{"/etc/sysctl.d/10-local.conf": local, "/usr/lib/sysctl.d/50-vendor.conf": ttl + " = 64\n"}.Create("/"))
 	t.Setenv("PATH", binDir+":"+os.Getenv("PATH"))
 	for _, step := range steps {
 		command, want, _ := strings.Cut(step, "\n")

@@ -125,8 +125,8 @@ func compareWithRelease(t *testing.T, release string) {
 	}
 
 	root := t.TempDir()
-	must(t, releaseTree.create(root))
-	must(t, smallTree.create(root))
+	must(t, releaseTree.Create(root))
+	must(t, smallTree.Create(root))
 	for _, view := range []string{
 		"-n", "-n --network --system-conf --load-missing --exec a b", "-n --interface=eth0", "-n --prefix=net.ipv4.conf.eth1", "-n --no-etc",
 		"-n 20-b.conf --modules", "-n --inline a=1", "--check", "--check --strict --no-etc", "--explain=net.ipv4.conf.eth0.tag", "--explain=" + ttl,
@@ -144,7 +144,7 @@ func compareWithRelease(t *testing.T, release string) {
 	}
 	for seed := range uint64(25) {
 		root := t.TempDir()
-		must(t, generate(rand.New(rand.NewPCG(seed, 3))).Files.create(root))
+		must(t, generate(rand.New(rand.NewPCG(seed, 3))).Files.Create(root))
 		for _, view := range []string{"-n", "--diff", "--strict"} {
 			same("early-sysctl", "--json", "--root", root, view)
 		}
@@ -164,7 +164,7 @@ func compareWithRelease(t *testing.T, release string) {
 	}
 	for _, c := range corrected {
 		root := t.TempDir()
-		must(t, files{c.file: c.text}.create(root))
+		must(t, files{c.file: c.text}.Create(root))
 		args := append(strings.Fields(c.args), "--root", root)
 		was, is := try(exec.Command(old+"/early-sysctl", args...)), try(exec.Command(binary, args...))
 		if was == is || !strings.Contains(was.Stdout+was.Stderr, c.was) || !strings.Contains(is.Stdout+is.Stderr, c.is) {

@@ -18,7 +18,7 @@ func bootSmall(t *testing.T, program, megabytes string, more files) (console str
 	im.Copy("/bin/early-sysctl", program)
 	im.Write("/init", "#!/bin/sh\necho the real init sees $(cat /proc/sys/vm/swappiness).\n")
 	im.Write(etcA, "vm.swappiness=11\nnot an assignment\n")
-	must(t, more.create(im.Dir))
+	must(t, more.Create(im.Dir))
 	_, console, err := k.Boot(pack(t, im), "rdinit=/bin/early-sysctl", "-m", megabytes, "-smp", "1")
 	must(t, err)
 	return console
@@ -58,7 +58,7 @@ func TestNoNewerSystemCallIsNeeded(t *testing.T) {
 		"userfaultfd,membarrier,mlock2,copy_file_range,preadv2,pwritev2,pkey_mprotect,pkey_alloc,pkey_free,statx,io_pgetevents,rseq," +
 		"pidfd_send_signal,io_uring_setup,open_tree,move_mount,fsopen,fsmount,pidfd_open,clone3,close_range,openat2,pidfd_getfd," +
 		"faccessat2,process_madvise,epoll_pwait2,mount_setattr,futex_waitv"
-	must(t, files{etcA: ttl + "=7\n", listA: "x\n", rulesA: "install x exit 0\n"}.create("/"))
+	must(t, files{etcA: ttl + "=7\n", listA: "x\n", rulesA: "install x exit 0\n"}.Create("/"))
 	got := succeed(t, exec.Command("strace", "-f", "-o", "/dev/null", "-e", "inject="+newer+":error=ENOSYS", binary, "--exec", "cat", "/proc/sys/net/ipv4/ip_default_ttl"))
 	if got.Stdout != "7\n" || !strings.Contains(got.Stderr, "ran in its place") {
 		t.Errorf("%+v", got)

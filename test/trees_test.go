@@ -70,7 +70,7 @@ func TestGeneratedTreesAgreeWithSystemd(t *testing.T) {
 	var failing, changing int
 	for seed := range trees {
 		s := generate(rand.New(rand.NewPCG(uint64(seed), 1)))
-		must(t, s.Files.create("/"))
+		must(t, s.Files.Create("/"))
 		ours := runAfresh(t, []string{binary}, s, keys)
 		for _, peer := range peers {
 			if theirs := runAfresh(t, peer, s, keys); !ours.equals(theirs) {

@@ -77,7 +77,7 @@ func beTwin() int {
 		}
 	}
 	if err == nil {
-		err = s.Files.create("/")
+		err = s.Files.Create("/")
 	}
 	if err == nil && s.Before != "" {
 		err = exec.Command("sh", "-ec", s.Before).Run()

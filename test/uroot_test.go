@@ -29,7 +29,7 @@ const (
 func makeURoot(t *testing.T, k vm.Kernel, out string, variables ...string) string {
 	t.Helper()
 	dir := t.TempDir()
-	must(t, imageConfig.create(dir+"/config"))
+	must(t, imageConfig.Create(dir+"/config"))
 	out = dir + "/" + out
 	got := try(exec.Command("make", append([]string{"-C", checkout, "u-root", "CONFIG=" + dir + "/config", "MODULES=" + k.Modules(), "OUT=" + out}, variables...)...))
 	if got.Status != 0 || strings.Count(got.Stderr, "settings.conf:") != 1 || !strings.Contains(got.Stderr, "settings.conf:1: error: ") {
@@ -60,7 +60,7 @@ func reachesTheShell(t *testing.T, k vm.Kernel, initrd string, commands ...strin
 	t.Helper()
 	// Typing is slow, so the commands go into a script.
 	dir := t.TempDir()
-	must(t, files{"go": strings.Join(append(commands, "echo theshell", "sleep 1", "poweroff"), "\n") + "\n"}.create(dir))
+	must(t, files{"go": strings.Join(append(commands, "echo theshell", "sleep 1", "poweroff"), "\n") + "\n"}.Create(dir))
 	run(t, "sh", "-ec", `cd "$0"; echo go | cpio --quiet -oH newc | gzip >>"$1"`, dir, initrd)
 	k.Typed, k.Patience = "gosh /go", -2*time.Minute
 	_, console, err := k.Boot(initrd, "", k.Steady()...)
@@ -89,8 +89,8 @@ func TestURootAppends(t *testing.T) {
 func workspace(t *testing.T, k vm.Kernel, more files, script string) string {
 	t.Helper()
 	dir := t.TempDir()
-	must(t, imageConfig.create(dir+"/config"))
-	must(t, more.create(dir))
+	must(t, imageConfig.Create(dir+"/config"))
+	must(t, more.Create(dir))
 	run(t, "go", "mod", "download", "github.com/u-root/u-root")
 	uroot := strings.TrimSpace(run(t, "go", "list", "-m", "-f", "{{.Dir}}", "github.com/u-root/u-root"))
 	cmd := exec.Command("sh", "-ec", `cp -r --no-preserve=mode "$0" u-root; mkdir early-sysctl; (cd "$1"; cp -r cmd internal pkg go.* "$OLDPWD/early-sysctl")`+"\n"+script, uroot, checkout)

@@ -24,7 +24,7 @@ func TestViewsShowThePlanThatRuns(t *testing.T) {
 	for seed := range uint64(60) {
 		root, tree := t.TempDir(), generate(rand.New(rand.NewPCG(seed, 2))).Files
 		tree["/etc/sysconfig/network/ifsysctl"] = "net.ipv4.conf.w*.tag=5\n-net.ipv4.conf.w*.tag\n"
-		must(t, tree.create(root))
+		must(t, tree.Create(root))
 		view := func(args ...string) []settingRow {
 			var report struct{ Settings []settingRow }
 			got := try(exec.Command(binary, append(args, "--json", "--root", root)...))

@@ -30,7 +30,7 @@ func startWatcher(t *testing.T, args ...string) *watcher {
 // newWatcher leaves "default" alone, so that a new interface has its tag from
 // the watcher or not at all.
 func newWatcher(t *testing.T, args ...string) *watcher {
-	must(t, files{etcA: "net.ipv4.ip_default_ttl=9\nnet.ipv4.conf.$INTERFACE.tag=1\n"}.create("/"))
+	must(t, files{etcA: "net.ipv4.ip_default_ttl=9\nnet.ipv4.conf.$INTERFACE.tag=1\n"}.Create("/"))
 	w := &watcher{exec.Command(binary, append(args, "--watch")...), t, filepath.Join(t.TempDir(), "log")}
 	log, err := os.Create(w.log)
 	must(t, err)
@@ -104,7 +104,7 @@ func TestWatchWritesOnlyWhatIsNew(t *testing.T) {
 	must(t, files{
 		"/etc/sysconfig/network/ifsysctl-eth0.1": "net.ipv4.conf.$INTERFACE.medium_id=2",
 		"/etc/systemd/network/a.network":         "[Match]\nName=e\\*\n[Network]\nIPv4ProxyARP=yes",
-	}.create("/"))
+	}.Create("/"))
 	w := startWatcher(t, "--network")
 	w.ip("link add old type veth peer name e*\nlink add br0 type bridge")
 	w.await("e*", "proxy_arp", "1")
@@ -112,12 +112,12 @@ func TestWatchWritesOnlyWhatIsNew(t *testing.T) {
 	w.await("eth0.1", "medium_id", "2")
 
 	// An administrator's changes outlive other events, a forged one, and a reread.
-	must(t, files{"net/ipv4/conf/eth0.1/tag": "5", "net/ipv4/ip_default_ttl": "5"}.create("/proc/sys"))
+	must(t, files{"net/ipv4/conf/eth0.1/tag": "5", "net/ipv4/ip_default_ttl": "5"}.Create("/proc/sys"))
 	w.ip("link set eth0.1 up\nlink set eth0.1 master br0\nlink set eth0.1 nomaster")
 	forgeDeletion(t, "eth0.1")
 	w.ip("link set eth0.1 down")
 	w.settle()
-	must(t, files{"/etc/sysctl.d/b.conf": "net.ipv4.conf.*.arp_ignore=2\n-net.ipv4.conf.default.arp_ignore"}.create("/"))
+	must(t, files{"/etc/sysctl.d/b.conf": "net.ipv4.conf.*.arp_ignore=2\n-net.ipv4.conf.default.arp_ignore"}.Create("/"))
 	must(t, w.Process.Signal(syscall.SIGHUP))
 	w.await("lo", "arp_ignore", "2")
 	w.ip("link add later type bridge")
@@ -147,7 +147,7 @@ func TestWatchLosesNoneOfABurst(t *testing.T) {
 		return
 	}
 	w := startWatcher(t)
-	must(t, files{"net/ipv4/conf/lo/tag": "5"}.create("/proc/sys"))
+	must(t, files{"net/ipv4/conf/lo/tag": "5"}.Create("/proc/sys"))
 	for _, prefix := range []string{"running", "stopped"} {
 		if prefix == "stopped" { // the socket must overflow
 			must(t, w.Process.Signal(syscall.SIGSTOP))
@@ -201,11 +201,11 @@ func TestWatchFollowsAProtocolThatReturns(t *testing.T) {
 	if !sandboxed(t) {
 		return
 	}
-	must(t, files{"/etc/sysctl.d/b.conf": "net.ipv6.conf.br0.disable_ipv6=1\n"}.create("/"))
+	must(t, files{"/etc/sysctl.d/b.conf": "net.ipv6.conf.br0.disable_ipv6=1\n"}.Create("/"))
 	w := startWatcher(t)
 	w.ip("link add br0 type bridge")
 	w.settle()
-	must(t, files{"net/ipv4/conf/br0/tag": "5"}.create("/proc/sys"))
+	must(t, files{"net/ipv4/conf/br0/tag": "5"}.Create("/proc/sys"))
 	must(t, w.Process.Signal(syscall.SIGSTOP))
 	w.ip("link set br0 mtu 1000\nlink set br0 mtu 1500")
 	must(t, w.Process.Signal(syscall.SIGCONT))

@@ -39,7 +39,7 @@ func (c *command) configureRunner(runner *apply.Runner) {
 	const usefulThreads = 4 // more would only wait for the kernel's locks
 	runner.Threads = min(runtime.GOMAXPROCS(0), usefulThreads)
 	runner.Loader.InOwnProcess = true
-	runner.Loader.Before = c.worker.BeforeLoad
+	runner.Loader.BeforeLoad = c.worker.BeforeLoad
 	runner.Defer = c.worker.Defer
 	if c.worker.IsRetry() {
 		runner.Jobs = 1 // so that another crash can be blamed on one module

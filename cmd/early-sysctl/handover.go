@@ -12,11 +12,12 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/systemconf"
 )
 
-// outputTimeout is how long output that nobody reads may hold up a boot.
+// outputTimeout is how long we wait for a reader of our output before the boot goes on
+// without it.
 const outputTimeout = 2 * time.Second
 
-// runAsInit returns only if there is no init to become. The kernel then panics,
-// as it would have without us.
+// runAsInit does the work of PID 1, and then execs the real init. It returns only if
+// none can be started. The kernel then panics, as it would have without us.
 func (c *command) runAsInit(args []string) {
 	c.IsInit = true
 	c.streams.Err.Queued = true
@@ -56,8 +57,8 @@ func (c *command) runAsInit(args []string) {
 	c.log.Say(message.Error, "there is no init to start: name one with --exec")
 }
 
-// handOver applies everything, undoes the mounts, and becomes the first command
-// that starts, whatever failed.
+// handOver applies everything, undoes our mounts, and execs the first of the commands
+// that can be started. No failure of the work prevents that.
 func (c *command) handOver(commands [][]string, mounts pid1.Mounts) {
 	c.streams.Out.Queued, c.streams.Err.Queued = true, true
 	var settings *systemconf.Settings
@@ -70,14 +71,14 @@ func (c *command) handOver(commands [][]string, mounts pid1.Mounts) {
 		}
 		c.applyInWorker(c.workerArgs)
 		if c.SystemConf {
-			// Read now, so that %H has a host name that was just set. The
-			// problems in the files have been reported with the rest.
+			// system.conf is read again here, so that %H has a host name that was just
+			// set. The worker has already reported its problems.
 			settings = systemconf.Read(&dropin.Reader{Root: c.Sources().Root, NoEtc: c.NoEtc}, host.OwnIdentity())
 			c.configureLog(settings)
 		}
 	})
 	pid1.Exec(commands, settings, &c.log, func() {
-		c.streams.Flush(outputTimeout, false) // while there is a /dev/kmsg for what is left
+		c.streams.Flush(outputTimeout, false) // unread messages go to /dev/kmsg, which the unmount takes away
 		mounts.Undo(&c.log)
 		c.streams.Flush(outputTimeout, false)
 	})
@@ -91,7 +92,7 @@ func (c *command) applyInWorker(args []string) (succeeded bool) {
 		return succeeded
 	}
 	if c.watch {
-		c.log.Say(message.Error, "--watch is left out, as no child can be started: "+err.Error())
+		c.log.Say(message.Error, "--watch is skipped, because no child process can be started: "+err.Error())
 		c.watch = false
 	}
 	c.apply()

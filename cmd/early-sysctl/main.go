@@ -57,10 +57,11 @@ func main() {
 	if c.log.First != nil || c.report.Failed {
 		os.Exit(1)
 	}
-	os.Exit(0) // u-root's busybox would go on
+	os.Exit(0) // in u-root's busybox, returning from main would not end the process
 }
 
-// run chooses what to do. Nothing that it calls asks again.
+// run picks what this invocation does. The packages below never look at the mode
+// again.
 func (c *command) run(args []string) {
 	isInit := host.IsInit()
 	if isInit || !timer.KernelSupportsRuntimeTimers() {
@@ -89,7 +90,7 @@ func (c *command) run(args []string) {
 	case c.isEnabled:
 		c.printWhetherEnabled()
 	case c.packTo != "":
-		c.log.Level, c.streams.Target = message.Info, message.Console // the options are for the image
+		c.log.Level, c.streams.Target = message.Info, message.Console // --log-level and --log-target are stored for the image's boot
 		if err := c.pack(); err != nil {
 			c.log.Say(message.Error, "early-sysctl: nothing is packed: "+err.Error())
 		}
@@ -126,7 +127,7 @@ func (c *command) usageError(problem string) {
 
 func (c *command) print(text string) {
 	say := c.log.Add
-	if c.streams.Out.Queued { // the log belongs to this goroutine
+	if c.streams.Out.Queued { // the failure is reported from another goroutine, which must not touch the log
 		say = func(m ...message.Message) { c.streams.Deliver(m[0]) }
 	}
 	c.streams.Out.Send(text, func(err error) {
@@ -136,7 +137,7 @@ func (c *command) print(text string) {
 	})
 }
 
-// startReport keeps the messages too, if they are to be printed as JSON.
+// startReport begins the report. With --json it collects the messages too.
 func (c *command) startReport(mode view.Mode) {
 	c.report.Mode = mode
 	if c.json {
@@ -148,7 +149,7 @@ func (c *command) printJSON() {
 	ok := c.log.First == nil && !c.report.Failed
 	switch {
 	case !c.json:
-	case c.streams.Out.Queued: // a queue keeps or drops the line whole
+	case c.streams.Out.Queued: // it is sent in one piece, so that a full queue cannot drop half of it
 		var line strings.Builder
 		c.report.JSON(ok, func(piece string) { line.WriteString(piece) })
 		c.print(line.String())
@@ -157,8 +158,9 @@ func (c *command) printJSON() {
 	}
 }
 
-// configureLog takes system.conf and systemd's words on the kernel command line,
-// if m is set, then the environment, then the options, each overriding the one before.
+// configureLog sets the log level and target. From weakest to strongest, they come
+// from system.conf and systemd's kernel parameters (if m is set), the environment, and
+// the options.
 func (c *command) configureLog(m *systemconf.Settings) {
 	var levels, targets []string
 	if m != nil {

@@ -22,7 +22,8 @@ type request struct {
 
 	inline, watch, unmount, json, brief, isEnabled, background bool
 	explain, logLevel, logTarget                               string
-	// packTo, binary and omit are for --pack, and recorded is the options that it stores.
+	// packTo, binary and omit are --pack, --binary and --pack-omit. stored are the
+	// options that go into the image's flags file.
 	packTo, binary string
 	omit, stored   []string
 	// image is the initramfs that imageAction changes.
@@ -30,7 +31,8 @@ type request struct {
 	imageAction imageAction
 	// exec is the program to become, with its arguments.
 	exec []string
-	// workerArgs is the options before --exec, for a worker; stray is what PID 1 passes on.
+	// workerArgs are the options before --exec, which a worker gets. initArgs are the
+	// words that PID 1 passes on to the real init.
 	workerArgs, initArgs []string
 }
 
@@ -59,12 +61,14 @@ type option struct {
 	name, short, argument string
 	traits                trait
 	help                  string
-	// destination is where it goes: a field, a view, or a function that says what is wrong with it.
+	// destination is a pointer to the field that the option sets, the view that it
+	// selects, or a function that takes its argument and returns what is wrong with
+	// it.
 	destination any
 }
 
-// options is the one list that parsing and --help use. A test holds the manual
-// page and the completion to it.
+// options returns the one table that parsing and --help use. A test compares the
+// manual page and the completion with it.
 func (r *request) options() []option {
 	return []option{
 		{"prefix", "", "PATH", inSystemd | forPID1 | stored, "Only the keys below PATH (repeatable)", &r.Prefixes},
@@ -95,7 +99,7 @@ func (r *request) options() []option {
 		{"refresh", "", "IMAGE", since03, "Repeat the --add-to that an initramfs has been through", r.setImage(refresh)},
 		{"remove-from", "", "IMAGE", since03, "Undo --add-to", r.setImage(removeFrom)},
 		{"pack", "", "DIR", since02, "Lay all that an image needs into DIR; - writes a cpio archive", r.setPack},
-		{"binary", "", "FILE", since02, "With --pack, take this binary, as for another architecture", &r.binary},
+		{"binary", "", "FILE", since02, "With --pack, pack this binary, such as one for another architecture", &r.binary},
 		{"pack-omit", "", "PARTS", since02, "With --pack, leave out the binary, the modules, or binary,modules", r.setOmit},
 		{"dry-run", "n", "", 0, "Print what would be done", view.DryRun},
 		{"check", "", "", 0, "Print the mistakes in the configuration", view.Check},
@@ -157,7 +161,8 @@ func (r *request) setInterface(name string) (problem string) {
 	return problem
 }
 
-// setKeysOf selects nothing for a module that brings no key.
+// setKeysOf always adds a prefix that matches no key, since no prefix at all would
+// select every key.
 func (r *request) setKeysOf(module string) string {
 	r.Prefixes = append(append(r.Prefixes, "no-key"), catalogue.KeysOf(strings.ReplaceAll(module, "-", "_"))...)
 	return ""
@@ -258,7 +263,8 @@ func savePath(destination *string) func(string) string {
 	}
 }
 
-// boolOption takes a yes or no: the one that is fixed, or else the argument.
+// boolOption returns the setter of a yes-or-no option. fixed is the answer, for an
+// option that takes no argument.
 func boolOption(destination **bool, fixed string) func(string) string {
 	return func(value string) string {
 		yes, ok := syntax.Bool(fixed + value)

@@ -21,7 +21,8 @@ func (r *request) parse(args []string) error {
 		var err error
 		switch {
 		case word == "--":
-			r.Files, rest = append(r.Files, rest...), nil
+			r.Files = append(r.Files, rest...)
+			rest = nil
 		case strings.HasPrefix(word, "--"):
 			var o *option
 			o, err = r.longOption(word)
@@ -55,7 +56,8 @@ func (r *request) parseFlagsFile(reader *dropin.Reader) {
 		var err error
 		rest, err = r.takeForPID1(o, rest)
 		if r.initArgs != nil {
-			r.initArgs, err = nil, errors.New(message.Shorten(word)+" is no option for the boot")
+			r.initArgs = nil
+			err = errors.New(message.Shorten(word) + " is not an option that works at boot")
 		}
 		if err != nil {
 			reader.Problem(message.Error, at, err.Error()+": correct or delete it")
@@ -82,9 +84,9 @@ func (r *request) parseKernelArguments(args []string) (problems []error) {
 	return problems
 }
 
-// takeForPID1 takes the first of words, which is the option o or none, and returns
-// those that it leaves. PID 1 keeps the boot options, and operands that end in
-// .conf. Every other word is for the real init.
+// takeForPID1 consumes the first word, which is the option o if that is not nil, and
+// returns the rest. PID 1 keeps the boot options and the operands that end in .conf.
+// Every other word is for the real init.
 func (r *request) takeForPID1(o *option, words []string) (rest []string, err error) {
 	word := words[0]
 	switch {
@@ -95,7 +97,8 @@ func (r *request) takeForPID1(o *option, words []string) (rest []string, err err
 		}
 		return rest, err
 	case strings.HasSuffix(word, ".conf") && word[0] != '-':
-		r.Files, r.workerArgs = append(r.Files, word), append(r.workerArgs, word)
+		r.Files = append(r.Files, word)
+		r.workerArgs = append(r.workerArgs, word)
 	default:
 		r.initArgs = append(r.initArgs, word)
 	}
@@ -157,7 +160,8 @@ func (r *request) takeOption(o *option, word string, rest []string) ([]string, e
 		return rest, errors.New("--" + o.name + ": " + problem)
 	}
 	if o.name == "exec" {
-		r.exec, rest = append([]string{value}, rest...), nil
+		r.exec = append([]string{value}, rest...)
+		rest = nil
 	}
 	if o.traits&stored != 0 {
 		r.stored = append(r.stored, fullSpelling(o, value))

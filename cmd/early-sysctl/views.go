@@ -42,7 +42,7 @@ func (c *command) showView() {
 		sources, kernel := c.ForImage()
 		// Beside settings, the module lists are shown only if asked for.
 		sources.ModulesLoad = sources.ModulesLoad && (c.Modules != nil || !sources.SysctlD)
-		p, _ := plan.Read(sources, kernel) // it shows the files, whatever is in them
+		p, _ := plan.Read(sources, kernel) // the files are shown whatever problems they have
 		report.CatConfig(p, c.brief, log)
 	}
 	c.printJSON()

@@ -19,7 +19,8 @@ func writeAddendum(o options, temp, output string) error {
 	if o.binary == "" {
 		request.Binary = temp + "/early-sysctl"
 		cmd := exec.Command("make", "-s", "build", "BIN="+temp)
-		cmd.Env, cmd.Stderr = append(os.Environ(), "GOOS=linux", "GOARCH="+o.arch), os.Stderr
+		cmd.Env = append(os.Environ(), "GOOS=linux", "GOARCH="+o.arch)
+		cmd.Stderr = os.Stderr
 		if err := cmd.Run(); err != nil {
 			return err
 		}

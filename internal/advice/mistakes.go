@@ -10,8 +10,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
-// Mistake is a slip that shows in the text of a line, with no kernel to ask.
-// The zero Mistake is none.
+// Mistake is an error that shows in the text of a line, without asking a kernel. Its
+// ID is "" if there is none.
 type Mistake struct {
 	ID, Cause, Advice string
 	// KernelAccepts is set if the kernel accepts the line all the same.
@@ -29,7 +29,7 @@ func isCommand(line string) bool {
 	return rest != "" && (word == "sysctl" || word == "sudo" || word == "echo" || word == "$")
 }
 
-// NotAssignment ends the message about a line that has no "=".
+// NotAssignment returns the rest of the message about a line that has no "=".
 func NotAssignment(line string) string {
 	switch {
 	case isCommand(line):
@@ -40,7 +40,7 @@ func NotAssignment(line string) string {
 	return " is not an assignment: write key = value, or start a comment with #"
 }
 
-// KeyMistake finds a slip in a setting's key.
+// KeyMistake finds a typing mistake in a setting's key.
 func KeyMistake(s *minimal.Setting) Mistake {
 	dir, name, rest := keypath.SplitInterface(s.Key)
 	instead := func(key string) string { return "write " + keypath.ForMessage(key) }
@@ -52,7 +52,7 @@ func KeyMistake(s *minimal.Setting) Mistake {
 	case isCommand(s.Key):
 		words := syntax.Fields(s.Key)
 		key := strings.Trim(words[len(words)-1], `"'`)
-		if strings.Contains(key, ".") && !strings.Contains(key, "/") { // the command's path kept the dots from swapping
+		if strings.Contains(key, ".") && !strings.Contains(key, "/") { // a slash in the command's path stopped Normalize from converting the dots
 			key = keypath.Normalize(key)
 		}
 		return Mistake{ID: "command", Cause: "the line is a shell command", Advice: instead(key) + " = value, and nothing else"}
@@ -97,7 +97,7 @@ func lowerKey(key string) string {
 	return catalogue.WithCapitals(strings.Join(parts, "/"), syntax.Lower)
 }
 
-// ValueMistake finds a slip in a setting's value.
+// ValueMistake finds a typing mistake in a setting's value.
 func ValueMistake(s *minimal.Setting) Mistake {
 	value, anyText := s.Value, catalogue.TakesAnyText(s.Key)
 	before, commented := cutComment(value, anyText)

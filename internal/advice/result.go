@@ -1,5 +1,5 @@
-// Package diagnose says why a line does not do what it was meant to, and what to
-// do about it. It serves the run's messages and the findings of --check alike.
+// Package advice says why a line does not do what it was meant to, and what to do
+// about it. The messages of a run and the findings of --check both use it.
 package advice
 
 import (
@@ -21,7 +21,8 @@ import (
 func Report(sys *minimal.ProcSys, r minimal.Result, strict bool, log *message.Log) {
 	level := r.Level(strict)
 	if level == message.Debug && minimal.IsPermissionError(r.Err) && !r.Setting.Optional {
-		// A write-only or locked key is lost to root as well, so that must not pass in silence.
+		// A lack of permission is normally quiet. But even root cannot set a
+		// write-only or locked key, so the user needs to hear of it.
 		if mode, _ := sys.Mode(r.Key); mode&0o444 == 0 || r.Step != minimal.Opening && whyLocked(sys, r.Key) != "" {
 			level = message.Notice
 		}
@@ -43,7 +44,7 @@ func describe(sys *minimal.ProcSys, r minimal.Result) string {
 	case r.Outcome == minimal.Unchanged:
 		return key + " is already " + value
 	case r.Outcome == minimal.Deferred:
-		return key + " is set to " + value + " once the next program has started, as it would leave too little room to start it"
+		return key + " is set to " + value + " once the next program has started, because it would leave too little memory to start it"
 	case r.Outcome == minimal.Held:
 		return key + " is held back in the initrd: " + r.Err.Error()
 	case r.Outcome == minimal.NoMatch || r.Step == minimal.Opening && r.Err == unix.ENOENT:
@@ -100,7 +101,8 @@ func WhyNoIPv6(key string, cmdline host.Cmdline) string {
 	return "ipv6.disable=1 is on the kernel command line: delete the line, or start it with -"
 }
 
-// DescribeMissingInterface returns the cause and the advice for such a key.
+// DescribeMissingInterface returns the cause and the advice for a key whose interface
+// does not exist.
 func DescribeMissingInterface(name string) string {
 	return "there is no interface " + message.Shorten(name) + " now: if it comes later, apply its keys with --interface or --watch"
 }
@@ -115,12 +117,13 @@ func RemovalOf(key string) (catalogue.Removal, bool) {
 	return catalogue.Removal{}, false
 }
 
-// DescribeRemoval returns the cause and the advice for such a key.
+// DescribeRemoval returns the cause and the advice for a key that Linux has removed.
 func DescribeRemoval(r catalogue.Removal) string {
 	return "it was removed in Linux " + strconv.Itoa(r.Major) + "." + strconv.Itoa(r.Minor) + ": " + r.Advice
 }
 
-// DescribeLock returns the cause and the advice for a key that has its last value.
+// DescribeLock returns the cause and the advice for a key that can no longer be
+// changed.
 func DescribeLock(value string) string {
 	return "once it is " + value + ", it cannot be changed until the next boot: find what sets it so, perhaps in the initramfs"
 }
@@ -142,7 +145,7 @@ func WhyUnwritable(mode uint32) string {
 	case mode&0o222 == 0:
 		return "it is read-only: delete the line"
 	case mode&0o444 == 0:
-		return "it is write-only, which systemd-sysctl and globs never write: name it on a line of its own, and run early-sysctl under its own name"
+		return "it is write-only, and neither a glob nor systemd-sysctl writes such a key: name it on a line of its own, for early-sysctl"
 	}
 	return ""
 }
@@ -158,7 +161,7 @@ func whyNotOpened(sys *minimal.ProcSys, r minimal.Result) string {
 	case r.Err == unix.EROFS:
 		return "/proc/sys is mounted read-only here: set the key on the host"
 	case minimal.IsPermissionError(r.Err):
-		return r.Err.Error() + ": it takes root, outside any container"
+		return r.Err.Error() + ": run as root, outside any container"
 	}
 	return r.Err.Error() + ": check the key"
 }
@@ -187,19 +190,19 @@ func whyRefused(sys *minimal.ProcSys, r minimal.Result) string {
 	case r.Err != unix.EINVAL:
 		return r.Err.Error()
 	case entry.Expectation() != "":
-		return "it takes only some values: " + entry.Expectation() + ", as the kernel's documentation has them"
+		return "the key takes only some values, which the kernel's documentation lists: " + entry.Expectation()
 	}
 	return "check the key's type and range"
 }
 
-// DescribeCrossing returns the cause for such a value.
+// DescribeCrossing returns the cause for a value that is beyond its partner key's.
 func DescribeCrossing(partner catalogue.Partner, partnerValue string) string {
 	side := "under "
 	if partner.IsHigher {
 		side = "over "
 	}
 	first, _ := syntax.CutField(partnerValue)
-	return "it may not be " + side + keypath.ForMessage(partner.Key) + ", which is " + message.Shorten(first)
+	return "it must not be " + side + keypath.ForMessage(partner.Key) + ", which is " + message.Shorten(first)
 }
 
 // describeAlteredNumber says so if the kernel has kept other numbers than were written, or returns "".

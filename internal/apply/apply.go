@@ -11,7 +11,7 @@ import (
 // Runner applies plans.
 type Runner struct {
 	Sys            *minimal.ProcSys
-	Loader         kmod.Running
+	Loader         kmod.Loader
 	Log            *message.Log
 	Strict, Verify bool
 	// Jobs is how many modules load at a time, and Threads how many a large glob may take.

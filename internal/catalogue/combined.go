@@ -4,9 +4,9 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
-// IsOverruled reports whether an interface's IPv4 value counts for nothing beside
-// that of "all". The kernel takes the greater of the two for some keys, and wants
-// either or both to be on for others. No write shows this, so it is not measured.
+// IsOverruled reports whether an interface's IPv4 value has no effect, given the value
+// of "all". The kernel uses the greater of the two for some keys, and their OR or AND
+// for others. No write shows this, so it cannot be measured.
 func IsOverruled(name string, own, all syntax.Number) bool {
 	ownIsOn, allIsOn := own.Magnitude != 0, all.Magnitude != 0
 	switch name {

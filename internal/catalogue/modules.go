@@ -140,8 +140,8 @@ func ChoiceOf(key string) (Choice, bool) {
 	return Choice{}, false
 }
 
-// Modules returns the modules that a value names. A value that is no list of
-// plain words names none.
+// Modules returns the modules that a value names, or none if it is not a list of plain
+// words.
 func (c Choice) Modules(value string) []string {
 	if strings.Trim(value, "abcdefghijklmnopqrstuvwxyz0123456789_ \t") != "" {
 		return nil

@@ -6,11 +6,12 @@ type Need struct {
 	// IndicatorKey is a key that exists if the module is there or, if Word is set, one
 	// that then lists that word.
 	IndicatorKey, Word string
-	// KernelRequestsIt is set if the kernel asks modprobe for it, which it never does for a key.
+	// KernelRequestsIt is set if the kernel asks modprobe for the module. It does so
+	// for some values, and never for a key.
 	KernelRequestsIt bool
 }
 
-// ForValue reports whether it is the value that names the module.
+// ForValue reports whether the setting's value needs the module, rather than its key.
 func (n Need) ForValue() bool {
 	return n.Word != ""
 }

@@ -28,7 +28,7 @@ var relations struct {
 	byKind map[string][][]string
 }
 
-// lines returns the words of each line of a kind, without the first.
+// lines returns the arguments of each line that starts with kind.
 func lines(kind string) [][]string {
 	relations.Do(func() {
 		relations.byKind = map[string][][]string{}
@@ -56,7 +56,8 @@ func TakesAnyText(key string) bool {
 	return ok || key == "kernel/hotplug" // which none of the measured kernels has
 }
 
-// WithCapitals returns the key with capitals that a key in lower case stands for, or that key.
+// WithCapitals returns the real spelling of a key that is given in lower case. Only a
+// few keys have capitals.
 func WithCapitals(key string, lower func(string) string) string {
 	for _, words := range lines("capitals") {
 		if lower(words[0]) == key {
@@ -66,7 +67,7 @@ func WithCapitals(key string, lower func(string) string) string {
 	return key
 }
 
-// LockOf returns the value after which a key takes no other.
+// LockOf returns the value that, once set, cannot be changed until the next boot.
 func LockOf(key string) (value string, ok bool) {
 	if words, ok := find("locks", key); ok {
 		return words[0], true
@@ -74,7 +75,8 @@ func LockOf(key string) (value string, ok bool) {
 	return "", false
 }
 
-// TakesNumbers reports whether a key, or a glob for it, takes n numbers, n being over 1.
+// TakesNumbers reports whether a key, or one that a glob matches, takes a list of n
+// numbers.
 func TakesNumbers(key string, n int) bool {
 	for _, words := range lines("numbers") {
 		if words[1] == strconv.Itoa(n) && glob.MatchPath(key, words[0]) {
@@ -87,11 +89,11 @@ func TakesNumbers(key string, n int) bool {
 // Partner is a key whose value bounds another's.
 type Partner struct {
 	Key string
-	// IsHigher is set if it is the greater of the two.
+	// IsHigher is set if the partner is the upper bound.
 	IsHigher bool
 }
 
-// PartnersOf returns the keys that bound one, and that it bounds.
+// PartnersOf returns the keys that are upper or lower bounds of a key.
 func PartnersOf(key string) (partners []Partner) {
 	for _, words := range lines("below") {
 		for i, word := range words {
@@ -103,8 +105,9 @@ func PartnersOf(key string) (partners []Partner) {
 	return partners
 }
 
-// Reset says that a change of Cause overwrites the keys that match Overwritten. NewValue
-// is "=" for its own value, "0", or "?".
+// Reset says that writing Cause also changes the keys that match the glob Overwritten.
+// They get NewValue, where "=" stands for the value written and "?" for an unknown
+// one.
 type Reset struct {
 	Cause, Overwritten, NewValue string
 }

@@ -1,3 +1,5 @@
+// Package dropin finds and reads configuration files by systemd's rules: the drop-in
+// directories, which file of a name wins, and masks.
 package dropin
 
 import (
@@ -72,8 +74,8 @@ func (r *Reader) Winners(format Format, dir, suffix string) []string {
 	return names
 }
 
-// List returns the sorted names in a directory of the root. WithLiveValue systemd, it does
-// not fail over a directory that it cannot list.
+// List returns the sorted names in a directory of the root. As for systemd, a
+// directory that cannot be listed is only a warning.
 func (r *Reader) List(dir string) []string {
 	var names []string
 	host, err := r.Root.HostPath(dir)

@@ -7,7 +7,6 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
-	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
@@ -17,7 +16,7 @@ func TestLinesKeepTheirNumbers(t *testing.T) {
 	syntax.Lines("f", "a\r\n\n # c\r\ufeffb \x00;d\nvoil\u00e0\n", new(Reader).Problem, func(at message.Origin, line string) {
 		got = append(got, at.String()+" "+line)
 	})
-	if want := []string{"f:1 a", "f:4 b", "f:6 voil\u00e0"}; !slices.Equal(got, want) {
+	if remedy := []string{"f:1 a", "f:4 b", "f:6 voil\u00e0"}; !slices.Equal(got, remedy) {
 		t.Errorf("got %q", got)
 	}
 }
@@ -34,7 +33,7 @@ func TestManyWarningsHideNoError(t *testing.T) {
 }
 
 func TestUTF16WithoutAMarkIsOneClearError(t *testing.T) {
-	if _, err := Decode(strings.Join(strings.Split("vm.swappiness=1\n", ""), "\x00")); err != ErrUnmarkedUTF16 {
+	if _, err := syntax.Decode(strings.Join(strings.Split("vm.swappiness=1\n", ""), "\x00")); err != syntax.ErrUnmarkedUTF16 {
 		t.Errorf("got %v", err)
 	}
 }
@@ -44,9 +43,9 @@ func FuzzText(f *testing.F) {
 	f.Add("\xff\xfea\x00=\x00\x3d\xd8\x00\xde\n")
 	f.Add(`a.b="c d" 'e \x41 1min 30s`)
 	f.Fuzz(func(t *testing.T, raw string) {
-		text, _ := Decode(raw)
+		text, _ := syntax.Decode(raw)
 		for _, a := range syntax.ParseINI("f", text, new(Reader).Problem) {
-			if a.Section == "" && !a.Unparsed || a.Origin.Line < 1 || Trim(a.Value) != a.Value || strings.ContainsAny(a.Key+a.Value, "\n\r\x00") {
+			if a.Section == "" && !a.Unparsed || a.Origin.Line < 1 || syntax.Trim(a.Value) != a.Value || strings.ContainsAny(a.Key+a.Value, "\n\r\x00") {
 				t.Errorf("%+v", a)
 			}
 		}
@@ -55,20 +54,20 @@ func FuzzText(f *testing.F) {
 			for _, unit := range utf16.Encode([]rune(raw)) {
 				wide += string([]byte{byte(unit), byte(unit >> 8)})
 			}
-			if got, _ := Decode(wide); got != raw {
+			if got, _ := syntax.Decode(wide); got != raw {
 				t.Errorf("UTF-16 reads back as %q", got)
 			}
 		}
-		if words, _ := Words(raw, true); !strings.Contains(raw, "\x00") && strings.Contains(strings.Join(words, ""), "\x00") {
+		if words, _ := syntax.Words(raw, true); !strings.Contains(raw, "\x00") && strings.Contains(strings.Join(words, ""), "\x00") {
 			t.Errorf("an escape made a NUL: %q", words)
 		}
-		if slices.Contains(host.Cmdline(raw).RawWords(), "") || slices.Contains(Fields(raw), "") {
+		if slices.Contains(syntax.Fields(raw), "") {
 			t.Error("an empty word")
 		}
-		if n, ok := Size(raw); !ok && n != 0 {
+		if n, ok := syntax.Size(raw); !ok && n != 0 {
 			t.Errorf("a bad size is %d", n)
 		}
-		if n, ok := Span(raw, 1); !ok && n != 0 {
+		if n, ok := syntax.Span(raw, 1); !ok && n != 0 {
 			t.Errorf("a bad span is %d", n)
 		}
 	})

@@ -14,7 +14,8 @@ func (r *Reader) ReadMain(format Format) []syntax.Assignment {
 	for _, base := range r.dropInBases() {
 		candidate := base + "/" + strings.TrimSuffix(string(format), ".d")
 		if _, isLink := r.Root.Link(candidate); (isLink || r.Root.Exists(candidate)) && !r.isLeftOut(candidate) {
-			name, text = candidate, r.Read(format, candidate)
+			name = candidate
+			text = r.Read(format, candidate)
 			break
 		}
 	}
@@ -35,9 +36,9 @@ func (r *Reader) ReadINI(format Format, name, text, dropInDir string) []syntax.A
 }
 
 // BadValue reports an assignment that is skipped, and what it should have been.
-func (r *Reader) BadValue(a syntax.Assignment, want string) {
+func (r *Reader) BadValue(a syntax.Assignment, remedy string) {
 	if character := message.Invisible(a.Value); character != "" {
-		want = "remove the invisible character " + character + ", and " + want
+		remedy = "remove the invisible character " + character + ", and " + remedy
 	}
-	r.Problem(message.Error, a.Origin, a.Key+"="+message.Shorten(a.Value)+" is not valid and is skipped: "+want)
+	r.Problem(message.Error, a.Origin, a.Key+"="+message.Shorten(a.Value)+" is not valid and is skipped: "+remedy)
 }

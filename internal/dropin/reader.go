@@ -48,13 +48,14 @@ type File struct {
 	Outside bool
 }
 
-// IsWinner reports whether the file won its name and could be read, if only as a mask.
+// IsWinner reports whether the file is the first of its name, and was read or is a
+// mask.
 func (f File) IsWinner() bool {
 	return f.State == Used || f.State == Masked
 }
 
-// Reader reads configuration from a root. It keeps the files that it meets and
-// the problems in them, and no problem stops it.
+// Reader reads configuration from a root. It lists the files that it comes across and
+// the problems in them. No problem stops it.
 type Reader struct {
 	Root rootfs.Root
 	// NoEtc leaves out the files of /etc and /run, except masks.
@@ -69,7 +70,8 @@ type Reader struct {
 	bases   []string
 }
 
-// NewWithSameOptions returns a reader of the same files that has met none yet.
+// NewWithSameOptions returns a reader of the same root, with empty lists of files and
+// problems.
 func (r *Reader) NewWithSameOptions() *Reader {
 	return &Reader{Root: r.Root, NoEtc: r.NoEtc, Removed: r.Removed, bases: r.bases}
 }
@@ -81,8 +83,8 @@ func (r *Reader) Problem(level message.Level, at message.Origin, text string) {
 	}
 }
 
-// Read returns the text of a file in the root, or "" if there is none to be had.
-// A missing file is no problem.
+// Read returns the text of a file in the root, or "" if it is missing or unreadable.
+// Only the second is a problem.
 func (r *Reader) Read(format Format, name string) string {
 	if r.isLeftOut(name) {
 		return ""
@@ -103,7 +105,8 @@ func (r *Reader) ReadOutside(format Format, name string) string {
 	return r.noteFile(File{Path: name, Format: format, Outside: true}, text, err)
 }
 
-// maxLines bounds the memory that a file can take. sysctl.d has a gentler bound of its own.
+// maxLines bounds the memory that a file can take. sysctl.d is bounded by its number
+// of keys instead.
 const maxLines = 250_000
 
 var errTooManyLines = errors.New("it has more than 250,000 lines")

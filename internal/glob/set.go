@@ -5,9 +5,9 @@ import (
 	"strings"
 )
 
-// Set is a list of patterns, each with a value. A look-up tries only those whose
-// literal start and end the name has, so that its cost does not follow the length
-// of the list. Its zero value is empty.
+// Set is a list of patterns, each with a value. A look-up tries only the patterns
+// whose literal prefix and suffix the name has, so it stays fast however long the list
+// is. The zero Set is empty.
 type Set[T any] struct {
 	patterns []string
 	values   []T
@@ -17,7 +17,8 @@ type Set[T any] struct {
 // Add adds a pattern.
 func (s *Set[T]) Add(pattern string, value T) {
 	s.index.add(pattern, len(s.patterns))
-	s.patterns, s.values = append(s.patterns, pattern), append(s.values, value)
+	s.patterns = append(s.patterns, pattern)
+	s.values = append(s.values, value)
 }
 
 // Matching returns the values of the patterns that Match any of the names, in their order.
@@ -28,15 +29,15 @@ func (s *Set[T]) Matching(names ...string) (found []T) {
 	return found
 }
 
-// literals files each pattern's place under its literal start and end.
+// literals indexes the patterns by their literal prefix and suffix.
 type literals struct {
 	places map[[2]string][]int
-	// lengths has the pairs of lengths that occur.
+	// lengths has each combination of prefix length and suffix length that occurs.
 	lengths map[[2]int]bool
 }
 
 func (l *literals) add(pattern string, place int) {
-	const longest = 48 // which bounds the number of pairs
+	const longest = 48 // longer literals are cut, which bounds the number of combinations
 	if l.places == nil {
 		l.places, l.lengths = map[[2]string][]int{}, map[[2]int]bool{}
 	}
@@ -45,7 +46,8 @@ func (l *literals) add(pattern string, place int) {
 		start = pattern[:i]
 	}
 	key := [2]string{start[:min(len(start), longest)], end[max(0, len(end)-longest):]}
-	l.places[key], l.lengths[[2]int{len(key[0]), len(key[1])}] = append(l.places[key], place), true
+	l.places[key] = append(l.places[key], place)
+	l.lengths[[2]int{len(key[0]), len(key[1])}] = true
 }
 
 func (l *literals) matching(patterns, names []string) (places []int) {

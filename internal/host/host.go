@@ -1,3 +1,5 @@
+// Package host tells about the running system: its kernel command line, its
+// architecture, and whether it is in an initramfs.
 package host
 
 import (
@@ -31,7 +33,8 @@ func ReadCmdline() Cmdline {
 	return line
 }
 
-// bootCmdline is kept once it is had: it never changes, and /proc may not stay in reach.
+// bootCmdline caches the command line. It never changes, and a watcher may lose access
+// to /proc.
 var bootCmdline atomic.Pointer[Cmdline]
 
 // Words returns the parameters, without their quotes.
@@ -40,7 +43,7 @@ func (c Cmdline) Words() []string {
 	return words
 }
 
-// RawWords returns the parameters as the kernel parts them, with their quotes.
+// RawWords returns the parameters as the kernel splits them, with their quotes.
 func (c Cmdline) RawWords() []string {
 	var words []string
 	start, quoted := 0, false
@@ -95,11 +98,11 @@ func InFirstPIDNamespace() bool {
 // Identity is who runs a program, and in which boot.
 type Identity struct {
 	UID, GID int
-	// BootID is "" if it cannot be told.
+	// BootID is "" if it is not known.
 	BootID string
 }
 
-// OwnIdentity returns this process's.
+// OwnIdentity returns the identity of this process.
 func OwnIdentity() Identity {
 	return Identity{unix.Getuid(), unix.Getgid(), strings.ReplaceAll(rootfs.ReadValue("/proc/sys/kernel/random/boot_id"), "-", "")}
 }

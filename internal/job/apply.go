@@ -49,7 +49,7 @@ func (j *Job) Apply(log *message.Log, hooks Hooks) {
 
 	runner := &apply.Runner{
 		Sys: kernel.Sys, Log: log, Strict: j.Strict, Verify: j.Verify, Jobs: j.Jobs,
-		Loader: kmod.Running{InstallTimeout: kmod.InstallTimeout, Output: unix.Stderr},
+		Loader: kmod.Loader{InstallTimeout: kmod.InstallTimeout, Output: unix.Stderr},
 	}
 	if runner.Jobs < 1 {
 		runner.Jobs = kmod.DefaultJobs()

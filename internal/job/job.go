@@ -16,7 +16,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
-// Job is the options, and what only the command can ask for.
+// Job is one piece of work: the options of the Go package, and those that only the
+// command has.
 type Job struct {
 	Options
 	// Program is the name that it was started under.
@@ -48,14 +49,16 @@ func (j *Job) sources(isRunningBoot bool) plan.Sources {
 	readsSystemFiles := len(j.Files)+len(j.Lines) == 0
 	switch path.Base(j.Program) {
 	case "systemd-sysctl":
-		s.SysctlD, s.ModulesLoad = readsSystemFiles, valueOr(j.Modules, false)
+		s.SysctlD = readsSystemFiles
+		s.ModulesLoad = valueOr(j.Modules, false)
 	case "systemd-modules-load":
 		s.Operands, s.Lines = nil, nil
 		if valueOr(j.Modules, true) {
 			s.ModulesLoad, s.ModuleFiles = readsSystemFiles, j.Files
 		}
 	default:
-		s.SysctlD, s.ModulesLoad = readsSystemFiles, valueOr(j.Modules, readsSystemFiles && s.Scope.IsAll())
+		s.SysctlD = readsSystemFiles
+		s.ModulesLoad = valueOr(j.Modules, readsSystemFiles && s.Scope.IsAll())
 		s.Ifsysctl = readsSystemFiles
 		s.OwnName = true
 	}
@@ -88,8 +91,8 @@ func (j *Job) namesImage() bool {
 	return j.Root != "" || j.Kernel != ""
 }
 
-// ForImage returns what to read for an image, which has no credential. Unless the
-// options name another, it is one for the running system.
+// ForImage returns the sources and the kernel of an image, which has no credential.
+// Without --root or --kernel, the image is one for the running system.
 func (j *Job) ForImage() (plan.Sources, plan.Kernel) {
 	s := j.sources(false)
 	s.Credential = ""
@@ -99,7 +102,8 @@ func (j *Job) ForImage() (plan.Sources, plan.Kernel) {
 	return s, plan.NewImageKernel(s.Root, kmod.Release(""), host.ReadCmdline())
 }
 
-// ForCheck returns what to read in order to check it. done lets go of the kernel.
+// ForCheck returns the sources and the kernel for --check. The caller calls done when
+// it has finished with the kernel.
 func (j *Job) ForCheck(log *message.Log) (s plan.Sources, k plan.Kernel, done func()) {
 	done = func() {}
 	if !j.namesImage() {

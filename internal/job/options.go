@@ -1,5 +1,6 @@
-// Package job turns what a user asks for into the sources to read and the kernel
-// to ask. It is the one place that knows why: the code below it never does.
+// Package job turns what a user asks for into the sources to read and the kernel to
+// ask, and holds the main job, Job.Apply. Only this package looks at the program's
+// name and the mode.
 package job
 
 import (
@@ -65,8 +66,8 @@ func InterfaceProblem(name string) string {
 	return ""
 }
 
-// Level returns the last of the words that is a log level. $SYSTEMD_LOG_LEVEL
-// comes between weaker and stronger.
+// Level returns the log level that applies. Each of weaker, $SYSTEMD_LOG_LEVEL and
+// stronger overrides the one before, if it is valid.
 func Level(weaker []string, stronger string) message.Level {
 	level := message.Info
 	variable, _ := unix.Getenv("SYSTEMD_LOG_LEVEL")

@@ -1,9 +1,5 @@
-// Package minimal is the sysctl.d engine. It parses lines into settings, merges
-// them, expands them into writes, performs those, and judges the failures by
-// systemd's rules.
-//
-// Inside the engine a key is its path below /proc/sys, as in
-// net/ipv4/conf/eth0.1/rp_filter.
+// Package keypath handles the names of keys. Inside the program a key is its path
+// below /proc/sys, as in net/ipv4/conf/eth0.1/rp_filter.
 package keypath
 
 import (
@@ -30,7 +26,8 @@ func Normalize(key string) string {
 	return strings.Join(parts, "/")
 }
 
-// NormalizeArgument is Normalize for the command line, where /proc/sys may lead.
+// NormalizeArgument is Normalize for the command line, where a key may start with
+// /proc/sys.
 func NormalizeArgument(key string) string {
 	key = Normalize(key)
 	if Under(key, "proc/sys") {
@@ -58,6 +55,7 @@ func ForMessage(key string) string {
 	return message.Shorten(Dotted(key))
 }
 
+// HasComponent reports whether one of the components of a path is exactly that.
 func HasComponent(key, component string) bool {
 	for more := true; more; {
 		var part string
@@ -77,8 +75,8 @@ func Under(key, prefix string) bool {
 // InterfaceDirs have a directory for each network interface.
 var InterfaceDirs = [...]string{"net/ipv4/conf", "net/ipv4/neigh", "net/ipv6/conf", "net/ipv6/neigh", "net/mpls/conf"}
 
-// SplitInterface parts a key such as net/ipv4/conf/eth0/rp_filter. dir is ""
-// for a key that is not below an interface's name.
+// SplitInterface splits a key such as net/ipv4/conf/eth0/rp_filter around the
+// interface's name. dir is "" for a key that has none.
 func SplitInterface(key string) (dir, name, rest string) {
 	for _, dir := range &InterfaceDirs {
 		if len(key) > len(dir) && Under(key, dir) {
@@ -97,7 +95,8 @@ func InterfaceOf(key string) string {
 	return ""
 }
 
-// IsForAllInterfaces reports whether writing a key can change each interface's own.
+// IsForAllInterfaces reports whether writing a key can change the values of single
+// interfaces.
 func IsForAllInterfaces(key string) bool {
 	_, name, _ := SplitInterface(key)
 	return name == "all" || name == "default" || key == "net/ipv4/ip_forward"

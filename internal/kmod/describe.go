@@ -42,14 +42,16 @@ func (p *Plan) Unresolved(t Target) (m message.Message, ok bool) {
 	case t.Step != nil && t.Step.Action != Missing:
 		return m, false
 	case t.BlacklistedAt.File != "":
-		m.Level, m.Text = message.Info, "module "+t.shownName()+" is not loaded: it is blacklisted at "+t.BlacklistedAt.String()
+		m.Level = message.Info
+		m.Text = "module " + t.shownName() + " is not loaded: it is blacklisted at " + t.BlacklistedAt.String()
 		return m, true
 	case t.LeftBecauseOf != "":
 		m.Level = message.Notice
 		m.Text = "module " + t.shownName() + " is left for the real root to load: " + t.LeftBecauseOf +
 			" asks for more modules while it probes, and the device would be lost without them"
 	case t.Malformed:
-		m.Level, m.Text = message.Error, message.Quote(name)+" is no module name: balance its brackets"
+		m.Level = message.Error
+		m.Text = message.Quote(name) + " is not a valid module name: balance its brackets"
 	case Mistake(t.Request.Name) != "":
 		m.Text = "module " + message.Quote(name) + " was not found: " + Mistake(t.Request.Name)
 	case p.Release == UnknownRelease && len(Releases(p.Reader.Root)) > 0:
@@ -112,7 +114,7 @@ func (p *Plan) Messages(results []Result) []message.Message {
 
 func (p *Plan) describe(t Target, results []Result) (message.Level, string) {
 	text := "module " + t.shownName()
-	switch results[t.Step.place-1].Outcome {
+	switch results[t.Step.position-1].Outcome {
 	case Loaded:
 		return message.Info, text + " is loaded"
 	case Present:
@@ -122,7 +124,7 @@ func (p *Plan) describe(t Target, results []Result) (message.Level, string) {
 	}
 	failedStep := firstFailure(t.Step, results)
 	text += " was not loaded: "
-	err := results[failedStep.place-1].Err
+	err := results[failedStep.position-1].Err
 	if failedStep != t.Step && err != errNoModules {
 		text += "it needs " + failedStep.Module + ": "
 	}
@@ -134,7 +136,7 @@ func (p *Plan) describe(t Target, results []Result) (message.Level, string) {
 func firstFailure(step *Step, results []Result) (first *Step) {
 	required, _ := withDependencies([]*Step{step}, false)
 	for _, s := range required {
-		if results[s.place-1].Outcome == Failed && (first == nil || s.place < first.place) {
+		if results[s.position-1].Outcome == Failed && (first == nil || s.position < first.position) {
 			first = s
 		}
 	}
@@ -159,7 +161,7 @@ func (p *Plan) failureLevel(step *Step, err error) (message.Level, string) {
 	case err == unix.EPERM && slices.Contains(p.rules.denied, step.Module):
 		return message.Info, "module_blacklist= on the kernel command line forbids it"
 	case err == unix.EPERM:
-		return message.Error, "not permitted: it takes root, with no kernel.modules_disabled or lockdown in the way"
+		return message.Error, "not permitted: run as root, and check kernel.modules_disabled and kernel lockdown"
 	case err == unix.ENOEXEC:
 		return message.Error, "it is damaged, or built for another kernel: " + seeLog
 	case err == unix.EKEYREJECTED || err == unix.ENOKEY || err == unix.EBADMSG:

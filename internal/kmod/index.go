@@ -23,7 +23,8 @@ const (
 	builtinAliasIndex
 )
 
-// indexFormats returns each index's two forms. busybox's depmod writes only text.
+// indexFormats describes the binary and the text form of each index. busybox's depmod
+// writes only text.
 var indexFormats = [...]struct {
 	binary, text string
 	separator    string
@@ -69,7 +70,7 @@ func modinfoEntry(record string) (key, value string, ok bool) {
 	return key, module, true
 }
 
-// index is opened on first use, so that the cost follows what is asked for.
+// index is opened on first use, so that a run pays only for the indexes that it needs.
 type index struct {
 	opened bool
 	trie   trie
@@ -131,7 +132,7 @@ func (t *Tree) mapFile(kind indexKind) trie {
 	if err == nil {
 		defer unix.Close(fd)
 		switch {
-		case size == 0 && (kind == builtinIndex || kind == builtinAliasIndex): // depmod had no list to make it from
+		case size == 0 && (kind == builtinIndex || kind == builtinAliasIndex): // depmod leaves it empty if the kernel has no modules.builtin
 		case size == 0 || size > offsetMask:
 			err = errCorrupt
 		default:

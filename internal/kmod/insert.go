@@ -21,23 +21,23 @@ var (
 	errNoModules = errors.New("this kernel has no module support")
 )
 
-// Running is the running kernel.
-type Running struct {
+// Loader loads modules into the running kernel.
+type Loader struct {
 	// InstallTimeout is how long an install command may run.
 	InstallTimeout time.Duration
-	// InOwnProcess returns each load a process of its own. In a thread, a module that
+	// InOwnProcess loads each module in a child process. In a thread, a module that
 	// takes too long would either hold up our exit or be aborted by it.
 	InOwnProcess bool
 	// hasPlentyOfMemory is set if no load could use up the memory when it was last measured.
 	hasPlentyOfMemory atomic.Bool
 	// Output is the descriptor that install commands write to.
 	Output int
-	// Before, if set, is asked before each load, and may refuse it.
-	Before func(module string) error
+	// BeforeLoad, if set, is asked before each load, and may refuse it.
+	BeforeLoad func(module string) error
 }
 
 // Has implements Kernel.
-func (*Running) Has(module string) bool {
+func (*Loader) Has(module string) bool {
 	return IsLoaded(module)
 }
 
@@ -56,7 +56,7 @@ func IsLoaded(module string) bool {
 }
 
 // MemoryBudget returns the memory that loads may take at one time.
-func (k *Running) MemoryBudget() int64 {
+func (k *Loader) MemoryBudget() int64 {
 	const plenty = 128 << 20
 	budget := memory.Available() / 2
 	k.hasPlentyOfMemory.Store(budget > plenty)
@@ -64,9 +64,9 @@ func (k *Running) MemoryBudget() int64 {
 }
 
 // Load performs an Insmod or Install step.
-func (k *Running) Load(step *Step) error {
-	if k.Before != nil {
-		if err := k.Before(step.Module); err != nil {
+func (k *Loader) Load(step *Step) error {
+	if k.BeforeLoad != nil {
+		if err := k.BeforeLoad(step.Module); err != nil {
 			return err
 		}
 	}
@@ -84,11 +84,12 @@ func (k *Running) Load(step *Step) error {
 	return k.insert(fd, size, step.Options)
 }
 
-// insert returns the kernel the file itself where it can. Either way the kernel
-// sees the module's bytes whole, with the signature at their end. It gets them
-// once: a refusal may be the module's own, whose init has then run.
-func (k *Running) insert(fd int, size int64, options string) error {
-	// Every kernel refuses these two calls; ENOSYS says that it lacks them.
+// insert loads a module from an open file. It passes the kernel the file itself if the
+// kernel can decompress it, and otherwise the decompressed bytes. It never tries both,
+// since the first error may come from the module's own init, which must not run twice.
+func (k *Loader) insert(fd int, size int64, options string) error {
+	// These two calls are invalid on purpose. ENOSYS shows that the kernel lacks the
+	// system call.
 	if unix.InitModule(nil, "") == unix.ENOSYS {
 		return errNoModules
 	}
@@ -107,7 +108,8 @@ func (k *Running) insert(fd int, size int64, options string) error {
 		if refusal != unix.EINVAL || storage.name == "" {
 			return refusal
 		}
-		// That is also all that the kernel says of a damaged file.
+		// The kernel also says EINVAL for a damaged file, so decompress it here to
+		// tell the user which it is.
 		if damaged, ok := withModule(fd, size, storage, k.limit(), func([]byte) error { return nil }).(damagedError); ok {
 			return damaged
 		}
@@ -119,19 +121,20 @@ func (k *Running) insert(fd int, size int64, options string) error {
 }
 
 // limit is the largest module worth unpacking: the kernel copies it twice more.
-func (k *Running) limit() int {
+func (k *Loader) limit() int {
 	return int(min(MaxModule, k.MemoryBudget()))
 }
 
-// kernelDecompresses has to guess if there is no /sys to ask. A wrong yes costs
-// the module, so only a build that has no other way says it.
+// kernelDecompresses reports whether the kernel can decompress a format. Without /sys
+// it cannot be asked, and only the tiny build, which has no other way, assumes that it
+// can.
 func kernelDecompresses(format decompress.Format) bool {
 	return rootfs.ReadValue("/sys/module/compression") == string(format) || !decompress.Included && !rootfs.System.Exists("/sys/module")
 }
 
-// call runs a module's init where no signal of ours reaches it: that would end
-// a driver's interruptible sleep, and fail its probe.
-func (k *Running) call(fd int, load rawcall.Call) error {
+// call makes the system call that loads a module, with all signals blocked. A signal
+// from Go's runtime would interrupt a driver's sleep, and fail its probe.
+func (k *Loader) call(fd int, load rawcall.Call) error {
 	if !k.InOwnProcess {
 		return rawcall.Do(load)
 	}
@@ -146,7 +149,7 @@ func (k *Running) call(fd int, load rawcall.Call) error {
 	if err != nil {
 		return rawcall.Do(load)
 	}
-	if !sharesMemory { // if memory runs out, let it cost this module and not the rest of the work
+	if !sharesMemory { // if memory runs out, the kernel should kill this load and not the rest of the work
 		_ = rootfs.WriteValue("/proc/"+strconv.Itoa(pid)+"/oom_score_adj", "1000")
 	}
 	status, err := rawcall.Wait(pid)
@@ -154,7 +157,7 @@ func (k *Running) call(fd int, load rawcall.Call) error {
 	case err != nil:
 		return err
 	case status.Signaled():
-		return errors.New("its load was ended by signal " + strconv.Itoa(int(status.Signal())) + ": see the kernel log")
+		return errors.New("loading it was killed by signal " + strconv.Itoa(int(status.Signal())) + ": see the kernel log")
 	case status.ExitStatus() != 0:
 		return unix.Errno(status.ExitStatus())
 	}

@@ -24,7 +24,7 @@ const Shell = "/bin/sh"
 
 // runInstall runs an install rule. $CMDLINE_OPTS reaches the shell as a variable
 // and is not pasted into the command, so an option can never act as shell code.
-func (k *Running) runInstall(step *Step) error {
+func (k *Loader) runInstall(step *Step) error {
 	fail := func(what string) error {
 		return errors.New("the install command " + message.Quote(step.Command) + " at " + step.CommandOrigin.String() + " " + what)
 	}
@@ -49,7 +49,7 @@ func (k *Running) runInstall(step *Step) error {
 		status, err := rawcall.Wait(pid)
 		switch {
 		case err != nil:
-			ended <- fail("was lost: " + err.Error())
+			ended <- fail("could not be waited for: " + err.Error())
 		case status.Signaled():
 			ended <- fail("was ended by signal " + strconv.Itoa(int(status.Signal())))
 		case status.ExitStatus() != 0:
@@ -60,7 +60,7 @@ func (k *Running) runInstall(step *Step) error {
 	}()
 	limit := timer.AfterFunc(k.InstallTimeout, func() { ended <- nil })
 	err = <-ended
-	if !limit.Stop() { // it may be inside the kernel, so its death is not waited for
+	if !limit.Stop() { // it may be stuck inside the kernel, so we do not wait for it to die
 		_ = unix.Kill(-pid, unix.SIGKILL)
 		return fail("was ended after " + strconv.Itoa(int(k.InstallTimeout/time.Second)) + " s")
 	}

@@ -19,18 +19,27 @@ const (
 func ParseLegacyList(r *dropin.Reader, name, text string) []Request {
 	requests := ParseList(r, name, text)
 	for i := range requests {
-		line := requests[i].Name
-		for j, quoted := 0, false; j < len(line); j++ {
-			quoted = quoted != (line[j] == '"')
-			if line[j] == '#' && !quoted && syntax.Trim(line[:j]) != line[:j] {
-				line = syntax.Trim(line[:j])
-			}
-		}
+		line := withoutTrailingComment(requests[i].Name)
 		if first, options := syntax.CutField(line); !isDirective(first) {
-			requests[i].Name, requests[i].Options = first, strings.ReplaceAll(options, "\t", " ")
+			requests[i].Name = first
+			requests[i].Options = strings.ReplaceAll(options, "\t", " ")
 		}
 	}
 	return requests
+}
+
+// withoutTrailingComment cuts a line at a # that follows white space and is outside quotes.
+func withoutTrailingComment(line string) string {
+	isQuoted := false
+	for i := range len(line) {
+		if line[i] == '"' {
+			isQuoted = !isQuoted
+		}
+		if line[i] == '#' && !isQuoted && syntax.Trim(line[:i]) != line[:i] {
+			return syntax.Trim(line[:i])
+		}
+	}
+	return line
 }
 
 // ReadLegacyLists returns the requests of those lists, for a kernel release.
@@ -51,8 +60,9 @@ func ReadLegacyLists(r *dropin.Reader, release string, alreadyRead []string) (re
 	return append(requests, openRCRequests(syntax.ParseShell(openRCLists, r.Read(dropin.ModulesLoad, openRCLists), r.Problem), release)...)
 }
 
-// openRCRequests takes modules and module_NAME_args. Of each, the form that names
-// most of the release wins, as in modules_6_1_0_9_amd64, _6_1_0, _6_1 and _6.
+// openRCRequests reads the variables modules and module_NAME_args. Each may have a
+// suffix for a release, and the most specific wins: modules_6_1_0_9_amd64, then
+// _6_1_0, _6_1 and _6.
 func openRCRequests(variables map[string]syntax.Variable, release string) (requests []Request) {
 	suffixes := []string{"_" + release}
 	for version, _, _ := strings.Cut(release, "-"); version != ""; version = version[:max(0, strings.LastIndexByte(version, '.'))] {

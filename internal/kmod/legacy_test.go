@@ -7,13 +7,14 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 func FuzzLegacyLists(f *testing.F) {
 	f.Add("a b=\"1 # 2\" # c\nmodules_6='a b-c'\nmodule_b_c_args_6_1=x\n", "6.1.0-9")
 	f.Fuzz(func(t *testing.T, text, release string) {
 		r := &dropin.Reader{}
-		for _, request := range append(ParseLegacyList(r, "f", text), openRCRequests(r.ParseShell("f", text), release)...) {
+		for _, request := range append(ParseLegacyList(r, "f", text), openRCRequests(syntax.ParseShell("f", text, r.Problem), release)...) {
 			if request.Name == "" || strings.Contains(request.Options, "\n") {
 				t.Errorf("%+v", request)
 			}

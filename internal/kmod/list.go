@@ -19,8 +19,8 @@ type Request struct {
 	// Options come after those of modprobe.d. Only the legacy lists have any.
 	Options string
 	Origin  message.Origin
-	// Inferred is set if a sysctl setting implies the module. It may then be
-	// missing in silence: the setting's own message follows.
+	// Inferred is set if a sysctl setting implies the module. If it is missing, only
+	// the setting gets a message.
 	Inferred bool
 }
 
@@ -56,7 +56,8 @@ func commaList(list string) []string {
 
 const commands, ruleWords = " modprobe insmod sudo ", " options blacklist alias softdep install "
 
-// isDirective reports whether a line's first word shows that it is no entry.
+// isDirective reports whether a line's first word is a shell command or a modprobe.d
+// rule, and so not a module.
 func isDirective(word string) bool {
 	return syntax.IsOneOf(word, commands+ruleWords)
 }

@@ -42,7 +42,8 @@ func distinct(names []string) []string {
 	seen := map[string]bool{}
 	for _, name := range names {
 		if !seen[name] {
-			seen[name], once = true, append(once, name)
+			seen[name] = true
+			once = append(once, name)
 		}
 	}
 	return once

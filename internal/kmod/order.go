@@ -2,7 +2,8 @@ package kmod
 
 import "slices"
 
-// stepFor returns a module's step, which may not have its place yet.
+// stepFor returns a module's step, and creates it if need be. It does not add it to
+// Plan.Steps.
 func (p *Plan) stepFor(module, alias string, request Request) *Step {
 	if step := p.steps[module]; step != nil {
 		return step
@@ -15,15 +16,18 @@ func (p *Plan) stepFor(module, alias string, request Request) *Step {
 	}
 	for _, tree := range p.Trees {
 		if file, needs, ok := tree.locate(module); ok {
-			step.Action, step.File, step.Tree, step.needNames = Insmod, file, tree, needs
+			step.Action = Insmod
+			step.File = file
+			step.Tree = tree
+			step.needNames = needs
 			return step
 		}
 	}
 	return step
 }
 
-// visit brings in a module that is asked for, by a request or as a soft
-// dependency. It does so once, which ends loops among soft dependencies.
+// visit adds a module that a request or a soft dependency asks for. It adds each only
+// once, so soft dependencies may form loops.
 func (p *Plan) visit(module, alias string, request Request) *Step {
 	step := p.stepFor(module, alias, request)
 	if !step.visited {
@@ -33,12 +37,12 @@ func (p *Plan) visit(module, alias string, request Request) *Step {
 	return step
 }
 
-// addInOrder returns a step its place: after its hard and "pre" dependencies, before
-// its "post" ones. If a soft dependency needs the step itself, settle is entered
-// again and places it there, so hard dependencies always hold. chain has the
-// steps that need this one, to end the cycles of a corrupt index.
+// addInOrder appends a step to Plan.Steps, after its hard and "pre" dependencies and
+// before its "post" ones. If a "pre" dependency itself needs the step, the nested call
+// appends it there, so hard dependencies always hold. chain lists the callers' steps,
+// to break the cycles of a corrupt index.
 func (p *Plan) addInOrder(step *Step, chain []*Step) {
-	if step.place != 0 || slices.Contains(chain, step) {
+	if step.position != 0 || slices.Contains(chain, step) {
 		return
 	}
 	var needs []*Step
@@ -50,12 +54,12 @@ func (p *Plan) addInOrder(step *Step, chain []*Step) {
 	preNames, postNames := p.rules.softdepsOf(step.Module)
 	softPre := p.visitAll(preNames, step.Request)
 	pre := append(softPre, p.visitAll(p.preloadsFor(step.Module), step.Request)...)
-	if step.place != 0 {
+	if step.position != 0 {
 		return
 	}
 
 	step.pre = pre
-	step.needs = slices.DeleteFunc(needs, func(s *Step) bool { return s.place == 0 })
+	step.needs = slices.DeleteFunc(needs, func(s *Step) bool { return s.position == 0 })
 	for _, before := range append(slices.Clone(step.needs), pre...) {
 		step.waitFor(before)
 		for _, companion := range before.post {
@@ -63,7 +67,7 @@ func (p *Plan) addInOrder(step *Step, chain []*Step) {
 		}
 	}
 	p.Steps = append(p.Steps, step)
-	step.place = len(p.Steps)
+	step.position = len(p.Steps)
 
 	step.post = p.visitAll(postNames, step.Request)
 	for _, follower := range step.post {
@@ -71,7 +75,9 @@ func (p *Plan) addInOrder(step *Step, chain []*Step) {
 	}
 	install, ok := p.rules.installs.first(step.Module)
 	if ok && step.Action != Builtin && len(softPre)+len(step.post) == 0 {
-		step.Action, step.Command, step.CommandOrigin = Install, install.value, install.origin
+		step.Action = Install
+		step.Command = install.value
+		step.CommandOrigin = install.origin
 	}
 }
 
@@ -89,7 +95,7 @@ func (p *Plan) visitAll(names []string, request Request) []*Step {
 // waitFor orders two steps, but only in the direction of Plan.Steps. That rules
 // out deadlock, whatever loops the configuration has.
 func (s *Step) waitFor(other *Step) {
-	if other.place != 0 && (s.place == 0 || other.place < s.place) {
+	if other.position != 0 && (s.position == 0 || other.position < s.position) {
 		s.after = append(s.after, other)
 	}
 }
@@ -117,8 +123,8 @@ func withDependencies(from []*Step, soft bool) (all []*Step, seen map[*Step]bool
 	return all, seen
 }
 
-// stepsOrderedBySoftdeps returns the steps that soft dependencies are about. People write
-// those to force an order, so these steps keep kmod's among themselves.
+// stepsOrderedBySoftdeps returns the steps that soft dependencies involve. People
+// write those to force an order, so these steps load one at a time, in kmod's order.
 func (p *Plan) stepsOrderedBySoftdeps() map[*Step]bool {
 	var owners []*Step
 	for _, step := range p.Steps {

@@ -8,7 +8,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/message"
 )
 
-// Action is what it takes to have a module.
+// Action is how a step provides its module.
 type Action uint8
 
 // The actions. Their names are those of modprobe --show-depends.
@@ -40,7 +40,7 @@ type Step struct {
 	needNames                 []string
 	needs, pre, post          []*Step // hard and soft dependencies
 	after                     []*Step // what must end before this starts
-	place                     int     // in Plan.Steps, counted from 1
+	position                  int     // in Plan.Steps, counted from 1
 	visited, hasListedOptions bool
 }
 
@@ -140,8 +140,8 @@ func (p *Plan) Loads(module string) bool {
 	return step != nil && step.Action != Missing
 }
 
-// Covers reports whether the plan already gives all the modules that a request
-// stands for, and with the request's options.
+// Covers reports whether the plan already loads all the modules of a request, and
+// whether it gives them the request's options.
 func (p *Plan) Covers(request Request) (modules, options bool) {
 	name, _ := normalize(request.Name)
 	found := p.lookup(name)

@@ -80,7 +80,8 @@ func readRules(r *dropin.Reader, trees []*Tree, cmdline host.Cmdline) *Rules {
 	return rules
 }
 
-// parse only warns of a bad line: it does not fail systemd-modules-load either.
+// parse reads one file of rules. A bad line is only a warning, as it is for
+// systemd-modules-load.
 func (rs *Rules) parse(r *dropin.Reader, name, text string) {
 	lines := syntax.Continuation{Visit: func(at message.Origin, line string) {
 		if line[0] == '#' {
@@ -96,7 +97,8 @@ func (rs *Rules) parse(r *dropin.Reader, name, text string) {
 	lines.Flush()
 }
 
-// ignoredWords returns the words of a valid line that libkmod passes over.
+// ignoredWords returns the words of a valid line that libkmod ignores, with advice on
+// them.
 func ignoredWords(line string) (words, advice string) {
 	command, rest := syntax.CutField(line)
 	_, rest = syntax.CutField(rest)
@@ -153,7 +155,7 @@ func (rs *Rules) parseLine(at message.Origin, line string) (problem string) {
 	}
 	switch {
 	case name == "" || value == "" && command != "blacklist":
-		return "add what is missing after " + command
+		return "add the missing words after " + command
 	case !balanced:
 		return "balance the brackets in the name"
 	case message.Invisible(name) != "":

@@ -3,9 +3,7 @@ package kmod
 import (
 	"errors"
 	"runtime"
-	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -62,183 +60,54 @@ func DefaultJobs() int {
 
 var errStuck = errors.New("it is still initialising after 90 s, and is left to finish")
 
-// task is a step during one execution. Only the goroutine of Run touches it.
-type task struct {
-	*Step
-	followers, dependants []*task // those that wait for it, and those that need it
-	waitsFor              int
-	// cost is the memory that the load takes, and so stands for its time too.
-	// chain adds the cost of the longest line of followers.
-	cost, chain int64
-
-	wanted, broken, ended bool
-}
-
-type run struct {
-	tasks, ready []*task
-	targets      []*task
-	// ended counts the leading tasks that have.
-	ended int
-	// needsRecount is set if a failure may have changed what is wanted.
-	needsRecount bool
-}
-
-// Run carries the plan out with up to jobs loads at a time, as far as the
-// memory goes, and returns when all have ended. With one job the order is that
-// of Steps. The results are in that order however the loads interleave.
+// Run loads the plan's modules, up to jobs at a time and as far as the memory
+// allows, and returns when all loads have ended. With one job the order is that of
+// Steps. The results are in that order however the loads interleave.
 func (p *Plan) Run(kernel Kernel, jobs int, timeout time.Duration) []Result {
-	r, results := newRun(p, jobs > 1), make([]Result, len(p.Steps))
+	results := make([]Result, len(p.Steps))
+	schedule := newSchedule(p, jobs > 1)
 	for _, target := range p.Targets {
 		step := target.Step
 		switch {
 		case step == nil:
 		case step.Action == Builtin || kernel.Has(step.Module):
-			results[step.place-1].Outcome = Present
+			results[step.position-1].Outcome = Present
 		default:
-			r.targets = append(r.targets, r.task(step))
+			schedule.targets = append(schedule.targets, schedule.taskOf(step))
 		}
 	}
 
-	done := make(chan *task, len(r.tasks))
-	running, spare := 0, kernel.MemoryBudget()
-	for r.ended < len(r.tasks) {
-		t := r.next()
+	done := make(chan *task, len(p.Steps))
+	running := 0
+	budget := kernel.MemoryBudget()
+	for !schedule.isFinished() {
+		t := schedule.next()
 		switch {
-		case t != nil && !r.stillWanted(t):
-			r.take(t)
-			r.end(t)
-		case t != nil && (running == 0 || running < jobs && t.cost <= spare):
-			r.take(t)
-			running, spare = running+1, spare-t.cost
+		case t != nil && !schedule.isStillWanted(t):
+			schedule.start(t)
+			schedule.finish(t)
+		case t != nil && (running == 0 || running < jobs && t.memory <= budget):
+			schedule.start(t)
+			running++
+			budget -= t.memory
 			go func() {
-				results[t.place-1] = loadStep(kernel, t.Step, timeout)
+				results[t.position-1] = loadStep(kernel, t.Step, timeout)
 				done <- t
 			}()
 		default:
-			t = <-done
+			ended := <-done
 			running--
+			budget += ended.memory / 2 // the loaded module keeps the other half
 			if running == 0 {
-				spare = kernel.MemoryBudget()
-			} else {
-				spare += t.cost / 2 // the module itself stays
+				budget = kernel.MemoryBudget()
 			}
-			if results[t.place-1].Outcome == Failed {
-				r.fail(t)
+			if results[ended.position-1].Outcome == Failed {
+				schedule.fail(ended)
 			}
-			r.end(t)
+			schedule.finish(ended)
 		}
 	}
 	return results
-}
-
-func newRun(p *Plan, parallel bool) *run {
-	r := &run{needsRecount: true}
-	for _, step := range p.Steps {
-		r.tasks = append(r.tasks, &task{Step: step})
-	}
-	ordered := p.stepsOrderedBySoftdeps()
-	var previous *task
-	for _, t := range r.tasks {
-		follow := func(other *task) {
-			other.followers, t.waitsFor = append(other.followers, t), t.waitsFor+1
-		}
-		for _, step := range t.after {
-			follow(r.task(step))
-		}
-		for _, step := range t.needs {
-			r.task(step).dependants = append(r.task(step).dependants, t)
-		}
-		if ordered[t.Step] || !parallel {
-			if previous != nil {
-				follow(previous)
-			}
-			previous = t
-		}
-		if t.waitsFor == 0 {
-			r.ready = append(r.ready, t)
-		}
-	}
-	for i := len(r.tasks) - 1; i >= 0 && parallel; i-- {
-		t := r.tasks[i]
-		for _, follower := range t.followers {
-			t.chain = max(t.chain, follower.chain)
-		}
-		t.cost = t.memory()
-		t.chain += t.cost
-	}
-	return r
-}
-
-// memory estimates a load's peak: the module as read, as copied and as laid out,
-// and a decompressor's window.
-func (s *Step) memory() int64 {
-	if s.Action != Insmod {
-		return 0
-	}
-	st, _ := s.Tree.Root.Stat(s.File)
-	if strings.HasSuffix(s.File, ".ko") {
-		return 2 * st.Size
-	}
-	return 3*maxCompressionRatio*st.Size + 1<<20
-}
-
-func (r *run) task(step *Step) *task {
-	return r.tasks[step.place-1]
-}
-
-// next returns the ready task at the head of the longest chain, which bounds the
-// time of the whole. An install command may count on anything listed before it.
-func (r *run) next() (best *task) {
-	for _, t := range r.ready {
-		if (t.Action != Install || t.place == r.ended+1) && (best == nil || t.chain > best.chain) {
-			best = t
-		}
-	}
-	return best
-}
-
-func (r *run) take(t *task) {
-	i := slices.Index(r.ready, t)
-	r.ready = append(r.ready[:i], r.ready[i+1:]...)
-}
-
-func (r *run) end(t *task) {
-	for t.ended = true; r.ended < len(r.tasks) && r.tasks[r.ended].ended; {
-		r.ended++
-	}
-	for _, follower := range t.followers {
-		follower.waitsFor--
-		if follower.waitsFor == 0 {
-			r.ready = append(r.ready, follower)
-		}
-	}
-}
-
-func (r *run) fail(t *task) {
-	if !t.broken {
-		t.broken, r.needsRecount = true, true
-		for _, dependant := range t.dependants {
-			r.fail(dependant)
-		}
-	}
-}
-
-// stillWanted reports whether the task, and some target that wants it, can yet succeed.
-func (r *run) stillWanted(t *task) bool {
-	if r.needsRecount {
-		var intact []*Step
-		for _, target := range r.targets {
-			if !target.broken {
-				intact = append(intact, target.Step)
-			}
-		}
-		_, wanted := withDependencies(intact, true)
-		for _, other := range r.tasks {
-			other.wanted = wanted[other.Step]
-		}
-		r.needsRecount = false
-	}
-	return t.wanted && !t.broken
 }
 
 func loadStep(kernel Kernel, step *Step, timeout time.Duration) Result {

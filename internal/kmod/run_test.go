@@ -140,7 +140,7 @@ func TestRandomGraphsGiveTheSameMessagesInParallel(t *testing.T) {
 		if !slices.Equal(got, want) {
 			t.Fatalf("%s%sone job: %v\nfour: %v", deps, rules, want, got)
 		}
-		if !slices.IsSortedFunc(serial.tried, func(a, b string) int { return p.steps[a].place - p.steps[b].place }) {
+		if !slices.IsSortedFunc(serial.tried, func(a, b string) int { return p.steps[a].position - p.steps[b].position }) {
 			t.Fatalf("one job loaded %q", serial.tried)
 		}
 	}
@@ -171,7 +171,7 @@ func TestAHangingInstallCommandIsEndedWithItsChildren(t *testing.T) {
 	}
 	ended := make(chan error)
 	go func() {
-		ended <- Running{InstallTimeout: time.Second, Output: 2}.runInstall(&Step{Command: "trap '' TERM; sleep 3600 >" + fifo + " & wait"})
+		ended <- (&Loader{InstallTimeout: time.Second, Output: 2}).runInstall(&Step{Command: "trap '' TERM; sleep 3600 >" + fifo + " & wait"})
 	}()
 	_, readErr := os.ReadFile(fifo) // it ends when the grandchild does
 	if err := <-ended; readErr != nil || err == nil || !strings.Contains(err.Error(), "was ended after 1 s") {

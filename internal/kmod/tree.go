@@ -14,9 +14,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
-// PackedTreeName is a tree of its own inside /usr/lib/modules/RELEASE. An archive that
-// is appended to another initramfs keeps its modules there, since writing over
-// that image's indexes would break its own modprobe.
+// PackedTreeName is the directory inside /usr/lib/modules/RELEASE where --pack puts
+// its own tree. Writing over an image's indexes would break that image's modprobe.
 const PackedTreeName = "early-sysctl"
 
 // Tree is a directory of modules with depmod's indexes.
@@ -65,7 +64,8 @@ func findTrees(r *dropin.Reader, kernel string) []*Tree {
 		st, err := root.Stat(dir)
 		tree := &Tree{Root: root, Dir: dir, reader: r}
 		if err == nil && !rootfs.SameFile(&st, &previous) && tree.hasIndex() {
-			trees, previous = append(trees, tree), st
+			trees = append(trees, tree)
+			previous = st
 		}
 	}
 	return trees

@@ -39,8 +39,8 @@ type node struct {
 	values   []byte // from the count to the end of the file
 }
 
-// search is one walk. It returns up after looking at more bytes than an honest
-// file could make it, which ends cycles and nodes shared between many parents.
+// search is one look-up in a trie. It gives up after reading more bytes than a valid
+// file could need, so a corrupt file with cycles cannot make it run for ever.
 type search struct {
 	trie    trie
 	budget  int

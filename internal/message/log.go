@@ -25,8 +25,9 @@ func (l *Log) Add(messages ...Message) {
 	}
 }
 
-// AddCapped takes a message that a file may give by the thousand. Its text is
-// made only if it is needed. Debug messages have been asked for, and all pass.
+// AddCapped adds a message of a kind that one file may cause thousands of, up to a
+// limit for each file. text is called only if the message is shown. Debug messages
+// have no limit, since the user asked for them.
 func (l *Log) AddCapped(level Level, at Origin, text func() string) {
 	switch {
 	case level > max(l.Level, Error):
@@ -46,19 +47,22 @@ func (l *Log) AddAllCapped(messages []Message) {
 	}
 }
 
-// NewPass starts the count of capped messages, and of errors, afresh.
+// NewPass resets the limits and forgets the first error, for the next pass of a
+// watcher.
 func (l *Log) NewPass() {
 	l.First, l.limiter = nil, nil
 }
 
-// maxPerFile keeps a file of nonsense from holding up the boot on a slow console.
+// maxPerFile keeps a file that is not configuration at all from holding up the boot on
+// a slow console.
 const maxPerFile = 100
 
 // Limiter counts each file's messages by level, so that a hundred warnings cannot
 // hide an error.
 type Limiter map[Origin]int
 
-// Count returns a message, or the one that says that the rest are not shown, or none.
+// Count counts a message. It returns the message while the file is under its limit,
+// then one notice that the rest are not shown, and then nothing.
 func (t *Limiter) Count(level Level, at Origin, text func() string) (m Message, ok bool) {
 	if *t == nil {
 		*t = Limiter{}
@@ -74,7 +78,7 @@ func (t *Limiter) Count(level Level, at Origin, text func() string) (m Message, 
 	return Message{level, at, "more such messages follow and are not shown"}, (*t)[kind] == maxPerFile+1
 }
 
-// Say takes a message that is about no file.
+// Say adds a message that is not about any file.
 func (l *Log) Say(level Level, text string) {
 	l.Add(Message{Level: level, Text: text})
 }

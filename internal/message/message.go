@@ -1,9 +1,9 @@
-// Package diag defines messages, each with a level and a place in a file, and
+// Package message defines messages, each with a level and a place in a file, and
 // delivers them to standard error or the kernel log.
 //
-// Nothing in the product imports fmt: it would cost every boot a quarter of a
-// megabyte. Messages are concatenated, and Quote and Printable keep users'
-// text from acting on a terminal or forging a log record.
+// Nothing in the product imports fmt, which would add 147 kB to the binary. Messages
+// are concatenated, and Quote and Printable keep users' text from acting on a terminal
+// or forging a log record.
 package message
 
 import (
@@ -75,7 +75,7 @@ func Shorten(s string) string {
 	return truncate(s, 200)
 }
 
-// Quote shortens s and puts it in quotes, unless it brought its own.
+// Quote shortens s and puts it in quotes, unless it is in quotes already.
 func Quote(s string) string {
 	if len(s) > 1 && s[0] == '"' && s[len(s)-1] == '"' {
 		return Shorten(s)

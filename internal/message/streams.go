@@ -40,7 +40,8 @@ type Streams struct {
 	Out, Err Output
 }
 
-// NewStreams returns the process's own. Both wait for their readers at first.
+// NewStreams returns the standard output and error of this process. Writes block until
+// Queued is set.
 func NewStreams() *Streams {
 	return &Streams{Out: Output{fd: unix.Stdout}, Err: Output{fd: unix.Stderr}}
 }
@@ -48,7 +49,7 @@ func NewStreams() *Streams {
 // Deliver sends one message.
 func (s *Streams) Deliver(m Message) {
 	text := m.String()
-	toKernel := func(error) { _ = writeKmsg(m.Level, text) } // there is nowhere left to complain
+	toKernel := func(error) { _ = writeKmsg(m.Level, text) } // if this fails too, there is nowhere left to report it
 	switch {
 	case s.Target == Null:
 	case s.Target == Auto && stderrIsAbsent():
@@ -60,8 +61,8 @@ func (s *Streams) Deliver(m Message) {
 	}
 }
 
-// Flush waits for queued text for a time, or with extend for as long as its
-// reader takes some within that time. It then returns up on the rest.
+// Flush waits up to limit for the queued text to be read, and then drops the rest.
+// With extend, it keeps waiting for as long as the reader makes progress.
 func (s *Streams) Flush(limit time.Duration, extend bool) {
 	for _, o := range [...]*Output{&s.Out, &s.Err} {
 		for moving := true; moving; {

@@ -74,7 +74,8 @@ func (p *ProcSys) Apply(w Write, verify bool) Result {
 			r.Outcome, r.Err = Unchanged, nil
 		}
 	}
-	// A refused list may have been taken in part, so any failure restores.
+	// The kernel may have taken part of a list before refusing the rest, so the old
+	// value is restored after any failure.
 	if verify && r.Outcome == Failed && r.Step != Opening && oldErr == nil {
 		if err := p.set(w, old).Err; err != nil {
 			r.Err = errors.New(r.Err.Error() + ", and " + message.Quote(old) + " could not be restored (" + err.Error() + ")")
@@ -112,8 +113,9 @@ func SameFields(a, b string) bool {
 // Level holds the failure rules. Only message.Error fails the run.
 //
 // One configuration serves many kernels, so a missing key is only a warning.
-// Containers make /proc/sys read-only on purpose, so a lack of permission is
-// not even that. strict withdraws both excuses, and a "-" excuses everything.
+// Containers make /proc/sys read-only on purpose, so a lack of permission is only a
+// debug message. With strict, both are errors. A line that starts with "-" never
+// fails.
 func (r Result) Level(strict bool) message.Level {
 	switch {
 	case r.Outcome == Held:

@@ -9,9 +9,9 @@ import (
 // perThread is the least number of writes that pays for starting a thread.
 const perThread = 256
 
-// ApplyAll performs writes to keys of single interfaces, on up to that many
-// threads. Interfaces do not bear on each other, and each one's writes keep their
-// order, so the results are those of Apply for each in turn.
+// ApplyAll makes writes to keys of single interfaces, on up to that many threads.
+// Interfaces do not affect each other, and each one's writes stay in order on one
+// thread, so the results are the same as from Apply.
 func (p *ProcSys) ApplyAll(writes []Write, verify bool, threads int) []Result {
 	results := make([]Result, len(writes))
 	threads = max(1, min(threads, len(writes)/perThread))

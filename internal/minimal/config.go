@@ -20,9 +20,9 @@ type Config struct {
 // maxLines bounds the memory of a configuration that repeats itself without end.
 const maxLines = 700_000
 
-// identity is what two lines must share for the later to replace the earlier.
-// Patterns have a space of their own, so that an interface called eth* is not
-// taken for the glob.
+// identity is what two lines must share for the later to replace the earlier. A
+// pattern's identity starts with NUL, so that an interface that is really called eth*
+// is not taken for the glob.
 func (s *Setting) identity() string {
 	switch {
 	case s.Variable:
@@ -117,17 +117,18 @@ func (c *Config) Len() int {
 	return len(c.index)
 }
 
-// Place returns a number that grows with an entry's place in the order of writing.
-func (c *Config) Place(s *Setting) int {
+// Position returns a number that grows with an entry's place in the order of writing.
+func (c *Config) Position(s *Setting) int {
 	return c.index[s.identity()]
 }
 
-// Entry returns the entry that a line was merged into, or lost to.
+// Entry returns the entry that a line was merged into, or that replaced it.
 func (c *Config) Entry(line *Setting) *Setting {
 	return c.Own(line.identity())
 }
 
-// Own returns a key's own entry, which shields it from patterns, or nil.
+// Own returns the entry that names exactly this key, or nil. Patterns skip a key that
+// has one.
 func (c *Config) Own(key string) *Setting {
 	if i, ok := c.index[key]; ok {
 		return c.order[i]

@@ -101,9 +101,9 @@ func (e expansion) within(scope Scope) {
 	}
 }
 
-// withPrefix is systemd's --prefix, with its habits: the prefix is matched
-// before braces are expanded, and what remains of a narrowed pattern is
-// written as a key if it has no wildcard or no match.
+// withPrefix follows systemd's --prefix exactly. The prefix is matched before braces
+// are expanded. If the rest of the pattern has no wildcard or no match, it is written
+// as a plain key.
 func (e expansion) withPrefix(prefix string) {
 	if e.setting.Variable {
 		e.emit(e.below(prefix, e.setting.Patterns()), Possible)
@@ -120,7 +120,7 @@ func (e expansion) withPrefix(prefix string) {
 	}
 	keys := e.below(prefix, e.setting.Patterns())
 	if narrowed != e.setting.Key && !slices.ContainsFunc(keys, e.sys.Exists) {
-		if e.config.Entry(&Setting{Key: narrowed, Glob: true}) == nil { // a line that spells it shields it
+		if e.config.Entry(&Setting{Key: narrowed, Glob: true}) == nil { // another line with exactly this pattern takes precedence
 			e.emit([]string{narrowed}, Required)
 		}
 		return
@@ -137,7 +137,8 @@ func (e expansion) below(prefix string, patterns []string) []string {
 		switch {
 		case !ok:
 		case keypath.HasComponent(strings.ReplaceAll(rest, `\`, ""), ".."):
-			// It fails as a whole. Expanding */../*/.. would take exponential time.
+			// A key with ".." fails anyway, and expanding */../*/.. would take
+			// exponential time.
 			keys = append(keys, join(prefix, strings.ReplaceAll(rest, `\`, "")))
 		case keys == nil:
 			keys = glob.Expand(join(glob.Escape(prefix), rest), e.sys.List)

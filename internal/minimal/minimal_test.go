@@ -74,3 +74,11 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestMergingLeavesTheLinesAsTheyWereRead(t *testing.T) {
+	c := &Config{KeepLines: true}
+	Parser{Reader: &dropin.Reader{}}.Parse("f", "-vm.swappiness=10\nvm.swappiness=10", c.Add)
+	if second, merged := c.Lines[1].String(), c.Settings()[0].String(); second != "vm.swappiness = 10" || merged != "-vm.swappiness = 10" {
+		t.Errorf("the second line is %q, and the merged entry %q", second, merged)
+	}
+}

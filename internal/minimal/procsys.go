@@ -13,11 +13,11 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
-// ErrNoProc means that there are no keys to be had at all.
+// ErrNoProc means that /proc is not mounted.
 var ErrNoProc = errors.New("/proc/sys is missing, so no setting can be read or applied: mount /proc first (mount -t proc proc /proc)")
 
 // ProcSys is the running kernel's /proc/sys, held open so that it outlives a
-// switch_root. It remembers directories until ClearCache.
+// switch_root. It caches directories until ClearCache.
 type ProcSys struct {
 	fd       int
 	listings map[string][]string
@@ -29,14 +29,14 @@ type ProcSys struct {
 func OpenProcSys() (*ProcSys, error) {
 	sys := &ProcSys{listings: map[string][]string{}, openDirs: map[string]int{}}
 	sys.fd, _ = unix.Open("/proc/sys", unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
-	if !sys.Exists("kernel") && len(sys.List("")) == 0 { // no mount point, or a bare one
+	if !sys.Exists("kernel") && len(sys.List("")) == 0 { // /proc is missing, or is an empty directory
 		sys.Close()
 		return sys, ErrNoProc
 	}
 	return sys, nil
 }
 
-// IsOpen reports whether there are keys to be had.
+// IsOpen reports whether /proc/sys could be opened.
 func (p *ProcSys) IsOpen() bool {
 	return p.fd >= 0
 }
@@ -57,7 +57,8 @@ func (p *ProcSys) Close() {
 	p.fd = -1
 }
 
-// Pin opens a key or directory, only to know it again with IsPinned.
+// Pin opens a key or directory, so that IsPinned can tell later whether it has been
+// replaced.
 func (p *ProcSys) Pin(key string) (int, error) {
 	return p.open(key, unix.O_PATH)
 }
@@ -120,8 +121,8 @@ func (p *ProcSys) Exists(key string) bool {
 	return exists
 }
 
-// open starts from a held directory where it can: in /proc/sys every component
-// of a path costs a lock and a revalidation.
+// open opens a key. It starts from a cached directory where it can, because in
+// /proc/sys every component of a path costs a lock and a revalidation.
 func (p *ProcSys) open(key string, flags int) (int, error) {
 	if !validKey(key) {
 		return -1, unix.EINVAL
@@ -137,7 +138,8 @@ func (p *ProcSys) open(key string, flags int) (int, error) {
 			}
 			p.openDirs[dir] = openDirs
 		}
-		at, key = openDirs, key[len(dir)+1:]
+		at = openDirs
+		key = key[len(dir)+1:]
 	}
 	return unix.Openat(at, key, flags|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
 }
@@ -149,7 +151,8 @@ func (p *ProcSys) Read(key string) (string, error) {
 		return "", err
 	}
 	defer unix.Close(fd)
-	// Most keys give their value to the first read only, cut to fit.
+	// Most keys return their value only to the first read, cut to the buffer's size.
+	// So a full buffer means reading again with a larger one.
 	for size := 512; ; size *= 8 {
 		buf := make([]byte, size)
 		n, err := unix.Pread(fd, buf, 0)
@@ -172,8 +175,9 @@ const (
 	Verifying
 )
 
-// set returns a key a value, unless it has it: writes have side effects. WithLiveValue
-// systemd it opens the key for reading too, which a write-only key refuses.
+// set writes a value, unless the key has it already, because writes have side effects.
+// It opens the key for reading too, as systemd does, and a write-only key refuses
+// that.
 func (p *ProcSys) set(w Write, value string) Result {
 	fd, err := p.open(w.Key, unix.O_RDWR)
 	if err == unix.EACCES && w.AllowWriteOnly && p.IsWriteOnly(w.Key) {
@@ -214,7 +218,8 @@ func (p *ProcSys) set(w Write, value string) Result {
 
 // readOpenKey returns an open key's value, unless it is longer than limit. The bytes last until the next call.
 func (p *ProcSys) readOpenKey(fd, limit int) (value []byte, ok bool) {
-	// One byte more than the line tells a longer value from an equal one.
+	// Reading one byte more than the value and its newline shows whether the value is
+	// longer.
 	p.buf = slices.Grow(p.buf[:0], limit+2)[:limit+2]
 	n, err := unix.Pread(fd, p.buf, 0)
 	if err != nil || n == 0 || n == len(p.buf) {

@@ -55,8 +55,8 @@ func (s *Setting) reaches(prefix string) bool {
 	})
 }
 
-// MissedByPrefix reports whether a --prefix passes s by only because braces
-// stand in the part that the prefix covers.
+// MissedByPrefix reports whether --prefix skips s only because s has braces in the
+// part that the prefix covers.
 func (s *Setting) MissedByPrefix(prefix string) bool {
 	if !s.Glob || s.Variable || s.Exclusion || !strings.Contains(s.Key, "{") {
 		return false

@@ -1,3 +1,5 @@
+// Package minimal is the sysctl.d engine. It parses lines into settings, merges them,
+// expands them into writes, makes those, and rates the failures by systemd's rules.
 package minimal
 
 import (
@@ -16,7 +18,8 @@ import (
 // for an interface.
 const variable = "$INTERFACE"
 
-// Setting is one line of sysctl.d, or its equal from another source.
+// Setting is one line of sysctl.d, or the equivalent from another source such as a
+// .network file.
 type Setting struct {
 	Key, Value string
 	Origin     message.Origin
@@ -26,9 +29,11 @@ type Setting struct {
 	Exclusion bool // "-key": no value, and globs pass the key by
 	Glob      bool // Key has wildcards
 	Variable  bool // Key has $INTERFACE
-	// AfterSysctlD is set for a source that systemd-sysctl does not read.
+	// AfterSysctlD is set for a source that is read after sysctl.d, and that
+	// systemd-sysctl does not read.
 	AfterSysctlD bool
-	// KeepInterfaceKeys is set if a write must not undo what others have set for an interface.
+	// KeepInterfaceKeys is set if the values of single interfaces must be restored
+	// after this write has overwritten them.
 	KeepInterfaceKeys bool
 }
 
@@ -59,7 +64,8 @@ type Parser struct {
 	Variables bool
 	// OwnLines reads the comments that start with OwnLineMark as lines.
 	OwnLines bool
-	// Advise, if set, ends the message about a line that is no assignment.
+	// Advise, if set, returns the rest of the message about a line that is not an
+	// assignment.
 	Advise func(line string) string
 	// AfterSysctlD is passed on to the settings.
 	AfterSysctlD bool
@@ -91,7 +97,7 @@ func (p Parser) Lines(name, text string, visit func(at message.Origin, line stri
 	})
 }
 
-// ParseLine is Parse for one trimmed line that is no comment.
+// ParseLine is Parse for one trimmed line that is not a comment.
 func (p Parser) ParseLine(at message.Origin, line string, add func(Setting)) {
 	body, dash := strings.CutPrefix(line, "-")
 	key, value, assigns := strings.Cut(body, "=")
@@ -107,7 +113,8 @@ func (p Parser) ParseLine(at message.Origin, line string, add func(Setting)) {
 		Key: keypath.Normalize(syntax.Trim(key)), Value: syntax.Trim(value), Origin: at, AfterSysctlD: p.AfterSysctlD, KeepInterfaceKeys: p.Interface != "",
 		Interface: p.Interface, Optional: dash && assigns, Exclusion: !assigns,
 	}
-	s.Glob, s.Value = glob.Is(s.Key), replaceNoBreakSpaces(s.Key, s.Value)
+	s.Glob = glob.Is(s.Key)
+	s.Value = replaceNoBreakSpaces(s.Key, s.Value)
 	if p.Variables && strings.Contains(s.Key, "$") {
 		s.findVariables()
 	}
@@ -124,9 +131,9 @@ func (p Parser) ParseLine(at message.Origin, line string, add func(Setting)) {
 	add(s)
 }
 
-// replaceNoBreakSpaces mends a list of numbers separated by no-break spaces, if the key takes
-// that many. Otherwise they may part the thousands of one number, so the value
-// stays as it is, and the kernel refuses it.
+// replaceNoBreakSpaces repairs a list of numbers separated by no-break spaces, if the
+// key takes that many numbers. Otherwise the spaces may separate the thousands of one
+// number, so the value stays as it is and the kernel refuses it.
 func replaceNoBreakSpaces(key, value string) string {
 	if message.Invisible(value) == "" {
 		return value
@@ -206,7 +213,8 @@ func (s *Setting) Covers(key string) bool {
 	return false
 }
 
-// allowsKey keeps $INTERFACE from standing for "all" and "default".
+// allowsKey reports whether a match of the pattern counts. $INTERFACE never stands for
+// "all" or "default".
 func (s *Setting) allowsKey(key string) bool {
 	return !s.Variable || s.Interface != "" || keypath.InterfaceOf(key) != ""
 }

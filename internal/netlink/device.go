@@ -79,8 +79,8 @@ func (l Link) Type() (name string, decided bool) {
 	return name, name != ""
 }
 
-// Path returns udev's ID_PATH, which a virtual interface lacks. Without
-// udev it can be told for a device that sits directly on PCI or a platform bus.
+// Path returns udev's ID_PATH, which a virtual interface lacks. Without udev it can be
+// worked out only for a device directly on PCI or a platform bus.
 func (l Link) Path() (id string, decided bool) {
 	if id := l.udevProperty("ID_PATH"); id != "" {
 		return id, true

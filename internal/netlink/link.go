@@ -1,5 +1,5 @@
-// Package link asks the kernel about network interfaces, and follows its
-// announcements of interfaces and modules.
+// Package netlink asks the kernel about network interfaces, and follows its events for
+// interfaces and modules.
 package netlink
 
 import (
@@ -16,7 +16,7 @@ type Link struct {
 	Index    int32
 	Name     string
 	AltNames []string
-	// The hardware addresses of now and from the factory, in raw bytes.
+	// The current and the factory hardware address, in raw bytes.
 	Address, PermanentAddress string
 	Kind                      string // of a virtual interface: bridge, veth and so on
 	Hardware                  uint16 // ARPHRD_*
@@ -93,7 +93,7 @@ func query(flags uint16, index int32, name string) ([]Link, error) {
 	}
 	defer unix.Close(fd)
 	_ = unix.SetsockoptTimeval(fd, unix.SOL_SOCKET, unix.SO_RCVTIMEO, &unix.Timeval{Sec: 10})
-	if _, err := unix.Write(fd, linkRequest(flags, index, name)); err != nil { // unaddressed means the kernel
+	if _, err := unix.Write(fd, linkRequest(flags, index, name)); err != nil { // with no address, it goes to the kernel
 		return nil, err
 	}
 	var links []Link

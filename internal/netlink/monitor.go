@@ -10,12 +10,13 @@ import (
 type Monitor struct {
 	linkFD, ueventFD int
 	known            map[int32]Link
-	// overflowed is set from a loss of link events until a whole list is had.
+	// overflowed is set when link events have been lost, until the interfaces have
+	// been listed again.
 	overflowed bool
 	buf        []byte
 }
 
-// Changes is what has happened since the last look.
+// Changes is what has happened since the last call of Monitor.Changes.
 type Changes struct {
 	Links []Arrival
 	// ModuleLoaded is set if a module came, or may have.
@@ -28,13 +29,13 @@ type Changes struct {
 // Arrival is an interface whose keys have just appeared.
 type Arrival struct {
 	Link
-	// Below is where: "" if the interface is new or has a new name, or else the
-	// directory of a protocol that had dropped it over a small MTU.
+	// Below is "" if the interface is new or renamed. Otherwise it is the directory of
+	// a protocol that had dropped the interface because its MTU was too small.
 	Below string
 }
 
-// leastMTUs returns the MTU under which each protocol drops an interface, and
-// forgets its values.
+// leastMTUs has the MTU below which each protocol drops an interface and forgets its
+// values.
 var leastMTUs = [...]struct {
 	dir string
 	mtu uint32
@@ -71,8 +72,8 @@ func subscribe(protocol int, groups uint32) (int, error) {
 	return fd, nil
 }
 
-// Wait sleeps until there may be changes, the descriptor wake is readable, or
-// the time is up. A negative time is none.
+// Wait sleeps until there may be changes, the descriptor wake is readable, or the time
+// is up. A negative time means no limit.
 func (m *Monitor) Wait(wake, milliseconds int) {
 	const retry = 100
 	if m.overflowed && (milliseconds < 0 || milliseconds > retry) {
@@ -105,8 +106,8 @@ func (m *Monitor) Changes() Changes {
 			}
 		})
 	})
-	// An announcement is only a hint. Asking again gives the name of now, and
-	// waits for the lock under which a rename moves the interface's keys.
+	// An event may be out of date. Asking the kernel again returns the current name,
+	// and also waits until a rename has finished moving the interface's keys.
 	for _, index := range suspects {
 		if link, ok := linkByIndex(index); ok {
 			c.Links = append(c.Links, m.arrivals(link)...)
@@ -121,7 +122,7 @@ func (m *Monitor) Changes() Changes {
 	return c
 }
 
-// arrivals compares a link with what is known of it.
+// arrivals compares a link with its last known state, and returns what has appeared.
 func (m *Monitor) arrivals(link Link) (arrivals []Arrival) {
 	was := m.known[link.Index]
 	if was.Name != link.Name {
@@ -152,14 +153,14 @@ func (m *Monitor) drain(fd int, visit func([]byte)) (lost, empty bool) {
 	return lost, false
 }
 
-// relist returns the interfaces that are new against what was known.
+// relist lists all interfaces again, and returns those that are new.
 func (m *Monitor) relist() (fresh []Arrival) {
 	links, err := allLinks()
 	for _, link := range links {
 		fresh = append(fresh, m.arrivals(link)...)
 	}
 	m.overflowed = err != nil
-	if !m.overflowed { // only a whole list shows what is gone
+	if !m.overflowed { // a partial list cannot show which interfaces are gone
 		clear(m.known)
 	}
 	for _, link := range links {

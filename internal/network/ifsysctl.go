@@ -1,4 +1,4 @@
-// Package netconf reads the files that are about single network interfaces:
+// Package network reads the files that are about single network interfaces:
 // ifsysctl-NAME, .network files and networkd.conf.
 package network
 
@@ -16,8 +16,8 @@ const ifsysctlDir = "/etc/sysconfig/network"
 // IfsysctlFile is the file for all interfaces. One interface's file adds -NAME.
 const IfsysctlFile = ifsysctlDir + "/ifsysctl"
 
-// Ifsysctl is one interface's own file. It is read on first use, so that the
-// cost follows the interfaces that count.
+// Ifsysctl is one interface's own file. It is read on first use, so that a run for one
+// interface does not read them all.
 type Ifsysctl struct {
 	Name string
 
@@ -30,7 +30,9 @@ type Ifsysctl struct {
 func FindIfsysctl(parser minimal.Parser) (files []*Ifsysctl) {
 	for _, file := range parser.Reader.List(ifsysctlDir) {
 		if name, ok := strings.CutPrefix(file, "ifsysctl-"); ok && keypath.ValidInterface(name) {
-			parser.Reader, parser.AfterSysctlD, parser.Interface = parser.Reader.NewWithSameOptions(), true, name
+			parser.Reader = parser.Reader.NewWithSameOptions()
+			parser.AfterSysctlD = true
+			parser.Interface = name
 			files = append(files, &Ifsysctl{Name: name, parser: parser})
 		}
 	}

@@ -13,51 +13,51 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
-// matchKeys are networkd's. Those that facts and fits do not know need udev,
-// a radio or a service manager, and are never decided.
+// matchKeys are the keys of networkd's [Match]. Those after Virtualization need udev,
+// a radio or a service manager, so early-sysctl cannot evaluate them.
 const (
 	listKeys  = "Name Driver Type Kind Path MACAddress PermanentMACAddress"
 	matchKeys = listKeys + " Host KernelCommandLine KernelVersion Architecture Virtualization" +
 		" Property SSID BSSID WLANInterfaceType Credential Firmware Version MachineTag"
 )
 
-// condition is one key of a [Match] section. It holds if no negated word fits
-// and, if there are plain words, one of them does.
+// condition is one key of a [Match] section. It holds if no negated word matches and,
+// if there are plain words, one of them does.
 type condition struct {
 	key            string
 	plain, negated []string
 	origin         message.Origin
 }
 
-// hostFacts keeps the one fact about the machine that is costly to find.
+// hostFacts caches the one fact about the machine that is costly to find.
 type hostFacts struct {
 	virtualization *virtualization
 }
 
 // linkProperties returns what a list's words are compared with. Any one of them may
 // satisfy the whole list, as an alternative name does under Name=!eth0.
-func (c *condition) linkProperties(l netlink.Link) (linkProperties []string, decided bool) {
-	property, decided := "", true
+func (c *condition) linkProperties(l netlink.Link) (linkProperties []string, isKnown bool) {
+	property, isKnown := "", true
 	switch c.key {
 	case "Name":
 		return append([]string{l.Name}, l.AltNames...), true
 	case "Driver":
-		property, decided = l.Driver()
+		property, isKnown = l.Driver()
 	case "Type":
-		property, decided = l.Type()
+		property, isKnown = l.Type()
 	case "Kind":
 		property = l.Kind
 	case "Path":
-		property, decided = l.Path()
+		property, isKnown = l.Path()
 	case "MACAddress":
 		property = l.Address
 	case "PermanentMACAddress":
 		property = l.PermanentAddress
 	}
-	return []string{property}, decided
+	return []string{property}, isKnown
 }
 
-func (c *condition) matches(h *hostFacts, word, property string) (matches, decided bool) {
+func (c *condition) matches(h *hostFacts, word, property string) (matches, isKnown bool) {
 	release, _, hostName := host.Uname()
 	switch c.key {
 	case "Name", "Driver", "Type", "Kind", "Path":
@@ -85,7 +85,7 @@ func (c *condition) matches(h *hostFacts, word, property string) (matches, decid
 	return false, false
 }
 
-func matchesHost(word, name string) (matches, decided bool) {
+func matchesHost(word, name string) (matches, isKnown bool) {
 	if id := strings.ReplaceAll(word, "-", ""); len(id) == 32 && strings.Trim(id, "0123456789abcdef") == "" {
 		machineID := rootfs.ReadValue("/etc/machine-id")
 		return id == machineID, machineID != ""
@@ -93,17 +93,17 @@ func matchesHost(word, name string) (matches, decided bool) {
 	return glob.Match(word, syntax.Lower(name)), true
 }
 
-func (c *condition) holds(h *hostFacts, l netlink.Link) (holds, decided bool) {
-	linkProperties, decided := c.linkProperties(l)
+func (c *condition) holds(h *hostFacts, l netlink.Link) (holds, isKnown bool) {
+	linkProperties, isKnown := c.linkProperties(l)
 	for _, property := range linkProperties {
 		matches := func(word string) bool {
 			fit, known := c.matches(h, word, property)
-			decided = decided && known
+			isKnown = isKnown && known
 			return fit
 		}
 		holds = holds || !slices.ContainsFunc(c.negated, matches) && (c.plain == nil || slices.ContainsFunc(c.plain, matches))
 	}
-	return holds, decided
+	return holds, isKnown
 }
 
 // match is a file's [Match] section.
@@ -111,11 +111,12 @@ type match struct {
 	conditions []condition
 	// lastLine is the last line of the section, if there is one.
 	lastLine message.Origin
-	// isInvalid is set if a slip may have cost it a condition. It then fits nothing.
+	// isInvalid is set if a typo may have cost the section a condition. It then
+	// matches no interface.
 	isInvalid bool
 }
 
-// invalidate reports such a slip.
+// invalidate reports such a typo.
 func (m *match) invalidate(r *dropin.Reader, at message.Origin, cause, advice string) {
 	r.Problem(message.Error, at, cause+", so the file applies to no interface: "+advice)
 	m.isInvalid = true
@@ -125,7 +126,7 @@ func (m *match) invalidate(r *dropin.Reader, at message.Origin, cause, advice st
 func (m *match) add(r *dropin.Reader, a syntax.Assignment) {
 	m.lastLine = a.Origin
 	if intended := syntax.ClosestName(a.Key, syntax.Fields(matchKeys)); intended != "" && intended != a.Key {
-		m.invalidate(r, a.Origin, message.Shorten(a.Key)+"= is no key of [Match]", "write "+intended+"=")
+		m.invalidate(r, a.Origin, message.Shorten(a.Key)+"= is not a key of [Match]", "write "+intended+"=")
 		return
 	}
 	sameKey := func(c condition) bool { return c.key == a.Key }
@@ -138,7 +139,8 @@ func (m *match) add(r *dropin.Reader, a syntax.Assignment) {
 	}
 	i := slices.IndexFunc(m.conditions, sameKey)
 	if i < 0 {
-		i, m.conditions = len(m.conditions), append(m.conditions, condition{key: a.Key, origin: a.Origin})
+		i = len(m.conditions)
+		m.conditions = append(m.conditions, condition{key: a.Key, origin: a.Origin})
 	}
 	c := &m.conditions[i]
 
@@ -155,12 +157,12 @@ func (m *match) add(r *dropin.Reader, a syntax.Assignment) {
 		if isList && !negated {
 			word, negated = strings.CutPrefix(word, "!")
 		}
-		want := adviceForWord(a.Key, word)
+		remedy := adviceForWord(a.Key, word)
 		switch {
-		case want != "" && (negated || word == ""): // it would exclude nothing
-			m.invalidate(r, a.Origin, a.Key+"="+message.Shorten(a.Value)+" is not valid", want)
-		case want != "": // it stays in the list, where it fits nothing
-			r.BadValue(a, want)
+		case remedy != "" && (negated || word == ""): // ignoring it would make the file match more interfaces
+			m.invalidate(r, a.Origin, a.Key+"="+message.Shorten(a.Value)+" is not valid", remedy)
+		case remedy != "": // it stays in the list, where it matches nothing
+			r.BadValue(a, remedy)
 		case word[0] == '#' && isList:
 			r.Problem(message.Warning, a.Origin, "the trailing comment is not read: move it to a line of its own")
 			return
@@ -173,7 +175,8 @@ func (m *match) add(r *dropin.Reader, a syntax.Assignment) {
 	}
 }
 
-// adviceForWord says what a word that can fit nothing should have been, or returns "".
+// adviceForWord says what to write in place of a word that can never match, or returns
+// "".
 func adviceForWord(key, word string) string {
 	_, isArchitecture := host.ArchitectureNamed(word)
 	_, isAddress := parseHardware(word)
@@ -194,17 +197,17 @@ func adviceForWord(key, word string) string {
 	return ""
 }
 
-// matches reports whether all conditions hold. If one cannot be decided, and no
-// other fails, it is given instead.
-func (m *match) matches(h *hostFacts, l netlink.Link) (matches bool, undecided *condition) {
+// matches reports whether all conditions hold. If none fails but one cannot be
+// evaluated, it returns that one.
+func (m *match) matches(h *hostFacts, l netlink.Link) (matches bool, unknown *condition) {
 	for i := 0; i < len(m.conditions) && !m.isInvalid; i++ {
-		holds, decided := m.conditions[i].holds(h, l)
+		holds, isKnown := m.conditions[i].holds(h, l)
 		switch {
-		case !decided:
-			undecided = &m.conditions[i]
+		case !isKnown:
+			unknown = &m.conditions[i]
 		case !holds:
 			return false, nil
 		}
 	}
-	return undecided == nil && !m.isInvalid, undecided
+	return unknown == nil && !m.isInvalid, unknown
 }

@@ -39,7 +39,7 @@ func ReadNetworks(r *dropin.Reader) *Networks {
 		}
 	}
 	for _, name := range r.Winners(dropin.Network, string(dropin.Network), ".network") {
-		if text := r.Read(dropin.Network, name); text != "" { // a mask is no file that fits all
+		if text := r.Read(dropin.Network, name); text != "" { // a mask is empty, and must not be taken for a file that matches everything
 			dropIns := string(dropin.Network) + "/" + path.Base(name) + ".d"
 			n.add(r, name, r.ReadINI(dropin.Network, name, text, dropIns))
 		}
@@ -47,7 +47,8 @@ func ReadNetworks(r *dropin.Reader) *Networks {
 	return n
 }
 
-// intendedSection returns the section of ours that a header is, or is a slip for.
+// intendedSection returns the section that a header names, allowing for a typo, or ""
+// for one that we do not read.
 func intendedSection(section string) string {
 	section, _, _ = strings.Cut(strings.TrimLeft(section, "["), "]")
 	return syntax.ClosestName(syntax.Trim(section), []string{"Match", "Network", "Link"})
@@ -66,10 +67,10 @@ func (n *Networks) add(r *dropin.Reader, name string, assignments []syntax.Assig
 		intended := intendedSection(a.Section)
 		switch {
 		case a.Unparsed && (intended == "Match" || a.Section == ""):
-			f.invalidate(r, a.Origin, "this may have been a condition", "correct it")
+			f.invalidate(r, a.Origin, "this line may have been meant as a condition", "correct it")
 		case a.Unparsed:
 		case a.Section == "Match" && parameter != nil:
-			f.invalidate(r, a.Origin, a.Key+"= is no condition", "put a [Network] line above it")
+			f.invalidate(r, a.Origin, a.Key+"= does not belong in [Match]", "put a [Network] line above it")
 		case a.Section == "Match":
 			f.add(r, a)
 		case intended == "Match" || belongsInMatch(a):
@@ -83,7 +84,7 @@ func (n *Networks) add(r *dropin.Reader, name string, assignments []syntax.Assig
 	switch {
 	case f.isInvalid || len(f.conditions) > 0:
 	case f.lastLine.File != "":
-		f.invalidate(r, f.lastLine, "[Match] is left with no condition", "give it a value, or write Name=* for all")
+		f.invalidate(r, f.lastLine, "[Match] has no condition left", "give it a value, or write Name=* for all")
 	default:
 		r.Problem(message.Warning, message.Origin{File: name}, "with no condition under [Match] it applies to every interface, "+
 			"while networkd ignores such a file: add [Match] with Name=*, or the names that are meant")
@@ -92,12 +93,13 @@ func (n *Networks) add(r *dropin.Reader, name string, assignments []syntax.Assig
 	n.files = append(n.files, f)
 }
 
-// setUnmanaged takes a slip for a yes, which is the side that writes nothing.
+// setUnmanaged takes a mistyped line for Unmanaged=yes, since writing nothing is the
+// safe choice.
 func (f *networkFile) setUnmanaged(r *dropin.Reader, a syntax.Assignment) {
 	on, ok := syntax.Bool(a.Value)
 	f.unmanaged = on || !ok && a.Value != ""
 	if f.unmanaged && (!ok || a.Key != "Unmanaged" || a.Section != "Link") {
-		r.Problem(message.Warning, a.Origin, "this is taken for Unmanaged=yes under [Link], so nothing is applied: write it so, or delete it")
+		r.Problem(message.Warning, a.Origin, "this line is read as Unmanaged=yes under [Link], so nothing is applied: write exactly that, or delete the line")
 	}
 }
 
@@ -112,10 +114,10 @@ func (s parameterValues) add(r *dropin.Reader, a syntax.Assignment) {
 	case a.Value == "":
 		delete(s, p.name)
 	default:
-		if value, want := p.translate(a.Value); want == "" {
+		if value, remedy := p.translate(a.Value); remedy == "" {
 			s[p.name] = minimal.Setting{Value: value, Origin: a.Origin, AfterSysctlD: true, KeepInterfaceKeys: true}
-		} else if p.name != "LinkLocalAddressing" { // that one is not ours to judge
-			r.BadValue(a, want)
+		} else if p.name != "LinkLocalAddressing" { // networkd takes more values for it than we know
+			r.BadValue(a, remedy)
 		}
 	}
 }
@@ -135,7 +137,7 @@ func (f *networkFile) resolveAddressMode(r *dropin.Reader) {
 	case f.settings["LinkLocalAddressing"].Value != "":
 		mode.Value = none
 	case mode.Value == stable && !hasSecret:
-		r.Problem(message.Warning, mode.Origin, modeName+"=stable-privacy is skipped, as only networkd can derive its secret: add "+secretName+"=")
+		r.Problem(message.Warning, mode.Origin, modeName+"=stable-privacy is skipped, because only networkd can derive its secret: add "+secretName+"=")
 		mode.Value = ""
 	}
 	f.settings[modeName] = mode
@@ -144,17 +146,18 @@ func (f *networkFile) resolveAddressMode(r *dropin.Reader) {
 	}
 }
 
-// fileFor returns the first file that fits a link, or nil. No later file takes the
-// place of one that may have fitted.
+// fileFor returns the first file that matches a link, or nil. If a file cannot be
+// evaluated it also returns nil, since a later file might not be the one that networkd
+// would pick.
 func (n *Networks) fileFor(r *dropin.Reader, l netlink.Link) *networkFile {
 	if l.Loopback || l.IsManagedElsewhere() {
 		return nil
 	}
 	for _, f := range n.files {
-		matches, undecided := f.matches(&n.hostFacts, l)
+		matches, unknown := f.matches(&n.hostFacts, l)
 		switch {
-		case undecided != nil:
-			r.Problem(message.Warning, undecided.origin, message.Shorten(undecided.key)+"= cannot be decided here, so no .network file applies to "+
+		case unknown != nil:
+			r.Problem(message.Warning, unknown.origin, message.Shorten(unknown.key)+"= cannot be evaluated here, so no .network file applies to "+
 				l.Name+": match by Name= or MACAddress=")
 			return nil
 		case matches && f.unmanaged:
@@ -172,8 +175,8 @@ var families = [...]struct{ digit, setting, global string }{
 	{"4", "IPv4Forwarding", "net/ipv4/ip_forward"}, {"6", "IPv6Forwarding", "net/ipv6/conf/all/forwarding"},
 }
 
-// Settings returns what networkd.conf states, and each link what its file does.
-// The global keys lead, because they reset each interface's own.
+// Settings returns the settings of networkd.conf, and those of each link's file. The
+// global keys come first, because they overwrite the values of single interfaces.
 func (n *Networks) Settings(r *dropin.Reader, links []netlink.Link) []minimal.Setting {
 	var global, own []minimal.Setting
 	for _, family := range &families {
@@ -187,7 +190,8 @@ func (n *Networks) Settings(r *dropin.Reader, links []netlink.Link) []minimal.Se
 	for _, l := range links {
 		if f := n.fileFor(r, l); f != nil {
 			forwarding, defaults := n.impliedSettings(f, l)
-			global, own = append(global, forwarding...), append(own, f.ownSettings(r, l, defaults)...)
+			global = append(global, forwarding...)
+			own = append(own, f.ownSettings(r, l, defaults)...)
 		}
 	}
 	return append(global, own...)
@@ -206,8 +210,10 @@ func (n *Networks) impliedSettings(f *networkFile, l netlink.Link) (global []min
 			if !strings.Contains(s.Value, family.digit) {
 				continue
 			}
-			s.Key, s.Value, s.Interface = family.global, "1", l.Name
-			if _, decided := n.defaults[family.setting]; decided {
+			s.Key = family.global
+			s.Value = "1"
+			s.Interface = l.Name
+			if _, isKnown := n.defaults[family.setting]; isKnown {
 				defaults[family.setting] = s
 			} else {
 				global = append(global, s)
@@ -230,7 +236,8 @@ func (f *networkFile) ownSettings(r *dropin.Reader, l netlink.Link, defaults par
 			s.Value = strconv.Itoa(int(l.MTU))
 			r.Problem(message.Notice, s.Origin, p.name+"= is cut to "+s.Value+", the MTU of "+l.Name)
 		}
-		s.Key, s.Interface = strings.Replace(p.key, "*", l.Name, 1), l.Name
+		s.Key = strings.Replace(p.key, "*", l.Name, 1)
+		s.Interface = l.Name
 		own = append(own, s)
 	}
 	return own

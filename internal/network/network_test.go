@@ -11,6 +11,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/netlink"
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 func TestVirtualization(t *testing.T) {
@@ -20,8 +21,8 @@ func TestVirtualization(t *testing.T) {
 		metal, guest    = "processor: 0\nflags: fpu", "processor: 0\nflags: fpu hypervisor"
 	)
 	for _, c := range []struct {
-		files map[string]string
-		want  string // the answers for yes, vm and kvm
+		files  map[string]string
+		remedy string // the answers for yes, vm and kvm
 	}{
 		{map[string]string{cpuinfo: metal, vendor: "Amazon EC2"}, "no no no"},
 		{map[string]string{cpuinfo: guest, vendor: "QEMU"}, "yes yes no"},
@@ -39,11 +40,11 @@ func TestVirtualization(t *testing.T) {
 		}
 		var answers []string
 		for _, question := range []string{"yes", "vm", "kvm"} {
-			yes, decided := detectVirtualization(rootfs.Root(root)).is(question)
-			answers = append(answers, map[[2]bool]string{{true, true}: "yes", {false, true}: "no", {false, false}: "?", {true, false}: "?"}[[2]bool{yes, decided}])
+			yes, isKnown := detectVirtualization(rootfs.Root(root)).is(question)
+			answers = append(answers, map[[2]bool]string{{true, true}: "yes", {false, true}: "no", {false, false}: "?", {true, false}: "?"}[[2]bool{yes, isKnown}])
 		}
-		if got := strings.Join(answers, " "); got != c.want {
-			t.Errorf("%q: %s, want %s", c.files, got, c.want)
+		if got := strings.Join(answers, " "); got != c.remedy {
+			t.Errorf("%q: %s, want %s", c.files, got, c.remedy)
 		}
 	}
 }
@@ -52,7 +53,7 @@ func FuzzNetwork(f *testing.F) {
 	f.Add("[Match]\nName=!a \"e*\"\nName=\nMACAddress=!1234.5678.9abc\nHost=*\nKernelVersion=>= 2 <9~a\n[Network]\nIPForward=ipv4\nIPv6MTUBytes=2K\nIPv4ProxyARP=on\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		r, n := &dropin.Reader{}, &Networks{hostFacts: hostFacts{&virtualization{}}}
-		n.add(r, "f", r.ParseINI("f", text))
+		n.add(r, "f", syntax.ParseINI("f", text, r.Problem))
 		for _, s := range n.Settings(r, []netlink.Link{{Name: "lo"}}) {
 			_, err := strconv.ParseUint(s.Value, 10, 31)
 			if _, isAddress := parseIPv6(s.Value); err != nil && !isAddress || s.IsPattern() || !strings.Contains(s.Key, "/lo/") && s.Value != "1" {
@@ -67,9 +68,9 @@ func FuzzIPv6(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		want, err := netip.ParseAddr(text)
+		remedy, err := netip.ParseAddr(text)
 		got, ok := parseIPv6(text)
-		if err == nil && want.Is6() && want.Zone() == "" && (!ok || formatIPv6(got) != want.StringExpanded()) || ok && len(got) != 16 {
+		if err == nil && remedy.Is6() && remedy.Zone() == "" && (!ok || formatIPv6(got) != remedy.StringExpanded()) || ok && len(got) != 16 {
 			t.Errorf("%q: %x, %v", text, got, ok)
 		}
 	})

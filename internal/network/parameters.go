@@ -10,7 +10,8 @@ import (
 // parameter is a [Network] setting that is a kernel parameter of an interface.
 type parameter struct {
 	name string
-	// key has * for the interface. A setting with none only bears on others.
+	// key has * for the interface. It is "" for a setting that only affects other
+	// settings.
 	key string
 	// values has pairs such as strict=1. yes and no stand for all spellings of a
 	// boolean, and nothing after the = leaves the key alone. Or it names a kind:
@@ -49,7 +50,8 @@ var parameters = [...]parameter{
 // olderNames are still read by networkd.
 var olderNames = [...][2]string{{"IPv6AcceptRouterAdvertisements", "IPv6AcceptRA"}, {"ProxyARP", "IPv4ProxyARP"}}
 
-// findParameter returns the row that a key names, or else the name that it is a slip for.
+// findParameter returns the row that a key names. If there is none, it returns the
+// name that the key is probably a typo for.
 func findParameter(key string) (p *parameter, intended string) {
 	var names []string
 	for _, older := range &olderNames {
@@ -67,8 +69,9 @@ func findParameter(key string) (p *parameter, intended string) {
 	return nil, syntax.ClosestName(key, names)
 }
 
-// translate returns the kernel's value for a setting's, or else what to write.
-func (p *parameter) translate(value string) (kernel, want string) {
+// translate returns the value to write to the kernel, or else advice on what the
+// setting takes.
+func (p *parameter) translate(value string) (kernel, remedy string) {
 	const largest = 1<<31 - 1
 	words := syntax.Fields(p.values)
 	var n uint64
@@ -79,17 +82,17 @@ func (p *parameter) translate(value string) (kernel, want string) {
 		most, _ := strconv.ParseUint(words[2], 10, 64)
 		var err error
 		n, err = strconv.ParseUint(value, 0, 64)
-		ok, want = err == nil && least <= n && n <= most, "write a number from "+words[1]+" to "+words[2]
+		ok, remedy = err == nil && least <= n && n <= most, "write a number from "+words[1]+" to "+words[2]
 	case "size":
 		n, ok = syntax.Size(value)
-		ok, want = ok && 1280 <= n && n <= largest, "write a size of 1280 or more"
+		ok, remedy = ok && 1280 <= n && n <= largest, "write a size of 1280 or more"
 	case "span":
 		n, ok = syntax.Span(value, 1e9)
 		if ok && n == 0 {
 			return "", ""
 		}
 		n = (n-1)/1e6 + 1
-		ok, want = ok && n <= largest, "write a time span such as 1500ms"
+		ok, remedy = ok && n <= largest, "write a time span such as 1500ms"
 	case "address":
 		if address, ok := parseIPv6(value); ok && strings.Trim(address, "\x00") != "" {
 			return formatIPv6(address), ""
@@ -99,12 +102,12 @@ func (p *parameter) translate(value string) (kernel, want string) {
 		return choose(words, value)
 	}
 	if !ok {
-		return "", want
+		return "", remedy
 	}
 	return strconv.FormatUint(n, 10), ""
 }
 
-func choose(pairs []string, value string) (kernel, want string) {
+func choose(pairs []string, value string) (kernel, remedy string) {
 	if on, isBool := syntax.Bool(value); isBool && on {
 		value = "yes"
 	} else if isBool {

@@ -14,23 +14,24 @@ func matchesVersion(release, expression string) (matches, valid bool) {
 	words, valid := syntax.Words(expression, false)
 	matches = true
 	for i := 0; i < len(words); i++ {
-		operator, want := "$=", words[i]
+		operator, remedy := "$=", words[i]
 		for _, candidate := range [...]string{"!$=", "$=", "<>", "<=", ">=", "==", "!=", "<", ">", "="} {
-			if rest, found := strings.CutPrefix(want, candidate); found {
-				operator, want = candidate, syntax.Trim(rest)
+			if rest, found := strings.CutPrefix(remedy, candidate); found {
+				operator = candidate
+				remedy = syntax.Trim(rest)
 				break
 			}
 		}
-		if want == "" && i == 0 && len(words) > 1 { // only the first may have a space
-			i, want = 1, words[1]
+		if remedy == "" && i == 0 && len(words) > 1 { // only the first may have a space
+			i, remedy = 1, words[1]
 		}
-		valid = valid && want != ""
-		order := compareVersions(release, want)
+		valid = valid && remedy != ""
+		order := compareVersions(release, remedy)
 		switch operator {
 		case "$=", "!$=":
-			matches = matches && glob.Match(want, release) == (operator == "$=")
+			matches = matches && glob.Match(remedy, release) == (operator == "$=")
 		case "=", "!=":
-			matches = matches && (want == release) == (operator == "=")
+			matches = matches && (remedy == release) == (operator == "=")
 		default:
 			matches = matches && strings.IndexByte(operator, "<=>"[order+1]) >= 0
 		}

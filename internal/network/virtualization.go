@@ -70,12 +70,12 @@ func containerName(root rootfs.Root) string {
 }
 
 // is answers Virtualization=want.
-func (v virtualization) is(want string) (yes, decided bool) {
-	if virtual, isBool := syntax.Bool(want); isBool {
+func (v virtualization) is(remedy string) (yes, isKnown bool) {
+	if virtual, isBool := syntax.Bool(remedy); isBool {
 		return virtual == (v.class != "none"), v.class != ""
 	}
-	if want == "vm" || want == "container" {
-		return want == v.class, v.class != "" || want == "container"
+	if remedy == "vm" || remedy == "container" {
+		return remedy == v.class, v.class != "" || remedy == "container"
 	}
-	return want == v.name, v.name != ""
+	return remedy == v.name, v.name != ""
 }

@@ -24,14 +24,14 @@ func LogPanics(log *message.Log, f func()) {
 	f()
 }
 
-// Exec applies m, which may be nil, and becomes the first of the commands that
-// can be started. It calls last before each try, and returns only if all fail.
-func Exec(commands [][]string, m *systemconf.Settings, log *message.Log, beforeExec func()) {
+// Exec applies settings, which may be nil, and execs the first of the commands that can be
+// started. It calls beforeExec before each try, and returns only if all fail.
+func Exec(commands [][]string, settings *systemconf.Settings, log *message.Log, beforeExec func()) {
 	searchPath, ok := syscall.Getenv("PATH")
 	if !ok {
 		searchPath = rootfs.SearchPath
 	}
-	inherited, reports := syscall.Environ(), log
+	inherited, settingsLog := syscall.Environ(), log
 	for _, argv := range commands {
 		program, found := rootfs.System.FindProgram(argv[0], searchPath)
 		if !found && !strings.Contains(program, "/") { // exec would look in the working directory
@@ -39,27 +39,28 @@ func Exec(commands [][]string, m *systemconf.Settings, log *message.Log, beforeE
 			continue
 		}
 		try := func(env func() []string) error {
-			// Most process settings belong to one thread, and exec keeps that
-			// thread's. Each try has its own, since a filter cannot be taken back.
+			// Most process settings belong to one thread, and exec keeps those of the
+			// thread that calls it. Each try uses a new thread, since a seccomp filter
+			// cannot be removed.
 			failure := make(chan error)
 			go func() {
 				runtime.LockOSThread()
 				LogPanics(log, func() {
-					m.Apply(reports)
+					settings.Apply(settingsLog)
 					beforeExec()
-					m.RestrictCalls(program, reports)
+					settings.RestrictCalls(program, settingsLog)
 				})
 				// This undoes the Go runtime's raising of RLIMIT_NOFILE, unless the
 				// limit has been set since.
 				failure <- syscall.Exec(program, argv, env())
-				<-make(chan struct{}) // even its exit may be forbidden
+				<-make(chan struct{}) // the filter may forbid this thread to exit, so it blocks for ever
 			}()
 			err := <-failure
-			reports = &message.Log{} // once is enough
+			settingsLog = &message.Log{} // later tries would only repeat the same messages
 			return err
 		}
 		err := try(syscall.Environ)
-		if err == syscall.E2BIG && m != nil {
+		if err == syscall.E2BIG && settings != nil {
 			log.Say(message.Error, "the environment of system.conf is too large, and is left out: shorten it")
 			err = try(func() []string { return inherited })
 		}

@@ -17,7 +17,8 @@ func ReadFlags(r *dropin.Reader) (words []string, places []message.Origin) {
 			if word[0] == '#' {
 				return
 			}
-			words, places = append(words, word), append(places, at)
+			words = append(words, word)
+			places = append(places, at)
 		}
 	})
 	return words, places

@@ -1,5 +1,16 @@
-// Package boot is the part that hands over to another program: being PID 1,
-// and doing the work in a child so that no crash can end the boot.
+// Package pid1 is the code that the boot depends on: being PID 1, and then execing the
+// real init. If PID 1 dies the kernel panics, and Go's runtime does several things
+// that PID 1 cannot afford:
+//
+//   - It exits on a fatal error, such as running out of memory or threads, and recover
+//     cannot catch that. So the work is done in a child, the worker.
+//   - It exits on SIGTERM, SIGINT and the like. So Prepare installs handlers.
+//   - It signals its own threads, which interrupts a module's init, and kills them all
+//     when it exits or execs. Package rawcall makes system calls out of its reach.
+//   - It reserves 64 MiB that it never uses, which counts under strict overcommit.
+//     Package memory accounts for that.
+//   - Its timers need epoll and eventfd, which small kernels lack. Package timer does
+//     without, and PID 1 turns the garbage collector off.
 package pid1
 
 import (
@@ -27,9 +38,9 @@ func Prepare(log *message.Log) (inits []string, mounts Mounts) {
 	return findInits(procWasMounted), mounts
 }
 
-// LeaveTerminal is for a command that init has given the console as its
-// controlling terminal, as u-root's does. Exiting with it would hang up the
-// descriptors that init holds for its next commands, and without those it dies.
+// LeaveTerminal gives up the controlling terminal, if init has made the console ours,
+// as u-root's does. Otherwise our exit would hang up the console, and init would die
+// when it next uses it.
 func LeaveTerminal() {
 	if session, _ := unix.Getsid(0); session == unix.Getpid() && unix.Getppid() == 1 {
 		signal.Ignore(unix.SIGHUP)

@@ -24,7 +24,7 @@ func mountMissing(log *message.Log) (made Mounts) {
 		if rootfs.System.Exists(m.dir + "/" + m.indicator) {
 			continue
 		}
-		if unix.Mkdir(m.dir, 0o755) == nil { // the mount says if a failure mattered
+		if unix.Mkdir(m.dir, 0o755) == nil { // if this fails and it matters, the mount reports it
 			made.created = append(made.created, m.dir)
 		}
 		if err := unix.Mount(m.kind, m.dir, m.kind, m.flags|unix.MS_NOSUID, ""); err != nil {
@@ -36,8 +36,8 @@ func mountMissing(log *message.Log) (made Mounts) {
 	return made
 }
 
-// Undo leaves things as the kernel left them. What a watcher holds open stays
-// usable to it, and is in nobody's way.
+// Undo restores the mounts that the kernel left. The unmount is lazy, so what a
+// watcher has open keeps working.
 func (m *Mounts) Undo(log *message.Log) {
 	for _, dir := range m.mounted {
 		if err := unix.Unmount(dir, unix.MNT_DETACH); err != nil {
@@ -45,7 +45,7 @@ func (m *Mounts) Undo(log *message.Log) {
 		}
 	}
 	for _, dir := range m.created {
-		_ = unix.Rmdir(dir) // unless an install command has put something there
+		_ = unix.Rmdir(dir) // it stays if an install command has put something there
 	}
 	*m = Mounts{}
 }

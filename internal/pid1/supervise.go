@@ -16,11 +16,12 @@ import (
 // WorkTimeout is how long a hand-over waits for the work.
 const WorkTimeout = 5 * time.Minute
 
-// Supervise has workers, which are this program with args, apply everything. It
-// returns when one has, or when the time is up, and fails if none can start.
+// Supervise starts a worker, which is this program with args, and waits until it has
+// applied everything or the time is up. It returns an error only if no worker can
+// start.
 //
-// After a crash the next worker passes over the modules that were tried, and
-// the last one loads none, so that the settings are applied in any case.
+// If a worker crashes, the next one skips the modules that were tried. The last one
+// loads no modules, so that the settings are applied in any case.
 func Supervise(args []string, timeout time.Duration, log *message.Log) (succeeded bool, err error) {
 	const attempts = 3
 	deadline := time.Now().Add(timeout)
@@ -29,18 +30,18 @@ func Supervise(args []string, timeout time.Duration, log *message.Log) (succeede
 		if attempt == attempts {
 			tried = "\n" + everyModule
 		}
-		words, err := runWorker(args, tried, deadline)
+		received, err := runWorker(args, tried, deadline)
 		switch {
 		case err == errTimedOut:
 			log.Say(message.Error, "the settings are still not applied after "+strconv.Itoa(int(timeout/time.Second))+" s: going on without waiting")
 			return false, nil
 		case err != nil && attempt == 1:
 			return false, err
-		case err == nil && isFinished(words):
-			return attempt == 1 && !strings.Contains(words, failed), nil
+		case err == nil && isFinished(received):
+			return attempt == 1 && !strings.Contains(received, failed), nil
 		case err == nil && attempt < attempts:
 			log.Say(message.Error, "the process that applies the settings crashed: going on with what it had not tried")
-			tried += strings.TrimPrefix(words, started)
+			tried += strings.TrimPrefix(received, started)
 		}
 	}
 	log.Say(message.Error, "the process that applies the settings crashed again: going on, though some may be missing")
@@ -49,14 +50,16 @@ func Supervise(args []string, timeout time.Duration, log *message.Log) (succeede
 
 var errTimedOut = errors.New("the time is up")
 
-func isFinished(words string) bool {
-	return strings.HasSuffix(words, exiting) || strings.HasSuffix(words, staying)
+func isFinished(received string) bool {
+	return strings.HasSuffix(received, exiting) || strings.HasSuffix(received, staying)
 }
 
-// runWorker returns all that a worker said, up to its last word or its death.
-func runWorker(args []string, tried string, deadline time.Time) (words string, err error) {
-	// Pipes, since an embedded kernel may have no sockets. Our end of the second
-	// stays open, for exec to close.
+// runWorker starts one worker, and returns all that it sends until it finishes or
+// dies.
+func runWorker(args []string, tried string, deadline time.Time) (received string, err error) {
+	// These are pipes because an embedded kernel may have no sockets. Our end of the
+	// second stays open until our exec closes it, which is how the worker's side
+	// learns of the exec.
 	var toParent, fromParent [2]int
 	if err := unix.Pipe2(toParent[:], unix.O_CLOEXEC); err != nil {
 		return "", err
@@ -65,8 +68,8 @@ func runWorker(args []string, tried string, deadline time.Time) (words string, e
 	pid := 0
 	err = unix.Pipe2(fromParent[:], unix.O_CLOEXEC)
 	if err == nil {
-		for _, theirs := range [...]int{toParent[1], fromParent[0]} {
-			_, _ = unix.FcntlInt(uintptr(theirs), unix.F_SETFD, 0)
+		for _, childEnd := range [...]int{toParent[1], fromParent[0]} {
+			_, _ = unix.FcntlInt(uintptr(childEnd), unix.F_SETFD, 0)
 		}
 		pid, err = syscall.ForkExec(self, args, &syscall.ProcAttr{
 			Env:   append(syscall.Environ(), workerVariable+"="+strconv.Itoa(toParent[1])+"\n"+strconv.Itoa(fromParent[0])+tried),
@@ -79,24 +82,25 @@ func runWorker(args []string, tried string, deadline time.Time) (words string, e
 		return "", err
 	}
 
-	for n := 1; n > 0 && !isFinished(words); {
-		if !readable(toParent[0], deadline) {
+	for n := 1; n > 0 && !isFinished(received); {
+		if !waitUntilReadable(toParent[0], deadline) {
 			return "", errTimedOut
 		}
 		var buf [512]byte
 		n, _ = unix.Read(toParent[0], buf[:])
-		words += string(buf[:max(n, 0)])
+		received += string(buf[:max(n, 0)])
 	}
-	if !strings.HasSuffix(words, staying) {
+	if !strings.HasSuffix(received, staying) {
 		reapChild(pid)
 	}
-	if words == "" {
-		return "", errors.New("it died as it started")
+	if received == "" {
+		return "", errors.New("it died before it could start work")
 	}
-	return words, nil
+	return received, nil
 }
 
-// reapChild keeps the next program from inheriting a zombie, if that is soon done.
+// reapChild waits up to a second for the worker to exit, so that the next program does
+// not inherit a zombie.
 func reapChild(pid int) {
 	for deadline := time.Now().Add(time.Second); time.Now().Before(deadline); timer.Sleep(200 * time.Microsecond) {
 		if got, _ := unix.Wait4(pid, nil, unix.WNOHANG, nil); got != 0 {
@@ -105,7 +109,7 @@ func reapChild(pid int) {
 	}
 }
 
-func readable(fd int, deadline time.Time) bool {
+func waitUntilReadable(fd int, deadline time.Time) bool {
 	for {
 		left := max(0, int(time.Until(deadline)/time.Millisecond))
 		if n, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, left); err != unix.EINTR {

@@ -16,14 +16,13 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
-// Before a hand-over the work is done by a child, the worker, since recover
-// cannot catch a fatal error of the Go runtime, or the kernel's OOM killer.
+// The parent starts a worker with this variable, which has one item a line: the
+// descriptor of a pipe to the parent, that of a pipe which the parent's exec closes,
+// and the modules that earlier workers tried. The descriptors are not fixed numbers,
+// since the user may be using those, as in /dev/fd/3.
 //
-// The variable has lines: the number of a pipe to the parent, that of one which
-// the parent's exec closes, and the modules that earlier workers tried. Fixed
-// numbers could be the user's, as in /dev/fd/3. The worker says that it has
-// started, then a newline and the name before each load, then whether
-// anything failed, and then its last word.
+// The worker sends "started", then a newline and the module's name before each load,
+// then "failed" if there was an error, and then "exiting" or "staying".
 const (
 	workerVariable = "EARLY_SYSCTL_WORKER"
 	started        = "\x00b"
@@ -33,8 +32,8 @@ const (
 	everyModule    = "*"
 )
 
-// Worker is this process's role as the child of a hand-over. Its methods do
-// nothing on nil, which is a process without that role.
+// Worker is this process's connection to the parent that waits for it. It is nil in a
+// process that is not a worker, and its methods then do nothing.
 type Worker struct {
 	toParent, fromParent int
 	tried                []string
@@ -43,7 +42,8 @@ type Worker struct {
 	HasDeferredWrite bool
 }
 
-// AsWorker returns the role, or nil if this process has no such parent.
+// AsWorker returns the connection to the parent, or nil if this process is not a
+// worker.
 func AsWorker() *Worker {
 	value, _ := unix.Getenv(workerVariable)
 	lines := strings.Split(value, "\n")
@@ -63,7 +63,7 @@ func AsWorker() *Worker {
 }
 
 func (w *Worker) send(word string) {
-	_ = message.WriteAll(w.toParent, word) // a parent that has given up is no matter
+	_ = message.WriteAll(w.toParent, word) // the parent may have stopped waiting, which is no problem
 }
 
 // IsForInit reports whether the parent is the system's PID 1.
@@ -82,16 +82,17 @@ func (w *Worker) BeforeLoad(module string) error {
 	switch {
 	case w == nil || w.released:
 	case slices.Contains(w.tried, module) || slices.Contains(w.tried, everyModule):
-		return errors.New("it is passed over after the crash")
+		return errors.New("it is skipped, because the process that loads modules crashed")
 	default:
 		w.send("\n" + module)
 	}
 	return nil
 }
 
-// Defer leaves a write that confines to a child, which makes it when the parent
-// has become the next program. That child first gives up its memory, and has
-// one thread, so nothing of ours counts against the new limit.
+// Defer arranges for a write to be made just after the parent has exec'd the next
+// program, if making it now could leave too little room for that. A forked child makes
+// the write. It has one thread and first unmaps its memory, so nothing of ours counts
+// against the new limit.
 func (w *Worker) Defer(key, value string) bool {
 	if w == nil || w.released || memory.LeavesRoomForExec(key) {
 		return false

@@ -9,8 +9,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/netlink"
 )
 
-// Config returns the merged settings for the interfaces of a scope that exist now,
-// and the problems in what is about those interfaces.
+// Config returns the merged settings for the interfaces in a scope that exist now, and
+// the problems in those interfaces' files.
 func (p *Plan) Config(scope minimal.Scope) (*minimal.Config, []message.Message) {
 	var names []string
 	if len(scope.Prefixes) == 0 {
@@ -47,7 +47,8 @@ func (p *Plan) merge(links []netlink.Link, counts func(name string) bool) (*mini
 	for _, own := range p.ifsysctl {
 		if counts(own.Name) {
 			settings, problems := own.Settings()
-			more, r.Problems = append(more, settings...), append(r.Problems, problems...)
+			more = append(more, settings...)
+			r.Problems = append(r.Problems, problems...)
 		}
 	}
 	more = append(more, p.credentials...)

@@ -6,7 +6,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
-// FileKind is why an image needs a file.
+// FileKind says what a file is for.
 type FileKind uint8
 
 // The kinds.

@@ -28,7 +28,7 @@ func (p *Plan) Firmware(modules *kmod.Plan) (found []Firmware, problems []messag
 		}
 		info := step.Info()
 		if info.Err != nil && !info.IsDamaged() { // damage has a finding of its own
-			warn(" cannot be searched for the firmware that it needs: " + info.Err.Error())
+			warn(" cannot be read, so its firmware is not known: " + info.Err.Error())
 		}
 		var missing []string
 		for _, name := range info.Values("firmware") {
@@ -42,7 +42,7 @@ func (p *Plan) Firmware(modules *kmod.Plan) (found []Firmware, problems []messag
 			missing = append(missing[:2], strconv.Itoa(len(missing)-2)+" more files")
 		}
 		if missing != nil {
-			warn(" names firmware that is missing, " + message.Shorten(strings.Join(missing, ", ")) + ": install it, if this machine's devices need it")
+			warn(" may need firmware that is missing, " + message.Shorten(strings.Join(missing, ", ")) + ": install it, if this machine's devices need it")
 		}
 	}
 	return found, problems
@@ -50,15 +50,17 @@ func (p *Plan) Firmware(modules *kmod.Plan) (found []Firmware, problems []messag
 
 // findFirmware looks in the root, and then beside a module tree that is outside it.
 func (p *Plan) findFirmware(tree *kmod.Tree, release, pattern string) (found []Firmware) {
+	relative := path.Clean("/" + pattern)[1:]
 	places := []Firmware{{Root: p.Root, Dir: "/lib/firmware"}, {Root: p.Root, Dir: "/usr/lib/firmware"}}
 	if tree.Root != p.Root || path.IsAbs(p.Kernel.Tree()) {
 		places = append(places, Firmware{Root: tree.Root, Dir: path.Join(tree.Dir, "../../firmware")})
 	}
 	for _, place := range places {
 		r := &dropin.Reader{Root: place.Root}
+		list := func(dir string) []string { return r.List(place.Dir + "/" + dir) }
 		for _, suffix := range [...]string{"", ".zst", ".xz"} {
 			for _, below := range [...]string{"updates/" + release + "/", "updates/", release + "/", ""} {
-				for _, name := range glob.Expand(glob.Escape(below)+path.Clean("/" + pattern)[1:]+suffix, func(dir string) []string { return r.List(place.Dir + "/" + dir) }) {
+				for _, name := range glob.Expand(glob.Escape(below)+relative+suffix, list) {
 					place.Name = name
 					if place.Root.Exists(place.Dir + "/" + name) {
 						found = append(found, place)

@@ -17,24 +17,25 @@ type Kernel interface {
 	// Identity is who will run the next program, and in which boot.
 	Identity() host.Identity
 
-	// Provides reports whether what a module brings is there before anything is loaded.
+	// Provides reports whether the key or value that a module brings exists before
+	// anything is loaded.
 	Provides(catalogue.Need) bool
 	// HasInterface reports whether an interface is there, or may be.
 	HasInterface(name string) bool
 	// Links describes the interfaces of those names, or all.
 	Links(names []string) ([]netlink.Link, error)
 
-	// Key tells what it can of one key.
+	// Key returns what is known about one key.
 	Key(key string) KeyInfo
 	// Keys lists the keys that it has now, with lo standing for every interface.
 	Keys() []string
 }
 
-// Key is what a kernel knows of a key.
+// KeyInfo is what is known about a key.
 type KeyInfo struct {
 	// Missing is set if the kernel does not have it now, or is not known to.
 	Missing bool
-	// Mode is its file type and permissions, or 0 if that cannot be told.
+	// Mode is its file type and permissions, or 0 if they are not known.
 	Mode uint32
 	// IsFromKernel is set if the kernel itself has answered, and not the catalogue.
 	IsFromKernel bool

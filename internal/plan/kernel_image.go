@@ -12,7 +12,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
-// ImageKernel is a kernel that is yet to boot. The running one has no say in it.
+// ImageKernel is the kernel that an image will boot with. It never consults the
+// running kernel.
 type ImageKernel struct {
 	tree    string
 	cmdline host.Cmdline
@@ -53,7 +54,8 @@ func (k ImageKernel) Release() string {
 // Cmdline implements Kernel.
 func (k ImageKernel) Cmdline() host.Cmdline { return k.cmdline }
 
-// Identity is root's, with the boot's specifier left as it is.
+// Identity implements Kernel. It is root's, and leaves %b unexpanded, since the boot
+// is yet to come.
 func (ImageKernel) Identity() host.Identity { return host.Identity{BootID: "%b"} }
 
 // Provides implements Kernel.

@@ -70,7 +70,8 @@ func (k RunningKernel) Key(key string) KeyInfo {
 	mode, exists := k.Sys.Mode(key)
 	answer := KeyInfo{Missing: !exists, Mode: mode, IsFromKernel: true, Entry: catalogue.Look(key, catalogue.VersionOf(k.Release()))}
 	if value, err := k.Sys.Read(key); err == nil {
-		answer.Value, answer.Entry = &value, answer.Entry.WithLiveValue(value)
+		answer.Value = &value
+		answer.Entry = answer.Entry.WithLiveValue(value)
 	}
 	return answer
 }

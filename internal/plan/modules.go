@@ -35,7 +35,8 @@ func (p *Plan) readLegacyLists(r *dropin.Reader) []kmod.Request {
 	return kmod.ReadLegacyLists(r, kmod.Release(p.Kernel.Tree()), p.lists)
 }
 
-// UnreadLegacyEntries returns the entries of the legacy lists, if this plan passes them by.
+// UnreadLegacyEntries returns the entries of the legacy module lists, if this plan
+// does not read them.
 func (p *Plan) UnreadLegacyEntries() []kmod.Request {
 	if !p.ModulesLoad || p.Legacy {
 		return nil
@@ -61,7 +62,8 @@ func Needs(s *minimal.Setting) (needs []catalogue.Need) {
 	return needs
 }
 
-// Inferred returns a request for each need of the settings that counts.
+// Inferred returns a request for each module that a setting needs and that counts
+// selects.
 func (p *Plan) Inferred(counts func(catalogue.Need) bool) (requests []kmod.Request) {
 	config, _ := p.Config(p.Scope) // whoever applies or checks it reports its problems
 	seen := map[string]bool{}
@@ -114,8 +116,8 @@ func (p *Plan) ModulesToLoad() *kmod.Plan {
 	return p.Resolve(missing, p.bootPolicy())
 }
 
-// ForImage returns the modules beyond the listed ones that an image must have: the
-// kernel asks for those that values name.
+// ForImage returns the modules that an image needs besides the listed ones: those that
+// values name, and with --load-missing those that keys need.
 func (p *Plan) ForImage() []kmod.Request {
 	return p.Inferred(func(need catalogue.Need) bool { return p.LoadMissing || need.ForValue() })
 }

@@ -1,5 +1,5 @@
-// Package plan reads every source of configuration into one Plan. A real run and
-// each of the views start from the same Plan, which never knows which it serves.
+// Package plan reads every source of configuration into one Plan. A run and each of
+// the views start from the same Plan, so they cannot disagree.
 package plan
 
 import (
@@ -45,8 +45,9 @@ type Sources struct {
 	Initrd bool
 	// RealRootFollows is set if that is known for certain, and not merely the default of --pack.
 	RealRootFollows bool
-	// OwnName goes beyond systemd: it holds hazards back in an initrd, tries a key
-	// again after its partner, and reads numbers back.
+	// OwnName is set unless the program runs as systemd-sysctl or
+	// systemd-modules-load. It turns on what goes beyond systemd, as listed in
+	// docs/differences.md.
 	OwnName bool
 	// KeepLines also keeps the lines that others override.
 	KeepLines bool
@@ -61,15 +62,15 @@ type Plan struct {
 	// SystemSettings is nil without Sources.SystemConf.
 	SystemSettings *systemconf.Settings
 
-	// Settings come in this order. Those in the middle and at the end depend on
-	// which interfaces exist.
+	// The settings are merged in the order of these fields. ifsysctl and networks
+	// depend on which interfaces exist, so they are merged on demand.
 	base        minimal.Config
 	ifsysctl    []*network.Ifsysctl
 	credentials []minimal.Setting
 	networks    *network.Networks
 
-	// reader has the files that were met; the ifsysctl-NAME files go before the
-	// one at ifsysctlPosition.
+	// reader lists the files seen so far. FilesSeen inserts the ifsysctl-NAME files at
+	// ifsysctlPosition.
 	reader           *dropin.Reader
 	ifsysctlPosition int
 	// lists are the files of modules-load.d.
@@ -97,7 +98,7 @@ func Read(sources Sources, k Kernel) (*Plan, []message.Message) {
 		for _, s := range p.base.Settings() {
 			if s.MissedByPrefix(prefix) {
 				r.Problem(message.Warning, s.Origin, keypath.ForMessage(s.Key)+
-					" is skipped: --prefix does not see into braces: use a wildcard or a range there")
+					" is skipped: --prefix is matched before braces are expanded: use a wildcard or a range there")
 			}
 		}
 	}
@@ -109,7 +110,8 @@ func (p *Plan) Parser(r *dropin.Reader) minimal.Parser {
 	return minimal.Parser{Reader: r, Variables: p.OwnName, OwnLines: p.OwnName, Advise: advice.NotAssignment}
 }
 
-// maxKeys is far above what any system sets, and bounds the memory of nonsense.
+// maxKeys is far above what any system sets. It bounds the memory that a wrong file
+// can take.
 const maxKeys = 200_000
 
 // add merges a setting. Beyond maxKeys it takes only keys that the kernel has.
@@ -169,8 +171,8 @@ func (p *Plan) readSettings() {
 	}
 }
 
-// FilesSeen returns the files that were met, read or not, in the order of reading.
-// modprobe.d is the module plan's.
+// FilesSeen returns the files that were found, whether or not they were read, in
+// order. The module plan lists those of modprobe.d.
 func (p *Plan) FilesSeen() []dropin.File {
 	files := slices.Clone(p.reader.Files[:p.ifsysctlPosition])
 	for _, own := range p.ifsysctl {
@@ -181,8 +183,8 @@ func (p *Plan) FilesSeen() []dropin.File {
 	return append(files, p.reader.Files[p.ifsysctlPosition:]...)
 }
 
-// Save writes the operands' settings to a file from minimal.SavePath. The old
-// file stays unless they are whole, and not none.
+// Save writes the operands' settings to a file from minimal.SavePath. It keeps the old
+// file if the operands have an error or no setting.
 func (p *Plan) Save(name string, log *message.Log) {
 	say := func(level message.Level, why string) { log.Say(level, name+": not saved: "+why) }
 	switch {

@@ -112,7 +112,7 @@ func readUpTo(fd int, size int64, limit int) (string, error) {
 		case err != nil:
 			return "", err
 		case n == 0:
-			return unsafe.String(&buf[0], have), nil // nothing else has buf
+			return unsafe.String(&buf[0], have), nil // no copy is needed, since nothing else refers to buf
 		default:
 			have += n
 		}

@@ -1,6 +1,6 @@
-// Package conf holds what all configuration formats share: drop-in directories
-// and masks, a root other than /, encodings, lines, INI files and the kernel
-// command line.
+// Package rootfs reads and writes files below a root directory, with plain system
+// calls. It follows links inside that root, and never opens a file that could block
+// the boot.
 package rootfs
 
 import (
@@ -174,7 +174,8 @@ func (r Root) Value(name string) string {
 	return syntax.Trim(text)
 }
 
-// Read returns a file's bytes. A mask or a dangling link is found, and empty.
+// Read returns a file's bytes. A link to /dev/null or a dangling link counts as found
+// and empty.
 func (r Root) Read(name string) (text string, found bool, err error) {
 	if r == "" {
 		// The common case, a plain file, needs no walk along its path.

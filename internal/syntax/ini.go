@@ -30,7 +30,7 @@ func ParseINI(name, text string, report Report) []Assignment {
 			section = line[1 : len(line)-1]
 		case line[0] == '[':
 			section = line // what follows belongs to no known section
-			lose(at, message.Quote(line)+" is no section header: end the line with ]")
+			lose(at, message.Quote(line)+" is not a section header: end the line with ]")
 		case !isAssignment:
 			lose(at, message.Quote(line)+" is not an assignment: write Key=value")
 		case section == "":

@@ -1,3 +1,5 @@
+// Package syntax parses the text of configuration files: encodings, lines, INI, shell
+// words, booleans, numbers, sizes and time spans. It opens no file.
 package syntax
 
 import (
@@ -79,8 +81,9 @@ func decodeWide(s string, width int, bigEndian bool) string {
 	return string(out) + s
 }
 
-// isBlank covers the no-break spaces that come with text pasted from a web
-// page, and the mark that concatenating files leaves at the start of a line.
+// isBlank reports whether a character is white space. That includes the no-break
+// spaces of text pasted from a web page, and the byte-order mark that concatenating
+// files leaves at the start of a line.
 func isBlank(r rune, first byte) bool {
 	switch r {
 	case ' ', '\t', '\n', '\r', '\u00a0', '\u2007', '\u202f', '\u200b', '\ufeff':
@@ -147,7 +150,7 @@ func RawLines(name, text string, report Report, visit func(at message.Origin, li
 	})
 }
 
-// eachLine parts a text at LF, CRLF, CR and NUL.
+// eachLine splits a text at LF, CRLF, CR and NUL.
 func eachLine(name, text string, visit func(at message.Origin, line string)) {
 	for at := (message.Origin{File: name, Line: 1}); text != ""; at.Line++ {
 		end := 0

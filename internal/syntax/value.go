@@ -44,7 +44,9 @@ func Words(s string, escapes bool) (words []string, ok bool) {
 			if inWord {
 				words = append(words, string(word))
 			}
-			word, inWord, s = word[:0], false, s[size:]
+			word = word[:0]
+			inWord = false
+			s = s[size:]
 			continue
 		case c == '\\' && escapes:
 			var valid bool
@@ -124,7 +126,7 @@ func sumOfUnits(s string, units []unit, bare uint64) (sum uint64, ok bool) {
 			factor = factorOf(rest[:end], units)
 		}
 		term, valid := scale(number, factor)
-		if end == 0 && factor == before { // "65 536" is no sum
+		if end == 0 && factor == before { // "65 536" is a mistyped number, not 65 plus 536
 			valid = false
 		}
 		before = factor

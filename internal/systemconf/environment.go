@@ -13,10 +13,10 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
-func readEnvironment(m *Settings, value string) (valid []string, want string) {
+func readEnvironment(m *Settings, value string) (valid []string, remedy string) {
 	words, ok := syntax.Words(value, true)
 	if !ok {
-		return nil, "close the quotes, and double a backslash that is no escape"
+		return nil, "close the quotes, and double a backslash that does not start an escape"
 	}
 	for _, word := range words {
 		expanded, problem := m.expand(word)
@@ -24,12 +24,12 @@ func readEnvironment(m *Settings, value string) (valid []string, want string) {
 			problem = "write NAME=value for " + message.Quote(word) + ", in quotes if it has a space"
 		}
 		if problem != "" {
-			want = problem
+			remedy = problem
 		} else {
 			valid = append(valid, expanded)
 		}
 	}
-	return valid, want
+	return valid, remedy
 }
 
 func validName(name string) bool {
@@ -47,8 +47,8 @@ func applyEnvironment(_ *Settings, s *Setting) (failure error) {
 	return failure
 }
 
-// expand replaces specifiers. What they give is never expanded or split again.
-// A % before anything but a letter, a digit or a % is no specifier.
+// expand replaces specifiers such as %H. Their values are never expanded or split
+// again. A % is literal unless a letter, a digit or another % follows.
 func (m *Settings) expand(word string) (expanded, problem string) {
 	var out []byte
 	for i := 0; i < len(word); i++ {
@@ -72,7 +72,8 @@ func (m *Settings) expand(word string) (expanded, problem string) {
 	return string(out), ""
 }
 
-// maxVariable is what exec takes. One longer string would keep any init from starting.
+// maxVariable is the longest variable that exec takes. A longer one would keep any
+// init from starting.
 const maxVariable = 128<<10 - 1
 
 func (m *Settings) specifier(c byte) (value, problem string) {
@@ -104,7 +105,7 @@ func (m *Settings) specifier(c byte) (value, problem string) {
 	if i := strings.IndexByte("owWBMA", c); i >= 0 {
 		return m.osRelease([...]string{"ID", "VERSION_ID", "VARIANT_ID", "BUILD_ID", "IMAGE_ID", "IMAGE_VERSION"}[i]), ""
 	}
-	return "", " is no specifier: write %% for a percent sign"
+	return "", " is not a specifier: write %% for a percent sign"
 }
 
 // user answers the specifiers about whoever the next program will run as.

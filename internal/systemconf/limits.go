@@ -23,7 +23,8 @@ type limit struct {
 	amount   func(string) (uint64, bool)
 }
 
-// limits has those on memory last: they bind this process too, until it execs.
+// limits has the memory limits last, since they also apply to this process until it
+// execs.
 var limits = [...]limit{
 	{"CPU", unix.RLIMIT_CPU, seconds}, {"FSIZE", unix.RLIMIT_FSIZE, syntax.Size}, {"STACK", unix.RLIMIT_STACK, syntax.Size},
 	{"CORE", unix.RLIMIT_CORE, syntax.Size}, {"RSS", unix.RLIMIT_RSS, syntax.Size}, {"NOFILE", unix.RLIMIT_NOFILE, count},
@@ -86,17 +87,17 @@ func (l *limit) parse(value string) (unix.Rlimit, bool) {
 }
 
 func (l *limit) apply(m *Settings, s *Setting) error {
-	want, _ := l.parse(m.Value(s.Name))
+	remedy, _ := l.parse(m.Value(s.Name))
 	var note error
 	if l.resource == unix.RLIMIT_NOFILE {
-		if most, ok := count(rootfs.ReadValue("/proc/sys/fs/nr_open")); ok && want.Max > most {
-			if want.Max != unlimited {
+		if most, ok := count(rootfs.ReadValue("/proc/sys/fs/nr_open")); ok && remedy.Max > most {
+			if remedy.Max != unlimited {
 				note = errors.New("it is cut to " + strconv.FormatUint(most, 10) + ": raise fs.nr_open in sysctl.d")
 			}
-			want = unix.Rlimit{Cur: min(want.Cur, most), Max: most}
+			remedy = unix.Rlimit{Cur: min(remedy.Cur, most), Max: most}
 		}
 	}
-	if err := unix.Prlimit(0, l.resource, &want, nil); err != nil {
+	if err := unix.Prlimit(0, l.resource, &remedy, nil); err != nil {
 		return err
 	}
 	return note

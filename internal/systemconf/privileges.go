@@ -33,28 +33,28 @@ func capability(word string) (number int, ok bool) {
 }
 
 // knownWords keeps the words of a line that pass a test.
-func knownWords(value string, known func(string) bool, want string) (valid []string, problem string) {
+func knownWords(value string, known func(string) bool, remedy string) (valid []string, problem string) {
 	words, _ := syntax.Words(value, false)
 	for _, word := range words {
 		if known(word) {
 			valid = append(valid, word)
 		} else {
-			problem = "for " + message.Quote(word) + ", " + want
+			problem = "for " + message.Quote(word) + ", " + remedy
 		}
 	}
 	return valid, problem
 }
 
-func readCapabilities(_ *Settings, value string) (words []string, want string) {
+func readCapabilities(_ *Settings, value string) (words []string, remedy string) {
 	list, inverted := strings.CutPrefix(value, invert)
-	words, want = knownWords(list, func(word string) bool {
+	words, remedy = knownWords(list, func(word string) bool {
 		_, ok := capability(word)
 		return ok
 	}, "write a name such as CAP_NET_ADMIN")
-	if inverted && (words != nil || want == "") {
+	if inverted && (words != nil || remedy == "") {
 		words = append([]string{invert}, words...)
 	}
-	return words, want
+	return words, remedy
 }
 
 // boundingSet folds the lines: a plain one adds to the set, and an inverted one

@@ -46,7 +46,7 @@ func applyAffinity(m *Settings, s *Setting) error {
 	return explain(errno, "none of these CPUs is there to use")
 }
 
-// explain puts words to an EINVAL.
+// explain turns an errno into an error, with a better text for EINVAL.
 func explain(errno unix.Errno, invalid string) error {
 	switch errno {
 	case 0:

@@ -15,16 +15,16 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
-func readArchitectures(_ *Settings, value string) (words []string, want string) {
+func readArchitectures(_ *Settings, value string) (words []string, remedy string) {
 	return knownWords(value, func(word string) bool {
 		architecture, _ := host.ArchitectureNamed(word)
 		return word == "native" || architecture.Audit != 0
 	}, "write native, or a name such as x86-64 or arm")
 }
 
-// architectureFilter builds a seccomp program that kills a process for a system
-// call of any architecture but those named.
-// Of our own it allows the calls in spared too.
+// architectureFilter builds a seccomp program that kills a process for a system call
+// of any architecture but those named. It also lets through the calls in alwaysAllowed
+// for our own architecture, which we need in order to exec.
 func architectureFilter(names []string, alwaysAllowed []uint32) []unix.SockFilter {
 	const (
 		numberOffset, architectureOffset = 0, 4 // in struct seccomp_data
@@ -61,8 +61,8 @@ func architectureFilter(names []string, alwaysAllowed []uint32) []unix.SockFilte
 	return append(program, unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K, K: unix.SECCOMP_RET_KILL_PROCESS})
 }
 
-// untilExec are the calls that Go makes on its way to exec, or back from one
-// that failed. No program can live on them.
+// untilExec are the system calls that Go makes on its way to exec, or back from one
+// that failed. They are too few for any other program to run on.
 var untilExec = []uint32{
 	unix.SYS_EXECVE, unix.SYS_PRLIMIT64, unix.SYS_RT_SIGRETURN, unix.SYS_FUTEX, unix.SYS_SCHED_YIELD, unix.SYS_NANOSLEEP,
 	unix.SYS_CLOCK_GETTIME, unix.SYS_WRITE, unix.SYS_GETPID, unix.SYS_TGKILL,

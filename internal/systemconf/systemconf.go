@@ -1,5 +1,5 @@
-// Package manager reads the process settings of systemd's system.conf, and applies
-// them to the thread that is about to become the next program.
+// Package systemconf reads the process settings of systemd's system.conf, and applies
+// them to the thread that is about to exec the next program.
 package systemconf
 
 import (
@@ -44,8 +44,8 @@ type Settings struct {
 type rule struct {
 	name   string
 	isList bool
-	// read returns the valid words of a line and, if any were not, what is wanted.
-	read  func(m *Settings, value string) (words []string, want string)
+	// read returns the valid words of a line, and advice if any were not valid.
+	read  func(m *Settings, value string) (words []string, remedy string)
 	apply func(m *Settings, s *Setting) error
 }
 
@@ -69,10 +69,10 @@ func rules() []rule {
 }
 
 // singleValue reads a line that is valid or not as a whole.
-func singleValue[T any](parse func(string) (T, bool), want string) func(*Settings, string) ([]string, string) {
+func singleValue[T any](parse func(string) (T, bool), remedy string) func(*Settings, string) ([]string, string) {
 	return func(_ *Settings, value string) ([]string, string) {
 		if _, ok := parse(value); !ok {
-			return nil, want
+			return nil, remedy
 		}
 		return []string{value}, ""
 	}
@@ -95,19 +95,19 @@ func (m *Settings) merge(r *dropin.Reader, assignments []syntax.Assignment) {
 		case a.Section != "Manager":
 			r.Problem(message.Warning, a.Origin, message.Shorten(a.Key)+"= is ignored: move it to the [Manager] section")
 		case i < 0 && strings.HasPrefix(a.Key, limitPrefix):
-			r.Problem(message.Warning, a.Origin, message.Shorten(a.Key)+"= is no resource limit: check the spelling")
+			r.Problem(message.Warning, a.Origin, message.Shorten(a.Key)+"= is not a resource limit: check the spelling")
 		case i < 0:
-			r.Problem(message.Debug, a.Origin, message.Shorten(a.Key)+"= is left to a service manager")
+			r.Problem(message.Debug, a.Origin, message.Shorten(a.Key)+"= is ignored, because it needs a service manager")
 		case table[i].name != a.Key:
 			r.Problem(message.Warning, a.Origin, a.Key+"= is ignored: write "+table[i].name+"=")
 		case a.Value == "":
 			settings[i] = Setting{}
 		default:
-			words, want := table[i].read(m, a.Value)
-			if want != "" && words != nil {
-				r.Problem(message.Error, a.Origin, "part of "+a.Key+"= is not valid and is skipped: "+want)
-			} else if want != "" {
-				r.BadValue(a, want)
+			words, remedy := table[i].read(m, a.Value)
+			if remedy != "" && words != nil {
+				r.Problem(message.Error, a.Origin, "part of "+a.Key+"= is not valid and is skipped: "+remedy)
+			} else if remedy != "" {
+				r.BadValue(a, remedy)
 			}
 			if words == nil {
 				continue
@@ -125,7 +125,7 @@ func (m *Settings) merge(r *dropin.Reader, assignments []syntax.Assignment) {
 	}
 }
 
-// find takes a nil Settings for one with no settings.
+// find returns a setting, or nil. The receiver may be nil.
 func (m *Settings) find(name string) *Setting {
 	for i := 0; m != nil && i < len(m.List); i++ {
 		if m.List[i].Name == name {

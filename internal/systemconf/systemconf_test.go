@@ -9,11 +9,12 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 func managerOf(lines string) (*Settings, []message.Message) {
 	r, m := &dropin.Reader{}, &Settings{}
-	m.merge(r, r.ParseINI("f", "[Manager]\n"+lines))
+	m.merge(r, syntax.ParseINI("f", "[Manager]\n"+lines, r.Problem))
 	return m, r.Problems
 }
 
@@ -34,13 +35,13 @@ func TestBadValuesAreReportedAndSkipped(t *testing.T) {
 
 func TestBoundingSet(t *testing.T) {
 	const chown, kill = 1 << unix.CAP_CHOWN, 1 << unix.CAP_KILL
-	for lines, want := range map[string]uint64{
+	for lines, remedy := range map[string]uint64{
 		"CAP_CHOWN|CAP_KILL": chown | kill, "CAP_CHOWN CAP_KILL|~CAP_KILL": chown, "~CAP_CHOWN|~CAP_KILL": ^uint64(chown | kill),
 		"CAP_CHOWN|~": ^uint64(0), "CAP_CHOWN||CAP_KILL": kill, "CAP_CHOWN CAP_FLY": chown, "CAP_CHECKPOINT_RESTORE": 1 << unix.CAP_CHECKPOINT_RESTORE,
 	} {
 		m, _ := managerOf(strings.ReplaceAll("|"+lines, "|", "\nCapabilityBoundingSet="))
-		if got := boundingSet(m.List[0].Lines); got != want {
-			t.Errorf("%s: %x, want %x", lines, got, want)
+		if got := boundingSet(m.List[0].Lines); got != remedy {
+			t.Errorf("%s: %x, want %x", lines, got, remedy)
 		}
 	}
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
-// leaveWorkingDirectory leaves the working directory, which would keep its file system
-// busy, and keeps the operands readable from elsewhere.
+// leaveWorkingDirectory changes to /, so that the watcher keeps no file system busy.
+// It first makes the operands' paths absolute.
 func leaveWorkingDirectory(sources *plan.Sources) {
 	sources.Operands = slices.Clone(sources.Operands)
 	for i, operand := range sources.Operands {
@@ -23,18 +23,17 @@ func leaveWorkingDirectory(sources *plan.Sources) {
 	_ = unix.Chdir("/")
 }
 
-// followRoot moves to the root that switch_root has mounted over ours, and
-// reports whether there was one. A process stays under such a mount, and only
-// ".." leads up into it.
+// followRoot moves into the root that switch_root has mounted over ours, and reports
+// whether there was one. A process stays below such a mount, but "/.." leads into it.
 func followRoot() bool {
 	var ours, above unix.Stat_t
 	return unix.Stat("/", &ours) == nil && unix.Stat("/..", &above) == nil && !rootfs.SameFile(&ours, &above) &&
 		unix.Chroot("/..") == nil && unix.Chdir("/") == nil
 }
 
-// unreachableSource names what a new reading has lost through no wish of the
-// administrator's, or returns "". A root that has neither our files nor /proc is
-// an initramfs that has been emptied.
+// unreachableSource names what a reload could not reach, or returns "". That tells a
+// lost file system from files that the administrator deleted. A root with neither our
+// files nor /proc is an initramfs that has been emptied.
 func unreachableSource(old, reloaded *plan.Plan) string {
 	used := func(f dropin.File) bool { return f.State == dropin.Used }
 	if !reloaded.Root.Exists("/") {

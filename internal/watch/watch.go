@@ -35,7 +35,8 @@ type Watcher struct {
 
 	plan     *plan.Plan
 	writable writableKeys
-	// The next look for a module's keys, and the pauses after that one.
+	// due is when to look for a module's keys next, and pending has the pauses after
+	// that.
 	due     time.Time
 	pending []time.Duration
 }
@@ -50,7 +51,7 @@ func (w *Watcher) Run(p *plan.Plan) error {
 	}
 	w.plan, w.writable = p, writableKeys{}
 	w.Runner.Sys.Detach()
-	host.ReadCmdline() // while /proc is in reach
+	host.ReadCmdline() // this caches it, in case /proc is out of reach later
 	w.Runner.LoadModules(p)
 	config := w.readAllInterfaceFiles()
 	w.writable.refresh(p, w.Runner.Sys, config)
@@ -83,8 +84,9 @@ func (w *Watcher) Run(p *plan.Plan) error {
 	return nil
 }
 
-// readAllInterfaceFiles returns the settings of now. It also reads the files of absent
-// interfaces, which may be out of reach by the time that they matter.
+// readAllInterfaceFiles returns the current settings. It also reads the files of
+// interfaces that do not exist yet, since those may be out of reach when the interface
+// appears.
 func (w *Watcher) readAllInterfaceFiles() *minimal.Config {
 	config, problems := w.plan.Config(w.plan.Scope)
 	_, all := w.plan.FullConfig()
@@ -104,7 +106,7 @@ func catchSignals() (int, error) {
 	signal.Notify(caught, unix.SIGHUP, unix.SIGINT, unix.SIGTERM)
 	go func() {
 		for s := range caught {
-			_, _ = unix.Write(pipe[1], []byte{byte(s.(unix.Signal))}) // a full pipe has signals enough
+			_, _ = unix.Write(pipe[1], []byte{byte(s.(unix.Signal))}) // if the pipe is full, poll wakes up anyway
 		}
 	}()
 	return pipe[0], nil
@@ -126,7 +128,8 @@ func (w *Watcher) handleChanges(changes netlink.Changes) {
 		w.writable.forget(module)
 	}
 	if changes.ModuleLoaded || changes.Unloaded != nil {
-		w.due, w.pending = time.Now(), rechecks[:]
+		w.due = time.Now()
+		w.pending = rechecks[:]
 	}
 	if w.due.IsZero() || time.Now().Before(w.due) {
 		return
@@ -134,7 +137,8 @@ func (w *Watcher) handleChanges(changes netlink.Changes) {
 	w.applyNewKeys(nil)
 	w.due = (time.Time{})
 	if len(w.pending) > 0 {
-		w.due, w.pending = time.Now().Add(w.pending[0]), w.pending[1:]
+		w.due = time.Now().Add(w.pending[0])
+		w.pending = w.pending[1:]
 	}
 }
 
@@ -155,7 +159,7 @@ func (w *Watcher) reread() {
 	old := w.plan
 	reloaded, problems := plan.Read(old.Sources, old.Kernel)
 	if lost := unreachableSource(old, reloaded); lost != "" {
-		w.Runner.Log.Say(message.Warning, lost+" is out of reach now: keeping the configuration as it was")
+		w.Runner.Log.Say(message.Warning, lost+" can no longer be read: keeping the configuration as it was")
 		return
 	}
 	w.plan = reloaded

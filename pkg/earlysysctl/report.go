@@ -9,9 +9,9 @@ import (
 // Report is what was done or found, in order. Its words are those of the
 // command's --json, to which later releases may add.
 type Report struct {
-	// Modules and Settings are Apply's.
+	// Modules and Settings are filled by Apply.
 	Modules, Settings []Result
-	// Findings are Check's.
+	// Findings are filled by Check.
 	Messages, Findings []Message
 }
 

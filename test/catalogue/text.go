@@ -13,7 +13,6 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/keypath"
-	"github.com/early-sysctl/early-sysctl/internal/pid1"
 	"github.com/early-sysctl/early-sysctl/test/catalogue/probe"
 )
 
@@ -87,7 +86,7 @@ func describe(k *probe.Key, all map[string]*probe.Key) string {
 		}
 		words = append(words, sides[0]+".."+sides[1])
 	}
-	if boot, ok := new(big.Int).SetString(k.Boot, 10); ok && (boot.Cmp(k.Bounds[0][0]) < 0 || pid1.Cmp(k.Bounds[0][1]) > 0) {
+	if boot, ok := new(big.Int).SetString(k.Boot, 10); ok && (boot.Cmp(k.Bounds[0][0]) < 0 || boot.Cmp(k.Bounds[0][1]) > 0) {
 		words = append(words, "or:"+k.Boot)
 	}
 	if k.Follows {

@@ -157,3 +157,17 @@ func build() error {
 	}
 	return b.err
 }
+
+// RunTests runs a package's tests in one sandbox, and returns the exit status. It is for TestMain.
+func RunTests(run func() int) int {
+	if Enter() {
+		return run()
+	}
+	cmd := Command(slices.DeleteFunc(os.Args[1:], func(arg string) bool { return strings.HasPrefix(arg, "-test.testlogfile") })...)
+	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
+	if err := cmd.Run(); cmd.ProcessState == nil {
+		fmt.Println("    sandbox.go:1: needs user namespaces:", err, "\n--- SKIP: all tests of this package")
+		return 0
+	}
+	return cmd.ProcessState.ExitCode()
+}

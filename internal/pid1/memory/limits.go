@@ -22,7 +22,7 @@ func CanStarveGoRuntime(key, value string) bool {
 		return false
 	}
 	n := number.Magnitude
-	const plenty = 200 // of mappings or tasks
+	const plenty = 200 // the number of mappings or threads that is surely enough
 	switch key {
 	case OvercommitKey:
 		return n == 2
@@ -32,7 +32,7 @@ func CanStarveGoRuntime(key, value string) bool {
 		return n < plenty
 	case "kernel/threads-max":
 		return n >= 20 && n < threadCount()+plenty
-	case "kernel/pid_max": // numbers under 300 are not used twice
+	case "kernel/pid_max": // the kernel never reuses a PID under 300
 		return n > 300 && n < 300+plenty
 	}
 	return false
@@ -46,8 +46,9 @@ func threadCount() uint64 {
 	return n
 }
 
-// LeavesRoomForExec reports whether a key that confines still leaves enough for a
-// hand-over. Only strict accounting can be worked out beforehand.
+// LeavesRoomForExec reports whether there would still be enough memory to exec the
+// next program after such a key is written. That can be worked out only for strict
+// overcommit.
 func LeavesRoomForExec(key string) bool {
 	const enough = 16 << 20 // for Go's heap to grow, and for the next program to load
 	return key == OvercommitKey && Uncommitted() > enough

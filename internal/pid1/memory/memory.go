@@ -19,7 +19,7 @@ func meminfoField(text, name string) (bytes int64, found bool) {
 	return kB << 10, err == nil
 }
 
-// Available returns the bytes that can be had before the kernel kills something.
+// Available returns how many bytes can be allocated before the kernel kills something.
 // Without /proc there is no known limit.
 func Available() int64 {
 	info := rootfs.ReadValue("/proc/meminfo")

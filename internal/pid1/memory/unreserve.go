@@ -32,16 +32,17 @@ func CommittedMappings() []Range {
 	return ranges
 }
 
-// unreserved is how many bytes UnreserveRuntimeTables has taken out of the accounts.
+// unreserved is how many bytes UnreserveRuntimeTables has removed from the kernel's
+// commit count.
 var unreserved int64
 
-// UnreserveRuntimeTables takes two tables of 32 MiB out of the kernel's accounts: Go's index of
-// heap arenas, and a buffer of the crypto packages. Both are all but untouched,
-// and their untouched pages are mapped again with MAP_NORESERVE, which a later
-// vm.overcommit_memory=2 honours. Once that is set, it is too late.
+// UnreserveRuntimeTables stops two tables of 32 MiB from counting against the commit
+// limit: Go's index of heap arenas, and a buffer of the crypto packages. Almost none
+// of their pages is ever used, so it maps the unused ones again with MAP_NORESERVE.
+// That works only before vm.overcommit_memory=2 is set.
 //
-// A mistake here would corrupt the runtime, so only a watcher that is to stay
-// under strict accounting calls it.
+// A mistake here would corrupt the runtime, so only a watcher that is to stay under
+// strict overcommit calls it.
 func UnreserveRuntimeTables() {
 	if unreserved > 0 || IsStrict() {
 		return
@@ -55,7 +56,7 @@ func UnreserveRuntimeTables() {
 }
 
 func unreserveWith(pagemap int) {
-	const table, largestTable = 32 << 20, 40 << 20 // neighbours merge with it
+	const table, largestTable = 32 << 20, 40 << 20 // the kernel merges a table's mapping with its neighbours
 	ranges := CommittedMappings()
 	heap := uintptr(unsafe.Pointer(unsafe.SliceData(ranges)))
 	// Some sandboxes and hardened kernels report every page as unused.

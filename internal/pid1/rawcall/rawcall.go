@@ -1,5 +1,5 @@
-// Package bare makes system calls away from the Go runtime, which signals its
-// own threads at will and takes them all along when it exits.
+// Package rawcall makes system calls out of reach of the Go runtime, which sends
+// signals to its own threads and kills them all when it exits.
 package rawcall
 
 import (
@@ -104,7 +104,7 @@ func fork(calls []Call) (pid uintptr, errno syscall.Errno) {
 	if pid != 0 || errno != 0 {
 		return pid, errno
 	}
-	const page = 64 << 10 // the largest there is
+	const page = 64 << 10 // the largest page size of any architecture
 	here := uintptr(unsafe.Pointer(&calls)) &^ (page - 1)
 	for i := 0; i < len(calls); i++ {
 		c := &calls[i]

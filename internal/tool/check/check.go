@@ -41,7 +41,7 @@ func (f Finding) Format(severity string) string {
 	return message.Printable(f.Origin.String()) + ": " + severity + ": " + message.Printable(f.Text)
 }
 
-// maxFindings bounds the memory of checking nonsense.
+// maxFindings bounds the memory that checking a wrong file can take.
 const maxFindings = 100_000
 
 type checker struct {
@@ -61,7 +61,7 @@ type checker struct {
 // any modules beyond its own that will be loaded. The findings are in order of
 // file and line.
 func Run(p *plan.Plan, problems []message.Message, loaded []kmod.Request) []Finding {
-	// It is about the next boot, when nothing is loaded yet.
+	// The check is about the next boot, when no module is loaded yet.
 	modules := p.Resolve(append(p.Inferred(func(catalogue.Need) bool { return p.LoadMissing }), loaded...), p.ImagePolicy())
 	defer modules.Close()
 	config, more := p.FullConfig()
@@ -116,7 +116,8 @@ func (f byPlace) Less(i, j int) bool {
 }
 
 func (c *checker) add(id string, level message.Level, at message.Origin, text string) {
-	// Errors have room of their own, so that no number of warnings can hide one.
+	// Each severity has its own limit, so that no number of warnings can hide an
+	// error.
 	c.counts[level]++
 	switch {
 	case c.counts[level] == maxFindings+1:
@@ -128,7 +129,8 @@ func (c *checker) add(id string, level message.Level, at message.Origin, text st
 	c.findings = append(c.findings, Finding{id, message.Message{Level: level, Origin: at, Text: text}})
 }
 
-// misspelled reports whether a key has a slip in its text. One that the kernel has, has none.
+// misspelled reports whether a key has a typing mistake. A key that the running kernel
+// has is never misspelled.
 func (c *checker) misspelled(s *minimal.Setting) bool {
 	return advice.KeyMistake(s).ID != "" && (s.IsPattern() || !c.Kernel.Key(s.Key).IsFromKernel || c.Kernel.Key(s.Key).Value == nil)
 }
@@ -157,7 +159,7 @@ func (c *checker) ignoredFiles() {
 		}
 		if f.State == dropin.Ignored && !dropin.IsBackup(name) && !strings.HasPrefix(syntax.Lower(name), "readme") {
 			c.add("ignored-file", message.Warning, message.Origin{File: f.Path},
-				"the file is ignored, as its name does not end in "+suffix+": rename it")
+				"the file is ignored, because its name does not end in "+suffix+": rename it")
 		}
 	}
 }

@@ -27,7 +27,7 @@ func (c *checker) removed(s *minimal.Setting) bool {
 	return true
 }
 
-// key holds a setting against the kernel's keys.
+// key checks a setting against the kernel's keys.
 func (c *checker) key(s *minimal.Setting) {
 	if why := advice.WhyNoIPv6(s.Key, c.Kernel.Cmdline()); why != "" {
 		if !s.Optional {
@@ -45,7 +45,7 @@ func (c *checker) key(s *minimal.Setting) {
 	key := c.Kernel.Key(s.Key)
 	if key.Missing && name != "" && !c.Kernel.HasInterface(name) {
 		key = c.Kernel.Key(keypath.WithInterface(s.Key, "lo"))
-		if !key.Missing && !s.Optional && s.Interface != name { // ifsysctl-NAME waits for NAME by itself
+		if !key.Missing && !s.Optional && s.Interface != name { // ifsysctl-NAME is only read when NAME exists
 			c.add("no-interface", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+advice.DescribeMissingInterface(name))
 		}
 		key.Value = nil
@@ -68,7 +68,7 @@ func (c *checker) key(s *minimal.Setting) {
 
 const deleteOrMarkOptional = "delete the line, or start it with - if other kernels have the key"
 
-// checkExistingKey holds a setting against one key that is there.
+// checkExistingKey checks a setting against a key that exists.
 func (c *checker) checkExistingKey(s *minimal.Setting, name string, key plan.KeyInfo) {
 	why := advice.WhyUnwritable(key.Mode)
 	if c.WritesTriggers(s) && minimal.IsWriteOnlyMode(key.Mode) {
@@ -81,13 +81,13 @@ func (c *checker) checkExistingKey(s *minimal.Setting, name string, key plan.Key
 		c.value(s, name, key)
 	case s.Optional || key.Value == nil && isFixed && fixed == s.Value:
 	case key.IsFromKernel || isFixed || key.Mode&0o444 == 0 || key.Mode&unix.S_IFDIR != 0:
-		c.add("read-only", message.Error, s.Origin, keypath.ForMessage(name)+" cannot be set, as "+why)
-	default: // it may have that value
-		c.add("read-only", message.Warning, s.Origin, keypath.ForMessage(name)+" cannot be set, as "+why)
+		c.add("read-only", message.Error, s.Origin, keypath.ForMessage(name)+" cannot be set: "+why)
+	default: // the key may have that value already, and then no write is tried
+		c.add("read-only", message.Warning, s.Origin, keypath.ForMessage(name)+" cannot be set: "+why)
 	}
 }
 
-// pattern holds a setting against the keys that it matches, whichever interfaces come.
+// pattern checks a setting against the keys that it would match on any interface.
 func (c *checker) pattern(s *minimal.Setting) {
 	matched, before := false, len(c.findings)
 	for _, pattern := range s.Patterns() {
@@ -128,13 +128,14 @@ func (c *checker) forAnyInterface(pattern string) (widened, own string) {
 	return strings.Join(parts, "/"), own
 }
 
-// comesLater reports whether a setting's key is yet to come with its module.
+// comesLater reports whether a setting's key will only appear when its module is
+// loaded.
 func (c *checker) comesLater(s *minimal.Setting) bool {
 	return slices.ContainsFunc(plan.Needs(s), func(need catalogue.Need) bool { return !need.ForValue() && !c.Kernel.Provides(need) })
 }
 
-// unknown is an error where the kernel is certain and a near key shows it to be a
-// typoDistance. Otherwise the key may be another kernel's.
+// unknown reports a key that does not exist. It is an error only if the running kernel
+// lacks it and it looks like a typo. Otherwise it may be meant for another kernel.
 func (c *checker) unknown(s *minimal.Setting, what string, certain bool) {
 	key := s.Key
 	_, name, rest := keypath.SplitInterface(key)
@@ -147,12 +148,13 @@ func (c *checker) unknown(s *minimal.Setting, what string, certain bool) {
 		near = keypath.WithInterface(near, name)
 	}
 	if !certain && !s.IsPattern() {
-		what = " is no known key"
+		what = " is not a known key"
 	}
 	level, remedy := message.Warning, deleteOrMarkOptional
 	switch {
 	case isTypo && certain:
-		level, remedy = message.Error, "did you mean "+keypath.ForMessage(near)+"?"
+		level = message.Error
+		remedy = "did you mean " + keypath.ForMessage(near) + "?"
 	case isTypo:
 		remedy = "did you mean " + keypath.ForMessage(near) + "?"
 	case near != "":

@@ -49,7 +49,7 @@ func (c *checker) provided(s *minimal.Setting, need catalogue.Need) bool {
 	switch {
 	case c.modules.Loads(need.Module), c.modules.IsBuiltin(need.Module):
 		return true
-	case c.Kernel.Provides(need) && !kmod.IsLoaded(need.Module): // there, yet no module
+	case c.Kernel.Provides(need) && !kmod.IsLoaded(need.Module): // the kernel has the feature without the module, so it is built in
 		return true
 	case inTree:
 		return c.isAskedFor(s, need) && c.Root.HasProgram(c.modprobe())
@@ -114,6 +114,6 @@ func (c *checker) unreadLists() {
 		} else if loaded {
 			what = "module " + message.Shorten(request.Name) + " does not get its options"
 		}
-		c.add("legacy-list", message.Warning, request.Origin, what+", as this list is not read: use --legacy-modules, or move the entry to modules-load.d and modprobe.d")
+		c.add("legacy-list", message.Warning, request.Origin, what+", because this list is not read: use --legacy-modules, or move the entry to modules-load.d and modprobe.d")
 	}
 }

@@ -19,7 +19,7 @@ type keyIndex struct {
 	has        map[string]bool
 	children   map[string][]string
 	byName     map[string]string // a key for each last component
-	// wideSearchesLeft counts down the wide ones, which are slow, and little help to a file of nonsense.
+	// wideSearchesLeft limits the searches beyond typo distance, which are slow.
 	wideSearchesLeft int
 }
 
@@ -32,7 +32,9 @@ func (c *checker) keyIndex() *keyIndex {
 		if x.has[key] {
 			continue
 		}
-		x.has[key], x.keys, x.pairHashes = true, append(x.keys, key), append(x.pairHashes, pairHash(key))
+		x.has[key] = true
+		x.keys = append(x.keys, key)
+		x.pairHashes = append(x.pairHashes, pairHash(key))
 		if name := path.Base(key); x.byName[name] == "" {
 			x.byName[name] = key
 		}

@@ -15,7 +15,7 @@ import (
 )
 
 func (c *checker) position(s *minimal.Setting) int {
-	return c.config.Place(s)
+	return c.config.Position(s)
 }
 
 // winner returns the setting in scope that gives a key its value, or nil.
@@ -72,7 +72,7 @@ func (c *checker) idleExclusions() {
 		if s.IsPattern() {
 			why = "an exclusion is never expanded: name each key on a line of its own"
 		}
-		c.add("idle-exclusion", message.Warning, s.Origin, "-"+keypath.ForMessage(s.Key)+" excludes nothing, as "+why)
+		c.add("idle-exclusion", message.Warning, s.Origin, "-"+keypath.ForMessage(s.Key)+" excludes nothing: "+why)
 	}
 }
 
@@ -81,7 +81,7 @@ func (c *checker) resets() {
 	reported := map[*minimal.Setting]bool{}
 	for _, reset := range catalogue.Resets() {
 		cause := c.winner(reset.Cause)
-		if cause == nil || cause.KeepInterfaceKeys || cause.Value == "0" { // which is what it is at boot
+		if cause == nil || cause.KeepInterfaceKeys || cause.Value == "0" { // it is 0 at boot, so that is not written
 			continue
 		}
 		leaves := strings.Replace(reset.NewValue, "=", cause.Value, 1)
@@ -100,13 +100,13 @@ func (c *checker) resets() {
 	}
 }
 
-// checkInterfaceEffect finds an interface's line that is written, or need not be, and yet does
-// not decide what the interface does.
+// checkInterfaceEffect finds a line for one interface that is valid, but does not
+// decide what the interface does.
 func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 	dir, name, leaf := keypath.SplitInterface(s.Key)
 	say := func(id, text string) { c.add(id, message.Warning, s.Origin, keypath.ForMessage(s.Key)+text) }
 	if s.Interface != "" && !s.Variable && name != s.Interface {
-		say("not-confined", " reaches beyond "+message.Shorten(s.Interface)+", while wicked confines this file to that interface: "+
+		say("not-confined", " affects more than "+message.Shorten(s.Interface)+", though wicked confines this file to that interface: "+
 			"write $INTERFACE for the name, or move the line to sysctl.d")
 	}
 	if keypath.InterfaceOf(s.Key) == "" || s.Glob {
@@ -116,19 +116,20 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 		own, isNumber := syntax.FirstNumber(s.Value)
 		shared, isNumberToo := syntax.FirstNumber(all.Value)
 		if isNumber && isNumberToo && catalogue.IsOverruled(leaf, own, shared) {
-			say("no-effect", " has no effect under "+all.Origin.String()+", as the kernel combines it with all."+leaf+" = "+all.Value+
+			say("no-effect", " has no effect under "+all.Origin.String()+", because the kernel combines it with all."+leaf+" = "+all.Value+
 				": set all to "+s.Value+", and the other interfaces one by one")
 			return
 		}
 	}
 	if later := c.winner(dir + "/default/" + leaf); later != nil && c.position(later) > c.position(s) && later.Value != s.Value {
 		if first, follows := c.Kernel.Key(keypath.WithInterface(s.Key, "lo")).Entry.Follows(); follows && first == s.Value {
-			say("reset-later", " has that value already, so is not written, and then follows "+later.Origin.String()+": move this line after that one")
+			say("reset-later", " has that value already, so it is not written, and is then changed by "+later.Origin.String()+": move this line after that one")
 		}
 	}
 }
 
-// checkRouterAdvertisements finds a router that is meant to take them, and will not.
+// checkRouterAdvertisements finds accept_ra=2 on "all" only. With forwarding on, the
+// interfaces then ignore router advertisements.
 func (c *checker) checkRouterAdvertisements() {
 	forwarding, accept := c.winner("net/ipv6/conf/all/forwarding"), c.winner("net/ipv6/conf/all/accept_ra")
 	if forwarding == nil || forwarding.Value == "0" || accept == nil || accept.Value != "2" || accept.IsPattern() || c.Network {

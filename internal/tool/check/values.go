@@ -11,9 +11,9 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
-// value finds one that the kernel will refuse, or take for another.
+// value finds a value that the kernel will refuse, or read as another.
 func (c *checker) value(s *minimal.Setting, name string, key plan.KeyInfo) {
-	if m := advice.ValueMistake(s); m.ID != "" && !m.KernelAccepts { // it has a finding
+	if m := advice.ValueMistake(s); m.ID != "" && !m.KernelAccepts { // checkSpelling has reported it
 		return
 	}
 	line := keypath.ForMessage(name) + " = " + message.Shorten(s.Value)
@@ -29,31 +29,32 @@ func (c *checker) value(s *minimal.Setting, name string, key plan.KeyInfo) {
 	switch {
 	case v.Outcome == catalogue.Accepted:
 	case v.Outcome == catalogue.Misread:
-		c.add("misread-value", message.Warning, s.Origin, line+" is taken as something else, as "+text)
+		c.add("misread-value", message.Warning, s.Origin, line+" will be misread: "+text)
 	case v.Outcome == catalogue.Refused && !s.Optional:
-		c.add("bad-value", message.Error, s.Origin, line+" is refused, as "+text)
+		c.add("bad-value", message.Error, s.Origin, line+" will be refused: "+text)
 	case v.Outcome == catalogue.Refused:
-		c.add("bad-value", message.Warning, s.Origin, line+" is refused, as "+text)
+		c.add("bad-value", message.Warning, s.Origin, line+" will be refused: "+text)
 	case !s.Optional:
-		c.add("bad-value", message.Warning, s.Origin, line+" may be refused, as "+text)
+		c.add("bad-value", message.Warning, s.Origin, line+" may be refused: "+text)
 	}
 }
 
-// partners holds a key against one that bounds it. outside is whether the value is
-// out of the range that it has at boot. It reports whether there is no more to say.
+// partners checks a key against those that bound it. outside says whether the value is
+// out of the range that the key has at boot. It returns true if no other check of the
+// value is needed.
 func (c *checker) partners(s *minimal.Setting, name string, outside bool) bool {
 	for _, partner := range catalogue.PartnersOf(name) {
 		other := c.winner(partner.Key)
 		line := keypath.ForMessage(name) + " = " + message.Shorten(s.Value)
 		switch {
 		case other == nil && outside:
-			c.add("bad-value", message.Warning, s.Origin, line+" may be refused, as "+keypath.ForMessage(partner.Key)+" bounds it: set that one first, or "+
+			c.add("bad-value", message.Warning, s.Origin, line+" may be refused: "+keypath.ForMessage(partner.Key)+" bounds it: set that one first, or "+
 				c.Kernel.Key(name).Entry.Predict(s.Value).Advice)
 			return true
 		case other == nil:
 		case partner.IsCrossedBy(s.Value, other.Value):
 			if c.position(other) < c.position(s) || outside {
-				c.add("bad-value", message.Warning, s.Origin, line+" is refused, as "+advice.DescribeCrossing(partner, other.Value)+
+				c.add("bad-value", message.Warning, s.Origin, line+" will be refused: "+advice.DescribeCrossing(partner, other.Value)+
 					" at "+other.Origin.String()+": change one of the two")
 			}
 			return true
@@ -68,13 +69,13 @@ func (c *checker) partners(s *minimal.Setting, name string, outside bool) bool {
 	return false
 }
 
-// locks finds a line that is overridden in vain, wherever it is applied before
-// the line that overrides it is at hand.
+// locks finds a line that overrides a value which cannot be changed again. An
+// initramfs that has only the first line would make the second fail.
 func (c *checker) locks(line *minimal.Setting) {
 	lock, ok := catalogue.LockOf(line.Key)
 	if winner := c.config.Entry(line); ok && line.Value == lock && !winner.Exclusion && winner.Value != lock && !slices.Contains(c.locked, winner) {
 		c.locked = append(c.locked, winner)
 		c.add("locked", message.Warning, winner.Origin, keypath.ForMessage(line.Key)+" cannot be changed again once "+line.Origin.String()+" has made it "+lock+
-			", as an initramfs without this file would: delete or mask that line")
+			", which happens in an initramfs that lacks this file: delete or mask that line")
 	}
 }

@@ -59,7 +59,9 @@ func NewWriter(out io.Writer) *Writer {
 // Add writes one member with h.Size bytes of content. It sets the inode and the link count.
 func (w *Writer) Add(h Header, content io.Reader) error {
 	w.count++
-	h.Inode, h.Links, h.FileSystem = w.count, 1, [2]uint32{}
+	h.Inode = w.count
+	h.Links = 1
+	h.FileSystem = [2]uint32{}
 	nameSize, checksum := uint32(len(h.Name)+1), uint32(0)
 	text := cpioMagic
 	for _, field := range append(h.fields(), &nameSize, &checksum) {

@@ -138,7 +138,8 @@ func (t *Target) earlierAddition() (start, end int64, zeros int) {
 	if addition == nil {
 		return t.file.Size, t.file.Size, 0
 	}
-	start, end = max(0, addition.Start-int64(addition.Padding)), addition.End
+	start = max(0, addition.Start-int64(addition.Padding))
+	end = addition.End
 	if end < t.file.Size {
 		zeros = 4 + int((end-start)%4)
 	}

@@ -26,7 +26,7 @@ func (k *packer) checkBinary() error {
 	}
 	program, isELF := elf.Parse([]byte(content))
 	if !isELF {
-		return errors.New("it is no ELF program: give --binary a build of early-sysctl")
+		return errors.New("it is not an ELF program: give --binary a build of early-sysctl")
 	}
 	if _, complete := program.Trailer(); !complete {
 		return errors.New("it is cut short: build or install it again")

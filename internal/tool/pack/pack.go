@@ -168,7 +168,8 @@ func (k *packer) addConfiguration() {
 		if f.Format == dropin.Sysctl && k.plan.Initrd {
 			content, err := rootfs.ReadFile(e.Source)
 			k.fail(f.Path, err)
-			e.Source, e.Data = "", hideHeldLines(k.plan, content)
+			e.Source = ""
+			e.Data = hideHeldLines(k.plan, content)
 		}
 		k.add(e)
 	}

@@ -37,7 +37,9 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 		row := Setting{Key: key, Line: given, Status: "overridden"}
 		switch {
 		case winner == nil || winner.Exclusion || r.Settings[0].Status == "held":
-			row.Status, r.Settings, others = "wins", nil, append(r.Settings, others...)
+			row.Status = "wins"
+			others = append(r.Settings, others...)
+			r.Settings = nil
 		case minimal.SameFields(winner.Value, given.Value):
 			row.Status = "agrees"
 		default:
@@ -50,7 +52,8 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 		r.Settings = []Setting{{Key: key, Status: unset}}
 	}
 
-	// Lines about other keys are --check's business.
+	// A problem in some other line must not make --explain fail, so errors become
+	// warnings.
 	for _, m := range append(problems, more...) {
 		m.Level = max(m.Level, message.Warning)
 		log.Add(m)
@@ -63,7 +66,7 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 			r.Settings[i].Live = &live
 		}
 	case r.Settings[0].Line == nil && (err == unix.ENOENT || err == unix.EISDIR || err == unix.EINVAL):
-		log.Say(message.Error, keypath.ForMessage(key)+" is no key of this kernel, and no line names it: check the spelling")
+		log.Say(message.Error, keypath.ForMessage(key)+" is not a key of this kernel, and no line names it: check the spelling")
 	case err != unix.ENOENT && sys.IsOpen():
 		log.Say(message.Notice, keypath.ForMessage(key)+" cannot be read: "+err.Error())
 	}
@@ -108,7 +111,7 @@ func statusOfLine(p *plan.Plan, key string, line, winner *minimal.Setting) (stat
 // hiddenLines returns the lines about key in the files that are never read.
 func hiddenLines(p *plan.Plan, key string) []Setting {
 	var rows []Setting
-	parser := p.Parser(&dropin.Reader{Root: p.Root}) // their faults are nobody's problem
+	parser := p.Parser(&dropin.Reader{Root: p.Root}) // a separate reader, since problems in unused files do not matter
 	for _, f := range p.FilesSeen() {
 		status, note := "masked", "by "+f.By
 		if f.State == dropin.Ignored {

@@ -20,7 +20,8 @@ type encoder struct {
 	emit func(string)
 }
 
-// JSON returns emit the report as one line. ok is whether the exit status is 0.
+// JSON passes the report to emit as one line, in pieces. ok is whether the exit status
+// is 0.
 func (r *Report) JSON(ok bool, emit func(piece string)) {
 	e := &encoder{out: []byte("{"), emit: emit}
 	e.raw("format", strconv.Itoa(jsonFormat))
@@ -68,7 +69,8 @@ func (e *encoder) setting(s Setting) {
 	var origin message.Origin
 	source := ""
 	if s.Line != nil {
-		origin, source = s.Line.Origin, s.Line.String()
+		origin = s.Line.Origin
+		source = s.Line.String()
 		if !s.Line.Exclusion {
 			value = &s.Line.Value
 		}

@@ -9,7 +9,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/tool/check"
 )
 
-// Mode is what a report is of. All but Apply are named after their option.
+// Mode is the kind of report. All but Apply are named after their option.
 type Mode string
 
 // The modes.

@@ -11,13 +11,13 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/message"
 )
 
-// Style is what text is made for.
+// Style says how text is to be printed.
 type Style struct {
-	// Terminal is set if files' own control characters would act on it.
+	// Terminal is set if control characters in a file's text must be escaped.
 	Terminal, Colour bool
 }
 
-// StyleOf returns the look for a descriptor: colour on a terminal, unless its user
+// StyleOf returns the style for a descriptor: colour on a terminal, unless its user
 // has asked for plain text.
 func StyleOf(fd int) Style {
 	noColour, _ := unix.Getenv("NO_COLOR")
@@ -51,7 +51,8 @@ func (p *page) line(text string) {
 	p.WriteString(message.Printable(text) + "\n")
 }
 
-// verbatim adds lines that a program must get as they are, and a terminal must not.
+// verbatim adds text unchanged for a program that reads it, and escaped for a
+// terminal.
 func (p *page) verbatim(text string) {
 	if !p.Terminal {
 		p.WriteString(text + "\n")
@@ -62,7 +63,8 @@ func (p *page) verbatim(text string) {
 	}
 }
 
-// Text returns the report for people. A run has none: its messages say it all.
+// Text returns the report for people. That of a run is empty, since its messages have
+// been printed.
 func (r *Report) Text(style Style) string {
 	p := &page{Style: style}
 	switch r.Mode {

@@ -73,10 +73,11 @@ func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
 			row.Status = "missing"
 		default:
 			log.Add(message.Message{Level: message.Notice, Origin: w.Setting.Origin,
-				Text: keypath.ForMessage(w.Key) + " is not compared, as it cannot be read: " + err.Error()})
+				Text: keypath.ForMessage(w.Key) + " is not compared, because it cannot be read: " + err.Error()})
 			continue
 		}
-		r.Settings, r.Failed = append(r.Settings, row), true
+		r.Settings = append(r.Settings, row)
+		r.Failed = true
 	}
 }
 
@@ -103,7 +104,7 @@ func (r *Report) ListFiles(p *plan.Plan, log *message.Log) {
 func (r *Report) CatConfig(p *plan.Plan, brief bool, log *message.Log) {
 	reader := &dropin.Reader{Root: p.Root}
 	for _, f := range p.FilesSeen() {
-		if f.Outside || f.State == dropin.Shadowed || f.State == dropin.Ignored { // a credential is not for show
+		if f.Outside || f.State == dropin.Shadowed || f.State == dropin.Ignored { // a credential may be secret
 			continue
 		}
 		text := reader.Read(f.Format, f.Path)

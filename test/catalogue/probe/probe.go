@@ -62,7 +62,7 @@ func Start() *Machine {
 	}
 	linked := false
 	for _, step := range modules.Steps {
-		if step.Action != kmod.Insmod || new(kmod.Running).Load(step) != nil || !linked && step.Module != "bridge" {
+		if step.Action != kmod.Insmod || new(kmod.Loader).Load(step) != nil || !linked && step.Module != "bridge" {
 			continue
 		}
 		if !linked {

@@ -28,7 +28,8 @@ type Output struct {
 	// changed wakes Wait.
 	changed sync.Cond
 	queue   []queuedText
-	// backlog is the bytes in the queue, and gone counts the parcels that have left it.
+	// backlog is the number of bytes in the queue. sentCount counts the texts that
+	// have left it.
 	backlog, sentCount int
 	draining           bool
 }
@@ -38,7 +39,8 @@ type queuedText struct {
 	onLoss func(error)
 }
 
-// Send writes text, or else calls lost, perhaps later and on another goroutine.
+// Send writes text. If that fails it calls onLoss, perhaps later and from another
+// goroutine.
 func (o *Output) Send(text string, onLoss func(error)) {
 	if !o.Queued {
 		if err := WriteAll(o.fd, text); err != nil {
@@ -52,7 +54,8 @@ func (o *Output) Send(text string, onLoss func(error)) {
 		onLoss(ErrNoReader)
 		return
 	}
-	o.queue, o.backlog = append(o.queue, queuedText{text, onLoss}), o.backlog+len(text)
+	o.queue = append(o.queue, queuedText{text, onLoss})
+	o.backlog = o.backlog + len(text)
 	if !o.draining {
 		o.draining = true
 		go o.drain()
@@ -67,13 +70,15 @@ func (o *Output) drain() {
 		o.mutex.Unlock()
 		err := WriteAll(o.fd, head.text)
 		o.mutex.Lock()
-		if o.sentCount != sentCount { // Abandon came between
+		if o.sentCount != sentCount { // Abandon emptied the queue during the write
 			continue
 		}
 		if err != nil {
 			head.onLoss(err)
 		}
-		o.queue, o.backlog, o.sentCount = o.queue[1:], o.backlog-len(head.text), sentCount+1
+		o.queue = o.queue[1:]
+		o.backlog = o.backlog - len(head.text)
+		o.sentCount = sentCount + 1
 		o.changed.Broadcast()
 	}
 	o.queue, o.draining = nil, false
@@ -102,14 +107,16 @@ func (o *Output) Wait(limit time.Duration) (moving bool) {
 	return len(o.queue) > 0 && o.sentCount != sentCount
 }
 
-// Abandon returns up on what is still unwritten.
+// Abandon drops the text that is still unwritten.
 func (o *Output) Abandon() {
 	o.mutex.Lock()
 	defer o.mutex.Unlock()
 	for _, p := range o.queue {
 		p.onLoss(ErrNoReader)
 	}
-	o.queue, o.backlog, o.sentCount = nil, 0, o.sentCount+len(o.queue)
+	o.sentCount += len(o.queue)
+	o.queue = nil
+	o.backlog = 0
 }
 
 // WriteAll writes s to a descriptor. Unlike os.File, it does not end the

@@ -11,22 +11,24 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
-// writableKeys has the units that could be written at the last look.
+// writableKeys has the groups of configured keys that existed at the last refresh, by
+// the name from groupOf.
 type writableKeys map[string]keyGroup
 
 type keyGroup struct {
-	// needs are the modules that it is known to need.
+	// needs are the modules that its keys and values are known to need.
 	needs []catalogue.Need
-	// pin is its descriptor, or negative.
+	// pin is a descriptor that shows whether the group has been replaced, or is
+	// negative.
 	pin int
 }
 
 // maxPins leaves most of the kernel's default limit on descriptors unused.
 const maxPins = 2000
 
-// groupOf returns what comes and goes with a module. For an interface's key that is
-// the protocol's directory: the interface has events of its own, and this way
-// memory does not follow the number of interfaces.
+// groupOf returns the name under which a key is tracked. That is the key itself,
+// except that all interfaces' keys of a protocol share one group. Interfaces have
+// events of their own, and this way memory does not grow with their number.
 func groupOf(key string) string {
 	if keypath.InterfaceOf(key) == "" {
 		return key
@@ -35,7 +37,7 @@ func groupOf(key string) string {
 	return dir
 }
 
-// refresh brings the presence up to date, and returns the units that have appeared.
+// refresh brings the set up to date, and returns the groups that have appeared.
 func (writable writableKeys) refresh(p *plan.Plan, sys *minimal.ProcSys, config *minimal.Config) (appeared map[string]bool) {
 	sys.ClearCache()
 	for name, u := range writable {
@@ -68,8 +70,8 @@ func (writable writableKeys) drop(name string) {
 	}
 }
 
-// forget drops the units that need a module. A key whose value names the module
-// stays when it goes, so looking is not enough.
+// forget drops the groups that need a module that was unloaded. refresh cannot see
+// that for a key whose value names the module, since the key itself stays.
 func (writable writableKeys) forget(module string) {
 	for name, u := range writable {
 		if slices.ContainsFunc(u.needs, func(n catalogue.Need) bool { return n.Module == module }) {

@@ -14,7 +14,7 @@ import (
 // MaxModule is the largest module that is decompressed in this process.
 const MaxModule = 256 << 20
 
-// maxCompressionRatio is by how much modules shrink, at most, when they are compressed.
+// maxCompressionRatio is the most that real modules shrink when they are compressed.
 const maxCompressionRatio = 6
 
 var errTooLarge = errors.New("it is larger than 256 MiB, or than half the memory that is free")
@@ -28,13 +28,14 @@ func (d damagedError) Error() string {
 
 // storage is how a module is stored.
 type storage struct {
-	// name is the kernel's for the compression, or "".
+	// name is the compression format, or "" for a plain module.
 	name decompress.Format
 	// unsupportedFeature is a feature that the kernel's own decompressor lacks, or "".
 	unsupportedFeature string
 }
 
-// storageOf goes by the content: some image builders decompress and keep the name.
+// storageOf looks at the content and not at the name, since some image builders
+// decompress a module and keep its name.
 func storageOf(fd int) storage {
 	var buf [14]byte
 	n, _ := unix.Pread(fd, buf[:], 0)

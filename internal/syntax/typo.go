@@ -22,7 +22,8 @@ func EditDistance(a, b string, limit int) int {
 			if a[i] != b[j] {
 				cost++
 			}
-			diagonal, row[j+1] = row[j+1], min(cost, row[j]+1, row[j+1]+1)
+			diagonal = row[j+1]
+			row[j+1] = min(cost, row[j]+1, row[j+1]+1)
 			least = min(least, row[j+1])
 		}
 		if least > limit {
@@ -32,7 +33,8 @@ func EditDistance(a, b string, limit int) int {
 	return min(row[len(b)], limit+1)
 }
 
-// ClosestName returns the name that a word is, or else is most likely a slip for, or "".
+// ClosestName returns the name that a word equals, or else the one that it is most
+// likely a typo for, or "".
 func ClosestName(word string, names []string) (meant string) {
 	best := 3
 	for _, name := range names {

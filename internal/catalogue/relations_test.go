@@ -1,0 +1,50 @@
+package catalogue
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+)
+
+func TestTheModulesBehindASetting(t *testing.T) {
+	for _, c := range []struct{ key, value, want string }{
+		{"net/netfilter/nf_conntrack_frag6_timeout", "1", "nf_defrag_ipv6"}, {"net/netfilter/nf_conntrack_max", "1", "nf_conntrack"},
+		{"net/ipv4/tcp_allowed_congestion_control", "reno bbr\tvegas", "tcp_bbr tcp_vegas"}, {"net/core/default_qdisc", "pfifo", ""},
+		{"net/core/default_qdisc", "../x", ""}, {"coda/timeout", "1", ""}, {"vm/swappiness", "1", ""},
+	} {
+		var got []string
+		for _, need := range NeedsOf(c.key, c.value) {
+			got = append(got, need.Module)
+		}
+		if strings.Join(got, " ") != c.want {
+			t.Errorf("%+v: %q", c, got)
+		}
+	}
+	if ModuleOf("coda/timeout") != "coda" || ModuleOf("net/ipv6/bindv6only") != "" {
+		t.Error("a message should name coda, and never ipv6")
+	}
+}
+
+func TestPartnersBoundEachOther(t *testing.T) {
+	upper, lower := PartnersOf("net/ipv4/ipfrag_low_thresh")[0], PartnersOf("net/ipv4/ipfrag_high_thresh")[0]
+	if !upper.IsCrossedBy("6", "5") || upper.IsCrossedBy("5", "5") || upper.IsCrossedBy("6", "-1") || !lower.IsCrossedBy("4", "0x5") || lower.IsCrossedBy("5", "5") {
+		t.Errorf("%+v, %+v", upper, lower)
+	}
+}
+
+func TestAllOverrulesAnInterface(t *testing.T) {
+	off, on, two := syntax.Number{}, syntax.Number{Magnitude: 1}, syntax.Number{Magnitude: 2}
+	for _, c := range []struct {
+		name     string
+		own, all syntax.Number
+		want     bool
+	}{
+		{"rp_filter", on, two, true}, {"rp_filter", two, on, false}, {"rp_filter", on, on, false}, {"proxy_arp", off, on, true}, {"proxy_arp", on, off, false},
+		{"accept_source_route", on, off, true}, {"tag", off, on, false},
+	} {
+		if IsOverruled(c.name, c.own, c.all) != c.want {
+			t.Errorf("%+v", c)
+		}
+	}
+}
