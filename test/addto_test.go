@@ -47,7 +47,7 @@ func TestAddToTheBuildersImages(t *testing.T) {
 			must(t, files{"early/early_cpio": "1", "early/kernel/x86/microcode/none.bin": "x"}.Create(dir))
 			succeed(t, withPackage(t, "stable", dir, k, build+`
 				(cd /host/early; find . | cpio --quiet -oH newc) | cat - /tmp/main >/boot/initrd.img
-				list() { lsinitramfs /boot/initrd.img; lsinitrd /boot/initrd.img | grep -v ^Image:; }
+				list() { lsinitramfs /boot/initrd.img && echo listed; lsinitrd /boot/initrd.img | grep -v ^Image:; }
 				list >/tmp/before; cp /boot/initrd.img /tmp/original
 				`+recipe(t, "--add-to=/boot/initrd.img")+`
 				list >/tmp/after; grep -c ' init$' /tmp/before; if diff /tmp/before /tmp/after | grep '^<'; then exit 1; fi

@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 
@@ -18,4 +19,15 @@ func FuzzMistakes(f *testing.F) {
 			}
 		})
 	})
+}
+
+func TestMistakesInKeys(t *testing.T) {
+	for key, want := range map[string]string{
+		"vm.swappiness": "", "vm swappiness": "bad-key", "sysctl -w vm.swappiness": "command", `"vm.swappiness"`: "quotes", "VM.swappiness": "letter-case",
+		"net.ipv4.conf.eth0.1.tag": "vlan-dot", "net.ipv4.conf.Eth0.tag": "", "/proc/sys/vm/swappiness": "bad-key",
+	} {
+		if got := KeyMistake(&minimal.Setting{Key: keypath.Normalize(key)}); got.ID != want {
+			t.Errorf("%s: %+v", key, got)
+		}
+	}
 }

@@ -32,3 +32,11 @@ func FuzzJudge(f *testing.F) {
 		}
 	})
 }
+
+func TestPredictions(t *testing.T) {
+	for value, want := range map[string]Outcome{"07": Accepted, "010": Misread, "0x10": Accepted, "1 2": Misread, "200": Accepted, "201": Refused, "-1": Refused, "": Refused} {
+		if got := Look("vm/swappiness", 6012).Predict(value); got.Outcome != want {
+			t.Errorf("%q: %+v", value, got)
+		}
+	}
+}

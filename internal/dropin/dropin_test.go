@@ -4,10 +4,14 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
 	"unicode/utf16"
 	"unicode/utf8"
 
+	"github.com/early-sysctl/early-sysctl/test/testtree"
+
 	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
@@ -71,4 +75,21 @@ func FuzzText(f *testing.F) {
 			t.Errorf("a bad span is %d", n)
 		}
 	})
+}
+
+func TestTheFirstDirectoryWinsAName(t *testing.T) {
+	tree := testtree.Files{"/etc/sysctl.d/.hidden.conf": "", "/etc/sysctl.d/other.cfg": ""}
+	bases := []string{"/etc", "/run", "/usr/local/lib", "/usr/lib", "/lib"}
+	var want []string
+	for i := range bases {
+		name := "/sysctl.d/" + string(rune('z'-i)) + ".conf"
+		want = slices.Insert(want, 0, bases[i]+name)
+		for _, weaker := range bases[i:] {
+			tree[weaker+name] = ""
+		}
+	}
+	r := &Reader{Root: rootfs.Root(testtree.New(t, tree))}
+	if got := r.DropIns(Sysctl); !slices.Equal(got, want) {
+		t.Errorf("%q", got)
+	}
 }

@@ -178,3 +178,10 @@ func TestAHangingInstallCommandIsEndedWithItsChildren(t *testing.T) {
 		t.Errorf("got %v, %v", err, readErr)
 	}
 }
+
+func TestABlacklistStopsAListedModuleButNoDependency(t *testing.T) {
+	p := planOf("a.ko: b.ko\nb.ko:\nc.ko:\nd.ko:", "", "blacklist b\nblacklist c", "modprobe.blacklist=d", "a", "c", "d")
+	if !p.Loads("a") || !p.Loads("b") || p.Loads("c") || p.Loads("d") {
+		t.Errorf("%v", p.Steps)
+	}
+}

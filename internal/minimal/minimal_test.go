@@ -7,8 +7,11 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 )
 
 func parse(text string) *Config {
@@ -80,5 +83,40 @@ func TestMergingLeavesTheLinesAsTheyWereRead(t *testing.T) {
 	Parser{Reader: &dropin.Reader{}}.Parse("f", "-vm.swappiness=10\nvm.swappiness=10", c.Add)
 	if second, merged := c.Lines[1].String(), c.Settings()[0].String(); second != "vm.swappiness = 10" || merged != "-vm.swappiness = 10" {
 		t.Errorf("the second line is %q, and the merged entry %q", second, merged)
+	}
+}
+
+func TestTheFailureRules(t *testing.T) {
+	for _, c := range []struct {
+		err           error
+		plain, strict message.Level
+	}{
+		{unix.ENOENT, message.Warning, message.Error}, {unix.EROFS, message.Debug, message.Error},
+		{unix.EPERM, message.Debug, message.Error}, {unix.EINVAL, message.Error, message.Error},
+	} {
+		r := Result{Write: Write{Setting: &Setting{}}, Outcome: Failed, Err: c.err}
+		if r.Level(false) != c.plain || r.Level(true) != c.strict {
+			t.Errorf("%v: %v, and %v if strict", c.err, r.Level(false), r.Level(true))
+		}
+		r.Setting.Optional = true
+		if r.Level(true) != message.Debug {
+			t.Errorf("%v fails a line with a dash", c.err)
+		}
+	}
+}
+
+// This only lists /proc/sys, and writes nothing.
+func TestAGlobSkipsKeysWithALineOfTheirOwn(t *testing.T) {
+	sys, err := OpenProcSys()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer sys.Close()
+	var got []string
+	for _, w := range parse("kernel.ostype=1\nkernel.{ostyp,osreleas,versio}?=2\n-kernel.version").Writes(sys, Scope{}) {
+		got = append(got, w.Key+"="+w.Setting.Value)
+	}
+	if !slices.Equal(got, []string{"kernel/ostype=1", "kernel/osrelease=2"}) {
+		t.Errorf("%q", got)
 	}
 }

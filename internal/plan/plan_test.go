@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/test/testtree"
@@ -95,6 +96,17 @@ func TestAnImagesReleaseIsNeverTheRunningOne(t *testing.T) {
 	} {
 		if got := NewImageKernel(rootfs.Root(testtree.New(t, c.tree)), "", "").Release(); got != c.want {
 			t.Errorf("%q: %q", c.tree, got)
+		}
+	}
+}
+
+func TestOperandsWithAnErrorAreNotSaved(t *testing.T) {
+	for lines, wantSaved := range map[string]bool{"x=1": true, "x=1 words": false} {
+		root := rootfs.Root(t.TempDir())
+		p, _ := Read(Sources{Root: root, Lines: strings.Fields(lines)}, NewImageKernel(root, "", ""))
+		p.Save("/run/sysctl.d/a.conf", &message.Log{})
+		if root.Exists("/run/sysctl.d/a.conf") != wantSaved {
+			t.Errorf("%s: want saved to be %v", lines, wantSaved)
 		}
 	}
 }

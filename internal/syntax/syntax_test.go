@@ -64,3 +64,21 @@ func FuzzShell(f *testing.F) {
 		}
 	})
 }
+
+func TestNumbersAreOrdered(t *testing.T) {
+	ascending := []string{"-0xffffffffffffffff", "-9", "-010", "-0", "1", "010", "9", "0XA", "18446744073709551615"}
+	for i, a := range ascending {
+		for j, b := range ascending {
+			first, okA := ParseNumber(a)
+			second, okB := ParseNumber(b)
+			if !okA || !okB || first.Less(second) != (i < j) {
+				t.Errorf("%s < %s", a, b)
+			}
+		}
+	}
+	for _, word := range []string{"", "-", "+1", "09", "0x", "0b1", "1_0", "1.0", "18446744073709551616"} {
+		if _, ok := ParseNumber(word); ok {
+			t.Errorf("the kernel refuses %q", word)
+		}
+	}
+}
