@@ -150,8 +150,8 @@ func TestAKillLeavesTheOldImageOrTheNew(t *testing.T) {
 		signal := []syscall.Signal{syscall.SIGKILL, syscall.SIGINT}[round%2]
 		cmd := exec.Command(binary, add...)
 		must(t, cmd.Start())
-		ended := make(chan error, 1)
-		go func() { ended <- cmd.Wait() }()
+		ended := make(chan bool, 1)
+		go func() { ended <- cmd.Wait() == nil }()
 		for len(ended) == 0 { // each round lets it write a little more
 			if partial, err := os.Stat(dir + "/.early-sysctl-partial"); err == nil && partial.Size() > int64(round*len(added)/12) {
 				_ = cmd.Process.Signal(signal)

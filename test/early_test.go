@@ -11,11 +11,11 @@ import (
 )
 
 // withPacked returns a copy of an initramfs with what --pack makes of a tree appended.
-func withPacked(t *testing.T, k vm.Kernel, initrd string, tree files, args ...string) string {
+func withPacked(t *testing.T, k vm.Kernel, initrd string, tree files) string {
 	t.Helper()
 	dir := t.TempDir()
 	must(t, tree.Create(dir+"/config"))
-	archive := run(t, binary, append(args, "--pack=-", "--root", dir+"/config", "--kernel", k.Modules())...)
+	archive := run(t, binary, "--pack=-", "--root", dir+"/config", "--kernel", k.Modules())
 	must(t, os.WriteFile(dir+"/initrd", []byte(read(t, initrd)+archive), 0o644))
 	return dir + "/initrd"
 }

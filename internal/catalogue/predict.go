@@ -70,7 +70,7 @@ func predict(key, shape, value string) Prediction {
 	kind, size, _ := strings.Cut(shape, ":")
 	limit := parseBound(size)
 	ranges := rangesOf(shape)
-	startsWithLetter := value == "" || strings.Trim(strings.ToLower(value[:1]), "abcdefghijklmnopqrstuvwxyz") == ""
+	startsWithLetter := value == "" || strings.Trim(syntax.Lower(value[:1]), "abcdefghijklmnopqrstuvwxyz") == ""
 	switch {
 	case ranges != nil:
 		return predictNumbers(key, ranges, value)
@@ -182,7 +182,7 @@ func sizeWithUnit(text string) (bytes uint64, ok bool) {
 	if text == "" || !strings.Contains("kmg", text[len(text)-1:]) {
 		return 0, false
 	}
-	return syntax.Size(strings.ToUpper(text))
+	return syntax.Size(syntax.Upper(text))
 }
 
 // predictList is for a list of numbers and ranges, such as "80,8000-8080".

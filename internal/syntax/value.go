@@ -7,12 +7,23 @@ import (
 	"unicode/utf8"
 )
 
-// Lower puts ASCII letters in lower case.
+// Lower puts ASCII letters in lower case. strings.ToLower would link in the Unicode tables.
 func Lower(s string) string {
 	out := []byte(s)
 	for i, c := range out {
 		if 'A' <= c && c <= 'Z' {
 			out[i] = c + 'a' - 'A'
+		}
+	}
+	return string(out)
+}
+
+// Upper puts ASCII letters in upper case.
+func Upper(s string) string {
+	out := []byte(s)
+	for i, c := range out {
+		if 'a' <= c && c <= 'z' {
+			out[i] = c - 'a' + 'A'
 		}
 	}
 	return string(out)

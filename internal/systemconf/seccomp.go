@@ -85,7 +85,6 @@ func (m *Settings) RestrictCalls(program string, log *message.Log) {
 // architectureOf reads a program's ELF header, or that of a script's interpreter.
 // What it cannot tell is taken to be our own architecture.
 func architectureOf(program string, depth int) string {
-	const mipsN32Flag = 0x20
 	var head [256]byte
 	if fd, _, err := rootfs.OpenRegular(program); err == nil {
 		_, _ = unix.Read(fd, head[:])

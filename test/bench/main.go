@@ -23,11 +23,15 @@ const (
 	systemdModulesLoad = "/lib/systemd/systemd-modules-load"
 )
 
+// earlier is the commit that is built as the program "earlier".
+var earlier string
+
 func main() {
 	log.SetFlags(0)
 	runs := flag.Int("runs", 300, "runs of each program on a small job; a tenth as many on a large one")
 	boots := flag.Int("boots", 7, "boots for each program and kernel")
 	only := flag.String("only", "settings scale boot init size", "the parts to run")
+	flag.StringVar(&earlier, "against", "bae1da6", "the commit of an earlier early-sysctl to compare with")
 	flag.Parse()
 	newest, err := vm.FindSystem("newest")
 	check(err)
@@ -45,14 +49,15 @@ func main() {
 	temp, err := os.MkdirTemp("", "early-sysctl-bench")
 	check(err)
 	defer os.RemoveAll(temp)
-	// All three Go programs are copied, so that they are paged in alike.
+	// All the Go programs are copied, so that they are paged in alike.
 	check(exec.Command("env", "CGO_ENABLED=0", "go", "build", "-ldflags=-s -w", "-o", temp+"/built", "./test/bench/empty").Run())
 	check(exec.Command("sh", "-ec", `cp "$0/built" "$0/empty"; cp "$1/early-sysctl" "$1/early-sysctl-tiny" "$0"`, temp, bin).Run())
+	check(exec.Command("sh", "-ec", `mkdir "$0/src"; git archive "$1" | tar -xC "$0/src"; make -C "$0/src" build; cp "$0/src/bin/early-sysctl" "$0/earlier"`, temp, earlier).Run())
 
 	for _, part := range strings.Fields(*only) {
 		switch part {
 		case "settings", "scale":
-			cmd := sandbox.Command(fmt.Sprint("-runs=", *runs), part, temp)
+			cmd := sandbox.Command(fmt.Sprint("-runs=", *runs), "-against="+earlier, part, temp)
 			cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 			check(cmd.Run())
 		case "boot":

@@ -31,8 +31,8 @@ func benchSettings(bin string, newest vm.System, runs int) {
 	for _, dir := range []string{"ipv4/conf", "ipv4/neigh", "ipv6/conf", "ipv6/neigh"} { // as systemd's udev rule has them
 		narrow = append(narrow, "--prefix=/net/"+dir+"/if500")
 	}
-	fmt.Printf("| Work | systemd %s | early-sysctl | tiny | This machine's systemd | procps | Empty Go program | Peak memory |\n|---|---|---|---|---|---|---|---|\n",
-		newest.Version("systemd"))
+	fmt.Printf("| Work | systemd %s | early-sysctl | tiny | %s | This machine's systemd | procps | Empty Go program | Peak memory |\n|---|---|---|---|---|---|---|---|---|\n",
+		newest.Version("systemd"), earlier)
 	for _, row := range []struct {
 		name             string
 		interfaces, runs int
@@ -47,7 +47,7 @@ func benchSettings(bin string, newest vm.System, runs int) {
 		keys, err := job{usual, 3, row.prefix}.install()
 		check(err)
 		var commands [][]string
-		for _, program := range [][]string{newest.Argv("/usr" + systemdSysctl), {bin + "/early-sysctl"}, {bin + "/early-sysctl-tiny"}, {systemdSysctl}} {
+		for _, program := range [][]string{newest.Argv("/usr" + systemdSysctl), {bin + "/early-sysctl"}, {bin + "/early-sysctl-tiny"}, {bin + "/earlier"}, {systemdSysctl}} {
 			commands = append(commands, append(program, row.args...))
 		}
 		commands = append(commands, append([]string{procps, "-q", "--system"}, row.procpsArgs...), []string{bin + "/empty"})

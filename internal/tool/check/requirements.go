@@ -42,7 +42,7 @@ func (c *checker) requirements() {
 	}
 
 	given := c.Kernel.Cmdline().Last("mem")
-	size, isSize := syntax.Size(strings.ToUpper(given))
+	size, isSize := syntax.Size(syntax.Upper(given))
 	if isSize && size < leastMemory {
 		fallsShort(host.CmdlineOrigin.File, "early-sysctl cannot start with mem="+given+": give the machine 42 MiB or more")
 	}

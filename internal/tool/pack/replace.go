@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"os"
@@ -47,8 +48,7 @@ func undoUnlessDone(fd int, undo func(), work func(out io.Writer) error) error {
 	case err = <-done:
 	case <-interrupted:
 		isInterrupted.Store(true)
-		<-done // so that nothing is written after undo
-		err = errInterrupted
+		err = cmp.Or(<-done, errInterrupted) // waiting ensures that nothing is written after undo
 	}
 	if err != nil {
 		undo()
