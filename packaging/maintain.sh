@@ -46,7 +46,9 @@ change_images() {
 	option=--refresh
 	[ "$1" = remove ] && option=--remove-from
 	for image in /boot/initrd* /boot/initramfs*; do
-		[ -f "$image" ] && [ ! -L "$image" ] || continue
+		if [ ! -f "$image" ] || [ -L "$image" ]; then
+			continue
+		fi
 		# An image in a format that early-sysctl cannot read has nothing from --add-to.
 		if result=$("$program" "$option=$image" 2>&1); then
 			case $result in

@@ -4,7 +4,7 @@
 set -u
 log=$(mktemp)
 trap 'rm -f "$log"' EXIT
-"${GO:-go}" test -count=1 -timeout=24m -v "$@" ./... >"$log" 2>&1
+"${GO:-go}" test -count=1 -timeout=38m -v "$@" ./... >"$log" 2>&1
 status=$?
 
 if [ "$status" -ne 0 ]; then

@@ -44,8 +44,9 @@ type followUps struct {
 
 func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minimal.Scope, only func(minimal.Write) bool) (later followUps) {
 	isPartial := only != nil
+	var now []minimal.Write // shared by the lines, since a glob can match thousands of keys
 	for _, line := range config.Settings() {
-		var now []minimal.Write
+		now = now[:0]
 		config.ExpandLine(line, r.Sys, scope, func(w minimal.Write) {
 			w = p.WithOwnNameRules(w)
 			switch {
@@ -74,6 +75,9 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 
 // writeAll makes the writes of one line, and returns their results in order.
 func (r *Runner) writeAll(p *plan.Plan, writes []minimal.Write) []minimal.Result {
+	if len(writes) > 1 && countIndependent(writes) == len(writes) {
+		return r.Sys.ApplyAll(writes, r.Verify, r.Threads)
+	}
 	results := make([]minimal.Result, 0, len(writes))
 	for len(writes) > 0 {
 		count := countIndependent(writes)
