@@ -57,10 +57,10 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 				now = append(now, w)
 			}
 		})
-		for _, result := range r.writeAll(p, now) {
+		r.writeAll(p, now, func(result minimal.Result) {
 			if p.OwnName && r.isWaitingForPartner(config, result) {
 				later.retries = append(later.retries, result.Write)
-				continue
+				return
 			}
 			r.report(result)
 			// In a whole run of sysctl.d the order of the lines decides, as it does for systemd.
@@ -68,28 +68,25 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 			if result.Outcome == minimal.Written && mustKeepInterfaceKeys && keypath.IsForAllInterfaces(result.Key) {
 				later.globalWrites = append(later.globalWrites, result.Write)
 			}
-		}
+		})
 	}
 	return later
 }
 
-// writeAll makes the writes of one line, and returns their results in order.
-func (r *Runner) writeAll(p *plan.Plan, writes []minimal.Write) []minimal.Result {
-	if len(writes) > 1 && countIndependent(writes) == len(writes) {
-		return r.Sys.ApplyAll(writes, r.Verify, r.Threads)
-	}
-	results := make([]minimal.Result, 0, len(writes))
+// writeAll makes the writes of one line, and passes their results to onResult in order.
+func (r *Runner) writeAll(p *plan.Plan, writes []minimal.Write, onResult func(minimal.Result)) {
 	for len(writes) > 0 {
 		count := countIndependent(writes)
 		if count > 1 {
-			results = append(results, r.Sys.ApplyAll(writes[:count], r.Verify, r.Threads)...)
+			for _, result := range r.Sys.ApplyAll(writes[:count], r.Verify, r.Threads) {
+				onResult(result)
+			}
 		} else {
 			count = 1
-			results = append(results, r.write(p, writes[0]))
+			onResult(r.write(p, writes[0]))
 		}
 		writes = writes[count:]
 	}
-	return results
 }
 
 // countIndependent counts the leading writes that may be spread over threads: those
