@@ -5,8 +5,8 @@ _early_sysctl() {
 	local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word words=()
 	local options=(
 		--prefix= --interface= --keys-of= --inline --strict --verify --save= --revert= --modules --no-modules
-		--load-missing --legacy-modules --jobs= --network --watch --background --exec --system-conf --unmount --initrd= --real-root --root= --kernel= --no-etc
-		--add-to= --refresh= --remove-from= --pack= --binary= --pack-omit= --dry-run --check --explain= --diff --list-files --cat-config --tldr --is-enabled --json
+		--load-missing --legacy-modules --coldplug --jobs= --network --watch --background --exec --system-conf --unmount --initrd= --real-root --root= --kernel= --no-etc
+		--add-to= --refresh= --remove-from= --pack= --binary= --pack-omit= --pack-drivers= --pack-modprobe --dry-run --check --explain= --diff --list-files --cat-config --tldr --is-enabled --json
 		--log-level= --log-target= --no-pager --help --version
 	)
 	# bash makes a word of the "=" in --option=value.
@@ -29,6 +29,7 @@ _early_sysctl() {
 	--keys-of) mapfile -t words < <(command ls /sys/module 2>/dev/null) ;;
 	--root | --pack) mapfile -t words < <(compgen -d -- "$current") ;;
 	--exec) mapfile -t words < <(compgen -c -- "$current") ;;
+	--pack-drivers) words=(present) ;;
 	--jobs) ;;
 	*) [[ $current == -* ]] && words=("${options[@]}") ;;
 	esac

@@ -36,7 +36,17 @@ install_debian() {
 	mv "$work/installed" "$cache/installed"
 }
 
+# fetch_udev ARCH: udev and kmod with their libraries, small enough for an initramfs.
+fetch_udev() {
+	[ -f "$cache/udev-$1/versions" ] && return
+	use stable "$1"
+	alone "$work/udev-$1" udev kmod libc6 libacl1 libblkid1 libcap2 libkmod2 liblzma5 libpcre2-8-0 libselinux1 libssl3 libzstd1
+	mv "$work/udev-$1" "$cache/udev-$1"
+}
+
 install_debian
+fetch_udev amd64
+fetch_udev arm64
 fetch stable stable busybox-static dracut-core initramfs-tools lz4 systemd
 fetch newest unstable systemd dracut-core libseccomp2 util-linux-extra rpm
 fetch openrc unstable openrc initscripts

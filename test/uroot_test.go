@@ -16,7 +16,7 @@ var imageConfig = files{
 	"etc/sysctl.d/masked.conf":   "-> /dev/null",
 	"etc/modprobe.d/a.conf":      "options nf_conntrack hashsize=2048\n",
 	"etc/sysctl.d/linked.conf":   "-> ../../opt/linked",
-	"opt/linked":                 "net.ipv4.ip_default_ttl = 22\n",
+	"opt/linked":                 "net.ipv4.ip_default_ttl = 22\n-net.ipv4.conf.eth0.arp_ignore = 2\n",
 	"etc/sysctl.d/settings.conf": "words\nnet.bridge.bridge-nf-call-iptables = 0\nnet.core.default_qdisc = fq\nnet.mpls.platform_labels = 77\n",
 }
 
@@ -42,14 +42,20 @@ func TestURootImage(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
 	k := kernel(t, "6.12")
-	initrd := makeURoot(t, k, "u-root.cpio", `UROOTFLAGS=-load-missing -watch -uinit "gosh -c 'echo BEGIN; cat `+imageKeys+`; echo END; cat /proc/*/cmdline'"`)
+	initrd := makeURoot(t, k, "u-root.cpio", `UROOTFLAGS=-load-missing -watch -drivers virtio_pci,virtio_blk,e1000,vfat `+
+		`-uinit "gosh -c 'echo BEGIN; cat `+imageKeys+`; echo END; cat /proc/*/cmdline'"`)
 	content := listing(t, initrd)
 	for _, command := range strings.Fields("early-sysctl ip insmod uname mv chmod reboot") {
 		if !strings.Contains(content, "bbin/"+command+" -> bb") {
 			t.Errorf("%s is not in the busybox", command)
 		}
 	}
-	console := reachesTheShell(t, k, initrd)
+	k.Devices = vm.TenDevices
+	console := reachesTheShell(t, k, initrd, "mount -t vfat /dev/vda /tmp",
+		"echo FOUND /sys/block/vd* $(cat /proc/sys/net/ipv4/conf/eth0/arp_ignore) /sys/module/vfa*")
+	if !strings.Contains(console, "FOUND /sys/block/vda 2 /sys/module/vfat") {
+		t.Errorf("no disk, no setting on the network card, or no answer to the kernel:\n%s", console)
+	}
 	if seen := strings.Join(strings.Fields(console), " "); !strings.Contains(seen, "BEGIN "+imageValues+" END") || !strings.Contains(console, "--watch") {
 		t.Errorf("the user's uinit saw other values, or no watcher:\n%s", console)
 	}

@@ -14,6 +14,9 @@ func (r *request) conflict(handsOver bool) string {
 	if !packs && (r.binary != "" || r.omit != nil) {
 		return "--binary and --pack-omit need --pack or --add-to"
 	}
+	if !packs && (r.drivers != nil || r.linkModprobe) {
+		return "--pack-drivers and --pack-modprobe need --pack or --add-to"
+	}
 	if r.packTo != "" || r.imageAction != "" {
 		return r.packConflict()
 	}
@@ -60,6 +63,8 @@ func (r *request) packConflict() string {
 		return option + cannotCombine + "save or --revert"
 	case r.hasOperands():
 		return option + " takes no operands: give it a directory that is laid out like / with --root"
+	case r.drivers != nil && slices.Contains(r.omit, "modules"):
+		return "--pack-drivers" + cannotCombine + "pack-omit=modules"
 	case r.imageAction == addTo && slices.Contains(r.omit, "binary"):
 		return "--add-to cannot leave out the binary, which becomes the image's /init"
 	}

@@ -5,13 +5,14 @@
 //
 //	early-sysctl [OPTION...] [FILE...]
 //
-// Under the name systemd-sysctl or systemd-modules-load it does that program's
-// job alone. As the system's PID 1 it then becomes the real init. See
+// Under the name systemd-sysctl, systemd-modules-load or modprobe it does that
+// program's job alone. As the system's PID 1 it then becomes the real init. See
 // early-sysctl(8).
 package main
 
 import (
 	"os"
+	"path"
 	"runtime/debug"
 	"strings"
 
@@ -20,6 +21,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/modprobe"
 	"github.com/early-sysctl/early-sysctl/internal/pid1"
 	"github.com/early-sysctl/early-sysctl/internal/pid1/timer"
 	"github.com/early-sysctl/early-sysctl/internal/record"
@@ -66,6 +68,10 @@ func (c *command) run(args []string) {
 	isInit := host.IsInit()
 	if isInit || !timer.KernelSupportsRuntimeTimers() {
 		debug.SetGCPercent(-1) // the garbage collector would start a timer
+	}
+	if path.Base(c.Program) == modprobe.Name {
+		c.report.Failed = modprobe.Main(args) != 0
+		return
 	}
 	if isInit || c.Program == "/init" {
 		c.addition = pid1.RestoreInit()

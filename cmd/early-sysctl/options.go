@@ -26,6 +26,9 @@ type request struct {
 	// options that go into the image's flags file.
 	packTo, binary string
 	omit, stored   []string
+	// drivers and linkModprobe are --pack-drivers and --pack-modprobe.
+	drivers      []string
+	linkModprobe bool
 	// image is the initramfs that imageAction changes.
 	image       string
 	imageAction imageAction
@@ -83,6 +86,7 @@ func (r *request) options() []option {
 		{"no-modules", "", "", forPID1 | stored, "Do not load the listed modules", boolOption(&r.Modules, "no")},
 		{"load-missing", "", "", forPID1 | stored, "Also load the modules that keys and values need", &r.LoadMissing},
 		{"legacy-modules", "", "", forPID1 | stored | since02, "Also read /etc/modules, /etc/modules.d and /etc/conf.d/modules", &r.LegacyModules},
+		{"coldplug", "", "", forPID1 | stored | since03, "Also load the drivers for the devices that are present", &r.Coldplug},
 		{"jobs", "", "N", forPID1 | stored, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
 		{"network", "", "", forPID1 | stored, "Also apply the kernel parameters in .network files", &r.Network},
 		{"watch", "", "", forPID1 | stored, "Stay, and apply the keys of later interfaces and modules", &r.watch},
@@ -101,6 +105,8 @@ func (r *request) options() []option {
 		{"pack", "", "DIR", since02, "Lay all that an image needs into DIR; - writes a cpio archive", r.setPack},
 		{"binary", "", "FILE", since02, "With --pack, pack this binary, such as one for another architecture", &r.binary},
 		{"pack-omit", "", "PARTS", since02, "With --pack, leave out the binary, the modules, or binary,modules", r.setOmit},
+		{"pack-drivers", "", "NAMES", since03, "Pack these drivers for --coldplug; \"present\" is this machine's", r.setDrivers},
+		{"pack-modprobe", "", "", since03, "Say that the image has no modprobe, and pack a link of that name", &r.linkModprobe},
 		{"dry-run", "n", "", 0, "Print what would be done", view.DryRun},
 		{"check", "", "", 0, "Print the mistakes in the configuration", view.Check},
 		{"explain", "", "KEY", 0, "Print a key's live value and the lines that bear on it", r.setExplain},
@@ -195,6 +201,16 @@ func (r *request) setOmit(parts string) string {
 		if part != "binary" && part != "modules" {
 			return "give binary, modules or binary,modules"
 		}
+	}
+	return ""
+}
+
+func (r *request) setDrivers(names string) string {
+	for _, name := range strings.Split(names, ",") {
+		if name == "" {
+			return "give module names or \"present\", separated by commas"
+		}
+		r.drivers = append(r.drivers, name)
 	}
 	return ""
 }

@@ -35,6 +35,7 @@ func (r *request) packRequest() pack.Request {
 	request := pack.Request{
 		Job: r.Job, Binary: cmp.Or(r.binary, "/proc/self/exe"), Flags: append([]string{"--unmount"}, r.stored...),
 		NoBinary: slices.Contains(r.omit, "binary"), NoModules: slices.Contains(r.omit, "modules"),
+		Drivers: r.drivers, LinkModprobe: r.linkModprobe,
 	}
 	if request.Initrd == nil {
 		request.Initrd = new(true)
@@ -80,13 +81,19 @@ func (r *request) packOptions() []string {
 		binary = rootfs.Absolute(binary)
 	}
 	var options []string
-	for _, option := range [...]string{"--root=" + r.Root, "--kernel=" + r.Kernel, "--binary=" + binary, "--pack-omit=" + strings.Join(r.omit, ",")} {
+	for _, option := range [...]string{
+		"--root=" + r.Root, "--kernel=" + r.Kernel, "--binary=" + binary,
+		"--pack-omit=" + strings.Join(r.omit, ","), "--pack-drivers=" + strings.Join(r.drivers, ","),
+	} {
 		if _, value, _ := strings.Cut(option, "="); value != "" {
 			options = append(options, option)
 		}
 	}
 	if r.NoEtc {
 		options = append(options, "--no-etc")
+	}
+	if r.linkModprobe {
+		options = append(options, "--pack-modprobe")
 	}
 	if r.Strict {
 		options = append(options, "--strict")

@@ -4,6 +4,7 @@ import (
 	"io"
 	"path"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/u-root/gobusybox/src/pkg/golang"
@@ -27,6 +28,7 @@ var ownTree = regexp.MustCompile(`^/usr(/lib/modules/[^/]+)/` + kmod.PackedTreeN
 func writeImage(o options, temp, output string) error {
 	request := o.request()
 	request.NoBinary = true // it is in the busybox
+	request.LinkModprobe = !slices.ContainsFunc(o.commands, mayProvideModprobe)
 	entries, err := pack.Gather(request, warn)
 	if err != nil {
 		return err
@@ -37,6 +39,8 @@ func writeImage(o options, temp, output string) error {
 		name := ownTree.ReplaceAllString(e.Path, "$1$2")[1:]
 		switch {
 		case strings.Contains(name, "/udev/"):
+		case e.Path == kmod.Modprobe:
+			records = append(records, cpio.Symlink(name, "../bbin/modprobe"))
 		case e.Mode&unix.S_IFMT == unix.S_IFLNK:
 			records = append(records, cpio.Symlink(name, e.Data))
 		default:
@@ -59,6 +63,9 @@ func writeImage(o options, temp, output string) error {
 	for _, name := range strings.Fields(coreCommands) {
 		busybox = append(busybox, "github.com/u-root/u-root/cmds/core/"+name)
 	}
+	if request.LinkModprobe {
+		busybox = append(busybox, project+"/initrd/u-root/modprobe")
+	}
 	var apart []string
 	for _, command := range o.commands {
 		if path.Base(command) == "uinit" { // /bbin/uinit is ours, and starts this one
@@ -78,6 +85,13 @@ func writeImage(o options, temp, output string) error {
 		ownUinit(apart),
 		uimage.WithCPIOOutput(output),
 	)
+}
+
+// mayProvideModprobe reports whether one of the user's commands is a modprobe, or is
+// a pattern that could match one.
+func mayProvideModprobe(command string) bool {
+	matches, _ := path.Match(path.Base(command), "modprobe")
+	return matches || path.Base(command) == "..."
 }
 
 // ownUinit makes the user's uinit /ubin/uinit, be it a command or a package of that name.

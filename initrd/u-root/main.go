@@ -17,6 +17,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/tool/pack"
@@ -25,9 +26,9 @@ import (
 const project = "github.com/early-sysctl/early-sysctl"
 
 type options struct {
-	config, modules, output, arch, uinit, binary string
+	config, modules, output, arch, uinit, binary, drivers string
 
-	appendOnly, loadMissing, legacyModules, network, watch, strict bool
+	appendOnly, coldplug, loadMissing, legacyModules, network, watch, strict bool
 
 	commands []string
 }
@@ -42,6 +43,8 @@ func main() {
 	flag.StringVar(&o.uinit, "uinit", "", "your own uinit: a `command` of the image, with its arguments")
 	flag.BoolVar(&o.appendOnly, "append", false, "write only an archive to append to an existing initramfs")
 	flag.StringVar(&o.binary, "binary", "", "with -append, take this `file` and do not build one")
+	flag.BoolVar(&o.coldplug, "coldplug", false, "load the drivers for the devices that are present at boot")
+	flag.StringVar(&o.drivers, "drivers", "", "add these `modules`, separated by commas, for -coldplug; \"present\" is this machine's")
 	flag.BoolVar(&o.loadMissing, "load-missing", false, "add and load the modules that keys need")
 	flag.BoolVar(&o.legacyModules, "legacy-modules", false, "add and load what /etc/modules and its like list")
 	flag.BoolVar(&o.network, "network", false, "add and apply .network files")
@@ -80,14 +83,17 @@ func (o *options) request(flags ...string) pack.Request {
 	for _, flag := range []struct {
 		word string
 		on   bool
-	}{{"--load-missing", o.loadMissing}, {"--legacy-modules", o.legacyModules}, {"--network", o.network}, {"--watch", o.watch}} {
+	}{
+		{"--load-missing", o.loadMissing}, {"--legacy-modules", o.legacyModules}, {"--network", o.network}, {"--watch", o.watch}, {"--coldplug", o.coldplug},
+	} {
 		if flag.on {
 			flags = append(flags, flag.word)
 		}
 	}
-	return pack.Request{Flags: flags, Job: job.Job{Options: job.Options{
+	drivers := strings.Fields(strings.ReplaceAll(o.drivers, ",", " "))
+	return pack.Request{Flags: flags, Drivers: drivers, Job: job.Job{Options: job.Options{
 		Root: o.config, Kernel: o.modules, Initrd: &o.appendOnly, Strict: o.strict,
-		LoadMissing: o.loadMissing, LegacyModules: o.legacyModules, Network: o.network,
+		LoadMissing: o.loadMissing, LegacyModules: o.legacyModules, Network: o.network, Coldplug: o.coldplug,
 	}}}
 }
 

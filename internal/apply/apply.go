@@ -2,6 +2,7 @@
 package apply
 
 import (
+	"github.com/early-sysctl/early-sysctl/internal/device"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
@@ -41,11 +42,36 @@ func (r *Runner) Run(p *plan.Plan) {
 	r.WriteSettings(p, config, p.Scope, nil)
 }
 
-// LoadModules loads a plan's modules.
+// LoadModules loads a plan's modules. With --coldplug it goes on for as long as the
+// drivers bring more devices, as virtio_pci brings those for virtio_blk.
 func (r *Runner) LoadModules(p *plan.Plan) {
-	modules := p.ModulesToLoad()
+	scanner := device.NewScanner(device.Sysfs)
+	modules := p.ModulesToLoad(scanner)
 	defer modules.Close()
+	r.load(modules)
+	for p.Coldplug && len(modules.Trees) > 0 {
+		devices := scanner.Await()
+		if devices == nil {
+			return
+		}
+		modules.NextRound()
+		modules.AddDevices(devices)
+		r.load(modules)
+	}
+}
+
+// LoadDrivers loads the drivers for devices that have just been plugged in.
+func (r *Runner) LoadDrivers(p *plan.Plan, devices []device.Device) {
+	modules := p.DriversFor(devices)
+	defer modules.Close()
+	modules.Reader.Problems = nil // the first pass has reported them
+	r.load(modules)
+}
+
+// load carries out a module plan, and logs its problems and results.
+func (r *Runner) load(modules *kmod.Plan) {
 	r.Log.Add(modules.Reader.Problems...)
+	modules.Reader.Problems = nil // so that the next round does not repeat them
 	if len(modules.Targets) == 0 {
 		return
 	}

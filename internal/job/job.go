@@ -39,7 +39,7 @@ func (j *Job) Sources() plan.Sources {
 func (j *Job) sources(isRunningBoot bool) plan.Sources {
 	s := plan.Sources{
 		Root: rootfs.Root(strings.TrimSuffix(j.Root, "/")), NoEtc: j.NoEtc, Operands: j.Files, Lines: j.Lines,
-		LoadMissing: j.LoadMissing, Legacy: j.LegacyModules, Network: j.Network, SystemConf: j.SystemConf,
+		LoadMissing: j.LoadMissing, Coldplug: j.Coldplug, Legacy: j.LegacyModules, Network: j.Network, SystemConf: j.SystemConf,
 	}
 	s.Scope.Interfaces = j.Interfaces
 	for _, prefix := range j.Prefixes {

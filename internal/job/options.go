@@ -27,6 +27,7 @@ type Options struct {
 	Strict, Verify       bool
 	Jobs                 int
 	Messages             io.Writer
+	Coldplug             bool
 }
 
 // Validate says what is wrong with the options, and makes their paths absolute.

@@ -58,16 +58,27 @@ func (p *Plan) Unresolved(t Target) (m message.Message, ok bool) {
 		m.Text = "module " + name + " was not looked for: choose " + strings.Join(Releases(p.Reader.Root), " or ") + " with --kernel"
 	case p.Release == UnknownRelease:
 		m.Text = "module " + name + " was not found: there is no module tree in the image: add one with depmod's indexes, unless the module is built in"
+	case len(p.Trees) == 0 && len(Releases(p.Reader.Root)) > 0:
+		m.Text = "module " + name + " was not found: " + p.WhyNoTree()
 	case len(p.Trees) == 0:
 		m.Text = "module " + name + " was not found: there is no module tree for " + p.Release +
 			": add one with depmod's indexes, unless the module is built in"
 	default:
 		m.Text = "module " + t.shownName() + " was not found in " + p.Trees[len(p.Trees)-1].Dir + ": check the name, or add the module and run depmod"
 	}
-	if t.Request.Inferred {
+	if t.Request.Inferred || t.Request.ForDevice {
 		m.Level = message.Debug
 	}
 	return m, true
+}
+
+// WhyNoTree describes a root that has no module tree for the kernel.
+func (p *Plan) WhyNoTree() string {
+	text := "there is no module tree for " + p.Release
+	if others := Releases(p.Reader.Root); len(others) > 0 {
+		text += ", only for " + strings.Join(others, " and ")
+	}
+	return text + ": install this kernel's modules"
 }
 
 // Problems returns what is wrong with the plan before anything is loaded.
@@ -83,6 +94,9 @@ func (p *Plan) Problems() []message.Message {
 
 func (t Target) shownName() string {
 	if name, _ := normalize(t.Request.Name); t.Module != "" && t.Module != name {
+		if t.Request.ForDevice { // the message starts with the device's path
+			return t.Module
+		}
 		return message.Shorten(t.Module + " (for " + t.Request.Name + ")")
 	}
 	return message.Shorten(t.Request.Name)
@@ -154,6 +168,8 @@ func (p *Plan) failureLevel(step *Step, err error) (message.Level, string) {
 		return message.Warning, "it is not in the module tree: add it and run depmod"
 	case err == unix.ENOENT:
 		return message.Warning, "it needs a symbol or an algorithm that the kernel lacks: " + seeLog
+	case err == unix.ENODEV && step.Request.ForDevice:
+		return message.Debug, "it does not serve this device"
 	case err == unix.ENODEV:
 		return message.Notice, "this machine has no such device"
 	case err == errNoModules:
@@ -168,6 +184,10 @@ func (p *Plan) failureLevel(step *Step, err error) (message.Level, string) {
 		return message.Error, "the kernel does not accept its signature: " + seeLog
 	case (err == unix.EINVAL || err == unix.ERANGE) && step.Options != "":
 		return message.Error, err.Error() + ": check its options " + message.Quote(step.Options) + ", and " + seeLog
+	}
+	if _, isFromKernel := err.(unix.Errno); isFromKernel && step.Request.ForDevice {
+		// Several drivers may match one device, and all but one then decline it.
+		return message.Notice, err.Error()
 	}
 	return message.Error, err.Error()
 }

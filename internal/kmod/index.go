@@ -82,6 +82,9 @@ type index struct {
 // find looks a key up. A damaged binary index is an error, and the text form
 // then takes over so that the modules still load.
 func (t *Tree) find(kind indexKind, key string) []string {
+	if kind == depIndex && t.isUnindexed() {
+		return t.deriveDepLine(key)
+	}
 	ix, format := &t.indexes[kind], &indexFormats[kind]
 	if !ix.opened {
 		ix.opened = true

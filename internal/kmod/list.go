@@ -22,6 +22,10 @@ type Request struct {
 	// Inferred is set if a sysctl setting implies the module. If it is missing, only
 	// the setting gets a message.
 	Inferred bool
+	// ForDevice is set if Name is a device's MODALIAS.
+	ForDevice bool
+	// OverridesBlacklist loads a blacklisted module if Name is its own name, as modprobe does.
+	OverridesBlacklist bool
 }
 
 // ParseList returns the requests in the text of a modules-load.d file.

@@ -8,6 +8,17 @@ import (
 // lookup returns the modules that a name stands for. The first source that knows
 // the name decides.
 func (p *Plan) lookup(name string) []string {
+	if modules := p.lookupLoadable(name); modules != nil {
+		return modules
+	}
+	if p.IsBuiltin(name) {
+		return []string{name}
+	}
+	return distinct(p.searchAlias(builtinAliasIndex, name))
+}
+
+// lookupLoadable is lookup without the lists of built-in modules.
+func (p *Plan) lookupLoadable(name string) []string {
 	itself := func(found bool) []string {
 		if found {
 			return []string{name}
@@ -27,8 +38,6 @@ func (p *Plan) lookup(name string) []string {
 			return itself(slices.ContainsFunc(p.rules.installs.Matching(name), func(r rule) bool { return r.name == name }))
 		},
 		func() []string { return p.searchAlias(aliasIndex, name) },
-		func() []string { return itself(p.IsBuiltin(name)) },
-		func() []string { return p.searchAlias(builtinAliasIndex, name) },
 	} {
 		if found := source(); len(found) > 0 {
 			return distinct(found)

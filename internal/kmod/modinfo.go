@@ -3,6 +3,7 @@ package kmod
 import (
 	"bytes"
 	"errors"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -27,6 +28,8 @@ type Info struct {
 	requestsModules bool
 	// requestedNames are the names and formats that those functions are known to ask for.
 	requestedNames []string
+	// requestsAlgorithms is set if it asks the kernel's crypto API for algorithms by name.
+	requestsAlgorithms bool
 }
 
 // Values returns the values of a field such as "firmware".
@@ -73,6 +76,7 @@ func (t *Tree) info(file string) *Info {
 				info.requestedNames = append(info.requestedNames, syntax.Fields(function.names)...)
 			}
 		}
+		info.requestsAlgorithms = slices.ContainsFunc(syntax.Fields(algorithmFunctions), module.Imports)
 		return checkComplete(module)
 	})
 	if rootfs.IsNotFound(info.Err) {

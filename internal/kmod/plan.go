@@ -76,6 +76,8 @@ type Plan struct {
 	// requests has the drivers that were recorded or inspected, by name.
 	requests map[string]ProbeRequests
 	steps    map[string]*Step
+	// targeted has the modules of the Targets, those of earlier rounds included.
+	targeted map[string]bool
 	// aliases are those that the indexes resolved, for TextIndexes.
 	aliases []rule
 }
@@ -87,7 +89,7 @@ func NewPlan(r *dropin.Reader, kernel string, cmdline host.Cmdline) *Plan {
 	trees := findTrees(r, kernel)
 	return &Plan{
 		Trees: trees, Release: Release(kernel), Reader: r,
-		rules: readRules(r, trees, cmdline), requests: readRequestsFile(r.Root), steps: map[string]*Step{},
+		rules: readRules(r, trees, cmdline), requests: readRequestsFile(r.Root), steps: map[string]*Step{}, targeted: map[string]bool{},
 	}
 }
 
@@ -105,16 +107,25 @@ func (p *Plan) Add(request Request) {
 		})
 	}
 	for _, module := range modules {
-		target := Target{Request: request, Module: module, BlacklistedAt: p.rules.blacklist[module]}
-		if target.BlacklistedAt.File == "" {
-			target.LeftBecauseOf = p.reasonToLeave(module)
-		}
-		if target.BlacklistedAt.File == "" && target.LeftBecauseOf == "" {
-			target.Step = p.visit(module, name, request)
-			target.Step.addListedOptions(request.Options)
-		}
-		p.Targets = append(p.Targets, target)
+		p.addTarget(request, name, module)
 	}
+}
+
+// addTarget adds one of the modules that a request's normalised name stands for.
+func (p *Plan) addTarget(request Request, name, module string) {
+	target := Target{Request: request, Module: module}
+	if !request.OverridesBlacklist || module != name {
+		target.BlacklistedAt = p.rules.blacklist[module]
+	}
+	if target.BlacklistedAt.File == "" {
+		target.LeftBecauseOf = p.reasonToLeave(module)
+	}
+	if target.BlacklistedAt.File == "" && target.LeftBecauseOf == "" {
+		target.Step = p.visit(module, name, request)
+		target.Step.addListedOptions(request.Options)
+	}
+	p.Targets = append(p.Targets, target)
+	p.targeted[module] = true
 }
 
 // reasonToLeave returns the module whose requests make a driver wait for the real root, or "".

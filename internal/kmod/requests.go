@@ -1,6 +1,7 @@
 package kmod
 
 import (
+	"path"
 	"slices"
 	"strings"
 
@@ -212,6 +213,15 @@ func (t *Tree) modulesWithPrefix(kind indexKind, prefixes []string) []string {
 	return modules
 }
 
+// Modprobe is the program that the kernel runs when it wants a module.
+const Modprobe = "/sbin/modprobe"
+
+// HasOwnModprobe reports whether a root's modprobe is a link to early-sysctl.
+func HasOwnModprobe(root rootfs.Root) bool {
+	target, _ := root.Link(Modprobe)
+	return strings.HasPrefix(path.Base(target), "early-sysctl") && root.HasProgram(Modprobe)
+}
+
 // preloadsFor returns the modules to load ahead of a driver, because the kernel's
 // own request for them would get no answer.
 func (p *Plan) preloadsFor(driver string) []string {
@@ -219,7 +229,10 @@ func (p *Plan) preloadsFor(driver string) []string {
 	if !p.Policy.Preload || len(wanted) == 0 {
 		return nil
 	}
-	hasModprobe := p.Reader.Root.HasProgram("/sbin/modprobe")
+	if HasOwnModprobe(p.Reader.Root) { // it searches the same trees as this plan
+		return nil
+	}
+	hasModprobe := p.Reader.Root.HasProgram(Modprobe)
 	return slices.DeleteFunc(slices.Clone(wanted), func(module string) bool {
 		_, blacklisted := p.rules.blacklist[module]
 		modprobeFindsIt := hasModprobe && slices.ContainsFunc(p.Trees, func(tree *Tree) bool {

@@ -135,3 +135,13 @@ func loadStep(kernel Kernel, step *Step, timeout time.Duration) Result {
 		return Result{Failed, err}
 	}
 }
+
+// Succeeded reports whether a run has done all that a target called for. A
+// blacklisted module calls for nothing.
+func (t Target) Succeeded(results []Result) bool {
+	if t.Step == nil {
+		return t.Module != ""
+	}
+	outcome := results[t.Step.position-1].Outcome
+	return outcome != Failed && outcome != Skipped
+}

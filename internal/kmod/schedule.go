@@ -38,6 +38,9 @@ func newSchedule(p *Plan, parallel bool) *schedule {
 		s.tasks = append(s.tasks, &task{Step: step})
 	}
 	keepsOrder := p.stepsOrderedBySoftdeps()
+	for _, step := range p.stepsThatNameDevices() {
+		keepsOrder[step] = true
+	}
 	var previous *task
 	for _, t := range s.tasks {
 		for _, step := range t.after {

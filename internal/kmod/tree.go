@@ -18,7 +18,7 @@ import (
 // its own tree. Writing over an image's indexes would break that image's modprobe.
 const PackedTreeName = "early-sysctl"
 
-// Tree is a directory of modules with depmod's indexes.
+// Tree is a directory of modules, usually with depmod's indexes.
 type Tree struct {
 	Root rootfs.Root
 	Dir  string
@@ -26,6 +26,9 @@ type Tree struct {
 	reader  *dropin.Reader
 	indexes [len(indexFormats)]index
 	infos   map[string]*Info // by file
+	// unindexedFiles has the modules of a tree that depmod has not seen, by name.
+	unindexedFiles   map[string]string
+	hasAdvisedDepmod bool
 }
 
 var treeParents = [...]string{"/lib/modules", "/usr/lib/modules"}
@@ -63,7 +66,14 @@ func findTrees(r *dropin.Reader, kernel string) []*Tree {
 	for _, dir := range dirs {
 		st, err := root.Stat(dir)
 		tree := &Tree{Root: root, Dir: dir, reader: r}
-		if err == nil && !rootfs.SameFile(&st, &previous) && tree.hasIndex() {
+		if err != nil || rootfs.SameFile(&st, &previous) {
+			continue
+		}
+		hasDepIndex := tree.hasIndex(depIndex)
+		if !hasDepIndex {
+			tree.unindexedFiles = tree.findModuleFiles()
+		}
+		if hasDepIndex || tree.isUnindexed() || tree.hasIndex(builtinIndex) {
 			trees = append(trees, tree)
 			previous = st
 		}
@@ -75,13 +85,8 @@ func (t *Tree) isPackedTree() bool {
 	return path.Base(t.Dir) == PackedTreeName
 }
 
-func (t *Tree) hasIndex() bool {
-	for _, kind := range [...]indexKind{depIndex, builtinIndex} {
-		if t.Root.Exists(t.Dir+"/"+indexFormats[kind].binary) || t.Root.Exists(t.Dir+"/"+indexFormats[kind].text) {
-			return true
-		}
-	}
-	return false
+func (t *Tree) hasIndex(kind indexKind) bool {
+	return t.Root.Exists(t.Dir+"/"+indexFormats[kind].binary) || t.Root.Exists(t.Dir+"/"+indexFormats[kind].text)
 }
 
 // IndexFiles returns the files that a copy of the tree needs beside its modules.
@@ -113,6 +118,9 @@ func (t *Tree) open(name string) (fd int, size int64, err error) {
 
 // text reads a text index. A missing one is empty.
 func (t *Tree) text(name string) string {
+	if t.isUnindexed() && name == indexFormats[aliasIndex].text {
+		return t.deriveAliasText()
+	}
 	var text string
 	host, err := t.Root.HostPath(t.Dir + "/" + name)
 	if err == nil {

@@ -4,9 +4,11 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/device"
 )
 
-// Monitor follows the kernel's announcements of interfaces and modules.
+// Monitor follows the kernel's announcements of interfaces, modules and devices.
 type Monitor struct {
 	linkFD, ueventFD int
 	known            map[int32]Link
@@ -22,6 +24,9 @@ type Changes struct {
 	// ModuleLoaded is set if a module came, or may have.
 	ModuleLoaded bool
 	Unloaded     []string
+	// Devices have been plugged in. If DevicesLost is set, there may have been others.
+	Devices     []device.Device
+	DevicesLost bool
 	// Overflowed is set if the kernel dropped link events, which Links makes up for.
 	Overflowed bool
 }
@@ -91,6 +96,7 @@ func (m *Monitor) Changes() Changes {
 	var c Changes
 	lost, _ := m.drain(m.ueventFD, c.addUevent)
 	c.ModuleLoaded = c.ModuleLoaded || lost
+	c.DevicesLost = lost
 
 	var suspects []int32
 	lost, empty := m.drain(m.linkFD, func(datagram []byte) {
@@ -169,10 +175,17 @@ func (m *Monitor) relist() (fresh []Arrival) {
 	return fresh
 }
 
-// addUevent reads the header of a uevent, as in "add@/module/br_netfilter".
+// addUevent reads a uevent: a header such as "add@/module/br_netfilter", and then
+// variables. Each ends in NUL.
 func (c *Changes) addUevent(datagram []byte) {
-	action, module, isModule := strings.Cut(unix.ByteSliceToString(datagram), "@/module/")
+	header, variables, _ := strings.Cut(string(datagram), "\x00")
+	action, path, _ := strings.Cut(header, "@")
+	module, isModule := strings.CutPrefix(path, "/module/")
 	switch {
+	case !isModule && action == "add":
+		if alias := device.AliasIn(strings.Split(variables, "\x00")); alias != "" {
+			c.Devices = append(c.Devices, device.Device{Path: device.Sysfs + path, Alias: alias})
+		}
 	case isModule && action == "add":
 		c.ModuleLoaded = true
 	case isModule && action == "remove":

@@ -4,8 +4,10 @@ import (
 	"slices"
 
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/device"
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 
@@ -78,13 +80,26 @@ func (p *Plan) Inferred(counts func(catalogue.Need) bool) (requests []kmod.Reque
 	return requests
 }
 
-// Resolve reads modprobe.d, and plans the listed modules and more.
-func (p *Plan) Resolve(more []kmod.Request, policy kmod.RequestPolicy) *kmod.Plan {
+// newModulePlan reads modprobe.d, and returns a plan with no modules yet.
+func (p *Plan) newModulePlan(policy kmod.RequestPolicy) *kmod.Plan {
 	modules := kmod.NewPlan(p.reader.NewWithSameOptions(), p.Kernel.Tree(), p.Kernel.Cmdline())
 	modules.Policy = policy
-	if p.Initrd && p.OwnName {
+	if p.Initrd && p.OwnName || p.Coldplug {
 		modules.AddInitramfsBlacklists(p.Kernel.Cmdline().WithDracutFiles(p.Root))
 	}
+	return modules
+}
+
+// DriversFor plans the drivers for devices that have been plugged in since the first pass.
+func (p *Plan) DriversFor(devices []device.Device) *kmod.Plan {
+	modules := p.newModulePlan(p.bootPolicy())
+	modules.AddDevices(devices)
+	return modules
+}
+
+// Resolve reads modprobe.d, and plans the listed modules and more.
+func (p *Plan) Resolve(more []kmod.Request, policy kmod.RequestPolicy) *kmod.Plan {
+	modules := p.newModulePlan(policy)
 	for _, request := range append(slices.Clip(p.Listed), more...) {
 		modules.Add(request)
 	}
@@ -95,7 +110,8 @@ func (p *Plan) Resolve(more []kmod.Request, policy kmod.RequestPolicy) *kmod.Pla
 // its root on the network, a machine may need even its wireless card.
 func (p *Plan) bootPolicy() kmod.RequestPolicy {
 	leave := p.RealRootFollows && !p.Kernel.Cmdline().ConfiguresNetwork()
-	return kmod.RequestPolicy{Inspect: p.RealRootFollows, Leave: leave, Preload: p.OwnName}
+	requestsGoUnanswered := p.Coldplug && !p.Root.HasProgram(kmod.Modprobe)
+	return kmod.RequestPolicy{Inspect: p.RealRootFollows || requestsGoUnanswered, Leave: leave, Preload: p.OwnName}
 }
 
 // ImagePolicy is bootPolicy for an image, whose boot may yet go either way.
@@ -104,16 +120,26 @@ func (p *Plan) ImagePolicy() kmod.RequestPolicy {
 }
 
 // ModulesToLoad returns the modules that a run loads now. If it asks for none,
-// nothing is read.
-func (p *Plan) ModulesToLoad() *kmod.Plan {
+// nothing is read. With Coldplug it adds the drivers for the devices that scanner finds.
+func (p *Plan) ModulesToLoad(scanner *device.Scanner) *kmod.Plan {
 	var missing []kmod.Request
 	if p.LoadMissing {
 		missing = p.Inferred(func(need catalogue.Need) bool { return !p.Kernel.Provides(need) })
 	}
-	if len(p.Listed)+len(missing) == 0 {
+	if len(p.Listed)+len(missing) == 0 && !p.Coldplug {
 		return &kmod.Plan{Reader: p.reader.NewWithSameOptions()}
 	}
-	return p.Resolve(missing, p.bootPolicy())
+	modules := p.Resolve(missing, p.bootPolicy())
+	switch {
+	case !p.Coldplug:
+	case !scanner.IsMounted():
+		modules.Reader.Problem(message.Error, message.Origin{}, "--coldplug cannot find the devices: mount sysfs on "+device.Sysfs)
+	case len(modules.Trees) == 0:
+		modules.Reader.Problem(message.Warning, message.Origin{}, "--coldplug loads no driver: "+modules.WhyNoTree())
+	default:
+		modules.AddDevices(scanner.Scan())
+	}
+	return modules
 }
 
 // ForImage returns the modules that an image needs besides the listed ones: those that

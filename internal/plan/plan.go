@@ -29,6 +29,8 @@ type Sources struct {
 	ModulesLoad bool
 	ModuleFiles []string
 	LoadMissing bool
+	// Coldplug adds the drivers for the devices that are present.
+	Coldplug bool
 	// Legacy adds the lists of systems without systemd, and their syntax.
 	Legacy bool
 

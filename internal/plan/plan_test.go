@@ -4,6 +4,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/early-sysctl/early-sysctl/internal/device"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
@@ -75,7 +76,7 @@ func TestWhichModulesARunLoads(t *testing.T) {
 	} {
 		sources.ModulesLoad, sources.SysctlD = true, true
 		var got []string
-		for _, step := range planOf(t, sources, tree).ModulesToLoad().Steps {
+		for _, step := range planOf(t, sources, tree).ModulesToLoad(device.NewScanner(device.Sysfs)).Steps {
 			got = append(got, step.Module)
 		}
 		if strings.Join(got, " ") != want {

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/apply"
+	"github.com/early-sysctl/early-sysctl/internal/device"
 	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/message"
@@ -116,6 +117,12 @@ func (w *Watcher) handleChanges(changes netlink.Changes) {
 	p := w.plan
 	if changes.Overflowed {
 		w.Runner.Log.Say(message.Info, "the kernel dropped interface events: listing the interfaces again")
+	}
+	if p.Coldplug && changes.DevicesLost {
+		changes.Devices = append(changes.Devices, device.NewScanner(device.Sysfs).Scan()...)
+	}
+	if p.Coldplug && changes.Devices != nil {
+		w.Runner.LoadDrivers(p, changes.Devices) // their interfaces and keys come as later events
 	}
 	for _, arrival := range changes.Links {
 		config, problems := p.ConfigFor(arrival.Link)

@@ -51,6 +51,8 @@ type Options struct {
 	Jobs int
 	// Messages gets a line for each message and finding. If nil, os.Stderr does.
 	Messages io.Writer
+	// Coldplug also loads the drivers for the devices that are present. It needs /sys.
+	Coldplug bool
 }
 
 // Apply loads the modules, and then writes the settings. No failure stops the

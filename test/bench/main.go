@@ -30,7 +30,7 @@ func main() {
 	log.SetFlags(0)
 	runs := flag.Int("runs", 300, "runs of each program on a small job; a tenth as many on a large one")
 	boots := flag.Int("boots", 7, "boots for each program and kernel")
-	only := flag.String("only", "settings scale boot init size", "the parts to run")
+	only := flag.String("only", "settings scale boot init coldplug size", "the parts to run")
 	flag.StringVar(&earlier, "against", "bae1da6", "the commit of an earlier early-sysctl to compare with")
 	flag.Parse()
 	newest, err := vm.FindSystem("newest")
@@ -64,6 +64,8 @@ func main() {
 			benchModules(temp, kernel(), newest, *boots)
 		case "init":
 			benchInit(temp, kernel(), *boots)
+		case "coldplug":
+			benchColdplug(temp, kernel(), *boots)
 		case "size":
 			sizes(temp, newest)
 		}

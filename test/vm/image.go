@@ -33,6 +33,26 @@ func NewImage(dir string, k Kernel) *Image {
 	return im
 }
 
+// NewUdevImage is NewImage with udev, kmod and the kernel's whole module tree. Of
+// udev's rules it has only those that load drivers.
+func NewUdevImage(dir string, k Kernel, udev System) *Image {
+	im := &Image{Dir: dir, err: os.MkdirAll(dir, 0o755)}
+	im.Run("sh", "-ec", `cp -a "$0/." .; rm -r usr/share etc/modprobe.d lib/modprobe.d 2>/dev/null || true
+		find lib/udev/rules.d -type f ! -name 80-drivers.rules -delete
+		mkdir -p lib/modules; cp -al "$1" lib/modules 2>/dev/null || cp -a "$1" lib/modules`, string(udev), k.Modules())
+	im.note(NewImage(dir, k).err)
+	return im
+}
+
+// TenDevices are QEMU's arguments for a machine with ten PCI devices: three network
+// cards, four disks, sound, a display and a source of random numbers.
+var TenDevices = strings.Fields(`-device e1000,romfile= -device rtl8139,romfile= -device virtio-net-pci,romfile=
+	-blockdev null-co,node-name=v,read-zeroes=on -device virtio-blk-pci,drive=v
+	-blockdev null-co,node-name=n,read-zeroes=on -device nvme,drive=n,serial=1
+	-device ahci,id=ahci -blockdev null-co,node-name=s,read-zeroes=on -device ide-hd,drive=s,bus=ahci.0
+	-device virtio-scsi-pci,id=scsi -blockdev null-co,node-name=c,read-zeroes=on -device scsi-hd,drive=c,bus=scsi.0
+	-audiodev none,id=a -device intel-hda -device hda-duplex,audiodev=a -device bochs-display,romfile= -device virtio-rng-pci`)
+
 // Run runs a program in the image's directory, and gives its output.
 func (im *Image) Run(program string, args ...string) string {
 	cmd := exec.Command(program, args...)

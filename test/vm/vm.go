@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 )
@@ -28,6 +29,8 @@ type Kernel struct {
 	Patience time.Duration
 	// Typed, if set, is a line to type when u-root's shell shows its prompt.
 	Typed string
+	// Devices are QEMU's arguments for the devices of every boot.
+	Devices []string
 }
 
 // Modules gives the directory of the kernel's module tree.
@@ -95,7 +98,7 @@ func (k Kernel) Boot(initrd, cmdline string, qemuArgs ...string) (report, consol
 		"-chardev", "file,id=report,path="+file.Name(),
 		"-kernel", filepath.Join(k.Root, "boot/vmlinuz-"+k.Release), "-initrd", initrd,
 		"-append", ports+" quiet panic=-1 no_timer_check cryptomgr.notests "+cmdline)
-	cmd := exec.CommandContext(ctx, k.Emulator(), append(args, qemuArgs...)...)
+	cmd := exec.CommandContext(ctx, k.Emulator(), slices.Concat(args, k.Devices, qemuArgs)...)
 	screen := &terminal{line: k.Typed}
 	cmd.Stdout, cmd.Stderr = screen, screen
 	if screen.keys, err = cmd.StdinPipe(); err == nil {

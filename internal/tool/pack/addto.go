@@ -81,7 +81,7 @@ func (t *Target) Add(r Request, options []string, warn func(line string)) (summa
 	format := t.contents.Segments[len(t.contents.Segments)-1].Format
 	addition := record.Addition{Options: options, Padding: t.paddingFor(format)}
 	for _, e := range entries {
-		if e.IsConfiguration && !t.contents.Exists(e.Path) {
+		if (e.IsConfiguration || e.Path == kmod.Modprobe) && !t.contents.Exists(e.Path) {
 			addition.NewFiles = append(addition.NewFiles, e.Path)
 		}
 	}
@@ -112,6 +112,11 @@ func (t *Target) fitRequest(r *Request, options []string, warn func(line string)
 	if t.contents.Exists(pid1.FlagsFile) {
 		caution("it has early-sysctl already, from its builder or from --pack, and the files that came with that still apply: build the image again without it")
 	}
+	if r.LinkModprobe && t.contents.Exists(kmod.Modprobe) {
+		caution("it has its own " + kmod.Modprobe + ", which stays: leave out --pack-modprobe")
+		r.LinkModprobe = false
+	}
+	r.LinkModprobe = r.LinkModprobe || !mayHaveModprobe(t.contents)
 	r.Image = t.contents
 	r.RealRootFollows = r.RealRootFollows || host.BuilderOf(t.contents.Exists) != host.UnknownBuilder
 	r.Rebuild = syntax.ShellCommand(append([]string{"early-sysctl", "--add-to=" + rootfs.Absolute(t.name)}, options...))

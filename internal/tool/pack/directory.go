@@ -8,6 +8,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/pid1"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
@@ -32,9 +34,12 @@ func ToDirectory(entries []Entry, name, sourceRoot string, warn func(line string
 	d.readEarlierRun()
 	var manifest Entry
 	for _, e := range entries {
-		if e.Path == record.ManifestFile {
+		switch {
+		case e.Path == record.ManifestFile:
 			manifest = e
-		} else if err == nil {
+		case e.Path == kmod.Modprobe && d.hasOtherModprobe():
+			warn(message.Printable(name + ": warning: it has its own " + kmod.Modprobe + ", which stays: leave out --pack-modprobe"))
+		case err == nil:
 			err = d.write(e)
 		}
 	}
@@ -68,6 +73,11 @@ func (d *directory) readEarlierRun() {
 			d.earlier.Written = append(d.earlier.Written, record.File{Path: name, Hash: hash})
 		}
 	}
+}
+
+func (d *directory) hasOtherModprobe() bool {
+	target, _ := d.root.Link(kmod.Modprobe)
+	return d.root.HasNode(kmod.Modprobe) && target != pid1.Program
 }
 
 // hostPath returns the name by which system calls reach an entry, without following it.

@@ -38,6 +38,10 @@ type Request struct {
 	Binary string
 	// NoBinary and NoModules leave those to a builder that has its own way.
 	NoBinary, NoModules bool
+	// Drivers are modules for --coldplug to choose from, or presentDevices.
+	Drivers []string
+	// LinkModprobe is set if the image is known to have no modprobe.
+	LinkModprobe bool
 	// Image is the initramfs that the files are added to, if that is known.
 	Image *initramfs.Contents
 	// Rebuild is the command that repeats this request, if that is known.
@@ -56,6 +60,10 @@ type packer struct {
 // Gather returns the entries in order of their paths. The same input gives the
 // same entries. It calls warn with each finding and warning.
 func Gather(r Request, warn func(line string)) ([]Entry, error) {
+	if len(r.Drivers) > 0 && !r.Coldplug {
+		r.Coldplug = true
+		r.Flags = append(slices.Clip(r.Flags), "--coldplug")
+	}
 	sources, kernel := r.ForImage()
 	sources.KeepLines = true
 	p, problems := plan.Read(sources, kernel)
@@ -63,13 +71,20 @@ func Gather(r Request, warn func(line string)) ([]Entry, error) {
 	inferred := p.ForImage()
 	k.modules = p.Resolve(inferred, p.ImagePolicy())
 	defer k.modules.Close()
+	driverProblems := k.planDrivers()
 	if err := k.checkRelease(); err != nil {
 		return nil, err
 	}
 	inferred = slices.DeleteFunc(inferred, func(m kmod.Request) bool { return !k.modules.Loads(m.Name) || k.modules.IsBuiltin(m.Name) })
 	k.modules.AddWeakDependencies()
+	if r.LinkModprobe {
+		k.modules.AddRequestedAlgorithms()
+	}
 
 	findings := check.Run(p, problems, inferred)
+	for _, m := range driverProblems {
+		findings = append(findings, check.Finding{Message: m})
+	}
 	for _, f := range findings {
 		warn(f.String())
 	}
@@ -83,6 +98,9 @@ func Gather(r Request, warn func(line string)) ([]Entry, error) {
 	k.addRecords()
 	if !r.NoModules {
 		k.addModules(inferred, warn)
+	}
+	if r.LinkModprobe {
+		k.add(Entry{Path: kmod.Modprobe, Mode: symlink, Data: pid1.Program})
 	}
 	if !r.NoBinary {
 		k.addBinary()

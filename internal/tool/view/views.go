@@ -6,6 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/advice"
+	"github.com/early-sysctl/early-sysctl/internal/device"
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/message"
@@ -18,7 +19,7 @@ const planned = "planned"
 
 // DryRun records what a run would do, in its order.
 func (r *Report) DryRun(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
-	modules := p.ModulesToLoad()
+	modules := p.ModulesToLoad(device.NewScanner(device.Sysfs))
 	log.AddAllCapped(modules.Problems())
 	for _, step := range modules.Steps {
 		r.Modules = append(r.Modules, Module{Step: step, Status: planned})

@@ -1,0 +1,115 @@
+package kmod
+
+import (
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+)
+
+// Some embedded systems never run depmod. Their indexes are derived here from the
+// modules' own information. A module's file is read only when it is needed, except
+// that looking up an alias reads them all.
+
+// findModuleFiles returns the modules below a tree that has no index, by name. Each
+// path is relative to the tree.
+func (t *Tree) findModuleFiles() map[string]string {
+	files := map[string]string{}
+	lister := &dropin.Reader{Root: t.Root}
+	dirs := []string{""}
+	for i := 0; i < len(dirs); i++ { // the list grows meanwhile
+		for _, name := range lister.List(t.Dir + "/" + dirs[i]) {
+			file := dirs[i] + name
+			switch {
+			case isModuleFile(name):
+				// As for depmod, a module in "updates" replaces the kernel's own.
+				if files[nameOfFile(name)] == "" || strings.HasPrefix(file, "updates/") {
+					files[nameOfFile(name)] = file
+				}
+			case file != PackedTreeName && file != "build" && file != "source" && t.isRealDirectory(file):
+				dirs = append(dirs, file+"/")
+			}
+		}
+	}
+	return files
+}
+
+func isModuleFile(name string) bool {
+	_, suffix, _ := strings.Cut(name, ".")
+	return name[0] != '.' && syntax.IsOneOf(suffix, " ko ko.gz ko.xz ko.zst ")
+}
+
+// isRealDirectory is false for a link to a directory, which could form a loop.
+func (t *Tree) isRealDirectory(relative string) bool {
+	_, isLink := t.Root.Link(t.Dir + "/" + relative)
+	st, err := t.Root.Stat(t.Dir + "/" + relative)
+	return !isLink && err == nil && st.Mode&unix.S_IFMT == unix.S_IFDIR
+}
+
+func (t *Tree) isUnindexed() bool {
+	return len(t.unindexedFiles) > 0
+}
+
+// ownInfo returns the values of a field in a module of a tree that has no index.
+func (t *Tree) ownInfo(module, field string) []string {
+	file := t.unindexedFiles[module]
+	if file == "" {
+		return nil
+	}
+	if !t.hasAdvisedDepmod {
+		t.hasAdvisedDepmod = true
+		t.reader.Problem(message.Notice, message.Origin{File: t.Dir}, "there is no modules.dep, so the modules themselves are read: running depmod would make this faster")
+	}
+	return t.info(t.Dir + "/" + file).Values(field)
+}
+
+// deriveDepLine returns the line that modules.dep would have for a module, or nil.
+func (t *Tree) deriveDepLine(module string) []string {
+	if t.unindexedFiles[module] == "" {
+		return nil
+	}
+	var needs []string
+	seen := map[string]bool{module: true}
+	var addNeedsOf func(module string)
+	addNeedsOf = func(module string) {
+		for _, need := range commaList(strings.Join(t.ownInfo(module, "depends"), ",")) {
+			need = nameOfFile(need)
+			if !seen[need] {
+				seen[need] = true
+				addNeedsOf(need)
+				needs = append(needs, need)
+			}
+		}
+	}
+	addNeedsOf(module)
+	slices.Reverse(needs) // modules.dep has the deepest last
+	return []string{t.unindexedFiles[module] + ": " + strings.Join(needs, " ")}
+}
+
+// deriveAliasText returns what modules.alias would hold.
+func (t *Tree) deriveAliasText() string {
+	var modules []string
+	for module := range t.unindexedFiles {
+		modules = append(modules, module)
+	}
+	glob.Sort(modules)
+	var lines []string
+	for _, module := range modules {
+		lines = append(lines, aliasLines(module, t.ownInfo(module, "alias"))...)
+	}
+	return strings.Join(lines, "")
+}
+
+// deriveSoftdepText returns a module's lines of modules.softdep, if the tree has no index.
+func (t *Tree) deriveSoftdepText(module string) string {
+	var text string
+	for _, softdep := range t.ownInfo(module, "softdep") {
+		text += "softdep " + module + " " + softdep + "\n"
+	}
+	return text
+}
