@@ -27,8 +27,8 @@ type Tree struct {
 	indexes [len(indexFormats)]index
 	infos   map[string]*Info // by file
 	// unindexedFiles has the modules of a tree that depmod has not seen, by name.
-	unindexedFiles   map[string]string
-	hasAdvisedDepmod bool
+	unindexedFiles                          map[string]string
+	hasAdvisedDepmod, hasReportedUnreadable bool
 }
 
 var treeParents = [...]string{"/lib/modules", "/usr/lib/modules"}

@@ -65,7 +65,12 @@ func (t *Tree) ownInfo(module, field string) []string {
 		t.hasAdvisedDepmod = true
 		t.reader.Problem(message.Notice, message.Origin{File: t.Dir}, "there is no modules.dep, so the modules themselves are read: running depmod would make this faster")
 	}
-	return t.info(t.Dir + "/" + file).Values(field)
+	info := t.info(t.Dir + "/" + file)
+	if info.Err != nil && !t.hasReportedUnreadable { // the cause is often the same for thousands of files
+		t.hasReportedUnreadable = true
+		t.reader.Problem(message.Warning, message.Origin{File: t.Dir + "/" + file}, "its dependencies and aliases are not known: "+info.Err.Error())
+	}
+	return info.Values(field)
 }
 
 // deriveDepLine returns the line that modules.dep would have for a module, or nil.

@@ -5,6 +5,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"golang.org/x/sys/unix"
 )
 
 // repeat gives n lines, with each one's number for %[1]d and the next for %[2]d.
@@ -14,6 +16,16 @@ func repeat(n int, format string) string {
 		fmt.Fprintf(&text, format+"%.0[3]s\n", i, i+1, "")
 	}
 	return text.String()
+}
+
+// mountDevices covers the sandbox's /sys with one that has n devices.
+func mountDevices(n int) {
+	check(unix.Mount("none", "/sys", "tmpfs", 0, ""))
+	for i := range n {
+		dir := fmt.Sprint("/sys/bus/pci/devices/", i)
+		check(os.MkdirAll(dir, 0o755))
+		check(os.WriteFile(dir+"/uevent", fmt.Append(nil, "MODALIAS=pci:v", i, "\n"), 0o644))
+	}
 }
 
 // benchGrowth runs each job at one size and at ten times that.
@@ -42,6 +54,7 @@ func benchGrowth(bin string, runs int) {
 		return []string{view, "--root", root, "--kernel=6.12"}
 	}
 	const list, rules, index, settings = "/etc/modules-load.d/a.conf", "/etc/modprobe.d/a.conf", "/lib/modules/6.12/modules.dep", "/etc/sysctl.d/a.conf"
+	const aliases = "/lib/modules/6.12/modules.alias"
 
 	fmt.Println("| Input | Time | At ten times | Memory | At ten times |\n|---|---|---|---|---|")
 	for _, row := range []struct {
@@ -64,6 +77,10 @@ func benchGrowth(bin string, runs int) {
 		}},
 		{"2,000 unknown keys, `--check`", func(n int) ([]setting, []string) {
 			return nil, views("--check", map[string]string{settings: repeat(2000*n, "net.ipv4.tcp_unknown_%[1]d=1")})
+		}},
+		{"1,000 devices, `--coldplug --dry-run`", func(n int) ([]setting, []string) {
+			mountDevices(1000 * n)
+			return nil, append(views("-n", map[string]string{index: repeat(100, "m%[1]d.ko:"), aliases: repeat(100, "alias pci:*%[1]d m%[1]d")}), "--coldplug")
 		}},
 	} {
 		var ms, mb [2]float64
