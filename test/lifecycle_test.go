@@ -121,7 +121,7 @@ func TestEachPackageFormatRefreshesAndCleansUp(t *testing.T) {
 				grep -c usr/bin/early-sysctl /boot/initramfs-$RELEASE.img
 				`+c.remove+`
 				cmp /boot/initramfs-custom /original
-				if grep -c early-sysctl /boot/initramfs-$RELEASE.img /etc/dracut.conf.d/early-sysctl.conf; then exit 1; fi
+				if grep -a early-sysctl /boot/initramfs-$RELEASE.img /etc/dracut.conf.d/early-sysctl.conf | grep -av -e --omit; then exit 1; fi
 				if find /etc -name '*early-sysctl*' -type l | grep .; then exit 1; fi
 				build`))
 		})

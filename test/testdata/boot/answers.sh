@@ -12,7 +12,7 @@ for program in early-sysctl early-sysctl-tiny; do
 	mentions "$program tries again" "$($program 2>&1; echo "$? $(key net/ipv4/ipfrag_high_thresh)")" "swap the two lines
 0 262144"
 done
-mentions "a partner that is not set" "$(said --inline net.ipv4.ipfrag_high_thresh=1000)" "may not be under net.ipv4.ipfrag_low_thresh, which is 196608"
+mentions "a partner that is not set" "$(said --inline net.ipv4.ipfrag_high_thresh=1000)" "must not be under net.ipv4.ipfrag_low_thresh, which is 196608"
 mentions "a number that is not kept" "$(said --inline vm.nr_hugepages=4096)" 'the kernel took "4096", but keeps "'
 echo 0 >/proc/sys/vm/nr_hugepages
 mentions "the range" "$(said --inline vm.swappiness=300)" "from 0 to 200"
