@@ -33,25 +33,29 @@ func (p *Plan) NextRound() {
 	p.steps = map[string]*Step{}
 }
 
-// namelessDirs hold drivers that never bring a network interface or a disk, or a bus for one.
-var namelessDirs = [...]string{
-	"/kernel/arch/", "/kernel/crypto/", "/kernel/lib/", "/kernel/fs/", "/kernel/net/", "/kernel/sound/", "/drivers/acpi/", "/drivers/char/",
-	"/drivers/cpufreq/", "/drivers/crypto/", "/drivers/edac/", "/drivers/firmware/", "/drivers/gpu/", "/drivers/hid/", "/drivers/hwmon/",
-	"/drivers/input/", "/drivers/leds/", "/drivers/powercap/", "/drivers/thermal/", "/drivers/video/", "/drivers/watchdog/",
+func (p *Plan) hasDriversForDevices() bool {
+	return slices.ContainsFunc(p.Targets, func(t Target) bool { return t.Request.ForDevice })
 }
 
-// stepsThatNameDevices returns the drivers that must load one at a time, if the plan
-// has any for devices. The kernel numbers interfaces and disks as they come, so
-// their order must be the same at each boot. What they depend on may load in parallel.
-func (p *Plan) stepsThatNameDevices() []*Step {
-	if !slices.ContainsFunc(p.Targets, func(t Target) bool { return t.Request.ForDevice }) {
-		return nil
+// The kernel numbers interfaces and disks as they come, so the drivers that may bring
+// one must load in the same order at each boot. A driver's directory can rule that
+// out. Any other driver, such as a bus's, may bring both.
+var (
+	interfaceDirs = []string{"/drivers/net/"}
+	diskDirs      = []string{"/drivers/ata/", "/drivers/block/", "/drivers/nvme/", "/drivers/scsi/"}
+	namelessDirs  = []string{
+		"/kernel/arch/", "/kernel/crypto/", "/kernel/lib/", "/kernel/fs/", "/kernel/sound/", "/drivers/acpi/", "/drivers/char/",
+		"/drivers/cpufreq/", "/drivers/crypto/", "/drivers/edac/", "/drivers/firmware/", "/drivers/gpu/", "/drivers/hid/", "/drivers/hwmon/",
+		"/drivers/input/", "/drivers/leds/", "/drivers/powercap/", "/drivers/thermal/", "/drivers/video/", "/drivers/watchdog/",
 	}
-	var steps []*Step
-	for _, target := range p.Targets {
-		if target.Step != nil && !isInAny(target.Step.File, namelessDirs[:]) {
-			steps = append(steps, target.Step)
-		}
-	}
-	return steps
+)
+
+// mayBringInterface is false for a mere dependency, so libraries load in parallel.
+func (p *Plan) mayBringInterface(step *Step) bool {
+	return p.targeted[step.Module] && !isInAny(step.File, namelessDirs) && !isInAny(step.File, diskDirs)
+}
+
+// mayBringDisk is false for a mere dependency too.
+func (p *Plan) mayBringDisk(step *Step) bool {
+	return p.targeted[step.Module] && !isInAny(step.File, namelessDirs) && !isInAny(step.File, interfaceDirs)
 }

@@ -12,7 +12,7 @@ import (
 )
 
 func TestDriversThatNameDevicesLoadInOrder(t *testing.T) {
-	p := planOf("kernel/drivers/net/slow.ko:\nkernel/drivers/net/quick.ko:\nkernel/sound/card.ko:\n",
+	p := planOf("kernel/drivers/net/slow.ko:\nkernel/drivers/net/quick.ko:\nkernel/drivers/ata/card.ko:\n",
 		"alias pci:1* slow\nalias pci:2* quick\nalias pci:3* card\n", "", "")
 	p.AddDevices([]device.Device{{Alias: "pci:1a"}, {Alias: "pci:1b"}, {Alias: "pci:2"}, {Alias: "pci:3"}})
 	cardHasStarted := make(chan struct{})
@@ -20,7 +20,7 @@ func TestDriversThatNameDevicesLoadInOrder(t *testing.T) {
 		switch module {
 		case "card":
 			close(cardHasStarted)
-		case "slow": // the sound driver must not wait for it, and the other network driver must
+		case "slow": // the disk driver must not wait for it, and the other network driver must
 			<-cardHasStarted
 			time.Sleep(20 * time.Millisecond)
 		}

@@ -37,11 +37,6 @@ func newSchedule(p *Plan, parallel bool) *schedule {
 	for _, step := range p.Steps {
 		s.tasks = append(s.tasks, &task{Step: step})
 	}
-	keepsOrder := p.stepsOrderedBySoftdeps()
-	for _, step := range p.stepsThatNameDevices() {
-		keepsOrder[step] = true
-	}
-	var previous *task
 	for _, t := range s.tasks {
 		for _, step := range t.after {
 			t.follow(s.taskOf(step))
@@ -50,12 +45,14 @@ func newSchedule(p *Plan, parallel bool) *schedule {
 			dependency := s.taskOf(step)
 			dependency.dependants = append(dependency.dependants, t)
 		}
-		if keepsOrder[t.Step] || !parallel {
-			if previous != nil {
-				t.follow(previous)
-			}
-			previous = t
-		}
+	}
+	orderedBySoftdeps := p.stepsOrderedBySoftdeps()
+	s.keepInOrder(func(step *Step) bool { return orderedBySoftdeps[step] || !parallel })
+	if p.hasDriversForDevices() {
+		s.keepInOrder(p.mayBringInterface)
+		s.keepInOrder(p.mayBringDisk)
+	}
+	for _, t := range s.tasks {
 		if t.waitingFor == 0 {
 			s.ready = append(s.ready, t)
 		}
@@ -64,6 +61,20 @@ func newSchedule(p *Plan, parallel bool) *schedule {
 		s.estimateCosts()
 	}
 	return s
+}
+
+// keepInOrder makes the selected steps load one at a time, in the order of Plan.Steps.
+func (s *schedule) keepInOrder(selects func(*Step) bool) {
+	var previous *task
+	for _, t := range s.tasks {
+		if !selects(t.Step) {
+			continue
+		}
+		if previous != nil {
+			t.follow(previous)
+		}
+		previous = t
+	}
 }
 
 func (t *task) follow(earlier *task) {
