@@ -50,7 +50,7 @@ func parse(args []string) (call, error) {
 		c.useBlacklist = c.useBlacklist || strings.Contains(flags, "b")
 	}
 	if c.operands == nil {
-		return c, errors.New("name a module: modprobe [-q] [-b] NAME [OPTION=VALUE...], or modprobe -a NAME...")
+		return c, errors.New("name a module, as in: modprobe [-q] [-b] NAME [OPTION=VALUE...]")
 	}
 	return c, nil
 }
