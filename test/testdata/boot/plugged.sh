@@ -4,7 +4,7 @@ sound_cards() { grep -c HDA-Intel /proc/asound/cards; }
 loaded() { grep -c "^$1 " /proc/modules; }
 mounts
 expect "a driver for a device" "$(loaded e1000)" 1
-expect "a driver on a driver's bus" "$(ls /sys/block | grep vd)" vda
+expect "a driver on a driver's bus" "$(echo /sys/block/vd*)" /sys/block/vda
 expect "a driver with no device" "$(loaded tg3)" 0
 expect "a blacklist in modprobe.d" "$(loaded 8139cp)" 0
 expect "a blacklist of the command line" "$(loaded virtio_rng)$(loaded nvme)" 00
