@@ -112,6 +112,9 @@ func Main(args []string) int {
 func load(request kmod.Request) (messages []message.Message, succeeded bool) {
 	modules := kmod.NewPlan(&dropin.Reader{}, "", host.ReadCmdline())
 	defer modules.Close()
+	if host.RootIsInitramfs() {
+		modules.AddInitramfsBlacklists(host.ReadCmdline())
+	}
 	modules.Add(request)
 	loader := &kmod.Loader{InstallTimeout: kmod.InstallTimeout, Output: unix.Stderr}
 	results := modules.Run(loader, 1, kmod.LoadTimeout)

@@ -8,6 +8,8 @@ expect "a driver on a driver's bus" "$(echo /sys/block/vd*)" /sys/block/vda
 expect "a driver with no device" "$(loaded tg3)" 0
 expect "a blacklist in modprobe.d" "$(loaded 8139cp)" 0
 expect "a blacklist of the command line" "$(loaded virtio_rng)$(loaded nvme)" 00
+modprobe -b nvme
+expect "that blacklist under the name modprobe" "$(loaded nvme)" 0
 expect "the key of a new interface" "$(key net/ipv4/conf/eth0/rp_filter)" 2
 expect "ubifs gets its compressors" "$(loaded ubifs)" 1
 tries=0
