@@ -46,7 +46,7 @@ func TestNativeIsTheNextProgramsArchitecture(t *testing.T) {
 	im.Copy("/sbin/32bit", build32Bit(t))
 	im.Write("/sbin/script", "#!/sbin/32bit /bin/busybox\n")
 	im.Write("/usr/lib/systemd/system.conf", "[Manager]\nSystemCallArchitectures=native\n")
-	_, console, err := k.Boot(pack(t, im), "rdinit=/bin/early-sysctl -- --system-conf --exec /sbin/script")
+	_, console, err := k.Boot(pack(t, im), "rdinit=/bin/early-sysctl -- --system-conf --exec /sbin/script", k.Steady()...)
 	if err != nil || !strings.Contains(console, "ran\n/bin/busybox: signal: bad system call") {
 		t.Errorf("want a 32-bit init that lives, and a 64-bit child that does not: %v\n%s", err, console)
 	}
