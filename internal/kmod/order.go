@@ -20,7 +20,9 @@ func (p *Plan) stepFor(module, alias string, request Request) *Step {
 			step.File = file
 			step.Tree = tree
 			step.needNames = needs
-			p.rules.parse(p.Reader, tree.Dir+"/"+softdepFile, tree.deriveSoftdepText(module))
+			if tree.isUnindexed() {
+				p.rules.parse(p.Reader, tree.Dir+"/"+softdepFile, tree.deriveSoftdepText(module))
+			}
 			return step
 		}
 	}

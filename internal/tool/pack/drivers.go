@@ -29,8 +29,8 @@ func (k *packer) planDrivers() (problems []message.Message) {
 	}
 
 	first := len(k.modules.Targets)
+	scanner := device.NewScanner(device.Sysfs)
 	for _, name := range k.Drivers {
-		scanner := device.NewScanner(device.Sysfs)
 		switch {
 		case name != presentDevices:
 			k.modules.Add(kmod.Request{Name: name, Origin: origin})
