@@ -6,7 +6,7 @@ _early_sysctl() {
 	local options=(
 		--prefix= --interface= --keys-of= --inline --strict --verify --save= --revert= --modules --no-modules
 		--load-missing --legacy-modules --coldplug --jobs= --network --watch --background --exec --system-conf --unmount --initrd= --real-root --root= --kernel= --no-etc
-		--add-to= --refresh= --remove-from= --pack= --binary= --pack-omit= --pack-drivers= --pack-modprobe --dry-run --check --explain= --diff --list-files --cat-config --tldr --is-enabled --json
+		--add-to= --refresh= --remove-from= --pack= --binary= --pack-omit= --pack-drivers= --pack-modprobe --dry-run --check --kernel-config= --ignore= --explain= --diff --list-files --cat-config --tldr --is-enabled --json
 		--log-level= --log-target= --no-pager --help --version
 	)
 	# bash makes a word of the "=" in --option=value.

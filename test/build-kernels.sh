@@ -40,3 +40,7 @@ build() {
 
 # shellcheck disable=SC2086 # a list
 build small $for_tests BINFMT_ELF FUTEX PROC_FS PROC_SYSCTL
+# As a board's maker would build it: a network, one CPU, no modules, and little else.
+# shellcheck disable=SC2086 # a list
+build board $for_tests BINFMT_ELF FUTEX PROC_FS PROC_SYSCTL SYSFS DEVTMPFS MULTIUSER EPOLL EVENTFD POSIX_TIMERS \
+	NET UNIX INET IPV6 NETDEVICES NET_CORE DUMMY IKCONFIG IKCONFIG_PROC

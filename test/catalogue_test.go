@@ -1,9 +1,11 @@
 package test
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"os/exec"
 	"slices"
 	"strings"
@@ -27,78 +29,103 @@ func someValue(rng *rand.Rand) string {
 	return odd[rng.IntN(len(odd))]
 }
 
-// foretell gives the worst finding about each trial's line: "error", "warning" or "".
-func foretell(t *testing.T, k vm.Kernel, trials []probe.Trial) []string {
+// foretold is what --check says of one trial.
+type foretold struct {
+	// worst is "error", "warning" or "".
+	worst string
+	// isCompiledOut is set if the kernel's configuration is said to rule the key out.
+	isCompiledOut          bool
+	isUnknown, needsModule bool
+}
+
+// foretell checks the trials' lines as an image that has the kernel's configuration.
+func foretell(t *testing.T, k vm.Kernel, trials []probe.Trial) []foretold {
 	var text string
 	for _, trial := range trials {
 		text += trial.Key + " = " + trial.Value + "\n"
 	}
-	root := t.TempDir()
-	must(t, files{etcA: text}.Create(root))
+	root, config := t.TempDir(), "/boot/config-"+k.Release
+	must(t, files{etcA: text, config: read(t, k.Root+config)}.Create(root))
 	var report struct {
 		Findings []struct {
-			ID, Severity string
-			Line         int
+			ID, Severity, Text string
+			Line               int
 		}
 	}
-	must(t, json.Unmarshal([]byte(try(exec.Command(binary, "--check", "--json", "--root", root, "--kernel", k.Release)).Stdout), &report))
-	worst := make([]string, len(trials))
+	const aside = "--ignore=reset-later,no-effect,boot-hazard,misread-value"
+	must(t, json.Unmarshal([]byte(try(exec.Command(binary, "--check", "--json", "--root", root, aside)).Stdout), &report))
+	all := make([]foretold, len(trials))
 	for _, f := range report.Findings {
-		aside := slices.Contains([]string{"reset-later", "no-effect", "boot-hazard", "module-not-loaded", "misread-value"}, f.ID)
-		if !aside && worst[f.Line-1] != "error" {
-			worst[f.Line-1] = f.Severity
+		line := &all[f.Line-1]
+		line.isCompiledOut = line.isCompiledOut || f.ID == "compiled-out" && strings.Contains(f.Text, " does not exist: ")
+		line.isUnknown = line.isUnknown || f.ID == "unknown-key" || f.ID == "removed-key"
+		line.needsModule = line.needsModule || f.ID == "module-not-loaded"
+		if line.worst != "error" && f.ID != "module-not-loaded" {
+			line.worst = f.Severity
 		}
 	}
-	return worst
+	return all
 }
 
+// modulesOfTheCatalogue gives the kernel's modules that bring keys.
+func modulesOfTheCatalogue(k vm.Kernel) (modules []string) {
+	index, _ := os.ReadFile(k.Modules() + "/modules.dep") // a kernel may have no modules
+	names := strings.ReplaceAll(string(index), "-", "_")
+	for _, p := range catalogue.Providers {
+		if strings.Contains(names, "/"+p.Module+".ko") && !slices.Contains(modules, p.Module) {
+			modules = append(modules, p.Module)
+		}
+	}
+	return modules
+}
+
+// The catalogue was not measured on the kernel "board". $EARLY_SYSCTL_FORETELL names other kernels to try.
 func TestTheCatalogueForetellsTheKernel(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
-	for i, name := range append(slices.Clone(vm.Series), "arm64") {
+	for i, name := range strings.Fields(cmp.Or(os.Getenv("EARLY_SYSCTL_FORETELL"), "6.1 6.12 newest arm64 arm 5.10 board")) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			k, rng := kernel(t, name), rand.New(rand.NewPCG(15, uint64(i)))
 			need(t, k.Emulator())
-			var modules []string
-			index := strings.ReplaceAll(read(t, k.Modules()+"/modules.dep"), "-", "_")
-			for _, key := range catalogue.Keys() {
-				if module := catalogue.Look(key, 0).Module; strings.Contains(index, "/"+module+".ko") && !slices.Contains(modules, module) {
-					modules = append(modules, module)
-				}
-			}
 			var trials []probe.Trial
-			var foretold []string
+			var said []foretold
 			for range 5 {
 				var round []probe.Trial
 				for _, key := range catalogue.Keys() {
 					round = append(round, probe.Trial{Key: strings.Replace(key, "/lo/", "/"+probe.Interface+"/", 1), Value: someValue(rng)})
 				}
-				trials, foretold = append(trials, round...), append(foretold, foretell(t, k, round)...)
+				trials, said = append(trials, round...), append(said, foretell(t, k, round)...)
 			}
 			var outcomes string
-			must(t, probe.Boot(k, modules, trials, &outcomes, "-smp", "1"))
-
-			var refused, taken int
-			var missed []string
-			for i, outcome := range []byte(outcomes) {
-				switch {
-				case outcome == probe.Refused && foretold[i] == "":
-					missed = append(missed, trials[i].Key+"="+trials[i].Value)
-					fallthrough
-				case outcome == probe.Refused:
-					refused++
-				case outcome == probe.Taken && foretold[i] == "error":
-					t.Errorf("the kernel takes %s = %q, which is called an error", trials[i].Key, trials[i].Value)
-				case outcome != probe.Skipped:
-					taken++
-				}
-			}
-			t.Logf("measured: %s took %d values and refused %d, of which %.1f%% were foretold", k.Release, taken, refused, 100-100*float64(len(missed))/float64(refused))
-			if refused < 1000 || taken < 1000 || 20*len(missed) > refused {
-				t.Errorf("not foretold: %q", missed)
-			}
+			must(t, probe.Boot(k, modulesOfTheCatalogue(k), trials, &outcomes, "-smp", "1"))
+			judgeForesight(t, k, trials, said, outcomes)
 		})
+	}
+}
+
+func judgeForesight(t *testing.T, k vm.Kernel, trials []probe.Trial, said []foretold, outcomes string) {
+	count := map[byte]int{}
+	missed := map[byte][]string{}
+	for i, outcome := range []byte(outcomes) {
+		count[outcome]++
+		switch {
+		case outcome != probe.Absent && (said[i].isCompiledOut || said[i].isUnknown):
+			t.Errorf("the kernel has %s, which is said not to exist", trials[i].Key)
+		case outcome == probe.Absent && !said[i].isCompiledOut && !said[i].isUnknown && !said[i].needsModule:
+			missed[outcome] = append(missed[outcome], trials[i].Key)
+		case outcome == probe.Refused && said[i].worst == "":
+			missed[outcome] = append(missed[outcome], trials[i].Key+"="+trials[i].Value)
+		case outcome == probe.Taken && said[i].worst == "error":
+			t.Errorf("the kernel takes %s = %q, which is called an error", trials[i].Key, trials[i].Value)
+		}
+	}
+	for outcome, what := range map[byte]string{probe.Refused: "refused values", probe.Absent: "lines for keys that it lacks"} {
+		share := 100 - 100*float64(len(missed[outcome]))/float64(count[outcome])
+		t.Logf("measured: on %s, %.1f%% of %d %s were foretold", k.Release, share, count[outcome], what)
+		if share < 97 || count[probe.Refused] < 500 || count[probe.Taken] < 500 {
+			t.Errorf("%d values were taken. Not foretold: %q", count[probe.Taken], slices.Compact(slices.Sorted(slices.Values(missed[outcome]))))
+		}
 	}
 }
 

@@ -7,14 +7,22 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/early-sysctl/early-sysctl/internal/tool/check"
 )
 
 const (
 	listA     = "/etc/modules-load.d/a.conf"
 	ifsysctlA = "/etc/sysconfig/network/ifsysctl-a"
 	rulesA    = "/etc/modprobe.d/a.conf"
+
+	kernelConfig = "/boot/config-6.1"
+	cmdlineFile  = "/etc/kernel/cmdline"
+	flagsFile    = "/etc/early-sysctl.flags"
+	systemConf   = "/etc/systemd/system.conf"
 )
 
 var smallTree = files{
@@ -58,7 +66,7 @@ var findings = []struct {
 	{"module-name", "error", `put "options tcp_bbr a=1" in modprobe.d`, false, files{listA: "tcp_bbr a=1"}, files{listA: "tcp_bbr", rulesA: "options tcp_bbr a=1"}},
 	{"module-name", "error", "write tcp_bbr", false, files{listA: "tcp_bbr.ko"}, files{listA: "a.ko", rulesA: "alias a.ko tcp_bbr"}},
 	{"module-blacklisted", "warning", "blacklisted at", false,
-		files{listA: "nf_nat", rulesA: "blacklist nf_nat"}, files{listA: "nf_nat", rulesA: "blacklist nf_conntrack"}},
+		files{listA: "nf_nat", rulesA: "blacklist nf_nat"}, files{listA: "nf_nat", rulesA: "blacklist tcp_bbr"}},
 	{"install-program", "error", "needs /bin/sh", false,
 		files{listA: "x", rulesA: "install x true"}, files{listA: "x", rulesA: "install x true", "/bin/sh": "x"}},
 	{"install-program", "error", "needs /sbin/b,", false,
@@ -113,10 +121,10 @@ var findings = []struct {
 	{"unknown-key", "warning", "did you mean net.ipv4.conf.*.rp_filter?", false, line("net.ipv4.conf.*.rp_filtr=1"), line("net.ipv?.conf.w*.forwarding=1")},
 	{"unknown-key", "warning", "only known in Linux 6.12", false, line("net.ipv4.tcp_plb_enabled=1"), line("-net.ipv4.tcp_plb_enabled=1")},
 	{"read-only", "error", "write-only", false, line("net.ipv4.route.flu*=1"), line("net.ipv4.conf.all.mc_forwarding=0\nnet.ipv4.route.flush=1\nvm.drop_caches=3")},
-	{"requirement", "warning", "without CONFIG_FUTEX", false, files{"/boot/config-6.1": "CONFIG_BINFMT_ELF=y\nCONFIG_PROC_SYSCTL=y\n# CONFIG_FUTEX is not set"},
-		files{"/boot/config-6.1": "CONFIG_BINFMT_ELF=y\nCONFIG_PROC_SYSCTL=y\nCONFIG_FUTEX=y\n# CONFIG_EVENTFD is not set"}},
-	{"requirement", "warning", "neither /dev/null nor /dev/console", false, files{"/init": "x", "/etc/early-sysctl.flags": ""},
-		files{"/init": "x", "/etc/early-sysctl.flags": "", "/dev/null": ""}},
+	{"requirement", "warning", "without CONFIG_FUTEX", false, files{kernelConfig: "CONFIG_BINFMT_ELF=y\nCONFIG_PROC_SYSCTL=y\n# CONFIG_FUTEX is not set"},
+		files{kernelConfig: "CONFIG_BINFMT_ELF=y\nCONFIG_PROC_SYSCTL=y\nCONFIG_FUTEX=y\n# CONFIG_EVENTFD is not set"}},
+	{"requirement", "warning", "neither /dev/null nor /dev/console", false, files{"/init": "x", flagsFile: ""},
+		files{"/init": "x", flagsFile: "", "/dev/null": ""}},
 	{"module-not-loaded", "warning", "needs the module coda", false, line("coda.timeout=1"), line("-coda.timeout=1")},
 	{"module-not-loaded", "warning", "add tcp_bbr", false, files{etcA: "net.ipv4.tcp_allowed_congestion_control=bbr", "/sbin/modprobe": "x"},
 		files{etcA: "net.ipv4.tcp_congestion_control=bbr\nnet.ipv4.tcp_allowed_congestion_control=bbr", "/sbin/modprobe": "x"}},
@@ -126,6 +134,42 @@ var findings = []struct {
 	{"boot-hazard", "warning", "no module could be loaded", false, line("kernel.modules_disabled=1"), line("kernel.modules_disabled=0")},
 	{"boot-hazard", "warning", "/bin/sh is not in the image", false, line("kernel.modprobe=/bin/sh"), files{etcA: "kernel.modprobe=/bin/sh", "/bin/sh": "-> /x", "/x": "x"}},
 	{"boot-hazard", "warning", "core dumps would be lost", false, line("kernel.core_pattern=|/bin/cat %p"), line("kernel.core_pattern=/var/core.%p")},
+	{"compiled-out", "warning", "built without CONFIG_SYN_COOKIES", false,
+		files{etcA: "net.ipv4.tcp_syncookies=1", kernelConfig: "# CONFIG_SYN_COOKIES is not set"}, files{etcA: "net.ipv4.tcp_syncookies=1", kernelConfig: "CONFIG_NET=y"}},
+	{"compiled-out", "warning", "built without CONFIG_IPV6", false,
+		files{etcA: "net.ipv6.conf.*.forwarding=1", kernelConfig: "# CONFIG_IPV6 is not set"}, files{etcA: "net.ipv?.conf.*.forwarding=1", kernelConfig: "# CONFIG_IPV6 is not set"}},
+	{"compiled-out", "warning", "needs CONFIG_NET_SCH_CAKE", false,
+		files{etcA: "net.core.default_qdisc=cake", kernelConfig: "# CONFIG_NET_SCH_CAKE is not set"}, files{etcA: "net.core.default_qdisc=cake", kernelConfig: "CONFIG_NET_SCH_CAKE=y"}},
+	{"bad-value", "error", "from 18 to 24", false, files{etcA: "vm.mmap_rnd_bits=28", kernelConfig: "CONFIG_ARCH_MMAP_RND_BITS_MIN=18\nCONFIG_ARCH_MMAP_RND_BITS_MAX=24"},
+		line("net.ipv6.conf.eth0.mtu=9000\nkernel.hotplug=/sbin/mdev\nkernel.watchdog_cpumask=0-300")},
+	{"no-effect", "warning", "write net.ipv6.conf.*.accept_ra", false, line("net.ipv6.conf.all.accept_ra=0"), line("net.ipv6.conf.all.accept_ra=0\nnet.ipv6.conf.default.accept_ra=0")},
+	{"no-effect", "warning", "reaches no interface", false, line("net.ipv6.conf.all.use_tempaddr=2"), line("net.ipv6.conf.all.disable_ipv6=1")},
+	{"cmdline-too-early", "warning", "before the module br_netfilter", false,
+		files{cmdlineFile: "quiet sysctl.net.bridge.bridge-nf-call-iptables=0", listA: "br_netfilter"}, files{cmdlineFile: "sysctl.net.sctp.rto_min=1 -- sysctl.a=1"}},
+	{"cmdline-too-early", "warning", "before the interface eth0", false, files{kernelConfig: `CONFIG_CMDLINE="sysctl.net.ipv4.conf.eth0.tag=1"`}, files{cmdlineFile: "sysctl.net.ipv4.conf.lo.tag=1"}},
+	{"cmdline-overridden", "warning", "set to 2 by /etc/sysctl.d/a.conf:1", false,
+		files{cmdlineFile: "sysctl.vm.swappiness=1", etcA: "vm.swap*=2"}, files{cmdlineFile: "sysctl/vm/swappiness=2", etcA: "vm.swappiness=2"}},
+	{"unknown-key", "warning", "did you mean vm.swappiness?", false, files{cmdlineFile: "sysctl.vm.swapiness=1"}, files{cmdlineFile: "vm.swapiness=1"}},
+	{"input", "error", "did you mean --watch?", false, files{flagsFile: "--wacth"}, files{flagsFile: "--watch --root=/sysroot\n--exec /sbin/init --wacth"}},
+	{"input", "warning", "--exec names /sbin/inti", false, files{flagsFile: "--exec /sbin/inti", "/bin/sh": "x"}, files{flagsFile: "--exec sh", "/bin/sh": "x"}},
+	{"input", "warning", "separate the names with spaces", false,
+		files{flagsFile: "--network", "/etc/systemd/network/a.network": "[Match]\nName=eth0,eth1"}, files{flagsFile: "--network", "/etc/systemd/network/a.network": "[Match]\nName=eth[0,1] wlan0"}},
+	{"input", "warning", "write DefaultLimitNOFILE=", false,
+		files{flagsFile: "--system-conf", systemConf: "[Manager]\nLimitNOFILE=9"}, files{flagsFile: "--system-conf", systemConf: "[Manager]\nDefaultLimitNOFILE=9\nDefaultTasksMax=9"}},
+	{"module-missing", "error", "nf_nat has taken its place", false, files{listA: "nf_nat_ipv4"}, files{listA: "loop", kernelConfig: "CONFIG_BLK_DEV_LOOP=y"}},
+	{"module-disabled", "warning", "turns nf_conntrack off", false, files{listA: "nf_nat", rulesA: "install nf_conntrack exit 1", "/bin/sh": "x"},
+		files{listA: "nf_nat", rulesA: "install nf_conntrack /bin/sh /load", "/bin/sh": "x"}},
+	{"blacklist-bypassed", "warning", "as a dependency of nf_nat", false, files{listA: "nf_nat", rulesA: "blacklist nf_conntrack"}, files{listA: "nf_conntrack", rulesA: "blacklist nf_nat"}},
+	{"rule-name", "error", "write a line for each", false, files{rulesA: "blacklist a,b"}, files{rulesA: "blacklist not-here"}},
+	{"rule-builtin", "warning", "put sctp.a=1 on the kernel command line", false, files{rulesA: "options sctp a=1"}, files{rulesA: "options sctp a=1", cmdlineFile: "sctp.a=1"}},
+	{"option-syntax", "error", "write a=1", false, files{rulesA: "options nf_nat a = 1"}, files{rulesA: `options nf_nat a="b = 1" c= d=2`}},
+	{"legacy-list", "warning", "use --legacy-modules", false, files{"/etc/modules": "nf_nat", "/etc/init.d/kmod": "x", "/etc/rcS.d/S01other": "x"},
+		files{"/etc/modules": "nf_nat", "/etc/init.d/kmod": "x", "/etc/rcS.d/S01kmod": "-> ../init.d/kmod"}},
+	{"legacy-list", "warning", "use --legacy-modules", false, files{"/etc/modules": "nf_nat", "/etc/init.d/rcS": "# /etc/modules\ncat /etc/modules-load.d/*"},
+		files{"/etc/modules": "nf_nat", "/etc/init.d/rcS": "xargs modprobe -a </etc/modules"}},
+	{"legacy-list", "warning", "use --legacy-modules", false, files{"/etc/modules.d/a": "nf_nat"}, files{"/etc/modules.d/a": "nf_nat", "/sbin/kmodloader": "x"}},
+	{"legacy-list", "warning", "use --legacy-modules", false, files{"/etc/conf.d/modules": "modules=nf_nat"},
+		files{"/etc/conf.d/modules": "modules=nf_nat", "/etc/init.d/modules": "x", "/etc/runlevels/boot/modules": "-> /etc/init.d/modules"}},
 	{"unknown-key", "error", "did you mean net.ipv4.ip_forward?", true, line("net.ipv4.ip_forwar=1"), line("-net.ipv4.ip_forwar=1")},
 	{"unknown-key", "warning", "the nearest is net.core.somaxconn", true, line("net.ipv4.somaxconn=1"), line("net.core.somaxconn=1")},
 	{"unknown-key", "error", "did you mean net.ipv4.conf.*.rp_filter?", true, line("net.ipv4.conf.*.rp_filtr=1"), line("net.ipv4.conf.wlan*.rp_filter=1")},
@@ -138,7 +182,6 @@ func TestEachFindingAndItsNearMiss(t *testing.T) {
 		return
 	}
 	form := regexp.MustCompile(`^/[^:]+:\d+: (error|warning): .+: .+\n$`)
-	manual := read(t, "../docs/checking.md")
 	for _, f := range findings {
 		check := func(tree files, args ...string) outcome {
 			root := "/"
@@ -151,7 +194,7 @@ func TestEachFindingAndItsNearMiss(t *testing.T) {
 				args = append(args, "--root", root)
 			}
 			must(t, tree.Create(root))
-			return try(exec.Command(binary, append(args, "--check")...))
+			return try(exec.Command(binary, append(args, "--check", "--log-level=warning")...))
 		}
 
 		got := check(f.shows)
@@ -167,9 +210,19 @@ func TestEachFindingAndItsNearMiss(t *testing.T) {
 		if got := check(f.nearMiss, "--strict"); got != (outcome{}) {
 			t.Errorf("%s: the near miss %q gives %+v", f.id, f.nearMiss, got)
 		}
-		if !strings.Contains(manual, "`"+f.id+"`") {
-			t.Errorf("docs/checking.md lacks %s", f.id)
+		if got := check(f.shows, "--strict", "--ignore=locked,"+f.id); got != (outcome{}) {
+			t.Errorf("%s is not ignored: %+v", f.id, got)
 		}
+	}
+}
+
+func TestTheManualHasEachFinding(t *testing.T) {
+	var documented []string
+	for _, row := range regexp.MustCompile("(?m)^\\| (`.*?`) \\| (error|warning|notice|the same)").FindAllStringSubmatch(read(t, "../docs/checking.md"), -1) {
+		documented = append(documented, strings.Split(strings.ReplaceAll(row[1], "`", ""), ", ")...)
+	}
+	if want := slices.Sorted(strings.FieldsSeq(check.IDs)); !slices.Equal(slices.Sorted(slices.Values(documented)), want) {
+		t.Errorf("docs/checking.md has %q, want %q", documented, want)
 	}
 }
 
@@ -177,7 +230,7 @@ func TestCheckOfAnImageLeavesTheHostAlone(t *testing.T) {
 	need(t, "strace")
 	t.Parallel()
 	root := t.TempDir()
-	must(t, files{etcA: "net.ipv4.conf.*.x=1\nnet.sctp.x=1\nkernel.none=1", listA: "x", "/etc/systemd/system.conf": "[Manager]\nDefaultEnvironment=B=%b"}.Create(root))
+	must(t, files{etcA: "net.ipv4.conf.*.x=1\nnet.sctp.x=1\nkernel.none=1", listA: "x", systemConf: "[Manager]\nDefaultEnvironment=B=%b"}.Create(root))
 	got := try(exec.Command("strace", "-f", "-e", "trace=%file", binary, "--check", "--network", "--system-conf", "--root", root))
 	if !strings.Contains(got.Stderr, "a.conf") || regexp.MustCompile(`/proc/sys|/proc/cmdline|/sys/module|O_WRONLY|O_RDWR`).MatchString(got.Stderr) {
 		t.Errorf("%+v", got)

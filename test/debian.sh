@@ -14,7 +14,7 @@ apt() {
 		-o APT::Architectures="$arch" -o APT::Sandbox::User=root -o Debug::NoLocking=1 "$@"
 }
 
-# use stable|unstable ARCH: stable is this machine's release, with its updates.
+# use SUITE ARCH: "stable" is this machine's release, with its updates.
 use() {
 	arch=$2 state=$work/apt-$1-$2
 	[ -d "$state" ] && return
@@ -22,7 +22,7 @@ use() {
 	: >"$state/status"
 	# shellcheck disable=SC2016 # apt's own variables
 	apt-get indextargets --format '$(REPO_URI) $(RELEASE) $(LABEL)' 'Origin: Debian' | sort -u | while read -r uri release label; do
-		[ "$1" = stable ] || { [ "$label" = Debian ] && release=unstable; } || continue
+		[ "$1" = stable ] || { [ "$label" = Debian ] && release=$1; } || continue
 		echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $uri $release main"
 	done | sort -u >"$state/sources.list"
 	[ -s "$state/sources.list" ] || { echo "apt knows no Debian mirror: run apt-get update" >&2; exit 1; }

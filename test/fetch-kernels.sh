@@ -1,6 +1,7 @@
 #!/bin/sh
 # Unpack Debian's kernels into the user's cache, for the boot tests. Each comes
 # with a static busybox for its architecture. Run "apt-get update" first.
+# With the argument "all", also those that only the catalogue is measured on.
 set -eu
 # shellcheck source=test/debian.sh
 . "$(dirname "$0")/debian.sh"
@@ -29,11 +30,20 @@ fetch() {
 }
 
 mkdir -p "$kernels"
+fetch 5.10 bullseye amd64 linux-image-amd64
 fetch 6.1 stable amd64 linux-image-amd64
 fetch 6.12 stable amd64 linux-image-6.12-amd64 headers
 fetch newest unstable amd64 linux-image-amd64
 fetch arm64 stable arm64 linux-image-arm64
 fetch arm stable armhf linux-image-armmp
+if [ "${1-}" = all ]; then # for "make catalogue"
+	fetch arm64-5.10 bullseye arm64 linux-image-arm64
+	fetch arm64-6.12 trixie arm64 linux-image-arm64
+	fetch arm64-newest unstable arm64 linux-image-arm64
+	fetch arm-5.10 bullseye armhf linux-image-armmp
+	fetch arm-6.12 trixie armhf linux-image-armmp
+	fetch arm-newest unstable armhf linux-image-armmp
+fi
 for image in "$kernels"/*/boot/vmlinuz-*; do
 	echo "kernel: ${image##*/vmlinuz-}"
 done

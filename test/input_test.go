@@ -116,6 +116,7 @@ func TestTheLargestInputsFinishUnderTheCap(t *testing.T) {
 		}
 		return text.String()
 	}
+	repeated, braces := strings.Repeat("vm.swappiness=1\n", 1<<20), "net.ipv4.conf."+strings.Repeat("{a,b}", 12)
 	for _, c := range []struct{ file, text, args string }{
 		{etcA, fill(16<<20, "net.key%s = 1\n"), ""},
 		{etcA, fill(16<<20, "%s=1\n"), ""},
@@ -123,11 +124,16 @@ func TestTheLargestInputsFinishUnderTheCap(t *testing.T) {
 		{etcA, fill(2<<20, "net.ipv4.key%s = 1\n"), "--json"},
 		{listA, fill(16<<20, "%s\n"), ""},
 		{rulesA, fill(16<<20, "alias %s b\n"), "--list-files"},
+		{etcA, repeated, "--check"},
+		{etcA, repeated, "--explain=vm.swappiness"},
+		{etcA, repeated, "--pack=-"},
+		{etcA, fill(16<<20, braces+"%s*.rp_filter=1\n"), "--check --kernel=6.1"},
 	} {
 		must(t, files{etcA: "", listA: "", rulesA: "", "/etc/sysctl.d/z.conf": ttl + "=7", "/proc/sys/net/ipv4/ip_default_ttl": "64"}.Create("/"))
 		must(t, files{c.file: c.text}.Create("/"))
-		got := try(exec.Command("sh", "-c", `ulimit -d 262144 && "$0" `+c.args+" >/dev/null", binary))
-		if applies := !strings.Contains(c.args, "--check") && c.file != rulesA; got.Status > 1 || len(got.Stderr) > 40<<10 || applies != (live("net/ipv4/ip_default_ttl") == "7") {
+		// The limit on processor time only ends a run that would take hours.
+		got := try(exec.Command("sh", "-c", `ulimit -d 262144 && ulimit -t 300 && "$0" `+c.args+" >/dev/null", binary))
+		if applies := c.args == "" || c.args == "--json"; got.Status > 1 || len(got.Stderr) > 40<<10 || applies != (live("net/ipv4/ip_default_ttl") == "7") {
 			t.Errorf("%.20q %s: status %d\n%.300s", c.text, c.args, got.Status, got.Stderr)
 		}
 	}

@@ -32,12 +32,18 @@ import (
 // version is also the default of the Makefile's VERSION, which replaces it.
 var version = "0.3.0"
 
+// heapGoal makes Go collect garbage sooner once a view or --pack holds this much. With
+// what Go reserves on top, the largest inputs then fit into 256 MB.
+const heapGoal = 120 << 20
+
 // command is one invocation.
 type command struct {
 	request
 	log     message.Log
 	streams *message.Streams
 	report  view.Report
+	// hasOutputFailed keeps each further piece of a report from repeating the error.
+	hasOutputFailed bool
 	// worker is nil unless a parent is waiting to hand over.
 	worker *pid1.Worker
 	// addition is set if this process stands in for the /init of an image.
@@ -66,7 +72,8 @@ func main() {
 // again.
 func (c *command) run(args []string) {
 	isInit := host.IsInit()
-	if isInit || !timer.KernelSupportsRuntimeTimers() {
+	hasCollector := !isInit && timer.KernelSupportsRuntimeTimers()
+	if !hasCollector {
 		debug.SetGCPercent(-1) // the garbage collector would start a timer
 	}
 	if path.Base(c.Program) == modprobe.Name {
@@ -88,6 +95,9 @@ func (c *command) run(args []string) {
 	c.IsInit = c.worker.IsForInit()
 	c.configureLog(nil)
 	conflict := c.conflict(c.exec != nil || c.worker != nil)
+	if (c.mode != "" || c.packTo != "" || c.imageAction != "") && hasCollector {
+		debug.SetMemoryLimit(heapGoal)
+	}
 	switch {
 	case c.helpText != "":
 		c.print(c.helpText)
@@ -132,9 +142,15 @@ func (c *command) usageError(problem string) {
 }
 
 func (c *command) print(text string) {
-	say := c.log.Add
+	if c.hasOutputFailed {
+		return
+	}
+	say := func(m message.Message) {
+		c.log.Add(m)
+		c.hasOutputFailed = true
+	}
 	if c.streams.Out.Queued { // the failure is reported from another goroutine, which must not touch the log
-		say = func(m ...message.Message) { c.streams.Deliver(m[0]) }
+		say = c.streams.Deliver
 	}
 	c.streams.Out.Send(text, func(err error) {
 		if err != unix.EPIPE {

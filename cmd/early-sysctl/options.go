@@ -8,7 +8,9 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/tool/check"
 	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 )
 
@@ -29,6 +31,10 @@ type request struct {
 	// drivers and linkModprobe are --pack-drivers and --pack-modprobe.
 	drivers      []string
 	linkModprobe bool
+	// check is --kernel-config and --ignore.
+	check check.Options
+	// isForAnotherBoot is set if the directories that options name need not exist now.
+	isForAnotherBoot bool
 	// image is the initramfs that imageAction changes.
 	image       string
 	imageAction imageAction
@@ -109,6 +115,8 @@ func (r *request) options() []option {
 		{"pack-modprobe", "", "", since03, "Say that the image has no modprobe, and pack a link of that name", &r.linkModprobe},
 		{"dry-run", "n", "", 0, "Print what would be done", view.DryRun},
 		{"check", "", "", 0, "Print the mistakes in the configuration", view.Check},
+		{"kernel-config", "", "FILE", since03, "Check against the kernel that was built from this .config", r.setKernelConfig},
+		{"ignore", "", "IDS", since03, "Leave out the findings with these IDs, separated by commas", r.setIgnore},
 		{"explain", "", "KEY", 0, "Print a key's live value and the lines that bear on it", r.setExplain},
 		{"diff", "", "", 0, "Print the keys whose live value is not the configured one", view.Diff},
 		{"list-files", "", "", 0, "Print the files that an image needs", view.ListFiles},
@@ -225,7 +233,9 @@ func (r *request) setJobs(value string) string {
 }
 
 func (r *request) setRoot(dir string) (problem string) {
-	problem = job.TakeDirectory(&dir)
+	if !r.isForAnotherBoot {
+		problem = job.TakeDirectory(&dir)
+	}
 	if problem == "" {
 		r.Root = dir
 	}
@@ -233,13 +243,34 @@ func (r *request) setRoot(dir string) (problem string) {
 }
 
 func (r *request) setKernel(value string) (problem string) {
-	if value == "" || strings.Contains(value, "/") {
+	if value == "" || strings.Contains(value, "/") && !r.isForAnotherBoot {
 		problem = job.TakeDirectory(&value)
 	}
 	if problem == "" {
 		r.Kernel = value
 	}
 	return problem
+}
+
+func (r *request) setKernelConfig(file string) string {
+	if file == "" || !rootfs.System.Exists(file) {
+		return "there is no such file"
+	}
+	r.check.KernelConfig = rootfs.Absolute(file)
+	return ""
+}
+
+func (r *request) setIgnore(ids string) string {
+	for _, id := range strings.Split(ids, ",") {
+		switch meant := syntax.ClosestName(id, syntax.Fields(check.IDs)); {
+		case meant == "":
+			return "no finding has the ID " + message.Quote(id) + ": --check --json shows the ID of each"
+		case meant != id:
+			return "no finding has the ID " + message.Quote(id) + ": did you mean " + meant + "?"
+		}
+		r.check.Ignore = append(r.check.Ignore, id)
+	}
+	return ""
 }
 
 func (r *request) setLogLevel(value string) string {

@@ -53,16 +53,32 @@ func (r *request) parseFlagsFile(reader *dropin.Reader) {
 		if strings.HasPrefix(word, "--") {
 			o, _ = r.longOption(word)
 		}
+		remedy := "correct or delete it"
 		var err error
 		rest, err = r.takeForPID1(o, rest)
 		if r.initArgs != nil {
 			r.initArgs = nil
 			err = errors.New(message.Shorten(word) + " is not an option that works at boot")
+			if meant := r.intendedBootOption(word); meant != "" {
+				remedy = "did you mean " + meant + "?"
+			}
 		}
 		if err != nil {
-			reader.Problem(message.Error, at, err.Error()+": correct or delete it")
+			reader.Problem(message.Error, at, err.Error()+": "+remedy)
 		}
 	}
+}
+
+// intendedBootOption returns the option of PID 1 that a word is a typo for, or "".
+func (r *request) intendedBootOption(word string) string {
+	var names []string
+	for _, o := range r.options() {
+		if o.traits&forPID1 != 0 {
+			names = append(names, "--"+o.name)
+		}
+	}
+	name, _, _ := strings.Cut(word, "=")
+	return syntax.ClosestName(name, names)
 }
 
 // parseKernelArguments reads the words that the kernel gives PID 1. Options count only

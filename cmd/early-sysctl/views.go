@@ -3,7 +3,10 @@ package main
 import (
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/pid1"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 )
@@ -31,9 +34,10 @@ func (c *command) showView() {
 		p, problems := plan.Read(sources, live)
 		report.Explain(p, problems, live.Sys, keypath.NormalizeArgument(c.explain), log)
 	case view.Check:
+		flagsProblems := c.checkFlagsFile(sources)
 		sources, kernel, _ := c.ForCheck(log)
 		p, problems := plan.Read(sources, kernel)
-		report.Check(p, problems, c.Strict)
+		report.Check(p, c.check, append(problems, flagsProblems...), c.Strict, log)
 	case view.ListFiles:
 		p, problems := plan.Read(c.ForImage())
 		log.Add(problems...)
@@ -47,6 +51,30 @@ func (c *command) showView() {
 	}
 	c.printJSON()
 	if !c.json {
-		c.print(report.Text(view.StyleOf(unix.Stdout)))
+		report.Text(view.StyleOf(unix.Stdout), c.print)
 	}
+}
+
+// checkFlagsFile returns the mistakes in the options that an image boots with. It also
+// takes over those of them that make the boot read or load more.
+func (r *request) checkFlagsFile(sources plan.Sources) []message.Message {
+	if !sources.OwnName || r.hasOperands() {
+		return nil
+	}
+	boot := request{isForAnotherBoot: true}
+	reader := &dropin.Reader{Root: sources.Root}
+	boot.parseFlagsFile(reader)
+	whole := message.Origin{File: pid1.FlagsFile}
+	if conflict := boot.conflict(true); conflict != "" {
+		reader.Problem(message.Error, whole, conflict)
+	}
+	// With no shell, this may be only a part of an image.
+	if boot.exec != nil && sources.Root.HasProgram("/bin/sh") && !sources.Root.HasProgram(boot.exec[0]) {
+		reader.Problem(message.Warning, whole, "--exec names "+message.Shorten(boot.exec[0])+", which is not in the image: add it, or correct the path")
+	}
+	r.LoadMissing = r.LoadMissing || boot.LoadMissing
+	r.LegacyModules = r.LegacyModules || boot.LegacyModules
+	r.Network = r.Network || boot.Network
+	r.SystemConf = r.SystemConf || boot.SystemConf
+	return reader.Problems
 }

@@ -3,6 +3,7 @@
 package advice
 
 import (
+	"path"
 	"strconv"
 	"strings"
 
@@ -63,17 +64,15 @@ func describe(sys *minimal.ProcSys, r minimal.Result) string {
 	return key + ": the kernel refused " + value + ": " + whyRefused(sys, r)
 }
 
-func entryOf(key string) catalogue.Entry {
-	release, _, _ := host.Uname()
-	return catalogue.Look(key, catalogue.VersionOf(release))
-}
-
 func whyMissing(sys *minimal.ProcSys, w minimal.Write) string {
 	if m := KeyMistake(w.Setting); m.ID != "" {
 		return m.Cause + ": " + m.Advice
 	}
 	if removal, ok := RemovalOf(w.Key); ok {
 		return DescribeRemoval(removal)
+	}
+	if why := WhyNotInProcSys(w.Key); why != "" {
+		return why
 	}
 	if glob.Is(w.Key) && w.Setting.Glob {
 		return "--prefix narrowed the glob to this, which matches no key: check the spelling, or start the line with -"
@@ -87,8 +86,9 @@ func whyMissing(sys *minimal.ProcSys, w minimal.Write) string {
 	if name := keypath.InterfaceOf(w.Key); name != "" && !sys.HasInterface(name) {
 		return DescribeMissingInterface(name)
 	}
-	if entry := entryOf(w.Key); entry.Exists() && entry.Module != "" && !sys.Exists(w.Key[:strings.LastIndexByte(w.Key, '/')]) {
-		return "add " + entry.Module + " to modules-load.d"
+	// The catalogue comes last, since parsing it takes longer than a whole small run.
+	if module := catalogue.ModuleOf(w.Key); module != "" && !sys.Exists(path.Dir(w.Key)) && catalogue.Look(w.Key, catalogue.Running()).Exists() {
+		return "add " + module + " to modules-load.d"
 	}
 	return "check the spelling; a leading - marks a key that only some kernels have"
 }
@@ -180,7 +180,7 @@ func whyRefused(sys *minimal.ProcSys, r minimal.Result) string {
 		}
 	}
 	live, _ := sys.Read(r.Key)
-	entry := entryOf(r.Key).WithLiveValue(live)
+	entry := catalogue.Look(r.Key, catalogue.Running()).WithLiveValue(live)
 	verdict := entry.Predict(value)
 	switch {
 	case verdict.Outcome > catalogue.Misread:
@@ -189,6 +189,8 @@ func whyRefused(sys *minimal.ProcSys, r minimal.Result) string {
 		return mistake.Advice
 	case r.Err != unix.EINVAL:
 		return r.Err.Error()
+	case keypath.InterfaceOf(r.Key) != "" && path.Base(r.Key) == "mtu":
+		return "it must not be over the link's own MTU: raise that one first"
 	case entry.Expectation() != "":
 		return "the key takes only some values, which the kernel's documentation lists: " + entry.Expectation()
 	}

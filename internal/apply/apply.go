@@ -77,6 +77,7 @@ func (r *Runner) load(modules *kmod.Plan) {
 	}
 	results := modules.Run(&r.Loader, r.Jobs, kmod.LoadTimeout)
 	r.Log.AddAllCapped(modules.Messages(results))
+	r.Log.AddAllCapped(modules.UnappliedOptions(results))
 	if r.OnModules != nil {
 		r.OnModules(modules, results)
 	}

@@ -2,21 +2,24 @@
 //
 //	keys.txt       which keys real kernels have, and the values that they take
 //	relations.txt  how keys affect each other
+//	options.txt    the build option behind a key or a module
 //	modules.go     the module behind a key or a value
+//	successors.go  the modules that Linux has renamed or merged
 //	holdbacks.go   the settings that must wait for the real root
 //	removed.go     the keys that Linux has removed
 //	combined.go    how an interface's value is combined with that of "all"
 //
 // Keys are in their path form, as in net/ipv4/ip_forward. "make catalogue" measures
-// the two text files. The tiny build leaves out keys.txt, whose lines are:
+// the first two tables. The tiny build leaves out options.txt and keys.txt. The lines
+// of keys.txt are:
 //
-//	= LETTER RELEASE          a kernel, oldest first
+//	= LETTER ARCH RELEASE     a kernel
 //	[DIRECTORY...]            where the keys below are; * stands for an interface
 //	NAME KERNELS SHAPE...     a key, once for each way that it behaves; * is all kernels
 //
 // A shape says what a key takes: read-only, write-only, text:LENGTH, list:GREATEST,
-// mask, name (one that the kernel knows), word (other text), number (not measured),
-// or LEAST..GREATEST for each number. i32, u32, i64 and u64 are those types' limits,
+// mask, address, secret, name (one that the kernel knows), word (other text), number
+// (not measured), or LEAST..GREATEST for each number. i32, u32, i64 and u64 are those types' limits,
 // and ~ marks a bound that depends on the build, the machine or another key.
 // or:VALUE is an initial value that could not be written. follows:VALUE is the initial
 // value of an interface's key which, until it is written, changes with "default".
@@ -25,11 +28,11 @@ package catalogue
 import (
 	"slices"
 	"sort"
-	"strconv"
 	"strings"
 	"sync"
 
 	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
@@ -42,8 +45,9 @@ type row struct {
 
 // measuredKernel is one of the kernels that keys.txt describes.
 type measuredKernel struct {
-	letter  string
-	version Version
+	letter, architecture string
+	version              Version
+	is32Bit              bool
 }
 
 // table is keys.txt, parsed on first use.
@@ -64,7 +68,8 @@ func parseTable() {
 		switch {
 		case first == "#" || first == "":
 		case first == "=":
-			table.kernels = append(table.kernels, measuredKernel{second, VersionOf(third)})
+			architecture, release := syntax.CutField(third)
+			table.kernels = append(table.kernels, measuredKernel{second, architecture, VersionOf(release), host.Has32BitKernel(architecture)})
 			allLetters += second
 		case first[0] == '[':
 			dirs = strings.Split(strings.Trim(line, "[]"), " ")
@@ -74,7 +79,25 @@ func parseTable() {
 			}
 		}
 	}
+	for _, other := range &unmeasuredKeys {
+		delete(table.rows, other.key)
+		addRow(other.key, row{allLetters, other.shape})
+	}
 	glob.Sort(table.keys)
+	table.keys = slices.Compact(table.keys)
+}
+
+// unmeasuredKeys come with build options that Debian's kernels lack, or have only
+// lately turned on. options.txt names those options.
+var unmeasuredKeys = [...]struct{ key, shape string }{
+	{"kernel/hotplug", "text:255"},
+	{"kernel/latencytop", "number"},
+	{"kernel/panic_on_stackoverflow", "number"},
+	{"kernel/sched_util_clamp_max", "0..1024"},
+	{"kernel/sched_util_clamp_min", "0..1024"},
+	{"kernel/sched_util_clamp_min_rt_default", "0..1024"},
+	{"abi/sve_default_vector_length", "number"},
+	{"vm/vdso_enabled", "number"},
 }
 
 func addRow(key string, r row) {
@@ -102,151 +125,4 @@ func IsDirectory(name string) bool {
 	keys := Keys()
 	i := sort.SearchStrings(keys, name+"/")
 	return i < len(keys) && strings.HasPrefix(keys[i], name+"/")
-}
-
-// Version is a kernel's major number times 1,000, plus its minor number. 0 is unknown.
-type Version int
-
-// VersionOf reads the start of a release such as "6.1.0-9-amd64".
-func VersionOf(release string) Version {
-	first, rest, _ := strings.Cut(release, ".")
-	major, _ := strconv.Atoi(first)
-	digits := len(rest) - len(strings.TrimLeft(rest, "0123456789"))
-	minor, err := strconv.Atoi(rest[:digits])
-	if err != nil {
-		return 0
-	}
-	return Version(1000*major + minor)
-}
-
-func (v Version) String() string {
-	return strconv.Itoa(int(v/1000)) + "." + strconv.Itoa(int(v%1000))
-}
-
-// Entry is what the catalogue has on a key, for one version of Linux.
-type Entry struct {
-	key string
-	// shapes are the key's on the measured kernels just before and after that version.
-	shapes []string
-	// isUnmeasured is set if the version is older or newer than all the measured ones.
-	isUnmeasured bool
-	// Module brings the key, or is "".
-	Module string
-	// OnlyInVersions names the versions that have the key, if this one is taken to lack it.
-	OnlyInVersions string
-}
-
-// nearestVersions returns the measured versions on either side of one, or 0 for none.
-func nearestVersions(version Version) (below, above Version) {
-	for _, k := range table.kernels {
-		if k.version <= version {
-			below = max(below, k.version)
-		}
-		if k.version >= version && (above == 0 || k.version < above) {
-			above = k.version
-		}
-	}
-	return below, above
-}
-
-// Look finds a key. With an unknown version, all kernels count, though a key that
-// the newest has dropped is taken to be missing.
-func Look(key string, version Version) Entry {
-	e := Entry{key: key}
-	if !Included {
-		return e
-	}
-	table.Do(parseTable)
-	rows := table.rows[keypath.WithInterface(key, "*")]
-	below, above := nearestVersions(version)
-	e.isUnmeasured = version != 0 && (below == 0 || above == 0)
-
-	var versions []string
-	var newest Version
-	for _, k := range table.kernels {
-		newest = max(newest, k.version)
-		counts := version == 0 || k.version == below || k.version == above
-		for _, r := range rows {
-			if !strings.Contains(r.kernels, k.letter) {
-				continue
-			}
-			versions = appendOnce(versions, k.version.String())
-			if counts {
-				e.shapes = appendOnce(e.shapes, r.shape)
-			}
-		}
-	}
-	if rows != nil {
-		e.Module = ModuleOf(key)
-	}
-	if e.shapes == nil || version == 0 && !slices.Contains(versions, newest.String()) {
-		e.OnlyInVersions = strings.Join(versions, " and ")
-	}
-	return e
-}
-
-func appendOnce(list []string, item string) []string {
-	if slices.Contains(list, item) {
-		return list
-	}
-	return append(list, item)
-}
-
-// Exists reports whether the version can be expected to have the key.
-func (e Entry) Exists() bool {
-	return e.shapes != nil && e.OnlyInVersions == ""
-}
-
-// Mode returns the permissions that the key has on any of the kernels, or 0.
-func (e Entry) Mode() (mode uint32) {
-	for _, shape := range e.shapes {
-		switch {
-		case strings.HasPrefix(shape, "read-only"):
-			mode |= 0o444
-		case shape == "write-only":
-			mode |= 0o200
-		default:
-			mode |= 0o644
-		}
-	}
-	return mode
-}
-
-func (e Entry) attribute(name string) (value string, ok bool) {
-	for _, shape := range e.shapes {
-		if _, rest, found := strings.Cut(shape, " "+name+":"); found {
-			value, _, _ = strings.Cut(rest, " ")
-			return value, true
-		}
-	}
-	return "", false
-}
-
-// Fixed returns an initial value that the kernel refuses to have written. A line
-// with that value still works, since a key that has its value is not written.
-func (e Entry) Fixed() (string, bool) {
-	return e.attribute("or")
-}
-
-// Follows returns the initial value of an interface's key that changes with "default".
-func (e Entry) Follows() (string, bool) {
-	return e.attribute("follows")
-}
-
-// WithLiveValue narrows the entry to the shapes that have as many numbers as the
-// key's live value. If none has, the key is assumed to take that many of any size.
-func (e Entry) WithLiveValue(live string) Entry {
-	count := len(syntax.KernelWords(live))
-	if count == 0 || !syntax.IsNumberList(live) {
-		return e
-	}
-	e.shapes = slices.DeleteFunc(slices.Clone(e.shapes), func(shape string) bool {
-		numbers := strings.Count(shape, "..")
-		return numbers > 0 && numbers != count
-	})
-	if len(e.shapes) == 0 {
-		e.shapes = []string{strings.TrimSpace(strings.Repeat("-i64..u64 ", count))}
-		e.isUnmeasured = true
-	}
-	return e
 }

@@ -2,10 +2,13 @@
 
 package catalogue
 
-import _ "embed" // for keys.txt
+import _ "embed" // for the tables
 
 // Included is false in the tiny build, which knows no key.
 const Included = true
 
 //go:embed keys.txt
 var text string
+
+//go:embed options.txt
+var optionsText string

@@ -5,4 +5,4 @@ package catalogue
 // Included is true in the full build.
 const Included = false
 
-const text = ""
+const text, optionsText = "", ""

@@ -55,6 +55,8 @@ var Providers = []Provider{
 	{"dev/scsi/", "scsi_mod", "dev/scsi/logging_level"},
 	{"dev/parport/", "parport", "dev/parport/default/timeslice"},
 	{"dev/i915/", "i915", "dev/i915/perf_stream_paranoid"},
+	{"net/netfilter/nf_flowtable_", "nf_conntrack", ""},
+	{"fscache/", "fscache", ""},
 	{"coda/", "coda", ""},
 	{"dev/ipmi/", "ipmi_poweroff", ""},
 	{"dev/xe/", "xe", ""},
@@ -121,13 +123,15 @@ type Choice struct {
 	KernelRequestsModule bool
 	// core lists the words that never need a module.
 	core string
+	// optionPrefix, followed by a word in capitals, is the word's build option.
+	optionPrefix string
 }
 
 // Choices lists the keys whose value names modules.
 var Choices = []Choice{
-	{"net/ipv4/tcp_congestion_control", "tcp_", "net/ipv4/tcp_available_congestion_control", true, " reno "},
-	{"net/ipv4/tcp_allowed_congestion_control", "tcp_", "net/ipv4/tcp_available_congestion_control", false, " reno "},
-	{"net/core/default_qdisc", "sch_", "net/core/default_qdisc", true, " pfifo_fast pfifo bfifo pfifo_head_drop noqueue mq "},
+	{"net/ipv4/tcp_congestion_control", "tcp_", "net/ipv4/tcp_available_congestion_control", true, " reno ", "TCP_CONG_"},
+	{"net/ipv4/tcp_allowed_congestion_control", "tcp_", "net/ipv4/tcp_available_congestion_control", false, " reno ", "TCP_CONG_"},
+	{"net/core/default_qdisc", "sch_", "net/core/default_qdisc", true, " pfifo_fast pfifo bfifo pfifo_head_drop noqueue mq ", "NET_SCH_"},
 }
 
 // ChoiceOf finds the row for a key.

@@ -1,6 +1,7 @@
 package catalogue
 
 import (
+	"math"
 	"strconv"
 	"strings"
 
@@ -26,6 +27,8 @@ type Prediction struct {
 	Cause, Advice string
 }
 
+const outOfRange = " is out of range"
+
 // Predict returns the worst that any of the entry's kernels does with a value. That
 // is Refused only if all of them refuse it.
 func (e Entry) Predict(value string) (worst Prediction) {
@@ -35,11 +38,17 @@ func (e Entry) Predict(value string) (worst Prediction) {
 	}
 	allRefuse := !e.isUnmeasured
 	for _, shape := range e.shapes {
-		prediction := predict(e.key, shape, value)
+		prediction := predict(e.key, e.forWordSize(shape), value)
 		allRefuse = allRefuse && prediction.Outcome == Refused
 		if prediction.Outcome >= worst.Outcome {
 			worst = prediction
 		}
+	}
+	for _, shape := range e.shapesOn64Bits {
+		allRefuse = allRefuse && predict(e.key, shape, value).Outcome == Refused
+	}
+	if n, _ := syntax.FirstNumber(value); e.is32Bit && n.Magnitude > math.MaxUint32 && strings.HasSuffix(worst.Cause, outOfRange) {
+		worst.Cause += " on a 32-bit kernel"
 	}
 	if worst.Outcome == Refused && !allRefuse {
 		worst.Outcome = LikelyRefused
@@ -47,12 +56,23 @@ func (e Entry) Predict(value string) (worst Prediction) {
 	return worst
 }
 
+// forWordSize cuts a shape that was not measured on a 32-bit kernel to what that can read.
+func (e Entry) forWordSize(shape string) string {
+	switch {
+	case !e.is32Bit:
+		return shape
+	case shape == "number":
+		return "-u32..u32"
+	}
+	return strings.ReplaceAll(strings.ReplaceAll(strings.ReplaceAll(shape, "-i64", "-u32"), "i64", "i32"), "u64", "u32")
+}
+
 // Expectation says which numbers a key takes, or returns "".
 func (e Entry) Expectation() string {
 	if !Included || len(e.shapes) == 0 {
 		return ""
 	}
-	ranges := rangesOf(e.shapes[len(e.shapes)-1])
+	ranges := rangesOf(e.forWordSize(e.shapes[len(e.shapes)-1]))
 	if ranges == nil {
 		return ""
 	}
@@ -74,6 +94,7 @@ func predict(key, shape, value string) Prediction {
 	switch {
 	case ranges != nil:
 		return predictNumbers(key, ranges, value)
+	case kind == "write-only" && value == "": // any write is a trigger
 	case kind == "number" || kind == "write-only":
 		prediction := predictNumbers(key, rangesOf("-i64..u64"), value)
 		prediction.Advice = strings.Replace(prediction.Advice, " of at most 18446744073709551615", "", 1)
@@ -84,6 +105,10 @@ func predict(key, shape, value string) Prediction {
 		return predictList(limit, value)
 	case kind == "name" && !startsWithLetter:
 		return Prediction{LikelyRefused, "the key takes a name", "write one that the kernel knows, such as the key's current value"}
+	case kind == "address" && strings.Count(value, ":") < 2:
+		return Prediction{LikelyRefused, "the key takes an IPv6 address", "write eight groups of hexadecimal digits, separated by colons"}
+	case kind == "secret" && strings.Count(value, "-") < 3:
+		return Prediction{LikelyRefused, "the key takes a 128-bit secret", "write four groups of eight hexadecimal digits, separated by dashes"}
 	case kind == "mask" && strings.Trim(syntax.Lower(value), "0123456789abcdef, ") != "":
 		return Prediction{LikelyRefused, "the key takes a bit mask", "write hexadecimal digits, with no 0x"}
 	}
@@ -109,7 +134,7 @@ func predictNumbers(key string, ranges []numberRange, value string) (result Pred
 		limit, exceeded := ranges[i].exceededBound(n)
 		switch {
 		case exceeded:
-			result = Prediction{OutOfRange, n.String() + " is out of range", "write a whole number " + ranges[i].String()}
+			result = Prediction{OutOfRange, n.String() + outOfRange, "write a whole number " + ranges[i].String()}
 			if hasExtraWords {
 				result.Cause = readsOnly() + ", and " + result.Cause
 				result.Advice = suggestValue(value, ranges)
@@ -202,9 +227,9 @@ func predictList(limit bound, value string) (result Prediction) {
 		case !firstOK || !lastOK || last.Negative || last.Less(first):
 			return Prediction{Refused, message.Quote(item) + " is not a number or a range", remedy}
 		case limit.Less(last) && limit.varies:
-			result = Prediction{OutOfRange, last.String() + " is out of range", remedy}
+			result = Prediction{OutOfRange, last.String() + outOfRange, remedy}
 		case limit.Less(last):
-			return Prediction{Refused, last.String() + " is out of range", remedy}
+			return Prediction{Refused, last.String() + outOfRange, remedy}
 		}
 	}
 	return result

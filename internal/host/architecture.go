@@ -31,7 +31,7 @@ var Architectures = []Architecture{
 	{"x86", unix.AUDIT_ARCH_I386, "386 i386 i486 i586 i686", ""},
 	{"x86-64", unix.AUDIT_ARCH_X86_64, "amd64 x86_64", "x86"},
 	{"x32", unix.AUDIT_ARCH_X86_64, "", ""},
-	{"arm", unix.AUDIT_ARCH_ARM, "", ""},
+	{"arm", unix.AUDIT_ARCH_ARM, "armhf armel armmp", ""},
 	{"arm64", unix.AUDIT_ARCH_AARCH64, "aarch64", "arm"},
 	{"riscv32", unix.AUDIT_ARCH_RISCV32, "", ""},
 	{"riscv64", unix.AUDIT_ARCH_RISCV64, "", ""},
@@ -81,6 +81,24 @@ func ArchitectureOf(file elf.File) string {
 	for _, a := range Architectures {
 		if a.Audit == audit {
 			return a.Name
+		}
+	}
+	return ""
+}
+
+// Has32BitKernel reports whether an architecture has a 32-bit kernel of its own.
+func Has32BitKernel(name string) bool {
+	a, _ := ArchitectureNamed(name)
+	return a.Audit != 0 && a.Audit&audit64Bit == 0
+}
+
+// ArchitectureInRelease returns the architecture that a release such as
+// "6.1.0-9-armmp" names, or "".
+func ArchitectureInRelease(release string) string {
+	for _, word := range syntax.Fields(strings.ReplaceAll(strings.ReplaceAll(release, "-", " "), ".", " ")) {
+		name := nameForAlias(word)
+		if _, isKnown := ArchitectureNamed(name); isKnown && len(word) > len("386") { // a shorter word may be anything
+			return name
 		}
 	}
 	return ""

@@ -116,7 +116,7 @@ func (j *Job) ForCheck(log *message.Log) (s plan.Sources, k plan.Kernel, done fu
 		s, k = j.ForImage()
 	}
 	if !catalogue.Included {
-		log.Say(message.Notice, "this tiny build has no catalogue of keys, so values, and an image's keys, are not checked: use the full build")
+		log.Say(message.Notice, "this tiny build has no catalogue of keys, and does not check values, an image's keys, the rules in modprobe.d or the kernel command line: use the full build")
 	}
 	s.KeepLines = true
 	return s, k, done

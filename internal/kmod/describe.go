@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 )
 
@@ -38,6 +39,7 @@ func (s *Step) LostFile() string {
 func (p *Plan) Unresolved(t Target) (m message.Message, ok bool) {
 	m = message.Message{Level: message.Warning, Origin: t.Request.Origin}
 	name := message.Shorten(t.Request.Name)
+	succession, hasSuccessor := p.SuccessionOf(t.Request.Name)
 	switch {
 	case t.Step != nil && t.Step.Action != Missing:
 		return m, false
@@ -54,6 +56,8 @@ func (p *Plan) Unresolved(t Target) (m message.Message, ok bool) {
 		m.Text = message.Quote(name) + " is not a valid module name: balance its brackets"
 	case Mistake(t.Request.Name) != "":
 		m.Text = "module " + message.Quote(name) + " was not found: " + Mistake(t.Request.Name)
+	case hasSuccessor:
+		m.Text = "module " + name + " was not found: " + succession.Describe()
 	case p.Release == UnknownRelease && len(Releases(p.Reader.Root)) > 0:
 		m.Text = "module " + name + " was not looked for: choose " + strings.Join(Releases(p.Reader.Root), " or ") + " with --kernel"
 	case p.Release == UnknownRelease:
@@ -70,6 +74,13 @@ func (p *Plan) Unresolved(t Target) (m message.Message, ok bool) {
 		m.Level = message.Debug
 	}
 	return m, true
+}
+
+// SuccessionOf finds the module that has replaced another in the plan's kernel.
+func (p *Plan) SuccessionOf(name string) (catalogue.Succession, bool) {
+	version := catalogue.VersionOf(p.Release)
+	succession, ok := catalogue.SuccessionOf(strings.ReplaceAll(name, "-", "_"), version)
+	return succession, ok && (version != 0 || p.Lookup(succession.New) != nil)
 }
 
 // WhyNoTree describes a root that has no module tree for the kernel.

@@ -42,7 +42,7 @@ var indexFormats = [...]struct {
 // depEntry reads "kernel/a.ko: kernel/b.ko kernel/c.ko".
 func depEntry(record string) (key, value string, ok bool) {
 	file, _, ok := strings.Cut(record, ":")
-	return nameOfFile(file), record, ok && file != ""
+	return NameOfFile(file), record, ok && file != ""
 }
 
 // aliasEntry reads "alias pattern module".
@@ -58,7 +58,7 @@ func aliasEntry(record string) (key, value string, ok bool) {
 
 // builtinEntry reads "kernel/a.ko".
 func builtinEntry(record string) (key, value string, ok bool) {
-	return nameOfFile(record), "", true
+	return NameOfFile(record), "", true
 }
 
 // modinfoEntry reads "module.alias=pattern" and passes over the other fields.

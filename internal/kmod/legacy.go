@@ -11,8 +11,8 @@ import (
 // The module lists of systems without systemd.
 const (
 	EtcModules  = "/etc/modules"
-	openWrtDir  = "/etc/modules.d"
-	openRCLists = "/etc/conf.d/modules"
+	OpenWrtDir  = "/etc/modules.d"
+	OpenRCLists = "/etc/conf.d/modules"
 )
 
 // ParseLegacyList is ParseList for lines of a name, its options and a comment.
@@ -49,15 +49,15 @@ func ReadLegacyLists(r *dropin.Reader, release string, alreadyRead []string) (re
 	if !r.Root.IsSameFileAsAny(EtcModules, alreadyRead) {
 		files = append(files, EtcModules)
 	}
-	for _, name := range r.List(openWrtDir) {
+	for _, name := range r.List(OpenWrtDir) {
 		if name[0] != '.' && !dropin.IsBackup(name) {
-			files = append(files, openWrtDir+"/"+name)
+			files = append(files, OpenWrtDir+"/"+name)
 		}
 	}
 	for _, name := range files {
 		requests = append(requests, ParseLegacyList(r, name, r.Read(dropin.ModulesLoad, name))...)
 	}
-	return append(requests, openRCRequests(syntax.ParseShell(openRCLists, r.Read(dropin.ModulesLoad, openRCLists), r.Problem), release)...)
+	return append(requests, openRCRequests(syntax.ParseShell(OpenRCLists, r.Read(dropin.ModulesLoad, OpenRCLists), r.Problem), release)...)
 }
 
 // openRCRequests reads the variables modules and module_NAME_args. Each may have a

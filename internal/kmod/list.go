@@ -30,7 +30,7 @@ type Request struct {
 
 // ParseList returns the requests in the text of a modules-load.d file.
 func ParseList(r *dropin.Reader, name, text string) []Request {
-	var requests []Request
+	requests := make([]Request, 0, strings.Count(text, "\n"))
 	syntax.Lines(name, text, r.Problem, func(at message.Origin, line string) {
 		requests = append(requests, Request{Name: line, Origin: at})
 	})
@@ -85,13 +85,13 @@ func Mistake(name string) string {
 	case strings.Trim(name, `"'`) != name:
 		return "the quotes are read as part of the name: remove them"
 	case strings.HasSuffix(name, ".ko") || strings.Contains(name, ".ko."):
-		return "it is a file name: write " + message.Shorten(nameOfFile(name))
+		return "it is a file name: write " + message.Shorten(NameOfFile(name))
 	}
 	return ""
 }
 
-// nameOfFile returns the name of the module in a file.
-func nameOfFile(file string) string {
+// NameOfFile returns the name of the module in a file.
+func NameOfFile(file string) string {
 	name, _, _ := strings.Cut(path.Base(file), ".")
 	return strings.ReplaceAll(name, "-", "_")
 }

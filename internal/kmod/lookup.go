@@ -5,9 +5,9 @@ import (
 	"strings"
 )
 
-// lookup returns the modules that a name stands for. The first source that knows
+// Lookup returns the modules that a name stands for. The first source that knows
 // the name decides.
-func (p *Plan) lookup(name string) []string {
+func (p *Plan) Lookup(name string) []string {
 	if modules := p.lookupLoadable(name); modules != nil {
 		return modules
 	}
@@ -80,7 +80,44 @@ func (p *Plan) IsBuiltin(module string) bool {
 	return p.search(builtinIndex, module) != nil
 }
 
-// Knows reports whether a name stands for any module, built in or not.
-func (p *Plan) Knows(name string) bool {
-	return p.lookup(name) != nil
+// HasBuiltinList reports whether any tree says which modules are built in.
+func (p *Plan) HasBuiltinList() bool {
+	const emptyTrie = 12 // bytes
+	return slices.ContainsFunc(p.Trees, func(t *Tree) bool {
+		text, _ := t.Root.Stat(t.Dir + "/" + indexFormats[builtinIndex].text)
+		binary, _ := t.Root.Stat(t.Dir + "/" + indexFormats[builtinIndex].binary)
+		return text.Size > 0 || binary.Size > emptyTrie
+	})
+}
+
+// Locate returns a step for the module of exactly that name, and leaves the plan as it is.
+func (p *Plan) Locate(module string) *Step {
+	if p.IsBuiltin(module) { // a file of that name, as DKMS may leave, could never be inserted
+		return &Step{Module: module, Action: Builtin}
+	}
+	for _, tree := range p.Trees {
+		if file, needs, ok := tree.locate(module); ok {
+			return &Step{Module: module, Action: Insmod, File: file, Tree: tree, needNames: needs}
+		}
+	}
+	return &Step{Module: module}
+}
+
+// Names lists the modules of the trees, as far as the text indexes have them. The
+// kernel's own come first, and the built-in ones last.
+func (p *Plan) Names() []string {
+	var names []string
+	for _, kind := range [...]indexKind{depIndex, builtinIndex} {
+		for _, tree := range p.Trees {
+			for _, record := range strings.Split(tree.text(indexFormats[kind].text), "\n") {
+				if name, _, ok := indexFormats[kind].entry(record); ok && record != "" {
+					names = append(names, name)
+				}
+			}
+			if kind == depIndex {
+				names = append(names, tree.unindexedModules()...)
+			}
+		}
+	}
+	return names
 }

@@ -8,23 +8,12 @@ func (p *Plan) stepFor(module, alias string, request Request) *Step {
 	if step := p.steps[module]; step != nil {
 		return step
 	}
-	step := &Step{Module: module, Options: p.rules.optionsFor(module, alias), Request: request}
+	step := p.Locate(module)
+	step.Options = p.rules.optionsFor(module, alias)
+	step.Request = request
 	p.steps[module] = step
-	if p.IsBuiltin(module) { // a file of that name, as DKMS may leave, could never be inserted
-		step.Action = Builtin
-		return step
-	}
-	for _, tree := range p.Trees {
-		if file, needs, ok := tree.locate(module); ok {
-			step.Action = Insmod
-			step.File = file
-			step.Tree = tree
-			step.needNames = needs
-			if tree.isUnindexed() {
-				p.rules.parse(p.Reader, tree.Dir+"/"+softdepFile, tree.deriveSoftdepText(module))
-			}
-			return step
-		}
+	if step.Action == Insmod && step.Tree.isUnindexed() {
+		p.rules.parse(p.Reader, step.Tree.Dir+"/"+softdepFile, step.Tree.deriveSoftdepText(module))
 	}
 	return step
 }
@@ -88,7 +77,7 @@ func (p *Plan) visitAll(names []string, request Request) []*Step {
 	var steps []*Step
 	for _, name := range names {
 		name, _ = normalize(name)
-		for _, module := range p.lookup(name) {
+		for _, module := range p.Lookup(name) {
 			steps = append(steps, p.visit(module, name, request))
 		}
 	}

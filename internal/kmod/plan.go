@@ -1,6 +1,7 @@
 package kmod
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
@@ -98,7 +99,7 @@ func (p *Plan) Add(request Request) {
 	name, balanced := normalize(request.Name)
 	var modules []string
 	if balanced {
-		modules = p.lookup(name)
+		modules = p.Lookup(name)
 	}
 	if modules == nil {
 		// A driver that is left to the real root need not be in the image.
@@ -145,6 +146,12 @@ func (s *Step) addListedOptions(options string) {
 	}
 }
 
+// Dependencies returns the steps that are loaded because of this one: those that it
+// cannot do without, and its soft dependencies.
+func (s *Step) Dependencies() (hard, soft []*Step) {
+	return s.needs, append(slices.Clip(s.pre), s.post...)
+}
+
 // Loads reports whether the plan has a way to get a module.
 func (p *Plan) Loads(module string) bool {
 	step := p.steps[module]
@@ -155,7 +162,7 @@ func (p *Plan) Loads(module string) bool {
 // whether it gives them the request's options.
 func (p *Plan) Covers(request Request) (modules, options bool) {
 	name, _ := normalize(request.Name)
-	found := p.lookup(name)
+	found := p.Lookup(name)
 	if found == nil {
 		found = []string{name}
 	}

@@ -48,6 +48,33 @@ type Rules struct {
 	blacklist map[string]message.Origin
 	// denied is the kernel's own module_blacklist=.
 	denied []string
+	// visit, if set, sees each valid line, which is then not stored.
+	visit func(Line)
+}
+
+// Line is a rule about one module, as it was written.
+type Line struct {
+	// Name has _ for each -.
+	Command, Name, Value string
+	Origin               message.Origin
+}
+
+// EachLine reads modprobe.d again, and calls visit with each valid line. The module
+// options of a kernel command line follow.
+func (p *Plan) EachLine(cmdline host.Cmdline, visit func(Line)) {
+	rules := newRules()
+	rules.visit = visit
+	r := p.Reader.NewWithSameOptions() // the problems have been reported
+	for _, name := range r.DropIns(dropin.Modprobe) {
+		rules.parse(r, name, r.Read(dropin.Modprobe, name))
+	}
+	rules.parseCmdline(cmdline)
+}
+
+// BlacklistedAt returns the line that blacklists a module.
+func (p *Plan) BlacklistedAt(module string) (at message.Origin, isBlacklisted bool) {
+	at, isBlacklisted = p.rules.blacklist[module]
+	return at, isBlacklisted
 }
 
 func newRules() *Rules {
@@ -120,6 +147,9 @@ func ignoredWords(line string) (words, advice string) {
 
 // dropBackslashes keeps the byte after each backslash, as libkmod does.
 func dropBackslashes(line string) string {
+	if !strings.Contains(line, `\`) {
+		return line
+	}
 	out := make([]byte, 0, len(line))
 	for i := 0; i < len(line); i++ {
 		if line[i] == '\\' && i+1 < len(line) {
@@ -160,6 +190,8 @@ func (rs *Rules) parseLine(at message.Origin, line string) (problem string) {
 		return "balance the brackets in the name"
 	case message.Invisible(name) != "":
 		return "retype the name without " + message.Invisible(name)
+	case rs.visit != nil:
+		rs.visit(Line{command, name, value, at})
 	case command == "blacklist":
 		rs.blacklist[name] = at
 	case list != nil:
@@ -189,7 +221,10 @@ func (rs *Rules) parseCmdline(cmdline host.Cmdline) {
 			}
 		case !isOption && module == "module_blacklist":
 			rs.denied = append(rs.denied, names()...)
-		case isOption && param != "" && !strings.Contains(key, `"`):
+		case !isOption || param == "" || strings.Contains(key, `"`):
+		case rs.visit != nil:
+			rs.visit(Line{"options", module, word[len(module)+1:], host.CmdlineOrigin})
+		default:
 			rs.options.add(rule{glob.Escape(module), word[len(module)+1:], host.CmdlineOrigin})
 		}
 	}

@@ -144,7 +144,7 @@ func (t *Tree) locate(module string) (file string, needs []string, ok bool) {
 		return "", nil, false
 	}
 	for _, need := range syntax.Fields(rest) {
-		needs = append(needs, nameOfFile(need))
+		needs = append(needs, NameOfFile(need))
 	}
 	slices.Reverse(needs)
 	if !path.IsAbs(file) {

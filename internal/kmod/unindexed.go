@@ -28,8 +28,8 @@ func (t *Tree) findModuleFiles() map[string]string {
 			switch {
 			case isModuleFile(name):
 				// As for depmod, a module in "updates" replaces the kernel's own.
-				if files[nameOfFile(name)] == "" || strings.HasPrefix(file, "updates/") {
-					files[nameOfFile(name)] = file
+				if files[NameOfFile(name)] == "" || strings.HasPrefix(file, "updates/") {
+					files[NameOfFile(name)] = file
 				}
 			case file != PackedTreeName && file != "build" && file != "source" && t.isRealDirectory(file):
 				dirs = append(dirs, file+"/")
@@ -83,7 +83,7 @@ func (t *Tree) deriveDepLine(module string) []string {
 	var addNeedsOf func(module string)
 	addNeedsOf = func(module string) {
 		for _, need := range commaList(strings.Join(t.ownInfo(module, "depends"), ",")) {
-			need = nameOfFile(need)
+			need = NameOfFile(need)
 			if !seen[need] {
 				seen[need] = true
 				addNeedsOf(need)
@@ -96,15 +96,20 @@ func (t *Tree) deriveDepLine(module string) []string {
 	return []string{t.unindexedFiles[module] + ": " + strings.Join(needs, " ")}
 }
 
-// deriveAliasText returns what modules.alias would hold.
-func (t *Tree) deriveAliasText() string {
+// unindexedModules returns the sorted names of the modules in a tree that has no index.
+func (t *Tree) unindexedModules() []string {
 	var modules []string
 	for module := range t.unindexedFiles {
 		modules = append(modules, module)
 	}
 	glob.Sort(modules)
+	return modules
+}
+
+// deriveAliasText returns what modules.alias would hold.
+func (t *Tree) deriveAliasText() string {
 	var lines []string
-	for _, module := range modules {
+	for _, module := range t.unindexedModules() {
 		lines = append(lines, aliasLines(module, t.ownInfo(module, "alias"))...)
 	}
 	return strings.Join(lines, "")

@@ -9,16 +9,22 @@ import (
 
 // Config is the merged settings, in the order of writing. Its zero value is empty.
 type Config struct {
-	// Lines has every setting added, in order, if KeepLines is set.
+	// Lines has the settings as they were added, in order, if KeepLines is set.
 	Lines     []*Setting
 	KeepLines bool
+	// HasUnkeptLines is set if Lines lacks some that repeat a key.
+	HasUnkeptLines bool
 
 	order []*Setting     // nil where an entry has moved to the end
 	index map[string]int // identity -> place in order
 }
 
-// maxLines bounds the memory of a configuration that repeats itself without end.
-const maxLines = 700_000
+// These bound the memory of a configuration that repeats itself without end. A line
+// that repeats a key is not kept beyond either of them.
+const (
+	maxRepeats = 100
+	maxLines   = 100_000
+)
 
 // identity is what two lines must share for the later to replace the earlier. A
 // pattern's identity starts with NUL, so that an interface that is really called eth*
@@ -41,14 +47,17 @@ func (s *Setting) identity() string {
 // position even then, so that nothing overwrites it, unless its own write would
 // overwrite other keys.
 func (c *Config) Add(line Setting) {
-	if c.KeepLines && len(c.Lines) < maxLines {
-		c.Lines = append(c.Lines, new(line))
-	}
 	if c.index == nil {
 		c.index = map[string]int{}
 	}
 	entry, id := line, line.identity()
 	position, exists := c.index[id]
+	if exists {
+		entry.repeats = min(c.order[position].repeats+1, maxRepeats)
+	}
+	if c.KeepLines {
+		c.keep(&entry)
+	}
 	if exists && c.order[position].Agrees(&line) {
 		earlier := *c.order[position] // a copy, since configurations made by With share their entries
 		entry.Optional = earlier.Optional || line.Optional
@@ -56,6 +65,7 @@ func (c *Config) Add(line Setting) {
 		if !line.AfterSysctlD || keypath.IsForAllInterfaces(line.Key) {
 			earlier.Optional, earlier.Interface = entry.Optional, entry.Interface
 			earlier.KeepInterfaceKeys = earlier.KeepInterfaceKeys || line.KeepInterfaceKeys
+			earlier.repeats = entry.repeats
 			c.order[position] = &earlier
 			return
 		}
@@ -67,6 +77,18 @@ func (c *Config) Add(line Setting) {
 	c.order = append(c.order, &entry)
 	if len(c.order) > 2*len(c.index)+64 {
 		c.closeGaps()
+	}
+}
+
+// keep adds a line to Lines. One that repeats a key is copied, since it may yet be merged.
+func (c *Config) keep(line *Setting) {
+	switch {
+	case line.repeats == 0:
+		c.Lines = append(c.Lines, line)
+	case line.repeats == maxRepeats || len(c.Lines) >= maxLines:
+		c.HasUnkeptLines = true
+	default:
+		c.Lines = append(c.Lines, new(*line))
 	}
 }
 
@@ -100,7 +122,7 @@ func (c *Config) With(more []Setting) *Config {
 		return c
 	}
 	clone := &Config{
-		Lines: slices.Clip(c.Lines), KeepLines: c.KeepLines,
+		Lines: slices.Clip(c.Lines), KeepLines: c.KeepLines, HasUnkeptLines: c.HasUnkeptLines,
 		order: slices.Clone(c.order), index: make(map[string]int, len(c.index)+len(more)),
 	}
 	for id, i := range c.index {

@@ -54,26 +54,46 @@ func (c *Config) ExpandLine(line *Setting, sys *ProcSys, scope Scope, visit func
 func (c *Config) Writes(sys *ProcSys, scope Scope) []Write {
 	var writes []Write
 	c.Expand(sys, scope, func(w Write) {
-		if w.Presence != Possible || !validKey(w.Key) || sys.Exists(w.Key) {
+		if w.IsReal(sys) {
 			writes = append(writes, w)
 		}
 	})
 	return writes
 }
 
-// LastWritePerKey keeps the last write to each key.
-func LastWritePerKey(writes []Write) []Write {
-	last := make(map[string]int, len(writes))
-	for i, w := range writes {
-		last[w.Key] = i
-	}
-	var final []Write
-	for i, w := range writes {
-		if last[w.Key] == i {
-			final = append(final, w)
+// IsReal is false for a pattern's candidate that turns out not to exist.
+func (w Write) IsReal(sys *ProcSys) bool {
+	return w.Presence != Possible || !validKey(w.Key) || sys.Exists(w.Key)
+}
+
+// FinalWrites is Writes with only the last write to each key.
+func (c *Config) FinalWrites(sys *ProcSys, scope Scope) []Write {
+	var writes []Write
+	last := map[string]int{} // a position in writes
+	dropEarlier := func() {
+		kept := writes[:0]
+		for i, w := range writes {
+			if last[w.Key] == i {
+				last[w.Key] = len(kept)
+				kept = append(kept, w)
+			}
 		}
+		writes = kept
 	}
-	return final
+	c.Expand(sys, scope, func(w Write) {
+		i, isKnown := last[w.Key]
+		isKnownToExist := isKnown && writes[i].Presence == Possible
+		if !isKnownToExist && !w.IsReal(sys) {
+			return
+		}
+		last[w.Key] = len(writes)
+		writes = append(writes, w)
+		if len(writes) > 2*len(last) { // many globs may match the same keys
+			dropEarlier()
+		}
+	})
+	dropEarlier()
+	return writes
 }
 
 // expansion is the work of expanding one pattern setting.
@@ -132,6 +152,7 @@ func (e expansion) withPrefix(prefix string) {
 // or above the prefix is listed.
 func (e expansion) below(prefix string, patterns []string) []string {
 	var keys []string
+	seen := map[string]bool{}
 	for _, pattern := range patterns {
 		rest, ok := glob.Narrow(pattern, prefix)
 		switch {
@@ -143,7 +164,24 @@ func (e expansion) below(prefix string, patterns []string) []string {
 		case keys == nil:
 			keys = glob.Expand(join(glob.Escape(prefix), rest), e.sys.List)
 		default:
-			keys = append(keys, glob.Expand(join(glob.Escape(prefix), rest), e.sys.List)...)
+			keys = appendNew(keys, glob.Expand(join(glob.Escape(prefix), rest), e.sys.List), seen)
+		}
+	}
+	return keys
+}
+
+// appendNew leaves out the keys that an earlier alternative of the braces has matched.
+// seen has those of keys, or is empty before the first call.
+func appendNew(keys, more []string, seen map[string]bool) []string {
+	if len(seen) == 0 {
+		for _, key := range keys {
+			seen[key] = true
+		}
+	}
+	for _, key := range more {
+		if !seen[key] {
+			seen[key] = true
+			keys = append(keys, key)
 		}
 	}
 	return keys

@@ -3,12 +3,14 @@
 package minimal
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
@@ -29,12 +31,19 @@ type Setting struct {
 	Exclusion bool // "-key": no value, and globs pass the key by
 	Glob      bool // Key has wildcards
 	Variable  bool // Key has $INTERFACE
+	// OnCmdline is set for a sysctl.KEY=VALUE, which the kernel applies by itself.
+	OnCmdline bool
 	// AfterSysctlD is set for a source that is read after sysctl.d, and that
 	// systemd-sysctl does not read.
 	AfterSysctlD bool
 	// KeepInterfaceKeys is set if the values of single interfaces must be restored
 	// after this write has overwritten them.
 	KeepInterfaceKeys bool
+
+	// repeats counts the earlier lines for the same key, up to maxRepeats.
+	repeats uint8
+	// patterns is the result of Patterns, if the parser has worked it out.
+	patterns *[]string
 }
 
 // IsPattern reports whether the setting stands for any number of keys.
@@ -71,6 +80,14 @@ type Parser struct {
 	AfterSysctlD bool
 	// Interface is the one interface that the text is about, if any.
 	Interface string
+
+	globs *fileGlobs
+}
+
+// ForOneFile returns a parser for lines that share one file's limit on globs.
+func (p Parser) ForOneFile() Parser {
+	p.globs = &fileGlobs{}
+	return p
 }
 
 // OwnLineMark starts a line that other programs take for a comment. --pack puts it
@@ -79,6 +96,7 @@ const OwnLineMark = "#[early-sysctl only]"
 
 // Parse calls add with each setting in a file's text.
 func (p Parser) Parse(name, text string, add func(Setting)) {
+	p = p.ForOneFile()
 	p.Lines(name, text, func(at message.Origin, line string) {
 		p.ParseLine(at, line, add)
 	})
@@ -118,13 +136,15 @@ func (p Parser) ParseLine(at message.Origin, line string, add func(Setting)) {
 	if p.Variables && strings.Contains(s.Key, "$") {
 		s.findVariables()
 	}
-	if s.Glob && !s.Exclusion {
-		if _, err := glob.Braces(s.pattern()); err != nil {
+	if s.IsPattern() && !s.Exclusion {
+		var err error
+		s.patterns, err = cmp.Or(p.globs, &fileGlobs{}).expand(s.pattern())
+		if err != nil {
 			level := message.Error
 			if s.Optional {
 				level = message.Warning
 			}
-			p.Reader.Problem(level, at, keypath.ForMessage(s.Key)+": "+err.Error()+": use a wildcard, or several lines")
+			p.Reader.Problem(level, at, keypath.ForMessage(s.Key)+": "+err.Error()+": use a wildcard")
 			return
 		}
 	}
@@ -196,6 +216,9 @@ func (s *Setting) pattern() string {
 
 // Patterns returns a pattern setting's globs, with the braces expanded.
 func (s *Setting) Patterns() []string {
+	if s.patterns != nil {
+		return *s.patterns
+	}
 	patterns, _ := glob.Braces(s.pattern()) // the parser has refused the ones that fail
 	return patterns
 }
@@ -217,4 +240,19 @@ func (s *Setting) Covers(key string) bool {
 // "all" or "default".
 func (s *Setting) allowsKey(key string) bool {
 	return !s.Variable || s.Interface != "" || keypath.InterfaceOf(key) != ""
+}
+
+// CmdlineSettings returns the sysctl.KEY=VALUE words of a kernel command line, in order.
+func CmdlineSettings(cmdline host.Cmdline, at message.Origin) (settings []*Setting) {
+	for _, word := range cmdline.Words() {
+		if word == "--" { // the rest is init's
+			break
+		}
+		name, value, hasValue := strings.Cut(word, "=")
+		// The kernel takes every dot for a slash.
+		if key, ok := strings.CutPrefix(strings.ReplaceAll(name, ".", "/"), "sysctl/"); ok && hasValue {
+			settings = append(settings, &Setting{Key: key, Value: value, Origin: at, OnCmdline: true})
+		}
+	}
+	return settings
 }

@@ -166,6 +166,8 @@ func (m *match) add(r *dropin.Reader, a syntax.Assignment) {
 		case word[0] == '#' && isList:
 			r.Problem(message.Warning, a.Origin, "the trailing comment is not read: move it to a line of its own")
 			return
+		case isList && hasSeparator(word):
+			r.Problem(message.Warning, a.Origin, a.Key+"= takes "+message.Quote(word)+" for one name: separate the names with spaces")
 		}
 		if negated {
 			c.negated = append(c.negated, word)
@@ -173,6 +175,18 @@ func (m *match) add(r *dropin.Reader, a syntax.Assignment) {
 			c.plain = append(c.plain, word)
 		}
 	}
+}
+
+// hasSeparator reports whether a word has a comma or the like outside a glob's brackets.
+func hasSeparator(word string) bool {
+	for word != "" {
+		before, rest, _ := strings.Cut(word, "[")
+		if strings.ContainsAny(before, ",;|") {
+			return true
+		}
+		_, word, _ = strings.Cut(rest, "]")
+	}
+	return false
 }
 
 // adviceForWord says what to write in place of a word that can never match, or returns
@@ -187,6 +201,8 @@ func adviceForWord(key, word string) string {
 		return "give it a value, and close any quotes"
 	case character != "":
 		return "retype it without " + character
+	case strings.HasSuffix(key, "MACAddress") && hasSeparator(word):
+		return "separate the addresses with spaces"
 	case strings.HasSuffix(key, "MACAddress") && !isAddress:
 		return "write an address such as 12:34:56:78:9a:bc"
 	case key == "KernelVersion" && !isVersion:

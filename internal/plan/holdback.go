@@ -32,14 +32,14 @@ func (p *Plan) HoldBackResult(w minimal.Write) (result minimal.Result, held bool
 	return minimal.Result{Write: w, Outcome: minimal.Held, Err: errors.New(row.Reason + ": the real root has to set this key")}, true
 }
 
-// MayHoldBack reports whether some boot could hold back one of a line's keys.
-func MayHoldBack(line *minimal.Setting) bool {
+// HoldBacksFor returns the rows for a line's keys, whatever its value.
+func HoldBacksFor(line *minimal.Setting) (rows []catalogue.HoldBack) {
 	for _, row := range catalogue.HoldBacks {
-		if !line.Exclusion && row.Values.Match(line.Value) && line.Covers(row.Key) {
-			return true
+		if line.Covers(row.Key) {
+			rows = append(rows, row)
 		}
 	}
-	return false
+	return rows
 }
 
 // TurnsOnStrictOvercommit reports whether the files set vm.overcommit_memory=2,

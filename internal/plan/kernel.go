@@ -25,8 +25,8 @@ type Kernel interface {
 	// Links describes the interfaces of those names, or all.
 	Links(names []string) ([]netlink.Link, error)
 
-	// Key returns what is known about one key.
-	Key(key string) KeyInfo
+	// Key returns what is known about one key, given how the kernel was built.
+	Key(key string, build catalogue.Kernel) KeyInfo
 	// Keys lists the keys that it has now, with lo standing for every interface.
 	Keys() []string
 }

@@ -68,8 +68,8 @@ func (ImageKernel) HasInterface(string) bool { return true }
 func (ImageKernel) Links([]string) ([]netlink.Link, error) { return nil, nil }
 
 // Key implements Kernel.
-func (k ImageKernel) Key(key string) KeyInfo {
-	entry := catalogue.Look(key, catalogue.VersionOf(k.Release()))
+func (ImageKernel) Key(key string, build catalogue.Kernel) KeyInfo {
+	entry := catalogue.Look(key, build)
 	switch {
 	case entry.Exists():
 		return KeyInfo{Mode: entry.Mode(), Entry: entry}

@@ -66,9 +66,9 @@ func (k RunningKernel) Links(names []string) (links []netlink.Link, err error) {
 }
 
 // Key implements Kernel.
-func (k RunningKernel) Key(key string) KeyInfo {
+func (k RunningKernel) Key(key string, build catalogue.Kernel) KeyInfo {
 	mode, exists := k.Sys.Mode(key)
-	answer := KeyInfo{Missing: !exists, Mode: mode, IsFromKernel: true, Entry: catalogue.Look(key, catalogue.VersionOf(k.Release()))}
+	answer := KeyInfo{Missing: !exists, Mode: mode, IsFromKernel: true, Entry: catalogue.Look(key, build)}
 	if value, err := k.Sys.Read(key); err == nil {
 		answer.Value = &value
 		answer.Entry = answer.Entry.WithLiveValue(value)

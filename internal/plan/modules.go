@@ -100,8 +100,11 @@ func (p *Plan) DriversFor(devices []device.Device) *kmod.Plan {
 // Resolve reads modprobe.d, and plans the listed modules and more.
 func (p *Plan) Resolve(more []kmod.Request, policy kmod.RequestPolicy) *kmod.Plan {
 	modules := p.newModulePlan(policy)
-	for _, request := range append(slices.Clip(p.Listed), more...) {
-		modules.Add(request)
+	modules.Targets = make([]kmod.Target, 0, len(p.Listed)+len(more)) // growing a long list would take several times its memory
+	for _, requests := range [...][]kmod.Request{p.Listed, more} {
+		for _, request := range requests {
+			modules.Add(request)
+		}
 	}
 	return modules
 }

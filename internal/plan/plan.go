@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/early-sysctl/early-sysctl/internal/advice"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
@@ -119,12 +120,20 @@ const maxKeys = 200_000
 // add merges a setting. Beyond maxKeys it takes only keys that the kernel has.
 func (p *Plan) add(s minimal.Setting) {
 	switch {
-	case p.base.Len() < maxKeys || p.base.Entry(&s) != nil || !s.IsPattern() && !p.Kernel.Key(s.Key).Missing:
+	case p.base.Len() < maxKeys || p.base.Entry(&s) != nil || !s.IsPattern() && p.kernelHas(s.Key):
 		p.base.Add(s)
 	case !p.hasHitKeyLimit:
 		p.hasHitKeyLimit = true
 		p.reader.Problem(message.Warning, s.Origin, "after 200,000 keys, globs and keys that the kernel lacks are skipped: check that this is the right file")
 	}
+}
+
+// kernelHas is true of a bounded number of keys. An image could have any interface, so none counts there.
+func (p *Plan) kernelHas(key string) bool {
+	if p.Kernel.IsRunning() {
+		return p.Kernel.Provides(catalogue.Need{IndicatorKey: key})
+	}
+	return keypath.InterfaceOf(key) == "" && !p.Kernel.Key(key, catalogue.Kernel{}).Missing
 }
 
 func (p *Plan) readOperands() {

@@ -174,6 +174,22 @@ func (r Root) Value(name string) string {
 	return syntax.Trim(text)
 }
 
+// ReadStart returns up to size bytes from the start of a file, or nil.
+func (r Root) ReadStart(name string, size int) []byte {
+	host, err := r.HostPath(name)
+	if err != nil {
+		return nil
+	}
+	fd, _, err := OpenRegular(host)
+	if err != nil {
+		return nil
+	}
+	defer unix.Close(fd)
+	start := make([]byte, size)
+	n, _ := unix.Read(fd, start)
+	return start[:max(n, 0)]
+}
+
 // Read returns a file's bytes. A link to /dev/null or a dangling link counts as found
 // and empty.
 func (r Root) Read(name string) (text string, found bool, err error) {

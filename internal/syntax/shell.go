@@ -134,7 +134,14 @@ func (s *shellScanner) expandVariable() (value string, isKnown bool) {
 
 // IsOneOf reports whether a word is in a list of words separated by spaces.
 func IsOneOf(word, list string) bool {
-	return word != "" && !strings.Contains(word, " ") && strings.Contains(" "+list+" ", " "+word+" ")
+	for list != "" && word != "" {
+		var item string
+		item, list, _ = strings.Cut(list, " ")
+		if item == word {
+			return true
+		}
+	}
+	return false
 }
 
 // Variable is the last assignment to a name in a shell file.

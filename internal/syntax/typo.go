@@ -47,3 +47,22 @@ func ClosestName(word string, names []string) (meant string) {
 	}
 	return meant
 }
+
+// IsTypo reports whether one slip of the fingers turns meant into typed: a character
+// that is missing, extra or wrong, or two neighbours that are swapped.
+func IsTypo(typed, meant string) bool {
+	extra, missing := Difference(typed, meant)
+	return len(extra) <= 1 && len(missing) <= 1 && typed != meant ||
+		len(extra) == 2 && len(missing) == 2 && extra[0] == missing[1] && extra[1] == missing[0]
+}
+
+// Difference returns what is left of two texts without their common start and end.
+func Difference(a, b string) (inA, inB string) {
+	for a != "" && b != "" && a[0] == b[0] {
+		a, b = a[1:], b[1:]
+	}
+	for a != "" && b != "" && a[len(a)-1] == b[len(b)-1] {
+		a, b = a[:len(a)-1], b[:len(b)-1]
+	}
+	return a, b
+}

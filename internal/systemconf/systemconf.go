@@ -94,7 +94,9 @@ func (m *Settings) merge(r *dropin.Reader, assignments []syntax.Assignment) {
 		case a.Unparsed:
 		case a.Section != "Manager":
 			r.Problem(message.Warning, a.Origin, message.Shorten(a.Key)+"= is ignored: move it to the [Manager] section")
-		case i < 0 && strings.HasPrefix(a.Key, limitPrefix):
+		case i < 0 && intendedName(a.Key, table) != "":
+			r.Problem(message.Warning, a.Origin, message.Shorten(a.Key)+"= is ignored: write "+intendedName(a.Key, table)+"=")
+		case i < 0 && (strings.HasPrefix(a.Key, limitPrefix) || strings.HasPrefix("Default"+a.Key, limitPrefix)):
 			r.Problem(message.Warning, a.Origin, message.Shorten(a.Key)+"= is not a resource limit: check the spelling")
 		case i < 0:
 			r.Problem(message.Debug, a.Origin, message.Shorten(a.Key)+"= is ignored, because it needs a service manager")
@@ -123,6 +125,19 @@ func (m *Settings) merge(r *dropin.Reader, assignments []syntax.Assignment) {
 		r.Problem(message.Error, policy.Origin, "NUMAPolicy= has no nodes and is skipped: add NUMAMask=")
 		m.List = slices.DeleteFunc(m.List, func(s Setting) bool { return s.Name == "NUMAPolicy" })
 	}
+}
+
+// intendedName returns the setting that an unknown name is a typo for, or "". A unit
+// file has many of the same settings, without the word Default.
+func intendedName(name string, table []rule) string {
+	isIntended := func(row rule) bool {
+		ours, given := syntax.Lower(row.name), syntax.Lower(name)
+		return strings.TrimPrefix(ours, "default") == strings.TrimPrefix(given, "default") || syntax.IsTypo(given, ours)
+	}
+	if i := slices.IndexFunc(table, isIntended); i >= 0 {
+		return table[i].name
+	}
+	return ""
 }
 
 // find returns a setting, or nil. The receiver may be nil.

@@ -18,6 +18,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/tool/check"
 	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 )
 
@@ -74,7 +75,7 @@ func Check(o Options) (Report, error) {
 		sources, kernel, done := j.ForCheck(log)
 		defer done()
 		p, problems := plan.Read(sources, kernel)
-		report.Check(p, problems, j.Strict)
+		report.Check(p, check.Options{}, problems, j.Strict, log)
 	})
 }
 

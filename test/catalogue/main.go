@@ -2,6 +2,8 @@
 // internal/catalogue/keys.txt and internal/catalogue/relations.txt.
 //
 // Usage, from the checkout: catalogue [-cache DIR]
+//
+// It needs the kernels of "test/fetch-kernels.sh all".
 package main
 
 import (
@@ -11,6 +13,7 @@ import (
 	"log"
 	"os"
 	"path"
+	"runtime"
 	"strings"
 	"sync"
 	"time"
@@ -25,26 +28,35 @@ import (
 // subject is one kernel, with what was measured of it.
 type subject struct {
 	vm.Kernel
-	name, letter, machine string
-	keys                  []*probe.Key
+	name, letter, architecture, machine string
+	keys                                []*probe.Key
 }
 
 func main() {
 	cache := flag.String("cache", "", "keep each kernel's measurements in this `directory`, and use those that are there")
 	flag.Parse()
-	// The first and the last are one series on unlike machines, which shows the
-	// bounds that depend on the machine.
-	subjects := []*subject{
-		{name: "6.1", letter: "a", machine: "-m 2048 -smp 2"}, {name: "6.12", letter: "b", machine: "-m 2048 -smp 2"},
-		{name: "newest", letter: "c", machine: "-m 2048 -smp 2"}, {name: "arm64", letter: "d", machine: "-m 1536 -smp 1"},
-	}
-	for _, pair := range [][]*subject{subjects[:2], subjects[2:]} {
-		var both sync.WaitGroup
-		for _, s := range pair {
-			both.Go(func() { s.measure(*cache) })
+	// The machines are unlike, which shows the bounds that depend on the machine.
+	var subjects []*subject
+	for _, row := range []struct{ architecture, machine, kernels string }{
+		{"x86-64", "-m 2048 -smp 2", "5.10 6.1 6.12 newest"},
+		{"arm64", "-m 1536 -smp 1", "arm64-5.10 arm64 arm64-6.12 arm64-newest"},
+		{"arm", "-m 1536 -smp 1", "arm-5.10 arm arm-6.12 arm-newest"},
+	} {
+		for _, name := range strings.Fields(row.kernels) {
+			letter := string(rune('a' + len(subjects)))
+			subjects = append(subjects, &subject{name: name, letter: letter, architecture: row.architecture, machine: row.machine})
 		}
-		both.Wait()
 	}
+	var all sync.WaitGroup
+	turns := make(chan bool, runtime.NumCPU())
+	for _, s := range subjects {
+		turns <- true
+		all.Go(func() {
+			s.measure(*cache)
+			<-turns
+		})
+	}
+	all.Wait()
 	check(os.WriteFile("internal/catalogue/keys.txt", []byte(keysText(subjects)), 0o644))
 	check(os.WriteFile("internal/catalogue/relations.txt", []byte(relationsText(subjects)), 0o644))
 }
@@ -64,7 +76,7 @@ func (s *subject) measure(cache string) {
 		check(json.Unmarshal(text, &s.keys))
 		return
 	}
-	s.Patience = 10 * time.Minute
+	s.Patience = 40 * time.Minute
 	check(probe.Boot(s.Kernel, s.modulesWithKeys(), nil, &s.keys, strings.Fields(s.machine)...))
 	log.Printf("%s: %d keys", s.Release, len(s.keys))
 	if text, _ := json.Marshal(s.keys); cache != "" {

@@ -47,6 +47,19 @@ func describe(k *probe.Key, all map[string]*probe.Key) string {
 	if cpuMasks.MatchString(k.Name) {
 		return "mask"
 	}
+	switch {
+	case strings.HasSuffix(k.Name, "/"+probe.Interface+"/mtu"): // its limit is the link's own MTU
+		return "~1280..i32"
+	case k.Kind == "list" && strings.Contains(k.Name, "_cpu"): // its limit is the number of CPUs
+		return "list:~8191"
+	case strings.HasSuffix(k.Name, "/stable_secret"):
+		return "address"
+	case k.Name == "net/ipv4/tcp_fastopen_key":
+		return "secret"
+	case k.Kind == "numbers" && k.Bounds[0][0].BitLen() == 64 && k.Bounds[0][1].BitLen() == 64 && !isRound(k.Bounds[0][1]):
+		// These count milliseconds. The kernel takes the extremes only because they overflow.
+		return strings.Replace(describeNumbers(k, all), "-i64..~"+k.Bounds[0][1].String(), "~0..~i32", 1)
+	}
 	loose := fromTheBuild.MatchString(k.Name)
 	switch k.Kind {
 	case "read-only":
@@ -69,16 +82,20 @@ func describe(k *probe.Key, all map[string]*probe.Key) string {
 		}
 		return k.Kind
 	case "numbers":
-	default:
-		return k.Kind
+		return describeNumbers(k, all)
 	}
+	return k.Kind
+}
+
+func describeNumbers(k *probe.Key, all map[string]*probe.Key) string {
+	loose := fromTheBuild.MatchString(k.Name)
 	var words []string
 	for i, bounds := range k.Bounds {
 		var sides [2]string
 		for side, bound := range bounds {
 			sides[side] = typeLimits.Replace(bound.String())
-			a, d := all["a"], all["d"]
-			byMachine := a != nil && d != nil && len(a.Bounds) > i && len(d.Bounds) > i && a.Bounds[i][side].Cmp(d.Bounds[i][side]) != 0
+			x86, arm64 := all["b"], all["f"] // both are 6.1, with 64 bits
+			byMachine := x86 != nil && arm64 != nil && len(x86.Bounds) > i && len(arm64.Bounds) > i && x86.Bounds[i][side].Cmp(arm64.Bounds[i][side]) != 0
 			byPartner := []string{k.Above, k.Below}[side] != "" && bound.Sign() != 0
 			if byMachine || byPartner || !isRound(bound) || loose && bound.Sign() != 0 && sides[side] == bound.String() {
 				sides[side] = "~" + sides[side]
@@ -100,6 +117,9 @@ func byName(subjects []*subject) map[string]map[string]*probe.Key {
 	keys := map[string]map[string]*probe.Key{}
 	for _, s := range subjects {
 		for _, k := range s.keys {
+			if strings.HasPrefix(k.Name, "kernel/sched_domain/") { // there is a directory for each CPU
+				continue
+			}
 			if keys[generic(k.Name)] == nil {
 				keys[generic(k.Name)] = map[string]*probe.Key{}
 			}
@@ -115,6 +135,10 @@ func keysText(subjects []*subject) string {
 	type place struct{ family, line string }
 	dirs := map[place][]string{}
 	keys := byName(subjects)
+	var allLetters string
+	for _, s := range subjects {
+		allLetters += s.letter
+	}
 	for _, name := range slices.Sorted(maps.Keys(keys)) {
 		letters := map[string]string{}
 		for _, s := range subjects {
@@ -127,7 +151,7 @@ func keysText(subjects []*subject) string {
 		}
 		family, _, _ := keypath.SplitInterface(name)
 		for shape, kernels := range letters {
-			at := place{cmp.Or(family, path.Dir(name)), path.Base(name) + " " + strings.Replace(kernels, "abcd", "*", 1) + " " + shape}
+			at := place{cmp.Or(family, path.Dir(name)), path.Base(name) + " " + strings.Replace(kernels, allLetters, "*", 1) + " " + shape}
 			dirs[at] = append(dirs[at], path.Dir(name))
 		}
 	}
@@ -139,7 +163,7 @@ func keysText(subjects []*subject) string {
 
 	text := "# Written by \"make catalogue\". catalogue.go describes the format.\n"
 	for _, s := range subjects {
-		text += fmt.Sprintf("= %s %s\n", s.letter, s.Release)
+		text += fmt.Sprintf("= %s %s %s\n", s.letter, s.architecture, s.Release)
 	}
 	for _, header := range slices.Sorted(maps.Keys(sections)) {
 		text += header + "\n" + strings.Join(slices.Sorted(slices.Values(sections[header])), "\n") + "\n"
@@ -154,7 +178,8 @@ func relationsText(subjects []*subject) string {
 		for _, k := range kernels {
 			for victim, leaves := range k.Resets {
 				// Within one interface they are only two names for one value, and * covers default.
-				if keypath.InterfaceOf(k.Name) == "" && !strings.Contains(victim, "/conf/default/") {
+				// While kernel.watchdog is off, the other watchdogs only read as off.
+				if keypath.InterfaceOf(k.Name) == "" && !strings.Contains(victim, "/conf/default/") && name != "kernel/watchdog" {
 					add("resets", name, generic(victim), leaves)
 				}
 			}

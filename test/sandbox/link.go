@@ -18,6 +18,11 @@ func AddLink(name string) error {
 	return addLink(name, attribute(unix.IFLA_INFO_KIND, []byte("bridge")))
 }
 
+// AddDummy makes a dummy interface, for a kernel that has no bridges.
+func AddDummy(name string) error {
+	return addLink(name, attribute(unix.IFLA_INFO_KIND, []byte("dummy")))
+}
+
 // AddPair makes two interfaces, a veth pair. They go away faster than bridges.
 func AddPair(name, peer string) error {
 	const vethInfoPeer = 1

@@ -44,8 +44,7 @@ func Cache() string {
 	return filepath.Join(userCache, "early-sysctl")
 }
 
-// Find finds a kernel that test/fetch-kernels.sh has unpacked: one of Series,
-// arm64 or arm. It also finds the small one that test/build-kernels.sh has built.
+// Find finds a kernel by the name that test/fetch-kernels.sh or test/build-kernels.sh gives it.
 func Find(name string) (Kernel, error) {
 	cache := os.Getenv("EARLY_SYSCTL_KERNELS")
 	if cache == "" {
@@ -57,7 +56,7 @@ func Find(name string) (Kernel, error) {
 		return k, errors.New("needs the " + name + " kernel: run test/fetch-kernels.sh and test/build-kernels.sh")
 	}
 	if strings.HasPrefix(name, "arm") {
-		k.GOARCH = name
+		k.GOARCH, _, _ = strings.Cut(name, "-")
 	}
 	k.Release = strings.TrimPrefix(filepath.Base(images[0]), "vmlinuz-")
 	return k, nil

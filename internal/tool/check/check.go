@@ -53,22 +53,47 @@ type checker struct {
 	winners  map[string]*minimal.Setting
 	locked   []*minimal.Setting
 	counts   [message.Debug]int
-	// index is made on first use.
-	index *keyIndex
+	listed   map[string]bool
+	// hasRules is set if modprobe.d has a line to check.
+	hasRules, hasBuiltinList bool
+	ignored                  []string
+	build                    catalogue.Kernel
+	// cmdlines are the kernel command lines that the boot may have.
+	cmdlines []cmdline
+
+	// These are made on first use.
+	index      *keyIndex
+	keyInfos   map[string]plan.KeyInfo
+	names      []string
+	parameters map[string]*kmod.Parameters
+	// typoSearches counts the searches among the modules' names, which are slow.
+	typoSearches int
+}
+
+// Options are the user's choices for a check.
+type Options struct {
+	// KernelConfig is a file with the kernel's build configuration, or "" to look for one.
+	KernelConfig string
+	// Ignore has the IDs of the findings to leave out.
+	Ignore []string
 }
 
 // Run checks a plan that has kept its lines, given the problems of reading it and
 // any modules beyond its own that will be loaded. The findings are in order of
-// file and line.
-func Run(p *plan.Plan, problems []message.Message, loaded []kmod.Request) []Finding {
+// file and line. unknowns says what could not be checked, or is "".
+func Run(p *plan.Plan, options Options, problems []message.Message, loaded []kmod.Request) (findings []Finding, unknowns string) {
 	// The check is about the next boot, when no module is loaded yet.
 	modules := p.Resolve(append(p.Inferred(func(catalogue.Need) bool { return p.LoadMissing }), loaded...), p.ImagePolicy())
 	defer modules.Close()
 	config, more := p.FullConfig()
-	c := &checker{Plan: p, config: config, modules: modules, winners: map[string]*minimal.Setting{}}
+	c := &checker{Plan: p, config: config, modules: modules, winners: map[string]*minimal.Setting{}, ignored: options.Ignore}
+	c.parameters, c.keyInfos = map[string]*kmod.Parameters{}, map[string]plan.KeyInfo{}
+	c.listed = namesOf(p.Listed)
+	c.hasBuiltinList = modules.HasBuiltinList()
+	c.build = c.findBuild(options.KernelConfig)
 	c.settings = slices.DeleteFunc(c.config.Settings(), func(s *minimal.Setting) bool { return !p.Scope.MayInclude(s) })
 
-	for _, line := range c.config.Lines {
+	for _, line := range c.lines() {
 		if p.Scope.MayInclude(line) {
 			c.checkSpelling(line)
 			c.lostToVendor(line)
@@ -85,11 +110,18 @@ func Run(p *plan.Plan, problems []message.Message, loaded []kmod.Request) []Find
 	}
 	c.idleExclusions()
 	c.resets()
-	c.checkRouterAdvertisements()
+	c.unreadIPv6Keys()
 	c.heldBack()
 	c.corePattern()
 	c.requirements()
 	c.listedModules()
+	c.moduleFiles()
+	if catalogue.Included { // the tiny build leaves these out too
+		c.cmdlines = c.findCmdlines()
+		c.cmdlineSettings()
+		c.dependencies()
+		c.rules()
+	}
 	c.unreadLists()
 	c.installCommands()
 	c.ignoredFiles()
@@ -103,7 +135,25 @@ func Run(p *plan.Plan, problems []message.Message, loaded []kmod.Request) []Find
 	}
 
 	sort.Stable(byPlace(c.findings))
-	return c.findings
+	return c.findings, c.describeUnknowns()
+}
+
+// lines returns the lines as they were written. The winners are always among them.
+func (c *checker) lines() []*minimal.Setting {
+	lines := slices.Clip(c.config.Lines)
+	if !c.config.HasUnkeptLines {
+		return lines
+	}
+	isKept := map[message.Origin]bool{}
+	for _, line := range lines {
+		isKept[line.Origin] = true
+	}
+	for _, s := range c.settings {
+		if !isKept[s.Origin] {
+			lines = append(lines, s)
+		}
+	}
+	return lines
 }
 
 type byPlace []Finding
@@ -116,6 +166,9 @@ func (f byPlace) Less(i, j int) bool {
 }
 
 func (c *checker) add(id string, level message.Level, at message.Origin, text string) {
+	if slices.Contains(c.ignored, id) {
+		return
+	}
 	// Each severity has its own limit, so that no number of warnings can hide an
 	// error.
 	c.counts[level]++
@@ -129,10 +182,21 @@ func (c *checker) add(id string, level message.Level, at message.Origin, text st
 	c.findings = append(c.findings, Finding{id, message.Message{Level: level, Origin: at, Text: text}})
 }
 
+func (c *checker) keyInfo(key string) plan.KeyInfo {
+	info, isKept := c.keyInfos[key]
+	if !isKept {
+		info = c.Kernel.Key(key, c.build)
+	}
+	if !isKept && c.index != nil && c.index.has[key] { // each glob may ask for all of these
+		c.keyInfos[key] = info
+	}
+	return info
+}
+
 // misspelled reports whether a key has a typing mistake. A key that the running kernel
 // has is never misspelled.
 func (c *checker) misspelled(s *minimal.Setting) bool {
-	return advice.KeyMistake(s).ID != "" && (s.IsPattern() || !c.Kernel.Key(s.Key).IsFromKernel || c.Kernel.Key(s.Key).Value == nil)
+	return advice.KeyMistake(s).ID != "" && (s.IsPattern() || !c.keyInfo(s.Key).IsFromKernel || c.keyInfo(s.Key).Value == nil)
 }
 
 func (c *checker) checkSpelling(line *minimal.Setting) {

@@ -2,13 +2,11 @@ package check
 
 import (
 	"slices"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/advice"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
-	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
@@ -18,10 +16,10 @@ import (
 // removed finds a key that Linux has dropped, unless the kernel is older.
 func (c *checker) removed(s *minimal.Setting) bool {
 	removal, ok := advice.RemovalOf(s.Key)
-	if !ok || s.Optional || c.Kernel.Key(s.Key).Mode != 0 {
+	if !ok || s.Optional || c.keyInfo(s.Key).Mode != 0 {
 		return false
 	}
-	if version := catalogue.VersionOf(c.Kernel.Release()); version == 0 || int(version) >= 1000*removal.Major+removal.Minor {
+	if version := c.build.Version; version == 0 || int(version) >= 1000*removal.Major+removal.Minor {
 		c.add("removed-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+advice.DescribeRemoval(removal))
 	}
 	return true
@@ -35,16 +33,20 @@ func (c *checker) key(s *minimal.Setting) {
 		}
 		return
 	}
+	matches := c.matches(s)
+	if c.compiledOut(s, matches) {
+		return
+	}
 	if s.IsPattern() {
 		if !c.unloadedModule(s, "") {
-			c.pattern(s)
+			c.pattern(s, matches)
 		}
 		return
 	}
 	name := keypath.InterfaceOf(s.Key)
-	key := c.Kernel.Key(s.Key)
+	key := c.keyInfo(s.Key)
 	if key.Missing && name != "" && !c.Kernel.HasInterface(name) {
-		key = c.Kernel.Key(keypath.WithInterface(s.Key, "lo"))
+		key = c.keyInfo(keypath.WithInterface(s.Key, "lo"))
 		if !key.Missing && !s.Optional && s.Interface != name { // ifsysctl-NAME is only read when NAME exists
 			c.add("no-interface", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+advice.DescribeMissingInterface(name))
 		}
@@ -58,15 +60,44 @@ func (c *checker) key(s *minimal.Setting) {
 		c.checkExistingKey(s, s.Key, plan.KeyInfo{Mode: key.Entry.Mode(), Entry: key.Entry})
 	case s.Optional || !catalogue.Included && c.comesLater(s):
 	case key.Entry.Exists():
-		c.add("unknown-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: this kernel is built without it: "+deleteOrMarkOptional)
+		c.add("unknown-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: this kernel is built without it: "+removalAdvice(s))
 	case key.Entry.OnlyInVersions != "":
-		c.add("unknown-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" is only known in Linux "+key.Entry.OnlyInVersions+": "+deleteOrMarkOptional)
+		c.add("unknown-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" is only known in Linux "+key.Entry.OnlyInVersions+": "+removalAdvice(s))
 	default:
 		c.unknown(s, " does not exist", key.IsFromKernel && !c.comesLater(s))
 	}
 }
 
-const deleteOrMarkOptional = "delete the line, or start it with - if other kernels have the key"
+func removalAdvice(s *minimal.Setting) string {
+	if s.OnCmdline {
+		return "delete it from the kernel command line"
+	}
+	return "delete the line, or start it with - if other kernels have the key"
+}
+
+// compiledOut finds a key that the kernel's architecture or configuration rules out.
+// A glob counts if that holds for all the keys that it could match.
+func (c *checker) compiledOut(s *minimal.Setting, matches []match) bool {
+	var lack catalogue.Lack
+	for _, m := range matches {
+		info := c.keyInfo(m.key)
+		lack = info.Entry.Lacks
+		if !info.Missing || lack.Option == "" {
+			return false
+		}
+	}
+	what := keypath.ForMessage(s.Key) + " does not exist: "
+	switch {
+	case lack.Option == "":
+		return false
+	case s.Optional:
+	case lack.Architecture != "":
+		c.add("compiled-out", message.Warning, s.Origin, what+"it needs "+lack.Option+", which a kernel for "+lack.Architecture+" does not have: "+removalAdvice(s))
+	default:
+		c.add("compiled-out", message.Warning, s.Origin, what+"the kernel is built without "+lack.Option+": turn that option on, or delete the line")
+	}
+	return true
+}
 
 // checkExistingKey checks a setting against a key that exists.
 func (c *checker) checkExistingKey(s *minimal.Setting, name string, key plan.KeyInfo) {
@@ -87,47 +118,6 @@ func (c *checker) checkExistingKey(s *minimal.Setting, name string, key plan.Key
 	}
 }
 
-// pattern checks a setting against the keys that it would match on any interface.
-func (c *checker) pattern(s *minimal.Setting) {
-	matched, before := false, len(c.findings)
-	for _, pattern := range s.Patterns() {
-		matched = matched || strings.Contains(pattern, "..")
-		if len(pattern) > longestKey {
-			continue
-		}
-		widened, own := c.forAnyInterface(pattern)
-		for _, name := range glob.Expand(widened, c.keyIndex().list) {
-			if len(c.findings) > before || !c.keyIndex().has[name] {
-				continue
-			}
-			matched = true
-			key := c.Kernel.Key(name)
-			key.Value = nil
-			if !key.Missing && (keypath.InterfaceOf(name) != "" || s.Covers(name)) {
-				if own != "" && keypath.InterfaceOf(name) != "" {
-					name = keypath.WithInterface(name, own)
-				}
-				key.IsFromKernel = false // some of its keys may have the value
-				c.checkExistingKey(s, name, key)
-			}
-		}
-	}
-	if !matched && !s.Optional && len(c.keyIndex().has) > 0 && (catalogue.Included || !c.comesLater(s)) {
-		c.unknown(s, " matches no key", c.Kernel.Key(s.Key).IsFromKernel && !c.comesLater(s))
-	}
-}
-
-// forAnyInterface puts a * where a pattern has an interface, and returns what stood there.
-func (c *checker) forAnyInterface(pattern string) (widened, own string) {
-	parts := strings.SplitN(pattern, "/", 5)
-	if len(parts) == 5 && slices.ContainsFunc(glob.Expand(strings.Join(parts[:3], "/"), c.keyIndex().list), func(dir string) bool {
-		return keypath.InterfaceOf(dir+"/lo") != ""
-	}) {
-		own, parts[3] = parts[3], "*"
-	}
-	return strings.Join(parts, "/"), own
-}
-
 // comesLater reports whether a setting's key will only appear when its module is
 // loaded.
 func (c *checker) comesLater(s *minimal.Setting) bool {
@@ -137,28 +127,30 @@ func (c *checker) comesLater(s *minimal.Setting) bool {
 // unknown reports a key that does not exist. It is an error only if the running kernel
 // lacks it and it looks like a typo. Otherwise it may be meant for another kernel.
 func (c *checker) unknown(s *minimal.Setting, what string, certain bool) {
-	key := s.Key
-	_, name, rest := keypath.SplitInterface(key)
-	own := rest != "" && keypath.InterfaceOf(key) != ""
-	if own {
-		key = keypath.WithInterface(key, "lo")
-	}
-	near, isTypo := c.keyIndex().nearest(key)
-	if own {
-		near = keypath.WithInterface(near, name)
+	if why := advice.WhyNotInProcSys(s.Key); why != "" {
+		c.add("unknown-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+why)
+		return
 	}
 	if !certain && !s.IsPattern() {
 		what = " is not a known key"
 	}
-	level, remedy := message.Warning, deleteOrMarkOptional
+	near, isTypo := c.keyIndex().nearest(keypath.WithInterface(s.Key, "lo"))
+	if info := c.keyInfo(near); info.Missing && !info.Entry.Exists() {
+		near = ""
+	}
+	if name := keypath.InterfaceOf(s.Key); name != "" {
+		near = keypath.WithInterface(near, name)
+	}
+	level, remedy := message.Warning, removalAdvice(s)
 	switch {
-	case isTypo && certain:
-		level = message.Error
-		remedy = "did you mean " + keypath.ForMessage(near) + "?"
-	case isTypo:
-		remedy = "did you mean " + keypath.ForMessage(near) + "?"
-	case near != "":
+	case near == "":
+	case !isTypo:
 		remedy = "the nearest is " + keypath.ForMessage(near) + "; otherwise " + remedy
+	case certain:
+		level = message.Error
+		fallthrough
+	default:
+		remedy = "did you mean " + keypath.ForMessage(near) + "?"
 	}
 	c.add("unknown-key", level, s.Origin, keypath.ForMessage(s.Key)+what+": "+remedy)
 }

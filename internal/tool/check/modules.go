@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/message"
@@ -12,52 +13,84 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
+// needsOf returns the modules behind a setting. measured is the key's module in the catalogue, or "".
+func (c *checker) needsOf(s *minimal.Setting, measured string) []catalogue.Need {
+	if needs := plan.Needs(s); needs != nil || measured == "" {
+		return needs
+	}
+	return []catalogue.Need{{Module: measured, IndicatorKey: s.Key}}
+}
+
 // unloadedModule finds a key or value whose module will not be there at boot.
-// measured is the key's module in the catalogue, or "".
 func (c *checker) unloadedModule(s *minimal.Setting, measured string) (found bool) {
 	if s.Optional {
 		return false
 	}
-	needs, remedy := plan.Needs(s), ", or use --load-missing"
-	if needs == nil && measured != "" {
-		needs, remedy = []catalogue.Need{{Module: measured, IndicatorKey: s.Key}}, ""
-	}
-	for _, need := range needs {
-		if c.provided(s, need) {
-			continue
-		}
-		what, module := keypath.ForMessage(s.Key), message.Shorten(need.Module)
+	for _, need := range c.needsOf(s, measured) {
+		what := keypath.ForMessage(s.Key)
 		if need.ForValue() {
 			what += " = " + message.Shorten(s.Value)
 		}
-		why := "which nothing loads: add " + module + " to modules-load.d" + remedy
-		if i := slices.IndexFunc(c.modules.Targets, func(t kmod.Target) bool {
-			return t.Module == need.Module && t.BlacklistedAt.File != ""
-		}); i >= 0 {
-			why = "which is blacklisted at " + c.modules.Targets[i].BlacklistedAt.String() + ": delete one of the two lines"
-		} else if len(c.modules.Trees) > 0 && !c.modules.Knows(need.Module) {
-			why = "which the module tree lacks: check the spelling, or add the module"
+		switch state, option := c.build.ModuleState(need.Module); {
+		case state == kconfig.Off && c.modules.Lookup(need.Module) == nil && !c.Kernel.Provides(need):
+			c.add("compiled-out", message.Warning, s.Origin, what+" needs "+option+", which the kernel is built without: turn that option on, or delete the line")
+		case c.provided(s, need):
+			continue
+		default:
+			c.add("module-not-loaded", message.Warning, s.Origin, what+" needs the module "+message.Shorten(need.Module)+", "+c.whyNotLoaded(s, need.Module))
 		}
-		c.add("module-not-loaded", message.Warning, s.Origin, what+" needs the module "+module+", "+why)
 		found = true
 	}
 	return found
 }
 
-func (c *checker) provided(s *minimal.Setting, need catalogue.Need) bool {
-	inTree := c.modules.Knows(need.Module)
+func (c *checker) whyNotLoaded(s *minimal.Setting, module string) string {
+	if at, isBlacklisted := c.modules.BlacklistedAt(module); isBlacklisted && (c.LoadMissing || c.listed[module]) && c.modules.Lookup(module) != nil {
+		return "which is blacklisted at " + at.String() + ": delete one of the two lines"
+	}
+	state, _ := c.build.ModuleState(module)
 	switch {
-	case c.modules.Loads(need.Module), c.modules.IsBuiltin(need.Module):
+	case c.modules.Lookup(module) != nil:
+	case c.hasNoModules():
+		return "and the kernel has no modules: check the spelling, or build it in"
+	case len(c.modules.Trees) == 0:
+	case state == kconfig.Module || c.hasBuiltinList:
+		return "which the module tree lacks: check the spelling, or add the module"
+	default:
+		return "which the module tree lacks: add the module, unless it is built in"
+	}
+	why := "which nothing loads: add " + message.Shorten(module) + " to modules-load.d"
+	if plan.Needs(s) != nil {
+		why += ", or use --load-missing"
+	}
+	return why
+}
+
+// isBuiltInModule reports whether the module tree or the configuration shows that a module is built in.
+func (c *checker) isBuiltInModule(module string) bool {
+	if c.modules.IsBuiltin(module) {
 		return true
-	case c.Kernel.Provides(need) && !kmod.IsLoaded(need.Module): // the kernel has the feature without the module, so it is built in
+	}
+	state, _ := c.build.ModuleState(module)
+	return state == kconfig.On && c.modules.Locate(module).File == ""
+}
+
+// isBuiltIn reports whether a need is met without loading anything.
+func (c *checker) isBuiltIn(need catalogue.Need) bool {
+	state, _ := c.build.ModuleState(need.Module)
+	return c.isBuiltInModule(need.Module) ||
+		c.Kernel.Provides(need) && !kmod.IsLoaded(need.Module) || // the kernel has the feature without the module
+		catalogue.UsuallyBuiltIn(need.Module) && state == kconfig.Unknown && c.modules.Lookup(need.Module) == nil
+}
+
+func (c *checker) provided(s *minimal.Setting, need catalogue.Need) bool {
+	switch {
+	case c.modules.Loads(need.Module) || c.isBuiltIn(need):
 		return true
-	case inTree:
+	case c.modules.Lookup(need.Module) != nil:
 		return c.isAskedFor(s, need) && c.Root.HasProgram(c.modprobe())
 	}
-	// A listed module that is missing has a finding of its own.
-	return catalogue.UsuallyBuiltIn(need.Module) || slices.ContainsFunc(c.Listed, func(r kmod.Request) bool {
-		return strings.ReplaceAll(r.Name, "-", "_") == need.Module
-	})
+	return c.listed[need.Module] // a listed module that is missing has a finding of its own
 }
 
 // isAskedFor reports whether the kernel asks modprobe for a module, by the time that a setting needs it.
@@ -78,42 +111,11 @@ func (c *checker) modprobe() string {
 	return "/sbin/modprobe"
 }
 
-func (c *checker) listedModules() {
-	for _, target := range c.modules.Targets {
-		m, unresolved := c.modules.Unresolved(target)
-		switch {
-		case !unresolved || target.Request.Inferred:
-		case target.LeftBecauseOf != "":
-			c.add("held-back", message.Notice, m.Origin, m.Text)
-		case target.BlacklistedAt.File != "":
-			c.add("module-blacklisted", message.Warning, m.Origin, m.Text+": delete one of the two lines")
-		case target.Malformed || kmod.Mistake(target.Request.Name) != "":
-			c.add("module-name", message.Error, m.Origin, m.Text)
-		case len(c.modules.Trees) == 0:
-			c.add("module-missing", message.Warning, m.Origin, m.Text)
-		default:
-			c.add("module-missing", message.Error, m.Origin, m.Text)
-		}
+// namesOf returns the set of the requests' names, with _ for each -.
+func namesOf(requests []kmod.Request) map[string]bool {
+	listed := map[string]bool{}
+	for _, request := range requests {
+		listed[strings.ReplaceAll(request.Name, "-", "_")] = true
 	}
-	for _, step := range c.modules.Steps {
-		if lost := step.LostFile(); step.Action == kmod.Insmod && lost != "" {
-			c.add("module-missing", message.Error, step.Request.Origin, lost)
-		}
-		if info := step.Info(); step.Action == kmod.Insmod && info.IsDamaged() {
-			c.add("module-damaged", message.Error, step.Request.Origin, "module "+step.Module+" cannot be loaded from "+step.File+": "+info.Err.Error())
-		}
-	}
-}
-
-// unreadLists finds the entries of older lists that nothing would load.
-func (c *checker) unreadLists() {
-	for _, request := range c.UnreadLegacyEntries() {
-		what := "module " + message.Shorten(request.Name) + " is not loaded"
-		if loaded, options := c.modules.Covers(request); loaded && options {
-			continue
-		} else if loaded {
-			what = "module " + message.Shorten(request.Name) + " does not get its options"
-		}
-		c.add("legacy-list", message.Warning, request.Origin, what+", because this list is not read: use --legacy-modules, or move the entry to modules-load.d and modprobe.d")
-	}
+	return listed
 }

@@ -1,6 +1,7 @@
 package check
 
 import (
+	"cmp"
 	"path"
 	"slices"
 	"strings"
@@ -109,7 +110,7 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 		say("not-confined", " affects more than "+message.Shorten(s.Interface)+", though wicked confines this file to that interface: "+
 			"write $INTERFACE for the name, or move the line to sysctl.d")
 	}
-	if keypath.InterfaceOf(s.Key) == "" || s.Glob {
+	if keypath.InterfaceOf(s.Key) == "" || s.Glob || c.keyInfo(keypath.WithInterface(s.Key, "lo")).Missing {
 		return
 	}
 	if all := c.winner(dir + "/all/" + leaf); all != nil && dir == "net/ipv4/conf" {
@@ -122,23 +123,30 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 		}
 	}
 	if later := c.winner(dir + "/default/" + leaf); later != nil && c.position(later) > c.position(s) && later.Value != s.Value {
-		if first, follows := c.Kernel.Key(keypath.WithInterface(s.Key, "lo")).Entry.Follows(); follows && first == s.Value {
+		if first, follows := c.keyInfo(keypath.WithInterface(s.Key, "lo")).Entry.Follows(); follows && first == s.Value {
 			say("reset-later", " has that value already, so it is not written, and is then changed by "+later.Origin.String()+": move this line after that one")
 		}
 	}
 }
 
-// checkRouterAdvertisements finds accept_ra=2 on "all" only. With forwarding on, the
-// interfaces then ignore router advertisements.
-func (c *checker) checkRouterAdvertisements() {
-	forwarding, accept := c.winner("net/ipv6/conf/all/forwarding"), c.winner("net/ipv6/conf/all/accept_ra")
-	if forwarding == nil || forwarding.Value == "0" || accept == nil || accept.Value != "2" || accept.IsPattern() || c.Network {
-		return
+// unreadIPv6Keys finds an IPv6 key that is set for "all" alone, where the kernel never reads it.
+func (c *checker) unreadIPv6Keys() {
+	const all = "net/ipv6/conf/all/"
+	alsoSet := map[string]bool{} // the last component and the value, for "default" or an interface
+	for _, s := range c.settings {
+		if dir, name, leaf := keypath.SplitInterface(s.Key); s.IsPattern() || dir == "net/ipv6/conf" && name != "all" {
+			alsoSet[cmp.Or(leaf, path.Base(s.Key))+"="+s.Value] = true
+		}
 	}
-	if !slices.ContainsFunc(c.settings, func(s *minimal.Setting) bool {
-		return s != accept && s.Value == "2" && path.Base(s.Key) == "accept_ra"
-	}) {
-		c.add("no-effect", message.Warning, accept.Origin, "net.ipv6.conf.all.accept_ra reaches no interface, and with forwarding on they ignore "+
-			"router advertisements: set the uplink's own accept_ra, or net.ipv6.conf.*.accept_ra")
+	for _, s := range c.settings {
+		leaf, isForAll := strings.CutPrefix(s.Key, all)
+		if !isForAll || s.IsPattern() || s.Exclusion || !catalogue.IgnoresAll(leaf) || alsoSet[leaf+"="+s.Value] || c.keyInfo(s.Key).Missing {
+			continue
+		}
+		if leaf == "accept_ra" && s.Value == "2" && c.Network { // .network files decide that one
+			continue
+		}
+		c.add("no-effect", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" reaches no interface, because each has its own value: write "+
+			keypath.ForMessage("net/ipv6/conf/*/"+leaf)+", or the name of one interface")
 	}
 }

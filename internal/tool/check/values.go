@@ -49,7 +49,7 @@ func (c *checker) partners(s *minimal.Setting, name string, outside bool) bool {
 		switch {
 		case other == nil && outside:
 			c.add("bad-value", message.Warning, s.Origin, line+" may be refused: "+keypath.ForMessage(partner.Key)+" bounds it: set that one first, or "+
-				c.Kernel.Key(name).Entry.Predict(s.Value).Advice)
+				c.keyInfo(name).Entry.Predict(s.Value).Advice)
 			return true
 		case other == nil:
 		case partner.IsCrossedBy(s.Value, other.Value):

@@ -32,6 +32,7 @@ const inferredList = "/usr/lib/modules-load.d/zz-early-sysctl-inferred.conf"
 // Request says what to pack.
 type Request struct {
 	job.Job
+	Check check.Options
 	// Flags are the options to boot with.
 	Flags []string
 	// Binary is the file to pack as the program.
@@ -69,6 +70,7 @@ func Gather(r Request, warn func(line string)) ([]Entry, error) {
 	p, problems := plan.Read(sources, kernel)
 	k := &packer{Request: r, plan: p, entries: map[string]Entry{}}
 	inferred := p.ForImage()
+	findings, _ := check.Run(p, r.Check, problems, inferred) // first, so that its module plan is freed before ours is made
 	k.modules = p.Resolve(inferred, p.ImagePolicy())
 	defer k.modules.Close()
 	driverProblems := k.planDrivers()
@@ -81,7 +83,6 @@ func Gather(r Request, warn func(line string)) ([]Entry, error) {
 		k.modules.AddRequestedAlgorithms()
 	}
 
-	findings := check.Run(p, problems, inferred)
 	for _, m := range driverProblems {
 		findings = append(findings, check.Finding{Message: m})
 	}
@@ -187,7 +188,8 @@ func (k *packer) addConfiguration() {
 			content, err := rootfs.ReadFile(e.Source)
 			k.fail(f.Path, err)
 			e.Source = ""
-			e.Data = hideHeldLines(k.plan, content)
+			e.Data, err = hideHeldLines(k.plan, content)
+			k.fail(f.Path, err)
 		}
 		k.add(e)
 	}

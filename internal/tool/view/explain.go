@@ -1,8 +1,6 @@
 package view
 
 import (
-	"strings"
-
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
@@ -15,22 +13,29 @@ import (
 
 const unset = "unset"
 
+// maxRows bounds the memory and the output for a file that repeats itself without end.
+const maxRows = 1000
+
 // Explain records a key's live value and every line that bears on it, the
 // deciding one first. p must have kept its lines.
 func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.ProcSys, key string, log *message.Log) {
 	config, more := p.Config(p.Scope)
 	winner := config.Winner(key)
+	rowOf := func(line *minimal.Setting) Setting {
+		status, note := statusOfLine(p, key, line, winner)
+		return Setting{Key: key, Line: line, Status: status, Note: note}
+	}
+	if winner != nil {
+		r.Settings = []Setting{rowOf(winner)}
+	}
 	var others []Setting
 	for _, line := range config.Lines {
-		if !line.Covers(key) {
-			continue
-		}
-		row := Setting{Key: key, Line: line}
-		row.Status, row.Note = statusOfLine(p, key, line, winner)
-		if winner != nil && line.Origin == winner.Origin {
-			r.Settings = []Setting{row} // a .network line comes once for each interface
-		} else {
-			others = append(others, row)
+		switch {
+		case !line.Covers(key):
+		case winner != nil && line.Origin == winner.Origin:
+			r.Settings[0] = rowOf(line) // as it was written, before other lines were merged into it
+		case len(others) < maxRows:
+			others = append(others, rowOf(line))
 		}
 	}
 	if given := fromCmdline(p.Kernel.Cmdline(), key); given != nil {
@@ -48,6 +53,9 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 		r.Settings = append(r.Settings, row)
 	}
 	r.Settings = append(append(r.Settings, others...), hiddenLines(p, key)...)
+	if config.HasUnkeptLines && len(others) > 0 || len(r.Settings) >= maxRows {
+		log.Say(message.Notice, "the files repeat keys so often that not every line is shown")
+	}
 	if r.Settings == nil {
 		r.Settings = []Setting{{Key: key, Status: unset}}
 	}
@@ -74,13 +82,9 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 
 // fromCmdline returns the last sysctl.KEY=VALUE that the kernel itself has applied, or nil.
 func fromCmdline(cmdline host.Cmdline, key string) (last *minimal.Setting) {
-	for _, word := range cmdline.Words() {
-		if word == "--" { // the rest is init's
-			break
-		}
-		// The kernel takes every dot for a slash.
-		if name, value, ok := strings.Cut(word, "="); ok && strings.ReplaceAll(name, ".", "/") == "sysctl/"+key {
-			last = &minimal.Setting{Key: key, Value: value, Origin: host.CmdlineOrigin}
+	for _, s := range minimal.CmdlineSettings(cmdline, host.CmdlineOrigin) {
+		if s.Key == key {
+			last = s
 		}
 	}
 	return last
@@ -120,9 +124,14 @@ func hiddenLines(p *plan.Plan, key string) []Setting {
 		if f.Format != dropin.Sysctl || f.State != dropin.Shadowed && f.State != dropin.Ignored {
 			continue
 		}
+		isOtherGlob := map[string]bool{} // a file may repeat one that is slow to match
 		parser.Parse(f.Path, parser.Reader.Read(f.Format, f.Path), func(line minimal.Setting) {
-			if line.Covers(key) {
-				rows = append(rows, Setting{Key: key, Line: &line, Status: status, Note: note})
+			switch {
+			case isOtherGlob[line.Key] || len(rows) == maxRows:
+			case line.Covers(key):
+				rows = append(rows, Setting{Key: key, Line: new(line), Status: status, Note: note})
+			case line.IsPattern() && !line.Exclusion:
+				isOtherGlob[line.Key] = true
 			}
 		})
 	}

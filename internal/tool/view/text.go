@@ -26,10 +26,26 @@ func StyleOf(fd int) Style {
 	return Style{err == nil, err == nil && noColour == "" && term != "dumb"}
 }
 
-// page gathers lines of text.
+// page gathers lines of text, and passes them to emit in pieces. So a large report is never held whole.
 type page struct {
-	strings.Builder
 	Style
+	pending strings.Builder
+	emit    func(piece string)
+}
+
+func (p *page) write(text string) {
+	const pieceSize = 1 << 16
+	if p.pending.Len()+len(text) < pieceSize {
+		p.pending.WriteString(text)
+		return
+	}
+	p.flush()
+	p.emit(text)
+}
+
+func (p *page) flush() {
+	p.emit(p.pending.String())
+	p.pending.Reset()
 }
 
 const (
@@ -48,14 +64,15 @@ func (p *page) colourise(colour, text string) string {
 
 // line adds a line that has users' text in it.
 func (p *page) line(text string) {
-	p.WriteString(message.Printable(text) + "\n")
+	p.write(message.Printable(text) + "\n")
 }
 
 // verbatim adds text unchanged for a program that reads it, and escaped for a
 // terminal.
 func (p *page) verbatim(text string) {
 	if !p.Terminal {
-		p.WriteString(text + "\n")
+		p.write(text)
+		p.write("\n")
 		return
 	}
 	for _, line := range strings.Split(text, "\n") {
@@ -63,10 +80,10 @@ func (p *page) verbatim(text string) {
 	}
 }
 
-// Text returns the report for people. That of a run is empty, since its messages have
+// Text passes the report for people to emit, in pieces. That of a run is empty, since its messages have
 // been printed.
-func (r *Report) Text(style Style) string {
-	p := &page{Style: style}
+func (r *Report) Text(style Style, emit func(piece string)) {
+	p := &page{Style: style, emit: emit}
 	switch r.Mode {
 	case DryRun:
 		p.actions(r)
@@ -76,7 +93,7 @@ func (r *Report) Text(style Style) string {
 			if f.Level == message.Error {
 				colour = red
 			}
-			p.WriteString(f.Format(p.colourise(colour, f.Level.String())) + "\n")
+			p.write(f.Format(p.colourise(colour, f.Level.String())) + "\n")
 		}
 	case Explain:
 		p.explanation(r.Settings)
@@ -90,7 +107,7 @@ func (r *Report) Text(style Style) string {
 		p.files(r.Files)
 	case Apply:
 	}
-	return p.String()
+	p.flush()
 }
 
 func (p *page) actions(r *Report) {
@@ -136,7 +153,7 @@ func (p *page) explanation(rows []Setting) {
 		if row.Note != "" {
 			note = "  (" + row.Note + ")"
 		}
-		p.WriteString("  " + p.colourise(colour, row.Status) + strings.Repeat(" ", len("overridden  ")-len(row.Status)))
+		p.write("  " + p.colourise(colour, row.Status) + strings.Repeat(" ", len("overridden  ")-len(row.Status)))
 		text := row.Line.String()
 		if row.Line.Origin == host.CmdlineOrigin {
 			text = "sysctl." + keypath.Dotted(row.Key) + "=" + row.Line.Value
@@ -151,7 +168,7 @@ func (p *page) differences(rows []Setting) {
 		if row.Live != nil {
 			live = message.Printable(`"` + *row.Live + `"`)
 		}
-		p.WriteString(message.Printable(row.Line.Origin.String()+": "+keypath.Dotted(row.Key)) + " is " + p.colourise(red, live) +
+		p.write(message.Printable(row.Line.Origin.String()+": "+keypath.Dotted(row.Key)) + " is " + p.colourise(red, live) +
 			", not " + p.colourise(green, message.Printable(`"`+row.Line.Value+`"`)) + "\n")
 	}
 }
@@ -159,9 +176,9 @@ func (p *page) differences(rows []Setting) {
 func (p *page) files(files []File) {
 	for i, f := range files {
 		if i > 0 {
-			p.WriteString("\n")
+			p.write("\n")
 		}
-		p.WriteString(p.colourise(green, "# "+message.Printable(f.Path)) + "\n")
+		p.write(p.colourise(green, "# "+message.Printable(f.Path)) + "\n")
 		if *f.Text != "" {
 			p.verbatim(strings.TrimSuffix(*f.Text, "\n"))
 		}

@@ -17,6 +17,9 @@ import (
 
 const planned = "planned"
 
+// maxWrites bounds the memory of a dry run, in which each of many globs may match many keys.
+const maxWrites = 250_000
+
 // DryRun records what a run would do, in its order.
 func (r *Report) DryRun(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
 	modules := p.ModulesToLoad(device.NewScanner(device.Sysfs))
@@ -26,13 +29,12 @@ func (r *Report) DryRun(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
 	}
 	config, problems := p.Config(p.Scope)
 	log.Add(problems...)
-	for _, w := range config.Writes(sys, p.Scope) {
-		if result, held := p.HoldBackResult(w); held {
-			advice.Report(sys, result, false, log)
-			r.AddResult(result)
-		} else {
-			r.Settings = append(r.Settings, Setting{Key: w.Key, Line: w.Setting, Status: planned})
+	for _, line := range config.Settings() {
+		if len(r.Settings) > maxWrites {
+			log.Add(message.Message{Level: message.Warning, Origin: line.Origin, Text: "the writes from here on are not shown: there are more than 250,000"})
+			break
 		}
+		config.ExpandLine(line, sys, p.Scope, func(w minimal.Write) { r.addPlanned(p, w, sys, log) })
 	}
 	if p.SystemSettings != nil {
 		for _, s := range p.SystemSettings.List {
@@ -43,9 +45,24 @@ func (r *Report) DryRun(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
 	}
 }
 
+func (r *Report) addPlanned(p *plan.Plan, w minimal.Write, sys *minimal.ProcSys, log *message.Log) {
+	switch result, held := p.HoldBackResult(w); {
+	case !w.IsReal(sys):
+	case held:
+		advice.Report(sys, result, false, log)
+		r.AddResult(result)
+	default:
+		r.Settings = append(r.Settings, Setting{Key: w.Key, Line: w.Setting, Status: planned})
+	}
+}
+
 // Check records the findings about a plan. Errors fail, and with strict so do warnings.
-func (r *Report) Check(p *plan.Plan, problems []message.Message, strict bool) {
-	r.Findings = check.Run(p, problems, nil)
+func (r *Report) Check(p *plan.Plan, options check.Options, problems []message.Message, strict bool, log *message.Log) {
+	var unknowns string
+	r.Findings, unknowns = check.Run(p, options, problems, nil)
+	if unknowns != "" {
+		log.Say(message.Notice, unknowns)
+	}
 	for _, f := range r.Findings {
 		r.Failed = r.Failed || f.Fails(strict)
 	}
@@ -56,7 +73,7 @@ func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
 	config, problems := p.Config(p.Scope)
 	log.Add(problems...)
 	log.Add(p.OutOfDate()...)
-	for _, w := range minimal.LastWritePerKey(config.Writes(sys, p.Scope)) {
+	for _, w := range config.FinalWrites(sys, p.Scope) {
 		row := Setting{Key: w.Key, Line: w.Setting}
 		w = p.WithOwnNameRules(w)
 		live, err := sys.Read(w.Key)
@@ -110,9 +127,10 @@ func (r *Report) CatConfig(p *plan.Plan, brief bool, log *message.Log) {
 		}
 		text := reader.Read(f.Format, f.Path)
 		if brief {
-			var lines []string
-			p.Parser(reader).Lines(f.Path, text, func(_ message.Origin, line string) { lines = append(lines, line+"\n") })
-			text = strings.Join(lines, "")
+			var lines strings.Builder
+			lines.Grow(len(text) + 1)
+			p.Parser(reader).Lines(f.Path, text, func(_ message.Origin, line string) { lines.WriteString(line + "\n") })
+			text = lines.String()
 		}
 		r.Files = append(r.Files, File{Path: f.Path, Kind: plan.ConfigFile.String(), Text: &text})
 	}

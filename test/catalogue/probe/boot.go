@@ -20,7 +20,9 @@ func Boot(k vm.Kernel, modules []string, trials []Trial, result any, qemuArgs ..
 	checkout, _ := os.Getwd()
 	im := vm.NewImage(dir+"/image", k)
 	im.Run("env", "CGO_ENABLED=0", "GOARCH="+k.GOARCH, "go", "-C", checkout, "build", "-o", im.Dir+"/init", "github.com/early-sysctl/early-sysctl/test/catalogue/guest")
-	im.Modules(k, append([]string{"bridge"}, modules...)...)
+	if _, err := os.Stat(k.Modules()); err == nil {
+		im.Modules(k, append([]string{"bridge"}, modules...)...)
+	}
 	im.Write("/modules", strings.Join(modules, "\n"))
 	if text, _ := json.Marshal(trials); trials != nil {
 		im.Write("/trials", string(text))

@@ -71,6 +71,10 @@ func Start() *Machine {
 		}
 		m.list(step.Module)
 	}
+	if !linked { // the kernel has no modules, and may have no network
+		_ = sandbox.AddDummy(Interface)
+		m.list("")
+	}
 	return m
 }
 
@@ -116,7 +120,7 @@ func (m *Machine) Read(key string) string {
 
 // Write writes as a run does, so not if the key has the value.
 func (m *Machine) Write(key, value string) error {
-	return m.sys.Apply(minimal.Write{Key: key, Setting: &minimal.Setting{Value: value}}, false).Err
+	return m.sys.Apply(minimal.Write{Key: key, Setting: &minimal.Setting{Value: value}, AllowWriteOnly: true}, false).Err
 }
 
 // Try writes a value, and at once the old one again. locked is set if that failed.
@@ -152,6 +156,6 @@ func Finish(text string) {
 	port, err := os.OpenFile(os.Getenv("REPORT"), os.O_WRONLY, 0)
 	must(err)
 	fmt.Fprintf(port, "%s\nfinished\n", text)
-	must(port.Close()) // which waits for the last byte
-	must(unix.Reboot(unix.LINUX_REBOOT_CMD_POWER_OFF))
+	must(port.Close())                               // which waits for the last byte
+	must(unix.Reboot(unix.LINUX_REBOOT_CMD_RESTART)) // a small kernel cannot power off, and QEMU ends at a reboot too
 }

@@ -7,10 +7,11 @@ type Trial struct {
 
 // The outcomes of a trial, one byte each.
 const (
-	Skipped               = '-' // the kernel lacks the key, or an earlier trial has locked it
-	Refused               = 'r'
-	Taken                 = 't' // and reads back as written
-	DescribeAlteredNumber = 'a'
+	Skipped = '-' // the key is not safe to write, or an earlier trial has locked it
+	Absent  = 'n' // the kernel has no such key
+	Refused = 'r'
+	Taken   = 't' // and reads back as written
+	Altered = 'a'
 )
 
 // Attempt gives the outcome of each trial.
@@ -18,7 +19,11 @@ func (m *Machine) Attempt(trials []Trial) string {
 	outcomes, lockedKeys := make([]byte, len(trials)), map[string]bool{}
 	for i, t := range trials {
 		outcomes[i] = Skipped
-		if _, exists := m.Modules[t.Key]; !exists || lockedKeys[t.Key] || Unsafe.MatchString(t.Key) {
+		if _, exists := m.Modules[t.Key]; !exists {
+			outcomes[i] = Absent
+			continue
+		}
+		if lockedKeys[t.Key] || Unsafe.MatchString(t.Key) {
 			continue
 		}
 		kept, locked, err := m.Try(t.Key, t.Value)
@@ -28,7 +33,7 @@ func (m *Machine) Attempt(trials []Trial) string {
 		case kept == t.Value:
 			outcomes[i] = Taken
 		default:
-			outcomes[i] = DescribeAlteredNumber
+			outcomes[i] = Altered
 		}
 	}
 	return string(outcomes)

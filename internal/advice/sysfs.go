@@ -1,0 +1,52 @@
+package advice
+
+import (
+	"path"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+)
+
+// sysfsDirs are directories of /sys that /proc/sys does not have.
+const sysfsDirs = "block bus class devices firmware module power kernel/mm kernel/debug kernel/tracing kernel/security kernel/slab " +
+	"kernel/rcu_expedited kernel/rcu_normal fs/cgroup fs/selinux fs/ext4 fs/btrfs fs/f2fs"
+
+// WhyNotInProcSys explains a key that is really a file in /sys, or returns "".
+func WhyNotInProcSys(key string) string {
+	file := fileInSysfs(key)
+	if file == "" {
+		return ""
+	}
+	remedy := "write the file from a boot script"
+	if parts := strings.Split(file, "/"); len(parts) == 4 && parts[0] == "module" {
+		remedy = "put " + message.Shorten(parts[1]+"."+parts[3]) + "=VALUE on the kernel command line, or " + remedy
+	} else if file == hugePages+"/enabled" {
+		remedy = "put transparent_hugepage=VALUE on the kernel command line, or " + remedy
+	}
+	return "it is the file /sys/" + message.Shorten(file) + ", and a key is a file in /proc/sys: " + remedy
+}
+
+const hugePages = "kernel/mm/transparent_hugepage"
+
+// fileInSysfs returns the path below /sys that a key stands for, or "".
+func fileInSysfs(key string) string {
+	key = strings.TrimPrefix(key, "sys/")
+	for _, dir := range syntax.Fields(sysfsDirs) {
+		if keypath.Under(key, dir) {
+			return key
+		}
+	}
+	// Guides also put these two under vm or kernel.
+	dir, name := path.Split(key)
+	switch {
+	case strings.HasPrefix(name, "transparent_hugepage"):
+		return hugePages + "/enabled"
+	case strings.HasPrefix(path.Base(dir), "transparent_hugepage"):
+		return hugePages + "/" + name
+	case path.Base(dir) == "zswap":
+		return "module/zswap/parameters/" + name
+	}
+	return ""
+}

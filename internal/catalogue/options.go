@@ -1,0 +1,124 @@
+package catalogue
+
+import (
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/kconfig"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+)
+
+// options is options.txt, parsed on first use. That file describes its own format.
+var options struct {
+	sync.Once
+	ofKey    glob.Set[string]
+	ofModule map[string]string
+	// onlyOn has the architectures that can have an option, and notOn those that cannot.
+	onlyOn, notOn map[string][]string
+}
+
+func parseOptions() {
+	options.ofModule, options.onlyOn, options.notOn = map[string]string{}, map[string][]string{}, map[string][]string{}
+	for _, line := range strings.Split(optionsText, "\n") {
+		option, rest := syntax.CutField(line)
+		if syntax.IsComment(option) {
+			continue
+		}
+		for _, word := range syntax.Fields(rest) {
+			kind, name, _ := strings.Cut(word, ":")
+			switch kind {
+			case "module":
+				options.ofModule[name] = option
+			case "only":
+				options.onlyOn[option] = append(options.onlyOn[option], name)
+			case "not":
+				options.notOn[option] = append(options.notOn[option], name)
+			default:
+				options.ofKey.Add(word, option)
+			}
+		}
+	}
+}
+
+// Lack is why a kernel cannot have a key. The zero Lack is no reason.
+type Lack struct {
+	// Option is the build option that is off, such as CONFIG_SYN_COOKIES.
+	Option string
+	// Architecture is set if the kernel is for one that cannot have the option.
+	Architecture string
+}
+
+// OptionsOf returns the build options that a key needs, the most general first and without CONFIG_.
+func OptionsOf(key string) []string {
+	options.Do(parseOptions)
+	needed := options.ofKey.Matching(key)
+	for _, p := range Providers {
+		if strings.HasPrefix(key, p.Prefix) {
+			return append(needed, optionOfModule(p.Module))
+		}
+	}
+	return needed
+}
+
+// LackFor returns why the kernel cannot have a key, if its architecture or its configuration shows that.
+func (k Kernel) LackFor(key string) (lack Lack) {
+	for _, option := range OptionsOf(key) {
+		onlyOn := options.onlyOn[option]
+		isForeign := onlyOn != nil && !slices.Contains(onlyOn, k.Architecture) || slices.Contains(options.notOn[option], k.Architecture)
+		state := k.Config.State(option)
+		switch {
+		case state == kconfig.On || state == kconfig.Module:
+		case isForeign && k.Architecture != "":
+			return Lack{"CONFIG_" + option, k.Architecture}
+		case state == kconfig.Off && lack.Option == "":
+			lack.Option = "CONFIG_" + option
+		}
+	}
+	return lack
+}
+
+// optionOfModule is right for the modules of Providers and Choices, and a guess for others.
+func optionOfModule(module string) string {
+	options.Do(parseOptions)
+	if option := options.ofModule[module]; option != "" {
+		return option
+	}
+	for _, choice := range Choices {
+		if name, ok := strings.CutPrefix(module, choice.ModulePrefix); ok {
+			return choice.optionPrefix + syntax.Upper(name)
+		}
+	}
+	return syntax.Upper(module)
+}
+
+// ModuleState returns how the configuration builds a module, and the option that
+// says so. It is Unknown if no option of the configuration is known to be the module's.
+func (k Kernel) ModuleState(module string) (state kconfig.State, option string) {
+	name := optionOfModule(module)
+	for _, candidate := range [...]string{name, name + "_FS", "BLK_DEV_" + name, "CRYPTO_" + name} {
+		if k.Config.Mentions(candidate) {
+			return k.Config.State(candidate), "CONFIG_" + candidate
+		}
+	}
+	// An option has no line at all if one that it depends on is off.
+	if options.ofModule[module] != "" || slices.ContainsFunc(Providers, func(p Provider) bool { return p.Module == module }) {
+		return k.Config.State(name), "CONFIG_" + name
+	}
+	return kconfig.Unknown, ""
+}
+
+// shapeFromConfig returns the range of a key whose bounds are build options, or "".
+func (k Kernel) shapeFromConfig(key string) string {
+	if !strings.HasPrefix(key, "vm/mmap_rnd_") {
+		return ""
+	}
+	option := "ARCH_" + syntax.Upper(strings.TrimPrefix(key, "vm/"))
+	least, _ := k.Config.Value(option + "_MIN")
+	greatest, _ := k.Config.Value(option + "_MAX")
+	if least == "" || greatest == "" {
+		return ""
+	}
+	return least + ".." + greatest
+}

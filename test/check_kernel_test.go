@@ -1,0 +1,91 @@
+package test
+
+import (
+	"os/exec"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/test/vm"
+)
+
+// An image shows its kernel's architecture in any of several ways.
+func TestAnImageIsJudgedByItsOwnArchitecture(t *testing.T) {
+	t.Parallel()
+	arm, x86 := kernel(t, "arm"), kernel(t, "6.1")
+	const lines = "kernel.shmmax=68719476736\nvm.mmap_rnd_bits=32\nkernel.io_delay_type=1\nvm.highmem_is_dirtyable=1\nvm.mmap_rnd_compat_bits=8\n"
+	onARM := []string{":1: error: ", "on a 32-bit kernel: write a whole number from 0 to 4294967295", "from 8 to 16", ":3: warning: ", "for arm does not have", ":5: "}
+	onX86 := []string{":4: warning: ", "for x86-64 does not have"}
+	module := func(k vm.Kernel) files {
+		return files{"/lib/modules/6.1/modules.dep": "crc16.ko:\n", "/lib/modules/6.1/crc16.ko": read(t, k.Modules()+"/kernel/lib/crc16.ko")}
+	}
+	for name, c := range map[string]struct {
+		image files
+		args  []string
+		count int
+		want  []string
+	}{
+		"modules":           {module(arm), nil, 4, onARM},
+		"a configuration":   {files{"/boot/config-6.1": read(t, arm.Root+"/boot/config-"+arm.Release)}, nil, 4, onARM},
+		"--kernel-config":   {files{}, []string{"--kernel-config", arm.Root + "/boot/config-" + arm.Release}, 4, onARM},
+		"a release":         {files{}, []string{"--kernel", arm.Release}, 4, onARM},
+		"32-bit programs":   {files{"/bin/sh": read(t, arm.Root+"/bin/busybox")}, nil, 4, append([]string{":1: warning: "}, onARM[1:]...)},
+		"modules of x86-64": {module(x86), nil, 1, onX86},
+	} {
+		root := t.TempDir()
+		c.image[etcA] = lines
+		must(t, c.image.Create(root))
+		got := try(exec.Command(binary, append(c.args, "--check", "--root", root)...)).Stdout
+		if strings.Count(got, "\n") != c.count || slices.ContainsFunc(c.want, func(part string) bool { return !strings.Contains(got, part) }) {
+			t.Errorf("%s: want %d findings with %q, got\n%s", name, c.count, c.want, got)
+		}
+	}
+}
+
+// Debian's configurations name every option that the table has, unless Linux lacks it for that architecture.
+func TestEveryBuildOptionIsReal(t *testing.T) {
+	t.Parallel()
+	var configs string
+	for _, name := range []string{"6.1", "newest", "arm64", "arm"} {
+		k := kernel(t, name)
+		configs += read(t, k.Root+"/boot/config-"+k.Release)
+	}
+	configs = strings.ReplaceAll(configs, " is not set", "=n")
+	const onlyOnOtherArchitectures = "X86_32 DEBUG_STACKOVERFLOW"
+	keys := slices.Clone(catalogue.Keys())
+	for _, p := range catalogue.Providers {
+		keys = append(keys, p.Prefix)
+	}
+	for _, key := range keys {
+		for _, option := range catalogue.OptionsOf(key) {
+			if !strings.Contains(configs, "CONFIG_"+option+"=") && !strings.Contains(onlyOnOtherArchitectures, option) {
+				t.Errorf("%s needs CONFIG_%s, which no kernel has", key, option)
+			}
+		}
+	}
+}
+
+func TestAdviceNamesAKeyOnlyForAPlausibleTypo(t *testing.T) {
+	t.Parallel()
+	for typed, meant := range map[string]string{
+		"vm.swapiness": "vm.swappiness", "vm.swappyness": "vm.swappiness", "kernal.panic": "kernel.panic", "net.ipv4.ip.forward": "net.ipv4.ip_forward",
+		"net.ipv4.ipforward": "net.ipv4.ip_forward", "net.ip4.ip_forward": "net.ipv4.ip_forward", "fs.file_max": "fs.file-max", "net.ivp4.tcp_syncookies": "net.ipv4.tcp_syncookies",
+		"net.ipv4.conf.eth0.accept_redirect": "net.ipv4.conf.eth0.accept_redirects", "kernel.file-max": "fs.file-max", "vm.max_map_conut": "vm.max_map_count",
+		"net.ipv6.ip_forward": "", "net.ipv6.conf.all.rp_filter": "", "net.ipv4.tcp_retries3": "", "net.ipv4.tcp_retries": "", "net.core.rmem_min": "",
+		"net.ipv4.udp_rmem_max": "", "net.ipv4.udp_rmem": "", "kernel.semmni": "", "kernel.shmmin": "", "net.ipv4.local_port_range": "",
+		"net.ipv4.route.gc_thresh1": "", "kernel.foo.enabled": "", "net.ipv4.tcp_rack": "", "net.core.default_ttl": "", "net.ipv4.udp_wmem": "",
+		"kernel.mm.transparent_hugepage.enabled": "/sys/kernel/mm/transparent_hugepage/enabled", "vm.transparent_hugepages": "/sys/kernel/mm/transparent_hugepage/enabled",
+		"/sys/block/sda/queue/scheduler": "/sys/block/sda/queue/scheduler", "vm.zswap.enabled": "/sys/module/zswap/parameters/enabled",
+	} {
+		got := try(exec.Command(binary, "--check", "--kernel=6.12", "--root", t.TempDir(), "--inline", typed+"=1")).Stdout
+		var named string
+		if found := regexp.MustCompile(`(?:did you mean|the nearest is|it is the file) ([^?;,]+)`).FindStringSubmatch(got); found != nil {
+			named = found[1]
+		}
+		if got == "" || named != meant {
+			t.Errorf("%s: want %q, got %s", typed, meant, got)
+		}
+	}
+}

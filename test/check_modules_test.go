@@ -1,0 +1,143 @@
+package test
+
+import (
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/test/vm"
+)
+
+func TestEachModuleFindingIsTrue(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k := kernel(t, "6.1")
+	im := newGuest(t, k, "advice")
+	im.Modules(k, "loop", "dummy", "nf_nat", "crc8")
+	const crc8 = "/kernel/lib/crc8.ko"
+	im.Copy("/crc8.ko", k.Modules()+crc8)
+	im.Copy("/lib/modules/"+k.Release+crc8, kernel(t, "5.10").Modules()+crc8)
+	boot(t, k, pack(t, im), "tcp_cubic.beta=700 sysctl.net.netfilter.nf_conntrack_max=4321 sysctl.vm.swappiness=11")
+}
+
+// checkWith gives the findings for some files, with a real kernel's module tree.
+func checkWith(t *testing.T, k vm.Kernel, tree files) string {
+	t.Helper()
+	root := t.TempDir()
+	must(t, tree.Create(root))
+	got := try(exec.Command(binary, "--check", "--root", root, "--kernel", k.Modules()))
+	return got.Stdout
+}
+
+func TestRulesAgainstRealModules(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct{ kernel, rule, want string }{
+		{"6.12", "options nf_conntrack hashsize=1024 dyndbg=+p async_probe acct", ""},
+		{"6.12", `options snd-hda-intel index=-2,0x1 model="a b" power-save=1 enable=y,on,0`, ""},
+		{"6.12", "options rtnl-link-dummy numdummies=2", ""},
+		{"6.12", "options rtnl-link-dummy numdumies=2", "did you mean numdummies?"},
+		{"6.12", "options loop loop.max_part=1", "did you mean max_part?"},
+		{"6.12", "options loop part=1", "the nearest is max_part"},
+		{"6.12", "options loop colour=1", "modinfo -p loop"},
+		{"6.12", "options crc8 a=1", "it takes none"},
+		{"6.12", "options loop max_part", "write a whole number from -2147483648"},
+		{"6.12", "options loop max_part='1'", "write a whole number"},
+		{"6.12", `options loop "max_part=1 max_loop=2"`, "separate the options"},
+		{"6.12", "options loop max_part=1 # why", "trailing comment"},
+		{"6.12", "options snd_hda_intel index=1,x", "write a whole number"},
+		{"6.12", "options nf_conntrack expect_hashsize=-1", "from 0 to 4294967295"},
+		{"6.12", "options nf_conntrack acct=true", ""},
+		{"5.10", "options nf_conntrack acct=true", "write 1 or 0"},
+		{"arm", "options loop max_prat=1", "did you mean max_part?"},
+		{"6.12", "options ipv6 disable=1 autoconf=0", "put ipv6.disable=1 ipv6.autoconf=0 on the kernel command line"},
+		{"6.12", "blacklist ipv6", "the module is built in"},
+		{"6.12", "blacklist noveau", "did you mean nouveau?"},
+		{"6.12", "blacklist usbstorage", "did you mean usb_storage?"},
+		{"6.12", "blacklist rtnl-link-dummy", "an alias of dummy"},
+		{"6.12", `blacklist "nouveau"`, "write nouveau,"},
+		{"6.12", "blacklist /lib/modules/6/nouveau.ko.xz", "write nouveau"},
+		{"6.12", "options loop.max_part=1 max_loop=2", "put a space after loop"},
+		{"6.12", "options max_part=1 max_loop=2", "write the module's name after options"},
+		{"6.12", "install snd-* /bin/true\ninstall net-pf-31 /bin/true\ninstall mine echo\noptions not_here a=1\nblacklist microcode", ""},
+	} {
+		got := checkWith(t, kernel(t, c.kernel), files{rulesA: c.rule})
+		if !strings.Contains(got, c.want) || strings.Count(got, "\n") != min(len(c.want), 1) {
+			t.Errorf("%s on %s: want %q, got %q", c.rule, c.kernel, c.want, got)
+		}
+	}
+}
+
+// Embedded systems strip their modules, which removes the symbols of the parameters.
+func TestOptionsOfAStrippedModule(t *testing.T) {
+	need(t, "strip")
+	t.Parallel()
+	root := t.TempDir()
+	const module = "/lib/modules/6.1/nf_conntrack.ko"
+	must(t, files{
+		module: read(t, kernel(t, "6.1").Modules()+"/kernel/net/netfilter/nf_conntrack.ko"),
+		rulesA: "options nf_conntrack hashsize=1\noptions nf_conntrack hashsizes=1",
+	}.Create(root))
+	run(t, "strip", "--strip-unneeded", root+module)
+	got := try(exec.Command(binary, "--check", "--root", root)).Stdout
+	if !strings.HasPrefix(got, rulesA+":2: error: ") || strings.Count(got, "\n") != 1 {
+		t.Error(got)
+	}
+}
+
+func TestStockModprobeFilesHaveNoFinding(t *testing.T) {
+	t.Parallel()
+	stock := files{}
+	for _, name := range []string{"stable", "newest", "openrc", "installed"} {
+		found, _ := filepath.Glob(string(system(t, name)) + "/*/modprobe.d/*")
+		more, _ := filepath.Glob(string(system(t, name)) + "/usr/lib/modprobe.d/*")
+		for _, file := range append(found, more...) {
+			stock["/etc/modprobe.d/"+name+"-"+filepath.Base(file)] = read(t, file) // in /etc, the checks are at their strictest
+		}
+	}
+	for _, name := range []string{"5.10", "6.1", "6.12", "newest", "arm64", "arm"} {
+		if got := checkWith(t, kernel(t, name), stock); got != "" || len(stock) < 6 {
+			t.Errorf("%d files on %s:\n%s", len(stock), name, got)
+		}
+	}
+}
+
+// moduleNames gives the names of all a kernel's modules, built in or not.
+func moduleNames(t *testing.T, k vm.Kernel) []string {
+	return kmod.NewPlan(&dropin.Reader{Root: rootfs.Root(t.TempDir())}, k.Modules(), "").Names()
+}
+
+// One blacklist serves many kernels, so another kernel's module must not be taken for a typo.
+func TestNoRealModuleIsTakenForATypo(t *testing.T) {
+	t.Parallel()
+	for _, pair := range [][2]string{{"newest", "arm"}, {"arm64", "5.10"}, {"5.10", "arm64"}, {"arm", "6.12"}} {
+		k := kernel(t, pair[1])
+		own := moduleNames(t, k)
+		foreign := slices.DeleteFunc(moduleNames(t, kernel(t, pair[0])), func(name string) bool { return slices.Contains(own, name) })
+		got := checkWith(t, k, files{rulesA: "blacklist " + strings.Join(foreign, "\nblacklist ")})
+		if typos := regexp.MustCompile(`.*did you mean.*`).FindAllString(got, -1); typos != nil || len(foreign) < 500 {
+			t.Errorf("%d modules of %s on %s:\n%s", len(foreign), pair[0], pair[1], strings.Join(typos, "\n"))
+		}
+	}
+}
+
+func TestSuccessorsAgreeWithRealKernels(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"5.10", "6.1", "6.12"} {
+		k := kernel(t, name)
+		names := moduleNames(t, k)
+		for _, s := range catalogue.Successions {
+			isPast := s.Since <= catalogue.VersionOf(k.Release)
+			hasOld := slices.ContainsFunc(strings.Fields(s.Old), func(old string) bool { return slices.Contains(names, old) })
+			if hasOld == isPast || isPast && !slices.Contains(names, s.New) {
+				t.Errorf("%s: %+v", name, s)
+			}
+		}
+	}
+}
