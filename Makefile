@@ -24,7 +24,7 @@ NFPM     := $(CACHE)/nfpm-v2.48.0/nfpm
 SMALL = -gcflags=all=-l $(patsubst %,-gcflags=%=,github.com/therootcompany/xz github.com/klauspost/... compress/flate encoding/binary math/bits internal/...)
 BUILD = CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false $(SMALL) \
 	-ldflags '-s -w -buildid= -funcalign=4 -X main.version=$(VERSION)'
-SCRIPTS = .ci/run initrd/*/*.sh initrd/services/*.init initrd/services/openrc/* packaging/*.sh packaging/scripts/*.sh packaging/*.bash test/*.sh test/testdata/boot/*.sh
+SCRIPTS = .ci/run initrd/*/*.sh initrd/services/*.init initrd/services/openrc/* packaging/*.sh packaging/buildroot/*.sh packaging/scripts/*.sh packaging/*.bash test/*.sh test/testdata/boot/*.sh
 
 .PHONY: build tiny demo test test-all-modules test-many-trees catalogue race fuzz lint size bench install dist u-root clean help
 

@@ -1,0 +1,68 @@
+package test
+
+import (
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/test/vm"
+)
+
+// aroundThePackage stands in for Buildroot, whose source cannot be installed: it runs
+// the package's own commands in Buildroot's order.
+const aroundThePackage = `
+qstrip = $(strip $(subst ",,$(1)))
+INSTALL = install
+GO_BIN = go
+TARGET_DIR = $(CURDIR)/target
+export HOST_DIR = $(CURDIR)/host
+LINUX_DIR = $(CURDIR)/linux
+EARLY_SYSCTL_OVERRIDE_SRCDIR = $(CURDIR)/source
+BR2_LINUX_KERNEL = y
+BR2_INIT_BUSYBOX = y
+BR2_PACKAGE_EARLY_SYSCTL_TINY = y
+BR2_PACKAGE_EARLY_SYSCTL_CHECK = y
+BR2_PACKAGE_EARLY_SYSCTL_CHECK_OPTIONS = "--strict"
+include $(BR2_EXTERNAL_EARLY_SYSCTL_PATH)/external.mk
+EARLY_SYSCTL_GO_ENV = # the test's own module cache serves
+
+source/installed:
+	$(HOST_EARLY_SYSCTL_BUILD_CMDS)
+	$(HOST_EARLY_SYSCTL_INSTALL_CMDS)
+	$(EARLY_SYSCTL_BUILD_CMDS)
+	$(EARLY_SYSCTL_INSTALL_TARGET_CMDS)
+	$(EARLY_SYSCTL_INSTALL_INIT_SYSV)
+	touch $@
+finalize: source/installed
+	$($(EARLY_SYSCTL_TARGET_FINALIZE_HOOKS))
+	$(BR2_ROOTFS_POST_BUILD_SCRIPT) $(TARGET_DIR)
+`
+
+func TestTheBuildrootPackage(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k, dir := kernel(t, "board"), t.TempDir()
+	im := vm.NewImage(dir+"/target", k)
+	im.Write("/etc/init.d/S02sysctl", "#!/bin/sh\necho stock\n")
+	im.Write("/etc/init.d/S11modules", "#!/bin/sh\necho stock\n")
+	im.Write(etcA, "net.ipv4.tcp_syncookies=1\nvm.swappiness=11\n")
+	im.Write("/init", "#!/bin/sh\nmkdir -p /proc; mount -t proc proc /proc\nfor script in /etc/init.d/S??*; do $script start; done\necho swappiness is $(cat /proc/sys/vm/swappiness).\n")
+	must(t, files{"/Makefile": aroundThePackage, "/linux/.config": read(t, k.Root+"/boot/config-"+k.Release)}.Create(dir))
+	must(t, os.Mkdir(dir+"/source", 0o755))
+	run(t, "sh", "-ec", `cd "$0"; cp -R Makefile go.mod go.sum cmd internal initrd "$1"`, checkout, dir+"/source")
+	build := func(settings ...string) outcome {
+		return try(exec.Command("make", append(settings, "-s", "-C", dir, "finalize", "BR2_EXTERNAL_EARLY_SYSCTL_PATH="+checkout+"/packaging/buildroot")...))
+	}
+
+	if got := build(); got.Status == 0 || !strings.Contains(got.Stdout, "a.conf:1: warning: net.ipv4.tcp_syncookies does not exist: the kernel is built without CONFIG_SYN_COOKIES") {
+		t.Fatalf("the mistake does not stop the build: %+v", got)
+	}
+	if got := build(`BR2_PACKAGE_EARLY_SYSCTL_CHECK_OPTIONS="--strict --ignore=compiled-out"`); got.Status != 0 {
+		t.Fatalf("%+v", got)
+	}
+	_, console, err := k.Boot(pack(t, im), "", "-smp", "1")
+	if err != nil || !strings.Contains(console, "swappiness is 11.") || strings.Contains(console, "stock") || !strings.Contains(console, "tcp_syncookies does not exist") {
+		t.Errorf("%v\n%s", err, console)
+	}
+}
