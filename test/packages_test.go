@@ -64,7 +64,7 @@ func TestDist(t *testing.T) {
 	run(t, "make", "-C", checkout, "dist", "DIST="+dist, "VERSION="+version)
 	run(t, "sh", "-c", `cd "$0" && sha256sum -c SHA256SUMS`, dist)
 	sums := read(t, dist+"/SHA256SUMS")
-	if n := strings.Count(sums, "\n"); n != 5*4 {
+	if n := strings.Count(sums, "\n"); n != 5*5 {
 		t.Errorf("%d files for five architectures:\n%s", n, sums)
 	}
 	run(t, "make", "-C", checkout, "dist", "DIST="+again, "VERSION="+version, "ARCHES=amd64")
@@ -99,6 +99,9 @@ func TestDist(t *testing.T) {
 		got := try(exec.Command("qemu-"+emulator, append([]string{program}, args...)...))
 		if got != (outcome{Stdout: want}) || run(t, "qemu-"+emulator, program, "--version") != "early-sysctl "+version+"\n" {
 			t.Errorf("%s: %+v", arch, got)
+		}
+		if got := run(t, "qemu-"+emulator, append([]string{dist + "/early-sysctl-tiny-" + version + "-linux-" + arch}, args...)...); got != want {
+			t.Errorf("tiny for %s: %s", arch, got)
 		}
 	}
 }
