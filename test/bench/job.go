@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -38,6 +39,12 @@ var usual = []setting{
 	tcp("conf/*/rp_filter", "2", "0"), tcp("conf/*/accept_source_route", "0", "1"), tcp("conf/*/promote_secondaries", "1", "0"),
 	tcp("conf/*/accept_redirects", "0", "1"), tcp("conf/*/send_redirects", "0", "1"), tcp("conf/*/log_martians", "1", "0"),
 	{"net/ipv6/conf/*/accept_redirects", "0", "1"}, {"net/ipv6/conf/*/use_tempaddr", "2", "0"},
+}
+
+// missing are keys that a kernel lacks, each for another of the usual reasons: its
+// module, its interface, its removal from Linux, and its being another system's.
+var missing = []setting{
+	{"net/rds/ping_enable", "0", ""}, tcp("conf/wlan0/rp_filter", "1", ""), tcp("tcp_tw_recycle", "0", ""), {"kernel/exec-shield", "1", ""},
 }
 
 // growTo adds interfaces until there are n besides lo.
@@ -118,10 +125,18 @@ func verify(keys []setting) error {
 
 var discard, _ = os.OpenFile(os.DevNull, os.O_WRONLY, 0)
 
+// messages is a pipe that is always read, as the journal or a logger would.
+var messages = func() *os.File {
+	var ends [2]int // not os.Pipe, whose ends do not block
+	check(unix.Pipe2(ends[:], unix.O_CLOEXEC))
+	go func() { _, _ = io.Copy(io.Discard, os.NewFile(uintptr(ends[0]), "messages")) }()
+	return os.NewFile(uintptr(ends[1]), "messages")
+}()
+
 // timeRun takes the time from fork to the end of wait.
 func timeRun(argv []string) (time.Duration, error) {
 	start := time.Now()
-	pid, err := syscall.ForkExec(argv[0], argv, &syscall.ProcAttr{Files: []uintptr{0, discard.Fd(), 2}})
+	pid, err := syscall.ForkExec(argv[0], argv, &syscall.ProcAttr{Files: []uintptr{0, discard.Fd(), messages.Fd()}})
 	if err != nil {
 		return 0, err
 	}

@@ -28,7 +28,7 @@ var earlier string
 
 func main() {
 	log.SetFlags(0)
-	runs := flag.Int("runs", 300, "runs of each program on a small job; a tenth as many on a large one")
+	runs := flag.Int("runs", 300, "runs of each program in each series on a small job; fewer on a large one")
 	boots := flag.Int("boots", 7, "boots for each program and kernel")
 	only := flag.String("only", "settings scale boot init coldplug size", "the parts to run")
 	flag.StringVar(&earlier, "against", "bae1da6", "the commit of an earlier early-sysctl to compare with")
