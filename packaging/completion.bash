@@ -4,10 +4,12 @@
 _early_sysctl() {
 	local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word words=()
 	local options=(
-		--prefix= --interface= --keys-of= --inline --strict --verify --save= --revert= --modules --no-modules
-		--load-missing --legacy-modules --coldplug --jobs= --network --watch --background --exec --system-conf --unmount --initrd= --real-root --root= --kernel= --no-etc
-		--add-to= --refresh= --remove-from= --pack= --binary= --pack-omit= --pack-drivers= --pack-modprobe --dry-run --check --kernel-config= --ignore= --explain= --diff --list-files --cat-config --tldr --is-enabled --json
-		--log-level= --log-target= --no-pager --help --version
+		--check --dry-run --explain= --diff --root= --strict --help --version
+		--prefix= --interface= --keys-of= --inline --network --no-etc --verify --save= --revert=
+		--load-missing --legacy-modules --coldplug --modules --no-modules --jobs= --kernel=
+		--watch --background --exec --system-conf --unmount --initrd= --real-root --is-enabled
+		--add-to= --refresh= --remove-from= --pack= --binary= --pack-omit= --pack-drivers= --pack-modprobe --list-files
+		--kernel-config= --ignore= --cat-config --tldr --json --log-level= --log-target= --no-pager
 	)
 	# bash makes a word of the "=" in --option=value.
 	if [[ $current == = ]]; then

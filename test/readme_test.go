@@ -1,9 +1,12 @@
 package test
 
 import (
+	"cmp"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -56,4 +59,39 @@ func TestTheWaysInAreTheBootedRecipes(t *testing.T) {
 			}
 		}
 	}
+}
+
+// The README's way to install must put each file where its recipes look for it.
+func TestTheReadmesPathsExistAfterItsInstall(t *testing.T) {
+	t.Parallel()
+	readme, root := read(t, "../README.md"), t.TempDir()
+	install := strings.Fields(regexp.MustCompile(`sudo make (install.*)`).FindStringSubmatch(readme)[1])
+	run(t, "make", append(install, "-C", checkout, "DESTDIR="+root, "BIN="+t.TempDir())...)
+	manual := readme + read(t, "../docs/images.md") + read(t, "../docs/packaging.md") + read(t, "../man/early-sysctl.8")
+	for _, path := range regexp.MustCompile(`/usr/(share|bin)/early-sysctl[\w/.-]*\w|/usr/bin/early-sysctl`).FindAllString(manual, -1) {
+		if _, err := os.Stat(root + path); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
+func TestEveryLinkInTheManualLeadsSomewhere(t *testing.T) {
+	pages, _ := filepath.Glob("../docs/*.md")
+	for _, page := range append(pages, "../README.md") {
+		for _, link := range regexp.MustCompile(`\]\(([^)#]*)#?([^)]*)\)`).FindAllStringSubmatch(read(t, page), -1) {
+			target := filepath.Join(filepath.Dir(page), cmp.Or(link[1], filepath.Base(page)))
+			if _, err := os.Stat(target); err != nil {
+				t.Errorf("%s: %v", page, err)
+			} else if link[2] != "" && !slices.Contains(anchors(read(t, target)), link[2]) {
+				t.Errorf("%s: %s has no heading %s", page, target, link[2])
+			}
+		}
+	}
+}
+
+func anchors(page string) (names []string) {
+	for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)`).FindAllStringSubmatch(page, -1) {
+		names = append(names, strings.NewReplacer(" ", "-", ".", "", ",", "").Replace(strings.ToLower(heading[1])))
+	}
+	return names
 }

@@ -80,55 +80,60 @@ type option struct {
 // manual page and the completion with it.
 func (r *request) options() []option {
 	return []option{
-		{"prefix", "", "PATH", inSystemd | forPID1 | stored, "Only the keys below PATH (repeatable)", &r.Prefixes},
-		{"interface", "", "NAME", forPID1 | stored, "Only the keys of one network interface (repeatable)", r.setInterface},
-		{"keys-of", "", "MODULE", since02, "Only the keys that come with one module (repeatable)", r.setKeysOf},
-		{"inline", "", "", inSystemd, "Take the operands as lines, not as files", &r.inline},
-		{"strict", "", "", inSystemd | forPID1, "Fail on missing and forbidden keys, and on warnings of --check", &r.Strict},
+		{"check", "", "", 0, "Print the mistakes in the configuration, and change nothing", view.Check},
+		{"dry-run", "n", "", 0, "Print what would be done, and change nothing", view.DryRun},
+		{"explain", "", "KEY", 0, "Print a key's value and every line that affects it", r.setExplain},
+		{"diff", "", "", 0, "Print the keys whose value is not the configured one", view.Diff},
+		{"root", "", "DIR", forPID1, "Read the configuration and the modules from DIR", r.setRoot},
+		{"strict", "", "", inSystemd | forPID1, "Also fail on missing or forbidden keys, and on warnings of --check", &r.Strict},
+		{"help", "h", "", inSystemd, "Print this help", r.setHelp},
+		{"version", "", "", inSystemd, "Print the version", r.setVersion},
+
+		{"prefix", "", "PATH", inSystemd | forPID1 | stored, "Apply only the keys below PATH (repeatable)", &r.Prefixes},
+		{"interface", "", "NAME", forPID1 | stored, "Apply only the keys of one network interface (repeatable)", r.setInterface},
+		{"keys-of", "", "MODULE", since02, "Apply only the keys that come with one module (repeatable)", r.setKeysOf},
+		{"inline", "", "", inSystemd, "Take each FILE as a line, such as vm.swappiness=10", &r.inline},
+		{"network", "", "", forPID1 | stored, "Also apply the kernel parameters in .network files", &r.Network},
+		{"no-etc", "", "", forPID1, "Leave out the files in /etc and /run, except masks", &r.NoEtc},
 		{"verify", "", "", inSystemd | forPID1 | stored, "Read each value back, and restore the old one if it differs", &r.Verify},
-		{"save", "", "NAME", inSystemd, "First save the operands' settings as /run/sysctl.d/NAME.conf", savePath(&r.Save)},
+		{"save", "", "NAME", inSystemd, "First save the settings of FILE as /run/sysctl.d/NAME.conf", savePath(&r.Save)},
 		{"revert", "", "NAME", inSystemd, "First remove /run/sysctl.d/NAME.conf", savePath(&r.Revert)},
-		{"modules", "", "", forPID1 | stored, "Load the listed modules even with FILE, --prefix or --interface", boolOption(&r.Modules, "yes")},
-		{"no-modules", "", "", forPID1 | stored, "Do not load the listed modules", boolOption(&r.Modules, "no")},
+
 		{"load-missing", "", "", forPID1 | stored, "Also load the modules that keys and values need", &r.LoadMissing},
 		{"legacy-modules", "", "", forPID1 | stored | since02, "Also read /etc/modules, /etc/modules.d and /etc/conf.d/modules", &r.LegacyModules},
 		{"coldplug", "", "", forPID1 | stored | since03, "Also load the drivers for the devices that are present", &r.Coldplug},
+		{"modules", "", "", forPID1 | stored, "Load the listed modules even with FILE, --prefix or --interface", boolOption(&r.Modules, "yes")},
+		{"no-modules", "", "", forPID1 | stored, "Do not load the listed modules", boolOption(&r.Modules, "no")},
 		{"jobs", "", "N", forPID1 | stored, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
-		{"network", "", "", forPID1 | stored, "Also apply the kernel parameters in .network files", &r.Network},
-		{"watch", "", "", forPID1 | stored, "Stay, and apply the keys of later interfaces and modules", &r.watch},
-		{"background", "", "", since03, "With --watch, return after the first pass, and leave the watcher running", &r.background},
-		{"exec", "", "PROGRAM", forPID1 | stored, "Then become PROGRAM, with all the words that follow", nil},
-		{"system-conf", "", "", forPID1 | stored, "Pass the process settings of system.conf on to that program", &r.SystemConf},
-		{"unmount", "", "", forPID1 | since02, "As PID 1, leave the mounts to that program as the kernel left them", &r.unmount},
-		{"initrd", "", "yes|no", forPID1 | stored | since02, "Say whether this is an initrd, where boot hazards are held back", boolOption(&r.Initrd, "")},
+		{"kernel", "", "RELEASE", forPID1, "Use the modules of RELEASE, or of the directory at that path", r.setKernel},
+
+		{"watch", "", "", forPID1 | stored, "Keep running, for interfaces, modules and devices that come later", &r.watch},
+		{"background", "", "", since03, "With --watch, return once everything is applied, and watch from a child", &r.background},
+		{"exec", "", "PROGRAM", forPID1 | stored, "When done, exec PROGRAM with all the words that follow", nil},
+		{"system-conf", "", "", forPID1 | stored, "With --exec, pass on the process settings of system.conf", &r.SystemConf},
+		{"unmount", "", "", forPID1 | since02, "As PID 1, undo our own mounts before the exec", &r.unmount},
+		{"initrd", "", "yes|no", forPID1 | stored | since02, "Say whether this is an initrd, where risky settings are held back", boolOption(&r.Initrd, "")},
 		{"real-root", "", "", forPID1 | stored | since03, "Say that this initrd will mount another root, even without root=", &r.RealRootFollows},
-		{"root", "", "DIR", forPID1, "Take configuration and modules from DIR", r.setRoot},
-		{"kernel", "", "RELEASE", forPID1, "Use the modules of RELEASE, or of the tree at that path", r.setKernel},
-		{"no-etc", "", "", forPID1, "Leave out the files of /etc and /run, except masks", &r.NoEtc},
+		{"is-enabled", "", "", since03, "Print whether the kernel command line leaves early-sysctl enabled", &r.isEnabled},
+
 		{"add-to", "", "IMAGE", since03, "Add early-sysctl and its configuration to an initramfs", r.setImage(addTo)},
-		{"refresh", "", "IMAGE", since03, "Repeat the --add-to that an initramfs has been through", r.setImage(refresh)},
+		{"refresh", "", "IMAGE", since03, "Repeat the last --add-to of an initramfs, with the same options", r.setImage(refresh)},
 		{"remove-from", "", "IMAGE", since03, "Undo --add-to", r.setImage(removeFrom)},
-		{"pack", "", "DIR", since02, "Lay all that an image needs into DIR; - writes a cpio archive", r.setPack},
-		{"binary", "", "FILE", since02, "With --pack, pack this binary, such as one for another architecture", &r.binary},
-		{"pack-omit", "", "PARTS", since02, "With --pack, leave out the binary, the modules, or binary,modules", r.setOmit},
-		{"pack-drivers", "", "NAMES", since03, "Pack these drivers for --coldplug; \"present\" is this machine's", r.setDrivers},
-		{"pack-modprobe", "", "", since03, "Say that the image has no modprobe, and pack a link of that name", &r.linkModprobe},
-		{"dry-run", "n", "", 0, "Print what would be done", view.DryRun},
-		{"check", "", "", 0, "Print the mistakes in the configuration", view.Check},
+		{"pack", "", "DIR", since02, "Write the files for an image to DIR, or with - as a cpio archive", r.setPack},
+		{"binary", "", "FILE", since02, "Pack this binary, such as one for another architecture", &r.binary},
+		{"pack-omit", "", "PARTS", since02, "Do not pack these: binary, modules or binary,modules", r.setOmit},
+		{"pack-drivers", "", "NAMES", since03, "Pack these drivers for --coldplug; \"present\" means this machine's", r.setDrivers},
+		{"pack-modprobe", "", "", since03, "Pack a link named modprobe, for an image that has none", &r.linkModprobe},
+		{"list-files", "", "", 0, "Print the configuration, module and firmware files that are needed", view.ListFiles},
+
 		{"kernel-config", "", "FILE", since03, "Check against the kernel that was built from this .config", r.setKernelConfig},
 		{"ignore", "", "IDS", since03, "Leave out the findings with these IDs, separated by commas", r.setIgnore},
-		{"explain", "", "KEY", 0, "Print a key's live value and the lines that bear on it", r.setExplain},
-		{"diff", "", "", 0, "Print the keys whose live value is not the configured one", view.Diff},
-		{"list-files", "", "", 0, "Print the files that an image needs", view.ListFiles},
 		{"cat-config", "", "", inSystemd, "Print the configuration files", view.CatConfig},
-		{"tldr", "", "", inSystemd, "The same, without comments and empty lines", r.setBrief},
-		{"is-enabled", "", "", since03, "Print whether rd.early_sysctl= leaves early-sysctl enabled", &r.isEnabled},
+		{"tldr", "", "", inSystemd, "Print them without comments and empty lines", r.setBrief},
 		{"json", "", "", forPID1, "Print the results as JSON", &r.json},
 		{"log-level", "", "LEVEL", forPID1 | stored, "err, warning, notice, info (the default) or debug", r.setLogLevel},
 		{"log-target", "", "TARGET", forPID1 | stored, "auto (the default), console or kmsg", r.setLogTarget},
 		{"no-pager", "", "", inSystemd, "Accepted for compatibility; there is never a pager", nil},
-		{"help", "h", "", inSystemd, "Print this help", r.setHelp},
-		{"version", "", "", inSystemd, "Print the version", r.setVersion},
 	}
 }
 
@@ -325,14 +330,28 @@ func boolOption(destination **bool, fixed string) func(string) string {
 
 const synopsis = `Usage: early-sysctl [OPTION...] [FILE...]
 
-Load the modules in modules-load.d, then apply sysctl.d, /etc/sysctl.conf and
-ifsysctl. With FILE, apply that alone; - is standard input.
-
+Load the modules in modules-load.d, and then apply the kernel settings in sysctl.d
+and /etc/sysctl.conf. With FILE, apply only that file; - is standard input.
 `
+
+// groupTitles has the heading of each group in --help, by the group's first option.
+var groupTitles = [...]struct{ firstOption, title string }{
+	{"check", "Everyday options"},
+	{"prefix", "Choosing what to apply"},
+	{"load-missing", "Modules"},
+	{"watch", "During a boot"},
+	{"add-to", "Building an initramfs"},
+	{"kernel-config", "Checks and output"},
+}
 
 func (r *request) help() string {
 	text := synopsis
 	for _, o := range r.options() {
+		for _, group := range &groupTitles {
+			if group.firstOption == o.name {
+				text += "\n" + group.title + ":\n"
+			}
+		}
 		usage := "     "
 		if o.short != "" {
 			usage = "  -" + o.short + ","
@@ -344,7 +363,7 @@ func (r *request) help() string {
 		case o.argument != "":
 			usage += "=" + o.argument
 		}
-		text += usage + strings.Repeat(" ", 27-len(usage)) + o.help + "\n"
+		text += usage + strings.Repeat(" ", 28-len(usage)) + o.help + "\n"
 	}
-	return text + "\nThe exit status is 0 or 1. See early-sysctl(8).\n"
+	return text + "\nThe exit status is 1 if anything failed, and else 0. See early-sysctl(8).\n"
 }
