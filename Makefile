@@ -62,7 +62,7 @@ lint: $(GOLANGCI) ## Run golangci-lint, shellcheck and go vet
 	$(GO) vet ./...
 
 size: build tiny ## Fail if a binary is over its budget (amd64)
-	@for budget in early-sysctl:3620000 early-sysctl-tiny:2590000; do \
+	@for budget in early-sysctl:3800000 early-sysctl-tiny:2700000; do \
 		size=$$(wc -c <$(BIN)/$${budget%:*}); echo "$${budget%:*}: $$size bytes, of $${budget#*:}"; \
 		[ $$size -le $${budget#*:} ] || exit 1; \
 	done

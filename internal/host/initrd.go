@@ -1,6 +1,7 @@
 package host
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 
@@ -53,8 +54,13 @@ func RootIsInitramfs() bool {
 	if unix.Statfs("/", &fs) != nil || uint32(fs.Type) != unix.TMPFS_MAGIC && uint32(fs.Type) != unix.RAMFS_MAGIC {
 		return false
 	}
+	// That file system is the oldest mount, so the first line spares reading a long list.
+	const mounts, firstLine = "/proc/self/mounts", 64
+	if !bytes.Contains(rootfs.System.ReadStart(mounts, firstLine), []byte(" / rootfs ")) {
+		return false
+	}
 	rootType := ""
-	for _, line := range strings.Split(rootfs.ReadValue("/proc/self/mounts"), "\n") {
+	for _, line := range strings.Split(rootfs.ReadValue(mounts), "\n") {
 		fields := syntax.KernelWords(line) // source, mount point, type, ...
 		if len(fields) > 2 && fields[1] == "/" {
 			rootType = fields[2]
