@@ -7,8 +7,9 @@ set -eu
 kernels=${EARLY_SYSCTL_KERNELS:-$cache/kernels}
 source=$work/linux-source-6.1
 
-# What the tests need, beside what early-sysctl needs: a serial console and a script as init.
-for_tests="64BIT PRINTK TTY SERIAL_8250 SERIAL_8250_CONSOLE BLK_DEV_INITRD BINFMT_SCRIPT"
+# What the tests need, beside what early-sysctl needs: a serial console, a script as init,
+# and an IPv4 network, since most keys are about that.
+for_tests="64BIT PRINTK TTY SERIAL_8250 SERIAL_8250_CONSOLE BLK_DEV_INITRD BINFMT_SCRIPT NET INET"
 
 unpack_source() {
 	[ -d "$source" ] && return
@@ -40,7 +41,3 @@ build() {
 
 # shellcheck disable=SC2086 # a list
 build small $for_tests BINFMT_ELF FUTEX PROC_FS PROC_SYSCTL
-# As a board's maker would build it: a network, one CPU, no modules, and little else.
-# shellcheck disable=SC2086 # a list
-build board $for_tests BINFMT_ELF FUTEX PROC_FS PROC_SYSCTL SYSFS DEVTMPFS MULTIUSER EPOLL EVENTFD POSIX_TIMERS \
-	NET UNIX INET IPV6 NETDEVICES NET_CORE DUMMY IKCONFIG IKCONFIG_PROC

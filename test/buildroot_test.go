@@ -42,7 +42,7 @@ finalize: source/installed
 func TestTheBuildrootPackage(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
-	k, dir := kernel(t, "board"), t.TempDir()
+	k, dir := kernel(t, "small"), t.TempDir()
 	im := vm.NewImage(dir+"/target", k)
 	im.Write("/etc/init.d/S02sysctl", "#!/bin/sh\necho stock\n")
 	im.Write("/etc/init.d/S11modules", "#!/bin/sh\necho stock\n")

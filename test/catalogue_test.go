@@ -79,11 +79,11 @@ func modulesOfTheCatalogue(k vm.Kernel) (modules []string) {
 	return modules
 }
 
-// The catalogue was not measured on the kernel "board". $EARLY_SYSCTL_FORETELL names other kernels to try.
+// The catalogue was not measured on the kernel "small". $EARLY_SYSCTL_FORETELL names other kernels to try.
 func TestTheCatalogueForetellsTheKernel(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
-	for i, name := range strings.Fields(cmp.Or(os.Getenv("EARLY_SYSCTL_FORETELL"), "6.1 6.12 newest arm64 arm 5.10 board")) {
+	for i, name := range strings.Fields(cmp.Or(os.Getenv("EARLY_SYSCTL_FORETELL"), "6.1 6.12 newest arm64 arm 5.10 small")) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			k, rng := kernel(t, name), rand.New(rand.NewPCG(15, uint64(i)))

@@ -58,7 +58,7 @@ func TestRulesAgainstRealModules(t *testing.T) {
 		{"arm", "options loop max_prat=1", "did you mean max_part?"},
 		{"6.12", "options ipv6 disable=1 autoconf=0", "put ipv6.disable=1 ipv6.autoconf=0 on the kernel command line"},
 		{"6.12", "blacklist ipv6", "the module is built in"},
-		{"6.12", "blacklist noveau", "did you mean nouveau?"},
+		{"6.12", "blacklist noveau", "did you mean nouveau?"}, //nolint:misspell // that is the case
 		{"6.12", "blacklist usbstorage", "did you mean usb_storage?"},
 		{"6.12", "blacklist rtnl-link-dummy", "an alias of dummy"},
 		{"6.12", `blacklist "nouveau"`, "write nouveau,"},

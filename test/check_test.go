@@ -162,6 +162,8 @@ var findings = []struct {
 	{"blacklist-bypassed", "warning", "as a dependency of nf_nat", false, files{listA: "nf_nat", rulesA: "blacklist nf_conntrack"}, files{listA: "nf_conntrack", rulesA: "blacklist nf_nat"}},
 	{"rule-name", "error", "write a line for each", false, files{rulesA: "blacklist a,b"}, files{rulesA: "blacklist not-here"}},
 	{"rule-builtin", "warning", "put sctp.a=1 on the kernel command line", false, files{rulesA: "options sctp a=1"}, files{rulesA: "options sctp a=1", cmdlineFile: "sctp.a=1"}},
+	{"rule-builtin", "warning", "on the kernel command line", false, files{"/usr/lib/modprobe.d/a.conf": "options sctp a=1"}, files{"/usr/lib/modprobe.d/systemd.conf": "options sctp a=1"}},
+	{"option-syntax", "error", "write a=1", false, files{rulesA: "options not_here a =1"}, files{rulesA: "options not_here a=1"}},
 	{"option-syntax", "error", "write a=1", false, files{rulesA: "options nf_nat a = 1"}, files{rulesA: `options nf_nat a="b = 1" c= d=2`}},
 	{"legacy-list", "warning", "use --legacy-modules", false, files{"/etc/modules": "nf_nat", "/etc/init.d/kmod": "x", "/etc/rcS.d/S01other": "x"},
 		files{"/etc/modules": "nf_nat", "/etc/init.d/kmod": "x", "/etc/rcS.d/S01kmod": "-> ../init.d/kmod"}},

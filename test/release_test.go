@@ -102,6 +102,8 @@ func compareWithRelease(t *testing.T, release string) {
 		was, is := wasAll.Outcome, isAll.Outcome
 		var wasJSON, isJSON any
 		equal := afterPlace.ReplaceAllString(was.Stdout, "$1") == afterPlace.ReplaceAllString(is.Stdout, "$1")
+		// The notice of what --check could not know is new.
+		is.Stdout = regexp.MustCompile(`\{"severity":"notice","text":"not known about[^}]*\}`).ReplaceAllString(is.Stdout, "")
 		if json.Unmarshal([]byte(was.Stdout), &wasJSON) == nil && json.Unmarshal([]byte(is.Stdout), &isJSON) == nil {
 			equal = within(wasJSON, isJSON)
 		}

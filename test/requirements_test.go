@@ -24,7 +24,7 @@ func bootSmall(t *testing.T, program, megabytes string, more files) (console str
 	return console
 }
 
-// This kernel has no eventfd, epoll, POSIX timers, users, sysfs, sockets or modules.
+// This kernel has no eventfd, epoll, POSIX timers, users, sysfs or modules.
 func TestTheSmallestKernelBoots(t *testing.T) {
 	t.Parallel()
 	// So many lines make Go's garbage collector run, and the install command has a time limit.
@@ -43,18 +43,19 @@ func TestTheSmallestKernelBoots(t *testing.T) {
 
 func TestTheLeastMemoryThatTheManualStates(t *testing.T) {
 	t.Parallel()
-	if console := bootSmall(t, binary, "44", nil); !strings.Contains(console, "the real init sees 11.") {
+	if console := bootSmall(t, binary, "46", nil); !strings.Contains(console, "the real init sees 11.") {
 		t.Error(console)
 	}
 }
 
 // No kernel as old as 3.2 can be had, so strace fails each system call that came later.
+// It fails socket too, as a kernel without a network does.
 func TestNoNewerSystemCallIsNeeded(t *testing.T) {
 	need(t, "strace")
 	if !sandboxed(t) {
 		return
 	}
-	const newer = "kcmp,finit_module,sched_setattr,sched_getattr,renameat2,seccomp,getrandom,memfd_create,kexec_file_load,bpf,execveat," +
+	const newer = "socket,kcmp,finit_module,sched_setattr,sched_getattr,renameat2,seccomp,getrandom,memfd_create,kexec_file_load,bpf,execveat," +
 		"userfaultfd,membarrier,mlock2,copy_file_range,preadv2,pwritev2,pkey_mprotect,pkey_alloc,pkey_free,statx,io_pgetevents,rseq," +
 		"pidfd_send_signal,io_uring_setup,open_tree,move_mount,fsopen,fsmount,pidfd_open,clone3,close_range,openat2,pidfd_getfd," +
 		"faccessat2,process_madvise,epoll_pwait2,mount_setattr,futex_waitv"

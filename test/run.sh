@@ -4,7 +4,8 @@
 set -u
 log=$(mktemp)
 trap 'rm -f "$log"' EXIT
-"${GO:-go}" test -count=1 -timeout=38m -v "$@" ./... >"$log" 2>&1
+# Some tests mostly wait, so one more runs at a time than there are CPUs.
+"${GO:-go}" test -count=1 -timeout=38m -parallel=$(($(nproc) + 1)) -v "$@" ./... >"$log" 2>&1
 status=$?
 
 if [ "$status" -ne 0 ]; then

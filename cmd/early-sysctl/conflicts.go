@@ -17,7 +17,7 @@ func (r *request) conflict(handsOver bool) string {
 	if !packs && (r.drivers != nil || r.linkModprobe) {
 		return "--pack-drivers and --pack-modprobe need --pack or --add-to"
 	}
-	if !packs && r.mode != view.Check && (r.check.KernelConfig != "" || r.check.Ignore != nil) {
+	if !packs && r.mode != view.Check && (r.KernelConfig != "" || r.Ignore != nil) {
 		return "--kernel-config and --ignore need --check, --pack or --add-to"
 	}
 	if r.packTo != "" || r.imageAction != "" {

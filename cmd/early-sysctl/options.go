@@ -31,8 +31,6 @@ type request struct {
 	// drivers and linkModprobe are --pack-drivers and --pack-modprobe.
 	drivers      []string
 	linkModprobe bool
-	// check is --kernel-config and --ignore.
-	check check.Options
 	// isForAnotherBoot is set if the directories that options name need not exist now.
 	isForAnotherBoot bool
 	// image is the initramfs that imageAction changes.
@@ -261,19 +259,16 @@ func (r *request) setKernelConfig(file string) string {
 	if file == "" || !rootfs.System.Exists(file) {
 		return "there is no such file"
 	}
-	r.check.KernelConfig = rootfs.Absolute(file)
+	r.KernelConfig = rootfs.Absolute(file)
 	return ""
 }
 
 func (r *request) setIgnore(ids string) string {
 	for _, id := range strings.Split(ids, ",") {
-		switch meant := syntax.ClosestName(id, syntax.Fields(check.IDs)); {
-		case meant == "":
-			return "no finding has the ID " + message.Quote(id) + ": --check --json shows the ID of each"
-		case meant != id:
-			return "no finding has the ID " + message.Quote(id) + ": did you mean " + meant + "?"
+		if problem := check.IDProblem(id); problem != "" {
+			return problem
 		}
-		r.check.Ignore = append(r.check.Ignore, id)
+		r.Ignore = append(r.Ignore, id)
 	}
 	return ""
 }

@@ -33,7 +33,7 @@ func (c *command) pack() error {
 
 func (r *request) packRequest() pack.Request {
 	request := pack.Request{
-		Job: r.Job, Check: r.check, Binary: cmp.Or(r.binary, "/proc/self/exe"), Flags: append([]string{"--unmount"}, r.stored...),
+		Job: r.Job, Binary: cmp.Or(r.binary, "/proc/self/exe"), Flags: append([]string{"--unmount"}, r.stored...),
 		NoBinary: slices.Contains(r.omit, "binary"), NoModules: slices.Contains(r.omit, "modules"),
 		Drivers: r.drivers, LinkModprobe: r.linkModprobe,
 	}
@@ -84,7 +84,7 @@ func (r *request) packOptions() []string {
 	for _, option := range [...]string{
 		"--root=" + r.Root, "--kernel=" + r.Kernel, "--binary=" + binary,
 		"--pack-omit=" + strings.Join(r.omit, ","), "--pack-drivers=" + strings.Join(r.drivers, ","),
-		"--kernel-config=" + r.check.KernelConfig, "--ignore=" + strings.Join(r.check.Ignore, ","),
+		"--kernel-config=" + r.KernelConfig, "--ignore=" + strings.Join(r.Ignore, ","),
 	} {
 		if _, value, _ := strings.Cut(option, "="); value != "" {
 			options = append(options, option)

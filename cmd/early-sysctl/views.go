@@ -8,6 +8,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/pid1"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/tool/check"
 	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 )
 
@@ -37,7 +38,7 @@ func (c *command) showView() {
 		flagsProblems := c.checkFlagsFile(sources)
 		sources, kernel, _ := c.ForCheck(log)
 		p, problems := plan.Read(sources, kernel)
-		report.Check(p, c.check, append(problems, flagsProblems...), c.Strict, log)
+		report.Check(p, check.Options{KernelConfig: c.KernelConfig, Ignore: c.Ignore}, append(problems, flagsProblems...), c.Strict, log)
 	case view.ListFiles:
 		p, problems := plan.Read(c.ForImage())
 		log.Add(problems...)

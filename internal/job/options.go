@@ -28,6 +28,8 @@ type Options struct {
 	Jobs                 int
 	Messages             io.Writer
 	Coldplug             bool
+	KernelConfig         string
+	Ignore               []string
 }
 
 // Validate says what is wrong with the options, and makes their paths absolute.

@@ -54,6 +54,10 @@ type Options struct {
 	Messages io.Writer
 	// Coldplug also loads the drivers for the devices that are present. It needs /sys.
 	Coldplug bool
+	// KernelConfig is the .config of the kernel that Check checks against, and
+	// Ignore has the IDs of the findings that it leaves out.
+	KernelConfig string
+	Ignore       []string
 }
 
 // Apply loads the modules, and then writes the settings. No failure stops the
@@ -69,13 +73,19 @@ func Apply(o Options) (Report, error) {
 
 // Check finds the mistakes in the configuration, and changes nothing. With Root
 // or Kernel it is about an image, and the running kernel is not consulted. The
-// error is not nil exactly when early-sysctl --check would exit with 1.
+// error is not nil exactly when early-sysctl --check would exit with 1, except that
+// /etc/early-sysctl.flags, which only the command reads, is not checked.
 func Check(o Options) (Report, error) {
+	for _, id := range o.Ignore {
+		if problem := check.IDProblem(id); problem != "" {
+			return Report{}, errors.New("early-sysctl: Ignore: " + problem)
+		}
+	}
 	return do(o, func(j *job.Job, log *message.Log, report *view.Report) {
 		sources, kernel, done := j.ForCheck(log)
 		defer done()
 		p, problems := plan.Read(sources, kernel)
-		report.Check(p, check.Options{}, problems, j.Strict, log)
+		report.Check(p, check.Options{KernelConfig: j.KernelConfig, Ignore: j.Ignore}, problems, j.Strict, log)
 	})
 }
 

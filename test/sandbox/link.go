@@ -3,6 +3,7 @@ package sandbox
 import (
 	"encoding/binary"
 	"fmt"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -18,9 +19,20 @@ func AddLink(name string) error {
 	return addLink(name, attribute(unix.IFLA_INFO_KIND, []byte("bridge")))
 }
 
-// AddDummy makes a dummy interface, for a kernel that has no bridges.
-func AddDummy(name string) error {
-	return addLink(name, attribute(unix.IFLA_INFO_KIND, []byte("dummy")))
+// RenameLoopback gives lo another name. It must be down.
+func RenameLoopback(name string) error {
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fd)
+	var request [64]byte // struct ifreq: the old name, and then the new one
+	copy(request[:], "lo")
+	copy(request[unix.IFNAMSIZ:], name)
+	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCSIFNAME, uintptr(unsafe.Pointer(&request))); errno != 0 {
+		return fmt.Errorf("renaming lo: %w", errno)
+	}
+	return nil
 }
 
 // AddPair makes two interfaces, a veth pair. They go away faster than bridges.

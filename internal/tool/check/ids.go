@@ -1,5 +1,10 @@
 package check
 
+import (
+	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
+)
+
 // IDs lists the kinds of finding, separated by spaces. docs/checking.md describes each.
 const IDs = "input command quotes comment typographic invisible letter-case vlan-dot bad-key " +
 	"unknown-key removed-key compiled-out no-interface read-only bad-value misread-value " +
@@ -8,3 +13,14 @@ const IDs = "input command quotes comment typographic invisible letter-case vlan
 	"module-not-loaded module-missing module-damaged module-foreign module-name module-blacklisted module-disabled " +
 	"rule-name rule-builtin option-unknown option-value option-syntax blacklist-bypassed install-program legacy-list " +
 	"boot-hazard held-back requirement stale-image"
+
+// IDProblem says what is wrong with an ID that a user has given, or returns "".
+func IDProblem(id string) string {
+	switch meant := syntax.ClosestName(id, syntax.Fields(IDs)); {
+	case meant == "":
+		return "no finding has the ID " + message.Quote(id) + ": --check --json shows the ID of each"
+	case meant != id:
+		return "no finding has the ID " + message.Quote(id) + ": did you mean " + meant + "?"
+	}
+	return ""
+}

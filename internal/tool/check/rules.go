@@ -1,6 +1,7 @@
 package check
 
 import (
+	"path"
 	"slices"
 	"strings"
 
@@ -51,6 +52,9 @@ func (c *checker) ruleForBuiltIn(line kmod.Line, onCmdline map[string]bool) {
 	// Distributions blacklist these for all kernels, knowing that some have them built in.
 	const blacklistedEverywhere = "microcode vesafb"
 	what := line.Command + " " + message.Shorten(line.Name) + " has no effect, because the module is built in: "
+	if isVendor(line.Origin.File) && path.Base(line.Origin.File) == "systemd.conf" { // the same goes for its options
+		return
+	}
 	if line.Command != "options" {
 		if !isVendor(line.Origin.File) && !syntax.IsOneOf(line.Name, blacklistedEverywhere) {
 			c.add("rule-builtin", message.Warning, line.Origin, what+"build the kernel without it, or delete the line")
@@ -91,6 +95,8 @@ func (c *checker) ruleForNoModule(line kmod.Line) {
 			c.add("rule-name", message.Warning, line.Origin, what+succession.Describe())
 		} else if meant := c.intendedModule(line.Name); meant != "" {
 			c.add("rule-name", message.Warning, line.Origin, what+"did you mean "+meant+"?")
+		} else if line.Command == "options" {
+			c.splitOptions(line) // its form is wrong on any kernel
 		}
 	}
 }

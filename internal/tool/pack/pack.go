@@ -32,7 +32,6 @@ const inferredList = "/usr/lib/modules-load.d/zz-early-sysctl-inferred.conf"
 // Request says what to pack.
 type Request struct {
 	job.Job
-	Check check.Options
 	// Flags are the options to boot with.
 	Flags []string
 	// Binary is the file to pack as the program.
@@ -70,7 +69,8 @@ func Gather(r Request, warn func(line string)) ([]Entry, error) {
 	p, problems := plan.Read(sources, kernel)
 	k := &packer{Request: r, plan: p, entries: map[string]Entry{}}
 	inferred := p.ForImage()
-	findings, _ := check.Run(p, r.Check, problems, inferred) // first, so that its module plan is freed before ours is made
+	options := check.Options{KernelConfig: r.KernelConfig, Ignore: r.Ignore}
+	findings, _ := check.Run(p, options, problems, inferred) // first, so that its module plan is freed before ours is made
 	k.modules = p.Resolve(inferred, p.ImagePolicy())
 	defer k.modules.Close()
 	driverProblems := k.planDrivers()

@@ -6,15 +6,16 @@ import (
 	"encoding/json"
 	"os"
 
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/test/catalogue/probe"
 )
 
 func main() {
 	m := probe.Start()
 	var result any
-	if text, err := os.ReadFile(os.Getenv("TRIALS")); err == nil {
+	if text, err := rootfs.ReadFile(os.Getenv("TRIALS")); err == nil {
 		var trials []probe.Trial
-		_ = json.Unmarshal(text, &trials) // the host sees that none came back
+		_ = json.Unmarshal([]byte(text), &trials) // the host sees that none came back
 		result = m.Attempt(trials)
 	} else {
 		result = m.Measure()

@@ -1,17 +1,18 @@
 // Package probe measures the running kernel's keys by writing to them. It is for
 // a virtual machine only, and refuses to run anywhere else than as its init.
+// It opens no file through package os, which needs a kernel with epoll.
 package probe
 
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"log"
 	"os"
 	"path/filepath"
 	"regexp"
 	"runtime/debug"
 	"slices"
+	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -20,6 +21,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
@@ -51,8 +53,9 @@ func Start() *Machine {
 		log.Fatal("this writes to every key, so it runs only as the init of a virtual machine")
 	}
 	debug.SetGCPercent(-1) // the runtime must need nothing while a limit is at its extreme
-	for dir, kind := range map[string]string{"/proc": "proc", "/sys": "sysfs", "/dev": "devtmpfs"} {
-		must(errors.Join(os.MkdirAll(dir, 0o755), unix.Mount(kind, dir, kind, 0, "")))
+	must(errors.Join(os.MkdirAll("/proc", 0o755), unix.Mount("proc", "/proc", "proc", 0, "")))
+	if errors.Join(os.MkdirAll("/sys", 0o755), unix.Mount("sysfs", "/sys", "sysfs", 0, "")) != nil {
+		fmt.Println("this kernel has no sysfs")
 	}
 	m := &Machine{Modules: map[string]string{}, Boot: map[string]string{}}
 	m.sys, _ = minimal.OpenProcSys()
@@ -71,8 +74,8 @@ func Start() *Machine {
 		}
 		m.list(step.Module)
 	}
-	if !linked { // the kernel has no modules, and may have no network
-		_ = sandbox.AddDummy(Interface)
+	if !linked { // the kernel has no modules and no bridges, so loopback stands in
+		must(sandbox.RenameLoopback(Interface))
 		m.list("")
 	}
 	return m
@@ -85,16 +88,23 @@ func must(err error) {
 }
 
 func (m *Machine) list(module string) {
-	_ = filepath.WalkDir("/proc/sys", func(path string, entry fs.DirEntry, _ error) error {
-		key := strings.TrimPrefix(path, "/proc/sys/")
-		if name := keypath.InterfaceOf(key); name != "" && name != Interface && entry.IsDir() {
-			return filepath.SkipDir
-		}
-		if _, seen := m.Modules[key]; !seen && !entry.IsDir() {
+	m.sys.ClearCache()
+	m.listBelow("", module)
+}
+
+func (m *Machine) listBelow(dir, module string) {
+	for _, name := range m.sys.List(dir) {
+		key := filepath.Join(dir, name)
+		mode, _ := m.sys.Mode(key)
+		_, seen := m.Modules[key]
+		switch owner := keypath.InterfaceOf(key); {
+		case owner != "" && owner != Interface:
+		case mode&unix.S_IFDIR != 0:
+			m.listBelow(key, module)
+		case !seen:
 			m.Modules[key], m.Boot[key] = module, m.Read(key)
 		}
-		return nil
-	})
+	}
 }
 
 // Keys gives them all, sorted.
@@ -153,9 +163,14 @@ func (m *Machine) Siblings(key string) (siblings []string) {
 
 // Finish sends text to the host, and powers off.
 func Finish(text string) {
-	port, err := os.OpenFile(os.Getenv("REPORT"), os.O_WRONLY, 0)
+	// $REPORT is /dev/ttyS0 or /dev/ttyS1. The kernel may have no devtmpfs.
+	const serialMajor, firstMinor = 4, 64
+	number, err := strconv.Atoi(strings.TrimPrefix(os.Getenv("REPORT"), "/dev/ttyS"))
 	must(err)
-	fmt.Fprintf(port, "%s\nfinished\n", text)
-	must(port.Close())                               // which waits for the last byte
+	must(unix.Mknod("/report", unix.S_IFCHR|0o600, int(unix.Mkdev(serialMajor, uint32(firstMinor+number)))))
+	port, err := unix.Open("/report", unix.O_WRONLY, 0)
+	must(err)
+	must(message.WriteAll(port, text+"\nfinished\n"))
+	must(unix.Close(port))                           // which waits for the last byte
 	must(unix.Reboot(unix.LINUX_REBOOT_CMD_RESTART)) // a small kernel cannot power off, and QEMU ends at a reboot too
 }
