@@ -163,6 +163,8 @@ var findings = []struct {
 	{"rule-name", "error", "write a line for each", false, files{rulesA: "blacklist a,b"}, files{rulesA: "blacklist not-here"}},
 	{"rule-builtin", "warning", "put sctp.a=1 on the kernel command line", false, files{rulesA: "options sctp a=1"}, files{rulesA: "options sctp a=1", cmdlineFile: "sctp.a=1"}},
 	{"rule-builtin", "warning", "on the kernel command line", false, files{"/usr/lib/modprobe.d/a.conf": "options sctp a=1"}, files{"/usr/lib/modprobe.d/systemd.conf": "options sctp a=1"}},
+	{"rule-builtin", "warning", "put usbcore.a=1 on the kernel command line", false, files{rulesA: "options usbcore a=1", kernelConfig: "# CONFIG_MODULES is not set"},
+		files{rulesA: "options dummy a=1", kernelConfig: "# CONFIG_MODULES is not set\n# CONFIG_DUMMY is not set"}},
 	{"option-syntax", "error", "write a=1", false, files{rulesA: "options not_here a =1"}, files{rulesA: "options not_here a=1"}},
 	{"option-syntax", "error", "write a=1", false, files{rulesA: "options nf_nat a = 1"}, files{rulesA: `options nf_nat a="b = 1" c= d=2`}},
 	{"legacy-list", "warning", "use --legacy-modules", false, files{"/etc/modules": "nf_nat", "/etc/init.d/kmod": "x", "/etc/rcS.d/S01other": "x"},

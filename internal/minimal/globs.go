@@ -13,7 +13,7 @@ const (
 	bytesPerPattern = 256
 )
 
-var errTooManyPatterns = errors.New("the globs of this file give more than 20,000 patterns")
+var errTooManyPatterns = errors.New("the globs of this file give more than 20,000 patterns: use wildcards for braces, or split the file")
 
 // fileGlobs expands the braces in the globs of one file, each different glob once.
 type fileGlobs struct {
@@ -31,7 +31,7 @@ func (f *fileGlobs) expand(pattern string) (*[]string, error) {
 	patterns, err := glob.Braces(pattern)
 	if err != nil {
 		f.count += glob.MaxAlternatives / 16 // finding that out has taken time too
-		return nil, err
+		return nil, errors.New(err.Error() + ": use a wildcard, or several lines")
 	}
 	for _, alternative := range patterns {
 		f.count += 1 + len(alternative)/bytesPerPattern

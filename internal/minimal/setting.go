@@ -144,7 +144,7 @@ func (p Parser) ParseLine(at message.Origin, line string, add func(Setting)) {
 			if s.Optional {
 				level = message.Warning
 			}
-			p.Reader.Problem(level, at, keypath.ForMessage(s.Key)+": "+err.Error()+": use a wildcard")
+			p.Reader.Problem(level, at, keypath.ForMessage(s.Key)+": "+err.Error())
 			return
 		}
 	}

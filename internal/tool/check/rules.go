@@ -7,6 +7,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
@@ -19,7 +20,7 @@ func (c *checker) rules() {
 	// checkForModule reports whether the line's name is a module's.
 	checkForModule := func(line kmod.Line) bool {
 		step := c.modules.Locate(line.Name)
-		isBuiltIn := c.isBuiltInModule(line.Name)
+		isBuiltIn := c.isBuiltInModule(line.Name) || c.canOnlyBeBuiltIn(line)
 		if step.File != "" {
 			c.options(line, step)
 		} else if isBuiltIn && line.Origin != host.CmdlineOrigin {
@@ -45,6 +46,15 @@ func (c *checker) rules() {
 			checkForModule(kmod.Line{Command: "options", Name: strings.ReplaceAll(request.Name, "-", "_"), Value: request.Options, Origin: request.Origin})
 		}
 	}
+}
+
+// canOnlyBeBuiltIn is for the options of a kernel without modules, which has no list of what is built in.
+func (c *checker) canOnlyBeBuiltIn(line kmod.Line) bool {
+	if line.Command != "options" || !c.hasNoModules() || nameMistake(line) != "" {
+		return false
+	}
+	state, _ := c.build.ModuleState(line.Name)
+	return state != kconfig.Off
 }
 
 // ruleForBuiltIn reports a rule that only a loadable module would obey.
