@@ -171,3 +171,19 @@ func TestThreadsChangeNoResult(t *testing.T) {
 		t.Errorf("%.2000v\n%.2000v", outcomes[0], outcomes[1])
 	}
 }
+
+func TestViewsStopAfterAMillionMatches(t *testing.T) {
+	if !sandboxed(t) {
+		return
+	}
+	var globs strings.Builder
+	for i := range 20_000 {
+		fmt.Fprintf(&globs, "-net.ipv4.[!%s]*=1\n", strings.Map(func(digit rune) rune { return digit - '0' + 'A' }, strconv.Itoa(i)))
+	}
+	must(t, files{etcA: globs.String()}.Create("/"))
+	for _, view := range []string{"--check", "--diff"} {
+		if got := try(exec.Command(binary, view)); strings.Count(got.Stdout+got.Stderr, "matched 1,000,000 times") != 1 {
+			t.Errorf("%s: status %d\n%.300s", view, got.Status, got.Stderr)
+		}
+	}
+}

@@ -66,9 +66,12 @@ func (w Write) IsReal(sys *ProcSys) bool {
 	return w.Presence != Possible || !validKey(w.Key) || sys.Exists(w.Key)
 }
 
-// FinalWrites is Writes with only the last write to each key.
-func (c *Config) FinalWrites(sys *ProcSys, scope Scope) []Write {
-	var writes []Write
+// MaxMatches bounds the time of a view, in which each of many globs may match many keys.
+const MaxMatches = 1_000_000
+
+// FinalWrites is Writes with only the last write to each key. After MaxMatches it
+// stops, and also returns the first line that it has left out.
+func (c *Config) FinalWrites(sys *ProcSys, scope Scope) (writes []Write, leftOut *Setting) {
 	last := map[string]int{} // a position in writes
 	dropEarlier := func() {
 		kept := writes[:0]
@@ -80,7 +83,9 @@ func (c *Config) FinalWrites(sys *ProcSys, scope Scope) []Write {
 		}
 		writes = kept
 	}
-	c.Expand(sys, scope, func(w Write) {
+	matches := 0
+	add := func(w Write) {
+		matches++
 		i, isKnown := last[w.Key]
 		isKnownToExist := isKnown && writes[i].Presence == Possible
 		if !isKnownToExist && !w.IsReal(sys) {
@@ -91,9 +96,16 @@ func (c *Config) FinalWrites(sys *ProcSys, scope Scope) []Write {
 		if len(writes) > 2*len(last) { // many globs may match the same keys
 			dropEarlier()
 		}
-	})
+	}
+	for _, line := range c.Settings() {
+		if matches > MaxMatches {
+			leftOut = line
+			break
+		}
+		c.ExpandLine(line, sys, scope, add)
+	}
 	dropEarlier()
-	return writes
+	return writes, leftOut
 }
 
 // expansion is the work of expanding one pattern setting.

@@ -66,6 +66,8 @@ type checker struct {
 	keyInfos   map[string]plan.KeyInfo
 	names      []string
 	parameters map[string]*kmod.Parameters
+	// matchCount counts the keys that the globs have matched.
+	matchCount int
 	// typoSearches counts the searches among the modules' names, which are slow.
 	typoSearches int
 }

@@ -33,7 +33,13 @@ func (c *checker) key(s *minimal.Setting) {
 		}
 		return
 	}
+	if s.IsPattern() && c.matchCount > minimal.MaxMatches {
+		return
+	}
 	matches := c.matches(s)
+	if s.IsPattern() {
+		c.countMatches(s, len(matches))
+	}
 	if c.compiledOut(s, matches) {
 		return
 	}

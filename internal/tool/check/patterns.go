@@ -6,6 +6,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 
@@ -77,5 +78,13 @@ func (c *checker) pattern(s *minimal.Setting, matches []match) {
 	canTell := len(c.keyIndex().has) > 0 && (catalogue.Included || !c.comesLater(s)) && !strings.Contains(s.Key, "..")
 	if matches == nil && !s.Optional && canTell {
 		c.unknown(s, " matches no key", c.Kernel.IsRunning() && !c.comesLater(s))
+	}
+}
+
+// countMatches says so when the globs have matched too often for more to be checked.
+func (c *checker) countMatches(s *minimal.Setting, matches int) {
+	c.matchCount += matches
+	if c.matchCount > minimal.MaxMatches {
+		c.add("input", message.Warning, s.Origin, "later globs are not checked, because these have matched 1,000,000 times: check that this is the right file")
 	}
 }

@@ -73,7 +73,12 @@ func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
 	config, problems := p.Config(p.Scope)
 	log.Add(problems...)
 	log.Add(p.OutOfDate()...)
-	for _, w := range config.FinalWrites(sys, p.Scope) {
+	writes, leftOut := config.FinalWrites(sys, p.Scope)
+	if leftOut != nil {
+		log.Add(message.Message{Level: message.Error, Origin: leftOut.Origin,
+			Text: "the lines from here on are not compared, because the globs have matched 1,000,000 times: choose fewer keys with --prefix"})
+	}
+	for _, w := range writes {
 		row := Setting{Key: w.Key, Line: w.Setting}
 		w = p.WithOwnNameRules(w)
 		live, err := sys.Read(w.Key)
