@@ -50,7 +50,8 @@ func runTests(m *testing.M) int {
 			return 1
 		}
 		if os.Getenv("EARLY_SYSCTL_RACE") != "" {
-			if out, err := exec.Command("go", "build", "-race", "-o", binDir, "../cmd/early-sysctl").CombinedOutput(); err != nil {
+			const static = "-ldflags=-linkmode=external -extldflags=-static" // --pack refuses any other binary
+			if out, err := exec.Command("go", "build", "-race", static, "-o", binDir, "../cmd/early-sysctl").CombinedOutput(); err != nil {
 				fmt.Printf("%v\n%s", err, out)
 				return 1
 			}
