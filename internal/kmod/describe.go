@@ -39,10 +39,11 @@ func (s *Step) LostFile() string {
 func (p *Plan) Unresolved(t Target) (m message.Message, ok bool) {
 	m = message.Message{Level: message.Warning, Origin: t.Request.Origin}
 	name := message.Shorten(t.Request.Name)
+	if t.Step != nil && t.Step.Action != Missing {
+		return m, false
+	}
 	succession, hasSuccessor := p.SuccessionOf(t.Request.Name)
 	switch {
-	case t.Step != nil && t.Step.Action != Missing:
-		return m, false
 	case t.BlacklistedAt.File != "":
 		m.Level = message.Info
 		m.Text = "module " + t.shownName() + " is not loaded: it is blacklisted at " + t.BlacklistedAt.String()

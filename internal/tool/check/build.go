@@ -44,7 +44,7 @@ func (c *checker) findBuild(configFile string) catalogue.Kernel {
 func (c *checker) releaseInBoot() (release string) {
 	for _, name := range (&dropin.Reader{Root: c.Root}).List("/boot") {
 		kind, found, _ := strings.Cut(name, "-")
-		if !syntax.IsOneOf(kind, "config vmlinuz vmlinux zImage uImage bzImage Image") || found == "" || dropin.IsBackup(name) || strings.HasSuffix(name, ".old") {
+		if !syntax.IsOneOf(kind, "config vmlinuz vmlinux zImage uImage bzImage Image") || found == "" || dropin.IsBackup(name) {
 			continue
 		}
 		if release != "" && release != found {
