@@ -31,6 +31,8 @@ type Kernel struct {
 	Typed string
 	// Devices are QEMU's arguments for the devices of every boot.
 	Devices []string
+	// parameters are for the kernel command line of every boot.
+	parameters string
 }
 
 // Modules gives the directory of the kernel's module tree.
@@ -57,6 +59,12 @@ func Find(name string) (Kernel, error) {
 	}
 	if strings.HasPrefix(name, "arm") {
 		k.GOARCH, _, _ = strings.Cut(name, "-")
+	}
+	if name == "small" {
+		// This kernel has no ACPI, and so no steady clock to measure the APIC's timer against.
+		// On a busy host its time can then run many times too fast, and time limits end early.
+		// The PIT, which it uses instead, has a fixed rate.
+		k.parameters = "nolapic_timer "
 	}
 	k.Release = strings.TrimPrefix(filepath.Base(images[0]), "vmlinuz-")
 	return k, nil
@@ -96,7 +104,7 @@ func (k Kernel) Boot(initrd, cmdline string, qemuArgs ...string) (report, consol
 	args := append(strings.Fields("-m 1024 -smp 2 -nodefaults -display none -nic none -no-reboot -serial stdio "+machine),
 		"-chardev", "file,id=report,path="+file.Name(),
 		"-kernel", filepath.Join(k.Root, "boot/vmlinuz-"+k.Release), "-initrd", initrd,
-		"-append", ports+" quiet panic=-1 no_timer_check cryptomgr.notests "+cmdline)
+		"-append", ports+" quiet panic=-1 no_timer_check cryptomgr.notests "+k.parameters+cmdline)
 	cmd := exec.CommandContext(ctx, k.Emulator(), slices.Concat(args, k.Devices, qemuArgs)...)
 	screen := &terminal{line: k.Typed}
 	cmd.Stdout, cmd.Stderr = screen, screen
