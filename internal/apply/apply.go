@@ -23,6 +23,9 @@ type Runner struct {
 	// OnModules and OnResult, if set, see what was done.
 	OnModules func(*kmod.Plan, []kmod.Result)
 	OnResult  func(minimal.Result)
+
+	// reported has the problems in modprobe.d and in the indexes that have been logged.
+	reported map[message.Message]bool
 }
 
 // Run loads a plan's modules and then, when all have ended, applies its settings.
@@ -45,6 +48,7 @@ func (r *Runner) Run(p *plan.Plan) {
 // LoadModules loads a plan's modules. With --coldplug it goes on for as long as the
 // drivers bring more devices, as virtio_pci brings those for virtio_blk.
 func (r *Runner) LoadModules(p *plan.Plan) {
+	r.reported = nil // a whole pass reports everything
 	scanner := device.NewScanner(device.Sysfs)
 	modules := p.ModulesToLoad(scanner)
 	defer modules.Close()
@@ -64,14 +68,12 @@ func (r *Runner) LoadModules(p *plan.Plan) {
 func (r *Runner) LoadDrivers(p *plan.Plan, devices []device.Device) {
 	modules := p.DriversFor(devices)
 	defer modules.Close()
-	modules.Reader.Problems = nil // the first pass has reported them
 	r.load(modules)
 }
 
 // load carries out a module plan, and logs its problems and results.
 func (r *Runner) load(modules *kmod.Plan) {
-	r.Log.Add(modules.Reader.Problems...)
-	modules.Reader.Problems = nil // so that the next round does not repeat them
+	r.reportOnce(modules.Reader.Problems)
 	if len(modules.Targets) == 0 {
 		return
 	}
@@ -80,5 +82,19 @@ func (r *Runner) load(modules *kmod.Plan) {
 	r.Log.AddAllCapped(modules.UnappliedOptions(results))
 	if r.OnModules != nil {
 		r.OnModules(modules, results)
+	}
+}
+
+// reportOnce keeps each further device from repeating the same problems.
+func (r *Runner) reportOnce(problems []message.Message) {
+	for _, problem := range problems {
+		if r.reported[problem] {
+			continue
+		}
+		if r.reported == nil {
+			r.reported = map[message.Message]bool{}
+		}
+		r.reported[problem] = true
+		r.Log.Add(problem)
 	}
 }
