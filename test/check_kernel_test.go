@@ -44,7 +44,20 @@ func TestAnImageIsJudgedByItsOwnArchitecture(t *testing.T) {
 	}
 }
 
-// Debian's configurations name every option that the table has, unless Linux lacks it for that architecture.
+func TestAKeyOfSeveralArchitectures(t *testing.T) {
+	t.Parallel()
+	for name, exists := range map[string]bool{"6.1": false, "arm": false, "arm64": true} {
+		k := kernel(t, name)
+		for _, source := range []string{"--kernel=" + k.Release, "--kernel-config=" + k.Root + "/boot/config-" + k.Release} {
+			got := try(exec.Command(binary, "--check", "--root", t.TempDir(), source, "--inline", "kernel.perf_user_access=1")).Stdout
+			if exists && got != "" || !exists && !strings.Contains(got, "it needs CONFIG_ARM64 or ") {
+				t.Errorf("%s: %q", source, got)
+			}
+		}
+	}
+}
+
+// Debian's configurations name every option that the table has, except those of other architectures and versions.
 func TestEveryBuildOptionIsReal(t *testing.T) {
 	t.Parallel()
 	var configs string
@@ -53,14 +66,14 @@ func TestEveryBuildOptionIsReal(t *testing.T) {
 		configs += read(t, k.Root+"/boot/config-"+k.Release)
 	}
 	configs = strings.ReplaceAll(configs, " is not set", "=n")
-	const onlyOnOtherArchitectures = "X86_32 DEBUG_STACKOVERFLOW"
+	const onlyInOtherKernels = "X86_32 ARM_PMUV3 RISCV DEBUG_STACKOVERFLOW"
 	keys := slices.Clone(catalogue.Keys())
 	for _, p := range catalogue.Providers {
 		keys = append(keys, p.Prefix)
 	}
 	for _, key := range keys {
-		for _, option := range catalogue.OptionsOf(key) {
-			if !strings.Contains(configs, "CONFIG_"+option+"=") && !strings.Contains(onlyOnOtherArchitectures, option) {
+		for _, option := range strings.Fields(strings.ReplaceAll(strings.Join(catalogue.OptionsOf(key), " "), "|", " ")) {
+			if !strings.Contains(configs, "CONFIG_"+option+"=") && !strings.Contains(onlyInOtherKernels, option) {
 				t.Errorf("%s needs CONFIG_%s, which no kernel has", key, option)
 			}
 		}

@@ -67,16 +67,27 @@ func (k Kernel) LackFor(key string) (lack Lack) {
 	for _, option := range OptionsOf(key) {
 		onlyOn := options.onlyOn[option]
 		isForeign := onlyOn != nil && !slices.Contains(onlyOn, k.Architecture) || slices.Contains(options.notOn[option], k.Architecture)
-		state := k.Config.State(option)
+		state := k.stateOfAny(option)
+		name := "CONFIG_" + strings.ReplaceAll(option, "|", " or CONFIG_")
 		switch {
 		case state == kconfig.On || state == kconfig.Module:
 		case isForeign && k.Architecture != "":
-			return Lack{"CONFIG_" + option, k.Architecture}
+			return Lack{name, k.Architecture}
 		case state == kconfig.Off && lack.Option == "":
-			lack.Option = "CONFIG_" + option
+			lack.Option = name
 		}
 	}
 	return lack
+}
+
+// stateOfAny returns the state of an option or, for A|B, of the first one that is not off.
+func (k Kernel) stateOfAny(alternatives string) kconfig.State {
+	for _, option := range strings.Split(alternatives, "|") {
+		if state := k.Config.State(option); state != kconfig.Off {
+			return state
+		}
+	}
+	return kconfig.Off
 }
 
 // optionOfModule is right for the modules of Providers and Choices, and a guess for others.
