@@ -20,10 +20,15 @@ func TestEachModuleFindingIsTrue(t *testing.T) {
 	t.Parallel()
 	k := kernel(t, "6.1")
 	im := newGuest(t, k, "advice")
-	im.Modules(k, "loop", "dummy", "nf_nat", "crc8")
+	im.Modules(k, "loop", "dummy", "nf_nat", "crc8", "br_netfilter")
+	im.Write("/example.sh", firstShellExample(t, "../docs/configuration.md"))
 	const crc8 = "/kernel/lib/crc8.ko"
 	im.Copy("/crc8.ko", k.Modules()+crc8)
-	im.Copy("/lib/modules/"+k.Release+crc8, kernel(t, "5.10").Modules()+crc8)
+	im.Copy("/other-release.ko", kernel(t, "5.10").Modules()+crc8)
+	im.Copy("/other-architecture.ko", kernel(t, "arm64").Modules()+"/kernel/lib/crc16.ko")
+	// Without its last line the module counts as unsigned, so that it may be changed.
+	unsigned := strings.TrimSuffix(read(t, k.Modules()+crc8), "~Module signature appended~\n")
+	im.Write("/other-options.ko", strings.Replace(unsigned, " SMP preempt ", " SMP         ", 1))
 	boot(t, k, pack(t, im), "tcp_cubic.beta=700 sysctl.net.netfilter.nf_conntrack_max=4321 sysctl.vm.swappiness=11")
 }
 

@@ -61,12 +61,27 @@ for rule in 'blacklist dummy' 'install dummy /bin/true'; do
 	expect "$rule: what the advice does" "$(loaded)" ''
 done
 
-try crc8
-mentions "another kernel's module: the finding" "$findings" "was built for 5.10"
-expect "another kernel's module: what the line does" "$(loaded)" ''
-cp /crc8.ko "$(find /lib/modules -name crc8.ko)"
+installed=$(find /lib/modules -name crc8.ko)
+for other in release:5.10 architecture:arm64 options:'"SMP'; do
+	cp "/other-${other%:*}.ko" "$installed"
+	try crc8
+	mentions "a module of another build, ${other%:*}: the finding" "$findings" "was built for ${other#*:}"
+	expect "a module of another build, ${other%:*}: what the line does" "$(loaded)" ''
+done
+cp /crc8.ko "$installed"
 try crc8
 expect "another kernel's module: what the advice does" "$findings$(loaded)" crc8
+
+for rule in 'blacklist tcp_cubic' 'install tcp_cubic touch /ran'; do
+	try tcp_cubic "$rule"
+	mentions "$rule: the finding" "$findings" "has no effect, because the module is built in"
+	expect "$rule: what the line does" "$(key net/ipv4/tcp_congestion_control) $(find / -maxdepth 1 -name ran)" 'cubic '
+done
+
+try ''
+sh -e /example.sh 2>/dev/null
+expect "the manual's first example passes its check, and works" "$? $(key net/bridge/bridge-nf-call-iptables)" "0 1"
+rm /etc/modules-load.d/bridge.conf /etc/sysctl.d/50-bridge.conf
 
 # The kernel command line has tcp_cubic.beta=700.
 try tcp_cubic 'options tcp_cubic hystart=0'
