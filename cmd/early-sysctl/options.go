@@ -181,7 +181,7 @@ func (r *request) setInterface(name string) (problem string) {
 // setKeysOf always adds a prefix that matches no key, since no prefix at all would
 // select every key.
 func (r *request) setKeysOf(module string) string {
-	r.Prefixes = append(append(r.Prefixes, "no-key"), catalogue.KeysOf(strings.ReplaceAll(module, "-", "_"))...)
+	r.Prefixes = append(append(r.Prefixes, "no-key"), catalogue.KeysOf(syntax.Underscored(module))...)
 	return ""
 }
 

@@ -66,7 +66,7 @@ func (c Cmdline) RawWords() []string {
 func (c Cmdline) Values(name string) []string {
 	var values []string
 	for _, word := range c.Words() {
-		if key, value, ok := strings.Cut(word, "="); ok && strings.ReplaceAll(key, "-", "_") == name {
+		if key, value, ok := strings.Cut(word, "="); ok && syntax.Underscored(key) == name {
 			values = append(values, value)
 		}
 	}

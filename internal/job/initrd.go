@@ -44,7 +44,7 @@ func switchValue(cmdline host.Cmdline) string {
 	value := "1"
 	for _, word := range cmdline.Words() {
 		name, given, hasValue := strings.Cut(word, "=")
-		if strings.ReplaceAll(name, "-", "_") != switchName {
+		if syntax.Underscored(name) != switchName {
 			continue
 		}
 		value = given

@@ -8,6 +8,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // String returns the step as modprobe --show-depends does.
@@ -80,7 +81,7 @@ func (p *Plan) Unresolved(t Target) (m message.Message, ok bool) {
 // SuccessionOf finds the module that has replaced another in the plan's kernel.
 func (p *Plan) SuccessionOf(name string) (catalogue.Succession, bool) {
 	version := catalogue.VersionOf(p.Release)
-	succession, ok := catalogue.SuccessionOf(strings.ReplaceAll(name, "-", "_"), version)
+	succession, ok := catalogue.SuccessionOf(syntax.Underscored(name), version)
 	return succession, ok && (version != 0 || p.Lookup(succession.New) != nil)
 }
 

@@ -53,7 +53,7 @@ func aliasEntry(record string) (key, value string, ok bool) {
 		return "", "", false
 	}
 	key, _ = normalize(rest[:space])
-	return key, strings.ReplaceAll(rest[space+1:], "-", "_"), true
+	return key, syntax.Underscored(rest[space+1:]), true
 }
 
 // builtinEntry reads "kernel/a.ko".

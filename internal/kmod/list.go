@@ -43,7 +43,7 @@ func CmdlineRequests(cmdline host.Cmdline, inInitrd bool) []Request {
 	var requests []Request
 	for _, word := range cmdline.Words() {
 		key, list, _ := strings.Cut(word, "=")
-		key = strings.ReplaceAll(key, "-", "_")
+		key = syntax.Underscored(key)
 		if key != "modules_load" && (key != "rd.modules_load" || !inInitrd) {
 			continue
 		}
@@ -93,7 +93,7 @@ func Mistake(name string) string {
 // NameOfFile returns the name of the module in a file.
 func NameOfFile(file string) string {
 	name, _, _ := strings.Cut(path.Base(file), ".")
-	return strings.ReplaceAll(name, "-", "_")
+	return syntax.Underscored(name)
 }
 
 // normalize turns - into _ outside brackets. It fails on unbalanced brackets.

@@ -25,7 +25,7 @@ func ParseOptions(text string) []Option {
 	var options []Option
 	for _, word := range host.Cmdline(text).RawWords() {
 		name, value, hasValue := strings.Cut(withoutQuotes(word), "=")
-		options = append(options, Option{word, strings.ReplaceAll(name, "-", "_"), withoutQuotes(value), hasValue})
+		options = append(options, Option{word, syntax.Underscored(name), withoutQuotes(value), hasValue})
 	}
 	return options
 }

@@ -160,7 +160,7 @@ func (t *Tree) shortStrings(file string) []string {
 				var text string
 				text, rest, _ = strings.Cut(rest, "\x00")
 				if len(text) > 2 && len(text) < 100 && !strings.ContainsAny(text, " /") {
-					texts = append(texts, strings.ReplaceAll(text, "-", "_"))
+					texts = append(texts, syntax.Underscored(text))
 				}
 			}
 		}

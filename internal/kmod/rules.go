@@ -212,8 +212,8 @@ func (rs *Rules) parseCmdline(cmdline host.Cmdline) {
 			word = key + `="` + value
 		}
 		module, param, isOption := strings.Cut(key, ".")
-		module = strings.ReplaceAll(module, "-", "_")
-		names := func() []string { return commaList(strings.ReplaceAll(strings.Trim(value, `"`), "-", "_")) }
+		module = syntax.Underscored(module)
+		names := func() []string { return commaList(syntax.Underscored(strings.Trim(value, `"`))) }
 		switch {
 		case key == "modprobe.blacklist":
 			for _, name := range names() {
@@ -235,7 +235,7 @@ func (rs *Rules) parseCmdline(cmdline host.Cmdline) {
 func (p *Plan) AddInitramfsBlacklists(cmdline host.Cmdline) {
 	for _, parameter := range [...]string{"rd.driver.blacklist", "rdblacklist", "blacklist"} {
 		for _, list := range cmdline.Values(parameter) {
-			for _, name := range commaList(strings.ReplaceAll(list, "-", "_")) {
+			for _, name := range commaList(syntax.Underscored(list)) {
 				p.rules.blacklist[name] = host.CmdlineOrigin
 			}
 		}

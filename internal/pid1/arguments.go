@@ -46,7 +46,7 @@ func kernelWords(cmdline host.Cmdline) []string {
 }
 
 func isKernelParameter(word string) bool {
-	word = strings.ReplaceAll(word, "-", "_")
+	word = syntax.Underscored(word)
 	for _, line := range strings.Split(kernelParameters, "\n") {
 		if !syntax.IsComment(line) && slices.Contains(syntax.KernelWords(line), word) {
 			return true

@@ -7,6 +7,12 @@ import (
 	"unicode/utf8"
 )
 
+// Underscored turns each - into _. The kernel takes them for the same in the names of
+// modules and parameters.
+func Underscored(name string) string {
+	return strings.ReplaceAll(name, "-", "_")
+}
+
 // Lower puts ASCII letters in lower case. strings.ToLower would link in the Unicode tables.
 func Lower(s string) string {
 	out := []byte(s)

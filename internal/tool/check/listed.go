@@ -27,7 +27,7 @@ func (c *checker) listedModules() {
 		case target.Malformed || kmod.Mistake(target.Request.Name) != "":
 			c.add("module-name", message.Error, m.Origin, m.Text)
 		default:
-			c.missingModule(strings.ReplaceAll(target.Request.Name, "-", "_"), m)
+			c.missingModule(syntax.Underscored(target.Request.Name), m)
 		}
 	}
 }

@@ -2,7 +2,6 @@ package check
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/kconfig"
@@ -11,6 +10,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // needsOf returns the modules behind a setting. measured is the key's module in the catalogue, or "".
@@ -115,7 +115,7 @@ func (c *checker) modprobe() string {
 func namesOf(requests []kmod.Request) map[string]bool {
 	listed := map[string]bool{}
 	for _, request := range requests {
-		listed[strings.ReplaceAll(request.Name, "-", "_")] = true
+		listed[syntax.Underscored(request.Name)] = true
 	}
 	return listed
 }

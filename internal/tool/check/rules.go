@@ -43,7 +43,7 @@ func (c *checker) rules() {
 	})
 	for _, request := range c.Listed {
 		if request.Options != "" {
-			checkForModule(kmod.Line{Command: "options", Name: strings.ReplaceAll(request.Name, "-", "_"), Value: request.Options, Origin: request.Origin})
+			checkForModule(kmod.Line{Command: "options", Name: syntax.Underscored(request.Name), Value: request.Options, Origin: request.Origin})
 		}
 	}
 }

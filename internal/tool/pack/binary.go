@@ -62,7 +62,6 @@ func (k *packer) programsArchitecture() (architecture, whose string) {
 	if k.Root == "" {
 		return "", ""
 	}
-	content, _, _ := k.plan.Root.Read("/bin/sh")
-	shell, _ := elf.Parse([]byte(content))
+	shell, _ := elf.Parse(k.plan.Root.ReadStart("/bin/sh", elf.HeaderSize))
 	return host.ArchitectureOf(shell), "the root's /bin/sh"
 }
