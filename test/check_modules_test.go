@@ -16,7 +16,7 @@ import (
 )
 
 func TestEachModuleFindingIsTrue(t *testing.T) {
-	needQEMU(t)
+	needQEMU(t, "strip")
 	t.Parallel()
 	k := kernel(t, "6.1")
 	im := newGuest(t, k, "advice")
@@ -26,9 +26,8 @@ func TestEachModuleFindingIsTrue(t *testing.T) {
 	im.Copy("/crc8.ko", k.Modules()+crc8)
 	im.Copy("/other-release.ko", kernel(t, "5.10").Modules()+crc8)
 	im.Copy("/other-architecture.ko", kernel(t, "arm64").Modules()+"/kernel/lib/crc16.ko")
-	// Without its last line the module counts as unsigned, so that it may be changed.
-	unsigned := strings.TrimSuffix(read(t, k.Modules()+crc8), "~Module signature appended~\n")
-	im.Write("/other-options.ko", strings.Replace(unsigned, " SMP preempt ", " SMP         ", 1))
+	im.Run("strip", "--strip-debug", "-o", "other-options.ko", "crc8.ko") // this drops the signature, so that it may be changed
+	im.Write("/other-options.ko", strings.Replace(read(t, im.Dir+"/other-options.ko"), " SMP preempt ", " SMP         ", 1))
 	boot(t, k, pack(t, im), "tcp_cubic.beta=700 sysctl.net.netfilter.nf_conntrack_max=4321 sysctl.vm.swappiness=11")
 }
 
