@@ -95,11 +95,3 @@ func anchors(page string) (names []string) {
 	}
 	return names
 }
-
-// firstShellExample returns the commands in a page's first block of shell code.
-func firstShellExample(t *testing.T, page string) string {
-	t.Helper()
-	_, rest, _ := strings.Cut(read(t, page), "```sh\n")
-	commands, _, _ := strings.Cut(rest, "```")
-	return commands
-}
