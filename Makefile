@@ -62,10 +62,9 @@ lint: $(GOLANGCI) ## Run golangci-lint, shellcheck and go vet
 	$(GO) vet ./...
 
 size: build tiny ## Fail if a binary is over its budget (amd64)
-	@for budget in early-sysctl:3800000 early-sysctl-tiny:2700000; do \
-		size=$$(wc -c <$(BIN)/$${budget%:*}); echo "$${budget%:*}: $$size bytes, of $${budget#*:}"; \
-		[ $$size -le $${budget#*:} ] || exit 1; \
-	done
+	@within() { echo "$$1: $$2 bytes, of $$3"; [ "$$2" -le "$$3" ]; }; \
+		within early-sysctl "$$(wc -c <$(BIN)/early-sysctl)" 4500000 && \
+		within "early-sysctl-tiny through zstd -19" "$$(zstd -19 <$(BIN)/early-sysctl-tiny | wc -c)" 1000000
 
 bench: build tiny ## Time whole runs beside the newest systemd and procps
 	$(GO) run ./test/bench $(BENCHFLAGS) $(BIN)

@@ -8,7 +8,8 @@ _early_sysctl() {
 		--prefix= --interface= --keys-of= --inline --network --no-etc --verify --save= --revert=
 		--load-missing --legacy-modules --coldplug --modules --no-modules --jobs= --kernel=
 		--watch --background --exec --system-conf --unmount --initrd= --real-root --is-enabled
-		--add-to= --refresh= --remove-from= --pack= --binary= --pack-omit= --pack-drivers= --pack-modprobe --list-files
+		--add-to= --refresh= --remove-from= --is-added= --same-as=
+		--pack= --binary= --pack-omit= --pack-drivers= --pack-modprobe --list-files
 		--kernel-config= --ignore= --cat-config --tldr --json --log-level= --log-target= --no-pager
 	)
 	# bash makes a word of the "=" in --option=value.

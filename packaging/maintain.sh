@@ -18,53 +18,155 @@ has() {
 	command -v "$1" >/dev/null 2>&1
 }
 
-# Lists an image with whichever tool is installed. Neither shows what --add-to appended.
-list_image() {
-	if has lsinitramfs; then
-		lsinitramfs "$1"
-	elif has lsinitrd; then
-		lsinitrd "$1"
-	fi 2>/dev/null
+# release_of IMAGE prints the release in a name such as initrd.img-RELEASE or initramfs-RELEASE.img.
+release_of() {
+	name=${1#/boot/}
+	case $name in
+	*-*) name=${name#*-} && echo "${name%.img}" ;;
+	initrd | initrd.img | initramfs | initramfs.img) echo ;;
+	*) return 1 ;;
+	esac
 }
 
-# rebuild_with_its_builder IMAGE RELEASE refresh|remove
-rebuild_with_its_builder() {
-	listing=$(list_image "$1")
+has_modules() {
+	[ -n "$1" ] && { [ -e "/lib/modules/$1/modules.dep" ] || [ -e "/lib/modules/$1/modules.dep.bin" ]; }
+}
+
+# Any other image is a copy or a rescue image, whose worth is that it does not change.
+is_of_installed_kernel() {
+	release=$(release_of "$1") || return
+	has_modules "$release" && return
+	case $release in
+	*rescue*) return 1 ;;
+	*.*) [ -e "/boot/config-$release" ] || return ;; # a copy may have a copy of its kernel beside it
+	esac
+	[ -e "/boot/vmlinuz${release:+-$release}" ] || [ -e "/boot/vmlinux${release:+-$release}" ]
+}
+
+# builder_of IMAGE prints the builder whose hook has put early-sysctl into an image, if any.
+# The lister's status says nothing: the newest ones fail after listing an image that has an addition.
+builder_of() {
+	if has lsinitramfs; then
+		listing=$(lsinitramfs "$1" 2>/dev/null)
+	else
+		listing=$(lsinitrd "$1" 2>/dev/null)
+	fi
 	if echo "$listing" | grep -q 'conf/early-sysctl$'; then
-		omit=
-		[ "$3" = remove ] && omit=y
-		EARLY_SYSCTL_OMIT=$omit update-initramfs -u -k "$2"
+		echo initramfs-tools
 	elif echo "$listing" | grep -qE '/(early-sysctl\.service|05-early-sysctl\.sh)$'; then
-		choice=--add
-		[ "$3" = remove ] && choice=--omit
-		dracut --force "$choice" early-sysctl "$1" "$2"
+		echo dracut
+	fi
+}
+
+# dracut only warns if a file of --install or --include has gone, and the image would lose it.
+check_dracut_inputs() {
+	while [ $# -gt 1 ]; do
+		case $1 in
+		--install | -I | --include)
+			for input in $2; do
+				[ -e "$input" ] || has "$input" || { say "it was built with $input, which is no longer there" && return 1; }
+			done
+			;;
+		esac
+		shift
+	done
+}
+
+# rebuild_with_dracut IMAGE RELEASE refresh|remove yes|no
+# The last word says whether the image has an addition. dracut deletes its output if it
+# fails, so it never gets the image's own name.
+rebuild_with_dracut() {
+	original=$1
+	if [ "$4" = yes ]; then # dracut's lister cannot read it with that
+		original=$scratch/original
+		cp "$1" "$original" && "$program" --remove-from="$original" >/dev/null || return
+	fi
+	stored=$(lsinitrd "$original" '*lib/dracut/build-parameter.txt') || return
+	(eval "set -- $stored" && check_dracut_inputs "$@") || return
+	case $3:$stored in
+	remove:*) choice=--omit=early-sysctl ;;
+	*"--add 'early-sysctl'"*) choice= ;;
+	*) choice=--add=early-sysctl ;;
+	esac
+	rebuilt=$scratch/rebuilt
+	dracut --rebuild "$original" --force ${choice:+"$choice"} "$rebuilt" "$2" || return
+
+	wanted=dracut
+	[ "$3" = remove ] && wanted=
+	[ "$(builder_of "$rebuilt")" = "$wanted" ] || { say "dracut's settings or the image's own options overrule ours" && return 1; }
+	if [ "$3:$4" = refresh:yes ]; then
+		"$program" --add-to="$rebuilt" --same-as="$1" >/dev/null || return
+	fi
+	replace "$1" "$rebuilt"
+}
+
+# replace IMAGE NEW copies a new image beside the old one, with the old one's attributes, and renames it.
+replace() {
+	beside=/boot/.early-sysctl-rebuilt # hidden, so that no boot loader's script takes it for an image
+	rm -f "$beside"
+	(umask 077 && cat "$2" >"$beside") &&
+		{ cp --attributes-only --preserve=mode,ownership,xattr "$1" "$beside" 2>/dev/null || chmod "$(stat -c %a "$1")" "$beside"; } &&
+		sync "$beside" && mv -f "$beside" "$1" && return
+	rm -f "$beside"
+	return 1
+}
+
+# rebuild_with_initramfs_tools IMAGE RELEASE refresh|remove yes|no
+# update-initramfs builds beside the image by itself.
+rebuild_with_initramfs_tools() {
+	[ "$1" = "/boot/initrd.img-$2" ] || return
+	[ "$3:$4" != refresh:yes ] || cp -p "$1" "$scratch/original" || return
+	omit=
+	[ "$3" = remove ] && omit=y
+	EARLY_SYSCTL_OMIT=$omit update-initramfs -u -k "$2" || return
+	if [ "$3:$4" = refresh:yes ] && ! "$program" --add-to="$1" --same-as="$scratch/original" >/dev/null; then
+		say "$1 is rebuilt, but has lost what --add-to had added: run that again"
+	fi
+}
+
+# change_image IMAGE refresh|remove
+change_image() {
+	is_added=no
+	"$program" --is-added="$1" >/dev/null 2>&1 && is_added=yes
+	option=--refresh
+	[ "$2" = remove ] && option=--remove-from
+	if ! is_of_installed_kernel "$1"; then
+		[ $is_added = no ] || say "$1 is left as it is, since it is not the image of an installed kernel: to change it, run early-sysctl $option=$1"
+		return
+	fi
+
+	release=$(release_of "$1")
+	builder=$(builder_of "$1")
+	before=$(cksum <"$1")
+	case $builder in
+	dracut) has_modules "$release" && rebuild_with_dracut "$1" "$release" "$2" $is_added ;;
+	initramfs-tools) has_modules "$release" && rebuild_with_initramfs_tools "$1" "$release" "$2" $is_added ;;
+	esac || report_failure "$1" "$before"
+	rm -f "$scratch"/*
+	# After a rebuild this only corrects the image's name in the addition.
+	if [ $is_added = yes ] && "$program" --is-added="$1" >/dev/null 2>&1; then
+		"$program" "$option=$1"
+	fi
+}
+
+# report_failure IMAGE CHECKSUM
+report_failure() {
+	if [ "$(cksum 2>/dev/null <"$1")" = "$2" ]; then
+		say "$1 could not be rebuilt, and is as it was"
+	else
+		say "$1 could not be rebuilt, and has changed: build it again before you reboot"
 	fi
 }
 
 # change_images refresh|remove
 change_images() {
-	option=--refresh
-	[ "$1" = remove ] && option=--remove-from
+	scratch=$(mktemp -d /var/tmp/early-sysctl.XXXXXX || mktemp -d) || { say "no image is changed" && return; }
 	for image in /boot/initrd* /boot/initramfs*; do
-		if [ ! -f "$image" ] || [ -L "$image" ]; then
-			continue
-		fi
-		# An image in a format that early-sysctl cannot read has nothing from --add-to.
-		if result=$("$program" "$option=$image" 2>&1); then
-			case $result in
-			*"has nothing from --add-to"*) ;;
-			*) echo "$result" && continue ;;
-			esac
-		elif LC_ALL=C grep -aq 'early-sysctl-addition.*padding [0-9]$' "$image"; then
-			say "$result"
-			continue
-		fi
-		release=${image#/boot/*-}
-		release=${release%.img}
-		if [ -d "/lib/modules/$release" ]; then
-			rebuild_with_its_builder "$image" "$release" "$1" || say "$image could not be rebuilt, and is as it was"
+		if [ -f "$image" ] && [ ! -L "$image" ]; then
+			change_image "$image" "$1"
 		fi
 	done
+	rm -rf "$scratch"
 }
 
 # dracut refuses to build an image if its settings name a module that is not there.

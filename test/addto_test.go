@@ -186,3 +186,64 @@ func TestAddToNeedsLessMemoryThanTheImage(t *testing.T) {
 	largeImage(t, image, 270, "zstd -1")
 	run(t, "sh", "-ec", `ulimit -d 262144; "$0" --add-to="$1" --root="$2"; "$0" --remove-from="$1"`, binary, image, t.TempDir())
 }
+
+// ownInit needs its own /etc/modules, and dies if something is mounted already.
+const ownInit = `#!/bin/sh
+set -e
+mkdir -p /proc /sys; mount -t proc proc /proc; mount -t sysfs sysfs /sys; mount -t devtmpfs dev /dev
+[ -e /etc/modules ] && for module in $(cat /etc/modules); do busybox modprobe $module; done
+echo "$(ls /dev/vda) $(cat /proc/sys/vm/swappiness) $(grep -c ^dummy /proc/modules)" >$REPORT; echo o >/proc/sysrq-trigger; sleep 9`
+
+func TestAHandMadeImageKeepsWhatItsInitNeeds(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k := kernel(t, "6.1")
+	for name, c := range map[string]struct{ arrange, cmdline, want string }{
+		"on stock Debian":        {"mkdir etc; echo virtio_pci virtio_blk | tr ' ' '\\n' >etc/modules", "", "/dev/vda 11 1\n"},
+		"turned off":             {"mkdir etc; echo virtio_pci virtio_blk >etc/modules", "rd.early_sysctl=0", "/dev/vda 60 0\n"},
+		"etc and usr are not in": {"ln -s tmp/etc etc; ln -s /sysroot/usr usr", "", " 11 1\n"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			im, dir := vm.NewImage(t.TempDir()+"/image", k), t.TempDir()
+			im.Modules(k, "virtio_pci", "virtio_blk")
+			im.Write("/init", ownInit)
+			im.Run("sh", "-ec", c.arrange)
+			must(t, os.Rename(pack(t, im), dir+"/initrd"))
+			succeed(t, withPackage(t, "installed", dir, k, "echo vm.swappiness=11 >>/etc/sysctl.conf; echo dummy >>/etc/modules; cp /host/initrd /boot/initrd.img\n"+
+				recipe(t, "--add-to=/boot/initrd.img")+"cp /boot/initrd.img /host/initrd"))
+			report, console, _ := k.Boot(dir+"/initrd", c.cmdline, append(k.Steady(), "-blockdev", "null-co,node-name=v", "-device", "virtio-blk-pci,drive=v")...)
+			if report != c.want {
+				t.Errorf("got %q\n%s", report, console)
+			}
+		})
+	}
+}
+
+func TestDracutCanStillUnpackAnImageAtShutdown(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	for name, outcome := range map[string]string{"stable": "added", "newest": "dracut --force --add early-sysctl"} {
+		got := succeed(t, withPackage(t, name, t.TempDir(), kernel(t, "6.1"), `image=/boot/initrd.img-$(uname -r)
+			dracut -q --kver $RELEASE --no-kernel --no-hostonly --nostrip --gzip --modules 'base shutdown' $image
+			early-sysctl --add-to=$image 2>&1 || true
+			mkdir -p /run/initramfs; : >/run/initramfs/.need_shutdown; ln -s $image /boot/initramfs-$(uname -r).img
+			/usr/lib/dracut/dracut-initramfs-restore; test -x /run/initramfs/shutdown`))
+		if !strings.Contains(got.Stdout, outcome) {
+			t.Errorf("%s: %+v", name, got)
+		}
+	}
+}
+
+func TestAnAdditionOfVersion03BootsAfterARefresh(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k := kernel(t, "6.1")
+	im := vm.NewImage(t.TempDir()+"/image", k)
+	im.Write("/init", guestScript(t, "settings"))
+	w := newWorkbench(t, through(t, "gzip -1", read(t, pack(t, im))), files{etcA: "vm/swappiness=11\n"})
+	w.do("es=" + buildRelease(t, version03) + "/bin/early-sysctl; " + addTo)
+	w.do(refresh)
+	boot(t, k, w.image, "")
+	w.comesOff()
+}

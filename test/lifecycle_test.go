@@ -81,7 +81,8 @@ func TestLivingWithThePackage(t *testing.T) {
 	d.boots("edited", "6.12.", "swappiness 11", "a.conf: the initramfs image of this boot is out of date", "rebuild it with update-initramfs -u")
 
 	d.do(`image=$(ls /boot/initrd.img-6.1.*); EARLY_SYSCTL_OMIT=y update-initramfs -u -k ${image#*img-}; cp $image /original
-		early-sysctl --add-to=$image; echo vm.swappiness=13 >/etc/sysctl.d/a.conf; dpkg -i /host/new.deb; grep -c swappiness=13 $image
+		early-sysctl --add-to=$image; echo vm.swappiness=13 >/etc/sysctl.d/a.conf; other=$(ls /boot/initrd.img-6.12.*); early-sysctl --add-to=$other
+		dpkg -i /host/new.deb; grep -c swappiness=13 $image; early-sysctl --is-added=$other
 		dpkg -P early-sysctl; cmp $image /original; update-initramfs -u; if find /etc /usr -name '*early-sysctl*' | grep .; then exit 1; fi`)
 	d.boots("purged", "6.12.", "swappiness 60")
 }
@@ -92,7 +93,7 @@ const turnedOn = `mkdir -p /etc/init.d /etc/udev/rules.d /etc/dracut.conf.d /etc
 	ln -s /usr/share/early-sysctl/99-early-sysctl.rules /etc/udev/rules.d
 	echo 'add_dracutmodules+=" base early-sysctl "' >/etc/dracut.conf.d/early-sysctl.conf
 	(cd /tmp/image; cp /usr/bin/true init; echo init | cpio --quiet -oH newc | gzip >/original)
-	cp /original /boot/initramfs-custom; early-sysctl --add-to=/boot/initramfs-custom
+	cp /original /boot/initramfs-custom; : >/boot/vmlinuz-custom; early-sysctl --add-to=/boot/initramfs-custom
 	build() { dracut -q --force --kver $RELEASE --no-kernel --no-hostonly --modules base --no-compress /boot/initramfs-$RELEASE.img; }
 	build; echo vm.swappiness=13 >/etc/sysctl.d/a.conf
 `
@@ -137,4 +138,32 @@ func TestDracutWorksWithOnlyTheTinyBinary(t *testing.T) {
 	succeed(t, withPackage(t, "stable", dir, k, "cp /host/tiny /usr/bin/early-sysctl; echo early_sysctl_etc=yes >/etc/dracut.conf.d/a.conf\n"+
 		"dracut --add early-sysctl --kver $RELEASE --no-compress --nostrip --no-hostonly --modules 'base rootfs-block' --add-drivers '"+vm.DiskModules+"' /host/initrd"))
 	boot(t, k, dir+"/initrd", "root=/dev/vda", realRoot(t, k, "settings", files{etcA: "net/bridge/bridge-nf-call-iptables=0\nvm/swappiness=11\n"})...)
+}
+
+// withKey builds an image with a file that only its command line names.
+const withKey = `image=/boot/initramfs-$RELEASE.img; maintain=/usr/share/early-sysctl/maintain; set -x
+	mkdir -p /etc/sysctl.d; echo early_sysctl_etc=yes >/etc/dracut.conf.d/etc.conf; echo secret >/key; echo vm.swappiness=11 >/etc/sysctl.d/a.conf
+	mount -t tmpfs -o size=90m boot /boot
+	dracut -q --kver $RELEASE --no-kernel --no-hostonly --nostrip --no-compress --modules base --add early-sysctl --install /key $image
+	has() { grep -aq "$1" $image; }; lacks() { ! has "$1"; }
+`
+
+func TestAnUpgradeTakesNothingFromADracutImage(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	for _, name := range []string{"stable", "newest"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			succeed(t, withPackage(t, name, t.TempDir(), kernel(t, "6.1"), withKey+`
+				early-sysctl --add-to=$image --network; chmod 640 $image; cp $image $image.known-good; cp $image /before
+				echo vm.swappiness=12 >/etc/sysctl.d/a.conf
+
+				mv /key /gone; $maintain refresh 2>&1 | grep 'built with /key, which is no longer there'; has secret; mv /gone /key; cp /before $image
+				cat /dev/zero >/boot/filler || true; $maintain refresh 2>&1 | grep 'is as it was'; cmp $image /before; rm /boot/filler
+
+				$maintain refresh; has secret; has swappiness=12; lacks swappiness=11; has "option --network"; has "add-to=$image"
+				test "$(stat -c %a $image) $(ls -A /boot | wc -l)" = "640 2"
+				$maintain remove; has secret; lacks usr/bin/early-sysctl; cmp $image.known-good /before`))
+		})
+	}
 }

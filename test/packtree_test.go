@@ -89,8 +89,11 @@ func TestAppendingAfterLZ4Boots(t *testing.T) {
 	im.Write("/init", guestScript(t, "settings"))
 	im.Write(etcA, "vm/swappiness=11\n")
 	initrd := pack(t, im)
-	run(t, "sh", "-ec", `lz4 -l <"$1" >"$1.lz4"; "$0" --pack=- --root="$2" >>"$1.lz4"`, binary, initrd, im.Dir)
-	boot(t, k, initrd+".lz4", inFront)
+	for _, text := range []string{">>/boot/initrd.img", "| gzip"} {
+		appending := strings.NewReplacer("early-sysctl --pack=-", `"$0" --pack=- --root="$2"`, "/boot/initrd.img", `"$1.lz4"`).Replace(recipe(t, text))
+		run(t, "sh", "-ec", `lz4 -l <"$1" >"$1.lz4"; `+appending, binary, initrd, im.Dir)
+		boot(t, k, initrd+".lz4", inFront)
+	}
 }
 
 func TestAnImageOfVersion02BootsWithTodaysBinary(t *testing.T) {

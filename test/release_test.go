@@ -14,7 +14,7 @@ import (
 )
 
 // The commits that count as released.
-const version01, version02 = "a926479", "bae1da6"
+const version01, version02, version03 = "a926479", "bae1da6", "82474c1"
 
 // buildRelease builds a released commit, from git history, and gives the directory.
 func buildRelease(t *testing.T, released string) string {
@@ -80,7 +80,7 @@ func within(was, is any) bool {
 
 func TestTheReleasesStillHold(t *testing.T) {
 	t.Parallel()
-	for _, release := range []string{version01, version02} {
+	for _, release := range []string{version01, version02, version03} {
 		t.Run(release, func(t *testing.T) { compareWithRelease(t, release) })
 	}
 }

@@ -20,6 +20,9 @@ func (r *request) conflict(handsOver bool) string {
 	if !packs && r.mode != view.Check && (r.KernelConfig != "" || r.Ignore != nil) {
 		return "--kernel-config and --ignore need --check, --pack or --add-to"
 	}
+	if r.sameAs != "" && (r.imageAction != addTo || len(r.packOptions()) > 0) {
+		return "--same-as needs --add-to, and takes all other options from that image"
+	}
 	if r.packTo != "" || r.imageAction != "" {
 		return r.packConflict()
 	}

@@ -4,11 +4,14 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/pid1"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/systemconf"
 )
 
@@ -26,7 +29,11 @@ func (c *command) runAsInit(args []string) {
 	pid1.LogPanics(&c.log, func() {
 		inits, mounts = pid1.Prepare(&c.log)
 		flags := &dropin.Reader{}
-		c.parseFlagsFile(flags)
+		if c.addition != nil {
+			c.takeAddedFlags(flags)
+		} else {
+			c.parseFlagsFiles(flags)
+		}
 		var problems []error
 		if c.addition != nil && c.Program == "/init" {
 			c.initArgs = args // the kernel meant every word for the image's own init
@@ -50,11 +57,21 @@ func (c *command) runAsInit(args []string) {
 	for _, program := range inits {
 		commands = append(commands, append([]string{program}, c.initArgs...))
 	}
-	if !c.unmount {
+	if !c.unmount && c.addition == nil { // the image's own /init expects the mounts that the kernel left
 		mounts = pid1.Mounts{}
 	}
 	c.handOver(commands, mounts)
 	c.log.Say(message.Error, "there is no init to start: name one with --exec")
+}
+
+// takeAddedFlags reads the flags that --add-to has stored. If those are private, the image
+// has an early-sysctl with flags of its own. Neither is to run with the other's.
+func (c *command) takeAddedFlags(reader *dropin.Reader) {
+	name := dropin.PreferPrivate(rootfs.System, pid1.FlagsFile)
+	c.parseFlagsFile(reader, name)
+	if name != pid1.FlagsFile {
+		_ = unix.Unlink(name)
+	}
 }
 
 // handOver applies everything, undoes our mounts, and execs the first of the commands

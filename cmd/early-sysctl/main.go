@@ -44,6 +44,8 @@ type command struct {
 	report  view.Report
 	// hasOutputFailed keeps each further piece of a report from repeating the error.
 	hasOutputFailed bool
+	// cannotTell is set if a question has no answer, since exit status 1 would mean "no".
+	cannotTell bool
 	// worker is nil unless a parent is waiting to hand over.
 	worker *pid1.Worker
 	// addition is set if this process stands in for the /init of an image.
@@ -62,6 +64,9 @@ func main() {
 	c.streams.Flush(outputTimeout, c.worker == nil)
 	c.worker.Finish(c.log.First != nil) // not deferred: a panic must look like a crash to the parent
 	pid1.LeaveTerminal()
+	if c.cannotTell {
+		os.Exit(2)
+	}
 	if c.log.First != nil || c.report.Failed {
 		os.Exit(1)
 	}
@@ -108,12 +113,14 @@ func (c *command) run(args []string) {
 	case c.packTo != "":
 		c.log.Level, c.streams.Target = message.Info, message.Console // --log-level and --log-target are stored for the image's boot
 		if err := c.pack(); err != nil {
-			c.log.Say(message.Error, "early-sysctl: nothing is packed: "+err.Error())
+			c.log.Say(message.Error, "early-sysctl: "+err.Error())
 		}
+	case c.imageAction == isAdded:
+		c.printWhetherAdded()
 	case c.imageAction != "":
 		c.log.Level, c.streams.Target = message.Info, message.Console
 		if err := c.changeImage(); err != nil {
-			c.log.Say(message.Error, "early-sysctl: "+message.Shorten(c.image)+" is unchanged: "+err.Error())
+			c.log.Say(message.Error, "early-sysctl: "+err.Error())
 		}
 	case c.mode != "":
 		c.showView()
@@ -134,6 +141,21 @@ func (c *command) printWhetherEnabled() {
 		return
 	}
 	c.print("enabled\n")
+}
+
+// printWhetherAdded lets a package's scripts find the images to refresh.
+func (c *command) printWhetherAdded() {
+	yes, err := hasAddition(c.image)
+	switch {
+	case err != nil:
+		c.log.Say(message.Error, "early-sysctl: "+message.Shorten(c.image)+": "+err.Error())
+		c.cannotTell = true
+	case yes:
+		c.print("added\n")
+	default:
+		c.print("not added\n")
+		c.report.Failed = true
+	}
 }
 
 func (c *command) usageError(problem string) {

@@ -36,6 +36,7 @@ type request struct {
 	// image is the initramfs that imageAction changes.
 	image       string
 	imageAction imageAction
+	sameAs      string
 	// exec is the program to become, with its arguments.
 	exec []string
 	// workerArgs are the options before --exec, which a worker gets. initArgs are the
@@ -43,13 +44,14 @@ type request struct {
 	workerArgs, initArgs []string
 }
 
-// imageAction is one of the options that change an existing image, by its name.
+// imageAction is one of the options that act on an existing image, by its name.
 type imageAction string
 
 const (
 	addTo      imageAction = "add-to"
 	refresh    imageAction = "refresh"
 	removeFrom imageAction = "remove-from"
+	isAdded    imageAction = "is-added"
 )
 
 // trait is something that sets an option apart.
@@ -61,6 +63,7 @@ const (
 	stored                      // --pack stores it, for the image to boot with
 	since02                     // added in version 0.2, so it takes no abbreviation away from an older option
 	since03                     // added in version 0.3, likewise
+	since04                     // added in version 0.4, likewise
 )
 
 // option is one row of the option table.
@@ -117,6 +120,8 @@ func (r *request) options() []option {
 		{"add-to", "", "IMAGE", since03, "Add early-sysctl and its configuration to an initramfs", r.setImage(addTo)},
 		{"refresh", "", "IMAGE", since03, "Repeat the last --add-to of an initramfs, with the same options", r.setImage(refresh)},
 		{"remove-from", "", "IMAGE", since03, "Undo --add-to", r.setImage(removeFrom)},
+		{"is-added", "", "IMAGE", since04, "Print whether an initramfs has an addition from --add-to", r.setImage(isAdded)},
+		{"same-as", "", "IMAGE", since04, "With --add-to, repeat the addition of another initramfs", &r.sameAs},
 		{"pack", "", "DIR", since02, "Write the files for an image to DIR, or with - as a cpio archive", r.setPack},
 		{"binary", "", "FILE", since02, "Pack this binary, such as one for another architecture", &r.binary},
 		{"pack-omit", "", "PARTS", since02, "Do not pack these: binary, modules or binary,modules", r.setOmit},

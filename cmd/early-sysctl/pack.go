@@ -6,12 +6,11 @@ import (
 	"cmp"
 	"errors"
 	"slices"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/message"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/tool/initramfs"
 	"github.com/early-sysctl/early-sysctl/internal/tool/pack"
 	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 )
@@ -19,16 +18,20 @@ import (
 // pack writes what an image needs, for --pack.
 func (c *command) pack() error {
 	if c.packTo == "-" && view.StyleOf(unix.Stdout).Terminal {
-		return errors.New("the archive would go to a terminal: redirect it to a file")
-	}
-	entries, err := pack.Gather(c.packRequest(), printWarning)
-	if err != nil {
-		return err
+		return errors.New("nothing is packed: the archive would go to a terminal: redirect it to a file")
 	}
 	if c.packTo == "-" {
-		return pack.ToStandardOutput(entries, printWarning)
+		return explain(pack.ToStandardOutput(c.packRequest(), printWarning), "nothing is packed: ")
 	}
-	return pack.ToDirectory(entries, c.packTo, c.Root, printWarning)
+	return explain(pack.ToDirectory(c.packRequest(), c.packTo, printWarning), "nothing is packed: ")
+}
+
+// explain puts what is still true in front of an error, unless the run has left a change behind.
+func explain(err error, stillTrue string) error {
+	if _, isPartlyDone := err.(pack.PartlyDone); err == nil || isPartlyDone {
+		return err
+	}
+	return errors.New(stillTrue + err.Error())
 }
 
 func (r *request) packRequest() pack.Request {
@@ -46,60 +49,59 @@ func (r *request) packRequest() pack.Request {
 
 // changeImage does the work of --add-to, --refresh and --remove-from.
 func (c *command) changeImage() error {
-	defer showProgress("")
-	target, err := pack.OpenTarget(c.image, showProgress)
+	summary, err := c.changeTarget()
+	showProgress("")
+	if _, isPartlyDone := err.(pack.PartlyDone); isPartlyDone {
+		return errors.New(message.Shorten(c.image) + ": " + err.Error())
+	}
+	if err == nil {
+		c.print(message.Printable(summary) + "\n")
+	}
+	return explain(err, message.Shorten(c.image)+" is unchanged: ")
+}
+
+func (c *command) changeTarget() (summary string, err error) {
+	target, err := pack.OpenTarget(c.image, pack.Console{Warn: printWarning, Progress: showProgress})
 	if err != nil {
-		return err
+		return "", err
 	}
 	defer target.Close()
 
-	var summary string
-	options, wasAdded := target.Options()
+	var earlier *initramfs.Addition
 	switch {
-	case c.imageAction == addTo:
-		summary, err = target.Add(c.packRequest(), c.packOptions(), printWarning)
-	case c.imageAction == refresh && wasAdded:
-		var earlier request
-		if err := earlier.parse(options); err != nil {
-			return errors.New("its options no longer work: " + err.Error())
+	case c.imageAction == removeFrom:
+	case c.imageAction == refresh:
+		earlier, err = target.Addition()
+	case c.sameAs == "":
+		return target.Add(c.packRequest(), pack.Change{Options: c.packOptions()})
+	default:
+		earlier, err = pack.ReadAddition(c.sameAs)
+		if earlier == nil {
+			err = explain(cmp.Or(err, errors.New("it has nothing from --add-to")), message.Shorten(c.sameAs)+": ")
 		}
-		summary, err = target.Add(earlier.packRequest(), options, printWarning)
-	default: // with nothing of ours in it, this leaves the image alone
-		summary, err = target.Remove()
 	}
-	if err == nil {
-		showProgress("")
-		c.print(message.Printable(summary) + "\n")
+	switch {
+	case err != nil:
+		return "", err
+	case earlier == nil: // with nothing of ours in it, this leaves the image alone
+		return target.Remove()
+	case earlier.IsCutShort:
+		return "", errors.New("the addition is cut short: run --add-to again, with the options that it had")
 	}
-	return err
+	var repeated request
+	if err := repeated.parse(earlier.Options); err != nil {
+		return "", errors.New("its options no longer work: " + err.Error())
+	}
+	return target.Add(repeated.packRequest(), pack.Change{Options: earlier.Options, Repeats: earlier})
 }
 
-// packOptions returns the options that would pack the same again, from any directory.
-func (r *request) packOptions() []string {
-	binary := r.binary
-	if binary != "" {
-		binary = rootfs.Absolute(binary)
+// hasAddition answers --is-added.
+func hasAddition(image string) (bool, error) {
+	addition, err := pack.ReadAddition(image)
+	if err == initramfs.ErrMixedIn {
+		return true, nil
 	}
-	var options []string
-	for _, option := range [...]string{
-		"--root=" + r.Root, "--kernel=" + r.Kernel, "--binary=" + binary,
-		"--pack-omit=" + strings.Join(r.omit, ","), "--pack-drivers=" + strings.Join(r.drivers, ","),
-		"--kernel-config=" + r.KernelConfig, "--ignore=" + strings.Join(r.Ignore, ","),
-	} {
-		if _, value, _ := strings.Cut(option, "="); value != "" {
-			options = append(options, option)
-		}
-	}
-	if r.NoEtc {
-		options = append(options, "--no-etc")
-	}
-	if r.linkModprobe {
-		options = append(options, "--pack-modprobe")
-	}
-	if r.Strict {
-		options = append(options, "--strict")
-	}
-	return append(options, r.stored...)
+	return addition != nil, err
 }
 
 func printWarning(line string) {

@@ -13,3 +13,7 @@ func (c *command) pack() error {
 func (c *command) changeImage() error {
 	return errNoPacker
 }
+
+func hasAddition(string) (bool, error) {
+	return false, errNoPacker
+}

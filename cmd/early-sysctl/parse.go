@@ -8,6 +8,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/pid1"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
@@ -44,9 +45,15 @@ func (r *request) parse(args []string) error {
 	return nil
 }
 
-// parseFlagsFile reads the options that an image keeps for its PID 1.
-func (r *request) parseFlagsFile(reader *dropin.Reader) {
-	words, places := pid1.ReadFlags(reader)
+// parseFlagsFiles reads the options that an image keeps for its PID 1.
+func (r *request) parseFlagsFiles(reader *dropin.Reader) {
+	for _, name := range reader.WithPrivate(pid1.FlagsFile) {
+		r.parseFlagsFile(reader, name)
+	}
+}
+
+func (r *request) parseFlagsFile(reader *dropin.Reader, name string) {
+	words, places := pid1.ReadFlags(reader, name)
 	for rest := words; len(rest) > 0; {
 		word, at := rest[0], places[len(words)-len(rest)]
 		var o *option
@@ -138,16 +145,13 @@ func (r *request) longOption(word string) (*option, error) {
 	if matches == nil {
 		return nil, errors.New("unknown option " + message.Shorten("--"+name))
 	}
-	narrowings := [...]func(o *option) bool{
-		func(o *option) bool { return o.traits&(since02|since03) != 0 },
-		func(o *option) bool { return o.traits&inSystemd == 0 },
-		func(o *option) bool { return o.traits&since03 != 0 },
-		func(*option) bool { return false },
-	}
-	for _, isLeftOut := range narrowings {
-		remaining := slices.DeleteFunc(slices.Clone(matches), isLeftOut)
-		if len(remaining) == 1 {
-			return remaining[0], nil
+	for _, later := range [...]trait{since02 | since03 | since04, since03 | since04, since04, 0} {
+		older := slices.DeleteFunc(slices.Clone(matches), func(o *option) bool { return o.traits&later != 0 })
+		if len(older) > 1 {
+			older = slices.DeleteFunc(older, func(o *option) bool { return o.traits&inSystemd == 0 })
+		}
+		if len(older) == 1 {
+			return older[0], nil
 		}
 	}
 	text := "--" + name + " is ambiguous: it could be"
@@ -213,4 +217,32 @@ func (r *request) takeShortOptions(word string) error {
 		}
 	}
 	return nil
+}
+
+// packOptions returns the options that would pack the same again, from any directory.
+func (r *request) packOptions() []string {
+	binary := r.binary
+	if binary != "" {
+		binary = rootfs.Absolute(binary)
+	}
+	var options []string
+	for _, option := range [...]string{
+		"--root=" + r.Root, "--kernel=" + r.Kernel, "--binary=" + binary,
+		"--pack-omit=" + strings.Join(r.omit, ","), "--pack-drivers=" + strings.Join(r.drivers, ","),
+		"--kernel-config=" + r.KernelConfig, "--ignore=" + strings.Join(r.Ignore, ","),
+	} {
+		if _, value, _ := strings.Cut(option, "="); value != "" {
+			options = append(options, option)
+		}
+	}
+	if r.NoEtc {
+		options = append(options, "--no-etc")
+	}
+	if r.linkModprobe {
+		options = append(options, "--pack-modprobe")
+	}
+	if r.Strict {
+		options = append(options, "--strict")
+	}
+	return append(options, r.stored...)
 }

@@ -64,7 +64,7 @@ func (r *request) checkFlagsFile(sources plan.Sources) []message.Message {
 	}
 	boot := request{isForAnotherBoot: true}
 	reader := &dropin.Reader{Root: sources.Root}
-	boot.parseFlagsFile(reader)
+	boot.parseFlagsFiles(reader)
 	whole := message.Origin{File: pid1.FlagsFile}
 	if conflict := boot.conflict(true); conflict != "" {
 		reader.Problem(message.Error, whole, conflict)

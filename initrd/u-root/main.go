@@ -121,6 +121,12 @@ func build(o options) error {
 	if err := write(o, temp, partial); err != nil {
 		return err
 	}
+	if err := os.Rename(partial, o.output); err != nil {
+		return err
+	}
 	log.Printf("wrote %s", o.output)
-	return os.Rename(partial, o.output)
+	if o.appendOnly {
+		log.Printf("put four zero bytes between an image and this archive, or the kernel will not find it after lz4: see docs/images.md")
+	}
+	return nil
 }

@@ -3,7 +3,9 @@
 package dropin
 
 import (
+	"maps"
 	"path"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -13,14 +15,17 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
-// dropInBases returns the parents of the drop-in directories, strongest first.
+// Bases are the parents of the drop-in directories, strongest first.
+var Bases = []string{"/etc", "/run", "/usr/local/lib", "/usr/lib", "/lib"}
+
+// dropInBases returns Bases, without /lib where that is only another name for /usr/lib.
 func (r *Reader) dropInBases() []string {
 	if r.bases == nil {
-		r.bases = []string{"/etc", "/run", "/usr/local/lib", "/usr/lib"}
+		r.bases = Bases
 		lib, err := r.Root.Stat("/lib")
 		usr, _ := r.Root.Stat("/usr/lib")
-		if err == nil && !rootfs.SameFile(&lib, &usr) {
-			r.bases = append(r.bases, "/lib")
+		if err != nil || rootfs.SameFile(&lib, &usr) {
+			r.bases = Bases[:len(Bases)-1]
 		}
 	}
 	return r.bases
@@ -28,6 +33,7 @@ func (r *Reader) dropInBases() []string {
 
 // IsLocal reports whether a path is the administrator's, not the vendor's.
 func IsLocal(name string) bool {
+	name = strings.TrimPrefix(name, PrivateDir)
 	return strings.HasPrefix(name, "/etc/") || strings.HasPrefix(name, "/run/")
 }
 
@@ -38,7 +44,7 @@ func (r *Reader) isLeftOut(name string) bool {
 	if !r.NoEtc || !IsLocal(name) {
 		return false
 	}
-	text, _, err := r.Root.Read(name)
+	text, _, err := r.Content(name)
 	return text != "" || err != nil
 }
 
@@ -48,30 +54,41 @@ func (r *Reader) DropIns(format Format) []string {
 }
 
 // Winners looks through dir below each base and returns the first file of each
-// name, in byte order of the names.
+// name, in byte order of the names. A private file follows its namesake.
 func (r *Reader) Winners(format Format, dir, suffix string) []string {
-	var names []string
-	winner := map[string]string{}
+	winners := r.winnersBelow("", format, dir, suffix)
+	var private map[string]string
+	if r.hasPrivateDir() {
+		private = r.winnersBelow(PrivateDir, format, dir, suffix)
+	}
+	names := slices.AppendSeq(slices.Collect(maps.Keys(winners)), maps.Keys(private))
+	glob.Sort(names)
+	var files []string
+	for _, name := range slices.Compact(names) {
+		files = append(files, winners[name], private[name])
+	}
+	return slices.DeleteFunc(files, func(file string) bool { return file == "" })
+}
+
+// winnersBelow returns the path of the first file of each name. top is "" or PrivateDir.
+func (r *Reader) winnersBelow(top string, format Format, dir, suffix string) map[string]string {
+	winners := map[string]string{}
 	for _, base := range r.dropInBases() {
-		for _, name := range r.List(base + "/" + dir) {
-			full := base + "/" + dir + "/" + name
+		parent := top + base + "/" + dir
+		for _, name := range r.List(parent) {
+			full := parent + "/" + name
 			switch {
 			case name[0] == '.' || r.isLeftOut(full):
 			case !strings.HasSuffix(name, suffix):
 				r.Files = append(r.Files, File{Path: full, Format: format, State: Ignored})
-			case winner[name] != "":
-				r.Files = append(r.Files, File{Path: full, Format: format, State: Shadowed, By: winner[name]})
+			case winners[name] != "":
+				r.Files = append(r.Files, File{Path: full, Format: format, State: Shadowed, By: winners[name]})
 			default:
-				winner[name] = full
-				names = append(names, name)
+				winners[name] = full
 			}
 		}
 	}
-	glob.Sort(names)
-	for i, name := range names {
-		names[i] = winner[name]
-	}
-	return names
+	return winners
 }
 
 // List returns the sorted names in a directory of the root. As for systemd, a

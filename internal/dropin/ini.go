@@ -10,16 +10,17 @@ import (
 // ReadMain reads the first file of a name such as systemd/system.conf, and its
 // drop-ins. The format is the name with .d added.
 func (r *Reader) ReadMain(format Format) []syntax.Assignment {
-	var name, text string
-	for _, base := range r.dropInBases() {
-		candidate := base + "/" + strings.TrimSuffix(string(format), ".d")
-		if _, isLink := r.Root.Link(candidate); (isLink || r.Root.Exists(candidate)) && !r.isLeftOut(candidate) {
-			name = candidate
-			text = r.Read(format, candidate)
-			break
+	var all []syntax.Assignment
+	for _, top := range [...]string{"", PrivateDir} {
+		for _, base := range r.dropInBases() {
+			name := top + base + "/" + strings.TrimSuffix(string(format), ".d")
+			if r.Root.HasNode(name) && !r.isLeftOut(name) {
+				all = append(all, syntax.ParseINI(name, r.Read(format, name), r.Problem)...)
+				break
+			}
 		}
 	}
-	return r.ReadINI(format, name, text, string(format))
+	return append(all, r.ReadINI(format, "", "", string(format))...)
 }
 
 // ReadINI reads a file in systemd's INI syntax, followed by the *.conf drop-ins

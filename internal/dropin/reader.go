@@ -66,14 +66,42 @@ type Reader struct {
 	Files    []File
 	Problems []message.Message
 
-	limiter message.Limiter
-	bases   []string
+	limiter          message.Limiter
+	bases            []string
+	privateDirExists *bool
+	// contents has each file that has been read, after KeepContents.
+	contents map[string]content
+}
+
+// content is the result of reading a file.
+type content struct {
+	text  string
+	found bool
+	err   error
+}
+
+// KeepContents makes this reader, and those that are made from it, read each file only
+// once. Then all that is said about a file is about the same bytes.
+func (r *Reader) KeepContents() {
+	r.contents = map[string]content{}
+}
+
+// Content returns a file's bytes as they are, as rootfs.Root.Read does.
+func (r *Reader) Content(name string) (text string, found bool, err error) {
+	c, isKept := r.contents[name]
+	if !isKept {
+		c.text, c.found, c.err = r.Root.Read(name)
+	}
+	if r.contents != nil {
+		r.contents[name] = c
+	}
+	return c.text, c.found, c.err
 }
 
 // NewWithSameOptions returns a reader of the same root, with empty lists of files and
 // problems.
 func (r *Reader) NewWithSameOptions() *Reader {
-	return &Reader{Root: r.Root, NoEtc: r.NoEtc, Removed: r.Removed, bases: r.bases}
+	return &Reader{Root: r.Root, NoEtc: r.NoEtc, Removed: r.Removed, bases: r.bases, privateDirExists: r.privateDirExists, contents: r.contents}
 }
 
 // Problem records a problem at a place in a file, unless the file has too many.
@@ -89,7 +117,7 @@ func (r *Reader) Read(format Format, name string) string {
 	if r.isLeftOut(name) {
 		return ""
 	}
-	text, found, err := r.Root.Read(name)
+	text, found, err := r.Content(name)
 	if !found {
 		return ""
 	}

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/elf"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
@@ -50,6 +51,20 @@ var Architectures = []Architecture{
 	{Name: "arm-be"}, {Name: "arm64-be"}, {Name: "ppc-le"}, {Name: "sparc"}, {Name: "sparc64"}, {Name: "parisc"}, {Name: "parisc64"},
 	{Name: "alpha"}, {Name: "ia64"}, {Name: "sh"}, {Name: "sh64"}, {Name: "m68k"}, {Name: "tilegx"}, {Name: "cris"}, {Name: "nios2"},
 	{Name: "arc"}, {Name: "arc-be"},
+}
+
+// FirstPrograms are those whose architecture tells most about an image's.
+var FirstPrograms = [...]string{"/bin/sh", "/bin/busybox", "/sbin/init", "/init"}
+
+// ArchitectureOfPrograms returns the architecture of a root's shell, its init or one of more, or "".
+func ArchitectureOfPrograms(root rootfs.Root, more ...string) string {
+	for _, program := range append(FirstPrograms[:], more...) {
+		header, _ := elf.Parse(root.ReadStart(program, elf.HeaderSize))
+		if architecture := ArchitectureOf(header); architecture != "" {
+			return architecture
+		}
+	}
+	return ""
 }
 
 // ArchitectureNamed finds an architecture by systemd's name.

@@ -38,12 +38,12 @@ type storage struct {
 // decompress a module and keep its name.
 func storageOf(fd int) storage {
 	var buf [14]byte
-	n, _ := unix.Pread(fd, buf[:], 0)
+	n, _ := rootfs.Descriptor(fd).ReadAt(buf[:], 0) // a file that cannot be read fails again in withModule
 	const (
 		xzCheck, xzCRC32, xzBlockFlags, xzFilters = 7, 1, 13, 3
 		gzipFlags, gzipName                       = 3, 8
 	)
-	format := decompress.Detect(string(buf[:max(n, 0)]))
+	format := decompress.Detect(string(buf[:n]))
 	switch {
 	case format == decompress.XZ && buf[xzCheck] > xzCRC32:
 		return storage{format, "a CRC64 or SHA-256 check (use xz --check=crc32)"}
@@ -90,6 +90,9 @@ func withModule(fd int, size int64, f storage, limit int, use func(image []byte)
 		if have > limit {
 			return errTooLarge
 		}
+	}
+	if _, isReadError := failure.(unix.Errno); isReadError {
+		return failure
 	}
 	if failure != io.EOF {
 		return damagedError{failure}

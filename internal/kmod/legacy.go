@@ -45,19 +45,20 @@ func withoutTrailingComment(line string) string {
 // ReadLegacyLists returns the requests of those lists, for a kernel release.
 // /etc/modules is left out if it is one of the files already read, through a link.
 func ReadLegacyLists(r *dropin.Reader, release string, alreadyRead []string) (requests []Request) {
-	var files []string
-	if !r.Root.IsSameFileAsAny(EtcModules, alreadyRead) {
-		files = append(files, EtcModules)
-	}
-	for _, name := range r.List(OpenWrtDir) {
+	files := r.UnlessLinked(EtcModules, alreadyRead)
+	for _, name := range r.ListWithPrivate(OpenWrtDir) {
 		if name[0] != '.' && !dropin.IsBackup(name) {
-			files = append(files, OpenWrtDir+"/"+name)
+			files = append(files, r.WithPrivate(OpenWrtDir+"/"+name)...)
 		}
 	}
 	for _, name := range files {
 		requests = append(requests, ParseLegacyList(r, name, r.Read(dropin.ModulesLoad, name))...)
 	}
-	return append(requests, openRCRequests(syntax.ParseShell(OpenRCLists, r.Read(dropin.ModulesLoad, OpenRCLists), r.Problem), release)...)
+	for _, name := range r.WithPrivate(OpenRCLists) {
+		variables := syntax.ParseShell(name, r.Read(dropin.ModulesLoad, name), r.Problem)
+		requests = append(requests, openRCRequests(variables, release)...)
+	}
+	return requests
 }
 
 // openRCRequests reads the variables modules and module_NAME_args. Each may have a

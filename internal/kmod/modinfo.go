@@ -140,3 +140,21 @@ func (p *Plan) AddWeakDependencies() {
 		p.visitAll(append(names, p.requests[step.Module].Modules...), step.Request)
 	}
 }
+
+// ReferenceModule returns the first module of the trees, which shows how the kernel was
+// built. It is empty if there is none.
+func (p *Plan) ReferenceModule() *Info {
+	const tries = 50 // an index may name modules that an image has left out
+	names := p.Names()
+	if names == nil { // the tree has only binary indexes
+		for _, step := range p.Steps {
+			names = append(names, step.Module)
+		}
+	}
+	for _, name := range names[:min(len(names), tries)] {
+		if info := p.Locate(name).Info(); info.Architecture != "" {
+			return info
+		}
+	}
+	return &Info{}
+}

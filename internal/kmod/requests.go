@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/elf"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
@@ -236,7 +237,7 @@ func (p *Plan) preloadsFor(driver string) []string {
 	return slices.DeleteFunc(slices.Clone(wanted), func(module string) bool {
 		_, blacklisted := p.rules.blacklist[module]
 		modprobeFindsIt := hasModprobe && slices.ContainsFunc(p.Trees, func(tree *Tree) bool {
-			return !tree.isPackedTree() && tree.find(depIndex, module) != nil
+			return !tree.IsPacked() && tree.find(depIndex, module) != nil
 		})
 		return blacklisted || modprobeFindsIt
 	})
@@ -253,7 +254,7 @@ const canWait = "can-wait"
 
 func readRequestsFile(root rootfs.Root) map[string]ProbeRequests {
 	all := map[string]ProbeRequests{}
-	for _, line := range strings.Split(root.Value(RequestsFile), "\n") {
+	for _, line := range strings.Split(root.Value(dropin.PreferPrivate(root, RequestsFile)), "\n") {
 		words := syntax.Fields(line)
 		switch {
 		case syntax.IsComment(line):

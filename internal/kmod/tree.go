@@ -18,6 +18,11 @@ import (
 // its own tree. Writing over an image's indexes would break that image's modprobe.
 const PackedTreeName = "early-sysctl"
 
+// PackedTree returns the path of that directory.
+func PackedTree(release string) string {
+	return treeParents[1] + "/" + release + "/" + PackedTreeName
+}
+
 // Tree is a directory of modules, usually with depmod's indexes.
 type Tree struct {
 	Root rootfs.Root
@@ -49,7 +54,7 @@ const UnknownRelease = "(unknown)"
 // the empty directory that a removed kernel leaves, is none.
 func Releases(root rootfs.Root) []string {
 	r := &dropin.Reader{Root: root}
-	names := distinct(append(r.List(treeParents[0]), r.List(treeParents[1])...))
+	names := distinct(append(r.List(treeParents[0]), r.ListWithPrivate(treeParents[1])...))
 	return slices.DeleteFunc(names, func(name string) bool { return findTrees(r, name) == nil })
 }
 
@@ -57,7 +62,7 @@ func Releases(root rootfs.Root) []string {
 // kernel is a release, or the absolute path of a tree outside the root.
 func findTrees(r *dropin.Reader, kernel string) []*Tree {
 	root, release := r.Root, Release(kernel)
-	dirs := []string{treeParents[1] + "/" + release + "/" + PackedTreeName, treeParents[0] + "/" + release, treeParents[1] + "/" + release}
+	dirs := []string{dropin.PrivateDir + PackedTree(release), PackedTree(release), treeParents[0] + "/" + release, treeParents[1] + "/" + release}
 	if path.IsAbs(kernel) {
 		root, dirs = "", []string{kernel}
 	}
@@ -81,7 +86,8 @@ func findTrees(r *dropin.Reader, kernel string) []*Tree {
 	return trees
 }
 
-func (t *Tree) isPackedTree() bool {
+// IsPacked reports whether --pack has made the tree.
+func (t *Tree) IsPacked() bool {
 	return path.Base(t.Dir) == PackedTreeName
 }
 

@@ -28,7 +28,7 @@ type Ifsysctl struct {
 
 // FindIfsysctl looks for the files, in order of their names, and reads none.
 func FindIfsysctl(parser minimal.Parser) (files []*Ifsysctl) {
-	for _, file := range parser.Reader.List(ifsysctlDir) {
+	for _, file := range parser.Reader.ListWithPrivate(ifsysctlDir) {
 		if name, ok := strings.CutPrefix(file, "ifsysctl-"); ok && keypath.ValidInterface(name) {
 			parser.Reader = parser.Reader.NewWithSameOptions()
 			parser.AfterSysctlD = true
@@ -41,8 +41,10 @@ func FindIfsysctl(parser minimal.Parser) (files []*Ifsysctl) {
 
 // Settings returns what the file sets, and what is wrong with it.
 func (f *Ifsysctl) Settings() ([]minimal.Setting, []message.Message) {
-	if r, file := f.parser.Reader, IfsysctlFile+"-"+f.Name; !f.read {
-		f.parser.Parse(file, r.Read(dropin.Sysctl, file), func(s minimal.Setting) { f.settings = append(f.settings, s) })
+	if r := f.parser.Reader; !f.read {
+		for _, file := range r.WithPrivate(IfsysctlFile + "-" + f.Name) {
+			f.parser.Parse(file, r.Read(dropin.Sysctl, file), func(s minimal.Setting) { f.settings = append(f.settings, s) })
+		}
 		f.read = true
 	}
 	return f.settings, f.parser.Reader.Problems

@@ -38,7 +38,14 @@ func ReadNetworks(r *dropin.Reader) *Networks {
 			n.defaults.add(r, a)
 		}
 	}
-	for _, name := range r.Winners(dropin.Network, string(dropin.Network), ".network") {
+	names := r.Winners(dropin.Network, string(dropin.Network), ".network")
+	for i := 1; i < len(names); i++ {
+		// The first file that matches decides, so a private file has the last word by coming first.
+		if path.Base(names[i]) == path.Base(names[i-1]) {
+			names[i-1], names[i] = names[i], names[i-1]
+		}
+	}
+	for _, name := range names {
 		if text := r.Read(dropin.Network, name); text != "" { // a mask is empty, and must not be taken for a file that matches everything
 			dropIns := string(dropin.Network) + "/" + path.Base(name) + ".d"
 			n.add(r, name, r.ReadINI(dropin.Network, name, text, dropIns))

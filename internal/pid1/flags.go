@@ -10,9 +10,9 @@ import (
 // space, with no quoting, and comments from a word that starts with #.
 const FlagsFile = "/etc/early-sysctl.flags"
 
-// ReadFlags returns the file's words, and the place of each.
-func ReadFlags(r *dropin.Reader) (words []string, places []message.Origin) {
-	syntax.Lines(FlagsFile, r.Read(dropin.Flags, FlagsFile), r.Problem, func(at message.Origin, line string) {
+// ReadFlags returns the words of such a file, and the place of each.
+func ReadFlags(r *dropin.Reader, name string) (words []string, places []message.Origin) {
+	syntax.Lines(name, r.Read(dropin.Flags, name), r.Problem, func(at message.Origin, line string) {
 		for _, word := range syntax.Fields(line) {
 			if word[0] == '#' {
 				return

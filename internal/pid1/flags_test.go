@@ -19,7 +19,7 @@ func FuzzFlags(f *testing.F) {
 		if err := os.WriteFile(root+FlagsFile, []byte(text), 0o644); err != nil {
 			t.Fatal(err)
 		}
-		words, places := ReadFlags(&dropin.Reader{Root: rootfs.Root(root)})
+		words, places := ReadFlags(&dropin.Reader{Root: rootfs.Root(root)}, FlagsFile)
 		for _, word := range words {
 			if len(places) != len(words) || word == "" || word[0] == '#' || strings.ContainsAny(word, " \n\x00") {
 				t.Errorf("%q is no word", word)

@@ -1,8 +1,12 @@
 package pid1
 
 import (
+	"slices"
+	"strings"
+
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
@@ -19,7 +23,7 @@ func RestoreInit() *record.Addition {
 	}
 	_ = unix.Unlink(record.AdditionFile)
 	// An archive that the boot loader put after ours may have brought another /init.
-	if target, _ := rootfs.Readlink("/init"); target != Program {
+	if target, _ := rootfs.Readlink("/init"); strings.TrimPrefix(target, dropin.PrivateDir) != Program {
 		_ = unix.Unlink(record.SavedInit)
 		return nil
 	}
@@ -30,10 +34,12 @@ func RestoreInit() *record.Addition {
 	return &addition
 }
 
-// RemoveNewFiles takes out the configuration that --add-to brought. With
-// early-sysctl turned off, the image's own programs would otherwise still apply it.
+// RemoveNewFiles takes out all that --add-to brought. With early-sysctl turned off, the
+// image's own programs would otherwise still apply the configuration.
 func RemoveNewFiles(addition *record.Addition) {
-	for _, name := range addition.NewFiles {
-		_ = unix.Unlink(name)
+	for _, name := range slices.Backward(addition.NewFiles) {
+		if unix.Unlink(name) != nil {
+			_ = unix.Rmdir(name) // it stays if we have mounted something there
+		}
 	}
 }

@@ -54,6 +54,8 @@ type Sources struct {
 	OwnName bool
 	// KeepLines also keeps the lines that others override.
 	KeepLines bool
+	// KeepContents reads each file only once, and keeps its bytes.
+	KeepContents bool
 }
 
 // Plan is a configuration, read and merged.
@@ -87,6 +89,9 @@ type Plan struct {
 // Read reads a configuration, and returns what is wrong with it. It changes nothing.
 func Read(sources Sources, k Kernel) (*Plan, []message.Message) {
 	r := &dropin.Reader{Root: sources.Root, NoEtc: sources.NoEtc, Removed: sources.Removed}
+	if sources.KeepContents {
+		r.KeepContents()
+	}
 	p := &Plan{Sources: sources, Kernel: k, reader: r, base: minimal.Config{KeepLines: sources.KeepLines}}
 	p.readModuleLists()
 	p.readOperands()
@@ -106,6 +111,11 @@ func Read(sources Sources, k Kernel) (*Plan, []message.Message) {
 		}
 	}
 	return p, slices.Clip(r.Problems)
+}
+
+// NewReader returns a reader of this plan's files, with no problems noted yet.
+func (p *Plan) NewReader() *dropin.Reader {
+	return p.reader.NewWithSameOptions()
 }
 
 // Parser returns a parser for this plan's sysctl.d files.
@@ -168,10 +178,8 @@ func (p *Plan) readSettings() {
 	}
 	if p.Ifsysctl {
 		parser.AfterSysctlD = true
-		if !p.Root.IsSameFileAsAny(SysctlConf, dropIns) {
-			read(SysctlConf)
-		}
-		read(network.IfsysctlFile)
+		read(p.reader.UnlessLinked(SysctlConf, dropIns)...)
+		read(p.reader.WithPrivate(network.IfsysctlFile)...)
 		p.ifsysctl = network.FindIfsysctl(parser)
 	}
 	p.ifsysctlPosition = len(p.reader.Files)

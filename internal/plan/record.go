@@ -23,11 +23,10 @@ func (p *Plan) RecordBoot(isInFrontOfInit bool) error {
 		return nil
 	}
 	files := p.FilesSeen()
-	image, hasManifest := record.ReadImage(p.Root, record.ManifestFile)
+	image, hasManifest := record.ReadManifest(p.Root)
 	if !hasManifest {
-		image.Sources = record.SourcesOf(p.Root, files)
+		image.Sources = record.SourcesOf(p.reader, files)
 	}
-	image.Written, image.Directories = nil, nil
 	if image.Rebuild == "" {
 		image.Rebuild = rebuildCommand(p.Root)
 	}

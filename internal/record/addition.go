@@ -20,18 +20,22 @@ type Addition struct {
 	Padding int
 	// Options are the options that --add-to was given, for --refresh to repeat.
 	Options []string
-	// NewFiles are the configuration files that the image did not have.
+	// Present are the drivers that --pack-drivers=present has stood for.
+	Present []string
+	// NewFiles are the files and directories that the image did not have. A directory
+	// comes before what is in it.
 	NewFiles []string
 }
 
 // Text returns the content of AdditionFile.
 func (a Addition) Text() string {
-	return formatLine("padding", strconv.Itoa(a.Padding)) + formatLines("option", a.Options) + formatLines("new", a.NewFiles)
+	return formatLine("padding", strconv.Itoa(a.Padding)) + formatLines("option", a.Options) +
+		formatLines("present", a.Present) + formatLines("new", a.NewFiles)
 }
 
 // ParseAddition reads the content of AdditionFile.
 func ParseAddition(text string) Addition {
 	values := parseLines(text)
 	padding, _ := strconv.ParseUint(strings.Join(values["padding"], ""), 10, 8)
-	return Addition{Padding: int(padding), Options: values["option"], NewFiles: values["new"]}
+	return Addition{Padding: int(padding), Options: values["option"], Present: values["present"], NewFiles: values["new"]}
 }

@@ -24,16 +24,20 @@ type Image struct {
 	FromOwnRoot bool
 	// Sources are the configuration files, with the hash of their lines.
 	Sources []File
-	// Written are the files that --pack=DIR wrote, and Directories those that it made.
-	Written     []File
-	Directories []string
 	// Applied has the lines that a boot applied, each after its place.
 	Applied []string
 }
 
+const firstLine = "# Written by early-sysctl.\n"
+
+// IsOurs reports whether a text is one that Image.Text has written.
+func IsOurs(text string) bool {
+	return strings.HasPrefix(text, firstLine)
+}
+
 // Text returns the record as a file has it.
 func (im Image) Text() string {
-	text := "# Written by early-sysctl.\n"
+	text := firstLine
 	if im.Rebuild != "" {
 		text += formatLine("rebuild", im.Rebuild)
 	}
@@ -43,8 +47,12 @@ func (im Image) Text() string {
 	if im.FromOwnRoot {
 		text += formatLine("own-root", "yes")
 	}
-	text += formatFiles("source", im.Sources) + formatFiles("written", im.Written)
-	return text + formatLines("directory", im.Directories) + formatLines("applied", im.Applied)
+	return text + formatFiles("source", im.Sources) + formatLines("applied", im.Applied)
+}
+
+// ReadManifest reads the manifest of the image that is a root.
+func ReadManifest(root rootfs.Root) (im Image, found bool) {
+	return ReadImage(root, dropin.PreferPrivate(root, ManifestFile))
 }
 
 // ReadImage reads a record from a file of a root.
@@ -57,17 +65,21 @@ func ReadImage(root rootfs.Root, name string) (im Image, found bool) {
 	if err != nil {
 		return im, false
 	}
+	return ParseImage(text), true
+}
+
+// ParseImage reads what Image.Text has written.
+func ParseImage(text string) Image {
 	values := parseLines(text)
 	return Image{
 		Rebuild: strings.Join(values["rebuild"], ""), NoEtc: values["no-etc"] != nil, FromOwnRoot: values["own-root"] != nil,
-		Sources: parseFiles(values["source"]), Written: parseFiles(values["written"]),
-		Directories: values["directory"], Applied: values["applied"],
-	}, true
+		Sources: parseFiles(values["source"]), Applied: values["applied"],
+	}
 }
 
 // hashLines hashes the lines of a configuration file that count, so that a new comment is no change.
-func hashLines(root rootfs.Root, name string) (hash uint64, state dropin.State, exists bool) {
-	reader := &dropin.Reader{Root: root}
+func hashLines(files *dropin.Reader, name string) (hash uint64, state dropin.State, exists bool) {
+	reader := files.NewWithSameOptions()
 	hash = Hash("")
 	minimal.Parser{Reader: reader, OwnLines: true}.Lines(name, reader.Read(dropin.Sysctl, name), func(_ message.Origin, line string) {
 		hash = ExtendHash(hash, line+"\n")
@@ -79,11 +91,11 @@ func hashLines(root rootfs.Root, name string) (hash uint64, state dropin.State, 
 }
 
 // SourcesOf hashes the files that won their names. Those in /run do not last through a boot.
-func SourcesOf(root rootfs.Root, files []dropin.File) []File {
+func SourcesOf(reader *dropin.Reader, files []dropin.File) []File {
 	var sources []File
 	for _, f := range files {
 		if f.IsWinner() && !f.Outside && !strings.HasPrefix(f.Path, "/run/") {
-			hash, _, _ := hashLines(root, f.Path)
+			hash, _, _ := hashLines(reader, f.Path)
 			sources = append(sources, File{f.Path, hash})
 		}
 	}
@@ -105,7 +117,7 @@ func (im Image) OutOfDate(root rootfs.Root, current []dropin.File) []message.Mes
 
 	sharesAFile := false
 	for _, source := range im.Sources {
-		hash, state, exists := hashLines(root, source.Path)
+		hash, state, exists := hashLines(&dropin.Reader{Root: root}, source.Path)
 		sharesAFile = sharesAFile || exists
 		switch {
 		case !exists:
@@ -132,7 +144,7 @@ func (im Image) lacks(root rootfs.Root, f dropin.File) bool {
 	if isPacked || !f.IsWinner() || f.Outside || !strings.HasPrefix(f.Path, "/etc/") || f.Format != dropin.Sysctl && f.Format != dropin.ModulesLoad {
 		return false
 	}
-	hash, _, _ := hashLines(root, f.Path)
+	hash, _, _ := hashLines(&dropin.Reader{Root: root}, f.Path)
 	if hash != Hash("") {
 		return !im.NoEtc
 	}

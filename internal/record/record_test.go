@@ -55,7 +55,8 @@ func TestOutOfDate(t *testing.T) {
 		"another configuration": {then: files{a: "x=1"}, now: files{b: "y=1"}},
 		"the first file":        {image: Image{FromOwnRoot: true}, now: files{b: "y=1"}, file: b, says: "was added"},
 	} {
-		c.image.Sources = SourcesOf(rootWith(t, c.then))
+		root, then := rootWith(t, c.then)
+		c.image.Sources = SourcesOf(&dropin.Reader{Root: root}, then)
 		got := c.image.OutOfDate(rootWith(t, c.now))
 		if (len(got) == 0) != (c.file == "") || len(got) > 1 || len(got) == 1 && (got[0].Origin.File != c.file || !strings.Contains(got[0].Text, c.says)) {
 			t.Errorf("%s: %v", name, got)

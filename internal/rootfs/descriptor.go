@@ -29,7 +29,7 @@ func (fd Descriptor) ReadAt(p []byte, offset int64) (int, error) {
 		switch {
 		case err == unix.EINTR:
 		case err != nil:
-			return done, err
+			return done, notedOn(int(fd), err)
 		case n == 0:
 			return done, io.EOF
 		default:

@@ -26,7 +26,7 @@ var (
 func OpenRegular(name string) (fd int, size int64, err error) {
 	var st unix.Stat_t
 	if err := unix.Stat(name, &st); err != nil {
-		return -1, 0, err
+		return -1, 0, noted(name, err)
 	}
 	return openRegular(name, &st)
 }
@@ -35,7 +35,7 @@ func openRegular(name string, st *unix.Stat_t) (fd int, size int64, err error) {
 	switch st.Mode & unix.S_IFMT {
 	case unix.S_IFREG:
 		fd, err = unix.Open(name, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
-		return fd, st.Size, err
+		return fd, st.Size, noted(name, err)
 	case unix.S_IFDIR:
 		return -1, 0, unix.EISDIR
 	}
@@ -50,7 +50,7 @@ func ReadFile(name string) (string, error) {
 // ReadStream is ReadFile for a file of any type, such as a pipe. It may block.
 func ReadStream(name string) (string, error) {
 	fd, err := unix.Open(name, unix.O_RDONLY|unix.O_NOCTTY|unix.O_CLOEXEC, 0)
-	return readAndClose(fd, 0, err)
+	return readAndClose(fd, 0, noted(name, err))
 }
 
 // ReadWhole reads a regular file of any size.
@@ -110,7 +110,7 @@ func readUpTo(fd int, size int64, limit int) (string, error) {
 		switch {
 		case err == unix.EINTR:
 		case err != nil:
-			return "", err
+			return "", notedOn(fd, err)
 		case n == 0:
 			return unsafe.String(&buf[0], have), nil // no copy is needed, since nothing else refers to buf
 		default:
@@ -124,7 +124,7 @@ func readUpTo(fd int, size int64, limit int) (string, error) {
 func ListDir(at int, name string) ([]string, error) {
 	fd, err := unix.Openat(at, name, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
 	if err != nil {
-		return nil, err
+		return nil, noted(name, err)
 	}
 	defer unix.Close(fd)
 	var names []string
@@ -135,7 +135,7 @@ func ListDir(at int, name string) ([]string, error) {
 			continue
 		}
 		if n <= 0 {
-			return names, err
+			return names, noted(name, err)
 		}
 		_, _, names = unix.ParseDirent(buf[:n], -1, names)
 	}
@@ -146,8 +146,11 @@ func Readlink(name string) (string, error) {
 	for size := 256; ; size *= 4 {
 		buf := make([]byte, size)
 		n, err := unix.Readlink(name, buf)
-		if err != nil {
+		if err == unix.EINVAL { // not a link
 			return "", err
+		}
+		if err != nil {
+			return "", noted(name, err)
 		}
 		if n < size {
 			return string(buf[:n]), nil

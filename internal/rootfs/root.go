@@ -108,7 +108,7 @@ func (r Root) Stat(name string) (unix.Stat_t, error) {
 	var st unix.Stat_t
 	host, err := r.HostPath(name)
 	if err == nil {
-		err = unix.Stat(host, &st)
+		err = noted(host, unix.Stat(host, &st))
 	}
 	return st, err
 }
@@ -123,7 +123,7 @@ func (r Root) Exists(name string) bool {
 func (r Root) HasNode(name string) bool {
 	dir, err := r.HostPath(path.Dir(name))
 	var st unix.Stat_t
-	return err == nil && unix.Lstat(dir+"/"+path.Base(name), &st) == nil
+	return err == nil && noted(name, unix.Lstat(dir+"/"+path.Base(name), &st)) == nil
 }
 
 // IsPrivate reports whether a file is closed to users outside its owner and group.
@@ -186,8 +186,8 @@ func (r Root) ReadStart(name string, size int) []byte {
 	}
 	defer unix.Close(fd)
 	start := make([]byte, size)
-	n, _ := unix.Read(fd, start)
-	return start[:max(n, 0)]
+	n, _ := Descriptor(fd).ReadAt(start, 0) // a shorter file gives what it has
+	return start[:n]
 }
 
 // Read returns a file's bytes. A link to /dev/null or a dangling link counts as found
@@ -197,7 +197,7 @@ func (r Root) Read(name string) (text string, found bool, err error) {
 		// The common case, a plain file, needs no walk along its path.
 		var st unix.Stat_t
 		if err := unix.Lstat(name, &st); err != nil {
-			return "", !IsNotFound(err), err
+			return "", !IsNotFound(err), noted(name, err)
 		}
 		if st.Mode&unix.S_IFMT == unix.S_IFREG {
 			text, err := readAndClose(openRegular(name, &st))

@@ -23,7 +23,7 @@ func main() {
 	signal.Notify(make(chan os.Signal, 1), unix.SIGINT, unix.SIGQUIT) // the keys are meant for the children
 
 	// A hand-over leaves a watcher behind, and bounds the wait for the rest.
-	options, _ := pid1.ReadFlags(&dropin.Reader{})
+	options, _ := pid1.ReadFlags(&dropin.Reader{}, pid1.FlagsFile)
 	start("/bbin/early-sysctl", append(options, "--exec", "/bbin/true"))
 	if rootfs.System.Exists(own) {
 		start(own, os.Args[1:])

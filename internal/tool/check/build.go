@@ -8,11 +8,10 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/elf"
 	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/kconfig"
-	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/pid1"
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
@@ -30,10 +29,10 @@ func (c *checker) findBuild(configFile string) catalogue.Kernel {
 	build := catalogue.Kernel{Config: config, Version: cmp.Or(catalogue.VersionOf(config.Version), catalogue.VersionOf(release))}
 	build.Architecture = config.Architecture()
 	if build.Architecture == "" {
-		build.Architecture = cmp.Or(c.referenceModule().Architecture, host.ArchitectureInRelease(release))
+		build.Architecture = cmp.Or(c.modules.ReferenceModule().Architecture, host.ArchitectureInRelease(release))
 	}
 	if build.Architecture == "" {
-		build.Architecture = c.programsArchitecture()
+		build.Architecture = host.ArchitectureOfPrograms(c.Root, pid1.Program)
 		build.MayBe64Bit = host.Has32BitKernel(build.Architecture)
 	}
 	return build
@@ -92,35 +91,6 @@ func (c *checker) readConfig(named, release string) kconfig.Config {
 		c.add("input", level, message.Origin{File: file}, "the kernel's configuration is not read: "+err.Error()+": give the kernel's .config with --kernel-config")
 	}
 	return config
-}
-
-// referenceModule returns the first module of the tree, which shows how the kernel was
-// built. It is empty if there is none.
-func (c *checker) referenceModule() *kmod.Info {
-	const tries = 50 // an index may name modules that an image has left out
-	names := c.moduleNames()
-	if names == nil { // the tree has only binary indexes
-		for _, step := range c.modules.Steps {
-			names = append(names, step.Module)
-		}
-	}
-	for _, name := range names[:min(len(names), tries)] {
-		if info := c.modules.Locate(name).Info(); info.Architecture != "" {
-			return info
-		}
-	}
-	return &kmod.Info{}
-}
-
-// programsArchitecture returns the architecture of the image's shell or init, or "".
-func (c *checker) programsArchitecture() string {
-	for _, program := range [...]string{"/bin/sh", "/bin/busybox", "/sbin/init", "/init", "/usr/bin/early-sysctl"} {
-		header, _ := elf.Parse(c.Root.ReadStart(program, elf.HeaderSize))
-		if architecture := host.ArchitectureOf(header); architecture != "" {
-			return architecture
-		}
-	}
-	return ""
 }
 
 // describeUnknowns says what could not be checked for lack of facts about an image's

@@ -11,6 +11,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/advice"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
@@ -80,13 +81,26 @@ type Options struct {
 	Ignore []string
 }
 
-// Run checks a plan that has kept its lines, given the problems of reading it and
-// any modules beyond its own that will be loaded. The findings are in order of
-// file and line. unknowns says what could not be checked, or is "".
-func Run(p *plan.Plan, options Options, problems []message.Message, loaded []kmod.Request) (findings []Finding, unknowns string) {
+// Run checks a plan that has kept its lines, given the problems of reading it. The findings
+// are in order of file and line. unknowns says what could not be checked, or is "".
+func Run(p *plan.Plan, options Options, problems []message.Message) (findings []Finding, unknowns string) {
 	// The check is about the next boot, when no module is loaded yet.
-	modules := p.Resolve(append(p.Inferred(func(catalogue.Need) bool { return p.LoadMissing }), loaded...), p.ImagePolicy())
+	modules := p.Resolve(p.Inferred(func(catalogue.Need) bool { return p.LoadMissing }), p.ImagePolicy())
 	defer modules.Close()
+	result := RunWithModules(p, modules, options, problems)
+	return result.Findings, result.Unknowns
+}
+
+// Result is what Run returns, and the kernel's configuration, if that was found.
+type Result struct {
+	Findings []Finding
+	Unknowns string
+	Config   kconfig.Config
+}
+
+// RunWithModules is Run for a caller that has planned the modules already.
+func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems []message.Message) Result {
+	modules := new(*planned) // a plan remembers the aliases that it looks up, and ours are not the caller's
 	config, more := p.FullConfig()
 	c := &checker{Plan: p, config: config, modules: modules, winners: map[string]*minimal.Setting{}, ignored: options.Ignore}
 	c.parameters, c.keyInfos = map[string]*kmod.Parameters{}, map[string]plan.KeyInfo{}
@@ -137,7 +151,7 @@ func Run(p *plan.Plan, options Options, problems []message.Message, loaded []kmo
 	}
 
 	sort.Stable(byPlace(c.findings))
-	return c.findings, c.describeUnknowns()
+	return Result{c.findings, c.describeUnknowns(), c.build.Config}
 }
 
 // lines returns the lines as they were written. The winners are always among them.

@@ -105,7 +105,7 @@ func (c *checker) moduleFiles() {
 			continue
 		}
 		if reference == nil {
-			reference = c.referenceModule()
+			reference = c.modules.ReferenceModule()
 		}
 		what := "module " + step.Module + " cannot be loaded from " + step.File + ": "
 		switch info := step.Info(); {

@@ -1,7 +1,10 @@
 package initramfs
 
 import (
+	"bytes"
+	"cmp"
 	"errors"
+	"hash/crc32"
 	"io"
 	"path"
 	"slices"
@@ -9,213 +12,239 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/elf"
 	"github.com/early-sysctl/early-sysctl/internal/host"
-	"github.com/early-sysctl/early-sysctl/internal/record"
+	"github.com/early-sysctl/early-sysctl/internal/message"
 )
 
-// Contents is what one reading of an image shows. It leaves out the archive that
-// --add-to has appended, if there is one, and only says where that is.
+// Contents is what one reading of an image shows.
 type Contents struct {
-	// Segments are the image's own.
+	// Tree is what the kernel makes of Segments.
+	*Tree
 	Segments []Segment
-	Addition *Addition
-	// Releases are the kernels that it has modules for.
-	Releases []string
-	// Architecture is that of its first program, or "".
-	Architecture string
+	// Additions are the archives of --add-to that were left out of Segments.
+	Additions []Addition
+	// KernelStops says why the kernel would not get to the end of the image, or is nil.
+	KernelStops error
+	// ModuleArchitecture is that of its first module, or "".
+	ModuleArchitecture string
 
-	// modes has each file's mode under a hash of its path, which takes far less memory than the path.
-	modes map[uint64]uint32
-	links map[string]string
-	init  member
+	firstProgram string
+	// modulesTried bounds the search for a module that shows its architecture.
+	modulesTried int
 }
 
-// Addition is the archive that --add-to has appended.
-type Addition struct {
-	Segment
-	record.Addition
-}
-
-// member is a file of the image, and where to read it again.
-type member struct {
-	Header
-	content *place
-}
-
-// place says which member of which segment has a file's content. Of several hard
-// links to a file, only one has it.
-type place struct {
-	segment Segment
-	index   int
-	size    uint32
-}
-
-// Scan reads a whole image.
+// Scan reads an image as the kernel does.
 func (im Image) Scan() (*Contents, error) {
-	c := &Contents{modes: map[uint64]uint32{}, links: map[string]string{}}
-	for offset := im.skipZeros(0); offset < im.Size; {
+	return im.scan(false)
+}
+
+// ScanOriginal reads an image as it would be without the archives of --add-to.
+func (im Image) ScanOriginal() (*Contents, error) {
+	return im.scan(true)
+}
+
+func (im Image) scan(leaveOutAdditions bool) (*Contents, error) {
+	// Much of the reading takes a failure for zeros or for damage, so it is caught here.
+	file := &firstErrorReader{file: im.File}
+	im.File = file
+	contents, err := im.scanSegments(leaveOutAdditions)
+	if file.err != nil {
+		return nil, file.err
+	}
+	return contents, err
+}
+
+func (im Image) scanSegments(leaveOutAdditions bool) (*Contents, error) {
+	im.hasBootConfig = im.HasBootConfig()
+	im.Size = im.BootConfigStart()
+	c := &Contents{Tree: NewTree()}
+	var previous Segment
+	for offset := im.skipZeros(0); offset < im.Size; offset = im.skipZeros(previous.End) {
+		if leaveOutAdditions && im.startsAddition(offset) {
+			addition, err := im.readAddition(offset)
+			if err != nil {
+				return nil, err
+			}
+			c.Additions = append(c.Additions, addition)
+			c.Unpack(Header{Name: trailerName}, Content{})
+			previous = addition.Segment
+			continue
+		}
 		segment, err := im.segmentAt(offset)
 		if err != nil {
 			return nil, err
 		}
-		scan := segmentScan{Contents: c, segment: segment}
-		segment.End, err = im.read(segment, scan.visit)
+		c.KernelStops = cmp.Or(c.KernelStops, im.checkForKernel(previous, segment))
+		source := memberIndex{segment: uint32(len(c.Segments))}
+		segment.End, err = im.read(segment, func(h Header, content io.Reader) error {
+			err := c.unpack(h, content, source)
+			source.member++
+			return err
+		})
 		if err != nil {
 			return nil, damagedAt(segment, err)
 		}
-		switch {
-		case scan.addition == nil:
-			c.Segments = append(c.Segments, segment)
-		case c.Addition != nil:
-			return nil, errors.New("it is made of several images that each have early-sysctl added: remove it from each, and join them again")
-		default:
-			c.Addition = &Addition{segment, *scan.addition}
+		if c.stopsAt != "" {
+			c.KernelStops = cmp.Or(c.KernelStops, stopsAt(segment.Start, "makes "+message.Shorten(c.stopsAt)+" a hard link to a device"))
 		}
-		offset = im.skipZeros(segment.End)
+		c.Segments = append(c.Segments, segment)
+		previous = segment
 	}
 	return c, nil
 }
 
-// segmentScan is the state of reading one segment.
-type segmentScan struct {
-	*Contents
-	segment   Segment
-	count     int
-	hardLinks map[[3]uint32]*place
-	addition  *record.Addition
-}
-
-func (s *segmentScan) visit(h Header, content io.Reader) error {
-	s.count++
-	switch {
-	case s.count == 1 && "/"+h.Name == record.AdditionFile:
-		text, err := readString(content, min(h.Size, 16<<20))
-		addition := record.ParseAddition(text)
-		s.addition = &addition
-		return err
-	case s.addition != nil:
-		return nil
-	case h.Name == trailerName:
-		s.hardLinks = nil
-		return nil
-	}
-
-	name := s.resolve("/"+h.Name, strings.HasSuffix(h.Name, "/"))
-	s.modes[record.Hash(name)] = h.Mode
-	delete(s.links, name)
-	s.noteRelease(name)
-	where := s.placeOf(h)
-	if name == "/init" {
-		s.init = member{h, where}
-	}
+// unpack reads one member into the tree.
+func (c *Contents) unpack(h Header, member io.Reader, source memberIndex) error {
+	content := Content{source: source}
+	var err error
 	switch h.Mode & unix.S_IFMT {
 	case unix.S_IFLNK:
-		target, err := readString(content, min(h.Size, longestName))
-		s.links[name] = strings.TrimRight(target, "\x00")
-		return err
+		target := make([]byte, min(h.Size, longestName))
+		_, err = io.ReadFull(member, target)
+		content.Target, _, _ = strings.Cut(string(target), "\x00")
 	case unix.S_IFREG:
-		// Firmware can be an ELF file too, for a processor of its own.
-		if s.Architecture == "" && h.Mode&0o111 != 0 && !strings.Contains(name, "/firmware/") {
-			head, err := readString(content, min(h.Size, elf.HeaderSize))
-			program, _ := elf.Parse([]byte(head))
-			s.Architecture = host.ArchitectureOf(program)
+		checksum := crc32.NewIEEE()
+		member = io.TeeReader(member, checksum)
+		content.Architecture = c.noteArchitecture(h, member)
+		_, err = io.Copy(io.Discard, member)
+		content.Size, content.Checksum = h.Size, checksum.Sum32()
+	}
+	c.Unpack(h, content)
+	return err
+}
+
+// noteArchitecture reads the start of a module or a program. It returns a program's architecture.
+func (c *Contents) noteArchitecture(h Header, member io.Reader) string {
+	const mostTries = 20
+	switch {
+	case IsModule(h.Name):
+		if c.ModuleArchitecture == "" && c.modulesTried < mostTries && h.Size > 0 {
+			c.modulesTried++
+			c.ModuleArchitecture = architectureOf(member)
+		}
+	case h.Mode&0o111 != 0 && !strings.Contains(h.Name, "/firmware/"): // firmware is for a processor of its own
+		architecture := architectureIn(readStart(member))
+		c.firstProgram = cmp.Or(c.firstProgram, architecture)
+		return architecture
+	}
+	return ""
+}
+
+// IsModule reports whether a name is that of a kernel module, compressed or not.
+func IsModule(name string) bool {
+	return strings.Contains(path.Base(name)+".", ".ko.")
+}
+
+// architectureOf returns the architecture of an ELF file that may be compressed, or "".
+func architectureOf(file io.Reader) string {
+	start := readStart(file)
+	format := decompress.Detect(string(start))
+	if format == decompress.None {
+		return architectureIn(start)
+	}
+	decoded, err := decompress.NewReader(format, io.MultiReader(bytes.NewReader(start), file))
+	if err != nil {
+		return ""
+	}
+	return architectureIn(readStart(decoded))
+}
+
+func readStart(file io.Reader) []byte {
+	start := make([]byte, elf.HeaderSize)
+	n, _ := io.ReadFull(file, start) // an error in the image shows again when the rest is read
+	return start[:n]
+}
+
+func architectureIn(start []byte) string {
+	header, _ := elf.Parse(start)
+	return host.ArchitectureOf(header)
+}
+
+// ProgramArchitecture returns the architecture of the programs that the image starts with, or "".
+func (c *Contents) ProgramArchitecture() string {
+	for _, name := range host.FirstPrograms {
+		if program := c.Follow(name); program != nil && program.Architecture != "" {
+			return program.Architecture
+		}
+	}
+	return c.firstProgram
+}
+
+// Releases lists the kernels that the tree has modules for.
+func (t *Tree) Releases() (releases []string) {
+	for _, parent := range [...]string{"/lib/modules/", "/usr/lib/modules/"} {
+		for _, release := range t.Follow(parent).Names() {
+			hasModules := false
+			walk("", t.Follow(parent+release), func(name string, _ *File) {
+				hasModules = hasModules || IsModule(name) || strings.HasPrefix(path.Base(name), "modules.")
+			})
+			if hasModules && !slices.Contains(releases, release) {
+				releases = append(releases, release)
+			}
+		}
+	}
+	return releases
+}
+
+var errAllRead = errors.New("all the files have been read")
+
+// ReadFiles calls use with the bytes of each of some regular files of the image's tree.
+// An empty file is left out.
+func (im Image) ReadFiles(c *Contents, files []*File, use func(file *File, content io.Reader) error) error {
+	for i, segment := range c.Segments {
+		wanted := map[uint32]*File{}
+		for _, file := range files {
+			if file.Size > 0 && file.source.segment == uint32(i) {
+				wanted[file.source.member] = file
+			}
+		}
+		if len(wanted) == 0 {
+			continue
+		}
+		var member uint32
+		_, err := im.read(segment, func(_ Header, content io.Reader) error {
+			file := wanted[member]
+			delete(wanted, member)
+			member++
+			if file == nil {
+				return nil
+			}
+			err := use(file, content)
+			if err == nil && len(wanted) == 0 {
+				return errAllRead // which spares reading the rest
+			}
 			return err
+		})
+		if err != errAllRead {
+			return cmp.Or(err, errors.New("it changed while it was read"))
 		}
 	}
 	return nil
 }
 
-func readString(r io.Reader, size uint32) (string, error) {
-	buf := make([]byte, size)
-	_, err := io.ReadFull(r, buf)
-	return string(buf), err
+// Copy adds a regular file or a link of the image's tree to an archive.
+func (im Image) Copy(c *Contents, file *File, to *Writer, name string) error {
+	header := Header{Name: name, Mode: file.Mode, UID: file.UID, GID: file.GID, Modified: file.Modified}
+	if file.Size == 0 {
+		header.Size = uint32(len(file.Target))
+		return to.Add(header, strings.NewReader(file.Target))
+	}
+	header.Size = file.Size
+	return im.ReadFiles(c, []*File{file}, func(_ *File, content io.Reader) error { return to.Add(header, content) })
 }
 
-func (s *segmentScan) placeOf(h Header) *place {
-	here := &place{s.segment, s.count, h.Size}
-	if h.Links < 2 || h.Mode&unix.S_IFMT != unix.S_IFREG {
-		return here
-	}
-	if s.hardLinks == nil {
-		s.hardLinks = map[[3]uint32]*place{}
-	}
-	file := [3]uint32{h.Inode, h.FileSystem[0], h.FileSystem[1]}
-	shared := s.hardLinks[file]
-	switch {
-	case shared == nil:
-		s.hardLinks[file] = here
-	case h.Size > 0:
-		*shared = *here
-	}
-	return s.hardLinks[file]
+// firstErrorReader remembers the first failure to read a file.
+type firstErrorReader struct {
+	file io.ReaderAt
+	err  error
 }
 
-func (c *Contents) noteRelease(name string) {
-	below, isInTree := strings.CutPrefix(strings.TrimPrefix(name, "/usr"), "/lib/modules/")
-	release, file, _ := strings.Cut(below, "/")
-	isModuleOrIndex := strings.Contains(file, ".ko") || strings.HasPrefix(file, "modules.")
-	if isInTree && isModuleOrIndex && !slices.Contains(c.Releases, release) {
-		c.Releases = append(c.Releases, release)
+func (r *firstErrorReader) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := r.file.ReadAt(p, offset)
+	if err != io.EOF && r.err == nil {
+		r.err = err
 	}
-}
-
-// resolve follows the image's links in a path, the last one only if asked to.
-func (c *Contents) resolve(name string, followLast bool) string {
-	const maxLinks = 40
-	resolved, followed := "/", 0
-	for rest := name; rest != ""; {
-		var part string
-		part, rest, _ = strings.Cut(rest, "/")
-		next := path.Join(resolved, part)
-		target, isLink := c.links[next]
-		if !isLink || rest == "" && !followLast || followed == maxLinks {
-			resolved = next
-			continue
-		}
-		followed++
-		if path.IsAbs(target) {
-			resolved = "/"
-		}
-		rest = strings.TrimSuffix(target+"/"+rest, "/")
-	}
-	return resolved
-}
-
-// Exists reports whether the image has an entry of that name.
-func (c *Contents) Exists(name string) bool {
-	_, exists := c.modes[record.Hash(c.resolve(name, false))]
-	return exists
-}
-
-// HasProgram reports whether a path leads to an executable file.
-func (c *Contents) HasProgram(name string) bool {
-	mode := c.modes[record.Hash(c.resolve(name, true))]
-	return mode&unix.S_IFMT == unix.S_IFREG && mode&0o111 != 0
-}
-
-var errCopied = errors.New("the member has been copied")
-
-// CopyInit adds the image's /init to an archive under another name, be it a file or a link.
-func (im Image) CopyInit(c *Contents, to *Writer, name string) error {
-	header, source := c.init.Header, c.init.content
-	header.Name, header.Size = name, source.size
-	count := 0
-	_, err := im.read(source.segment, func(_ Header, content io.Reader) error {
-		count++
-		if count < source.index {
-			return nil
-		}
-		if err := to.Add(header, content); err != nil {
-			return err
-		}
-		return errCopied // which spares reading the rest
-	})
-	switch err {
-	case errCopied:
-		return nil
-	case nil:
-		return errors.New("it changed while it was read")
-	}
-	return err
+	return n, err
 }

@@ -7,10 +7,14 @@ package initramfs
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
+	"hash/crc32"
 	"io"
 	"strconv"
 	"strings"
+
+	"golang.org/x/sys/unix"
 )
 
 // Header describes one member of a cpio archive in the "newc" format. That is a
@@ -23,6 +27,8 @@ type Header struct {
 	Size                                   uint32
 	// FileSystem tells equal inode numbers apart. Device is a device node's own. Both are major, minor.
 	FileSystem, Device [2]uint32
+	// byteSum is the sum of the content's bytes, in the variant of the format that has one.
+	byteSum *uint32
 }
 
 const (
@@ -47,13 +53,16 @@ func Padding(length int64) string {
 
 // Writer writes a cpio archive.
 type Writer struct {
+	// Written has the content of each member so far, by its path.
+	Written map[string]Content
+
 	out   io.Writer
 	count uint32
 }
 
 // NewWriter starts an archive.
 func NewWriter(out io.Writer) *Writer {
-	return &Writer{out: out}
+	return &Writer{out: out, Written: map[string]Content{}}
 }
 
 // Add writes one member with h.Size bytes of content. It sets the inode and the link count.
@@ -71,7 +80,14 @@ func (w *Writer) Add(h Header, content io.Reader) error {
 	if _, err := io.WriteString(w.out, text+Padding(int64(len(text)))); err != nil {
 		return err
 	}
-	_, err := io.CopyN(w.out, content, int64(h.Size))
+	var target strings.Builder
+	crc := crc32.NewIEEE()
+	witness := io.Writer(crc)
+	if h.Mode&unix.S_IFMT == unix.S_IFLNK {
+		witness = &target
+	}
+	_, err := io.CopyN(io.MultiWriter(w.out, witness), content, int64(h.Size))
+	w.Written["/"+h.Name] = Content{Size: h.Size - uint32(target.Len()), Checksum: crc.Sum32(), Target: target.String()}
 	if err == io.EOF {
 		return errors.New("/" + h.Name + " changed while it was read")
 	}
@@ -92,23 +108,19 @@ var errBadHeader = errors.New("it has something other than a cpio header of the 
 // visitor sees a member, and may read its content. The trailer is a member too.
 type visitor func(h Header, content io.Reader) error
 
-// readArchive reads members up to the trailer. WithLiveValue the kernel, it also accepts
-// an archive that simply ends.
+// readArchive reads members up to the trailer. Like the kernel, it also accepts an archive
+// that simply ends. An addition that follows such an archive is not taken for a part of it.
 func readArchive(r *bufio.Reader, visit visitor) error {
-	for {
-		if next, _ := r.Peek(1); string(next) != cpioMagic[:1] {
+	for isFirst := true; ; isFirst = false {
+		next, _ := r.Peek(len(additionHeader))
+		if len(next) == 0 || next[0] != cpioMagic[0] || !isFirst && isAdditionHeader(next) {
 			return nil
 		}
 		h, err := readHeader(r)
 		if err != nil {
 			return err
 		}
-		content := &io.LimitedReader{R: r, N: int64(h.Size)}
-		if err := visit(h, content); err != nil {
-			return err
-		}
-		content.N += int64(len(Padding(int64(h.Size))))
-		if _, err := io.CopyN(io.Discard, content, content.N); err != nil {
+		if err := readMember(r, h, visit); err != nil {
 			return err
 		}
 		if h.Name == trailerName {
@@ -117,20 +129,53 @@ func readArchive(r *bufio.Reader, visit visitor) error {
 	}
 }
 
+func readMember(r *bufio.Reader, h Header, visit visitor) error {
+	rest := &io.LimitedReader{R: r, N: int64(h.Size)}
+	var content io.Reader = rest
+	var sum byteSum
+	hasSum := h.byteSum != nil && h.Mode&unix.S_IFMT == unix.S_IFREG
+	if hasSum {
+		content = io.TeeReader(rest, &sum)
+	}
+	if err := visit(h, content); err != nil {
+		return err
+	}
+	if _, err := io.CopyN(io.Discard, content, rest.N); err != nil {
+		return err
+	}
+	if hasSum && uint32(sum) != *h.byteSum {
+		return errors.New("/" + h.Name + " has a wrong checksum")
+	}
+	_, err := r.Discard(len(Padding(int64(h.Size))))
+	return err
+}
+
+type byteSum uint32
+
+func (s *byteSum) Write(p []byte) (int, error) {
+	for _, b := range p {
+		*s += byteSum(b)
+	}
+	return len(p), nil
+}
+
 // readArchives reads all the archives of a decompressed stream.
 func readArchives(r *bufio.Reader, visit visitor) error {
-	for {
+	for zeros := 0; ; {
 		next, err := r.Peek(1)
 		switch {
 		case err == io.EOF:
 			return nil
 		case err != nil:
 		case next[0] == 0:
+			zeros++
 			_, err = r.Discard(1)
-		case next[0] == cpioMagic[0]:
-			err = readArchive(r, visit)
-		default:
+		case next[0] != cpioMagic[0]:
 			err = errBadHeader
+		case zeros%4 != 0: // an archive's own length is a multiple of 4
+			err = errors.New("an archive in it is not on a 4-byte boundary")
+		default:
+			err = readArchive(r, visit)
 		}
 		if err != nil {
 			return err
@@ -148,8 +193,11 @@ func readHeader(r io.Reader) (Header, error) {
 	if magic != cpioMagic && magic != cpioMagicWithChecksum {
 		return h, errBadHeader
 	}
-	var nameSize uint32
-	for i, field := range append(h.fields(), &nameSize) {
+	var nameSize, checksum uint32
+	if magic == cpioMagicWithChecksum {
+		h.byteSum = new(uint32)
+	}
+	for i, field := range append(h.fields(), &nameSize, cmp.Or(h.byteSum, &checksum)) {
 		n, err := strconv.ParseUint(digits[8*i:8*i+8], 16, 32)
 		if err != nil {
 			return h, errBadHeader

@@ -30,7 +30,7 @@ func shell(t *testing.T, input []byte, command string) []byte {
 
 func imageOf(parts ...[]byte) Image {
 	data := slices.Concat(parts...)
-	return Image{bytes.NewReader(data), int64(len(data))}
+	return Image{File: bytes.NewReader(data), Size: int64(len(data))}
 }
 
 // sample has both random and repetitive bytes, so that compressors use every kind of block.
@@ -58,8 +58,8 @@ func TestEachSegmentIsFound(t *testing.T) {
 			t.Fatalf("%s: %v", compress, err)
 		}
 		end, want := contents.Segments[1].End, int64(len(microcode)+len(compressed))
-		if len(contents.Segments) != 3 || end != want && compress != "cat" || !contents.HasProgram("/init") || !slices.Equal(contents.Releases, []string{"9.1"}) {
-			t.Errorf("%s: want the second segment to end at %d: %+v, %q", compress, want, contents.Segments, contents.Releases)
+		if len(contents.Segments) != 3 || end != want && compress != "cat" || !contents.HasProgram("/init") || !slices.Equal(contents.Releases(), []string{"9.1"}) {
+			t.Errorf("%s: want the second segment to end at %d: %+v, %q", compress, want, contents.Segments, contents.Releases())
 		}
 		if _, err := imageOf(microcode, compressed[:len(compressed)/2]).Scan(); err == nil || !strings.Contains(err.Error(), "damaged") {
 			t.Errorf("%s: half of it gives %v", compress, err)
@@ -89,7 +89,7 @@ func TestInitIsCopiedWhicheverHardLinkHasTheContent(t *testing.T) {
 		}
 		var out bytes.Buffer
 		archive := NewWriter(&out)
-		if err := image.CopyInit(contents, archive, "saved"); err != nil || archive.Close() != nil {
+		if err := image.Copy(contents, contents.Entry("/init"), archive, "saved"); err != nil || archive.Close() != nil {
 			t.Fatal(err)
 		}
 		if got := string(shell(t, out.Bytes(), "cpio --quiet -i; stat -c %a saved; cat saved")); got != "750\ncontent\n" {
@@ -110,7 +110,7 @@ func FuzzScan(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		image := imageOf(data)
-		contents, err := image.Scan()
+		contents, err := image.ScanOriginal()
 		if err != nil {
 			return
 		}
@@ -121,7 +121,7 @@ func FuzzScan(f *testing.F) {
 			}
 			end = segment.End
 		}
-		if contents.HasProgram("/init") && image.CopyInit(contents, NewWriter(io.Discard), "saved") != nil {
+		if contents.HasProgram("/init") && image.Copy(contents, contents.Entry("/init"), NewWriter(io.Discard), "saved") != nil {
 			t.Error("the init that was found cannot be copied")
 		}
 	})

@@ -22,12 +22,15 @@ type Segment struct {
 type Image struct {
 	File io.ReaderAt
 	Size int64
+
+	// hasBootConfig is set while it is read without its boot configuration.
+	hasBootConfig bool
 }
 
 // bytesAt returns that many bytes, with zeros for any beyond the end of the image.
 func (im Image) bytesAt(offset int64, count int) []byte {
 	buf := make([]byte, count)
-	_, _ = im.File.ReadAt(buf, offset) // an error shows again when the segment is read
+	_, _ = io.NewSectionReader(im.File, 0, im.Size).ReadAt(buf, offset) // scan catches an error
 	return buf
 }
 
@@ -82,30 +85,71 @@ func (im Image) segmentAt(start int64) (Segment, error) {
 }
 
 func (im Image) checkPlain(start int64, head string) error {
-	const bootconfigMagic = "#BOOTCONFIG\n"
-	at := strconv.FormatInt(start, 10)
 	isArchive := strings.HasPrefix(head, cpioMagic[:5])
 	switch {
 	case isArchive && start%4 == 0:
 		return nil
 	case isArchive:
-		return errors.New("the archive at byte " + at + " is not on a 4-byte boundary, so the kernel stops there: build the image again")
-	case bytes.Contains(im.bytesAt(max(0, im.Size-16), 16), []byte(bootconfigMagic)):
-		return errors.New("it ends with a boot configuration, which must stay last: take that off with bootconfig -d, and apply it again afterwards")
+		return offBoundary(start)
 	}
 	for _, other := range &otherFiles {
 		if string(im.bytesAt(start+other.offset, len(other.magic))) == other.magic {
 			return errors.New(other.refusal)
 		}
 	}
-	return errors.New("it has an unknown compression, or is not an initramfs, at byte " + at + ": use a cpio archive that is plain, gzip, xz, zstd or lz4")
+	if im.hasBootConfig { // whose size is wrong
+		return ErrBootConfig
+	}
+	return errors.New("it has an unknown compression, or is not an initramfs, at byte " + strconv.FormatInt(start, 10) + ": use a cpio archive that is plain, gzip, xz, zstd or lz4")
 }
 
-func damagedAt(s Segment, cause error) error {
-	if cause == io.EOF || cause == io.ErrUnexpectedEOF {
-		cause = errors.New("it is cut short")
+func offBoundary(start int64) error {
+	return stopsAt(start, "is not on a 4-byte boundary")
+}
+
+func stopsAt(start int64, why string) error {
+	return errors.New("the archive at byte " + strconv.FormatInt(start, 10) + " " + why + ", so the kernel stops there: build the image again")
+}
+
+// checkForKernel finds what keeps the kernel from a segment that other decoders can read.
+func (im Image) checkForKernel(previous, s Segment) error {
+	const xzCheck, xzCRC32 = 7, 1
+	const gzipFlags, gzipTextOrName = 3, 1 | 8
+	head := im.bytesAt(s.Start, 8)
+	switch {
+	case previous.End > 0 && previous.Format == decompress.None && s.Start%4 != 0:
+		return offBoundary(s.Start)
+	case s.Format == decompress.XZ && head[xzCheck] > xzCRC32:
+		return stopsAt(s.Start, "was not compressed with xz --check=crc32")
+	case s.Format == decompress.Gzip && head[gzipFlags]&^gzipTextOrName != 0:
+		return stopsAt(s.Start, "has more than a name in its gzip header")
 	}
-	return errors.New("the archive at byte " + strconv.FormatInt(s.Start, 10) + " is damaged (" + cause.Error() + "): build the image again")
+	return nil
+}
+
+var errCutShort = errors.New("it is cut short")
+
+// damagedError is the error of a segment that cannot be read to its end.
+type damagedError struct {
+	start int64
+	cause error
+}
+
+func (d damagedError) Error() string {
+	return "the archive at byte " + strconv.FormatInt(d.start, 10) + " is damaged (" + d.cause.Error() + "): build the image again"
+}
+
+func (d damagedError) Unwrap() error { return d.cause }
+
+// damagedAt returns nil if there is no cause.
+func damagedAt(s Segment, cause error) error {
+	switch cause {
+	case nil:
+		return nil
+	case io.EOF, io.ErrUnexpectedEOF:
+		cause = errCutShort
+	}
+	return damagedError{s.Start, cause}
 }
 
 // read calls visit with each member of a segment, and returns where the segment ends.

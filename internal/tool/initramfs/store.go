@@ -1,9 +1,11 @@
 package initramfs
 
 import (
+	"bytes"
 	"encoding/binary"
 	"hash/crc32"
 	"io"
+	"slices"
 
 	"github.com/early-sysctl/early-sysctl/internal/decompress"
 )
@@ -138,4 +140,20 @@ func (w *StoreWriter) streamTrailer() []byte {
 		return append(append(out, footer...), "YZ"...)
 	}
 	return nil
+}
+
+// withoutWrapping returns the first bytes of data in the start of a stream, if a StoreWriter
+// may have written that. Otherwise it returns nil.
+func withoutWrapping(start []byte) []byte {
+	w := NewStoreWriter(nil, decompress.Detect(string(start)))
+	block, hasOurHeader := bytes.CutPrefix(start, w.streamHeader())
+	blockHeaderSize := len(w.appendBlockHeader(nil, false))
+	if !hasOurHeader || len(block) < blockHeaderSize {
+		return nil
+	}
+	data := block[blockHeaderSize:]
+	if w.format == decompress.LZ4 { // the length goes on, up to its first byte that is not 255
+		data = data[slices.IndexFunc(data, func(b byte) bool { return b != 255 })+1:]
+	}
+	return data
 }

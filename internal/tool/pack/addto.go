@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"path"
@@ -8,7 +9,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/decompress"
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/message"
@@ -22,23 +25,35 @@ import (
 // Target is an initramfs that has been read, and that early-sysctl can be added
 // to or removed from.
 type Target struct {
-	name     string
-	file     *imageFile
-	contents *initramfs.Contents
+	name string
+	file *imageFile
+	// original is the image without our additions.
+	original *initramfs.Contents
+	console  Console
+}
+
+// Console is where a change of an image talks to its user.
+type Console struct {
+	// Warn takes a line for standard error.
+	Warn func(line string)
+	// Progress is told what is being done and how far it has come, such as "reading 40%".
+	Progress func(status string)
 }
 
 // OpenTarget reads an image. The caller closes it.
-func OpenTarget(name string, progress Progress) (*Target, error) {
-	file, err := openImage(name, progress)
+func OpenTarget(name string, console Console) (*Target, error) {
+	t := &Target{name: name, console: console}
+	var err error
+	t.file, err = openImage(name, console.Progress, t.warn)
 	if err != nil {
 		return nil, err
 	}
-	contents, err := file.Scan()
+	t.original, err = t.file.ScanOriginal()
 	if err != nil {
-		file.close()
+		t.file.close()
 		return nil, err
 	}
-	return &Target{name, file, contents}, nil
+	return t, nil
 }
 
 // Close releases the image and its lock.
@@ -46,152 +61,199 @@ func (t *Target) Close() {
 	t.file.close()
 }
 
-// Options returns the options of the --add-to that the image has been through.
-func (t *Target) Options() (options []string, wasAdded bool) {
-	if t.contents.Addition == nil {
-		return nil, false
+func (t *Target) warn(text string) {
+	t.console.Warn(warningAbout(t.name, text))
+}
+
+func warningAbout(name, text string) string {
+	return message.Printable(name + ": warning: " + text)
+}
+
+// Addition returns the last addition of the image, or nil.
+func (t *Target) Addition() (*initramfs.Addition, error) {
+	return lastAddition(t.original)
+}
+
+func lastAddition(original *initramfs.Contents) (*initramfs.Addition, error) {
+	switch {
+	case len(original.Additions) > 0:
+		return &original.Additions[len(original.Additions)-1], nil
+	case hasMixedInAddition(original):
+		return nil, initramfs.ErrMixedIn
 	}
-	return t.contents.Addition.Options, true
+	return nil, nil
+}
+
+// ReadAddition is Target.Addition for an image that is not to be changed.
+func ReadAddition(name string) (*initramfs.Addition, error) {
+	fd, size, err := openRegular(name)
+	if err != nil {
+		return nil, err
+	}
+	defer unix.Close(fd)
+	original, err := initramfs.Image{File: rootfs.Descriptor(fd), Size: size}.ScanOriginal()
+	if err != nil {
+		return nil, err
+	}
+	return lastAddition(original)
 }
 
 // Remove takes our archive out of the image, and returns a line that says so.
 func (t *Target) Remove() (summary string, err error) {
-	if t.contents.Addition == nil {
-		return t.name + " has nothing from --add-to, and is unchanged", nil
+	if addition, err := t.Addition(); addition == nil {
+		return t.name + " has nothing from --add-to, and is unchanged", err
 	}
-	return "removed early-sysctl from " + t.name, t.file.replace(t.copyOriginal)
+	if !t.original.Exists("/init") {
+		return "", errors.New("it would have no /init without the addition: build the image again")
+	}
+	kept := append(t.originalPieces(), t.bootConfig())
+	proof := proof{old: t.original}
+	_, err = t.file.replace(func(out io.Writer) error { return kept.copyTo(out) }, proof.check)
+	if err == errDiskFull {
+		err = t.file.shorten(kept, proof.check)
+	}
+	if err == nil && hasMixedInAddition(t.original) {
+		t.warn("an older addition is still in it, since " + initramfs.ErrMixedIn.Error())
+	}
+	return "removed early-sysctl from " + t.name, err
 }
 
-// Add appends our archive in place of any earlier one, and returns a line that
-// says what is in it. options are stored for --refresh.
-func (t *Target) Add(r Request, options []string, warn func(line string)) (summary string, err error) {
-	if !t.contents.HasProgram("/init") {
-		return "", errors.New("it has no /init that can be run, so the kernel would mount the root without it: " +
-			"boot with init=" + pid1.Program + " instead")
+// Change says how Target.Add is to treat what an earlier addition had.
+type Change struct {
+	// Options are stored for --refresh.
+	Options []string
+	// Repeats is the addition that is made again, or nil. It keeps its kernel and its drivers.
+	Repeats *initramfs.Addition
+}
+
+// Add appends our archive in place of any earlier one, and returns a line that says what is in it.
+func (t *Target) Add(r Request, change Change) (summary string, err error) {
+	if err := t.checkCanAdd(r, change); err != nil {
+		return "", err
 	}
-	t.fitRequest(&r, options, warn)
-	entries, err := Gather(r, warn)
+	d := newImageDestination(t.file.Image, t.original)
+	t.fitRequest(&r, change)
+	r.facts = d.facts()
+	k, err := gather(r, t.console.Warn)
 	if err != nil {
 		return "", err
 	}
+	if err := d.fill(k, true, t.warn); err != nil {
+		return "", err
+	}
 	if t.file.stat.Mode&0o044 != 0 {
-		warnOfPrivateFiles(entries, t.name, warn)
+		warnOfPrivateFiles(k.sorted(), t.name, t.console.Warn)
 	}
 
-	format := t.contents.Segments[len(t.contents.Segments)-1].Format
-	addition := record.Addition{Options: options, Padding: t.paddingFor(format)}
-	for _, e := range entries {
-		if (e.IsConfiguration || e.Path == kmod.Modprobe) && !t.contents.Exists(e.Path) {
-			addition.NewFiles = append(addition.NewFiles, e.Path)
-		}
-	}
-	return t.summarise(entries), t.file.replace(func(out io.Writer) error {
-		if err := t.copyOriginal(out); err != nil {
-			return err
-		}
-		if _, err := out.Write(make([]byte, addition.Padding)); err != nil {
-			return err
-		}
-		return writeStream(out, format, func(archive *initramfs.Writer) error { return t.fill(archive, addition, entries) })
-	})
+	changed, err := t.append(d.members, record.Addition{Options: change.Options, Present: k.present})
+	return t.summarise(k.sorted(), changed), err
 }
 
-// fitRequest completes a request with what the image shows.
-func (t *Target) fitRequest(r *Request, options []string, warn func(line string)) {
-	caution := func(text string) { warn(message.Printable(t.name + ": warning: " + text)) }
-	releases := t.contents.Releases
+// checkCanAdd lets an image that has an addition already keep one wherever that is possible.
+func (t *Target) checkCanAdd(r Request, change Change) error {
+	isFirst := len(t.original.Additions) == 0 && change.Repeats == nil
 	switch {
-	case r.Kernel != "" && releases != nil && !slices.Contains(releases, path.Base(r.Kernel)):
-		caution("its modules are for " + strings.Join(releases, " and ") + ", not for " + path.Base(r.Kernel) + ": leave out --kernel")
-	case r.Kernel != "":
-	case len(releases) == 1:
-		r.Kernel = releases[0]
-	case r.Root == "": // the image does not say, and this machine's trees may be for any kernel
-		r.Kernel = kmod.UnknownRelease
+	case isFirst && t.file.HasBootConfig():
+		return initramfs.ErrBootConfig
+	case hasMixedInAddition(t.original):
+		return initramfs.ErrMixedIn
+	case t.original.KernelStops != nil:
+		return t.original.KernelStops
+	case !t.original.HasProgram("/init"):
+		return errNoInit
 	}
-	if t.contents.Exists(pid1.FlagsFile) {
-		caution("it has early-sysctl already, from its builder or from --pack, and the files that came with that still apply: build the image again without it")
+	err := checkShutdown(t.original, r.Sources().Root)
+	if err != nil && !isFirst {
+		t.warn(err.Error())
+		return nil
 	}
-	if r.LinkModprobe && t.contents.Exists(kmod.Modprobe) {
-		caution("it has its own " + kmod.Modprobe + ", which stays: leave out --pack-modprobe")
-		r.LinkModprobe = false
-	}
-	r.LinkModprobe = r.LinkModprobe || !mayHaveModprobe(t.contents)
-	r.Image = t.contents
-	r.RealRootFollows = r.RealRootFollows || host.BuilderOf(t.contents.Exists) != host.UnknownBuilder
-	r.Rebuild = syntax.ShellCommand(append([]string{"early-sysctl", "--add-to=" + rootfs.Absolute(t.name)}, options...))
-}
-
-// fill writes our archive. /init comes last and is a link: if the kernel runs out of
-// memory half-way, the image's own /init is untouched, and a link never writes
-// through to the old file's hard links.
-func (t *Target) fill(archive *initramfs.Writer, addition record.Addition, entries []Entry) error {
-	if err := addEntry(archive, Entry{Path: record.AdditionFile, Mode: plainFile, Data: addition.Text()}); err != nil {
-		return err
-	}
-	if err := t.file.CopyInit(t.contents, archive, record.SavedInit[1:]); err != nil {
-		return err
-	}
-	return addEntries(archive, append(slices.Clip(entries), Entry{Path: "/init", Mode: symlink, Data: pid1.Program}))
-}
-
-// earlierAddition returns the bytes that the last --add-to appended, and the zeros
-// to leave in their place. If something was appended after them, it must stay on a
-// 4-byte boundary, and apart from any lz4 stream in front.
-func (t *Target) earlierAddition() (start, end int64, zeros int) {
-	addition := t.contents.Addition
-	if addition == nil {
-		return t.file.Size, t.file.Size, 0
-	}
-	start = max(0, addition.Start-int64(addition.Padding))
-	end = addition.End
-	if end < t.file.Size {
-		zeros = 4 + int((end-start)%4)
-	}
-	return start, end, zeros
-}
-
-// copyOriginal writes the image without our earlier addition.
-func (t *Target) copyOriginal(out io.Writer) error {
-	start, end, zeros := t.earlierAddition()
-	if _, err := io.CopyN(out, io.NewSectionReader(t.file.File, 0, start), start); err != nil {
-		return err
-	}
-	if _, err := out.Write(make([]byte, zeros)); err != nil {
-		return err
-	}
-	_, err := io.CopyN(out, io.NewSectionReader(t.file.File, end, t.file.Size-end), t.file.Size-end)
 	return err
 }
 
-// paddingFor returns how many zeros must go between the original image and our archive.
-func (t *Target) paddingFor(format decompress.Format) int {
-	start, end, zeros := t.earlierAddition()
-	length := t.file.Size - (end - start) + int64(zeros)
-	last := t.contents.Segments[len(t.contents.Segments)-1]
+// fitRequest completes a request with what the image shows.
+func (t *Target) fitRequest(r *Request, change Change) {
+	r.earlier, _ = t.Addition()
+	r.earlier = cmp.Or(change.Repeats, r.earlier)
+	r.repeatsEarlier = change.Repeats != nil
+	r.becomesInit = true
+
+	releases := t.original.Releases()
+	earlierRelease, _ := packedModules(r.earlier)
 	switch {
-	case format == decompress.None:
-		return len(initramfs.Padding(length))
-	case format == decompress.LZ4 && last.End != start && last.End != t.file.Size:
-		return 4 // the image ends in zeros, and fewer than four would be read as a block's size
+	case r.Kernel != "" && releases != nil && !slices.Contains(releases, path.Base(r.Kernel)):
+		t.warn("its modules are for " + strings.Join(releases, " and ") + ", not for " + path.Base(r.Kernel) + ": leave out --kernel")
+	case r.Kernel != "":
+	case len(releases) == 1:
+		r.Kernel = releases[0]
+	case r.repeatsEarlier && earlierRelease != "":
+		r.Kernel = earlierRelease
+	case r.Root == "": // the image does not say, and this machine's trees may be for any kernel
+		r.Kernel = kmod.UnknownRelease
 	}
-	return 0
+	if t.original.Exists(pid1.FlagsFile) {
+		t.warn("it has early-sysctl already, from its builder or from --pack, and the files that came with that still apply: build the image again without it")
+	}
+	r.LinkModprobe = r.LinkModprobe || !mayHaveModprobe(t.original)
+	r.RealRootFollows = r.RealRootFollows || host.BuilderOf(t.original.Exists) != host.UnknownBuilder
+	r.Rebuild = syntax.ShellCommand(append([]string{"early-sysctl", "--add-to=" + rootfs.Absolute(t.name)}, change.Options...))
 }
 
-func (t *Target) summarise(entries []Entry) string {
+// append replaces the image with its original, our archive, and any boot configuration.
+//
+// /init comes last and is a link: if the kernel runs out of memory half-way, the image's
+// own /init is untouched, and a link never writes through to the old file's hard links.
+func (t *Target) append(members []Entry, addition record.Addition) (changed bool, err error) {
+	proof := proof{old: t.original, standIn: pid1.Program}
+	for _, e := range members {
+		if !t.original.Exists(e.Path) {
+			addition.NewFiles = append(addition.NewFiles, e.Path)
+		}
+		if e.Path == dropin.PrivateDir+pid1.Program {
+			proof.standIn = e.Path
+		}
+	}
+	proof.members = append(slices.Clip(members), Entry{Path: "/init", Mode: symlink, Data: proof.standIn})
+
+	original := t.originalPieces()
+	format := t.original.Segments[len(t.original.Segments)-1].Format
+	addition.Padding = t.paddingAfter(original, format)
+	fill := func(archive *initramfs.Writer) error {
+		proof.written = archive.Written
+		if err := archive.StartAddition(addition); err != nil {
+			return err
+		}
+		if err := t.file.Copy(t.original, t.original.Entry("/init"), archive, record.SavedInit[1:]); err != nil {
+			return err
+		}
+		return addEntries(archive, proof.members)
+	}
+	return t.file.replace(func(out io.Writer) error {
+		if err := append(original, zeros(addition.Padding)).copyTo(out); err != nil {
+			return err
+		}
+		if err := writeStream(out, format, fill); err != nil {
+			return err
+		}
+		return pieces{t.bootConfig()}.copyTo(out)
+	}, proof.check)
+}
+
+func (t *Target) summarise(entries []Entry, changed bool) string {
 	files, modules, release := 0, 0, ""
 	for _, e := range entries {
-		below, isInTree := strings.CutPrefix(e.Path, "/usr/lib/modules/")
 		switch {
-		case e.IsConfiguration:
+		case e.Format != "":
 			files++
-		case isInTree && e.Source != "":
+		case releaseOf(e.Path) != "" && e.Source != "":
 			modules++
-			release, _, _ = strings.Cut(below, "/")
+			release = releaseOf(e.Path)
 		}
 	}
 	summary := "added early-sysctl to "
-	if t.contents.Addition != nil {
+	switch {
+	case !changed:
+		summary = "early-sysctl is up to date in "
+	case len(t.original.Additions) > 0:
 		summary = "updated early-sysctl in "
 	}
 	summary += t.name + ", with " + count(files, "configuration file") + " and " + count(modules, "module")

@@ -1,13 +1,16 @@
 package pack
 
 import (
+	"cmp"
 	"errors"
-	"io"
 	"path"
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/pid1"
@@ -15,69 +18,164 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
-// ToDirectory writes entries below a directory, for --pack=DIR. It removes what an
-// earlier run wrote there and is no longer wanted, unless someone has changed it.
+// ToDirectory writes the files below a directory, for --pack=DIR. It removes what an
+// earlier run wrote there and is no longer wanted, and never another file.
 // Links that are in the directory never lead out of it.
-func ToDirectory(entries []Entry, name, sourceRoot string, warn func(line string)) error {
-	host, err := rootfs.System.MakeDir(rootfs.Absolute(name))
-	if err != nil {
-		return fileError(name, err)
-	}
-	if rootfs.System.IsSameFileAsAny(host, []string{"/", sourceRoot}) {
+func ToDirectory(r Request, name string, warn func(line string)) error {
+	d := &directory{root: rootfs.Root(rootfs.Absolute(name)), journal: -1}
+	if rootfs.System.IsSameFileAsAny(string(d.root), []string{"/", r.Root}) {
 		return errors.New("it would write over the files that it reads, or the system's own: name another directory")
 	}
-	if !rootfs.System.IsPrivate(host) {
-		warnOfPrivateFiles(entries, "an image of "+name, warn)
-	}
-
-	d := directory{root: rootfs.Root(host)}
-	d.readEarlierRun()
-	var manifest Entry
-	for _, e := range entries {
-		switch {
-		case e.Path == record.ManifestFile:
-			manifest = e
-		case e.Path == kmod.Modprobe && d.hasOtherModprobe():
-			warn(message.Printable(name + ": warning: it has its own " + kmod.Modprobe + ", which stays: leave out --pack-modprobe"))
-		case err == nil:
-			err = d.write(e)
-		}
-	}
-	if err == nil {
-		d.removeLeftovers(entries)
-	} else {
-		d.now.Written = append(d.now.Written, d.earlier.Written...) // for the next run to clean up
-	}
-	manifestErr := d.writeManifest(manifest)
+	r.facts = d.facts()
+	k, err := gather(r, warn)
 	if err != nil {
 		return err
 	}
-	return manifestErr
+
+	caution := func(text string) { warn(warningAbout(name, text)) }
+	if _, err := rootfs.System.MakeDir(string(d.root)); err != nil {
+		return fileError(name, err)
+	}
+	lock, err := lockDirectory(string(d.root), caution)
+	if err != nil {
+		return fileError(name, err)
+	}
+	defer unix.Close(lock)
+	if !rootfs.System.IsPrivate(string(d.root)) {
+		warnOfPrivateFiles(k.sorted(), "an image of "+name, warn)
+	}
+	placed, err := d.place(k, caution)
+	if err != nil {
+		return err
+	}
+	if err := d.update(placed); err != nil {
+		return PartlyDone{errors.New(message.Shorten(name) + " is only partly packed: " + err.Error())}
+	}
+	return nil
 }
 
-// directory is the state of one run of --pack=DIR.
+// directory is the destination of --pack=DIR.
 type directory struct {
 	root         rootfs.Root
-	earlier, now record.Image
-	// isUnlisted is set if version 0.2 packed the directory, which left no manifest.
-	isUnlisted bool
+	earlier, now record.Ledger
+	// isOurs is true of the paths that an earlier run has written, and nobody has edited.
+	isOurs func(name string) bool
+	// journal is the manifest, open for adding to its ledger.
+	journal int
 }
 
-func (d *directory) readEarlierRun() {
-	var hasManifest bool
-	d.earlier, hasManifest = record.ReadImage(d.root, record.ManifestFile)
-	d.now.Directories = d.earlier.Directories
-	d.isUnlisted = !hasManifest && d.root.Exists(pid1.FlagsFile)
-	for _, name := range [...]string{rulesFile, inferredList} { // these names are ours alone
-		if hash, exists := d.hashOf(name); exists && d.isUnlisted {
+// facts describes what a builder has put into the directory.
+func (d *directory) facts() (facts destinationFacts) {
+	facts.programArchitecture = host.ArchitectureOfPrograms(d.root)
+	for _, release := range kmod.Releases(d.root) {
+		modules := kmod.NewPlan(&dropin.Reader{Root: d.root}, release, "")
+		modules.Trees = slices.DeleteFunc(modules.Trees, (*kmod.Tree).IsPacked)
+		facts.moduleArchitecture = cmp.Or(facts.moduleArchitecture, modules.ReferenceModule().Architecture)
+		modules.Close()
+	}
+	return facts
+}
+
+// place decides where the entries go. It changes nothing.
+func (d *directory) place(k *packer, warn func(text string)) ([]Entry, error) {
+	takeFaults := rootfs.NoteFaults()
+	if err := d.readEarlierRun(); err != nil {
+		return nil, err
+	}
+	p := placer{destination: d, warn: warn}
+	placed, err := p.place(k.sorted())
+	if err == nil {
+		err = k.checkPlaces(d, placed)
+	}
+	k.failOnFaults(takeFaults(), func(string) bool { return false })
+	for _, e := range placed {
+		if name, isPrivate := strings.CutPrefix(e.Path, dropin.PrivateDir); isPrivate && !e.isLink() && d.has(name) {
+			warn("it has its own " + message.Shorten(name) + ", which stays: ours is in " + dropin.PrivateDir + ", and early-sysctl reads both")
+		}
+	}
+	return placed, cmp.Or(err, k.err)
+}
+
+func (d *directory) readEarlierRun() error {
+	manifest, _, _ := d.root.Read(record.ManifestFile) // a failure is among the faults
+	if d.root.HasNode(record.ManifestFile) && !record.IsOurs(manifest) {
+		return errors.New(string(d.root) + record.ManifestFile + " is not from early-sysctl: remove it")
+	}
+	d.earlier = record.ParseLedger(manifest)
+	d.isOurs = packedBy(manifest)
+	switch {
+	case manifest == "" && strings.HasPrefix(d.root.Value(pid1.FlagsFile), "--unmount\n"):
+		d.isOurs = func(name string) bool { return name != kmod.Modprobe } // version 0.2 packed it, and left no manifest
+	case d.earlier.Written != nil || d.earlier.Started != nil:
+		d.isOurs = d.isUnedited
+		return nil
+	}
+	for _, name := range [...]string{rulesFile, inferredList} { // without a ledger, only these can be cleaned up
+		if hash, exists := d.hashOf(name); exists && d.isOurs(name) {
 			d.earlier.Written = append(d.earlier.Written, record.File{Path: name, Hash: hash})
 		}
 	}
+	return nil
 }
 
-func (d *directory) hasOtherModprobe() bool {
-	target, _ := d.root.Link(kmod.Modprobe)
-	return d.root.HasNode(kmod.Modprobe) && target != pid1.Program
+// isUnedited goes by the ledger. The binary and the modules stay ours even if the builder has stripped or signed them.
+func (d *directory) isUnedited(name string) bool {
+	hash, _ := d.hashOf(name)
+	return name == record.ManifestFile || slices.ContainsFunc(d.earlier.Written, func(file record.File) bool {
+		isSameFile := file.Path == name || path.Base(file.Path) == path.Base(name) && d.hostPath(file.Path) == d.hostPath(name)
+		return isSameFile && (file.Hash == hash || name == pid1.Program || releaseOf(name) != "")
+	})
+}
+
+func (d *directory) has(name string) bool {
+	return d.root.HasNode(name) && !d.isOurs(name)
+}
+
+func (d *directory) holds(name string, e Entry) bool {
+	switch {
+	case e.isMask():
+		text, found, err := d.root.Read(name)
+		return found && err == nil && text == ""
+	case e.isLink():
+		target, _ := d.root.Link(name)
+		return target == e.Data
+	}
+	hostPath, err := d.root.HostPath(name)
+	theirs, theirErr := Entry{Source: hostPath}.hash()
+	ours, ourErr := e.hash()
+	return cmp.Or(err, theirErr, ourErr) == nil && theirs == ours
+}
+
+func (d *directory) obstacle(name string) string {
+	for dir := path.Dir(name); dir != "/"; dir = path.Dir(dir) {
+		st, err := d.root.Stat(dir)
+		if err == unix.ELOOP || err == nil && st.Mode&unix.S_IFMT != unix.S_IFDIR {
+			return dir + " is not a directory"
+		}
+	}
+	return ""
+}
+
+func (d *directory) claim(Entry) {}
+
+func (d *directory) list(dir string) []string {
+	names := (&dropin.Reader{Root: d.root}).List(dir)
+	return slices.DeleteFunc(names, func(name string) bool { return d.isOurs(dir + "/" + name) })
+}
+
+func (d *directory) resolve(name string) string {
+	resolved, _ := d.root.Resolve(name)
+	return cmp.Or(resolved, name)
+}
+
+func (d *directory) texts(names []string) (map[string]string, error) {
+	texts := map[string]string{}
+	for _, name := range names {
+		if !d.isOurs(name) {
+			texts[name], _, _ = d.root.Read(name) // a failure is among the faults
+		}
+	}
+	return texts, nil
 }
 
 // hostPath returns the name by which system calls reach an entry, without following it.
@@ -91,102 +189,13 @@ func (d *directory) hostPath(name string) string {
 
 // hashOf hashes a file's content or a link's target.
 func (d *directory) hashOf(name string) (hash uint64, exists bool) {
-	host := d.hostPath(name)
-	if target, err := rootfs.Readlink(host); err == nil {
-		return record.Hash("-> " + target), true
+	if !d.root.HasNode(name) {
+		return 0, false
 	}
-	hash = record.Hash("")
-	if host == "" || !d.root.HasNode(name) {
-		return hash, false
+	e := Entry{Source: d.hostPath(name)}
+	if target, err := rootfs.Readlink(e.Source); err == nil {
+		e = Entry{Mode: symlink, Data: target}
 	}
-	_ = Entry{Source: host}.Read(func(content io.Reader, _ int64) error { // a device has no content
-		_, err := io.Copy(hashWriter{&hash}, content)
-		return err
-	})
+	hash, _ = e.hash() // a device has no content
 	return hash, true
-}
-
-type hashWriter struct{ hash *uint64 }
-
-func (w hashWriter) Write(p []byte) (int, error) {
-	*w.hash = record.ExtendHash(*w.hash, string(p))
-	return len(p), nil
-}
-
-// makeParents creates the directories that an entry is in, and notes the new ones.
-func (d *directory) makeParents(name string) error {
-	for dir := path.Dir(name); dir != "/" && !d.root.HasNode(dir); dir = path.Dir(dir) {
-		if !slices.Contains(d.now.Directories, dir) {
-			d.now.Directories = append(d.now.Directories, dir)
-		}
-	}
-	_, err := d.root.MakeDir(path.Dir(name))
-	return err
-}
-
-func (d *directory) write(e Entry) error {
-	before, existed := d.hashOf(e.Path)
-	if err := d.create(e); err != nil {
-		return fileError(string(d.root)+e.Path, err)
-	}
-	after, exists := d.hashOf(e.Path)
-	written := record.File{Path: e.Path, Hash: after}
-	// A file that someone else had put there with the same content stays theirs.
-	isTheirs := existed && before == after && !d.isUnlisted && !slices.Contains(d.earlier.Written, written)
-	if exists && !isTheirs {
-		d.now.Written = append(d.now.Written, written)
-	}
-	return nil
-}
-
-func (d *directory) create(e Entry) error {
-	if err := d.makeParents(e.Path); err != nil {
-		return err
-	}
-	host := d.hostPath(e.Path)
-	switch e.Mode & unix.S_IFMT {
-	case unix.S_IFCHR: // it takes root, and is a builder's business anyway
-		_ = unix.Mknod(host, e.Mode, int(unix.Mkdev(nullMajor, nullMinor)))
-		return nil
-	case unix.S_IFLNK:
-		_ = unix.Unlink(host)
-		return unix.Symlink(e.Data, host)
-	}
-	return e.Read(func(content io.Reader, _ int64) error {
-		return rootfs.ReplaceWith(host, e.Mode&0o777, func(fd rootfs.Descriptor) error {
-			_, err := io.Copy(fd, content)
-			return err
-		})
-	})
-}
-
-func (d *directory) removeLeftovers(wanted []Entry) {
-	// Through a link such as /lib, two names can be one file.
-	keep := map[string]bool{}
-	for _, e := range wanted {
-		keep[d.hostPath(e.Path)] = true
-	}
-	for _, file := range d.earlier.Written {
-		if keep[d.hostPath(file.Path)] {
-			continue
-		}
-		if hash, exists := d.hashOf(file.Path); !exists || hash != file.Hash {
-			continue
-		}
-		_ = unix.Unlink(d.hostPath(file.Path))
-		for dir := path.Dir(file.Path); slices.Contains(d.now.Directories, dir); dir = path.Dir(dir) {
-			if unix.Rmdir(d.hostPath(dir)) != nil {
-				break // it still has something in it
-			}
-		}
-	}
-	d.now.Directories = slices.DeleteFunc(d.now.Directories, func(dir string) bool { return !d.root.HasNode(dir) })
-}
-
-func (d *directory) writeManifest(manifest Entry) error {
-	if err := d.makeParents(manifest.Path); err != nil {
-		return fileError(string(d.root)+manifest.Path, err)
-	}
-	manifest.Data += d.now.Text()
-	return fileError(string(d.root)+manifest.Path, d.create(manifest))
 }

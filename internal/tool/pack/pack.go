@@ -4,6 +4,7 @@
 package pack
 
 import (
+	"cmp"
 	"errors"
 	"path"
 	"slices"
@@ -11,9 +12,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/device"
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/job"
+	"github.com/early-sysctl/early-sysctl/internal/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/pid1"
@@ -29,6 +32,9 @@ import (
 // for the kernel to ask, so even a module that a value names must be listed.
 const inferredList = "/usr/lib/modules-load.d/zz-early-sysctl-inferred.conf"
 
+// firmwareDir is the only place where the kernel looks.
+const firmwareDir = "/lib/firmware/"
+
 // Request says what to pack.
 type Request struct {
 	job.Job
@@ -42,17 +48,40 @@ type Request struct {
 	Drivers []string
 	// LinkModprobe is set if the image is known to have no modprobe.
 	LinkModprobe bool
-	// Image is the initramfs that the files are added to, if that is known.
-	Image *initramfs.Contents
 	// Rebuild is the command that repeats this request, if that is known.
 	Rebuild string
+
+	facts destinationFacts
+	// becomesInit is set if the binary is to stand in for the image's /init.
+	becomesInit bool
+	// earlier is the addition that is being replaced, or nil. repeatsEarlier is set for a refresh of it.
+	earlier        *initramfs.Addition
+	repeatsEarlier bool
+}
+
+// destinationFacts is what an image or a directory shows of the machine that it is for.
+type destinationFacts struct {
+	hasModules                              bool
+	moduleArchitecture, programArchitecture string
+}
+
+// execPosition returns where --exec is among the flags, or their number. Every later word is its program's.
+func (r *Request) execPosition() int {
+	if i := slices.IndexFunc(r.Flags, func(flag string) bool { return strings.HasPrefix(flag, "--exec=") }); i >= 0 {
+		return i
+	}
+	return len(r.Flags)
 }
 
 type packer struct {
 	Request
+	warn    func(line string)
 	plan    *plan.Plan
 	modules *kmod.Plan
+	config  kconfig.Config
 	entries map[string]Entry
+	// present are the drivers that presentDevices has stood for.
+	present []string
 	// err is the first failure.
 	err error
 }
@@ -60,53 +89,87 @@ type packer struct {
 // Gather returns the entries in order of their paths. The same input gives the
 // same entries. It calls warn with each finding and warning.
 func Gather(r Request, warn func(line string)) ([]Entry, error) {
-	if len(r.Drivers) > 0 && !r.Coldplug {
-		r.Coldplug = true
-		r.Flags = append(slices.Clip(r.Flags), "--coldplug")
-	}
-	sources, kernel := r.ForImage()
-	sources.KeepLines = true
-	p, problems := plan.Read(sources, kernel)
-	k := &packer{Request: r, plan: p, entries: map[string]Entry{}}
-	inferred := p.ForImage()
-	options := check.Options{KernelConfig: r.KernelConfig, Ignore: r.Ignore}
-	findings, _ := check.Run(p, options, problems, inferred) // first, so that its module plan is freed before ours is made
-	k.modules = p.Resolve(inferred, p.ImagePolicy())
-	defer k.modules.Close()
-	driverProblems := k.planDrivers()
-	if err := k.checkRelease(); err != nil {
+	k, err := gather(r, warn)
+	if err != nil {
 		return nil, err
 	}
+	return k.sorted(), nil
+}
+
+func gather(r Request, warn func(line string)) (*packer, error) {
+	if len(r.Drivers) > 0 && !r.Coldplug {
+		r.Coldplug = true
+		r.Flags = slices.Insert(slices.Clone(r.Flags), r.execPosition(), "--coldplug")
+	}
+	k := &packer{Request: r, warn: warn, entries: map[string]Entry{}}
+	takeFaults := rootfs.NoteFaults()
+	nothing := func(string) bool { return false }
+
+	sources, kernel := r.ForImage()
+	sources.KeepLines, sources.KeepContents = true, true
+	var problems []message.Message
+	k.plan, problems = plan.Read(sources, kernel)
+	inferred := k.plan.ForImage()
+	k.modules = k.plan.Resolve(inferred, k.plan.ImagePolicy())
+	defer k.modules.Close()
+	k.failOnFaults(takeFaults(), nothing)
+	if k.err != nil {
+		return nil, k.err
+	}
+
+	checked := check.RunWithModules(k.plan, k.modules, check.Options{KernelConfig: r.KernelConfig, Ignore: r.Ignore}, problems)
+	k.config = checked.Config
+	k.failOnFaults(takeFaults(), func(name string) bool { return name != r.KernelConfig && k.isOutsideTheTrees(name) })
 	inferred = slices.DeleteFunc(inferred, func(m kmod.Request) bool { return !k.modules.Loads(m.Name) || k.modules.IsBuiltin(m.Name) })
+
+	err := k.finishModules(checked.Findings)
+	if err == nil {
+		k.addEverything(inferred)
+	}
+	// A fault comes first, since any other error may only follow from it.
+	err, k.err = cmp.Or(k.err, err), nil
+	k.failOnFaults(takeFaults(), func(name string) bool { return strings.HasPrefix(name, device.Sysfs+"/") })
+	return k, cmp.Or(k.err, err)
+}
+
+// finishModules adds the modules that no list names, reports the findings, and returns any reason not to go on.
+func (k *packer) finishModules(findings []check.Finding) error {
+	reported := len(k.modules.Reader.Problems)
+	problems := k.planDrivers()
+	if err := cmp.Or(k.err, k.checkRelease()); err != nil {
+		return err
+	}
 	k.modules.AddWeakDependencies()
-	if r.LinkModprobe {
+	if k.LinkModprobe {
 		k.modules.AddRequestedAlgorithms()
 	}
 
-	for _, m := range driverProblems {
+	for _, m := range append(problems, k.modules.Reader.Problems[reported:]...) {
 		findings = append(findings, check.Finding{Message: m})
 	}
 	for _, f := range findings {
-		warn(f.String())
+		k.warn(f.String())
 	}
-	if r.Strict && slices.ContainsFunc(findings, func(f check.Finding) bool { return f.Fails(true) }) {
-		return nil, errors.New("the configuration has findings, and --strict allows none")
+	if k.Strict && slices.ContainsFunc(findings, func(f check.Finding) bool { return f.Fails(true) }) {
+		return errors.New("the configuration has findings, and --strict allows none")
 	}
+	return cmp.Or(k.checkNoModuleIsLost(), k.checkModulesFit())
+}
 
+func (k *packer) addEverything(inferred []kmod.Request) {
 	k.addConfiguration()
 	k.addFlags()
 	k.addRules()
 	k.addRecords()
-	if !r.NoModules {
-		k.addModules(inferred, warn)
+	if !k.NoModules {
+		k.addModules(inferred)
 	}
-	if r.LinkModprobe {
+	if k.LinkModprobe {
 		k.add(Entry{Path: kmod.Modprobe, Mode: symlink, Data: pid1.Program})
 	}
-	if !r.NoBinary {
+	if !k.NoBinary {
 		k.addBinary()
 	}
-	return k.sorted(), k.err
 }
 
 // checkRelease refuses to guess which of several module trees is meant.
@@ -128,7 +191,8 @@ func (k *packer) addText(name, text string) {
 
 // copyOf returns an entry with the content and the mode of a file.
 func (k *packer) copyOf(root rootfs.Root, source, name string) Entry {
-	host, _ := root.HostPath(source)
+	host, err := root.HostPath(source)
+	k.fail(source, err)
 	st, err := root.Stat(source)
 	k.fail(source, err)
 	return Entry{Path: name, Mode: unix.S_IFREG | st.Mode&0o777, Source: host}
@@ -142,11 +206,24 @@ func (k *packer) fail(name string, err error) {
 
 // fileError puts a file's name in front of an error, if there is one.
 func fileError(name string, err error) error {
-	if err == nil {
+	return causedBy(message.Shorten(name), err)
+}
+
+// causedBy puts a text in front of an error, if there is one.
+func causedBy(text string, cause error) error {
+	if cause == nil {
 		return nil
 	}
-	return errors.New(message.Shorten(name) + ": " + err.Error())
+	return explainedError{text, cause}
 }
+
+type explainedError struct {
+	text  string
+	cause error
+}
+
+func (e explainedError) Error() string { return e.text + ": " + e.cause.Error() }
+func (e explainedError) Unwrap() error { return e.cause }
 
 // imagePath returns a file's place in the image. Only the winner of each name is
 // packed, so directories can be merged: /run is mounted over at boot, and
@@ -168,27 +245,26 @@ func (k *packer) configFiles() []dropin.File {
 // addConfiguration packs a link as a copy of what it leads to. Its target's place
 // may mean something else in the image, or be reached through other links there.
 func (k *packer) addConfiguration() {
-	root := k.plan.Root
+	root, reader := k.plan.Root, k.plan.NewReader()
 	for _, f := range k.configFiles() {
 		name := imagePath(f.Path)
 		_, isLink := root.Link(f.Path)
 		if isLink && f.State == dropin.Masked {
-			k.add(Entry{Path: name, Mode: symlink, Data: rootfs.DevNull, IsConfiguration: true})
+			k.add(Entry{Path: name, Mode: symlink, Data: rootfs.DevNull, Format: f.Format})
 			continue
 		}
 		// A drop-in that is one of these files decides when that file is read, so it stays a link.
 		original := map[dropin.Format]string{dropin.Sysctl: plan.SysctlConf, dropin.ModulesLoad: kmod.EtcModules}[f.Format]
 		if original != "" && original != name && root.IsSameFileAsAny(f.Path, []string{original}) {
-			k.add(Entry{Path: name, Mode: symlink, Data: original, IsConfiguration: true})
+			k.add(Entry{Path: name, Mode: symlink, Data: original, Format: f.Format})
 			name = original
 		}
 		e := k.copyOf(root, f.Path, name)
-		e.IsConfiguration = true
+		e.Source, e.Format = "", f.Format
+		e.Data, _, _ = reader.Content(f.Path) // the bytes that have been checked
 		if f.Format == dropin.Sysctl && k.plan.Initrd {
-			content, err := rootfs.ReadFile(e.Source)
-			k.fail(f.Path, err)
-			e.Source = ""
-			e.Data, err = hideHeldLines(k.plan, content)
+			var err error
+			e.Data, err = hideHeldLines(k.plan, e.Data)
 			k.fail(f.Path, err)
 		}
 		k.add(e)
@@ -213,7 +289,7 @@ func (k *packer) addRecords() {
 		k.addText(kmod.RequestsFile, text)
 	}
 	manifest := record.Image{
-		Rebuild: k.Rebuild, NoEtc: k.NoEtc, FromOwnRoot: k.plan.Root == "", Sources: record.SourcesOf(k.plan.Root, k.configFiles()),
+		Rebuild: k.Rebuild, NoEtc: k.NoEtc, FromOwnRoot: k.plan.Root == "", Sources: record.SourcesOf(k.plan.NewReader(), k.configFiles()),
 	}
 	mode := uint32(plainFile)
 	for _, e := range k.entries {
@@ -225,13 +301,13 @@ func (k *packer) addRecords() {
 }
 
 // addModules makes a tree with indexes for its own modules alone.
-func (k *packer) addModules(inferred []kmod.Request, warn func(string)) {
+func (k *packer) addModules(inferred []kmod.Request) {
 	if len(k.modules.Trees) == 0 {
 		return
 	}
-	dir := "/usr/lib/modules/" + k.modules.Release + "/" + kmod.PackedTreeName
+	dir := kmod.PackedTree(k.modules.Release)
 	for _, step := range k.modules.Steps {
-		if step.File != "" && step.LostFile() == "" && !step.Info().IsDamaged() { // else a finding has said so
+		if isPackable(step) {
 			k.add(k.copyOf(step.Tree.Root, step.File, path.Join(dir, path.Clean("/"+step.PathInTree()))))
 		}
 	}
@@ -243,14 +319,14 @@ func (k *packer) addModules(inferred []kmod.Request, warn func(string)) {
 		for _, request := range inferred {
 			list += request.Name + "\n"
 		}
-		k.add(Entry{Path: inferredList, Mode: plainFile, Data: list, IsConfiguration: true})
+		k.add(Entry{Path: inferredList, Mode: plainFile, Data: list, Format: dropin.ModulesLoad})
 	}
 	firmware, problems := k.plan.Firmware(k.modules)
 	for _, f := range firmware {
-		k.add(k.copyOf(f.Root, f.Dir+"/"+f.Name, "/lib/firmware/"+f.Name)) // the kernel looks nowhere else
+		k.add(k.copyOf(f.Root, f.Dir+"/"+f.Name, firmwareDir+f.Name))
 	}
 	for _, m := range problems {
-		warn(check.Finding{Message: m}.String())
+		k.warn(check.Finding{Message: m}.String())
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/test/testtree"
 )
 
-func gather(t *testing.T, tree testtree.Files, flags ...string) map[string]string {
+func contentsFor(t *testing.T, tree testtree.Files, flags ...string) map[string]string {
 	t.Helper()
 	request := Request{NoBinary: true, Flags: flags, Job: job.Job{Options: job.Options{Root: testtree.New(t, tree), Initrd: new(true)}}}
 	entries, err := Gather(request, func(string) {})
@@ -51,7 +51,7 @@ func TestWhatGoesWhere(t *testing.T) {
 		{modules, tree + "modules.dep", "low.ko:\ntop.ko: low.ko\ntcp_bbr.ko:\n"},
 		{modules, inferredList, "# The modules that the settings in sysctl.d need.\ntcp_bbr\n"},
 	} {
-		if got := gather(t, c.tree); got[c.path] != c.want || got["error"] != "" {
+		if got := contentsFor(t, c.tree); got[c.path] != c.want || got["error"] != "" {
 			t.Errorf("%q: %s is %q %s", c.tree, c.path, got[c.path], got["error"])
 		}
 	}
@@ -59,7 +59,7 @@ func TestWhatGoesWhere(t *testing.T) {
 
 func TestUdevRulesCoverOnlyConfiguredKeys(t *testing.T) {
 	for line, want := range map[string]string{"vm.swappiness=1": "", "net.ipv4.conf.*.tag=1": `SUBSYSTEM=="net"`, "net.sctp.rto_min=1": "--verify --prefix=net/sctp"} {
-		got := gather(t, testtree.Files{"/etc/sysctl.d/a.conf": line}, "--verify", "--watch")[rulesFile]
+		got := contentsFor(t, testtree.Files{"/etc/sysctl.d/a.conf": line}, "--verify", "--watch")[rulesFile]
 		if !strings.Contains(got, want) || (got == "") != (want == "") {
 			t.Errorf("%s: %q", line, got)
 		}
@@ -74,10 +74,10 @@ func TestAnAdditionComesOffByteForByte(t *testing.T) {
 	for zeros := range 4 {
 		original := image.String() + strings.Repeat("\x00", zeros)
 		dir := testtree.New(t, testtree.Files{"initrd": original, "root": "/"})
-		request := Request{NoBinary: true, Job: job.Job{Options: job.Options{Root: dir + "/root"}}}
-		add := func(target *Target) (string, error) { return target.Add(request, nil, func(string) {}) }
+		request := Request{Binary: "/proc/self/exe", Job: job.Job{Options: job.Options{Root: dir + "/root"}}}
+		add := func(target *Target) (string, error) { return target.Add(request, Change{}) }
 		for _, change := range []func(*Target) (string, error){add, add, (*Target).Remove} {
-			target, err := OpenTarget(dir+"/initrd", func(string) {})
+			target, err := OpenTarget(dir+"/initrd", Console{Warn: func(string) {}, Progress: func(string) {}})
 			if err != nil {
 				t.Fatal(err)
 			}

@@ -1,14 +1,12 @@
 package pack
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"io"
-	"os"
-	"os/signal"
 	"path"
 	"strconv"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -17,76 +15,39 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/tool/initramfs"
 )
 
-var errInterrupted = errors.New("it was interrupted")
+// partialName is that of a file that is being written. It is hidden, so that no boot
+// loader's script takes it for an image, and no program for a drop-in.
+const partialName = ".early-sysctl-partial"
 
-type interruptibleWriter struct {
-	out           io.Writer
-	isInterrupted *atomic.Bool
-}
-
-func (w interruptibleWriter) Write(p []byte) (int, error) {
-	if w.isInterrupted.Load() {
-		return 0, errInterrupted
-	}
-	return w.out.Write(p)
-}
-
-// undoUnlessDone lets work write to a file. It calls undo if that fails, or if the user interrupts it.
-func undoUnlessDone(fd int, undo func(), work func(out io.Writer) error) error {
-	interrupted := make(chan os.Signal, 1)
-	for _, s := range [...]os.Signal{unix.SIGHUP, unix.SIGINT, unix.SIGTERM} {
-		if !signal.Ignored(s) {
-			signal.Notify(interrupted, s)
-		}
-	}
-	defer signal.Stop(interrupted)
-	done := make(chan error, 1)
-	var isInterrupted atomic.Bool
-	go func() { done <- work(interruptibleWriter{rootfs.Descriptor(fd), &isInterrupted}) }()
-	var err error
-	select {
-	case err = <-done:
-	case <-interrupted:
-		isInterrupted.Store(true)
-		err = cmp.Or(<-done, errInterrupted) // waiting ensures that nothing is written after undo
-	}
-	if err != nil {
-		undo()
-	}
-	return err
-}
+var (
+	errDiskFull         = errors.New("the disk is full: make room for a second copy of the image")
+	errChangedMeanwhile = errors.New("another program changed it meanwhile: try again")
+)
 
 // imageFile is an initramfs that is open in order to be replaced.
 type imageFile struct {
 	initramfs.Image
 	// path is the file itself, with no links in it.
-	path    string
-	stat    unix.Stat_t
-	fd, dir int
+	path     string
+	stat     unix.Stat_t
+	fd, dir  int
+	warn     func(text string)
+	progress *progress
 }
 
-// Progress is told what is being done and how far it has come, such as "reading 40%".
-type Progress func(status string)
-
 // openImage opens an image. It locks the directory, so that two runs take turns.
-func openImage(name string, progress Progress) (*imageFile, error) {
+func openImage(name string, report func(status string), warn func(text string)) (*imageFile, error) {
 	resolved, err := rootfs.System.Resolve(rootfs.AbsoluteUncleaned(name))
 	if err != nil {
 		return nil, err
 	}
-	f := &imageFile{path: resolved}
-	f.dir, err = unix.Open(path.Dir(resolved), unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	f := &imageFile{path: resolved, fd: -1, warn: warn}
+	f.dir, err = lockDirectory(path.Dir(resolved), warn)
 	if err != nil {
 		return nil, err
 	}
-	for unix.Flock(f.dir, unix.LOCK_EX) == unix.EINTR { // a file system without locks does without
-		continue
-	}
 	_ = unix.Unlink(f.temporaryName()) // of a run that was killed
-	f.fd, f.Size, err = rootfs.OpenRegular(resolved)
-	if err == rootfs.ErrNotRegular {
-		err = errors.New("it is not a regular file")
-	}
+	f.fd, _, err = openRegular(resolved)
 	if err == nil {
 		err = unix.Fstat(f.fd, &f.stat)
 	}
@@ -94,8 +55,31 @@ func openImage(name string, progress Progress) (*imageFile, error) {
 		f.close()
 		return nil, err
 	}
-	f.File = &progressReader{file: rootfs.Descriptor(f.fd), size: f.Size, report: progress, due: time.Now().Add(time.Second)}
+	f.progress = &progress{report: report, activity: "reading", due: time.Now().Add(time.Second)}
+	f.Image = f.progress.watch(rootfs.Descriptor(f.fd), f.stat.Size)
 	return f, nil
+}
+
+func openRegular(name string) (fd int, size int64, err error) {
+	fd, size, err = rootfs.OpenRegular(name)
+	if err == rootfs.ErrNotRegular {
+		err = errors.New("it is not a regular file")
+	}
+	return fd, size, err
+}
+
+// lockDirectory opens a directory, and waits until no other run has it. A file system
+// without locks does without.
+func lockDirectory(name string, warn func(text string)) (fd int, err error) {
+	fd, err = unix.Open(name, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if err != nil || unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB) != unix.EWOULDBLOCK {
+		return fd, err
+	}
+	warn("waiting for another program, which has a lock on " + name)
+	for unix.Flock(fd, unix.LOCK_EX) == unix.EINTR {
+		continue
+	}
+	return fd, nil
 }
 
 func (f *imageFile) close() {
@@ -103,86 +87,194 @@ func (f *imageFile) close() {
 	unix.Close(f.dir)
 }
 
-// temporaryName is hidden, so that no boot loader's script takes it for an image.
 func (f *imageFile) temporaryName() string {
-	return path.Dir(f.path) + "/.early-sysctl-partial"
+	return path.Dir(f.path) + "/" + partialName
 }
 
-// replace writes a new image beside the old one, and renames it once it is on the
-// disk. At every moment the name leads to one of the two, whole.
-func (f *imageFile) replace(write func(out io.Writer) error) error {
-	temporary := f.temporaryName()
-	fd, err := unix.Open(temporary, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL|unix.O_CLOEXEC, 0o600)
+// replace writes a new image beside the old one, has it proved, and renames it once it is
+// on the disk. At every moment the name leads to one of the two, whole. If the new image
+// is the same as the old, nothing is written.
+func (f *imageFile) replace(write func(out io.Writer) error, prove func(initramfs.Image) error) (changed bool, err error) {
+	f.progress.interrupts = catchInterrupts()
+	defer f.progress.interrupts.release()
+	f.progress.activity = "writing"
+	out := &copyOnChange{old: f, fd: -1}
+	defer out.discard()
+
+	err = write(out)
+	if err == nil && out.size != f.Size {
+		err = out.start()
+	}
+	f.progress.activity = "checking"
+	switch {
+	case err != nil:
+	case out.fd < 0:
+		return false, cmp.Or(prove(f.Image), f.checkUnchanged())
+	default:
+		err = f.commit(out, prove)
+	}
+	if errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) {
+		err = errDiskFull
+	}
+	return err == nil, err
+}
+
+func (f *imageFile) commit(out *copyOnChange, prove func(initramfs.Image) error) error {
+	if err := copyAttributes(f.fd, out.fd, &f.stat, f.warn); err != nil {
+		return err
+	}
+	if err := unix.Fsync(out.fd); err != nil {
+		return err
+	}
+	if err := prove(f.progress.watch(rootfs.Descriptor(out.fd), out.size)); err != nil {
+		return err
+	}
+	if err := cmp.Or(f.progress.interrupts.err(), f.checkUnchanged()); err != nil {
+		return err
+	}
+	if err := unix.Rename(f.temporaryName(), f.path); err != nil {
+		return err
+	}
+
+	if err := unix.Fsync(f.dir); err != nil && err != unix.EINVAL { // not every file system can do this
+		f.warn("after a power cut it may be the old image again, since its directory could not be synced: " + err.Error())
+	}
+	if f.stat.Nlink > 1 {
+		f.warn("it had other hard links, and those still lead to the old image")
+	}
+	return nil
+}
+
+// shorten is replace for a full disk, and for an image that only loses a part. What follows
+// that part moves down over it, and then the file is cut.
+func (f *imageFile) shorten(kept pieces, prove func(initramfs.Image) error) error {
+	head, tail := kept[0], kept[1:]
+	if f.stat.Nlink > 1 || tail.size() > f.Size-kept.size() { // other names would change, or the tail would overwrite itself
+		return errDiskFull
+	}
+	if err := prove(initramfs.Image{File: kept, Size: kept.size()}); err != nil {
+		return err
+	}
+	fd, err := unix.Open(f.path, unix.O_WRONLY|unix.O_CLOEXEC, 0)
 	if err != nil {
-		return errors.New("no file can be made beside it: " + err.Error())
+		return errors.New("the disk is full, and the file itself cannot be changed: " + err.Error())
 	}
 	defer unix.Close(fd)
-	f.File.(*progressReader).isWriting = true
-	err = undoUnlessDone(fd, func() { _ = unix.Unlink(temporary) }, func(out io.Writer) error {
-		if err := write(out); err != nil {
-			return err
-		}
-		if err := f.copyOwnerAndMode(fd); err != nil {
-			return errors.New("its owner and mode cannot be kept: " + err.Error())
-		}
-		if err := unix.Fsync(fd); err != nil {
-			return err
-		}
-		return f.checkUnchanged()
-	})
-	if err == unix.ENOSPC {
-		return errors.New("the disk is full: make room for a second copy of the image")
+	caught := catchInterrupts() // and never looked at, since there is no way back
+	defer caught.release()
+	if _, err := unix.Seek(fd, head.Size(), io.SeekStart); err != nil {
+		return err
+	}
+	if err := f.checkUnchanged(); err != nil {
+		return err
+	}
+	err = tail.copyTo(rootfs.Descriptor(fd))
+	if err == nil {
+		err = unix.Ftruncate(fd, kept.size())
+	}
+	if err == nil {
+		err = unix.Fsync(fd)
 	}
 	if err != nil {
-		return err
+		return PartlyDone{errors.New("its end may be damaged (" + err.Error() + "): make room, and build the image again")}
 	}
-	if err := unix.Rename(temporary, f.path); err != nil {
-		_ = unix.Unlink(temporary)
-		return err
-	}
-	_ = unix.Fsync(f.dir) // either image boots, and not every file system can do this
 	return nil
 }
 
-// copyOwnerAndMode changes only what differs, since FAT refuses most changes.
-func (f *imageFile) copyOwnerAndMode(fd int) error {
-	var now unix.Stat_t
-	err := unix.Fstat(fd, &now)
-	if err == nil && (now.Uid != f.stat.Uid || now.Gid != f.stat.Gid) {
-		err = unix.Fchown(fd, int(f.stat.Uid), int(f.stat.Gid))
-	}
-	if err == nil && now.Mode != f.stat.Mode {
-		err = unix.Fchmod(fd, f.stat.Mode&0o7777)
-	}
-	return err
-}
-
-// checkUnchanged keeps us from undoing the work of a builder that ran meanwhile.
+// checkUnchanged keeps us from undoing the work of a builder or a chmod that ran meanwhile.
 func (f *imageFile) checkUnchanged() error {
 	var now unix.Stat_t
-	if unix.Stat(f.path, &now) != nil || !rootfs.SameFile(&now, &f.stat) || now.Size != f.stat.Size || now.Mtim != f.stat.Mtim {
-		return errors.New("another program changed it meanwhile: try again")
+	if err := unix.Stat(f.path, &now); err != nil && !rootfs.IsNotFound(err) {
+		return err
+	}
+	was := &f.stat
+	hasSameContent := rootfs.SameFile(&now, was) && now.Size == was.Size && now.Mtim == was.Mtim
+	hasSameAttributes := now.Mode == was.Mode && now.Uid == was.Uid && now.Gid == was.Gid && now.Ctim == was.Ctim
+	if !hasSameContent || !hasSameAttributes {
+		return errChangedMeanwhile
 	}
 	return nil
 }
 
-// progressReader reports how far into the image the work has come, once it has taken a second.
-type progressReader struct {
-	file      io.ReaderAt
-	size      int64
-	report    Progress
-	due       time.Time
-	isWriting bool
+// copyOnChange takes the bytes of a new image. It makes a file for them only when they
+// first differ from the old image's.
+type copyOnChange struct {
+	old  *imageFile
+	fd   int
+	size int64
+	buf  []byte
 }
 
-func (r *progressReader) ReadAt(p []byte, offset int64) (int, error) {
-	if now := time.Now(); now.After(r.due) {
-		r.due = now.Add(200 * time.Millisecond)
-		activity := "reading "
-		if r.isWriting {
-			activity = "writing "
-		}
-		r.report(activity + strconv.FormatInt(100*min(offset, r.size)/max(r.size, 1), 10) + "%")
+func (c *copyOnChange) Write(p []byte) (int, error) {
+	if err := c.old.progress.interrupts.err(); err != nil {
+		return 0, err
 	}
-	return r.file.ReadAt(p, offset)
+	if c.fd < 0 {
+		c.buf = append(c.buf[:0], p...)
+		n, err := c.old.File.ReadAt(c.buf, c.size)
+		if err != nil && err != io.EOF {
+			return 0, err
+		}
+		if bytes.Equal(c.buf[:n], p) {
+			c.size += int64(n)
+			return n, nil
+		}
+	}
+	if err := c.start(); err != nil {
+		return 0, err
+	}
+	c.size += int64(len(p))
+	return rootfs.Descriptor(c.fd).Write(p)
+}
+
+// start makes the file, if it is not there yet, with the bytes that were the same.
+func (c *copyOnChange) start() error {
+	if c.fd >= 0 {
+		return nil
+	}
+	fd, err := unix.Open(c.old.temporaryName(), unix.O_RDWR|unix.O_CREAT|unix.O_EXCL|unix.O_CLOEXEC, 0o600)
+	if err != nil {
+		return causedBy("no file can be made beside it", err)
+	}
+	c.fd = fd
+	return pieces{io.NewSectionReader(c.old.File, 0, c.size)}.copyTo(rootfs.Descriptor(fd))
+}
+
+// discard removes the file, unless it has been renamed.
+func (c *copyOnChange) discard() {
+	if c.fd >= 0 {
+		unix.Close(c.fd)
+		_ = unix.Unlink(c.old.temporaryName())
+	}
+}
+
+// progress reports how far into an image the work has come, once it has taken a second.
+type progress struct {
+	report   func(status string)
+	activity string
+	due      time.Time
+	// interrupts, once set, end any reading.
+	interrupts interrupts
+}
+
+// watch returns an image whose reading is reported.
+func (p *progress) watch(file io.ReaderAt, size int64) initramfs.Image {
+	return initramfs.Image{File: watchedFile{p, file, size}, Size: size}
+}
+
+type watchedFile struct {
+	*progress
+	file io.ReaderAt
+	size int64
+}
+
+func (w watchedFile) ReadAt(p []byte, offset int64) (int, error) {
+	if err := w.interrupts.err(); err != nil {
+		return 0, err
+	}
+	if now := time.Now(); now.After(w.due) {
+		w.due = now.Add(200 * time.Millisecond)
+		w.report(w.activity + " " + strconv.FormatInt(100*min(offset, w.size)/max(w.size, 1), 10) + "%")
+	}
+	return w.file.ReadAt(p, offset)
 }

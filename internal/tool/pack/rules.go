@@ -17,7 +17,7 @@ var passedToRules = []string{"--initrd=yes", "--load-missing", "--network", "--v
 // addRules has udev apply the configured keys that come with an interface or a module.
 func (k *packer) addRules() {
 	run := `, RUN+="` + pid1.Program + " --log-target=kmsg"
-	for _, flag := range k.Flags {
+	for _, flag := range k.Flags[:k.execPosition()] {
 		if slices.Contains(passedToRules, flag) {
 			run += " " + flag
 		}

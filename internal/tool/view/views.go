@@ -59,7 +59,7 @@ func (r *Report) addPlanned(p *plan.Plan, w minimal.Write, sys *minimal.ProcSys,
 // Check records the findings about a plan. Errors fail, and with strict so do warnings.
 func (r *Report) Check(p *plan.Plan, options check.Options, problems []message.Message, strict bool, log *message.Log) {
 	var unknowns string
-	r.Findings, unknowns = check.Run(p, options, problems, nil)
+	r.Findings, unknowns = check.Run(p, options, problems)
 	if unknowns != "" {
 		log.Say(message.Notice, unknowns)
 	}

@@ -1,0 +1,111 @@
+package initramfs
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/record"
+)
+
+// Addition is an archive that --add-to has appended. It is a segment of its own, which
+// starts with record.AdditionFile and ends with a link named init.
+type Addition struct {
+	Segment
+	record.Addition
+	// IsCutShort is set if the image ends inside it. Then only its Padding is known.
+	IsCutShort bool
+	// Names are the paths of its members.
+	Names []string
+	// Architecture is that of its binary.
+	Architecture string
+}
+
+// ErrMixedIn is the error for an addition that is no longer a segment of its own.
+var ErrMixedIn = errors.New("it was unpacked or compressed again after --add-to, so the addition cannot be told from the rest: " +
+	"build the image again, and use --add-to last")
+
+// StartAddition writes the first member of an addition.
+func (w *Writer) StartAddition(a record.Addition) error {
+	text := a.Text()
+	return w.Add(Header{Name: record.AdditionFile[1:], Mode: unix.S_IFREG | 0o644, Size: uint32(len(text))}, strings.NewReader(text))
+}
+
+// additionHeader is what StartAddition writes before the text.
+var additionHeader = func() []byte {
+	var archive bytes.Buffer
+	_ = NewWriter(&archive).StartAddition(record.Addition{}) // a buffer takes all
+	return bytes.Clone(archive.Bytes()[:bytes.Index(archive.Bytes(), []byte("padding"))])
+}()
+
+// isAdditionHeader reports whether data starts with additionHeader, or is that cut short.
+func isAdditionHeader(data []byte) bool {
+	const sizeStart, sizeEnd = 54, 62 // the one field that varies
+	const shortest = 22               // up to the inode and the mode
+	for i := range min(len(data), len(additionHeader)) {
+		if data[i] != additionHeader[i] && (i < sizeStart || i >= sizeEnd) {
+			return false
+		}
+	}
+	return len(data) >= shortest
+}
+
+// storedStart returns the first bytes of the archive at an offset, if it is plain or only
+// wrapped by a StoreWriter. No decoder gives anything of a block that is cut short.
+func (im Image) storedStart(offset int64) []byte {
+	const enough = 512 // for the wrapping, the header and the first line
+	return withoutWrapping(im.bytesAt(offset, int(min(enough, im.Size-offset))))
+}
+
+func (im Image) startsAddition(offset int64) bool {
+	return isAdditionHeader(im.storedStart(offset))
+}
+
+// readAddition reads the segment at an offset for which startsAddition is true.
+func (im Image) readAddition(offset int64) (Addition, error) {
+	var a Addition
+	var last Header
+	var err error
+	a.Segment, err = im.segmentAt(offset)
+	trailers := 0
+	if err == nil {
+		a.End, err = im.read(a.Segment, func(h Header, content io.Reader) error {
+			if h.Name == trailerName {
+				trailers++
+				return nil
+			}
+			last = h
+			return a.note(h, content)
+		})
+		err = damagedAt(a.Segment, err)
+	}
+
+	switch {
+	case errors.Is(err, errCutShort) || err == nil && trailers == 0 && im.skipZeros(a.End) == im.Size:
+		start := im.storedStart(offset)
+		padding := record.ParseAddition(string(start[min(len(start), len(additionHeader)):])).Padding
+		return Addition{Segment: Segment{offset, im.Size, a.Format}, Addition: record.Addition{Padding: padding}, IsCutShort: true}, nil
+	case err != nil:
+		return a, err
+	case trailers != 1 || last.Name != "init" || last.Mode&unix.S_IFMT != unix.S_IFLNK:
+		return a, ErrMixedIn
+	}
+	return a, nil
+}
+
+func (a *Addition) note(h Header, content io.Reader) error {
+	const longestRecord = 16 << 20
+	a.Names = append(a.Names, "/"+h.Name)
+	switch {
+	case len(a.Names) == 1:
+		text, err := io.ReadAll(io.LimitReader(content, longestRecord))
+		a.Addition = record.ParseAddition(string(text))
+		return err
+	case strings.HasSuffix(h.Name, "bin/early-sysctl"):
+		a.Architecture = architectureOf(content)
+	}
+	return nil
+}

@@ -1,0 +1,81 @@
+package pack
+
+import (
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// copyAttributes gives a new file the owner, the extended attributes and the mode of an old
+// one. An ACL is an extended attribute. It changes only what differs, since FAT refuses most changes.
+func copyAttributes(from, to int, was *unix.Stat_t, warn func(text string)) error {
+	var now unix.Stat_t
+	err := unix.Fstat(to, &now)
+	if err == nil && (now.Uid != was.Uid || now.Gid != was.Gid) {
+		err = unix.Fchown(to, int(was.Uid), int(was.Gid))
+	}
+	if err != nil {
+		return causedBy("its owner cannot be kept", err)
+	}
+	if err := copyExtendedAttributes(from, to, warn); err != nil {
+		return causedBy("its ACL or extended attributes cannot be kept", err)
+	}
+	err = unix.Fstat(to, &now)
+	if err == nil && now.Mode != was.Mode {
+		err = unix.Fchmod(to, was.Mode&0o7777)
+	}
+	return causedBy("its mode cannot be kept", err)
+}
+
+func copyExtendedAttributes(from, to int, warn func(text string)) error {
+	wanted, err := extendedAttributes(from)
+	if err != nil {
+		return err
+	}
+	present, err := extendedAttributes(to)
+	if err != nil {
+		return err
+	}
+	const acl = "system.posix_acl_access"
+	_, isInherited := present[acl]
+	if _, isWanted := wanted[acl]; isInherited && !isWanted { // from the directory's default
+		if err := unix.Fremovexattr(to, acl); err != nil {
+			return err
+		}
+	}
+	for name, value := range wanted {
+		now, isPresent := present[name]
+		switch {
+		case slices.Contains([]string{"security.ima", "security.evm"}, name):
+			warn("its attribute " + name + " vouches for the old content, and is left out: sign the image again, if it was signed")
+		case !isPresent || now != value:
+			if err := unix.Fsetxattr(to, name, []byte(value), 0); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// extendedAttributes returns the value of each by its name.
+func extendedAttributes(fd int) (map[string]string, error) {
+	const kernelLimit = 64 << 10 // for the list, and for a value
+	buf := make([]byte, kernelLimit)
+	n, err := unix.Flistxattr(fd, buf)
+	if err == unix.ENOTSUP || err == unix.ENOSYS {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	values := map[string]string{}
+	for _, name := range strings.FieldsFunc(string(buf[:n]), func(r rune) bool { return r == 0 }) {
+		n, err := unix.Fgetxattr(fd, name, buf)
+		if err != nil {
+			return nil, err
+		}
+		values[name] = string(buf[:n])
+	}
+	return values, nil
+}
