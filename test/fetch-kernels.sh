@@ -29,6 +29,19 @@ fetch() {
 	mv "$root" "$kernels/$1"
 }
 
+# unpack_payload IMAGE: QEMU starts the kernel inside an x86 bzImage through PVH, which spares
+# the guest the seconds that it would take to decompress itself.
+unpack_payload() {
+	root=${1%/boot/*}
+	[ ! -e "$root/vmlinux" ] && grep -q '^CONFIG_PVH=y' "$root"/boot/config-* || return 0
+	number() { od -An -j "$2" -N "$3" -t "u$3" "$1"; }
+	start=$((($(number "$1" $((0x1f1)) 1) + 1) * 512 + $(number "$1" $((0x248)) 4)))
+	size=$(($(number "$1" $((0x24c)) 4) - 4)) # the unpacked size follows the stream
+	tail -c "+$((start + 1))" "$1" | head -c $size >"$work/payload"
+	xz -dc <"$work/payload" >"$work/vmlinux" 2>/dev/null || zstd -qdc <"$work/payload" >"$work/vmlinux"
+	mv "$work/vmlinux" "$root/vmlinux"
+}
+
 mkdir -p "$kernels"
 fetch 5.10 bullseye amd64 linux-image-amd64
 fetch 6.1 stable amd64 linux-image-amd64
@@ -45,5 +58,6 @@ if [ "${1-}" = all ]; then # for "make catalogue"
 	fetch arm-newest unstable armhf linux-image-armmp
 fi
 for image in "$kernels"/*/boot/vmlinuz-*; do
+	unpack_payload "$image"
 	echo "kernel: ${image##*/vmlinuz-}"
 done

@@ -85,6 +85,16 @@ func (k Kernel) Emulator() string {
 	return "qemu-system-" + map[string]string{"amd64": "x86_64", "arm64": "aarch64", "arm": "arm"}[k.GOARCH]
 }
 
+// image gives the file to boot. The unpacked kernel starts sooner, but a boot that limits the
+// memory must need what a real one does.
+func (k Kernel) image(cmdline string, qemuArgs []string) string {
+	unpacked := filepath.Join(k.Root, "vmlinux")
+	if _, err := os.Stat(unpacked); err == nil && !slices.Contains(qemuArgs, "-m") && !strings.Contains(cmdline, "mem=") {
+		return unpacked
+	}
+	return filepath.Join(k.Root, "boot/vmlinuz-"+k.Release)
+}
+
 // Boot runs a kernel until the guest powers off or panics. report is what the
 // guest wrote to the serial port in $REPORT, where no kernel message can break in.
 func (k Kernel) Boot(initrd, cmdline string, qemuArgs ...string) (report, console string, err error) {
@@ -103,7 +113,7 @@ func (k Kernel) Boot(initrd, cmdline string, qemuArgs ...string) (report, consol
 	}
 	args := append(strings.Fields("-m 1024 -smp 2 -nodefaults -display none -nic none -no-reboot -serial stdio "+machine),
 		"-chardev", "file,id=report,path="+file.Name(),
-		"-kernel", filepath.Join(k.Root, "boot/vmlinuz-"+k.Release), "-initrd", initrd,
+		"-kernel", k.image(cmdline, qemuArgs), "-initrd", initrd,
 		"-append", ports+" quiet panic=-1 no_timer_check cryptomgr.notests "+k.parameters+cmdline)
 	cmd := exec.CommandContext(ctx, k.Emulator(), slices.Concat(args, k.Devices, qemuArgs)...)
 	screen := &terminal{line: k.Typed}
