@@ -43,19 +43,15 @@ is_of_installed_kernel() {
 	[ -e "/boot/vmlinuz${release:+-$release}" ] || [ -e "/boot/vmlinux${release:+-$release}" ]
 }
 
-# builder_of IMAGE prints the builder whose hook has put early-sysctl into an image, if any.
-# The lister's status says nothing: the newest ones fail after listing an image that has an addition.
-builder_of() {
-	if has lsinitramfs; then
-		listing=$(lsinitramfs "$1" 2>/dev/null)
-	else
-		listing=$(lsinitrd "$1" 2>/dev/null)
-	fi
-	if echo "$listing" | grep -q 'conf/early-sysctl$'; then
-		echo initramfs-tools
-	elif echo "$listing" | grep -qE '/(early-sysctl\.service|05-early-sysctl\.sh)$'; then
-		echo dracut
-	fi
+# describe IMAGE prints the words of --is-added, and has its status. An image in a format that
+# early-sysctl cannot read has no addition, and the builders' own listers say whether it has a hook.
+describe() {
+	"$program" --is-added="$1" 2>/dev/null
+	status=$?
+	[ $status = 2 ] || return $status
+	if has lsinitramfs; then lsinitramfs "$1"; else lsinitrd "$1"; fi 2>/dev/null |
+		sed -nE 's,.*conf/early-sysctl$,initramfs-tools,p; s,.*/(early-sysctl\.service|05-early-sysctl\.sh)$,dracut,p'
+	return 1
 }
 
 # dracut only warns if a file of --install or --include has gone, and the image would lose it.
@@ -83,17 +79,15 @@ rebuild_with_dracut() {
 	fi
 	stored=$(lsinitrd "$original" '*lib/dracut/build-parameter.txt') || return
 	(eval "set -- $stored" && check_dracut_inputs "$@") || return
-	case $3:$stored in
-	remove:*) choice=--omit=early-sysctl ;;
-	*"--add 'early-sysctl'"*) choice= ;;
-	*) choice=--add=early-sysctl ;;
-	esac
 	rebuilt=$scratch/rebuilt
-	dracut --rebuild "$original" --force ${choice:+"$choice"} "$rebuilt" "$2" || return
-
-	wanted=dracut
-	[ "$3" = remove ] && wanted=
-	[ "$(builder_of "$rebuilt")" = "$wanted" ] || { say "dracut's settings or the image's own options overrule ours" && return 1; }
+	case $3:$stored in
+	remove:*) # --rebuild would ask for our module again, and dracut cannot both take and omit one
+		stored=$(printf %s "$stored" | sed -E "s/([' ])early-sysctl([' ])/\\1\\2/g")
+		eval "dracut $stored --force --omit early-sysctl \"\$rebuilt\" \"\$2\"" && ! describe "$rebuilt" | grep -qx dracut
+		;;
+	*early-sysctl*) dracut --rebuild "$original" --force "$rebuilt" "$2" && describe "$rebuilt" | grep -qx dracut ;;
+	*) dracut --rebuild "$original" --force --add early-sysctl "$rebuilt" "$2" ;;
+	esac || return
 	if [ "$3:$4" = refresh:yes ]; then
 		"$program" --add-to="$rebuilt" --same-as="$1" >/dev/null || return
 	fi
@@ -118,7 +112,9 @@ rebuild_with_initramfs_tools() {
 	[ "$3:$4" != refresh:yes ] || cp -p "$1" "$scratch/original" || return
 	omit=
 	[ "$3" = remove ] && omit=y
+	mode=$(stat -c %a "$1")
 	EARLY_SYSCTL_OMIT=$omit update-initramfs -u -k "$2" || return
+	chmod "$(printf %o $((0$mode & 0$(stat -c %a "$1"))))" "$1" # it stays as private as it was
 	if [ "$3:$4" = refresh:yes ] && ! "$program" --add-to="$1" --same-as="$scratch/original" >/dev/null; then
 		say "$1 is rebuilt, but has lost what --add-to had added: run that again"
 	fi
@@ -127,7 +123,7 @@ rebuild_with_initramfs_tools() {
 # change_image IMAGE refresh|remove
 change_image() {
 	is_added=no
-	"$program" --is-added="$1" >/dev/null 2>&1 && is_added=yes
+	words=$(describe "$1") && is_added=yes
 	option=--refresh
 	[ "$2" = remove ] && option=--remove-from
 	if ! is_of_installed_kernel "$1"; then
@@ -136,11 +132,13 @@ change_image() {
 	fi
 
 	release=$(release_of "$1")
-	builder=$(builder_of "$1")
 	before=$(cksum <"$1")
-	case $builder in
-	dracut) has_modules "$release" && rebuild_with_dracut "$1" "$release" "$2" $is_added ;;
-	initramfs-tools) has_modules "$release" && rebuild_with_initramfs_tools "$1" "$release" "$2" $is_added ;;
+	case $words in
+	*dracut*other-archives | *initramfs-tools*other-archives)
+		say "$1 is not rebuilt, since it would lose an archive that was appended to it: rebuild it, and append that again"
+		;;
+	*dracut*) has_modules "$release" && rebuild_with_dracut "$1" "$release" "$2" $is_added ;;
+	*initramfs-tools*) has_modules "$release" && rebuild_with_initramfs_tools "$1" "$release" "$2" $is_added ;;
 	esac || report_failure "$1" "$before"
 	rm -f "$scratch"/*
 	# After a rebuild this only corrects the image's name in the addition.

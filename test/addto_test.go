@@ -190,6 +190,7 @@ func TestAddToNeedsLessMemoryThanTheImage(t *testing.T) {
 // ownInit needs its own /etc/modules, and dies if something is mounted already.
 const ownInit = `#!/bin/sh
 set -e
+mknod /dev/null c 1 3; [ -L /usr ] || mkdir /usr
 mkdir -p /proc /sys; mount -t proc proc /proc; mount -t sysfs sysfs /sys; mount -t devtmpfs dev /dev
 [ -e /etc/modules ] && for module in $(cat /etc/modules); do busybox modprobe $module; done
 echo "$(ls /dev/vda) $(cat /proc/sys/vm/swappiness) $(grep -c ^dummy /proc/modules)" >$REPORT; echo o >/proc/sysrq-trigger; sleep 9`

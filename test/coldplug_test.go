@@ -135,3 +135,12 @@ func TestTheLinkGoesOnlyWhereNoModprobeIs(t *testing.T) {
 		}
 	}
 }
+
+func TestTheListedOrderDecidesWhoGetsADevice(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k := kernel(t, "6.12")
+	im := newGuest(t, k, "claims")
+	im.Modules(k, "vfio_pci", "vfio_iommu_type1", "i6300esb")
+	boot(t, k, pack(t, im), "intel_iommu=on", "-M", "q35", "-device", "intel-iommu", "-device", "i6300esb,addr=9")
+}

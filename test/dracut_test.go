@@ -75,6 +75,17 @@ func TestDracutBootsToARealRoot(t *testing.T) {
 	}
 }
 
+func TestOurUnitTakesTheCredentialsOfTheStockOne(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	for name, want := range map[string]string{"stable": "LoadCredential=sysctl.extra\n", "newest": "ImportCredential=sysctl.*\n"} {
+		initrd, _ := dracut(t, name, kernel(t, "6.1"), "", "--no-kernel --no-hostonly --modules 'base systemd'")
+		if got := run(t, "sh", "-c", `cpio --quiet -i --to-stdout '*/early-sysctl.service' <"$0" | grep Credential`, initrd); got != want {
+			t.Errorf("%s: %q", name, got)
+		}
+	}
+}
+
 func TestDracutSaysWhatItLeavesOut(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()

@@ -59,6 +59,7 @@ func TestBothFilesOfANameCountAndOursLast(t *testing.T) {
 			options: "--system-conf", want: "B=2",
 		},
 		"etc leads nowhere yet": {image: files{"/etc": "-> tmp/etc"}, config: files{etcA: ours}, want: "vm.swappiness = 2"},
+		"/init makes /etc":      {image: files{"/init": "#!/bin/sh\nset -e; busybox mkdir /proc /etc"}, config: files{etcA: ours, listA: "top", rulesA: "options top a=1"}, want: "top.ko a=1"},
 		"early-sysctl's own names": {
 			image:  files{"/usr/bin/early-sysctl": "older", "/etc/early-sysctl.flags": "--exec /a", "/usr/lib/modules/9/early-sysctl/modules.dep": ""},
 			config: files{listA: "top"}, want: "insmod /.early-sysctl-files/usr/lib/modules/9/early-sysctl/top.ko", warns: "has early-sysctl already",
@@ -114,6 +115,21 @@ func TestASecondAppendedArchiveReplacesOnlyTheFirstOnesFiles(t *testing.T) {
 	if got := w.plans(); got != "write vm.stat_interval = 2\nwrite vm.page-cluster = 1\nwrite vm.dirty_ratio = 9\n" || read(t, w.extracted()+"/usr/bin/early-sysctl") != read(t, tiny) {
 		t.Errorf("it plans:\n%s", got)
 	}
+}
+
+func TestAppendedArchivesAndAnAdditionDoNotDependOnEachOther(t *testing.T) {
+	t.Parallel()
+	w := newWorkbench(t, archiveOf(nil), merged(threeModules, files{listA: "top"}))
+	w.do(addTo + "; " + appendTo + "; " + removeFrom + "; rm $root" + listA + "; echo disk >$root/etc/modules-load.d/b.conf; " + appendTo)
+	if got := w.plans(); !strings.Contains(got, "top.ko") || !strings.Contains(got, "disk.ko") {
+		t.Errorf("it plans %q", got)
+	}
+
+	w = newWorkbench(t, archiveOf(nil), nil)
+	w.do(addTo)
+	w.put(w.bytes() + cpioOf(member{name: "etc/key", mode: regular | 0o600, data: "secret"}, trailer))
+	w.refuses(refresh, "would lose /etc/key")
+	w.refuses(removeFrom, "would lose /etc/key")
 }
 
 func TestAnImageThatCannotBeServedIsRefused(t *testing.T) {
@@ -255,8 +271,9 @@ func TestARefreshNeverLosesAModule(t *testing.T) {
 	for damage, cause := range map[string]string{
 		"rm -r $root/lib/modules/9": "no module tree for 9", "mv $root/lib/modules/9 $root/lib/modules/10": "no module tree for 9",
 		"rm $root/lib/modules/9/top.ko": "lose the module top", "echo disk.ko: >$root/lib/modules/9/modules.dep": "lose the module top",
+		"echo top.ko: >$root/lib/modules/9/modules.dep": "lose the module disk",
 	} {
-		w := newWorkbench(t, archiveOf(nil), merged(threeModules, files{listA: "top"}))
+		w := newWorkbench(t, archiveOf(nil), merged(threeModules, files{listA: "top", rulesA: "softdep top pre: disk"}))
 		w.do(addTo + "; " + damage)
 		w.refuses(refresh, cause)
 	}
@@ -339,4 +356,11 @@ func TestAKilledPackingLeavesNothingForGood(t *testing.T) {
 			t.Errorf("killed at rename %s: %+v\n%s", nth, killed, got)
 		}
 	}
+}
+
+func TestARefreshNeverLosesFirmware(t *testing.T) {
+	t.Parallel()
+	w := newWorkbench(t, archiveOf(nil), files{listA: "cfg80211", "/lib/firmware/regulatory.db": "x"})
+	w.do(addTo + " --kernel=" + kernel(t, "6.1").Modules() + "; rm -r $root/lib")
+	w.refuses(refresh, "lose the firmware regulatory.db")
 }

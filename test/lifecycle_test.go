@@ -144,7 +144,7 @@ func TestDracutWorksWithOnlyTheTinyBinary(t *testing.T) {
 const withKey = `image=/boot/initramfs-$RELEASE.img; maintain=/usr/share/early-sysctl/maintain; set -x
 	mkdir -p /etc/sysctl.d; echo early_sysctl_etc=yes >/etc/dracut.conf.d/etc.conf; echo secret >/key; echo vm.swappiness=11 >/etc/sysctl.d/a.conf
 	mount -t tmpfs -o size=90m boot /boot
-	dracut -q --kver $RELEASE --no-kernel --no-hostonly --nostrip --no-compress --modules base --add early-sysctl --install /key $image
+	dracut -q --kver $RELEASE --no-kernel --no-hostonly --nostrip --no-compress --modules 'base early-sysctl' --install /key $image
 	has() { grep -aq "$1" $image; }; lacks() { ! has "$1"; }
 `
 
@@ -160,6 +160,9 @@ func TestAnUpgradeTakesNothingFromADracutImage(t *testing.T) {
 
 				mv /key /gone; $maintain refresh 2>&1 | grep 'built with /key, which is no longer there'; has secret; mv /gone /key; cp /before $image
 				cat /dev/zero >/boot/filler || true; $maintain refresh 2>&1 | grep 'is as it was'; cmp $image /before; rm /boot/filler
+
+				(cd /; echo key | cpio --quiet -oH newc) >>$image; cp $image /appended
+				$maintain refresh 2>&1 | grep 'would lose an archive'; test $(grep -ac ^secret $image) = $(grep -ac ^secret /appended); cp /before $image
 
 				$maintain refresh; has secret; has swappiness=12; lacks swappiness=11; has "option --network"; has "add-to=$image"
 				test "$(stat -c %a $image) $(ls -A /boot | wc -l)" = "640 2"

@@ -3,6 +3,7 @@ package test
 import (
 	"os"
 	"os/exec"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -112,6 +113,17 @@ func TestStockURoot(t *testing.T) {
 	dir := workspace(t, k, files{"config/etc/modules-load.d/b.conf": "mpls_router\n"}, recipe(t, "go work init"))
 	if console := reachesTheShell(t, k, dir+"/initramfs.cpio", "echo BEGIN $(cat "+imageKeys+") END"); !strings.Contains(console, "BEGIN "+imageValues+" END") {
 		t.Error(console)
+	}
+
+	// The manual's other line, and what it said before. u-root keeps the arguments of -uinitcmd in this file.
+	watching := regexp.MustCompile(`-uinitcmd="early-sysctl (--watch.*?)"`).FindStringSubmatch(read(t, "../docs/images.md"))[1]
+	for _, options := range []string{watching, "--watch --exec /bbin/true", "--exec /bbin/true"} {
+		flags := `"` + strings.ReplaceAll(options, " ", "\"\n\"") + `"`
+		w := newWorkbench(t, read(t, dir+"/initramfs.cpio")+through(t, "gzip", cpioOf(member{name: "etc/uinit.flags", mode: regular | 0o644, data: flags}, trailer)), nil)
+		console := reachesTheShell(t, k, w.image, "echo BEGIN $(cat "+imageKeys+") END", "cat /proc/*/cmdline")
+		if !strings.Contains(console, "BEGIN "+imageValues+" END") || strings.Contains(console, "--watch") != strings.Contains(options, "--watch") {
+			t.Errorf("%s:\n%s", options, console)
+		}
 	}
 }
 

@@ -231,3 +231,100 @@ func TestWatchKeepsItsPlanWhenTheFilesAreOutOfReach(t *testing.T) {
 	must(t, unix.Unmount("/proc", 0))
 	w.settle()
 }
+
+func TestAValueChangedByHandStaysWhateverComes(t *testing.T) {
+	need(t, "ip")
+	if !sandboxed(t) {
+		return
+	}
+	must(t, files{"/etc/sysctl.d/b.conf": "net.ipv6.conf.v*.hop_limit=2"}.Create("/"))
+	w := startWatcher(t)
+	w.ip("link add v0 type bridge")
+	w.settle()
+	must(t, files{"net/ipv6/conf/v0/hop_limit": "1"}.Create("/proc/sys"))
+	must(t, files{"/etc/sysctl.d/c.conf": "net.ipv4.conf.lo.medium_id=7"}.Create("/"))
+	must(t, w.Process.Signal(syscall.SIGHUP))
+	w.await("lo", "medium_id", "7")
+	if got := live("net/ipv6/conf/v0/hop_limit"); got != "1" {
+		t.Errorf("it is %s again", got)
+	}
+}
+
+func TestWatchMakesUpForWhatAnOverflowHid(t *testing.T) {
+	need(t, "ip", "unshare", "nsenter")
+	if !sandboxed(t) {
+		return
+	}
+	must(t, files{"/etc/sysctl.d/b.conf": "net.ipv6.conf.$INTERFACE.hop_limit=2"}.Create("/"))
+	w := startWatcher(t)
+	w.ip("link add dips type bridge\nlink add leaves type veth peer name stays")
+	w.settle()
+	must(t, files{"net/ipv4/conf/dips/tag": "0", "net/ipv6/conf/stays/hop_limit": "64"}.Create("/proc/sys"))
+	must(t, w.Process.Signal(syscall.SIGSTOP))
+	w.ip("%slink set dips mtu 1000\nlink set dips mtu 1500", pairs("many", 300))
+	run(t, "unshare", "-n", "sh", "-ec", `nsenter -t $0 -n ip link set leaves netns $$; ip link set leaves netns $0`, strconv.Itoa(os.Getpid()))
+	must(t, w.Process.Signal(syscall.SIGCONT))
+	w.await("leaves", "tag", "1")
+	w.settle()
+	got := strings.Join([]string{live("net/ipv6/conf/dips/hop_limit"), live("net/ipv6/conf/leaves/hop_limit"), live("net/ipv4/conf/dips/tag"), live("net/ipv6/conf/stays/hop_limit")}, " ")
+	if got != "2 2 0 64" || !strings.Contains(read(t, w.log), "dropped interface events") {
+		t.Errorf("got %s\n%s", got, read(t, w.log))
+	}
+}
+
+func TestWatchSeesALinkWithManyNames(t *testing.T) {
+	need(t, "ip")
+	if !sandboxed(t) {
+		return
+	}
+	batch := "link add large type bridge"
+	for i := range 400 {
+		batch += fmt.Sprintf("\nlink property add dev large altname n%0120d", i)
+	}
+	must(t, files{"/etc/sysctl.d/b.conf": "net.ipv4.conf.renamed.medium_id=2", networkA: "[Match]\nName=large\n[Network]\nIPv4ProxyARP=yes"}.Create("/"))
+	w := newWatcher(t, "--network", "--strict")
+	w.ip("%s", batch)
+	w.start()
+	w.await("large", "proxy_arp", "1")
+	w.ip("link set large name renamed")
+	w.await("renamed", "medium_id", "2")
+	w.settle()
+	if log := read(t, w.log); !strings.Contains(log, "medium_id is pending") || !strings.Contains(log, "now that renamed is there") {
+		t.Error(log)
+	}
+}
+
+func TestWatchKeepsTheMTUOfIPv6(t *testing.T) {
+	need(t, "ip")
+	if !sandboxed(t) {
+		return
+	}
+	must(t, files{"/etc/sysctl.d/b.conf": "net.ipv6.conf.one.mtu=1400", networkA: "[Match]\nName=two\n[Network]\nIPv6MTUBytes=1300"}.Create("/"))
+	w := startWatcher(t, "--network")
+	for _, change := range []string{"link add one type veth peer name two", "link set one up\nlink set two up", "link set one mtu 9000\nlink set two mtu 2000", "link set one down\nlink set one up"} {
+		w.ip("%s", change)
+		w.settle()
+		if !eventually(func() bool { return live("net/ipv6/conf/one/mtu")+" "+live("net/ipv6/conf/two/mtu") == "1400 1300" }) {
+			t.Fatalf("after %q they are %s and %s", change, live("net/ipv6/conf/one/mtu"), live("net/ipv6/conf/two/mtu"))
+		}
+	}
+}
+
+func TestManyHangUpsCountAsOne(t *testing.T) {
+	if !sandboxed(t) {
+		return
+	}
+	must(t, files{"/etc/sysctl.d/b.conf": strings.Repeat("net.ipv4.conf.lo.medium_id=2\n", 100_000)}.Create("/"))
+	log := t.TempDir() + "/log"
+	t.Cleanup(func() { // this runs after the watcher has ended
+		if rereads := strings.Count(read(t, log), "reading the configuration again"); rereads > 100 {
+			t.Errorf("it read the files %d times", rereads)
+		}
+	})
+	w := startWatcher(t)
+	must(t, os.Link(w.log, log))
+	for range 300 {
+		must(t, w.Process.Signal(syscall.SIGHUP))
+		time.Sleep(100 * time.Microsecond)
+	}
+}

@@ -17,7 +17,7 @@ func (c *command) apply() {
 	c.startReport(view.Apply)
 	// A reader that has stalled must not keep the settings from being applied.
 	c.streams.Err.Queued = true
-	if c.worker != nil || c.watch {
+	if c.worker != nil || c.Watch {
 		c.streams.Out.Queued = true
 	}
 	hooks := job.Hooks{
@@ -25,7 +25,7 @@ func (c *command) apply() {
 		Configure: c.configureRunner,
 	}
 	hasWatched := false
-	if c.watch {
+	if c.Watch {
 		hooks.Watch = func(p *plan.Plan, runner *apply.Runner) { hasWatched = c.applyAndWatch(p, runner) }
 	}
 	c.Apply(&c.log, hooks)

@@ -36,7 +36,7 @@ func (r *request) conflict(handsOver bool) string {
 		return "--revert" + cannotCombine + string(r.mode)
 	case r.exec != nil && !applies:
 		return "--exec" + cannotCombine + string(r.mode)
-	case r.watch && r.mode != "":
+	case r.Watch && r.mode != "":
 		return "--watch" + cannotCombine + string(r.mode)
 	case r.mode == view.CatConfig && r.hasOperands():
 		return "--cat-config and --tldr take no operands"
@@ -44,7 +44,7 @@ func (r *request) conflict(handsOver bool) string {
 		return "--inline needs the lines as operands"
 	case r.Save != "" && !r.hasOperands():
 		return "--save needs operands"
-	case r.watch && slices.Contains(r.Files, "-"):
+	case r.Watch && slices.Contains(r.Files, "-"):
 		return "--watch cannot read standard input again: name a file"
 	case r.SystemConf && !handsOver && !showsProcessSettings:
 		return "--system-conf needs --exec, --dry-run, --check or --list-files"

@@ -79,11 +79,10 @@ func (c *command) takeAddedFlags(reader *dropin.Reader) {
 func (c *command) handOver(commands [][]string, mounts pid1.Mounts) {
 	c.streams.Out.Queued, c.streams.Err.Queued = true, true
 	var settings *systemconf.Settings
+	isTurnedOff := false
 	pid1.LogPanics(&c.log, func() {
-		if job.TurnedOff(&c.log) {
-			if c.addition != nil {
-				pid1.RemoveNewFiles(c.addition)
-			}
+		isTurnedOff = job.TurnedOff(&c.log)
+		if isTurnedOff {
 			return
 		}
 		c.applyInWorker(c.workerArgs)
@@ -94,9 +93,13 @@ func (c *command) handOver(commands [][]string, mounts pid1.Mounts) {
 			c.configureLog(settings)
 		}
 	})
+	pid1.LeaveTerminalOfURoot()
 	pid1.Exec(commands, settings, &c.log, func() {
 		c.streams.Flush(outputTimeout, false) // unread messages go to /dev/kmsg, which the unmount takes away
 		mounts.Undo(&c.log)
+		if c.addition != nil {
+			pid1.RemoveNewFiles(c.addition, isTurnedOff)
+		}
 		c.streams.Flush(outputTimeout, false)
 	})
 }
@@ -108,9 +111,9 @@ func (c *command) applyInWorker(args []string) (succeeded bool) {
 	if err == nil {
 		return succeeded
 	}
-	if c.watch {
+	if c.Watch {
 		c.log.Say(message.Error, "--watch is skipped, because no child process can be started: "+err.Error())
-		c.watch = false
+		c.Watch = false
 	}
 	c.apply()
 	return c.log.First == nil

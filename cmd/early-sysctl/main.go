@@ -126,7 +126,7 @@ func (c *command) run(args []string) {
 		c.showView()
 	case c.exec != nil:
 		c.handOver([][]string{c.exec}, pid1.Mounts{})
-	case c.watch && c.background && c.worker == nil:
+	case c.Watch && c.background && c.worker == nil:
 		c.report.Failed = !c.applyInWorker(args)
 	default:
 		c.apply()
@@ -145,17 +145,14 @@ func (c *command) printWhetherEnabled() {
 
 // printWhetherAdded lets a package's scripts find the images to refresh.
 func (c *command) printWhetherAdded() {
-	yes, err := hasAddition(c.image)
-	switch {
-	case err != nil:
+	words, isAdded, err := describeImage(c.image)
+	if err != nil {
 		c.log.Say(message.Error, "early-sysctl: "+message.Shorten(c.image)+": "+err.Error())
 		c.cannotTell = true
-	case yes:
-		c.print("added\n")
-	default:
-		c.print("not added\n")
-		c.report.Failed = true
+		return
 	}
+	c.print(words)
+	c.report.Failed = !isAdded
 }
 
 func (c *command) usageError(problem string) {

@@ -22,8 +22,8 @@ type request struct {
 	// helpText is the text of --help or --version.
 	helpText string
 
-	inline, watch, unmount, json, brief, isEnabled, background bool
-	explain, logLevel, logTarget                               string
+	inline, unmount, json, brief, isEnabled, background bool
+	explain, logLevel, logTarget                        string
 	// packTo, binary and omit are --pack, --binary and --pack-omit. stored are the
 	// options that go into the image's flags file.
 	packTo, binary string
@@ -108,7 +108,7 @@ func (r *request) options() []option {
 		{"jobs", "", "N", forPID1 | stored, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
 		{"kernel", "", "RELEASE", forPID1, "Use the modules of RELEASE, or of the directory at that path", r.setKernel},
 
-		{"watch", "", "", forPID1 | stored, "Keep running, for interfaces, modules and devices that come later", &r.watch},
+		{"watch", "", "", forPID1 | stored, "Keep running, for interfaces, modules and devices that come later", &r.Watch},
 		{"background", "", "", since03, "With --watch, return once everything is applied, and watch from a child", &r.background},
 		{"exec", "", "PROGRAM", forPID1 | stored, "When done, exec PROGRAM with all the words that follow", nil},
 		{"system-conf", "", "", forPID1 | stored, "With --exec, pass on the process settings of system.conf", &r.SystemConf},

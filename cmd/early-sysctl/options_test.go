@@ -105,7 +105,7 @@ func FuzzArguments(f *testing.F) {
 		for _, parent := range parents {
 			worker := &request{}
 			err := worker.parse(parent.workerArgs)
-			if err != nil || worker.exec != nil || !slices.Equal(slices.Concat(worker.Files, worker.Lines), slices.Concat(parent.Files, parent.Lines)) || worker.watch != parent.watch {
+			if err != nil || worker.exec != nil || !slices.Equal(slices.Concat(worker.Files, worker.Lines), slices.Concat(parent.Files, parent.Lines)) || worker.Watch != parent.Watch {
 				t.Errorf("the worker gets %q: %v", parent.workerArgs, err)
 			}
 		}

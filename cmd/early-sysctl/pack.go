@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/tool/initramfs"
 	"github.com/early-sysctl/early-sysctl/internal/tool/pack"
@@ -75,9 +76,11 @@ func (c *command) changeTarget() (summary string, err error) {
 	case c.sameAs == "":
 		return target.Add(c.packRequest(), pack.Change{Options: c.packOptions()})
 	default:
-		earlier, err = pack.ReadAddition(c.sameAs)
+		var other pack.Presence
+		other, err = pack.Inspect(c.sameAs)
+		earlier = other.Addition
 		if earlier == nil {
-			err = explain(cmp.Or(err, errors.New("it has nothing from --add-to")), message.Shorten(c.sameAs)+": ")
+			err = explain(cmp.Or(err, errors.New("it has no addition that can be repeated")), message.Shorten(c.sameAs)+": ")
 		}
 	}
 	switch {
@@ -95,13 +98,21 @@ func (c *command) changeTarget() (summary string, err error) {
 	return target.Add(repeated.packRequest(), pack.Change{Options: earlier.Options, Repeats: earlier})
 }
 
-// hasAddition answers --is-added.
-func hasAddition(image string) (bool, error) {
-	addition, err := pack.ReadAddition(image)
-	if err == initramfs.ErrMixedIn {
-		return true, nil
+// describeImage answers --is-added, with a word on each line.
+func describeImage(image string) (words string, isAdded bool, err error) {
+	presence, err := pack.Inspect(image)
+	isAdded = presence.Addition != nil || presence.IsMixedIn
+	words = "not-added\n"
+	if isAdded {
+		words = "added\n"
 	}
-	return addition != nil, err
+	if presence.Hook != host.UnknownBuilder {
+		words += presence.Hook.String() + "\n"
+	}
+	if presence.HasOtherArchives {
+		words += "other-archives\n"
+	}
+	return words, isAdded, err
 }
 
 func printWarning(line string) {

@@ -14,6 +14,6 @@ func (c *command) changeImage() error {
 	return errNoPacker
 }
 
-func hasAddition(string) (bool, error) {
-	return false, errNoPacker
+func describeImage(string) (words string, isAdded bool, err error) {
+	return "", false, errNoPacker
 }

@@ -75,6 +75,7 @@ func (r *request) checkFlagsFile(sources plan.Sources) []message.Message {
 	}
 	r.LoadMissing = r.LoadMissing || boot.LoadMissing
 	r.LegacyModules = r.LegacyModules || boot.LegacyModules
+	r.Watch = boot.Watch
 	r.Network = r.Network || boot.Network
 	r.SystemConf = r.SystemConf || boot.SystemConf
 	return reader.Problems

@@ -106,10 +106,20 @@ early_sysctl_template() {
 	sed "s/ --log-target=kmsg/&$(early_sysctl_options)/" "$moddir/$1" >"$2"
 }
 
+# Prints the lines by which the unit that ours replaces gets its credentials. They differ
+# between versions of systemd.
+early_sysctl_credentials() {
+	local stock=systemd/system/systemd-sysctl.service
+	grep -hsE '^[[:space:]]*(Import|Load|Set)Credential' "${dracutsysrootdir-}$systemdsystemunitdir/systemd-sysctl.service" \
+		"$initdir"/{usr/lib,etc}/$stock.d/*.conf
+	return 0
+}
+
 # generator.sh chooses between the two units at boot.
 early_sysctl_unit() {
 	local name rules=$udevdir/rules.d/99-systemd.rules units=/usr/lib/systemd/system
 	early_sysctl_template early-sysctl.service "$initdir$units/early-sysctl.service"
+	early_sysctl_credentials >>"$initdir$units/early-sysctl.service"
 	cp "$moddir/early-sysctl-undo.service" "$initdir$units"
 	command install -D -m 755 "$moddir/generator.sh" "$initdir$units-generators/early-sysctl-generator"
 	for name in "$initdir"/etc/systemd/system/systemd-{sysctl,modules-load}.service.d; do

@@ -39,8 +39,8 @@ func writeImage(o options, temp, output string) error {
 		name := ownTree.ReplaceAllString(e.Path, "$1$2")[1:]
 		switch {
 		case strings.Contains(name, "/udev/"):
-		case e.Path == kmod.Modprobe:
-			records = append(records, cpio.Symlink(name, "../bbin/modprobe"))
+		case e.IsModprobeLink():
+			records = append(records, cpio.Symlink(name, "/bbin/modprobe"))
 		case e.Mode&unix.S_IFMT == unix.S_IFLNK:
 			records = append(records, cpio.Symlink(name, e.Data))
 		default:

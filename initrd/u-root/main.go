@@ -91,7 +91,7 @@ func (o *options) request(flags ...string) pack.Request {
 		}
 	}
 	drivers := strings.Fields(strings.ReplaceAll(o.drivers, ",", " "))
-	return pack.Request{Flags: flags, Drivers: drivers, Job: job.Job{Options: job.Options{
+	return pack.Request{Flags: flags, Drivers: drivers, Job: job.Job{Watch: o.watch, Options: job.Options{
 		Root: o.config, Kernel: o.modules, Initrd: &o.appendOnly, Strict: o.strict,
 		LoadMissing: o.loadMissing, LegacyModules: o.legacyModules, Network: o.network, Coldplug: o.coldplug,
 	}}}

@@ -46,6 +46,10 @@ func describe(sys *minimal.ProcSys, r minimal.Result) string {
 		return key + " is already " + value
 	case r.Outcome == minimal.Deferred:
 		return key + " is set to " + value + " once the next program has started, because it would leave too little memory to start it"
+	case r.Outcome == minimal.Pending:
+		return key + " is pending: it will be set when " + message.Shorten(keypath.InterfaceOf(r.Key)) + " appears"
+	case r.Outcome == minimal.Overwritten:
+		return key + " ends as " + message.Quote(r.Kept) + ", not " + value + ", because " + r.Err.Error() + ": move this line after that one, or delete one of the two"
 	case r.Outcome == minimal.Held:
 		return key + " is held back in the initrd: " + r.Err.Error()
 	case r.Outcome == minimal.NoMatch || r.Step == minimal.Opening && r.Err == unix.ENOENT:

@@ -24,6 +24,8 @@ type Runner struct {
 	OnModules func(*kmod.Plan, []kmod.Result)
 	OnResult  func(minimal.Result)
 
+	// results are those of the current pass that have not been passed on.
+	results []minimal.Result
 	// reported has the problems in modprobe.d and in the indexes that have been logged.
 	reported map[message.Message]bool
 }

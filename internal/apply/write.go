@@ -15,21 +15,28 @@ import (
 )
 
 // WriteSettings makes the writes in scope or, if only is set, those that it selects.
-// It works in four stages:
+// It works in five stages:
 //
 //  1. Each line is written in its turn, as systemd-sysctl does.
 //  2. A key that was refused because of another key, which a later line has since
 //     changed, is written again.
 //  3. A write for all interfaces overwrites each interface's own value. Where that
 //     must not win, those values are written again.
-//  4. The keys that could leave this process without memory or threads come last,
+//  4. A key that a line names, and that a later write has changed, is written again
+//     or reported.
+//  5. The keys that could leave this process without memory or threads come last,
 //     since nothing after them might get done.
 func (r *Runner) WriteSettings(p *plan.Plan, config *minimal.Config, scope minimal.Scope, only func(minimal.Write) bool) {
 	r.Sys.ClearCache()
 	followUps := r.writeInOrder(p, config, scope, only)
 	r.retryAfterPartners(followUps.retries)
 	r.restoreInterfaceKeys(p, followUps.globalWrites)
+	if p.OwnName {
+		r.checkNamedKeys(r.results)
+	}
+	r.passOnResults()
 	r.writeLast(p, followUps.last)
+	r.passOnResults()
 }
 
 // followUps is what the first stage leaves for the others.
@@ -57,7 +64,12 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 				now = append(now, w)
 			}
 		})
+		if err := r.Sys.TakeListError(); err != nil && p.OwnName {
+			r.Log.Add(message.Message{Level: message.Error, Origin: line.Origin,
+				Text: keypath.ForMessage(line.Key) + " is not applied, because its keys cannot be listed: " + err.Error()})
+		}
 		r.writeAll(p, now, func(result minimal.Result) {
+			result = r.withLateInterfaces(p, scope, result)
 			if p.OwnName && r.isWaitingForPartner(config, result) {
 				later.retries = append(later.retries, result.Write)
 				return
@@ -176,10 +188,41 @@ func (r *Runner) writeLast(p *plan.Plan, writes []minimal.Write) {
 	}
 }
 
-// report logs a result. Its level comes from the failure rules, minimal.Result.Level.
-func (r *Runner) report(result minimal.Result) {
-	advice.Report(r.Sys, result, r.Strict, r.Log)
-	if r.OnResult != nil && result.Outcome != minimal.NoMatch {
-		r.OnResult(result)
+// withLateInterfaces turns the failure of a key whose interface is yet to come into Pending, if
+// something will apply it then. When that happens, it says so.
+func (r *Runner) withLateInterfaces(p *plan.Plan, scope minimal.Scope, result minimal.Result) minimal.Result {
+	name := keypath.InterfaceOf(result.Key)
+	isForArrival := scope.Interfaces != nil
+	switch {
+	case name == "" || result.Setting.IsPattern() || result.Setting.Interface != "":
+	case isForArrival && result.Err == nil && p.AppliesLateInterfaces():
+		r.Log.AddCapped(message.Info, result.Setting.Origin, func() string {
+			return keypath.ForMessage(result.Key) + " is set to " + message.Quote(result.Setting.Value) + ", now that " + name + " is there"
+		})
+	case result.Err != unix.ENOENT || isForArrival && !p.Watch || r.Sys.HasInterface(name):
+	case r.Sys.Exists(keypath.WithInterface(result.Key, "lo")) && p.AppliesLateInterfaces(): // a misspelled key still fails
+		result.Outcome, result.Err = minimal.Pending, nil
 	}
+	return result
+}
+
+// report logs a result, and keeps it until it is known to be the last word on its key.
+func (r *Runner) report(result minimal.Result) {
+	r.log(result)
+	isOfInterest := r.OnResult != nil || !result.Setting.IsPattern() || catalogue.MayChange(result.Key) != nil
+	if result.Outcome != minimal.NoMatch && isOfInterest {
+		r.results = append(r.results, result)
+	}
+}
+
+// log takes a result's level from the failure rules, minimal.Result.Level.
+func (r *Runner) log(result minimal.Result) {
+	advice.Report(r.Sys, result, r.Strict || r.Verify && result.Outcome == minimal.Overwritten, r.Log)
+}
+
+func (r *Runner) passOnResults() {
+	for i := 0; r.OnResult != nil && i < len(r.results); i++ {
+		r.OnResult(r.results[i])
+	}
+	r.results = nil
 }

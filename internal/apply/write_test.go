@@ -58,7 +58,7 @@ func TestTheStagesOfAWrite(t *testing.T) {
 		{"no retry in vain", own, testtree.Files{a: "net.ipv4.ipfrag_high_thresh=50000\nnet.ipv4.ipfrag_low_thresh=60000"}, nil,
 			"ipfrag_high_thresh failed, ipfrag_low_thresh written"},
 		{"a later global line wins", own, testtree.Files{a: "net.ipv6.conf.lo.forwarding=0\nnet.ipv6.conf.all.forwarding=1"}, nil,
-			"net/ipv6/conf/lo/forwarding unchanged, net/ipv6/conf/all/forwarding written"},
+			"net/ipv6/conf/lo/forwarding overwritten, net/ipv6/conf/all/forwarding written"},
 		{"a partial pass restores the interfaces", own, testtree.Files{a: "net.ipv6.conf.all.forwarding=0", lo: "net.ipv6.conf.lo.forwarding=1"},
 			func(w minimal.Write) bool { return keypath.IsForAllInterfaces(w.Key) }, "net/ipv6/conf/all/forwarding written, net/ipv6/conf/lo/forwarding written"},
 		{"an interface's file restores the others", own,

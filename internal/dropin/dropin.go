@@ -91,8 +91,7 @@ func (r *Reader) winnersBelow(top string, format Format, dir, suffix string) map
 	return winners
 }
 
-// List returns the sorted names in a directory of the root. As for systemd, a
-// directory that cannot be listed is only a warning.
+// List returns the sorted names in a directory of the root.
 func (r *Reader) List(dir string) []string {
 	var names []string
 	host, err := r.Root.HostPath(dir)
@@ -100,7 +99,14 @@ func (r *Reader) List(dir string) []string {
 		names, err = rootfs.ListDir(unix.AT_FDCWD, host)
 	}
 	if err != nil && !rootfs.IsNotFound(err) {
-		r.Problem(message.Warning, message.Origin{File: dir}, "not listed: "+err.Error()+": make it a readable directory")
+		level, advice := message.Warning, adviceFor(err)
+		if r.MustList {
+			level = message.Error
+		}
+		if err == unix.ELOOP {
+			advice = "make it a directory"
+		}
+		r.Problem(level, message.Origin{File: dir}, "not listed: "+err.Error()+": "+advice)
 	}
 	glob.Sort(names)
 	return names

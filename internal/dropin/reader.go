@@ -62,6 +62,8 @@ type Reader struct {
 	NoEtc bool
 	// Removed is a path to take as deleted.
 	Removed string
+	// MustList makes a directory that cannot be listed an error. For systemd it is only a warning.
+	MustList bool
 
 	Files    []File
 	Problems []message.Message
@@ -101,7 +103,9 @@ func (r *Reader) Content(name string) (text string, found bool, err error) {
 // NewWithSameOptions returns a reader of the same root, with empty lists of files and
 // problems.
 func (r *Reader) NewWithSameOptions() *Reader {
-	return &Reader{Root: r.Root, NoEtc: r.NoEtc, Removed: r.Removed, bases: r.bases, privateDirExists: r.privateDirExists, contents: r.contents}
+	fresh := *r
+	fresh.Files, fresh.Problems, fresh.limiter = nil, nil, nil
+	return &fresh
 }
 
 // Problem records a problem at a place in a file, unless the file has too many.
@@ -167,6 +171,10 @@ func adviceFor(err error) string {
 		return "check the name; one without a slash is looked up in the drop-in directories"
 	case unix.EACCES:
 		return "make it readable, or run as root"
+	case unix.EMFILE, unix.ENFILE:
+		return "raise the limit on open files"
+	case unix.EIO, unix.ENOMEM:
+		return "see the kernel log"
 	case rootfs.ErrTooLarge, errTooManyLines:
 		return "split it, or remove it if it is not configuration"
 	case syntax.ErrUnmarkedUTF16:

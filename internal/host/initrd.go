@@ -36,6 +36,10 @@ const (
 	InitramfsTools
 )
 
+func (b Builder) String() string {
+	return [...]string{"", "dracut", "initramfs-tools"}[b]
+}
+
 // BuilderOf tells an image's builder by the files that it has.
 func BuilderOf(exists func(name string) bool) Builder {
 	switch {

@@ -21,8 +21,8 @@ import (
 type Job struct {
 	Options
 	// Program is the name that it was started under.
-	Program           string
-	NoEtc, SystemConf bool
+	Program                  string
+	NoEtc, SystemConf, Watch bool
 	// RealRootFollows states that the initrd will mount another root.
 	RealRootFollows bool
 	// Save and Revert are the files of --save and --revert.
@@ -39,7 +39,7 @@ func (j *Job) Sources() plan.Sources {
 func (j *Job) sources(isRunningBoot bool) plan.Sources {
 	s := plan.Sources{
 		Root: rootfs.Root(strings.TrimSuffix(j.Root, "/")), NoEtc: j.NoEtc, Operands: j.Files, Lines: j.Lines,
-		LoadMissing: j.LoadMissing, Coldplug: j.Coldplug, Legacy: j.LegacyModules, Network: j.Network, SystemConf: j.SystemConf,
+		LoadMissing: j.LoadMissing, Coldplug: j.Coldplug, Legacy: j.LegacyModules, Network: j.Network, SystemConf: j.SystemConf, Watch: j.Watch,
 	}
 	s.Scope.Interfaces = j.Interfaces
 	for _, prefix := range j.Prefixes {

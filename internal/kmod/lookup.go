@@ -67,8 +67,12 @@ func (p *Plan) search(kind indexKind, key string) []string {
 	return nil
 }
 
-func (p *Plan) searchAlias(kind indexKind, name string) []string {
-	modules := p.search(kind, name)
+// searchAlias asks every tree, since a packed one has only some of an alias's modules. The
+// kernel's own tree comes first, so that its modules keep their order.
+func (p *Plan) searchAlias(kind indexKind, name string) (modules []string) {
+	for _, tree := range slices.Backward(p.Trees) {
+		modules = append(modules, tree.find(kind, name)...)
+	}
 	for _, module := range modules {
 		p.aliases = append(p.aliases, rule{name: name, value: module})
 	}

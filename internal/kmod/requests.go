@@ -36,6 +36,8 @@ type RequestPolicy struct {
 	Leave bool
 	// Preload loads what a driver may ask for ahead of it, unless modprobe can serve it.
 	Preload bool
+	// Modprobe is the program that the kernel runs when it wants a module. Preload needs it.
+	Modprobe string
 }
 
 // requestFunctions ask for a module, directly or on behalf of their caller. Where
@@ -97,11 +99,9 @@ func mayBeRealModule(info *Info) bool {
 	return info.fields != nil || info.Err != nil
 }
 
-// isDeviceDriver reports whether a module has an alias such as "pci:v00008086d*".
+// isDeviceDriver reports whether a module has a device's alias, or may have.
 func isDeviceDriver(info *Info) bool {
-	return info.Err != nil || slices.ContainsFunc(info.Values("alias"), func(alias string) bool {
-		return strings.Contains(alias, ":") && !strings.HasPrefix(alias, "devname:")
-	})
+	return info.Err != nil || slices.ContainsFunc(info.Values("alias"), isDeviceAlias)
 }
 
 // inspectDriver looks at a module and at all that it depends on.
@@ -214,13 +214,13 @@ func (t *Tree) modulesWithPrefix(kind indexKind, prefixes []string) []string {
 	return modules
 }
 
-// Modprobe is the program that the kernel runs when it wants a module.
-const Modprobe = "/sbin/modprobe"
+// UsualModprobe is the program that most kernels run when they want a module.
+const UsualModprobe = "/sbin/modprobe"
 
-// HasOwnModprobe reports whether a root's modprobe is a link to early-sysctl.
-func HasOwnModprobe(root rootfs.Root) bool {
-	target, _ := root.Link(Modprobe)
-	return strings.HasPrefix(path.Base(target), "early-sysctl") && root.HasProgram(Modprobe)
+// IsOurModprobe reports whether a root's modprobe of that path is a link to early-sysctl.
+func IsOurModprobe(root rootfs.Root, modprobe string) bool {
+	chain := root.LinkChain(modprobe)
+	return strings.HasPrefix(path.Base(chain[len(chain)-1]), "early-sysctl") && root.HasProgram(modprobe)
 }
 
 // preloadsFor returns the modules to load ahead of a driver, because the kernel's
@@ -230,10 +230,10 @@ func (p *Plan) preloadsFor(driver string) []string {
 	if !p.Policy.Preload || len(wanted) == 0 {
 		return nil
 	}
-	if HasOwnModprobe(p.Reader.Root) { // it searches the same trees as this plan
+	if IsOurModprobe(p.Reader.Root, p.Policy.Modprobe) { // it searches the same trees as this plan
 		return nil
 	}
-	hasModprobe := p.Reader.Root.HasProgram(Modprobe)
+	hasModprobe := p.Reader.Root.HasProgram(p.Policy.Modprobe)
 	return slices.DeleteFunc(slices.Clone(wanted), func(module string) bool {
 		_, blacklisted := p.rules.blacklist[module]
 		modprobeFindsIt := hasModprobe && slices.ContainsFunc(p.Trees, func(tree *Tree) bool {

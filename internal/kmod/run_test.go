@@ -14,7 +14,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/device"
+	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/test/testtree"
 )
 
 // fakeKernel fails the test if a module comes twice, or before what it needs.
@@ -183,5 +187,57 @@ func TestABlacklistStopsAListedModuleButNoDependency(t *testing.T) {
 	p := planOf("a.ko: b.ko\nb.ko:\nc.ko:\nd.ko:", "", "blacklist b\nblacklist c", "modprobe.blacklist=d", "a", "c", "d")
 	if !p.Loads("a") || !p.Loads("b") || p.Loads("c") || p.Loads("d") {
 		t.Errorf("%v", p.Steps)
+	}
+}
+
+func TestRivalDriversLoadInTheListedOrder(t *testing.T) {
+	const dep = "vfio_pci.ko:\nnarrow.ko:\nwide.ko:\nother.ko:\nlibrary.ko:\nfound.ko:\n"
+	const aliases = "alias pci:v1d1* narrow\nalias pci:v1d* wide\nalias pci:v2d* other\nalias pci:v2d7 found\nalias fs-a library\n"
+	for listed, want := range map[string]string{
+		"narrow other library wide": "narrow<wide other<found",
+		"wide narrow":               "wide<narrow",
+		"library vfio_pci narrow":   "vfio_pci<found vfio_pci<narrow vfio_pci<other",
+		"library":                   "",
+	} {
+		root := testtree.New(t, testtree.Files{"/lib/modules/9/modules.dep": dep, "/lib/modules/9/modules.alias": aliases})
+		p := NewPlan(&dropin.Reader{Root: rootfs.Root(root)}, "9", "")
+		for _, name := range strings.Fields(listed) {
+			p.Add(Request{Name: name})
+		}
+		p.AddDevices([]device.Device{{Alias: "pci:v2d7"}})
+		var got []string
+		p.eachRivalry(func(earlier, later *Step) {
+			got = append(got, earlier.Module+"<"+later.Module)
+			if schedule := newSchedule(p, true); !slices.Contains(schedule.taskOf(earlier).followers, schedule.taskOf(later)) {
+				t.Errorf("%s: %s does not wait", listed, later.Module)
+			}
+		})
+		if slices.Sort(got); strings.Join(got, " ") != want {
+			t.Errorf("%s: %q", listed, got)
+		}
+	}
+}
+
+func TestAnAliasIsLookedUpInEveryTree(t *testing.T) {
+	root := testtree.New(t, testtree.Files{
+		"/lib/modules/9/modules.dep": "storage.ko:\nuas.ko:", "/lib/modules/9/modules.alias": "alias usb:* uas\nalias usb:* storage",
+		"/usr/lib/modules/9/early-sysctl/modules.dep": "storage.ko:", "/usr/lib/modules/9/early-sysctl/modules.alias": "alias usb:* storage",
+	})
+	if got := NewPlan(&dropin.Reader{Root: rootfs.Root(root)}, "9", "").Lookup("usb:1"); !slices.Equal(got, []string{"uas", "storage"}) {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestPreloadingGoesByTheKernelsModprobe(t *testing.T) {
+	root := testtree.New(t, testtree.Files{
+		"/usr/lib/modules/9/early-sysctl/modules.dep": "card.ko:\ncodec.ko:\nbanned.ko:", RequestsFile: "card needed card codec banned",
+		"/etc/modprobe.d/a.conf": "blacklist banned", "/sbin/modprobe": "-> /usr/bin/early-sysctl", "/usr/bin/early-sysctl": "x",
+	})
+	for modprobe, want := range map[string][]string{"/sbin/modprobe": nil, "/usr/bin/modprobe": {"codec"}} {
+		p := NewPlan(&dropin.Reader{Root: rootfs.Root(root)}, "9", "")
+		p.Policy = RequestPolicy{Preload: true, Modprobe: modprobe}
+		if got := p.preloadsFor("card"); !slices.Equal(got, want) {
+			t.Errorf("%s: %q", modprobe, got)
+		}
 	}
 }

@@ -48,6 +48,9 @@ func newSchedule(p *Plan, parallel bool) *schedule {
 	}
 	orderedBySoftdeps := p.stepsOrderedBySoftdeps()
 	s.keepInOrder(func(step *Step) bool { return orderedBySoftdeps[step] || !parallel })
+	if parallel {
+		p.eachRivalry(func(earlier, later *Step) { s.taskOf(later).follow(s.taskOf(earlier)) })
+	}
 	if p.hasDriversForDevices() {
 		s.keepInOrder(p.mayBringInterface)
 		s.keepInOrder(p.mayBringDisk)

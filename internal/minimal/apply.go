@@ -20,13 +20,15 @@ const (
 	Written Outcome = iota
 	Unchanged
 	Failed
-	NoMatch  // a pattern's candidate does not exist
-	Held     // kept back, because it could stop the boot
-	Deferred // left until the next program has started
+	NoMatch     // a pattern's candidate does not exist
+	Held        // kept back, because it could stop the boot
+	Deferred    // left until the next program has started
+	Pending     // its interface has not come yet, and will get it then
+	Overwritten // a later write has changed it
 )
 
 func (o Outcome) String() string {
-	return [...]string{"written", "unchanged", "failed", "no-match", "held", "deferred"}[o]
+	return [...]string{"written", "unchanged", "failed", "no-match", "held", "deferred", "pending", "overwritten"}[o]
 }
 
 // Result is a write and what became of it.
@@ -122,7 +124,15 @@ func (r Result) Level(strict bool) message.Level {
 		return message.Warning
 	case r.Outcome == Deferred:
 		return message.Info
-	case r.Outcome != Failed || r.Setting.Optional:
+	case r.Setting.Optional:
+		return message.Debug
+	case r.Outcome == Pending:
+		return message.Info
+	case r.Outcome == Overwritten && strict:
+		return message.Error
+	case r.Outcome == Overwritten:
+		return message.Warning
+	case r.Outcome != Failed:
 		return message.Debug
 	case r.Err == unix.ENOENT && (!strict || r.Presence == Expected):
 		return message.Warning

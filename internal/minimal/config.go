@@ -17,6 +17,7 @@ type Config struct {
 
 	order []*Setting     // nil where an entry has moved to the end
 	index map[string]int // identity -> place in order
+	added uint32         // counts the lines
 }
 
 // These bound the memory of a configuration that repeats itself without end. A line
@@ -51,6 +52,8 @@ func (c *Config) Add(line Setting) {
 		c.index = map[string]int{}
 	}
 	entry, id := line, line.identity()
+	c.added++
+	entry.firstNumber, entry.lastNumber = c.added, c.added
 	position, exists := c.index[id]
 	if exists {
 		entry.repeats = min(c.order[position].repeats+1, maxRepeats)
@@ -65,7 +68,7 @@ func (c *Config) Add(line Setting) {
 		if !line.AfterSysctlD || keypath.IsForAllInterfaces(line.Key) {
 			earlier.Optional, earlier.Interface = entry.Optional, entry.Interface
 			earlier.KeepInterfaceKeys = earlier.KeepInterfaceKeys || line.KeepInterfaceKeys
-			earlier.repeats = entry.repeats
+			earlier.repeats, earlier.lastNumber = entry.repeats, entry.lastNumber
 			c.order[position] = &earlier
 			return
 		}
@@ -123,7 +126,7 @@ func (c *Config) With(more []Setting) *Config {
 	}
 	clone := &Config{
 		Lines: slices.Clip(c.Lines), KeepLines: c.KeepLines, HasUnkeptLines: c.HasUnkeptLines,
-		order: slices.Clone(c.order), index: make(map[string]int, len(c.index)+len(more)),
+		order: slices.Clone(c.order), index: make(map[string]int, len(c.index)+len(more)), added: c.added,
 	}
 	for id, i := range c.index {
 		clone.index[id] = i

@@ -50,7 +50,7 @@ func TestMergeFollowsAModel(t *testing.T) {
 		before := linesOf(base)
 		got := base.With(later).Settings()
 		if !slices.EqualFunc(got, model, func(a *Setting, b Setting) bool {
-			b.repeats = a.repeats // which the model does not count
+			b.repeats, b.firstNumber, b.lastNumber = a.repeats, a.firstNumber, a.lastNumber // which the model does not count
 			return *a == b
 		}) || !slices.Equal(before, linesOf(base)) {
 			t.Fatalf("got %v, want %v", got, model)

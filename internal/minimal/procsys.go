@@ -23,6 +23,8 @@ type ProcSys struct {
 	listings map[string][]string
 	openDirs map[string]int // open directories of InterfaceDirs
 	buf      []byte
+	// listError is why a directory that may well exist was not listed.
+	listError error
 }
 
 // OpenProcSys opens /proc/sys. If that fails, it returns one that has no keys.
@@ -57,17 +59,44 @@ func (p *ProcSys) Close() {
 	p.fd = -1
 }
 
-// Pin opens a key or directory, so that IsPinned can tell later whether it has been
-// replaced.
-func (p *ProcSys) Pin(key string) (int, error) {
-	return p.open(key, unix.O_PATH)
+// Pin identifies a key or directory, so that IsPinned can tell later whether it has been replaced.
+type Pin struct {
+	inode uint64
+	// fd is negative if it is not held open. The kernel may then give it another number while it stays.
+	fd int
 }
 
-// IsPinned reports whether a key is still the one that Pin opened. One that went
-// and came back with its module is not.
-func (p *ProcSys) IsPinned(key string, pin int) bool {
-	var then, now unix.Stat_t
-	return unix.Fstat(pin, &then) == nil && unix.Fstatat(p.fd, key, &now, 0) == nil && rootfs.SameFile(&then, &now)
+// Pin returns the pin of a key, which need not exist. The caller releases it.
+func (p *ProcSys) Pin(key string, holdOpen bool) Pin {
+	pin := Pin{fd: -1}
+	if holdOpen {
+		pin.fd, _ = unix.Openat(p.fd, key, unix.O_PATH|unix.O_CLOEXEC, 0)
+	}
+	pin.inode = p.inodeOf(key)
+	return pin
+}
+
+// IsPinned reports whether a key is still the one that Pin saw. One that went and came back is not.
+func (p *ProcSys) IsPinned(key string, pin Pin) bool {
+	return p.inodeOf(key) == pin.inode
+}
+
+// IsHeld reports whether IsPinned is certain about the pin.
+func (pin Pin) IsHeld() bool {
+	return pin.fd >= 0
+}
+
+// Release lets go of the key.
+func (pin Pin) Release() {
+	if pin.IsHeld() {
+		unix.Close(pin.fd)
+	}
+}
+
+func (p *ProcSys) inodeOf(key string) uint64 {
+	var st unix.Stat_t
+	_ = unix.Fstatat(p.fd, key, &st, 0) // a missing key has 0
+	return st.Ino
 }
 
 // ClearCache drops what is remembered. Call it when keys may have come or gone.
@@ -83,11 +112,22 @@ func (p *ProcSys) ClearCache() {
 func (p *ProcSys) List(dir string) []string {
 	names, ok := p.listings[dir]
 	if !ok {
-		names, _ = rootfs.ListDir(p.fd, "./"+dir)
+		var err error
+		names, err = rootfs.ListDir(p.fd, "./"+dir)
+		if err == unix.EMFILE || err == unix.ENFILE || err == unix.ENOMEM {
+			p.listError = err
+		}
 		glob.Sort(names)
 		p.listings[dir] = names
 	}
 	return names
+}
+
+// TakeListError returns the last failure of List since the previous call, or nil.
+func (p *ProcSys) TakeListError() error {
+	err := p.listError
+	p.listError = nil
+	return err
 }
 
 // validKey keeps every path inside /proc/sys.
@@ -129,16 +169,16 @@ func (p *ProcSys) open(key string, flags int) (int, error) {
 	}
 	at := p.fd
 	if dir, name, _ := keypath.SplitInterface(key); name != "" {
-		openDirs, ok := p.openDirs[dir]
+		dirFD, ok := p.openDirs[dir]
 		if !ok {
 			var err error
-			openDirs, err = unix.Openat(p.fd, dir, unix.O_PATH|unix.O_CLOEXEC, 0)
+			dirFD, err = unix.Openat(p.fd, dir, unix.O_PATH|unix.O_CLOEXEC, 0)
 			if err != nil {
 				return -1, err
 			}
-			p.openDirs[dir] = openDirs
+			p.openDirs[dir] = dirFD
 		}
-		at = openDirs
+		at = dirFD
 		key = key[len(dir)+1:]
 	}
 	return unix.Openat(at, key, flags|unix.O_NOCTTY|unix.O_CLOEXEC, 0)

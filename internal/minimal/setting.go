@@ -42,6 +42,9 @@ type Setting struct {
 
 	// repeats counts the earlier lines for the same key, up to maxRepeats.
 	repeats uint8
+	// firstNumber and lastNumber say which of a configuration's lines gave the key this value
+	// first, and which last.
+	firstNumber, lastNumber uint32
 	// patterns is the result of Patterns, if the parser has worked it out.
 	patterns *[]string
 }
@@ -49,6 +52,12 @@ type Setting struct {
 // IsPattern reports whether the setting stands for any number of keys.
 func (s *Setting) IsPattern() bool {
 	return s.Glob || s.Variable
+}
+
+// IsRepeatedAfter reports whether a line gives this setting's value again after another entry of
+// the same configuration has had its turn.
+func (s *Setting) IsRepeatedAfter(other *Setting) bool {
+	return s.lastNumber > other.firstNumber
 }
 
 // String returns the setting as a line, in the usual spelling.

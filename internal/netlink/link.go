@@ -22,6 +22,9 @@ type Link struct {
 	Hardware                  uint16 // ARPHRD_*
 	MTU                       uint32
 	Loopback                  bool
+
+	// upFlags say whether it is turned on, and whether it has a carrier.
+	upFlags uint32
 }
 
 // errInterrupted comes with a list of links that changed while it was made.
@@ -38,7 +41,7 @@ func All() ([]Link, error) {
 
 func allLinks() (links []Link, err error) {
 	for range 5 {
-		links, err = query(unix.NLM_F_DUMP, 0, "")
+		links, err = query(unix.NLM_F_DUMP, 0, "", new(receiveBuffer))
 		if err != errInterrupted {
 			break
 		}
@@ -48,11 +51,11 @@ func allLinks() (links []Link, err error) {
 
 // ByName finds an interface by its name.
 func ByName(name string) (Link, bool) {
-	return one(query(0, 0, name))
+	return one(query(0, 0, name, new(receiveBuffer)))
 }
 
-func linkByIndex(index int32) (Link, bool) {
-	return one(query(0, index, ""))
+func linkByIndex(index int32, buf *receiveBuffer) (Link, bool) {
+	return one(query(0, index, "", buf))
 }
 
 func one(links []Link, err error) (Link, bool) {
@@ -67,14 +70,12 @@ func align(n int) int {
 }
 
 func linkRequest(flags uint16, index int32, name string) []byte {
-	const fixed = unix.SizeofNlMsghdr + unix.SizeofIfInfomsg
-	request := make([]byte, fixed)
+	// With any mask, the kernel makes a list's datagrams large enough for its largest link.
+	const skipStatistics = 8 // RTEXT_FILTER_SKIP_STATS
+	request := make([]byte, unix.SizeofNlMsghdr+unix.SizeofIfInfomsg)
+	request = appendAttribute(request, unix.IFLA_EXT_MASK, binary.NativeEndian.AppendUint32(nil, skipStatistics))
 	if name != "" {
-		size := unix.SizeofRtAttr + len(name) + 1
-		request = make([]byte, fixed+align(size))
-		binary.NativeEndian.PutUint16(request[fixed:], uint16(size))
-		binary.NativeEndian.PutUint16(request[fixed+2:], unix.IFLA_IFNAME)
-		copy(request[fixed+unix.SizeofRtAttr:], name)
+		request = appendAttribute(request, unix.IFLA_IFNAME, []byte(name+"\x00"))
 	}
 	binary.NativeEndian.PutUint32(request, uint32(len(request)))
 	binary.NativeEndian.PutUint16(request[4:], unix.RTM_GETLINK)
@@ -83,10 +84,13 @@ func linkRequest(flags uint16, index int32, name string) []byte {
 	return request
 }
 
-// receiveSize holds any datagram that the kernel makes for a link.
-const receiveSize = 32 << 10
+func appendAttribute(message []byte, kind uint16, payload []byte) []byte {
+	message = binary.NativeEndian.AppendUint16(message, uint16(unix.SizeofRtAttr+len(payload)))
+	message = append(binary.NativeEndian.AppendUint16(message, kind), payload...)
+	return append(message, make([]byte, align(len(payload))-len(payload))...)
+}
 
-func query(flags uint16, index int32, name string) ([]Link, error) {
+func query(flags uint16, index int32, name string, buf *receiveBuffer) ([]Link, error) {
 	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
 	if err != nil {
 		return nil, err
@@ -97,9 +101,8 @@ func query(flags uint16, index int32, name string) ([]Link, error) {
 		return nil, err
 	}
 	var links []Link
-	var buf [receiveSize]byte
 	for done := false; !done; {
-		datagram, failure := receive(fd, buf[:])
+		datagram, failure := buf.receive(fd)
 		if failure != nil {
 			return nil, failure
 		}
@@ -108,7 +111,7 @@ func query(flags uint16, index int32, name string) ([]Link, error) {
 			if messageFlags&unix.NLM_F_DUMP_INTR != 0 {
 				err = errInterrupted
 			}
-			if kind == unix.NLMSG_ERROR && len(body) >= 4 {
+			if (kind == unix.NLMSG_ERROR || kind == unix.NLMSG_DONE) && len(body) >= 4 && binary.NativeEndian.Uint32(body) != 0 {
 				err = unix.Errno(-int32(binary.NativeEndian.Uint32(body)))
 			}
 			if link, ok := parseLink(body); ok && kind == unix.RTM_NEWLINK {
@@ -119,21 +122,36 @@ func query(flags uint16, index int32, name string) ([]Link, error) {
 	return links, err
 }
 
+// receiveBuffer grows to the largest datagram so far. A link with many alternative names has a large one.
+type receiveBuffer []byte
+
 // receive reads one datagram. It is empty if its sender was not the kernel,
 // whose port is 0: other processes can write to a netlink socket too.
-func receive(fd int, buf []byte) ([]byte, error) {
-	// unix.Recvfrom would link in every address family.
+func (buf *receiveBuffer) receive(fd int) ([]byte, error) {
+	const least = 32 << 10 // the kernel fills a list's datagrams up to the reader's size
 	var sender unix.RawSockaddrNetlink
-	size := uint32(unix.SizeofSockaddrNetlink)
-	n, _, errno := unix.Syscall6(unix.SYS_RECVFROM, uintptr(fd), uintptr(unsafe.Pointer(&buf[0])), uintptr(len(buf)), 0,
-		uintptr(unsafe.Pointer(&sender)), uintptr(unsafe.Pointer(&size)))
+	size, errno := receiveFrom(fd, nil, unix.MSG_PEEK|unix.MSG_TRUNC, &sender)
+	if errno == 0 {
+		if len(*buf) < max(size, least) {
+			*buf = make([]byte, max(size, least))
+		}
+		size, errno = receiveFrom(fd, *buf, 0, &sender)
+	}
 	switch {
 	case errno != 0 && errno != unix.EINTR:
 		return nil, errno
 	case errno != 0 || sender.Pid != 0:
 		return nil, nil
 	}
-	return buf[:n], nil
+	return (*buf)[:size], nil
+}
+
+// receiveFrom stands in for unix.Recvfrom, which would link in every address family.
+func receiveFrom(fd int, buf []byte, flags uintptr, sender *unix.RawSockaddrNetlink) (int, unix.Errno) {
+	size := uint32(unix.SizeofSockaddrNetlink)
+	n, _, errno := unix.Syscall6(unix.SYS_RECVFROM, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(buf))), uintptr(len(buf)), flags,
+		uintptr(unsafe.Pointer(sender)), uintptr(unsafe.Pointer(&size)))
+	return int(n), errno
 }
 
 func eachMessage(b []byte, visit func(kind, flags uint16, body []byte)) {
@@ -181,6 +199,7 @@ func parseLink(body []byte) (Link, bool) {
 		Hardware:         binary.NativeEndian.Uint16(body[2:]),
 		Index:            int32(binary.NativeEndian.Uint32(body[4:])),
 		Loopback:         binary.NativeEndian.Uint32(body[8:])&unix.IFF_LOOPBACK != 0,
+		upFlags:          binary.NativeEndian.Uint32(body[8:]) & (unix.IFF_UP | unix.IFF_RUNNING | unix.IFF_LOWER_UP),
 		Name:             unix.ByteSliceToString(attribute(attrs, unix.IFLA_IFNAME)),
 		Address:          string(attribute(attrs, unix.IFLA_ADDRESS)),
 		PermanentAddress: string(attribute(attrs, unix.IFLA_PERM_ADDRESS)),

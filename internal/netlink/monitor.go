@@ -15,19 +15,25 @@ type Monitor struct {
 	// overflowed is set when link events have been lost, until the interfaces have
 	// been listed again.
 	overflowed bool
-	buf        []byte
+	buf        receiveBuffer
 }
 
 // Changes is what has happened since the last call of Monitor.Changes.
 type Changes struct {
 	Links []Arrival
+	// Restarted are the interfaces that have come up or changed their MTU, and Gone the
+	// indexes of those that have left.
+	Restarted []Link
+	Gone      []int32
+	// Unwatched are all the interfaces, if the kernel has dropped events that may have been about any.
+	Unwatched []Link
 	// ModuleLoaded is set if a module came, or may have.
 	ModuleLoaded bool
 	Unloaded     []string
 	// Devices have been plugged in. If DevicesLost is set, there may have been others.
 	Devices     []device.Device
 	DevicesLost bool
-	// Overflowed is set if the kernel dropped link events, which Links makes up for.
+	// Overflowed is set if the kernel dropped link events. Unwatched follows once it has stopped.
 	Overflowed bool
 }
 
@@ -49,7 +55,7 @@ var leastMTUs = [...]struct {
 // Listen subscribes first and lists the interfaces second, so that none falls
 // between the two.
 func Listen() (*Monitor, error) {
-	m := &Monitor{known: map[int32]Link{}, buf: make([]byte, receiveSize)}
+	m := &Monitor{known: map[int32]Link{}}
 	var err error
 	m.linkFD, err = subscribe(unix.NETLINK_ROUTE, unix.RTMGRP_LINK)
 	if err != nil {
@@ -61,8 +67,18 @@ func Listen() (*Monitor, error) {
 		unix.Close(m.linkFD)
 		return nil, err
 	}
-	m.relist()
+	m.relist(&Changes{})
 	return m, nil
+}
+
+// Links returns the interfaces as they were last seen. A nil Monitor has none.
+func (m *Monitor) Links() (links []Link) {
+	if m != nil {
+		for _, link := range m.known {
+			links = append(links, link)
+		}
+	}
+	return links
 }
 
 func subscribe(protocol int, groups uint32) (int, error) {
@@ -102,28 +118,42 @@ func (m *Monitor) Changes() Changes {
 	lost, empty := m.drain(m.linkFD, func(datagram []byte) {
 		eachMessage(datagram, func(kind, _ uint16, body []byte) {
 			link, ok := parseLink(body)
+			was := m.known[link.Index]
 			switch {
 			case ok && kind == unix.RTM_DELLINK:
 				delete(m.known, link.Index)
-			case ok && kind == unix.RTM_NEWLINK && m.arrivals(link) != nil:
+				c.Gone = append(c.Gone, link.Index)
+			case !ok || kind != unix.RTM_NEWLINK:
+			case m.arrivals(link) != nil || link.MTU != was.MTU || link.upFlags != was.upFlags:
+				if link.Name == was.Name { // a later event may undo this one, and must count as a change too
+					was.MTU, was.upFlags = min(was.MTU, link.MTU), was.upFlags&link.upFlags
+					m.known[link.Index] = was
+				}
 				suspects = append(suspects, link.Index)
-			case ok && kind == unix.RTM_NEWLINK && link.MTU < m.known[link.Index].MTU:
-				m.known[link.Index] = link
 			}
 		})
 	})
-	// An event may be out of date. Asking the kernel again returns the current name,
-	// and also waits until a rename has finished moving the interface's keys.
+	// An event may be out of date. Asking the kernel again returns the current name, and
+	// also waits until it has finished moving or resetting the interface's keys.
+	asked := map[int32]bool{}
 	for _, index := range suspects {
-		if link, ok := linkByIndex(index); ok {
-			c.Links = append(c.Links, m.arrivals(link)...)
+		if asked[index] {
+			continue
+		}
+		asked[index] = true
+		if link, ok := linkByIndex(index, &m.buf); ok {
+			arrivals := m.arrivals(link)
+			c.Links = append(c.Links, arrivals...)
+			if arrivals == nil {
+				c.Restarted = append(c.Restarted, link)
+			}
 			m.known[index] = link
 		}
 	}
 	// The kernel goes on dropping until the socket is empty, so list only then.
 	c.Overflowed, m.overflowed = lost, m.overflowed || lost
 	if m.overflowed && empty {
-		c.Links = append(c.Links, m.relist()...)
+		m.relist(&c)
 	}
 	return c
 }
@@ -146,7 +176,7 @@ func (m *Monitor) arrivals(link Link) (arrivals []Arrival) {
 // signal waiting.
 func (m *Monitor) drain(fd int, visit func([]byte)) (lost, empty bool) {
 	for range 1024 {
-		datagram, err := receive(fd, m.buf)
+		datagram, err := m.buf.receive(fd)
 		switch err {
 		case nil:
 			visit(datagram)
@@ -159,20 +189,22 @@ func (m *Monitor) drain(fd int, visit func([]byte)) (lost, empty bool) {
 	return lost, false
 }
 
-// relist lists all interfaces again, and returns those that are new.
-func (m *Monitor) relist() (fresh []Arrival) {
+// relist lists all interfaces again, and adds what has changed.
+func (m *Monitor) relist(c *Changes) {
 	links, err := allLinks()
-	for _, link := range links {
-		fresh = append(fresh, m.arrivals(link)...)
-	}
 	m.overflowed = err != nil
-	if !m.overflowed { // a partial list cannot show which interfaces are gone
-		clear(m.known)
-	}
+	isListed := map[int32]bool{}
 	for _, link := range links {
-		m.known[link.Index] = link
+		c.Links = append(c.Links, m.arrivals(link)...)
+		m.known[link.Index], isListed[link.Index] = link, true
 	}
-	return fresh
+	c.Unwatched = links
+	for index := range m.known {
+		if !isListed[index] && !m.overflowed { // a partial list cannot show which interfaces are gone
+			delete(m.known, index)
+			c.Gone = append(c.Gone, index)
+		}
+	}
 }
 
 // addUevent reads a uevent: a header such as "add@/module/br_netfilter", and then

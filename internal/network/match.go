@@ -58,7 +58,6 @@ func (c *condition) linkProperties(l netlink.Link) (linkProperties []string, isK
 }
 
 func (c *condition) matches(h *hostFacts, word, property string) (matches, isKnown bool) {
-	release, _, hostName := host.Uname()
 	switch c.key {
 	case "Name", "Driver", "Type", "Kind", "Path":
 		return property != "" && glob.Match(word, property), true
@@ -66,12 +65,14 @@ func (c *condition) matches(h *hostFacts, word, property string) (matches, isKno
 		address, ok := parseHardware(word)
 		return ok && address == property, true
 	case "Host":
+		_, _, hostName := host.Uname()
 		return matchesHost(syntax.Lower(word), hostName)
 	case "KernelCommandLine":
 		return slices.ContainsFunc(host.ReadCmdline().Words(), func(given string) bool {
 			return given == word || !strings.Contains(word, "=") && strings.HasPrefix(given, word+"=")
 		}), true
 	case "KernelVersion":
+		release, _, _ := host.Uname()
 		return matchesVersion(release, word)
 	case "Architecture":
 		return strings.Replace(word, "native", host.OwnArchitecture(), 1) == host.KernelArchitecture(), true

@@ -26,6 +26,7 @@ type networkFile struct {
 type Networks struct {
 	defaults  parameterValues
 	files     []*networkFile
+	index     fileIndex
 	hostFacts hostFacts
 }
 
@@ -97,7 +98,18 @@ func (n *Networks) add(r *dropin.Reader, name string, assignments []syntax.Assig
 			"while networkd ignores such a file: add [Match] with Name=*, or the names that are meant")
 	}
 	f.resolveAddressMode(r)
+	n.index.add(len(n.files), &f.match)
 	n.files = append(n.files, f)
+}
+
+// Lines returns the places where the files state a parameter.
+func (n *Networks) Lines(parameter string) (places []message.Origin) {
+	for _, f := range n.files {
+		if s, isStated := f.settings[parameter]; isStated {
+			places = append(places, s.Origin)
+		}
+	}
+	return places
 }
 
 // setUnmanaged takes a mistyped line for Unmanaged=yes, since writing nothing is the
@@ -160,7 +172,8 @@ func (n *Networks) fileFor(r *dropin.Reader, l netlink.Link) *networkFile {
 	if l.Loopback || l.IsManagedElsewhere() {
 		return nil
 	}
-	for _, f := range n.files {
+	for _, place := range n.index.candidates(l) {
+		f := n.files[place]
 		matches, unknown := f.matches(&n.hostFacts, l)
 		switch {
 		case unknown != nil:

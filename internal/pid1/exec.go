@@ -6,6 +6,7 @@ import (
 	"syscall"
 
 	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/pid1/rawcall"
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/systemconf"
 )
@@ -45,14 +46,21 @@ func Exec(commands [][]string, settings *systemconf.Settings, log *message.Log, 
 			failure := make(chan error)
 			go func() {
 				runtime.LockOSThread()
+				var limits []rawcall.Limit
 				LogPanics(log, func() {
-					settings.Apply(settingsLog)
+					limits = settings.Apply(settingsLog)
 					beforeExec()
+					if limits != nil {
+						rawcall.Quiesce()
+					}
 					settings.RestrictCalls(program, settingsLog)
 				})
+				if !found { // a user who is not root could not get the old limits back, and report the failure
+					limits = nil
+				}
 				// This undoes the Go runtime's raising of RLIMIT_NOFILE, unless the
 				// limit has been set since.
-				failure <- syscall.Exec(program, argv, env())
+				failure <- rawcall.Exec(program, argv, env(), limits)
 				<-make(chan struct{}) // the filter may forbid this thread to exit, so it blocks for ever
 			}()
 			err := <-failure

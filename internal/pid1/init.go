@@ -16,6 +16,7 @@ package pid1
 import (
 	"os"
 	"os/signal"
+	"path"
 
 	"golang.org/x/sys/unix"
 
@@ -43,7 +44,17 @@ func Prepare(log *message.Log) (inits []string, mounts Mounts) {
 // when it next uses it.
 func LeaveTerminal() {
 	if session, _ := unix.Getsid(0); session == unix.Getpid() && unix.Getppid() == 1 {
-		signal.Ignore(unix.SIGHUP)
+		if !signal.Ignored(unix.SIGHUP) { // the kernel sends one; unlike ignoring it, a handler is not passed on by an exec
+			signal.Notify(make(chan os.Signal, 1), unix.SIGHUP)
+		}
 		_ = unix.IoctlSetInt(unix.Stdin, unix.TIOCNOTTY, 0) // fails if there is none
+	}
+}
+
+// LeaveTerminalOfURoot is LeaveTerminal before an exec. Under any other init, the next
+// program may be a shell that needs the terminal.
+func LeaveTerminalOfURoot() {
+	if init, _ := rootfs.Readlink("/proc/1/exe"); path.Dir(init) == "/bbin" {
+		LeaveTerminal()
 	}
 }

@@ -1,6 +1,7 @@
 package pid1
 
 import (
+	"path"
 	"slices"
 	"strings"
 
@@ -34,12 +35,18 @@ func RestoreInit() *record.Addition {
 	return &addition
 }
 
-// RemoveNewFiles takes out all that --add-to brought. With early-sysctl turned off, the
-// image's own programs would otherwise still apply the configuration.
-func RemoveNewFiles(addition *record.Addition) {
+// RemoveNewFiles takes out the /dev/null that --add-to brought, since the image's /init may
+// make its own. With all, it takes out everything: with early-sysctl turned off, the image's
+// own programs would otherwise still apply the configuration. Call it after the unmounting.
+func RemoveNewFiles(addition *record.Addition, all bool) {
+	root, _ := rootfs.System.Stat("/")
+	// Started by the kernel, our modprobe link cannot do without it.
+	needsNull := slices.ContainsFunc(addition.NewFiles, func(name string) bool { return path.Base(name) == "modprobe" })
 	for _, name := range slices.Backward(addition.NewFiles) {
-		if unix.Unlink(name) != nil {
-			_ = unix.Rmdir(name) // it stays if we have mounted something there
+		dir, err := rootfs.System.Stat(path.Dir(name))
+		isTheAddedOne := err == nil && dir.Dev == root.Dev // and not that of a file system on top
+		if isTheAddedOne && (all || name == rootfs.DevNull && !needsNull) && unix.Unlink(name) != nil {
+			_ = unix.Rmdir(name)
 		}
 	}
 }

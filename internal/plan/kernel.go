@@ -14,6 +14,8 @@ type Kernel interface {
 	// Release is "" if it is not known.
 	Release() string
 	Cmdline() host.Cmdline
+	// Modprobe is the program that it runs when it wants a module. For an image that is only a guess.
+	Modprobe() string
 	// Identity is who will run the next program, and in which boot.
 	Identity() host.Identity
 

@@ -54,6 +54,9 @@ func (k ImageKernel) Release() string {
 // Cmdline implements Kernel.
 func (k ImageKernel) Cmdline() host.Cmdline { return k.cmdline }
 
+// Modprobe implements Kernel.
+func (ImageKernel) Modprobe() string { return kmod.UsualModprobe }
+
 // Identity implements Kernel. It is root's, and leaves %b unexpanded, since the boot
 // is yet to come.
 func (ImageKernel) Identity() host.Identity { return host.Identity{BootID: "%b"} }

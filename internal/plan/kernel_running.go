@@ -37,6 +37,14 @@ func (k RunningKernel) Release() string { return k.release }
 // Cmdline implements Kernel.
 func (k RunningKernel) Cmdline() host.Cmdline { return host.ReadCmdline() }
 
+// Modprobe implements Kernel.
+func (k RunningKernel) Modprobe() string {
+	if program, err := k.Sys.Read("kernel/modprobe"); err == nil {
+		return program
+	}
+	return kmod.UsualModprobe
+}
+
 // Identity implements Kernel.
 func (k RunningKernel) Identity() host.Identity { return host.OwnIdentity() }
 

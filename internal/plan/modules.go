@@ -113,8 +113,9 @@ func (p *Plan) Resolve(more []kmod.Request, policy kmod.RequestPolicy) *kmod.Pla
 // its root on the network, a machine may need even its wireless card.
 func (p *Plan) bootPolicy() kmod.RequestPolicy {
 	leave := p.RealRootFollows && !p.Kernel.Cmdline().ConfiguresNetwork()
-	requestsGoUnanswered := p.Coldplug && !p.Root.HasProgram(kmod.Modprobe)
-	return kmod.RequestPolicy{Inspect: p.RealRootFollows || requestsGoUnanswered, Leave: leave, Preload: p.OwnName}
+	modprobe := p.Kernel.Modprobe()
+	requestsGoUnanswered := p.Coldplug && !p.Root.HasProgram(modprobe)
+	return kmod.RequestPolicy{Inspect: p.RealRootFollows || requestsGoUnanswered, Leave: leave, Preload: p.OwnName, Modprobe: modprobe}
 }
 
 // ImagePolicy is bootPolicy for an image, whose boot may yet go either way.

@@ -43,6 +43,8 @@ type Sources struct {
 	Scope             minimal.Scope
 
 	SystemConf bool
+	// Watch is set if a watcher stays after the first pass.
+	Watch bool
 
 	// Initrd is set if the root file system is yet to be found.
 	Initrd bool
@@ -74,6 +76,10 @@ type Plan struct {
 	credentials []minimal.Setting
 	networks    *network.Networks
 
+	// These are made on first use.
+	baseIndex, credentialIndex *minimal.InterfaceIndex
+	hasHotplugRule             *bool
+
 	// reader lists the files seen so far. FilesSeen inserts the ifsysctl-NAME files at
 	// ifsysctlPosition.
 	reader           *dropin.Reader
@@ -88,7 +94,7 @@ type Plan struct {
 
 // Read reads a configuration, and returns what is wrong with it. It changes nothing.
 func Read(sources Sources, k Kernel) (*Plan, []message.Message) {
-	r := &dropin.Reader{Root: sources.Root, NoEtc: sources.NoEtc, Removed: sources.Removed}
+	r := &dropin.Reader{Root: sources.Root, NoEtc: sources.NoEtc, Removed: sources.Removed, MustList: sources.OwnName}
 	if sources.KeepContents {
 		r.KeepContents()
 	}

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/pid1/rawcall"
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
@@ -23,8 +24,6 @@ type limit struct {
 	amount   func(string) (uint64, bool)
 }
 
-// limits has the memory limits last, since they also apply to this process until it
-// execs.
 var limits = [...]limit{
 	{"CPU", unix.RLIMIT_CPU, seconds}, {"FSIZE", unix.RLIMIT_FSIZE, syntax.Size}, {"STACK", unix.RLIMIT_STACK, syntax.Size},
 	{"CORE", unix.RLIMIT_CORE, syntax.Size}, {"RSS", unix.RLIMIT_RSS, syntax.Size}, {"NOFILE", unix.RLIMIT_NOFILE, count},
@@ -87,18 +86,40 @@ func (l *limit) parse(value string) (unix.Rlimit, bool) {
 }
 
 func (l *limit) apply(m *Settings, s *Setting) error {
-	remedy, _ := l.parse(m.Value(s.Name))
+	wanted, _ := l.parse(m.Value(s.Name))
 	var note error
 	if l.resource == unix.RLIMIT_NOFILE {
-		if most, ok := count(rootfs.ReadValue("/proc/sys/fs/nr_open")); ok && remedy.Max > most {
-			if remedy.Max != unlimited {
+		if most, ok := count(rootfs.ReadValue("/proc/sys/fs/nr_open")); ok && wanted.Max > most {
+			if wanted.Max != unlimited {
 				note = errors.New("it is cut to " + strconv.FormatUint(most, 10) + ": raise fs.nr_open in sysctl.d")
 			}
-			remedy = unix.Rlimit{Cur: min(remedy.Cur, most), Max: most}
+			wanted = unix.Rlimit{Cur: min(wanted.Cur, most), Max: most}
 		}
 	}
-	if err := unix.Prlimit(0, l.resource, &remedy, nil); err != nil {
+	if l.couldEndThisProcess() {
+		return m.setAtExec(l.resource, wanted)
+	}
+	if err := unix.Prlimit(0, l.resource, &wanted, nil); err != nil {
 		return err
 	}
 	return note
+}
+
+// couldEndThisProcess is true of the limits that Go's runtime, or one of our messages, could run into.
+func (l *limit) couldEndThisProcess() bool {
+	return l.resource == unix.RLIMIT_AS || l.resource == unix.RLIMIT_DATA || l.resource == unix.RLIMIT_NPROC || l.resource == unix.RLIMIT_FSIZE
+}
+
+// setAtExec leaves a limit for the moment of the exec, when a refusal could no longer be
+// reported. Only the raising of a hard limit can be refused, so that is done now.
+func (m *Settings) setAtExec(resource int, wanted unix.Rlimit) error {
+	var now unix.Rlimit
+	err := unix.Prlimit(0, resource, nil, &now)
+	if err == nil && wanted.Max > now.Max {
+		err = unix.Prlimit(0, resource, &unix.Rlimit{Cur: now.Cur, Max: wanted.Max}, nil)
+	}
+	if err == nil {
+		m.limitsAtExec = append(m.limitsAtExec, rawcall.Limit{Resource: resource, Value: wanted})
+	}
+	return err
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/pid1/rawcall"
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
@@ -38,6 +39,8 @@ type Settings struct {
 
 	root     rootfs.Root
 	identity host.Identity
+	// limitsAtExec is filled by Apply.
+	limitsAtExec []rawcall.Limit
 }
 
 // rule is how one setting is read and applied.
@@ -158,13 +161,19 @@ func (m *Settings) Value(name string) string {
 	return ""
 }
 
-// Apply changes the calling thread. A failure is reported, and the rest goes on.
-func (m *Settings) Apply(log *message.Log) {
+// Apply changes the calling thread. A failure is reported, and the rest goes on. It returns
+// the limits that may only be set as the next program starts. The receiver may be nil.
+func (m *Settings) Apply(log *message.Log) []rawcall.Limit {
+	if m == nil {
+		return nil
+	}
+	m.limitsAtExec = nil
 	for _, row := range rules() {
 		if s := m.find(row.name); s != nil && row.apply != nil {
 			s.report(row.apply(m, s), log)
 		}
 	}
+	return m.limitsAtExec
 }
 
 func (s *Setting) report(err error, log *message.Log) {

@@ -3,8 +3,6 @@ package watch
 import (
 	"slices"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
@@ -18,13 +16,11 @@ type writableKeys map[string]keyGroup
 type keyGroup struct {
 	// needs are the modules that its keys and values are known to need.
 	needs []catalogue.Need
-	// pin is a descriptor that shows whether the group has been replaced, or is
-	// negative.
-	pin int
+	pin   minimal.Pin
 }
 
 // maxPins leaves most of the kernel's default limit on descriptors unused.
-const maxPins = 2000
+const maxPins = 1500
 
 // groupOf returns the name under which a key is tracked. That is the key itself,
 // except that all interfaces' keys of a protocol share one group. Interfaces have
@@ -41,31 +37,31 @@ func groupOf(key string) string {
 func (writable writableKeys) refresh(p *plan.Plan, sys *minimal.ProcSys, config *minimal.Config) (appeared map[string]bool) {
 	sys.ClearCache()
 	for name, u := range writable {
-		if !sys.Exists(name) || u.pin >= 0 && !sys.IsPinned(name, u.pin) {
+		if !sys.Exists(name) || u.pin.IsHeld() && !sys.IsPinned(name, u.pin) {
 			writable.drop(name)
 		}
 	}
 	appeared = map[string]bool{}
-	config.Expand(sys, p.Scope, func(w minimal.Write) {
-		name := groupOf(w.Key)
+	note := func(name, key, value string) {
 		if _, was := writable[name]; was || !sys.Exists(name) {
 			return
 		}
-		u := keyGroup{catalogue.NeedsOf(w.Key, w.Setting.Value), -1}
-		if slices.ContainsFunc(u.needs, func(n catalogue.Need) bool { return n.ForValue() && !p.Kernel.Provides(n) }) {
-			return
+		needs := catalogue.NeedsOf(key, value)
+		if !slices.ContainsFunc(needs, func(n catalogue.Need) bool { return n.ForValue() && !p.Kernel.Provides(n) }) {
+			writable[name], appeared[name] = keyGroup{needs, sys.Pin(name, len(writable) < maxPins)}, true
 		}
-		if len(writable) < maxPins {
-			u.pin, _ = sys.Pin(name)
-		}
-		writable[name], appeared[name] = u, true
-	})
+	}
+	// These count even while no line matches an interface. Otherwise they would seem new once one does.
+	for _, dir := range &keypath.InterfaceDirs {
+		note(dir, dir+"/lo", "")
+	}
+	config.Expand(sys, p.Scope, func(w minimal.Write) { note(groupOf(w.Key), w.Key, w.Setting.Value) })
 	return appeared
 }
 
 func (writable writableKeys) drop(name string) {
 	if u, ok := writable[name]; ok {
-		unix.Close(u.pin)
+		u.pin.Release()
 		delete(writable, name)
 	}
 }

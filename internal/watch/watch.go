@@ -4,17 +4,12 @@
 package watch
 
 import (
-	"os"
-	"os/signal"
 	"slices"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/apply"
 	"github.com/early-sysctl/early-sysctl/internal/device"
 	"github.com/early-sysctl/early-sysctl/internal/host"
-	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/netlink"
@@ -36,6 +31,9 @@ type Watcher struct {
 
 	plan     *plan.Plan
 	writable writableKeys
+	links    linkDirs
+	// mayOpen is how many descriptors links may hold.
+	mayOpen int
 	// due is when to look for a module's keys next, and pending has the pauses after
 	// that.
 	due     time.Time
@@ -50,12 +48,15 @@ func (w *Watcher) Run(p *plan.Plan) error {
 	if err == nil {
 		monitor, err = netlink.Listen()
 	}
-	w.plan, w.writable = p, writableKeys{}
+	w.plan, w.writable, w.links, w.mayOpen = p, writableKeys{}, linkDirs{}, descriptorsForLinks()
 	w.Runner.Sys.Detach()
 	host.ReadCmdline() // this caches it, in case /proc is out of reach later
 	w.Runner.LoadModules(p)
 	config := w.readAllInterfaceFiles()
 	w.writable.refresh(p, w.Runner.Sys, config)
+	for _, link := range monitor.Links() {
+		w.links.note(w.Runner.Sys, link, w.mayOpen)
+	}
 	w.Runner.WriteSettings(p, config, p.Scope, nil)
 	leaveWorkingDirectory(&p.Sources)
 	if err != nil {
@@ -66,19 +67,18 @@ func (w *Watcher) Run(p *plan.Plan) error {
 		if !w.due.IsZero() {
 			timeout = max(0, int(time.Until(w.due)/time.Millisecond)+1)
 		}
-		monitor.Wait(signals, timeout)
+		monitor.Wait(signals.wake, timeout)
+		signals.rearm()
+		if signals.toEnd.Load() {
+			return nil
+		}
 		if followRoot() {
 			w.Runner.Log.Say(message.Debug, "following the system to its new root")
 			w.plan.Initrd, _ = host.InInitrd(w.plan.Root)
 			w.plan.RealRootFollows = false
 		}
 		w.handleChanges(monitor.Changes())
-
-		var number [1]byte
-		if n, _ := unix.Read(signals, number[:]); n == 1 {
-			if unix.Signal(number[0]) != unix.SIGHUP {
-				return nil
-			}
+		if signals.toReread.Swap(false) {
 			w.reread()
 		}
 	}
@@ -96,23 +96,6 @@ func (w *Watcher) readAllInterfaceFiles() *minimal.Config {
 	return config
 }
 
-// catchSignals returns a descriptor with one byte for each signal, so that one
-// poll can sleep on signals and sockets alike.
-func catchSignals() (int, error) {
-	var pipe [2]int
-	if err := unix.Pipe2(pipe[:], unix.O_CLOEXEC|unix.O_NONBLOCK); err != nil {
-		return -1, err
-	}
-	caught := make(chan os.Signal, 8)
-	signal.Notify(caught, unix.SIGHUP, unix.SIGINT, unix.SIGTERM)
-	go func() {
-		for s := range caught {
-			_, _ = unix.Write(pipe[1], []byte{byte(s.(unix.Signal))}) // if the pipe is full, poll wakes up anyway
-		}
-	}()
-	return pipe[0], nil
-}
-
 func (w *Watcher) handleChanges(changes netlink.Changes) {
 	p := w.plan
 	if changes.Overflowed {
@@ -124,13 +107,7 @@ func (w *Watcher) handleChanges(changes netlink.Changes) {
 	if p.Coldplug && changes.Devices != nil {
 		w.Runner.LoadDrivers(p, changes.Devices) // their interfaces and keys come as later events
 	}
-	for _, arrival := range changes.Links {
-		config, problems := p.ConfigFor(arrival.Link)
-		w.Runner.Log.Add(problems...)
-		w.Runner.WriteSettings(p, config, minimal.Scope{Interfaces: []string{arrival.Name}}, func(write minimal.Write) bool {
-			return keypath.Under(write.Key, arrival.Below) && p.Scope.Includes(write.Setting, write.Key)
-		})
-	}
+	w.handleLinks(changes)
 	for _, module := range changes.Unloaded {
 		w.writable.forget(module)
 	}
@@ -155,6 +132,9 @@ func (w *Watcher) applyNewKeys(changed map[string]bool) {
 	p := w.plan
 	config, _ := p.Config(p.Scope) // its problems have been reported
 	appeared := w.writable.refresh(p, w.Runner.Sys, config)
+	if len(appeared)+len(changed) == 0 {
+		return
+	}
 	w.Runner.WriteSettings(p, config, p.Scope, func(write minimal.Write) bool {
 		return appeared[groupOf(write.Key)] || changed[write.Key]
 	})

@@ -30,16 +30,19 @@ func main() {
 	log.SetFlags(0)
 	runs := flag.Int("runs", 300, "runs of each program in each series on a small job; fewer on a large one")
 	boots := flag.Int("boots", 7, "boots for each program and kernel")
-	only := flag.String("only", "settings scale boot init coldplug size", "the parts to run")
+	only := flag.String("only", "settings scale watch boot init coldplug size", "the parts to run")
 	flag.StringVar(&earlier, "against", "bae1da6", "the commit of an earlier early-sysctl to compare with")
 	flag.Parse()
 	newest, err := vm.FindSystem("newest")
 	check(err)
 	if sandbox.Enter() {
-		if flag.Arg(0) == "settings" {
+		switch flag.Arg(0) {
+		case "settings":
 			benchSettings(flag.Arg(1), newest, *runs)
-		} else {
+		case "scale":
 			benchGrowth(flag.Arg(1), max(*runs/40, 3))
+		case "watch":
+			benchWatcher(flag.Arg(1))
 		}
 		return
 	}
@@ -56,7 +59,7 @@ func main() {
 
 	for _, part := range strings.Fields(*only) {
 		switch part {
-		case "settings", "scale":
+		case "settings", "scale", "watch":
 			cmd := sandbox.Command(fmt.Sprint("-runs=", *runs), "-against="+earlier, part, temp)
 			cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 			check(cmd.Run())

@@ -1,12 +1,14 @@
 package check
 
 import (
+	"path"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/pid1/memory"
 	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
@@ -62,4 +64,23 @@ func (c *checker) installCommands() {
 			}
 		}
 	}
+}
+
+// modprobePath returns the program that the kernel runs when it wants a module.
+func (c *checker) modprobePath() string {
+	built, _ := c.build.Config.Value("MODPROBE_PATH")
+	if c.Kernel.IsRunning() || !path.IsAbs(built) {
+		return c.Kernel.Modprobe()
+	}
+	return path.Clean(built)
+}
+
+// modprobeUnderStrictOvercommit finds that our modprobe link may be unable to start.
+func (c *checker) modprobeUnderStrictOvercommit(willBeOurs bool) {
+	if !c.TurnsOnStrictOvercommit() || c.RealRootFollows || !willBeOurs && !kmod.IsOurModprobe(c.Root, c.modprobePath()) {
+		return
+	}
+	c.add("boot-hazard", message.Warning, c.config.Winner(memory.OvercommitKey).Origin, "with vm.overcommit_memory = 2, each run of early-sysctl as "+
+		c.modprobePath()+" needs 70 MB, so on a small machine the kernel's requests for modules fail in silence: "+
+		"list those modules in modules-load.d, or use another modprobe")
 }

@@ -79,6 +79,8 @@ type Options struct {
 	KernelConfig string
 	// Ignore has the IDs of the findings to leave out.
 	Ignore []string
+	// LinksModprobe is set if the image is about to get early-sysctl as its modprobe.
+	LinksModprobe bool
 }
 
 // Run checks a plan that has kept its lines, given the problems of reading it. The findings
@@ -96,6 +98,8 @@ type Result struct {
 	Findings []Finding
 	Unknowns string
 	Config   kconfig.Config
+	// Modprobe is the program that the kernel runs when it wants a module.
+	Modprobe string
 }
 
 // RunWithModules is Run for a caller that has planned the modules already.
@@ -129,6 +133,8 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 	c.unreadIPv6Keys()
 	c.heldBack()
 	c.corePattern()
+	c.modprobeUnderStrictOvercommit(options.LinksModprobe)
+	c.resetWithLink()
 	c.requirements()
 	c.listedModules()
 	c.moduleFiles()
@@ -151,7 +157,7 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 	}
 
 	sort.Stable(byPlace(c.findings))
-	return Result{c.findings, c.describeUnknowns(), c.build.Config}
+	return Result{c.findings, c.describeUnknowns(), c.build.Config, c.modprobePath()}
 }
 
 // lines returns the lines as they were written. The winners are always among them.

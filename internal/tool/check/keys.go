@@ -53,7 +53,7 @@ func (c *checker) key(s *minimal.Setting) {
 	key := c.keyInfo(s.Key)
 	if key.Missing && name != "" && !c.Kernel.HasInterface(name) {
 		key = c.keyInfo(keypath.WithInterface(s.Key, "lo"))
-		if !key.Missing && !s.Optional && s.Interface != name { // ifsysctl-NAME is only read when NAME exists
+		if !key.Missing && !s.Optional && s.Interface != name && !c.AppliesLateInterfaces() { // ifsysctl-NAME is only read when NAME exists
 			c.add("no-interface", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+advice.DescribeMissingInterface(name))
 		}
 		key.Value = nil

@@ -101,14 +101,14 @@ func (c *checker) isAskedFor(s *minimal.Setting, need catalogue.Need) bool {
 	})
 }
 
-// modprobe returns the program that the kernel will ask for a module.
+// modprobe returns the program that the kernel will ask for a module, once the settings are applied.
 func (c *checker) modprobe() string {
 	if s := c.config.Winner(catalogue.ModprobeKey); s != nil && !s.Exclusion {
 		if _, held := c.HoldBackResult(minimal.Write{Key: catalogue.ModprobeKey, Setting: s}); !held {
 			return s.Value
 		}
 	}
-	return "/sbin/modprobe"
+	return c.modprobePath()
 }
 
 // namesOf returns the set of the requests' names, with _ for each -.

@@ -93,11 +93,29 @@ func (c *checker) resets() {
 			remedy := "move this line after that one"
 			if catalogue.Overwrites(s.Key, reset.Cause) {
 				remedy = "only one of the two can hold, so delete the other"
+			} else if s.IsRepeatedAfter(cause) {
+				remedy = "systemd-sysctl does not write the same line again after that one, so delete this first one"
 			}
 			reported[s] = true
 			c.add("reset-later", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" is reset when "+cause.Origin.String()+
 				" sets "+keypath.ForMessage(reset.Cause)+": "+remedy)
 		}
+	}
+}
+
+// resetWithLink finds a setting that only a watcher can keep in force.
+func (c *checker) resetWithLink() {
+	if c.Watch {
+		return
+	}
+	const why = " will not last, because the kernel sets it back when the link comes up: run with --watch, or set it after the link is up"
+	for _, s := range c.settings {
+		if !s.Exclusion && catalogue.IsResetWithLink(s.Key) {
+			c.add("reset-later", message.Warning, s.Origin, keypath.ForMessage(s.Key)+why)
+		}
+	}
+	for _, at := range c.NetworkLines("IPv6MTUBytes") {
+		c.add("reset-later", message.Warning, at, "IPv6MTUBytes="+why)
 	}
 }
 
@@ -124,7 +142,7 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 	}
 	if later := c.winner(dir + "/default/" + leaf); later != nil && c.position(later) > c.position(s) && later.Value != s.Value {
 		if first, follows := c.keyInfo(keypath.WithInterface(s.Key, "lo")).Entry.Follows(); follows && first == s.Value {
-			say("reset-later", " has that value already, so it is not written, and is then changed by "+later.Origin.String()+": move this line after that one")
+			say("reset-later", " has that value already, so systemd-sysctl does not write it, and it is then changed by "+later.Origin.String()+": move this line after that one")
 		}
 	}
 }

@@ -25,6 +25,8 @@ type Contents struct {
 	Segments []Segment
 	// Additions are the archives of --add-to that were left out of Segments.
 	Additions []Addition
+	// SegmentsAfterInit counts those that follow the first with an /init, where a builder stops.
+	SegmentsAfterInit int
 	// KernelStops says why the kernel would not get to the end of the image, or is nil.
 	KernelStops error
 	// ModuleArchitecture is that of its first module, or "".
@@ -77,6 +79,9 @@ func (im Image) scanSegments(leaveOutAdditions bool) (*Contents, error) {
 			return nil, err
 		}
 		c.KernelStops = cmp.Or(c.KernelStops, im.checkForKernel(previous, segment))
+		if c.Exists("/init") {
+			c.SegmentsAfterInit++
+		}
 		source := memberIndex{segment: uint32(len(c.Segments))}
 		segment.End, err = im.read(segment, func(h Header, content io.Reader) error {
 			err := c.unpack(h, content, source)

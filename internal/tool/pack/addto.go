@@ -9,8 +9,6 @@ import (
 	"strconv"
 	"strings"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
@@ -84,20 +82,6 @@ func lastAddition(original *initramfs.Contents) (*initramfs.Addition, error) {
 	return nil, nil
 }
 
-// ReadAddition is Target.Addition for an image that is not to be changed.
-func ReadAddition(name string) (*initramfs.Addition, error) {
-	fd, size, err := openRegular(name)
-	if err != nil {
-		return nil, err
-	}
-	defer unix.Close(fd)
-	original, err := initramfs.Image{File: rootfs.Descriptor(fd), Size: size}.ScanOriginal()
-	if err != nil {
-		return nil, err
-	}
-	return lastAddition(original)
-}
-
 // Remove takes our archive out of the image, and returns a line that says so.
 func (t *Target) Remove() (summary string, err error) {
 	if addition, err := t.Addition(); addition == nil {
@@ -105,6 +89,9 @@ func (t *Target) Remove() (summary string, err error) {
 	}
 	if !t.original.Exists("/init") {
 		return "", errors.New("it would have no /init without the addition: build the image again")
+	}
+	if err := t.checkLaterArchives(); err != nil {
+		return "", err
 	}
 	kept := append(t.originalPieces(), t.bootConfig())
 	proof := proof{old: t.original}
@@ -161,6 +148,9 @@ func (t *Target) checkCanAdd(r Request, change Change) error {
 		return t.original.KernelStops
 	case !t.original.HasProgram("/init"):
 		return errNoInit
+	}
+	if err := t.checkLaterArchives(); err != nil {
+		return err
 	}
 	err := checkShutdown(t.original, r.Sources().Root)
 	if err != nil && !isFirst {

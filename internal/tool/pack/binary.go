@@ -49,11 +49,21 @@ func (k *packer) checkBinary(content string) error {
 
 // checkPlaces finds what would not work at boot, given where the entries have gone.
 func (k *packer) checkPlaces(d destination, placed []Entry) error {
-	binary, isPacked := k.entries[pid1.Program]
 	isPrivate := func(e Entry) bool { return strings.HasPrefix(e.Path, dropin.PrivateDir+"/") }
-	if isPacked && slices.ContainsFunc(placed, isPrivate) && !strings.Contains(binary.Data, dropin.PrivateDir) {
-		const problem = "it is too old to read " + dropin.PrivateDir + ", where the files go whose names the image uses: give --binary a newer build"
-		if slices.ContainsFunc(placed, func(e Entry) bool { return isPrivate(e) && e.Format == "" }) {
+	if !slices.ContainsFunc(placed, isPrivate) {
+		return k.warnOfOverrides(d, placed)
+	}
+	binary, remedy := k.entries[pid1.Program].Data, "give --binary a newer build"
+	if !k.becomesInit && !slices.ContainsFunc(placed, func(e Entry) bool { return e.Path == pid1.Program }) {
+		texts, err := d.texts([]string{pid1.Program})
+		if err != nil {
+			return err
+		}
+		binary, remedy = texts[pid1.Program], "replace the one in the image"
+	}
+	if binary != "" && !strings.Contains(binary, dropin.PrivateDir) {
+		problem := "it is too old to read " + dropin.PrivateDir + ", so the files whose names the image uses will not be applied: " + remedy
+		if k.becomesInit && slices.ContainsFunc(placed, func(e Entry) bool { return isPrivate(e) && e.Format == "" }) {
 			return errors.New("the binary: " + problem)
 		}
 		k.warn(warningAbout("the binary", problem))

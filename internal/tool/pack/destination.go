@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"cmp"
 	"hash/crc32"
 	"io"
 	"path"
@@ -13,6 +14,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/tool/initramfs"
 )
 
@@ -22,6 +24,11 @@ type imageDestination struct {
 	contents *initramfs.Contents
 	// wasPacked is true of the paths that an earlier packing has written, and that this one may replace.
 	wasPacked func(name string) bool
+
+	// mayGo are the directories that only an addition has made, and that --remove-from would take away.
+	mayGo []string
+	// initMakes are the paths that the image's /init fails to make if they are there already.
+	initMakes []string
 
 	// grown is the image's tree with what has been claimed so far.
 	grown *initramfs.Tree
@@ -44,6 +51,9 @@ func (d *imageDestination) facts() destinationFacts {
 
 // fill places what has been gathered, and leaves the archive's members in d.members.
 func (d *imageDestination) fill(k *packer, binaryMayMove bool, warn func(text string)) error {
+	if err := d.readInit(); err != nil {
+		return err
+	}
 	p := placer{destination: d, hidingCounts: true, binaryMayMove: binaryMayMove, warn: warn}
 	placed, err := p.place(k.sorted())
 	if err != nil {
@@ -54,7 +64,48 @@ func (d *imageDestination) fill(k *packer, binaryMayMove bool, warn func(text st
 			d.members[i].Data += ledgerOf(placed).Text()
 		}
 	}
-	return k.checkPlaces(d, placed)
+	return cmp.Or(d.keepEarlierModules(), k.checkPlaces(d, placed))
+}
+
+// readInit looks in an /init script for a mkdir without -p, and for an ln.
+func (d *imageDestination) readInit() error {
+	const longestScript = 1 << 20
+	if init := d.contents.Follow("/init"); init == nil || init.Size > longestScript || init.Architecture != "" {
+		return nil
+	}
+	texts, err := d.texts([]string{"/init"})
+	for _, command := range strings.FieldsFunc(texts["/init"], func(r rune) bool { return strings.ContainsRune("\n;&|", r) }) {
+		words, _ := syntax.Words(command, false)
+		program := slices.IndexFunc(words, func(word string) bool { return path.Base(word) == "mkdir" || path.Base(word) == "ln" })
+		switch {
+		case program < 0 || syntax.IsComment(words[0]):
+		case path.Base(words[program]) == "ln":
+			d.initMakes = append(d.initMakes, path.Join("/", words[len(words)-1]))
+		case !slices.ContainsFunc(words, func(word string) bool { return strings.HasPrefix(word, "-") && strings.Contains(word, "p") }):
+			for _, word := range words[program+1:] {
+				d.initMakes = append(d.initMakes, path.Join("/", word))
+			}
+		}
+	}
+	return err
+}
+
+// keepEarlierModules adds the lines of each index that is replaced to the new one, since the
+// modules of the earlier archive are still there, and may still be listed.
+func (d *imageDestination) keepEarlierModules() error {
+	var indexes []string
+	for _, e := range d.members {
+		if releaseOf(e.Path) != "" && e.Source == "" && d.contents.Exists(e.Path) && e.Mode == plainFile {
+			indexes = append(indexes, e.Path)
+		}
+	}
+	texts, err := d.texts(indexes)
+	for i, e := range d.members {
+		if earlier := texts[e.Path]; earlier != e.Data {
+			d.members[i].Data += earlier
+		}
+	}
+	return err
 }
 
 func (d *imageDestination) has(name string) bool {
@@ -67,7 +118,7 @@ func (d *imageDestination) holds(name string, e Entry) bool {
 	case e.isMask():
 		return d.contents.Exists(name) && (file == nil || file.Type() != unix.S_IFDIR && file.Size == 0)
 	case e.isLink():
-		return d.contents.Entry(name).Type() == unix.S_IFLNK && d.resolve(name) == d.resolve(e.Data)
+		return d.grown.Entry(name).Type() == unix.S_IFLNK && d.resolve(name) == d.resolve(e.Data)
 	case file.Type() != unix.S_IFREG || e.Mode&0o111 != 0 && e.Format == "" && !file.IsProgram():
 		return false
 	}
@@ -79,6 +130,9 @@ func (d *imageDestination) holds(name string, e Entry) bool {
 func (d *imageDestination) obstacle(name string) string {
 	dir := path.Dir(name)
 	for !d.grown.Exists(dir) {
+		if slices.Contains(d.initMakes, dir) {
+			return "its /init makes " + dir + " by itself"
+		}
 		dir = path.Dir(dir)
 	}
 	top, _, _ := strings.Cut(strings.TrimPrefix(d.grown.Resolve(dir), "/"), "/")
@@ -94,10 +148,11 @@ func (d *imageDestination) obstacle(name string) string {
 }
 
 func (d *imageDestination) claim(e Entry) {
-	if dir := path.Dir(e.Path); dir != "/" && !d.grown.HasOwn(dir) {
+	if dir := path.Dir(e.Path); dir != "/" && (!d.grown.HasOwn(dir) || slices.Contains(d.mayGo, dir)) {
+		d.mayGo = slices.DeleteFunc(d.mayGo, func(name string) bool { return name == dir })
 		mode := uint32(unix.S_IFDIR | 0o755)
-		if builtIn := d.grown.Entry(dir); builtIn != nil {
-			mode = builtIn.Mode
+		if existing := d.grown.Entry(dir); existing != nil {
+			mode = existing.Mode
 		}
 		d.claim(Entry{Path: dir, Mode: mode})
 	}

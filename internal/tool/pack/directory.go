@@ -105,7 +105,7 @@ func (d *directory) readEarlierRun() error {
 	d.isOurs = packedBy(manifest)
 	switch {
 	case manifest == "" && strings.HasPrefix(d.root.Value(pid1.FlagsFile), "--unmount\n"):
-		d.isOurs = func(name string) bool { return name != kmod.Modprobe } // version 0.2 packed it, and left no manifest
+		d.isOurs = func(name string) bool { return name != kmod.UsualModprobe } // version 0.2 packed it, and left no manifest
 	case d.earlier.Written != nil || d.earlier.Started != nil:
 		d.isOurs = d.isUnedited
 		return nil

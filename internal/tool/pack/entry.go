@@ -9,6 +9,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/pid1"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
@@ -63,6 +64,11 @@ func (e Entry) copyTo(out io.Writer) (size int64, err error) {
 
 func (e Entry) isLink() bool {
 	return e.Mode&unix.S_IFMT == unix.S_IFLNK
+}
+
+// IsModprobeLink reports whether the entry is a link through which early-sysctl serves as modprobe.
+func (e Entry) IsModprobeLink() bool {
+	return e.isLink() && e.Data == pid1.Program
 }
 
 // isMask reports whether the entry is a configuration file that only hides its namesakes.

@@ -2,6 +2,7 @@ package pack
 
 import (
 	"errors"
+	"maps"
 	"slices"
 	"strings"
 
@@ -75,6 +76,33 @@ func (k *packer) checkNoModuleIsLost() error {
 		isNotFound := (target.Step == nil || target.Step.Action == kmod.Missing) && target.BlacklistedAt.File == "" && target.LeftBecauseOf == ""
 		if isNotFound && slices.Contains(had, name) {
 			return lose("the module "+name, "that is no longer in the tree: install it again and run depmod")
+		}
+	}
+	for _, name := range had { // nothing else shows that a soft dependency has gone
+		if k.repeatsEarlier && k.modules.Locate(name).Action == kmod.Missing {
+			return lose("the module "+name, "that is no longer in the tree: install it again and run depmod")
+		}
+	}
+	return nil
+}
+
+// checkNoFirmwareIsLost is checkNoModuleIsLost for the firmware that the packed modules still name.
+func (k *packer) checkNoFirmwareIsLost() error {
+	if k.earlier == nil || k.NoModules {
+		return nil
+	}
+	provides := func(names []string, firmware string) bool {
+		return slices.ContainsFunc(names, func(name string) bool {
+			name = strings.TrimSuffix(strings.TrimSuffix(name, ".zst"), ".xz")
+			return strings.HasPrefix(name, firmwareDir) && strings.HasSuffix(name, "/"+firmware)
+		})
+	}
+	packed := slices.Collect(maps.Keys(k.entries))
+	for _, step := range k.modules.Steps {
+		for _, firmware := range step.Info().Values("firmware") {
+			if provides(k.earlier.Names, firmware) && !provides(packed, firmware) {
+				return errors.New("it would lose the firmware " + message.Shorten(firmware) + ", since that is no longer installed: install it again, or use --remove-from first")
+			}
 		}
 	}
 	return nil

@@ -80,6 +80,8 @@ type packer struct {
 	modules *kmod.Plan
 	config  kconfig.Config
 	entries map[string]Entry
+	// kernelsModprobe is the program that the image's kernel will run when it wants a module.
+	kernelsModprobe string
 	// present are the drivers that presentDevices has stood for.
 	present []string
 	// err is the first failure.
@@ -117,14 +119,16 @@ func gather(r Request, warn func(line string)) (*packer, error) {
 		return nil, k.err
 	}
 
-	checked := check.RunWithModules(k.plan, k.modules, check.Options{KernelConfig: r.KernelConfig, Ignore: r.Ignore}, problems)
-	k.config = checked.Config
+	options := check.Options{KernelConfig: r.KernelConfig, Ignore: r.Ignore, LinksModprobe: r.LinkModprobe}
+	checked := check.RunWithModules(k.plan, k.modules, options, problems)
+	k.config, k.kernelsModprobe = checked.Config, checked.Modprobe
 	k.failOnFaults(takeFaults(), func(name string) bool { return name != r.KernelConfig && k.isOutsideTheTrees(name) })
 	inferred = slices.DeleteFunc(inferred, func(m kmod.Request) bool { return !k.modules.Loads(m.Name) || k.modules.IsBuiltin(m.Name) })
 
 	err := k.finishModules(checked.Findings)
 	if err == nil {
 		k.addEverything(inferred)
+		err = k.checkNoFirmwareIsLost()
 	}
 	// A fault comes first, since any other error may only follow from it.
 	err, k.err = cmp.Or(k.err, err), nil
@@ -165,7 +169,9 @@ func (k *packer) addEverything(inferred []kmod.Request) {
 		k.addModules(inferred)
 	}
 	if k.LinkModprobe {
-		k.add(Entry{Path: kmod.Modprobe, Mode: symlink, Data: pid1.Program})
+		for _, name := range [...]string{kmod.UsualModprobe, k.kernelsModprobe} { // one for scripts, and one for the kernel
+			k.add(Entry{Path: name, Mode: symlink, Data: pid1.Program})
+		}
 	}
 	if !k.NoBinary {
 		k.addBinary()

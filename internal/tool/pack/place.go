@@ -236,7 +236,7 @@ func (p *placer) placeLinkToMainFile(e Entry) {
 }
 
 func (p *placer) placeSharedFile(e Entry) {
-	if e.Path == kmod.Modprobe && p.isPrivate[pid1.Program] {
+	if e.IsModprobeLink() && p.isPrivate[pid1.Program] {
 		e.Data = dropin.PrivateDir + e.Data
 	}
 	isFirmware := strings.HasPrefix(e.Path, firmwareDir)
@@ -244,7 +244,7 @@ func (p *placer) placeSharedFile(e Entry) {
 	case p.isFree(e.Path):
 		p.put(e)
 	case e.Path == rootfs.DevNull || p.holds(e.Path, e):
-	case p.has(e.Path) && e.Path == kmod.Modprobe:
+	case p.has(e.Path) && e.isLink():
 		p.keepTheirs(e.Path, "leave out --pack-modprobe")
 	case p.has(e.Path):
 		p.keepTheirs(e.Path, "remove it where the image is built, if ours is to count")

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/pid1"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 	"github.com/early-sysctl/early-sysctl/internal/rootfs"
@@ -46,4 +47,29 @@ func dracutVersion(contents *initramfs.Contents) int {
 		}
 	}
 	return 0
+}
+
+// checkLaterArchives finds a file that was appended after an addition, and that the kernel
+// can unpack only because the addition has made its directory.
+func (t *Target) checkLaterArchives() error {
+	additions := t.original.Additions
+	if additions == nil || t.original.Segments[len(t.original.Segments)-1].Start < additions[0].Start {
+		return nil
+	}
+	whole, err := t.file.Scan()
+	if err != nil {
+		return err
+	}
+	isAdded := map[string]bool{}
+	for _, addition := range additions {
+		for _, name := range addition.Names {
+			isAdded[whole.Locate(name)] = true
+		}
+	}
+	whole.Walk(func(name string, _ *initramfs.File) {
+		if err == nil && !isAdded[name] && !t.original.Exists(name) {
+			err = errors.New("it would lose " + message.Shorten(name) + ", which was appended later without its directory: build the image again")
+		}
+	})
+	return err
 }

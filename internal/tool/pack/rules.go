@@ -9,7 +9,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
-const rulesFile = "/usr/lib/udev/rules.d/99-early-sysctl.rules"
+const rulesFile = "/usr/lib/" + plan.UdevRules
 
 // passedToRules are the flags that bear on a late key.
 var passedToRules = []string{"--initrd=yes", "--load-missing", "--network", "--verify"}

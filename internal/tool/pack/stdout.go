@@ -107,7 +107,8 @@ func openForAppending(image initramfs.Image, r Request) (*imageDestination, erro
 	if contents.Exists(dropin.PrivateDir + manifest) {
 		manifest = dropin.PrivateDir + manifest
 	}
-	texts, err := d.texts([]string{manifest})
+	texts, err := d.texts([]string{manifest, record.AdditionFile})
+	d.mayGo = record.ParseAddition(texts[record.AdditionFile]).NewFiles
 	d.wasPacked = packedBy(texts[manifest])
 	return d, err
 }

@@ -1,0 +1,58 @@
+package catalogue
+
+import (
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/keypath"
+)
+
+// sameValues are pairs of keys that show one value. The measured relations lack them, since
+// each needs a module or a feature.
+var sameValues = [...][2]string{
+	{"net/nf_conntrack_max", "net/netfilter/nf_conntrack_max"}, {"vm/nr_hugepages", "vm/nr_hugepages_mempolicy"},
+	{"kernel/watchdog", "kernel/soft_watchdog"}, {"kernel/watchdog", "kernel/nmi_watchdog"},
+}
+
+// MayChange returns globs for the other keys that a write to a key can change.
+func MayChange(key string) (patterns []string) {
+	dir, name, leaf := keypath.SplitInterface(key)
+	isNeighbour := strings.HasSuffix(dir, "/neigh")
+	reach := glob.Escape(name)
+	if name == "default" {
+		reach = "*" // an interface follows the default until its own key has been written
+	}
+	switch {
+	case leaf == "stable_secret":
+		return []string{dir + "/" + reach + "/addr_gen_mode"}
+	case name == "default":
+		patterns = append(patterns, dir+"/*/"+leaf)
+	case name != "" && name != "all" && !isNeighbour: // there may be thousands of these
+		return nil
+	}
+
+	measured := key
+	if isNeighbour {
+		measured = dir + "/default/" + leaf
+	}
+	for _, words := range lines("resets") {
+		if words[0] == measured {
+			patterns = append(patterns, strings.Replace(words[1], "/neigh/default/", "/neigh/"+reach+"/", 1))
+		}
+	}
+	for _, pair := range &sameValues {
+		for i, one := range pair {
+			if one == key {
+				patterns = append(patterns, pair[1-i])
+			}
+		}
+	}
+	return patterns
+}
+
+// IsResetWithLink reports whether the kernel sets a key, or a glob's keys, back whenever the
+// link comes up or changes its MTU.
+func IsResetWithLink(key string) bool {
+	dir, _, leaf := keypath.SplitInterface(key)
+	return dir == "net/ipv6/conf" && leaf == "mtu" && keypath.InterfaceOf(key) != ""
+}
