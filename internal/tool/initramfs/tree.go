@@ -221,7 +221,7 @@ func (f *File) IsSame(other *File) bool {
 	if other == nil || f.Mode != other.Mode || f.UID != other.UID || f.GID != other.GID {
 		return false
 	}
-	return f.Type() == unix.S_IFDIR || f.Modified == other.Modified && f.Device == other.Device && f.Content.Equals(other.Content)
+	return f.Type() == unix.S_IFDIR || f.Modified == other.Modified && f.Device == other.Device && f.Equals(other.Content)
 }
 
 // Equals reports whether two files have the same bytes, or two links the same target.
