@@ -8,10 +8,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
-	"github.com/early-sysctl/early-sysctl/internal/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/test/vm"
 )
 

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/tool/check"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/tool/initramfs"
+	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
 )
 
 var randomConfig = files{

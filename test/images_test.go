@@ -15,7 +15,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/tool/initramfs"
+	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
 )
 
 // This file has what the tests of changing an image share.

@@ -6,7 +6,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
 )
 
 // Path= on real hardware and Virtualization= in a real VM are in testdata/boot.

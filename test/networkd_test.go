@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
 )
 
 const (

@@ -3,13 +3,12 @@ package main
 import (
 	"runtime"
 
-	"github.com/early-sysctl/early-sysctl/internal/apply"
-	"github.com/early-sysctl/early-sysctl/internal/job"
-	"github.com/early-sysctl/early-sysctl/internal/message"
-	"github.com/early-sysctl/early-sysctl/internal/pid1/memory"
+	"github.com/early-sysctl/early-sysctl/internal/base/memory"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
+	"github.com/early-sysctl/early-sysctl/internal/boot/watch"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
-	"github.com/early-sysctl/early-sysctl/internal/tool/view"
-	"github.com/early-sysctl/early-sysctl/internal/watch"
 )
 
 // apply does the main job in this process.
@@ -20,7 +19,7 @@ func (c *command) apply() {
 	if c.worker != nil || c.Watch {
 		c.streams.Out.Queued = true
 	}
-	hooks := job.Hooks{
+	hooks := apply.Hooks{
 		AfterRead: func(p *plan.Plan) { c.configureLog(p.SystemSettings) },
 		Configure: c.configureRunner,
 	}
@@ -28,7 +27,7 @@ func (c *command) apply() {
 	if c.Watch {
 		hooks.Watch = func(p *plan.Plan, runner *apply.Runner) { hasWatched = c.applyAndWatch(p, runner) }
 	}
-	c.Apply(&c.log, hooks)
+	apply.MainJob(&c.Job, &c.log, hooks)
 	if !hasWatched { // a watcher prints a report for each pass
 		c.printJSON()
 	}

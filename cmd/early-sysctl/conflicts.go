@@ -3,7 +3,7 @@ package main
 import (
 	"slices"
 
-	"github.com/early-sysctl/early-sysctl/internal/tool/view"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 )
 
 const cannotCombine = " cannot be combined with --"

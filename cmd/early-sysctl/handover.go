@@ -6,12 +6,13 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/boot/pid1"
 	"github.com/early-sysctl/early-sysctl/internal/job"
-	"github.com/early-sysctl/early-sysctl/internal/message"
-	"github.com/early-sysctl/early-sysctl/internal/pid1"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 	"github.com/early-sysctl/early-sysctl/internal/systemconf"
 )
 
@@ -67,9 +68,9 @@ func (c *command) runAsInit(args []string) {
 // takeAddedFlags reads the flags that --add-to has stored. If those are private, the image
 // has an early-sysctl with flags of its own. Neither is to run with the other's.
 func (c *command) takeAddedFlags(reader *dropin.Reader) {
-	name := dropin.PreferPrivate(rootfs.System, pid1.FlagsFile)
+	name := dropin.PreferPrivate(rootfs.System, record.FlagsFile)
 	c.parseFlagsFile(reader, name)
-	if name != pid1.FlagsFile {
+	if name != record.FlagsFile {
 		_ = unix.Unlink(name)
 	}
 }

@@ -18,15 +18,15 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/timer"
+	"github.com/early-sysctl/early-sysctl/internal/boot/modprobe"
+	"github.com/early-sysctl/early-sysctl/internal/boot/pid1"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 	"github.com/early-sysctl/early-sysctl/internal/job"
-	"github.com/early-sysctl/early-sysctl/internal/message"
-	"github.com/early-sysctl/early-sysctl/internal/modprobe"
-	"github.com/early-sysctl/early-sysctl/internal/pid1"
-	"github.com/early-sysctl/early-sysctl/internal/pid1/timer"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 	"github.com/early-sysctl/early-sysctl/internal/systemconf"
-	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 )
 
 // version is also the default of the Makefile's VERSION, which replaces it.

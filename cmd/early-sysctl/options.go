@@ -4,14 +4,14 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 	"github.com/early-sysctl/early-sysctl/internal/job"
-	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
-	"github.com/early-sysctl/early-sysctl/internal/tool/check"
-	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 )
 
 // request is a parsed command line.

@@ -9,11 +9,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/host"
-	"github.com/early-sysctl/early-sysctl/internal/message"
-	"github.com/early-sysctl/early-sysctl/internal/tool/initramfs"
-	"github.com/early-sysctl/early-sysctl/internal/tool/pack"
-	"github.com/early-sysctl/early-sysctl/internal/tool/view"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
+	"github.com/early-sysctl/early-sysctl/internal/image/pack"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 )
 
 // pack writes what an image needs, for --pack.

@@ -5,11 +5,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/message"
-	"github.com/early-sysctl/early-sysctl/internal/pid1"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 // parse reads a command line as GNU getopt_long would. Everything after the
@@ -47,13 +47,13 @@ func (r *request) parse(args []string) error {
 
 // parseFlagsFiles reads the options that an image keeps for its PID 1.
 func (r *request) parseFlagsFiles(reader *dropin.Reader) {
-	for _, name := range reader.WithPrivate(pid1.FlagsFile) {
+	for _, name := range reader.WithPrivate(record.FlagsFile) {
 		r.parseFlagsFile(reader, name)
 	}
 }
 
 func (r *request) parseFlagsFile(reader *dropin.Reader, name string) {
-	words, places := pid1.ReadFlags(reader, name)
+	words, places := record.ReadFlags(reader, name)
 	for rest := words; len(rest) > 0; {
 		word, at := rest[0], places[len(words)-len(rest)]
 		var o *option

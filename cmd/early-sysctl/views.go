@@ -3,13 +3,13 @@ package main
 import (
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/keypath"
-	"github.com/early-sysctl/early-sysctl/internal/message"
-	"github.com/early-sysctl/early-sysctl/internal/pid1"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
-	"github.com/early-sysctl/early-sysctl/internal/tool/check"
-	"github.com/early-sysctl/early-sysctl/internal/tool/view"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 // showView reads the plan that a view is about, and prints the view.
@@ -65,7 +65,7 @@ func (r *request) checkFlagsFile(sources plan.Sources) []message.Message {
 	boot := request{isForAnotherBoot: true}
 	reader := &dropin.Reader{Root: sources.Root}
 	boot.parseFlagsFiles(reader)
-	whole := message.Origin{File: pid1.FlagsFile}
+	whole := message.Origin{File: record.FlagsFile}
 	if conflict := boot.conflict(true); conflict != "" {
 		reader.Problem(message.Error, whole, conflict)
 	}

@@ -8,7 +8,7 @@ import (
 	"os/exec"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/tool/pack"
+	"github.com/early-sysctl/early-sysctl/internal/image/pack"
 )
 
 // writeAddendum writes what "early-sysctl --pack=-" would, with a binary that is

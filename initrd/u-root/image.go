@@ -14,8 +14,8 @@ import (
 	"github.com/u-root/uio/llog"
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/image/pack"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
-	"github.com/early-sysctl/early-sysctl/internal/tool/pack"
 )
 
 // coreCommands are the u-root commands of every image. Each is a tool in go.mod.

@@ -19,8 +19,8 @@ import (
 	"runtime"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/image/pack"
 	"github.com/early-sysctl/early-sysctl/internal/job"
-	"github.com/early-sysctl/early-sysctl/internal/tool/pack"
 )
 
 const project = "github.com/early-sysctl/early-sysctl"

@@ -4,9 +4,9 @@ import (
 	"path"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/keypath"
-	"github.com/early-sysctl/early-sysctl/internal/message"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 // sysfsDirs are directories of /sys that /proc/sys does not have.

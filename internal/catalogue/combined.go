@@ -1,7 +1,7 @@
 package catalogue
 
 import (
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 // IsOverruled reports whether an interface's IPv4 value has no effect, given the value

@@ -3,7 +3,7 @@ package catalogue
 import (
 	"math"
 
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 // HoldBack describes settings that are harmless late in a boot, but can do harm

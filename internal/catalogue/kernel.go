@@ -4,8 +4,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/host"
-	"github.com/early-sysctl/early-sysctl/internal/kconfig"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 )
 
 // Kernel is what is known about the kernel that a key is looked up for. Any part may be unknown.

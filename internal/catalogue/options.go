@@ -5,9 +5,9 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
-	"github.com/early-sysctl/early-sysctl/internal/kconfig"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // options is options.txt, parsed on first use. That file describes its own format.

@@ -5,8 +5,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/message"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 // Outcome is what a kernel will do with a value.

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 // bound is one end of a range.

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // relationsText is the part of the measured catalogue that a run needs too, so

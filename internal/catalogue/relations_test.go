@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 func TestTheModulesBehindASetting(t *testing.T) {

@@ -3,8 +3,8 @@ package catalogue
 import (
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
-	"github.com/early-sysctl/early-sysctl/internal/keypath"
 )
 
 // sameValues are pairs of keys that show one value. The measured relations lack them, since

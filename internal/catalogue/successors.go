@@ -1,6 +1,6 @@
 package catalogue
 
-import "github.com/early-sysctl/early-sysctl/internal/syntax"
+import "github.com/early-sysctl/early-sysctl/internal/base/syntax"
 
 // Succession says that Linux renamed some modules, or merged them into another.
 type Succession struct {

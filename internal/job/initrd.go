@@ -3,11 +3,11 @@ package job
 import (
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/host"
-	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // detectInitrd decides whether the sources are those of an initrd, and whether a
@@ -73,7 +73,7 @@ func TurnedOff(log *message.Log) bool {
 	return valid && !on
 }
 
-// isTurnedOffInInitrd reports whether a run is turned off. The switch affects only an initrd's own job.
-func isTurnedOffInInitrd(s plan.Sources, log *message.Log) bool {
+// IsTurnedOffInInitrd reports whether a run is turned off. The switch affects only an initrd's own job.
+func IsTurnedOffInInitrd(s plan.Sources, log *message.Log) bool {
 	return s.Initrd && s.Ifsysctl && TurnedOff(log)
 }

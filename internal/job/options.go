@@ -1,6 +1,5 @@
 // Package job turns what a user asks for into the sources to read and the kernel to
-// ask, and holds the main job, Job.Apply. Only this package looks at the program's
-// name and the mode.
+// ask. Only this package looks at the program's name.
 package job
 
 import (
@@ -10,9 +9,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/keypath"
-	"github.com/early-sysctl/early-sysctl/internal/message"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 )
 
 // Options has the fields of the public package's, which documents them and

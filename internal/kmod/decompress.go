@@ -7,8 +7,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/decompress"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 )
 
 // MaxModule is the largest module that is decompressed in this process.

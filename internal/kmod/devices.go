@@ -3,8 +3,8 @@ package kmod
 import (
 	"slices"
 
-	"github.com/early-sysctl/early-sysctl/internal/device"
-	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/device"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
 )
 
 // AddDevices extends the plan by the drivers for devices, each driver once. Most

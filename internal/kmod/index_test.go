@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
 )
 
 // buildTrie writes an index as depmod does: children before their parent.

@@ -10,10 +10,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/decompress"
-	"github.com/early-sysctl/early-sysctl/internal/pid1/memory"
-	"github.com/early-sysctl/early-sysctl/internal/pid1/rawcall"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
+	"github.com/early-sysctl/early-sysctl/internal/base/memory"
+	"github.com/early-sysctl/early-sysctl/internal/base/rawcall"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 )
 
 var (

@@ -5,9 +5,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 func FuzzLegacyLists(f *testing.F) {

@@ -5,11 +5,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/elf"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/elf"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // Some drivers ask the kernel for another module while they probe a device, as

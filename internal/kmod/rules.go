@@ -4,11 +4,11 @@ import (
 	"path"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
-	"github.com/early-sysctl/early-sysctl/internal/host"
-	"github.com/early-sysctl/early-sysctl/internal/message"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // rule is one modprobe.d line: a command, a name or pattern, and the rest.

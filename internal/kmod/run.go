@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/pid1/timer"
+	"github.com/early-sysctl/early-sysctl/internal/base/timer"
 )
 
 // Outcome is what became of a step.

@@ -7,11 +7,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/host"
-	"github.com/early-sysctl/early-sysctl/internal/message"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 // PackedTreeName is the directory inside /usr/lib/modules/RELEASE where --pack puts

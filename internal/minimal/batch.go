@@ -3,7 +3,7 @@ package minimal
 import (
 	"sync"
 
-	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 )
 
 // perThread is the least number of writes that pays for starting a thread.

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 )
 
 // Config is the merged settings, in the order of writing. Its zero value is empty.

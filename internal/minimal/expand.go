@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
-	"github.com/early-sysctl/early-sysctl/internal/keypath"
 )
 
 // Presence says how much it matters that a write's key exists.

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
-	"github.com/early-sysctl/early-sysctl/internal/keypath"
 )
 
 // InterfaceIndex finds the settings that may concern one interface, without a walk over all.

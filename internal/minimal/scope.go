@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
-	"github.com/early-sysctl/early-sysctl/internal/keypath"
 )
 
 // Scope selects keys: those under any of the prefixes, and those of any of the

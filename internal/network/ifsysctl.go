@@ -5,9 +5,9 @@ package network
 import (
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/keypath"
-	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 

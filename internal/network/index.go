@@ -3,8 +3,8 @@ package network
 import (
 	"slices"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/netlink"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
-	"github.com/early-sysctl/early-sysctl/internal/netlink"
 )
 
 // fileIndex finds the files that may match a link, so that the work does not grow with files

@@ -5,11 +5,11 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/netlink"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
-	"github.com/early-sysctl/early-sysctl/internal/netlink"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // parameterValues has the Value and Origin of each parameter that a file states, by name.

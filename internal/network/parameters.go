@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 // parameter is a [Network] setting that is a kernel parameter of an interface.

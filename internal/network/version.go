@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // matchesVersion answers KernelVersion=. Its words are globs, or comparisons such

@@ -1,9 +1,9 @@
 package plan
 
 import (
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
-	"github.com/early-sysctl/early-sysctl/internal/message"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
 // FileKind says what a file is for.

@@ -3,10 +3,10 @@ package plan
 import (
 	"errors"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/memory"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
-	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
-	"github.com/early-sysctl/early-sysctl/internal/pid1/memory"
 )
 
 // HoldBackOf finds the reason that a value could do harm in an initramfs with

@@ -1,9 +1,9 @@
 package plan
 
 import (
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/netlink"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
-	"github.com/early-sysctl/early-sysctl/internal/host"
-	"github.com/early-sysctl/early-sysctl/internal/netlink"
 )
 
 // Kernel is a RunningKernel or an ImageKernel.

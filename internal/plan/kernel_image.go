@@ -5,11 +5,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/netlink"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
-	"github.com/early-sysctl/early-sysctl/internal/host"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
-	"github.com/early-sysctl/early-sysctl/internal/netlink"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 )
 
 // ImageKernel is the kernel that an image will boot with. It never consults the

@@ -4,13 +4,13 @@ import (
 	"path"
 	"slices"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/netlink"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
-	"github.com/early-sysctl/early-sysctl/internal/host"
-	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
-	"github.com/early-sysctl/early-sysctl/internal/netlink"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
 )
 
 // RunningKernel is the running kernel.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 )
 
 // UdevRules is the name of the file with which udev runs early-sysctl, wherever that is.

@@ -4,11 +4,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/device"
+	"github.com/early-sysctl/early-sysctl/internal/base/device"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
-	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/test/testtree"
 )
 

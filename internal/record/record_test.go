@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 )
 
 func FuzzAddition(f *testing.F) {

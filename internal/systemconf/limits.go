@@ -7,9 +7,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/pid1/rawcall"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/base/rawcall"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 const (

@@ -8,11 +8,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/elf"
-	"github.com/early-sysctl/early-sysctl/internal/host"
-	"github.com/early-sysctl/early-sysctl/internal/message"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/base/elf"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 func readArchitectures(_ *Settings, value string) (words []string, remedy string) {

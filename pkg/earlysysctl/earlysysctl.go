@@ -14,12 +14,12 @@ import (
 	"io"
 	"os"
 
-	"github.com/early-sysctl/early-sysctl/internal/apply"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 	"github.com/early-sysctl/early-sysctl/internal/job"
-	"github.com/early-sysctl/early-sysctl/internal/message"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
-	"github.com/early-sysctl/early-sysctl/internal/tool/check"
-	"github.com/early-sysctl/early-sysctl/internal/tool/view"
 )
 
 // Options says what to do. The zero Options is the command with no arguments,
@@ -64,7 +64,7 @@ type Options struct {
 // rest. The error is not nil exactly when the command would exit with 1.
 func Apply(o Options) (Report, error) {
 	return do(o, func(j *job.Job, log *message.Log, report *view.Report) {
-		j.Apply(log, job.Hooks{Configure: func(runner *apply.Runner) {
+		apply.MainJob(j, log, apply.Hooks{Configure: func(runner *apply.Runner) {
 			runner.OnModules = report.AddModules
 			runner.OnResult = report.AddResult
 		}})

@@ -18,9 +18,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/early-sysctl/early-sysctl/internal/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
 	"github.com/early-sysctl/early-sysctl/test/catalogue/probe"
 	"github.com/early-sysctl/early-sysctl/test/vm"
 )

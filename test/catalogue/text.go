@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
-	"github.com/early-sysctl/early-sysctl/internal/keypath"
 	"github.com/early-sysctl/early-sysctl/test/catalogue/probe"
 )
 

@@ -5,7 +5,7 @@ package main
 import (
 	"os"
 
-	"github.com/early-sysctl/early-sysctl/internal/modprobe"
+	"github.com/early-sysctl/early-sysctl/internal/boot/modprobe"
 )
 
 func main() {

@@ -10,9 +10,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/pid1"
-	"github.com/early-sysctl/early-sysctl/internal/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/boot/pid1"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 // own is the user's uinit. As /bin/uinit, init would run it, and its return
@@ -23,7 +24,7 @@ func main() {
 	signal.Notify(make(chan os.Signal, 1), unix.SIGINT, unix.SIGQUIT) // the keys are meant for the children
 
 	// A hand-over leaves a watcher behind, and bounds the wait for the rest.
-	options, _ := pid1.ReadFlags(&dropin.Reader{}, pid1.FlagsFile)
+	options, _ := record.ReadFlags(&dropin.Reader{}, record.FlagsFile)
 	start("/bbin/early-sysctl", append(options, "--exec", "/bbin/true"))
 	if rootfs.System.Exists(own) {
 		start(own, os.Args[1:])

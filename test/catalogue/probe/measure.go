@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 )
 
 // Key is what was measured of one key.

@@ -1,0 +1,55 @@
+// Package memory tells how much memory there is to spare, and keeps this
+// process from being charged for what the Go runtime only reserves.
+package memory
+
+import (
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+)
+
+// meminfoField returns a size in a file such as /proc/meminfo, in bytes.
+func meminfoField(text, name string) (bytes int64, found bool) {
+	_, rest, _ := strings.Cut(text, "\n"+name+":")
+	number, _ := syntax.CutField(rest)
+	kB, err := strconv.ParseInt(number, 10, 64)
+	return kB << 10, err == nil
+}
+
+// Available returns how many bytes can be allocated before the kernel kills something.
+// Without /proc there is no known limit.
+func Available() int64 {
+	info := rootfs.ReadValue("/proc/meminfo")
+	free, known := meminfoField(info, "MemAvailable")
+	if !known {
+		return math.MaxInt64
+	}
+	swap, _ := meminfoField(info, "SwapFree")
+	return free + swap
+}
+
+// IsStrict reports whether the kernel refuses to commit more than its limit.
+func IsStrict() bool {
+	return rootfs.ReadValue("/proc/sys/vm/overcommit_memory") == "2"
+}
+
+// Uncommitted returns the bytes that strict accounting leaves, or would leave.
+func Uncommitted() int64 {
+	info := rootfs.ReadValue("/proc/meminfo")
+	limit, _ := meminfoField(info, "CommitLimit")
+	used, _ := meminfoField(info, "Committed_AS")
+	return limit - used
+}
+
+// CanAffordToStay reports whether this process can stay without starving others: it
+// may take an eighth of what is left.
+func CanAffordToStay() bool {
+	const share = 8
+	status := rootfs.ReadValue("/proc/self/status")
+	resident, _ := meminfoField(status, "RssAnon")
+	data, _ := meminfoField(status, "VmData")
+	return resident < Available()/share && (!IsStrict() || data-unreserved < Uncommitted()/share)
+}

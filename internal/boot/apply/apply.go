@@ -1,0 +1,102 @@
+// Package apply applies a plan to the running kernel: the modules, then the settings.
+package apply
+
+import (
+	"github.com/early-sysctl/early-sysctl/internal/base/device"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+// Runner applies plans.
+type Runner struct {
+	Sys            *minimal.ProcSys
+	Loader         kmod.Loader
+	Log            *message.Log
+	Strict, Verify bool
+	// Jobs is how many modules load at a time, and Threads how many a large glob may take.
+	Jobs, Threads int
+	// Defer, if set, is offered each write that may leave too little memory to exec the
+	// next program. It reports whether it has arranged to make the write after the exec.
+	Defer func(key, value string) bool
+	// OnModules and OnResult, if set, see what was done.
+	OnModules func(*kmod.Plan, []kmod.Result)
+	OnResult  func(minimal.Result)
+
+	// results are those of the current pass that have not been passed on.
+	results []minimal.Result
+	// reported has the problems in modprobe.d and in the indexes that have been logged.
+	reported map[message.Message]bool
+}
+
+// Run loads a plan's modules and then, when all have ended, applies its settings.
+func (r *Runner) Run(p *plan.Plan) {
+	r.LoadModules(p)
+	for _, name := range p.Scope.Interfaces {
+		if !r.Sys.HasInterface(name) {
+			level := message.Warning // it may have gone since the hotplug event
+			if r.Strict {
+				level = message.Error
+			}
+			r.Log.Say(level, "there is no interface "+message.Shorten(name))
+		}
+	}
+	config, problems := p.Config(p.Scope)
+	r.Log.Add(problems...)
+	r.WriteSettings(p, config, p.Scope, nil)
+}
+
+// LoadModules loads a plan's modules. With --coldplug it goes on for as long as the
+// drivers bring more devices, as virtio_pci brings those for virtio_blk.
+func (r *Runner) LoadModules(p *plan.Plan) {
+	r.reported = nil // a whole pass reports everything
+	scanner := device.NewScanner(device.Sysfs)
+	modules := p.ModulesToLoad(scanner)
+	defer modules.Close()
+	r.load(modules)
+	for p.Coldplug && len(modules.Trees) > 0 {
+		devices := scanner.Await()
+		if devices == nil {
+			return
+		}
+		modules.NextRound()
+		modules.AddDevices(devices)
+		r.load(modules)
+	}
+}
+
+// LoadDrivers loads the drivers for devices that have just been plugged in.
+func (r *Runner) LoadDrivers(p *plan.Plan, devices []device.Device) {
+	modules := p.DriversFor(devices)
+	defer modules.Close()
+	r.load(modules)
+}
+
+// load carries out a module plan, and logs its problems and results.
+func (r *Runner) load(modules *kmod.Plan) {
+	r.reportOnce(modules.Reader.Problems)
+	if len(modules.Targets) == 0 {
+		return
+	}
+	results := modules.Run(&r.Loader, r.Jobs, kmod.LoadTimeout)
+	r.Log.AddAllCapped(modules.Messages(results))
+	r.Log.AddAllCapped(modules.UnappliedOptions(results))
+	if r.OnModules != nil {
+		r.OnModules(modules, results)
+	}
+}
+
+// reportOnce keeps each further device from repeating the same problems.
+func (r *Runner) reportOnce(problems []message.Message) {
+	for _, problem := range problems {
+		if r.reported[problem] {
+			continue
+		}
+		if r.reported == nil {
+			r.reported = map[message.Message]bool{}
+		}
+		r.reported[problem] = true
+		r.Log.Add(problem)
+	}
+}

@@ -1,0 +1,63 @@
+package apply
+
+import (
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/job"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+// Hooks are what the command adds to the main job. The Go package sets only Configure.
+type Hooks struct {
+	// AfterRead, if set, sees the plan before its problems are logged.
+	AfterRead func(*plan.Plan)
+	// Configure may change the runner before it starts.
+	Configure func(*Runner)
+	// Watch, if set, applies the plan in place of a single pass.
+	Watch func(*plan.Plan, *Runner)
+}
+
+// MainJob is the main job: it reads the configuration, loads the modules and writes
+// the settings. Every failure goes to the log, and none stops the rest.
+func MainJob(j *job.Job, log *message.Log, hooks Hooks) {
+	sources := j.Sources()
+	if job.IsTurnedOffInInitrd(sources, log) {
+		return
+	}
+	kernel := j.RunningKernel(sources, log)
+	defer kernel.Sys.Close()
+	if j.Revert != "" {
+		if err := minimal.Revert(sources.Root, j.Revert); err != nil {
+			log.Say(message.Error, j.Revert+": not removed: "+err.Error())
+		}
+	}
+
+	p, problems := plan.Read(sources, kernel)
+	if hooks.AfterRead != nil {
+		hooks.AfterRead(p)
+	}
+	log.Add(problems...)
+	if j.Save != "" {
+		p.Save(j.Save, log)
+	}
+	if err := p.RecordBoot(j.IsInit); err != nil {
+		log.Say(message.Debug, "no record of this boot is kept: "+err.Error())
+	}
+
+	runner := &Runner{
+		Sys: kernel.Sys, Log: log, Strict: j.Strict, Verify: j.Verify, Jobs: j.Jobs,
+		Loader: kmod.Loader{InstallTimeout: kmod.InstallTimeout, Output: unix.Stderr},
+	}
+	if runner.Jobs < 1 {
+		runner.Jobs = kmod.DefaultJobs()
+	}
+	hooks.Configure(runner)
+	if hooks.Watch != nil && kernel.Sys.IsOpen() {
+		hooks.Watch(p, runner)
+		return
+	}
+	runner.Run(p)
+}

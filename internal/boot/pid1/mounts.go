@@ -1,0 +1,51 @@
+package pid1
+
+import (
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+)
+
+// Mounts is what PID 1 has changed about the mounts that the kernel left it.
+type Mounts struct {
+	mounted, created []string
+}
+
+func mountMissing(log *message.Log) (made Mounts) {
+	for _, m := range [...]struct {
+		kind, dir, indicator string
+		flags                uintptr
+	}{
+		{"proc", "/proc", "self", unix.MS_NODEV | unix.MS_NOEXEC},
+		{"sysfs", "/sys", "class", unix.MS_NODEV | unix.MS_NOEXEC},
+		{"devtmpfs", "/dev", "kmsg", 0},
+	} {
+		if rootfs.System.Exists(m.dir + "/" + m.indicator) {
+			continue
+		}
+		if unix.Mkdir(m.dir, 0o755) == nil { // if this fails and it matters, the mount reports it
+			made.created = append(made.created, m.dir)
+		}
+		if err := unix.Mount(m.kind, m.dir, m.kind, m.flags|unix.MS_NOSUID, ""); err != nil {
+			log.Say(message.Warning, m.dir+" could not be mounted: "+err.Error())
+		} else {
+			made.mounted = append(made.mounted, m.dir)
+		}
+	}
+	return made
+}
+
+// Undo restores the mounts that the kernel left. The unmount is lazy, so what a
+// watcher has open keeps working.
+func (m *Mounts) Undo(log *message.Log) {
+	for _, dir := range m.mounted {
+		if err := unix.Unmount(dir, unix.MNT_DETACH); err != nil {
+			log.Say(message.Warning, dir+" could not be unmounted: "+err.Error())
+		}
+	}
+	for _, dir := range m.created {
+		_ = unix.Rmdir(dir) // it stays if an install command has put something there
+	}
+	*m = Mounts{}
+}

@@ -1,0 +1,177 @@
+// Package watch stays after the first pass, and applies the keys of interfaces
+// and modules that come later. It writes nothing else, so a value that an
+// administrator changes stays changed.
+package watch
+
+import (
+	"slices"
+	"time"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/device"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/netlink"
+	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+// rechecks are the pauses after a module's uevent at which to look for its keys
+// again. A kernel may announce a module before it has initialised.
+var rechecks = [...]time.Duration{
+	10 * time.Millisecond, 40 * time.Millisecond, 200 * time.Millisecond, 750 * time.Millisecond, 4 * time.Second,
+}
+
+// Watcher applies a plan for as long as it runs.
+type Watcher struct {
+	Runner *apply.Runner
+	// AfterPass is called after the first pass, and after each later change. It
+	// reports whether to go on.
+	AfterPass func() bool
+
+	plan     *plan.Plan
+	writable writableKeys
+	links    linkDirs
+	// mayOpen is how many descriptors links may hold.
+	mayOpen int
+	// due is when to look for a module's keys next, and pending has the pauses after
+	// that.
+	due     time.Time
+	pending []time.Duration
+}
+
+// Run applies p, and follows the kernel until SIGTERM or
+// SIGINT. If it cannot listen, it still applies p once.
+func (w *Watcher) Run(p *plan.Plan) error {
+	signals, err := catchSignals()
+	var monitor *netlink.Monitor
+	if err == nil {
+		monitor, err = netlink.Listen()
+	}
+	w.plan, w.writable, w.links, w.mayOpen = p, writableKeys{}, linkDirs{}, descriptorsForLinks()
+	w.Runner.Sys.Detach()
+	host.ReadCmdline() // this caches it, in case /proc is out of reach later
+	w.Runner.LoadModules(p)
+	config := w.readAllInterfaceFiles()
+	w.writable.refresh(p, w.Runner.Sys, config)
+	for _, link := range monitor.Links() {
+		w.links.note(w.Runner.Sys, link, w.mayOpen)
+	}
+	w.Runner.WriteSettings(p, config, p.Scope, nil)
+	leaveWorkingDirectory(&p.Sources)
+	if err != nil {
+		return err
+	}
+	for w.AfterPass() {
+		timeout := -1
+		if !w.due.IsZero() {
+			timeout = max(0, int(time.Until(w.due)/time.Millisecond)+1)
+		}
+		monitor.Wait(signals.wake, timeout)
+		signals.rearm()
+		if signals.toEnd.Load() {
+			return nil
+		}
+		if followRoot() {
+			w.Runner.Log.Say(message.Debug, "following the system to its new root")
+			w.plan.Initrd, _ = host.InInitrd(w.plan.Root)
+			w.plan.RealRootFollows = false
+		}
+		w.handleChanges(monitor.Changes())
+		if signals.toReread.Swap(false) {
+			w.reread()
+		}
+	}
+	return nil
+}
+
+// readAllInterfaceFiles returns the current settings. It also reads the files of
+// interfaces that do not exist yet, since those may be out of reach when the interface
+// appears.
+func (w *Watcher) readAllInterfaceFiles() *minimal.Config {
+	config, problems := w.plan.Config(w.plan.Scope)
+	_, all := w.plan.FullConfig()
+	w.Runner.Log.Add(problems...)
+	w.Runner.Log.Add(slices.DeleteFunc(all, func(m message.Message) bool { return slices.Contains(problems, m) })...)
+	return config
+}
+
+func (w *Watcher) handleChanges(changes netlink.Changes) {
+	p := w.plan
+	if changes.Overflowed {
+		w.Runner.Log.Say(message.Info, "the kernel dropped interface events: listing the interfaces again")
+	}
+	if p.Coldplug && changes.DevicesLost {
+		changes.Devices = append(changes.Devices, device.NewScanner(device.Sysfs).Scan()...)
+	}
+	if p.Coldplug && changes.Devices != nil {
+		w.Runner.LoadDrivers(p, changes.Devices) // their interfaces and keys come as later events
+	}
+	w.handleLinks(changes)
+	for _, module := range changes.Unloaded {
+		w.writable.forget(module)
+	}
+	if changes.ModuleLoaded || changes.Unloaded != nil {
+		w.due = time.Now()
+		w.pending = rechecks[:]
+	}
+	if w.due.IsZero() || time.Now().Before(w.due) {
+		return
+	}
+	w.applyNewKeys(nil)
+	w.due = (time.Time{})
+	if len(w.pending) > 0 {
+		w.due = time.Now().Add(w.pending[0])
+		w.pending = w.pending[1:]
+	}
+}
+
+// applyNewKeys writes the keys that have appeared since the last look, and the
+// changed ones.
+func (w *Watcher) applyNewKeys(changed map[string]bool) {
+	p := w.plan
+	config, _ := p.Config(p.Scope) // its problems have been reported
+	appeared := w.writable.refresh(p, w.Runner.Sys, config)
+	if len(appeared)+len(changed) == 0 {
+		return
+	}
+	w.Runner.WriteSettings(p, config, p.Scope, func(write minimal.Write) bool {
+		return appeared[groupOf(write.Key)] || changed[write.Key]
+	})
+}
+
+// reread applies what the files now say differently.
+func (w *Watcher) reread() {
+	w.Runner.Log.Say(message.Info, "reading the configuration again")
+	old := w.plan
+	reloaded, problems := plan.Read(old.Sources, old.Kernel)
+	if lost := unreachableSource(old, reloaded); lost != "" {
+		w.Runner.Log.Say(message.Warning, lost+" can no longer be read: keeping the configuration as it was")
+		return
+	}
+	w.plan = reloaded
+	w.Runner.Log.Add(problems...)
+	w.Runner.LoadModules(w.plan)
+	w.readAllInterfaceFiles()
+	was := w.finalValues(old)
+	changed := map[string]bool{}
+	for key, value := range w.finalValues(w.plan) {
+		if previous, ok := was[key]; !ok || previous != value {
+			changed[key] = true
+			if groupOf(key) == key { // its new value may need another module
+				w.writable.drop(key)
+			}
+		}
+	}
+	w.applyNewKeys(changed)
+}
+
+func (w *Watcher) finalValues(p *plan.Plan) map[string]string {
+	w.Runner.Sys.ClearCache()
+	values := map[string]string{}
+	config, _ := p.Config(p.Scope)
+	for _, write := range config.Writes(w.Runner.Sys, p.Scope) {
+		values[write.Key] = write.Setting.Value
+	}
+	return values
+}

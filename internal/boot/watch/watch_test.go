@@ -1,0 +1,82 @@
+package watch
+
+import (
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/netlink"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/test/sandbox"
+	"github.com/early-sysctl/early-sysctl/test/testtree"
+)
+
+// These tests write real keys, in a network namespace of their own.
+func TestMain(m *testing.M) {
+	os.Exit(sandbox.RunTests(m.Run))
+}
+
+const file = "/etc/sysctl.d/a.conf"
+
+// newWatcher returns a watcher that has seen the keys of a file, and the list of keys that it goes on to write.
+func newWatcher(t *testing.T, text string) (*Watcher, *[]string) {
+	t.Helper()
+	sys, err := minimal.OpenProcSys()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(sys.Close)
+	sources := plan.Sources{Root: rootfs.Root(testtree.New(t, testtree.Files{file: text})), SysctlD: true}
+	written := new([]string)
+	w := &Watcher{writable: writableKeys{}, links: linkDirs{}, Runner: &apply.Runner{
+		Sys: sys, Log: &message.Log{}, OnResult: func(r minimal.Result) { *written = append(*written, r.Key) },
+	}}
+	w.plan, _ = plan.Read(sources, plan.NewRunningKernel(sys, ""))
+	w.writable.refresh(w.plan, sys, w.readAllInterfaceFiles())
+	return w, written
+}
+
+func TestAReloadWritesOnlyWhatChanged(t *testing.T) {
+	w, written := newWatcher(t, "net.ipv4.tcp_syn_retries=2\nnet.ipv4.ip_default_ttl=3")
+	if err := (testtree.Files{file: "net.ipv4.tcp_syn_retries=2\nnet.ipv4.ip_default_ttl=4\nnet.ipv4.conf.lo.tag=5"}).Create(string(w.plan.Root)); err != nil {
+		t.Fatal(err)
+	}
+	w.reread()
+	if want := []string{"net/ipv4/ip_default_ttl", "net/ipv4/conf/lo/tag"}; !slices.Equal(*written, want) {
+		t.Errorf("it wrote %q", *written)
+	}
+}
+
+func TestAnEventWritesOnlyItsOwnKeys(t *testing.T) {
+	lo := netlink.Link{Name: "lo"}
+	for _, c := range []struct {
+		changes netlink.Changes
+		want    string
+	}{
+		{netlink.Changes{ModuleLoaded: true}, ""},
+		{netlink.Changes{Links: []netlink.Arrival{{Link: lo}}}, "net/ipv4/conf/lo/tag net/ipv6/conf/lo/hop_limit"},
+		{netlink.Changes{Links: []netlink.Arrival{{Link: lo, Below: "net/ipv6"}}}, "net/ipv6/conf/lo/hop_limit"},
+		{netlink.Changes{Unloaded: []string{"ipv6"}}, "net/ipv6/conf/lo/hop_limit"},
+	} {
+		w, written := newWatcher(t, "net.ipv4.conf.*.tag=1\nnet.ipv6.conf.lo.hop_limit=9\nnet.ipv4.ip_default_ttl=3")
+		w.handleChanges(c.changes)
+		if got := strings.Join(*written, " "); got != c.want {
+			t.Errorf("%+v: %s", c.changes, got)
+		}
+	}
+}
+
+func TestAReloadKeepsThePlanIfTheRootIsGone(t *testing.T) {
+	w, _ := newWatcher(t, "net.ipv4.ip_default_ttl=3")
+	before := w.plan
+	os.RemoveAll(string(before.Root))
+	w.reread()
+	if w.plan != before {
+		t.Error("it took an empty configuration")
+	}
+}

@@ -1,0 +1,256 @@
+package initramfs
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
+)
+
+// Segment is one plain archive or one compressed stream of an image.
+type Segment struct {
+	Start, End int64
+	Format     decompress.Format
+}
+
+// Image is an open initramfs.
+type Image struct {
+	File io.ReaderAt
+	Size int64
+
+	// hasBootConfig is set while it is read without its boot configuration.
+	hasBootConfig bool
+}
+
+// bytesAt returns that many bytes, with zeros for any beyond the end of the image.
+func (im Image) bytesAt(offset int64, count int) []byte {
+	buf := make([]byte, count)
+	_, _ = io.NewSectionReader(im.File, 0, im.Size).ReadAt(buf, offset) // scan catches an error
+	return buf
+}
+
+// skipZeros returns the offset of the next segment, or the size of the image.
+func (im Image) skipZeros(offset int64) int64 {
+	const step = 4096
+	for offset < im.Size {
+		rest := bytes.TrimLeft(im.bytesAt(offset, step), "\x00")
+		offset += int64(step - len(rest))
+		if len(rest) > 0 {
+			break
+		}
+	}
+	return min(offset, im.Size)
+}
+
+// otherFiles are what people may take for an initramfs.
+var otherFiles = [...]struct {
+	offset         int64
+	magic, refusal string
+}{
+	{0, "MZ", "it is a kernel or a unified kernel image: add early-sysctl to the initramfs, and then build the unified image from that"},
+	{0, "\x27\x05\x19\x56", "it has a U-Boot wrapper: add early-sysctl to the initramfs inside, and then wrap that with mkimage"},
+	{0, "\xd0\x0d\xfe\xed", "it is a U-Boot FIT image: add early-sysctl to the initramfs inside, and then build the FIT image with mkimage"},
+	{0, "\x04\x22\x4d\x18", "it is in lz4's frame format, which the kernel cannot unpack: compress it with lz4 -l"},
+	{0, "hsqs", "it is a squashfs image, not a cpio archive: put early-sysctl into it with --pack=DIR"},
+	{1080, "\x53\xef", "it is an ext2 image, not a cpio archive: put early-sysctl into it with --pack=DIR"},
+}
+
+// segmentAt finds the format of the segment at an offset. Its End is only a bound
+// for a plain archive and for gzip, whose ends show as they are read.
+func (im Image) segmentAt(start int64) (Segment, error) {
+	head := string(im.bytesAt(start, 8))
+	s := Segment{Start: start, End: im.Size, Format: decompress.Detect(head)}
+	switch s.Format {
+	case decompress.None:
+		return s, im.checkPlain(start, head)
+	case decompress.Gzip:
+	case decompress.XZ:
+		s.End = im.endOfXZ(start)
+	case decompress.Zstd:
+		s.End = im.endOfZstd(start)
+	case decompress.LZ4:
+		s.End = im.endOfLZ4(start)
+	default:
+		return s, errors.New("it is compressed with " + string(s.Format) + ", which early-sysctl cannot read: use gzip, xz, zstd or lz4")
+	}
+	if s.End > im.Size {
+		return s, damagedAt(s, io.ErrUnexpectedEOF)
+	}
+	return s, nil
+}
+
+func (im Image) checkPlain(start int64, head string) error {
+	isArchive := strings.HasPrefix(head, cpioMagic[:5])
+	switch {
+	case isArchive && start%4 == 0:
+		return nil
+	case isArchive:
+		return offBoundary(start)
+	}
+	for _, other := range &otherFiles {
+		if string(im.bytesAt(start+other.offset, len(other.magic))) == other.magic {
+			return errors.New(other.refusal)
+		}
+	}
+	if im.hasBootConfig { // whose size is wrong
+		return ErrBootConfig
+	}
+	return errors.New("it has an unknown compression, or is not an initramfs, at byte " + strconv.FormatInt(start, 10) + ": use a cpio archive that is plain, gzip, xz, zstd or lz4")
+}
+
+func offBoundary(start int64) error {
+	return stopsAt(start, "is not on a 4-byte boundary")
+}
+
+func stopsAt(start int64, why string) error {
+	return errors.New("the archive at byte " + strconv.FormatInt(start, 10) + " " + why + ", so the kernel stops there: build the image again")
+}
+
+// checkForKernel finds what keeps the kernel from a segment that other decoders can read.
+func (im Image) checkForKernel(previous, s Segment) error {
+	const xzCheck, xzCRC32 = 7, 1
+	const gzipFlags, gzipTextOrName = 3, 1 | 8
+	head := im.bytesAt(s.Start, 8)
+	switch {
+	case previous.End > 0 && previous.Format == decompress.None && s.Start%4 != 0:
+		return offBoundary(s.Start)
+	case s.Format == decompress.XZ && head[xzCheck] > xzCRC32:
+		return stopsAt(s.Start, "was not compressed with xz --check=crc32")
+	case s.Format == decompress.Gzip && head[gzipFlags]&^gzipTextOrName != 0:
+		return stopsAt(s.Start, "has more than a name in its gzip header")
+	}
+	return nil
+}
+
+var errCutShort = errors.New("it is cut short")
+
+// damagedError is the error of a segment that cannot be read to its end.
+type damagedError struct {
+	start int64
+	cause error
+}
+
+func (d damagedError) Error() string {
+	return "the archive at byte " + strconv.FormatInt(d.start, 10) + " is damaged (" + d.cause.Error() + "): build the image again"
+}
+
+func (d damagedError) Unwrap() error { return d.cause }
+
+// damagedAt returns nil if there is no cause.
+func damagedAt(s Segment, cause error) error {
+	switch cause {
+	case nil:
+		return nil
+	case io.EOF, io.ErrUnexpectedEOF:
+		cause = errCutShort
+	}
+	return damagedError{s.Start, cause}
+}
+
+// read calls visit with each member of a segment, and returns where the segment ends.
+func (im Image) read(s Segment, visit visitor) (end int64, err error) {
+	const bufferSize = 64 << 10
+	section := io.NewSectionReader(im.File, s.Start, s.End-s.Start)
+	raw := bufio.NewReaderSize(section, bufferSize)
+	var decoded io.Reader
+	switch s.Format {
+	case decompress.None:
+		err = readArchive(raw, visit)
+	case decompress.Gzip:
+		decoded, err = decompress.NewGzipMemberReader(raw)
+	default:
+		decoded, err = decompress.NewReader(s.Format, raw)
+	}
+	if err == nil && decoded != nil {
+		err = readArchives(bufio.NewReaderSize(decoded, bufferSize), visit)
+	}
+	consumed, _ := section.Seek(0, io.SeekCurrent)
+	return s.Start + consumed - int64(raw.Buffered()), err
+}
+
+// The decoders for xz, zstd and lz4 read ahead, so the end of such a stream is found
+// by following the sizes in its headers. Each function returns an offset beyond the
+// image if the stream is cut short.
+
+func (im Image) endOfLZ4(start int64) int64 {
+	offset := start + int64(len(decompress.LZ4Magic))
+	for offset+4 <= im.Size {
+		field := im.bytesAt(offset, 4)
+		size := binary.LittleEndian.Uint32(field)
+		if size == 0 || string(field) == decompress.LZ4Magic {
+			break
+		}
+		offset += 4 + int64(size)
+	}
+	return offset
+}
+
+func (im Image) endOfZstd(start int64) int64 {
+	const singleSegment, hasChecksum, runLengthBlock = 0x20, 0x04, 1
+	offset := start + int64(len(decompress.ZstdMagic))
+	flags := im.bytesAt(offset, 1)[0]
+	contentSizeField := [...]int64{0, 2, 4, 8}[flags>>6]
+	dictionaryField := [...]int64{0, 1, 2, 4}[flags&3]
+	offset += 1 + contentSizeField + dictionaryField
+	if flags&singleSegment == 0 || contentSizeField == 0 {
+		offset++ // the window's size, or a content size of one byte
+	}
+	for isLast := false; !isLast && offset <= im.Size; {
+		header := binary.LittleEndian.Uint32(im.bytesAt(offset, 4)) & 0xffffff
+		size := int64(header >> 3)
+		if header>>1&3 == runLengthBlock {
+			size = 1
+		}
+		isLast = header&1 != 0
+		offset += 3 + size
+	}
+	if flags&hasChecksum != 0 {
+		offset += 4
+	}
+	return offset
+}
+
+func (im Image) endOfXZ(start int64) int64 {
+	const streamHeader, indexChecksum, streamFooter = 12, 4, 12
+	align := func(offset int64) int64 { return offset + int64(len(Padding(offset-start))) }
+	checkSize := [...]int64{0, 4, 8, 16, 32, 64}[(im.bytesAt(start+7, 1)[0]&15+2)/3]
+	offset, blocks := start+streamHeader, 0
+	for {
+		headerWords := int64(im.bytesAt(offset, 1)[0])
+		if headerWords == 0 { // the index starts here
+			break
+		}
+		offset = align(im.endOfLZMA2(offset+4*(headerWords+1))) + checkSize
+		blocks++
+	}
+	// The index has the number of blocks and two sizes for each, as variable-length numbers.
+	offset++
+	for range 1 + 2*blocks {
+		_, length := binary.Uvarint(im.bytesAt(offset, binary.MaxVarintLen64))
+		offset += int64(max(length, 1))
+	}
+	return align(offset) + indexChecksum + streamFooter
+}
+
+func (im Image) endOfLZMA2(offset int64) int64 {
+	const compressed, withProperties = 0x80, 0xc0
+	for {
+		chunk := im.bytesAt(offset, 5)
+		control := chunk[0]
+		switch {
+		case control == 0:
+			return offset + 1
+		case control < compressed:
+			offset += 3 + int64(binary.BigEndian.Uint16(chunk[1:])) + 1
+		case control < withProperties:
+			offset += 5 + int64(binary.BigEndian.Uint16(chunk[3:])) + 1
+		default:
+			offset += 6 + int64(binary.BigEndian.Uint16(chunk[3:])) + 1
+		}
+	}
+}

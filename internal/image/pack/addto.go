@@ -1,0 +1,260 @@
+package pack
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/record"
+)
+
+// Target is an initramfs that has been read, and that early-sysctl can be added
+// to or removed from.
+type Target struct {
+	name string
+	file *imageFile
+	// original is the image without our additions.
+	original *initramfs.Contents
+	console  Console
+}
+
+// Console is where a change of an image talks to its user.
+type Console struct {
+	// Warn takes a line for standard error.
+	Warn func(line string)
+	// Progress is told what is being done and how far it has come, such as "reading 40%".
+	Progress func(status string)
+}
+
+// OpenTarget reads an image. The caller closes it.
+func OpenTarget(name string, console Console) (*Target, error) {
+	t := &Target{name: name, console: console}
+	var err error
+	t.file, err = openImage(name, console.Progress, t.warn)
+	if err != nil {
+		return nil, err
+	}
+	t.original, err = t.file.ScanOriginal()
+	if err != nil {
+		t.file.close()
+		return nil, err
+	}
+	return t, nil
+}
+
+// Close releases the image and its lock.
+func (t *Target) Close() {
+	t.file.close()
+}
+
+func (t *Target) warn(text string) {
+	t.console.Warn(warningAbout(t.name, text))
+}
+
+func warningAbout(name, text string) string {
+	return message.Printable(name + ": warning: " + text)
+}
+
+// Addition returns the last addition of the image, or nil.
+func (t *Target) Addition() (*initramfs.Addition, error) {
+	return lastAddition(t.original)
+}
+
+func lastAddition(original *initramfs.Contents) (*initramfs.Addition, error) {
+	switch {
+	case len(original.Additions) > 0:
+		return &original.Additions[len(original.Additions)-1], nil
+	case hasMixedInAddition(original):
+		return nil, initramfs.ErrMixedIn
+	}
+	return nil, nil
+}
+
+// Remove takes our archive out of the image, and returns a line that says so.
+func (t *Target) Remove() (summary string, err error) {
+	if addition, err := t.Addition(); addition == nil {
+		return t.name + " has nothing from --add-to, and is unchanged", err
+	}
+	if !t.original.Exists("/init") {
+		return "", errors.New("it would have no /init without the addition: build the image again")
+	}
+	if err := t.checkLaterArchives(); err != nil {
+		return "", err
+	}
+	kept := append(t.originalPieces(), t.bootConfig())
+	proof := proof{old: t.original}
+	_, err = t.file.replace(func(out io.Writer) error { return kept.copyTo(out) }, proof.check)
+	if err == errDiskFull {
+		err = t.file.shorten(kept, proof.check)
+	}
+	if err == nil && hasMixedInAddition(t.original) {
+		t.warn("an older addition is still in it, since " + initramfs.ErrMixedIn.Error())
+	}
+	return "removed early-sysctl from " + t.name, err
+}
+
+// Change says how Target.Add is to treat what an earlier addition had.
+type Change struct {
+	// Options are stored for --refresh.
+	Options []string
+	// Repeats is the addition that is made again, or nil. It keeps its kernel and its drivers.
+	Repeats *initramfs.Addition
+}
+
+// Add appends our archive in place of any earlier one, and returns a line that says what is in it.
+func (t *Target) Add(r Request, change Change) (summary string, err error) {
+	if err := t.checkCanAdd(r, change); err != nil {
+		return "", err
+	}
+	d := newImageDestination(t.file.Image, t.original)
+	t.fitRequest(&r, change)
+	r.facts = d.facts()
+	k, err := gather(r, t.console.Warn)
+	if err != nil {
+		return "", err
+	}
+	if err := d.fill(k, true, t.warn); err != nil {
+		return "", err
+	}
+	if t.file.stat.Mode&0o044 != 0 {
+		warnOfPrivateFiles(k.sorted(), t.name, t.console.Warn)
+	}
+
+	changed, err := t.append(d.members, record.Addition{Options: change.Options, Present: k.present})
+	return t.summarise(k.sorted(), changed), err
+}
+
+// checkCanAdd lets an image that has an addition already keep one wherever that is possible.
+func (t *Target) checkCanAdd(r Request, change Change) error {
+	isFirst := len(t.original.Additions) == 0 && change.Repeats == nil
+	switch {
+	case isFirst && t.file.HasBootConfig():
+		return initramfs.ErrBootConfig
+	case hasMixedInAddition(t.original):
+		return initramfs.ErrMixedIn
+	case t.original.KernelStops != nil:
+		return t.original.KernelStops
+	case !t.original.HasProgram("/init"):
+		return errNoInit
+	}
+	if err := t.checkLaterArchives(); err != nil {
+		return err
+	}
+	err := checkShutdown(t.original, r.Sources().Root)
+	if err != nil && !isFirst {
+		t.warn(err.Error())
+		return nil
+	}
+	return err
+}
+
+// fitRequest completes a request with what the image shows.
+func (t *Target) fitRequest(r *Request, change Change) {
+	r.earlier, _ = t.Addition()
+	r.earlier = cmp.Or(change.Repeats, r.earlier)
+	r.repeatsEarlier = change.Repeats != nil
+	r.becomesInit = true
+
+	releases := t.original.Releases()
+	earlierRelease, _ := packedModules(r.earlier)
+	switch {
+	case r.Kernel != "" && releases != nil && !slices.Contains(releases, path.Base(r.Kernel)):
+		t.warn("its modules are for " + strings.Join(releases, " and ") + ", not for " + path.Base(r.Kernel) + ": leave out --kernel")
+	case r.Kernel != "":
+	case len(releases) == 1:
+		r.Kernel = releases[0]
+	case r.repeatsEarlier && earlierRelease != "":
+		r.Kernel = earlierRelease
+	case r.Root == "": // the image does not say, and this machine's trees may be for any kernel
+		r.Kernel = kmod.UnknownRelease
+	}
+	if t.original.Exists(record.FlagsFile) {
+		t.warn("it has early-sysctl already, from its builder or from --pack, and the files that came with that still apply: build the image again without it")
+	}
+	r.LinkModprobe = r.LinkModprobe || !mayHaveModprobe(t.original)
+	r.RealRootFollows = r.RealRootFollows || host.BuilderOf(t.original.Exists) != host.UnknownBuilder
+	r.Rebuild = syntax.ShellCommand(append([]string{"early-sysctl", "--add-to=" + rootfs.Absolute(t.name)}, change.Options...))
+}
+
+// append replaces the image with its original, our archive, and any boot configuration.
+//
+// /init comes last and is a link: if the kernel runs out of memory half-way, the image's
+// own /init is untouched, and a link never writes through to the old file's hard links.
+func (t *Target) append(members []Entry, addition record.Addition) (changed bool, err error) {
+	proof := proof{old: t.original, standIn: record.Program}
+	for _, e := range members {
+		if !t.original.Exists(e.Path) {
+			addition.NewFiles = append(addition.NewFiles, e.Path)
+		}
+		if e.Path == dropin.PrivateDir+record.Program {
+			proof.standIn = e.Path
+		}
+	}
+	proof.members = append(slices.Clip(members), Entry{Path: "/init", Mode: symlink, Data: proof.standIn})
+
+	original := t.originalPieces()
+	format := t.original.Segments[len(t.original.Segments)-1].Format
+	addition.Padding = t.paddingAfter(original, format)
+	fill := func(archive *initramfs.Writer) error {
+		proof.written = archive.Written
+		if err := archive.StartAddition(addition); err != nil {
+			return err
+		}
+		if err := t.file.Copy(t.original, t.original.Entry("/init"), archive, record.SavedInit[1:]); err != nil {
+			return err
+		}
+		return addEntries(archive, proof.members)
+	}
+	return t.file.replace(func(out io.Writer) error {
+		if err := append(original, zeros(addition.Padding)).copyTo(out); err != nil {
+			return err
+		}
+		if err := writeStream(out, format, fill); err != nil {
+			return err
+		}
+		return pieces{t.bootConfig()}.copyTo(out)
+	}, proof.check)
+}
+
+func (t *Target) summarise(entries []Entry, changed bool) string {
+	files, modules, release := 0, 0, ""
+	for _, e := range entries {
+		switch {
+		case e.Format != "":
+			files++
+		case releaseOf(e.Path) != "" && e.Source != "":
+			modules++
+			release = releaseOf(e.Path)
+		}
+	}
+	summary := "added early-sysctl to "
+	switch {
+	case !changed:
+		summary = "early-sysctl is up to date in "
+	case len(t.original.Additions) > 0:
+		summary = "updated early-sysctl in "
+	}
+	summary += t.name + ", with " + count(files, "configuration file") + " and " + count(modules, "module")
+	if release != "" {
+		summary += " for Linux " + release
+	}
+	return summary
+}
+
+func count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return strconv.Itoa(n) + " " + noun
+}

@@ -1,0 +1,138 @@
+package pack
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/elf"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/record"
+)
+
+func (k *packer) addBinary() {
+	content, err := rootfs.ReadWhole(k.Binary)
+	k.fail("the binary", fileError(k.Binary, err))
+	k.fail("the binary", k.checkBinary(content))
+	k.add(Entry{Path: record.Program, Mode: executable, Data: content})
+	// On a machine with no console, Go's runtime cannot start without it.
+	k.add(Entry{Path: rootfs.DevNull, Mode: unix.S_IFCHR | 0o666})
+}
+
+// checkBinary refuses a binary that the image's kernel could not start.
+func (k *packer) checkBinary(content string) error {
+	program, isELF := elf.Parse([]byte(content))
+	if !isELF {
+		return errors.New("it is not an ELF program: give --binary a build of early-sysctl")
+	}
+	if _, complete := program.Trailer(); !complete {
+		return errors.New("it is cut short: build or install it again")
+	}
+	if program.IsDynamic() {
+		return errors.New("it is dynamically linked, and the image lacks its libraries: give --binary a static build, as make builds it")
+	}
+	if err := k.checkArchitecture(host.ArchitectureOf(program)); err != nil {
+		return err
+	}
+	if k.becomesInit && !strings.Contains(content, record.SavedInit) {
+		return errors.New("it would never start the image's own /init: give --binary a build of early-sysctl 0.3 or later")
+	}
+	return nil
+}
+
+// checkPlaces finds what would not work at boot, given where the entries have gone.
+func (k *packer) checkPlaces(d destination, placed []Entry) error {
+	isPrivate := func(e Entry) bool { return strings.HasPrefix(e.Path, dropin.PrivateDir+"/") }
+	if !slices.ContainsFunc(placed, isPrivate) {
+		return k.warnOfOverrides(d, placed)
+	}
+	binary, remedy := k.entries[record.Program].Data, "give --binary a newer build"
+	if !k.becomesInit && !slices.ContainsFunc(placed, func(e Entry) bool { return e.Path == record.Program }) {
+		texts, err := d.texts([]string{record.Program})
+		if err != nil {
+			return err
+		}
+		binary, remedy = texts[record.Program], "replace the one in the image"
+	}
+	if binary != "" && !strings.Contains(binary, dropin.PrivateDir) {
+		problem := "it is too old to read " + dropin.PrivateDir + ", so the files whose names the image uses will not be applied: " + remedy
+		if k.becomesInit && slices.ContainsFunc(placed, func(e Entry) bool { return isPrivate(e) && e.Format == "" }) {
+			return errors.New("the binary: " + problem)
+		}
+		k.warn(warningAbout("the binary", problem))
+	}
+	return k.warnOfOverrides(d, placed)
+}
+
+func (k *packer) checkArchitecture(ours string) error {
+	const remedy = ": give --binary a build for that one"
+	kernel, shownBy := k.kernelArchitecture()
+	programs, whose := k.facts.programArchitecture, "the image's programs"
+	if programs == "" && k.Root != "" {
+		programs, whose = host.ArchitectureOfPrograms(k.plan.Root), "the root's programs"
+	}
+	if k.facts.moduleArchitecture == "" && k.facts.programArchitecture != "" && !host.CanRun(kernel, programs) {
+		kernel = "" // it cannot be this image's
+	}
+	switch {
+	case kernel != "" && !host.CanRun(kernel, ours):
+		return errors.New("it is for another architecture than " + shownBy + remedy)
+	case kernel != "" || programs == "" || host.CanRun(programs, ours):
+	case !host.CanRun(ours, programs):
+		return errors.New("it is for another architecture than " + whose + remedy)
+	case k.repeatsEarlier && k.earlier.Architecture == ours:
+		k.warn(warningAbout("the binary", "it has 64 bits, and "+whose+" have 32: unless the kernel has 64, give --binary a 32-bit build"))
+	default:
+		return errors.New("it is for another architecture than " + whose + ", which have 32 bits" + remedy +
+			", or show that the kernel has 64 with --kernel or --kernel-config")
+	}
+	if system := cmp.Or(kernel, programs); k.becomesInit && system != "" && system != ours && programs != ours && host.CanRun(system, ours) {
+		k.warn(warningAbout("the binary", "it has 32 bits, and not every 64-bit kernel can run such a program: give --binary a build for "+system))
+	}
+	return nil
+}
+
+// kernelArchitecture returns the architecture of the image's kernel and what shows it, or "".
+func (k *packer) kernelArchitecture() (architecture, shownBy string) {
+	if k.facts.moduleArchitecture != "" {
+		return k.facts.moduleArchitecture, "the image's modules"
+	}
+	if packed := k.packedArchitecture(); packed != "" {
+		return packed, "the modules"
+	}
+	// Without these options the tree and the configuration are merely this machine's.
+	namesKernel := k.plan.Root != rootfs.System || k.Kernel != "" && k.Kernel != kmod.UnknownRelease
+	if namesKernel && k.modules.ReferenceModule().Architecture != "" {
+		return k.modules.ReferenceModule().Architecture, "the modules"
+	}
+	if namesKernel || k.KernelConfig != "" {
+		return k.config.Architecture(), "the kernel's configuration"
+	}
+	return "", ""
+}
+
+// packedArchitecture returns the architecture of the modules that are to be loaded, or "".
+func (k *packer) packedArchitecture() string {
+	for _, step := range k.modules.Steps {
+		if architecture := step.Info().Architecture; architecture != "" {
+			return architecture
+		}
+	}
+	return ""
+}
+
+// checkModulesFit refuses modules for another machine than the image is for.
+func (k *packer) checkModulesFit() error {
+	packed, modules, programs := k.packedArchitecture(), k.facts.moduleArchitecture, k.facts.programArchitecture
+	fits := modules == packed || modules == "" && (programs == "" || host.CanRun(packed, programs))
+	if packed == "" || fits || k.NoModules {
+		return nil
+	}
+	return errors.New("the modules are for " + packed + ", and the image is for " + cmp.Or(modules, programs) + ": give --kernel the image's own module tree")
+}

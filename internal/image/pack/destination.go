@@ -1,0 +1,195 @@
+package pack
+
+import (
+	"cmp"
+	"hash/crc32"
+	"io"
+	"path"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
+	"github.com/early-sysctl/early-sysctl/internal/record"
+)
+
+// imageDestination is the destination for an archive that is appended to an image.
+type imageDestination struct {
+	image    initramfs.Image
+	contents *initramfs.Contents
+	// wasPacked is true of the paths that an earlier packing has written, and that this one may replace.
+	wasPacked func(name string) bool
+
+	// mayGo are the directories that only an addition has made, and that --remove-from would take away.
+	mayGo []string
+	// initMakes are the paths that the image's /init fails to make if they are there already.
+	initMakes []string
+
+	// grown is the image's tree with what has been claimed so far.
+	grown *initramfs.Tree
+	// members are the claimed entries, each after the directories that it needs. A directory
+	// that the image has is not among them, since the kernel would change its mode and owner.
+	members []Entry
+}
+
+func newImageDestination(image initramfs.Image, contents *initramfs.Contents) *imageDestination {
+	return &imageDestination{image: image, contents: contents, wasPacked: packedBy(""), grown: contents.Clone()}
+}
+
+// facts describes the image for Gather.
+func (d *imageDestination) facts() destinationFacts {
+	return destinationFacts{
+		hasModules:         d.contents.Releases() != nil,
+		moduleArchitecture: d.contents.ModuleArchitecture, programArchitecture: d.contents.ProgramArchitecture(),
+	}
+}
+
+// fill places what has been gathered, and leaves the archive's members in d.members.
+func (d *imageDestination) fill(k *packer, binaryMayMove bool, warn func(text string)) error {
+	if err := d.readInit(); err != nil {
+		return err
+	}
+	p := placer{destination: d, hidingCounts: true, binaryMayMove: binaryMayMove, warn: warn}
+	placed, err := p.place(k.sorted())
+	if err != nil {
+		return err
+	}
+	for i, e := range d.members {
+		if strings.TrimPrefix(e.Path, dropin.PrivateDir) == record.ManifestFile {
+			d.members[i].Data += ledgerOf(placed).Text()
+		}
+	}
+	return cmp.Or(d.keepEarlierModules(), k.checkPlaces(d, placed))
+}
+
+// readInit looks in an /init script for a mkdir without -p, and for an ln.
+func (d *imageDestination) readInit() error {
+	const longestScript = 1 << 20
+	if init := d.contents.Follow("/init"); init == nil || init.Size > longestScript || init.Architecture != "" {
+		return nil
+	}
+	texts, err := d.texts([]string{"/init"})
+	for _, command := range strings.FieldsFunc(texts["/init"], func(r rune) bool { return strings.ContainsRune("\n;&|", r) }) {
+		words, _ := syntax.Words(command, false)
+		program := slices.IndexFunc(words, func(word string) bool { return path.Base(word) == "mkdir" || path.Base(word) == "ln" })
+		switch {
+		case program < 0 || syntax.IsComment(words[0]):
+		case path.Base(words[program]) == "ln":
+			d.initMakes = append(d.initMakes, path.Join("/", words[len(words)-1]))
+		case !slices.ContainsFunc(words, func(word string) bool { return strings.HasPrefix(word, "-") && strings.Contains(word, "p") }):
+			for _, word := range words[program+1:] {
+				d.initMakes = append(d.initMakes, path.Join("/", word))
+			}
+		}
+	}
+	return err
+}
+
+// keepEarlierModules adds the lines of each index that is replaced to the new one, since the
+// modules of the earlier archive are still there, and may still be listed.
+func (d *imageDestination) keepEarlierModules() error {
+	var indexes []string
+	for _, e := range d.members {
+		if releaseOf(e.Path) != "" && e.Source == "" && d.contents.Exists(e.Path) && e.Mode == plainFile {
+			indexes = append(indexes, e.Path)
+		}
+	}
+	texts, err := d.texts(indexes)
+	for i, e := range d.members {
+		if earlier := texts[e.Path]; earlier != e.Data {
+			d.members[i].Data += earlier
+		}
+	}
+	return err
+}
+
+func (d *imageDestination) has(name string) bool {
+	return d.grown.Exists(name) && !d.wasPacked(name)
+}
+
+func (d *imageDestination) holds(name string, e Entry) bool {
+	file := d.contents.Follow(name)
+	switch {
+	case e.isMask():
+		return d.contents.Exists(name) && (file == nil || file.Type() != unix.S_IFDIR && file.Size == 0)
+	case e.isLink():
+		return d.grown.Entry(name).Type() == unix.S_IFLNK && d.resolve(name) == d.resolve(e.Data)
+	case file.Type() != unix.S_IFREG || e.Mode&0o111 != 0 && e.Format == "" && !file.IsProgram():
+		return false
+	}
+	checksum := crc32.NewIEEE()
+	size, err := e.copyTo(checksum)
+	return err == nil && size == int64(file.Size) && checksum.Sum32() == file.Checksum
+}
+
+func (d *imageDestination) obstacle(name string) string {
+	dir := path.Dir(name)
+	for !d.grown.Exists(dir) {
+		if slices.Contains(d.initMakes, dir) {
+			return "its /init makes " + dir + " by itself"
+		}
+		dir = path.Dir(dir)
+	}
+	top, _, _ := strings.Cut(strings.TrimPrefix(d.grown.Resolve(dir), "/"), "/")
+	switch {
+	case d.grown.Follow(dir) == nil:
+		return dir + " is a link to " + message.Shorten(d.grown.Entry(dir).Target) + ", which leads nowhere when the kernel unpacks the image"
+	case d.grown.Follow(dir).Type() != unix.S_IFDIR:
+		return dir + " is not a directory"
+	case slices.Contains([]string{"proc", "sys", "dev"}, top) && name != rootfs.DevNull:
+		return dir + " leads into /" + top + ", which is mounted over"
+	}
+	return ""
+}
+
+func (d *imageDestination) claim(e Entry) {
+	if dir := path.Dir(e.Path); dir != "/" && (!d.grown.HasOwn(dir) || slices.Contains(d.mayGo, dir)) {
+		d.mayGo = slices.DeleteFunc(d.mayGo, func(name string) bool { return name == dir })
+		mode := uint32(unix.S_IFDIR | 0o755)
+		if existing := d.grown.Entry(dir); existing != nil {
+			mode = existing.Mode
+		}
+		d.claim(Entry{Path: dir, Mode: mode})
+	}
+	var content initramfs.Content
+	if e.isLink() {
+		content.Target = e.Data
+	}
+	if !d.grown.Exists(e.Path) || e.Mode&unix.S_IFMT == unix.S_IFDIR { // the clone shares its files with the image's tree
+		d.grown.Unpack(initramfs.Header{Name: e.Path, Mode: e.Mode}, content)
+	}
+	d.members = append(d.members, e)
+}
+
+func (d *imageDestination) list(dir string) []string {
+	return d.contents.Follow(dir).Names()
+}
+
+func (d *imageDestination) resolve(name string) string {
+	return d.grown.Resolve(name)
+}
+
+func (d *imageDestination) texts(names []string) (map[string]string, error) {
+	var files []*initramfs.File
+	for _, name := range names {
+		if file := d.contents.Follow(name); file.Type() == unix.S_IFREG && file.Size <= rootfs.MaxFile {
+			files = append(files, file)
+		}
+	}
+	textOf := map[*initramfs.File]string{}
+	err := d.image.ReadFiles(d.contents, files, func(file *initramfs.File, content io.Reader) error {
+		text, err := io.ReadAll(content)
+		textOf[file] = string(text)
+		return err
+	})
+	texts := map[string]string{}
+	for _, name := range names {
+		texts[name] = textOf[d.contents.Follow(name)]
+	}
+	return texts, err
+}

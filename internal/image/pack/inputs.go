@@ -1,0 +1,114 @@
+package pack
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/device"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+)
+
+// failOnFaults makes a read that has failed the packing's error, since the image would lack
+// what was not read. mayBeDenied is true of the files that only serve for advice.
+func (k *packer) failOnFaults(faults []rootfs.Fault, mayBeDenied func(name string) bool) {
+	for _, fault := range faults {
+		isDenied := fault.Err == unix.EACCES || fault.Err == unix.EPERM
+		switch {
+		case isDenied && mayBeDenied(fault.Name):
+		case strings.HasPrefix(fault.Name, device.Sysfs+"/"): // some devices can never be read
+			k.warn(warningAbout(fault.Name, "no driver is packed for this device, since it cannot be read: "+fault.Err.Error()))
+		case isDenied:
+			k.fail(fault.Name, errors.New("it cannot be read: "+fault.Err.Error()+": make it readable, or run as root"))
+		default:
+			k.fail(fault.Name, errors.New("it cannot be read: "+fault.Err.Error()+": mend that, and try again"))
+		}
+	}
+}
+
+func (k *packer) isOutsideTheTrees(name string) bool {
+	return !slices.ContainsFunc(k.modules.Trees, func(tree *kmod.Tree) bool {
+		dir, _ := tree.Root.HostPath(tree.Dir)
+		return strings.HasPrefix(name, dir+"/")
+	})
+}
+
+// packedModules returns the modules that an addition has, and their release.
+func packedModules(addition *initramfs.Addition) (release string, modules []string) {
+	if addition == nil {
+		return "", nil
+	}
+	for _, name := range addition.Names {
+		if releaseOf(name) != "" && initramfs.IsModule(name) {
+			release = releaseOf(name)
+			modules = append(modules, kmod.NameOfFile(name))
+		}
+	}
+	return release, modules
+}
+
+// checkNoModuleIsLost refuses to replace an addition by one that lacks a module only
+// because that can no longer be found or read.
+func (k *packer) checkNoModuleIsLost() error {
+	release, had := packedModules(k.earlier)
+	if had == nil || k.NoModules || len(k.modules.Trees) > 0 && release != k.modules.Release {
+		return nil
+	}
+	lose := func(what, why string) error {
+		return errors.New("it would lose " + what + ", since " + why + ", or use --remove-from first")
+	}
+	if len(k.modules.Trees) == 0 && len(k.modules.Targets)+len(k.Drivers) > 0 {
+		return lose("its modules", "there is no module tree for "+release+": install this kernel's modules")
+	}
+	for _, step := range k.modules.Steps {
+		if slices.Contains(had, step.Module) && step.File != "" && !isPackable(step) {
+			return lose("the module "+step.Module, message.Shorten(step.File)+" is missing or damaged: install it again")
+		}
+	}
+	for _, target := range k.modules.Targets {
+		name := kmod.NameOfFile(target.Request.Name)
+		isNotFound := (target.Step == nil || target.Step.Action == kmod.Missing) && target.BlacklistedAt.File == "" && target.LeftBecauseOf == ""
+		if isNotFound && slices.Contains(had, name) {
+			return lose("the module "+name, "that is no longer in the tree: install it again and run depmod")
+		}
+	}
+	for _, name := range had { // nothing else shows that a soft dependency has gone
+		if k.repeatsEarlier && k.modules.Locate(name).Action == kmod.Missing {
+			return lose("the module "+name, "that is no longer in the tree: install it again and run depmod")
+		}
+	}
+	return nil
+}
+
+// checkNoFirmwareIsLost is checkNoModuleIsLost for the firmware that the packed modules still name.
+func (k *packer) checkNoFirmwareIsLost() error {
+	if k.earlier == nil || k.NoModules {
+		return nil
+	}
+	provides := func(names []string, firmware string) bool {
+		return slices.ContainsFunc(names, func(name string) bool {
+			name = strings.TrimSuffix(strings.TrimSuffix(name, ".zst"), ".xz")
+			return strings.HasPrefix(name, firmwareDir) && strings.HasSuffix(name, "/"+firmware)
+		})
+	}
+	packed := slices.Collect(maps.Keys(k.entries))
+	for _, step := range k.modules.Steps {
+		for _, firmware := range step.Info().Values("firmware") {
+			if provides(k.earlier.Names, firmware) && !provides(packed, firmware) {
+				return errors.New("it would lose the firmware " + message.Shorten(firmware) + ", since that is no longer installed: install it again, or use --remove-from first")
+			}
+		}
+	}
+	return nil
+}
+
+// isPackable is false for a module that a finding has called missing or damaged.
+func isPackable(step *kmod.Step) bool {
+	return step.File != "" && step.LostFile() == "" && !step.Info().IsDamaged()
+}

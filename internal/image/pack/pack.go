@@ -1,0 +1,355 @@
+// Package pack gathers all that an image needs. It writes that to a directory or a
+// cpio archive, or adds it to an existing initramfs. Which file goes where is
+// decided here alone.
+package pack
+
+import (
+	"cmp"
+	"errors"
+	"path"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/device"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
+	"github.com/early-sysctl/early-sysctl/internal/job"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/record"
+)
+
+// inferredList has the modules that settings need. An image may have no modprobe
+// for the kernel to ask, so even a module that a value names must be listed.
+const inferredList = "/usr/lib/modules-load.d/zz-early-sysctl-inferred.conf"
+
+// firmwareDir is the only place where the kernel looks.
+const firmwareDir = "/lib/firmware/"
+
+// Request says what to pack.
+type Request struct {
+	job.Job
+	// Flags are the options to boot with.
+	Flags []string
+	// Binary is the file to pack as the program.
+	Binary string
+	// NoBinary and NoModules leave those to a builder that has its own way.
+	NoBinary, NoModules bool
+	// Drivers are modules for --coldplug to choose from, or presentDevices.
+	Drivers []string
+	// LinkModprobe is set if the image is known to have no modprobe.
+	LinkModprobe bool
+	// Rebuild is the command that repeats this request, if that is known.
+	Rebuild string
+
+	facts destinationFacts
+	// becomesInit is set if the binary is to stand in for the image's /init.
+	becomesInit bool
+	// earlier is the addition that is being replaced, or nil. repeatsEarlier is set for a refresh of it.
+	earlier        *initramfs.Addition
+	repeatsEarlier bool
+}
+
+// destinationFacts is what an image or a directory shows of the machine that it is for.
+type destinationFacts struct {
+	hasModules                              bool
+	moduleArchitecture, programArchitecture string
+}
+
+// execPosition returns where --exec is among the flags, or their number. Every later word is its program's.
+func (r *Request) execPosition() int {
+	if i := slices.IndexFunc(r.Flags, func(flag string) bool { return strings.HasPrefix(flag, "--exec=") }); i >= 0 {
+		return i
+	}
+	return len(r.Flags)
+}
+
+type packer struct {
+	Request
+	warn    func(line string)
+	plan    *plan.Plan
+	modules *kmod.Plan
+	config  kconfig.Config
+	entries map[string]Entry
+	// kernelsModprobe is the program that the image's kernel will run when it wants a module.
+	kernelsModprobe string
+	// present are the drivers that presentDevices has stood for.
+	present []string
+	// err is the first failure.
+	err error
+}
+
+// Gather returns the entries in order of their paths. The same input gives the
+// same entries. It calls warn with each finding and warning.
+func Gather(r Request, warn func(line string)) ([]Entry, error) {
+	k, err := gather(r, warn)
+	if err != nil {
+		return nil, err
+	}
+	return k.sorted(), nil
+}
+
+func gather(r Request, warn func(line string)) (*packer, error) {
+	if len(r.Drivers) > 0 && !r.Coldplug {
+		r.Coldplug = true
+		r.Flags = slices.Insert(slices.Clone(r.Flags), r.execPosition(), "--coldplug")
+	}
+	k := &packer{Request: r, warn: warn, entries: map[string]Entry{}}
+	takeFaults := rootfs.NoteFaults()
+	nothing := func(string) bool { return false }
+
+	sources, kernel := r.ForImage()
+	sources.KeepLines, sources.KeepContents = true, true
+	var problems []message.Message
+	k.plan, problems = plan.Read(sources, kernel)
+	inferred := k.plan.ForImage()
+	k.modules = k.plan.Resolve(inferred, k.plan.ImagePolicy())
+	defer k.modules.Close()
+	k.failOnFaults(takeFaults(), nothing)
+	if k.err != nil {
+		return nil, k.err
+	}
+
+	options := check.Options{KernelConfig: r.KernelConfig, Ignore: r.Ignore, LinksModprobe: r.LinkModprobe}
+	checked := check.RunWithModules(k.plan, k.modules, options, problems)
+	k.config, k.kernelsModprobe = checked.Config, checked.Modprobe
+	k.failOnFaults(takeFaults(), func(name string) bool { return name != r.KernelConfig && k.isOutsideTheTrees(name) })
+	inferred = slices.DeleteFunc(inferred, func(m kmod.Request) bool { return !k.modules.Loads(m.Name) || k.modules.IsBuiltin(m.Name) })
+
+	err := k.finishModules(checked.Findings)
+	if err == nil {
+		k.addEverything(inferred)
+		err = k.checkNoFirmwareIsLost()
+	}
+	// A fault comes first, since any other error may only follow from it.
+	err, k.err = cmp.Or(k.err, err), nil
+	k.failOnFaults(takeFaults(), func(name string) bool { return strings.HasPrefix(name, device.Sysfs+"/") })
+	return k, cmp.Or(k.err, err)
+}
+
+// finishModules adds the modules that no list names, reports the findings, and returns any reason not to go on.
+func (k *packer) finishModules(findings []check.Finding) error {
+	reported := len(k.modules.Reader.Problems)
+	problems := k.planDrivers()
+	if err := cmp.Or(k.err, k.checkRelease()); err != nil {
+		return err
+	}
+	k.modules.AddWeakDependencies()
+	if k.LinkModprobe {
+		k.modules.AddRequestedAlgorithms()
+	}
+
+	for _, m := range append(problems, k.modules.Reader.Problems[reported:]...) {
+		findings = append(findings, check.Finding{Message: m})
+	}
+	for _, f := range findings {
+		k.warn(f.String())
+	}
+	if k.Strict && slices.ContainsFunc(findings, func(f check.Finding) bool { return f.Fails(true) }) {
+		return errors.New("the configuration has findings, and --strict allows none")
+	}
+	return cmp.Or(k.checkNoModuleIsLost(), k.checkModulesFit())
+}
+
+func (k *packer) addEverything(inferred []kmod.Request) {
+	k.addConfiguration()
+	k.addFlags()
+	k.addRules()
+	k.addRecords()
+	if !k.NoModules {
+		k.addModules(inferred)
+	}
+	if k.LinkModprobe {
+		for _, name := range [...]string{kmod.UsualModprobe, k.kernelsModprobe} { // one for scripts, and one for the kernel
+			k.add(Entry{Path: name, Mode: symlink, Data: record.Program})
+		}
+	}
+	if !k.NoBinary {
+		k.addBinary()
+	}
+}
+
+// checkRelease refuses to guess which of several module trees is meant.
+func (k *packer) checkRelease() error {
+	releases := kmod.Releases(k.plan.Root)
+	if k.modules.Release == kmod.UnknownRelease && len(k.modules.Targets) > 0 && len(releases) > 0 && !k.NoModules {
+		return errors.New("nothing shows which kernel the image is for: choose " + strings.Join(releases, " or ") + " with --kernel")
+	}
+	return nil
+}
+
+func (k *packer) add(e Entry) {
+	k.entries[e.Path] = e
+}
+
+func (k *packer) addText(name, text string) {
+	k.add(Entry{Path: name, Mode: plainFile, Data: text})
+}
+
+// copyOf returns an entry with the content and the mode of a file.
+func (k *packer) copyOf(root rootfs.Root, source, name string) Entry {
+	host, err := root.HostPath(source)
+	k.fail(source, err)
+	st, err := root.Stat(source)
+	k.fail(source, err)
+	return Entry{Path: name, Mode: unix.S_IFREG | st.Mode&0o777, Source: host}
+}
+
+func (k *packer) fail(name string, err error) {
+	if k.err == nil {
+		k.err = fileError(name, err)
+	}
+}
+
+// fileError puts a file's name in front of an error, if there is one.
+func fileError(name string, err error) error {
+	return causedBy(message.Shorten(name), err)
+}
+
+// causedBy puts a text in front of an error, if there is one.
+func causedBy(text string, cause error) error {
+	if cause == nil {
+		return nil
+	}
+	return explainedError{text, cause}
+}
+
+type explainedError struct {
+	text  string
+	cause error
+}
+
+func (e explainedError) Error() string { return e.text + ": " + e.cause.Error() }
+func (e explainedError) Unwrap() error { return e.cause }
+
+// imagePath returns a file's place in the image. Only the winner of each name is
+// packed, so directories can be merged: /run is mounted over at boot, and
+// u-root's init would read /lib/modules-load.d by itself.
+func imagePath(name string) string {
+	for _, move := range [...][2]string{{"/run/", "/etc/"}, {"/lib/", "/usr/lib/"}} {
+		if rest, ok := strings.CutPrefix(name, move[0]); ok {
+			return move[1] + rest
+		}
+	}
+	return name
+}
+
+// configFiles returns the configuration files that won their names.
+func (k *packer) configFiles() []dropin.File {
+	return slices.DeleteFunc(append(k.plan.FilesSeen(), k.modules.Reader.Files...), func(f dropin.File) bool { return f.Outside || !f.IsWinner() })
+}
+
+// addConfiguration packs a link as a copy of what it leads to. Its target's place
+// may mean something else in the image, or be reached through other links there.
+func (k *packer) addConfiguration() {
+	root, reader := k.plan.Root, k.plan.NewReader()
+	for _, f := range k.configFiles() {
+		name := imagePath(f.Path)
+		_, isLink := root.Link(f.Path)
+		if isLink && f.State == dropin.Masked {
+			k.add(Entry{Path: name, Mode: symlink, Data: rootfs.DevNull, Format: f.Format})
+			continue
+		}
+		// A drop-in that is one of these files decides when that file is read, so it stays a link.
+		original := map[dropin.Format]string{dropin.Sysctl: plan.SysctlConf, dropin.ModulesLoad: kmod.EtcModules}[f.Format]
+		if original != "" && original != name && root.IsSameFileAsAny(f.Path, []string{original}) {
+			k.add(Entry{Path: name, Mode: symlink, Data: original, Format: f.Format})
+			name = original
+		}
+		e := k.copyOf(root, f.Path, name)
+		e.Source, e.Format = "", f.Format
+		e.Data, _, _ = reader.Content(f.Path) // the bytes that have been checked
+		if f.Format == dropin.Sysctl && k.plan.Initrd {
+			var err error
+			e.Data, err = hideHeldLines(k.plan, e.Data)
+			k.fail(f.Path, err)
+		}
+		k.add(e)
+	}
+}
+
+func (k *packer) addFlags() {
+	var text string
+	for _, word := range k.Flags {
+		fields := syntax.Fields(word)
+		if len(fields) != 1 || fields[0] != word || word[0] == '#' {
+			k.fail(record.FlagsFile, errors.New("it cannot hold "+message.Quote(word)+": use a word with no space"))
+		}
+		text += word + "\n"
+	}
+	k.addText(record.FlagsFile, text)
+}
+
+// addRecords adds what the boot needs to know about the packing.
+func (k *packer) addRecords() {
+	if text := k.modules.RequestsText(); text != "" {
+		k.addText(kmod.RequestsFile, text)
+	}
+	manifest := record.Image{
+		Rebuild: k.Rebuild, NoEtc: k.NoEtc, FromOwnRoot: k.plan.Root == "", Sources: record.SourcesOf(k.plan.NewReader(), k.configFiles()),
+	}
+	mode := uint32(plainFile)
+	for _, e := range k.entries {
+		if e.Mode&0o004 == 0 {
+			mode = unix.S_IFREG | 0o600 // a hash could help to guess a secret
+		}
+	}
+	k.add(Entry{Path: record.ManifestFile, Mode: mode, Data: manifest.Text()})
+}
+
+// addModules makes a tree with indexes for its own modules alone.
+func (k *packer) addModules(inferred []kmod.Request) {
+	if len(k.modules.Trees) == 0 {
+		return
+	}
+	dir := kmod.PackedTree(k.modules.Release)
+	for _, step := range k.modules.Steps {
+		if isPackable(step) {
+			k.add(k.copyOf(step.Tree.Root, step.File, path.Join(dir, path.Clean("/"+step.PathInTree()))))
+		}
+	}
+	for name, text := range k.modules.TextIndexes() {
+		k.addText(dir+"/"+name, text)
+	}
+	if len(inferred) > 0 {
+		list := "# The modules that the settings in sysctl.d need.\n"
+		for _, request := range inferred {
+			list += request.Name + "\n"
+		}
+		k.add(Entry{Path: inferredList, Mode: plainFile, Data: list, Format: dropin.ModulesLoad})
+	}
+	firmware, problems := k.plan.Firmware(k.modules)
+	for _, f := range firmware {
+		k.add(k.copyOf(f.Root, f.Dir+"/"+f.Name, firmwareDir+f.Name))
+	}
+	for _, m := range problems {
+		k.warn(check.Finding{Message: m}.String())
+	}
+}
+
+// sorted puts /usr first, since an image's /lib may be a link to a /usr/lib that
+// only the archive brings.
+func (k *packer) sorted() []Entry {
+	var names []string
+	for name := range k.entries {
+		names = append(names, name)
+	}
+	glob.Sort(names)
+	var inUsr, others []Entry
+	for _, name := range names {
+		if strings.HasPrefix(name, "/usr/") {
+			inUsr = append(inUsr, k.entries[name])
+		} else {
+			others = append(others, k.entries[name])
+		}
+	}
+	return append(inUsr, others...)
+}

@@ -1,0 +1,86 @@
+package check
+
+import (
+	"path"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/memory"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+)
+
+// heldBack finds the settings that an initramfs does not apply. Those that no
+// initrd can bear are mistakes. The others are right for the real root, and only
+// get a notice.
+func (c *checker) heldBack() {
+	for _, candidate := range catalogue.HoldBacks {
+		s := c.config.Winner(candidate.Key)
+		if s == nil || s.Exclusion || !c.Scope.Includes(s, candidate.Key) {
+			continue
+		}
+		row, found := c.HoldBackOf(candidate.Key, s.Value)
+		key := keypath.ForMessage(candidate.Key)
+		switch {
+		case !found:
+		case row.Values.MissingProgram:
+			c.add("boot-hazard", message.Warning, s.Origin, key+": "+row.Reason+": add the program, or correct the path")
+		case row.InAnyInitrd:
+			c.add("boot-hazard", message.Warning, s.Origin, key+": "+row.Reason+": set it late in the boot, from the real root")
+		case c.Initrd && c.OwnName:
+			c.add("held-back", message.Notice, s.Origin, key+" is held back where a real root follows: "+row.Reason+": the real root has to set this key")
+		}
+	}
+}
+
+// corePattern finds a program for core dumps that the image lacks.
+func (c *checker) corePattern() {
+	const key = "kernel/core_pattern"
+	s := c.config.Winner(key)
+	if s == nil || s.Exclusion || !c.Scope.Includes(s, key) {
+		return
+	}
+	command, isPiped := strings.CutPrefix(s.Value, "|")
+	program, _ := syntax.CutField(command)
+	if isPiped && !strings.Contains(program, "%") && !c.Root.HasProgram(program) {
+		c.add("boot-hazard", message.Warning, s.Origin, keypath.ForMessage(key)+": "+message.Shorten(program)+
+			" is not in the image, so core dumps would be lost: add the program, or correct the path")
+	}
+}
+
+// installCommands finds an install rule of the plan that could not run.
+func (c *checker) installCommands() {
+	for _, step := range c.modules.Steps {
+		if step.Action != kmod.Install {
+			continue
+		}
+		for _, program := range append([]string{kmod.Shell}, syntax.ShellPrograms(step.Command)...) {
+			if !c.Root.HasProgram(program) {
+				c.add("install-program", message.Error, step.CommandOrigin, "the install command for "+step.Module+" needs "+
+					message.Shorten(program)+", which is not in the image: add it, or use softdep or blacklist")
+				break
+			}
+		}
+	}
+}
+
+// modprobePath returns the program that the kernel runs when it wants a module.
+func (c *checker) modprobePath() string {
+	built, _ := c.build.Config.Value("MODPROBE_PATH")
+	if c.Kernel.IsRunning() || !path.IsAbs(built) {
+		return c.Kernel.Modprobe()
+	}
+	return path.Clean(built)
+}
+
+// modprobeUnderStrictOvercommit finds that our modprobe link may be unable to start.
+func (c *checker) modprobeUnderStrictOvercommit(willBeOurs bool) {
+	if !c.TurnsOnStrictOvercommit() || c.RealRootFollows || !willBeOurs && !kmod.IsOurModprobe(c.Root, c.modprobePath()) {
+		return
+	}
+	c.add("boot-hazard", message.Warning, c.config.Winner(memory.OvercommitKey).Origin, "with vm.overcommit_memory = 2, each run of early-sysctl as "+
+		c.modprobePath()+" needs 70 MB, so on a small machine the kernel's requests for modules fail in silence: "+
+		"list those modules in modules-load.d, or use another modprobe")
+}

@@ -1,0 +1,135 @@
+package check
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/record"
+)
+
+// findBuild gathers what shows the kernel's version, architecture and configuration.
+// configFile is a file of the running system, or "" to look for one.
+func (c *checker) findBuild(configFile string) catalogue.Kernel {
+	release := cmp.Or(c.Kernel.Release(), c.releaseInBoot())
+	config := c.readConfig(configFile, release)
+	if c.Kernel.IsRunning() {
+		build := catalogue.Running()
+		build.Config = config
+		return build
+	}
+	build := catalogue.Kernel{Config: config, Version: cmp.Or(catalogue.VersionOf(config.Version), catalogue.VersionOf(release))}
+	build.Architecture = config.Architecture()
+	if build.Architecture == "" {
+		build.Architecture = cmp.Or(c.modules.ReferenceModule().Architecture, host.ArchitectureInRelease(release))
+	}
+	if build.Architecture == "" {
+		build.Architecture = host.ArchitectureOfPrograms(c.Root, record.Program)
+		build.MayBe64Bit = host.Has32BitKernel(build.Architecture)
+	}
+	return build
+}
+
+// releaseInBoot returns the release of the one kernel in /boot, or "". A kernel
+// without modules has no tree that would give its release.
+func (c *checker) releaseInBoot() (release string) {
+	for _, name := range (&dropin.Reader{Root: c.Root}).List("/boot") {
+		kind, found, _ := strings.Cut(name, "-")
+		if !syntax.IsOneOf(kind, "config vmlinuz vmlinux zImage uImage bzImage Image") || found == "" || dropin.IsBackup(name) {
+			continue
+		}
+		if release != "" && release != found {
+			return ""
+		}
+		release = found
+	}
+	return release
+}
+
+// readConfig reads the named file, or else the first that is there of the usual ones.
+func (c *checker) readConfig(named, release string) kconfig.Config {
+	type place struct {
+		root rootfs.Root
+		file string
+	}
+	var places []place
+	if c.Kernel.IsRunning() && decompress.Included {
+		places = append(places, place{rootfs.System, "/proc/config.gz"})
+	}
+	if release != "" {
+		places = append(places, place{c.Root, "/boot/config-" + release})
+	}
+	for _, tree := range c.modules.Trees {
+		places = append(places, place{tree.Root, tree.Dir + "/config"})
+	}
+
+	level := message.Warning
+	var file, content string
+	var err error
+	if named != "" {
+		file, level = named, message.Error
+		content, err = rootfs.ReadStream(named)
+	} else if i := slices.IndexFunc(places, func(p place) bool { return p.root.Exists(p.file) }); i >= 0 {
+		file = places[i].file
+		content, _, err = places[i].root.Read(file)
+	} else {
+		return kconfig.Config{}
+	}
+	var config kconfig.Config
+	if err == nil {
+		config, err = kconfig.Parse(file, content)
+	}
+	if err != nil {
+		c.add("input", level, message.Origin{File: file}, "the kernel's configuration is not read: "+err.Error()+": give the kernel's .config with --kernel-config")
+	}
+	return config
+}
+
+// describeUnknowns says what could not be checked for lack of facts about an image's
+// kernel, and how to give them. It returns "" if nothing is lacking.
+func (c *checker) describeUnknowns() string {
+	if !catalogue.Included { // the tiny build has a notice of its own
+		return ""
+	}
+	var unknown []string
+	hasKeys := len(c.settings) > 0 && !c.Kernel.IsRunning()
+	hasModules := len(c.modules.Targets) > 0 || c.hasRules
+	if hasKeys && c.build.Version == 0 {
+		unknown = append(unknown, "which version it is")
+	}
+	if hasKeys && (c.build.Architecture == "" || c.build.MayBe64Bit) {
+		unknown = append(unknown, "whether it has 32 or 64 bits")
+	}
+	if hasKeys && !c.build.Config.IsComplete {
+		unknown = append(unknown, "which features it is built without")
+	}
+	if hasModules && !c.hasBuiltinList && !c.build.Config.IsComplete {
+		unknown = append(unknown, "which modules it has built in")
+	}
+
+	var sentences []string
+	if unknown != nil {
+		remedy := "give its .config with --kernel-config=FILE"
+		if c.build.Config.File != "" {
+			remedy = c.build.Config.File + " is a defconfig or a fragment, so give the whole .config with --kernel-config=FILE"
+		}
+		sentences = append(sentences, "not known about the kernel, and so not checked: "+strings.Join(unknown, ", ")+": "+remedy)
+	}
+	if len(c.modules.Trees) == 0 && c.hasRules && !c.hasNoModules() {
+		sentences = append(sentences, "the names and options in modprobe.d are not checked against any module: give a module tree with --kernel")
+	}
+	return strings.Join(sentences, "; ")
+}
+
+// hasNoModules reports whether the kernel is known to be unable to load a module.
+func (c *checker) hasNoModules() bool {
+	return c.build.Config.State("MODULES") == kconfig.Off
+}

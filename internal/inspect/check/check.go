@@ -1,0 +1,251 @@
+// Package check finds the mistakes in a plan before a boot does. It writes
+// nothing, and for an image it never looks at the running kernel.
+package check
+
+import (
+	"path"
+	"slices"
+	"sort"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/advice"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+// Finding is one mistake. Its text is the cause, then what to do. It is an
+// error if the line can never do what it says, and a warning if that depends.
+type Finding struct {
+	// ID names the kind of mistake, for programs.
+	ID string
+	message.Message
+}
+
+// String returns the finding as "file:line: severity: cause: what to do".
+func (f Finding) String() string {
+	return f.Format(f.Level.String())
+}
+
+// Fails reports whether the finding gives exit status 1. A notice never does.
+func (f Finding) Fails(strict bool) bool {
+	return f.Level == message.Error || strict && f.Level == message.Warning
+}
+
+// Format is String with the severity spelled by the caller.
+func (f Finding) Format(severity string) string {
+	return message.Printable(f.Origin.String()) + ": " + severity + ": " + message.Printable(f.Text)
+}
+
+// maxFindings bounds the memory that checking a wrong file can take.
+const maxFindings = 100_000
+
+type checker struct {
+	*plan.Plan
+	config   *minimal.Config
+	settings []*minimal.Setting
+	modules  *kmod.Plan
+	findings []Finding
+	winners  map[string]*minimal.Setting
+	locked   []*minimal.Setting
+	counts   [message.Debug]int
+	listed   map[string]bool
+	// hasRules is set if modprobe.d has a line to check.
+	hasRules, hasBuiltinList bool
+	ignored                  []string
+	build                    catalogue.Kernel
+	// cmdlines are the kernel command lines that the boot may have.
+	cmdlines []cmdline
+
+	// These are made on first use.
+	index      *keyIndex
+	keyInfos   map[string]plan.KeyInfo
+	names      []string
+	parameters map[string]*kmod.Parameters
+	// matchCount counts the keys that the globs have matched.
+	matchCount int
+	// typoSearches counts the searches among the modules' names, which are slow.
+	typoSearches int
+}
+
+// Options are the user's choices for a check.
+type Options struct {
+	// KernelConfig is a file with the kernel's build configuration, or "" to look for one.
+	KernelConfig string
+	// Ignore has the IDs of the findings to leave out.
+	Ignore []string
+	// LinksModprobe is set if the image is about to get early-sysctl as its modprobe.
+	LinksModprobe bool
+}
+
+// Run checks a plan that has kept its lines, given the problems of reading it. The findings
+// are in order of file and line. unknowns says what could not be checked, or is "".
+func Run(p *plan.Plan, options Options, problems []message.Message) (findings []Finding, unknowns string) {
+	// The check is about the next boot, when no module is loaded yet.
+	modules := p.Resolve(p.Inferred(func(catalogue.Need) bool { return p.LoadMissing }), p.ImagePolicy())
+	defer modules.Close()
+	result := RunWithModules(p, modules, options, problems)
+	return result.Findings, result.Unknowns
+}
+
+// Result is what Run returns, and the kernel's configuration, if that was found.
+type Result struct {
+	Findings []Finding
+	Unknowns string
+	Config   kconfig.Config
+	// Modprobe is the program that the kernel runs when it wants a module.
+	Modprobe string
+}
+
+// RunWithModules is Run for a caller that has planned the modules already.
+func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems []message.Message) Result {
+	modules := new(*planned) // a plan remembers the aliases that it looks up, and ours are not the caller's
+	config, more := p.FullConfig()
+	c := &checker{Plan: p, config: config, modules: modules, winners: map[string]*minimal.Setting{}, ignored: options.Ignore}
+	c.parameters, c.keyInfos = map[string]*kmod.Parameters{}, map[string]plan.KeyInfo{}
+	c.listed = namesOf(p.Listed)
+	c.hasBuiltinList = modules.HasBuiltinList()
+	c.build = c.findBuild(options.KernelConfig)
+	c.settings = slices.DeleteFunc(c.config.Settings(), func(s *minimal.Setting) bool { return !p.Scope.MayInclude(s) })
+
+	for _, line := range c.lines() {
+		if p.Scope.MayInclude(line) {
+			c.checkSpelling(line)
+			c.lostToVendor(line)
+			c.locks(line)
+		}
+	}
+	for _, s := range c.settings {
+		// One cause is enough: a misspelled key is also an unknown one.
+		if s.Exclusion || c.misspelled(s) || c.removed(s) {
+			continue
+		}
+		c.key(s)
+		c.checkInterfaceEffect(s)
+	}
+	c.idleExclusions()
+	c.resets()
+	c.unreadIPv6Keys()
+	c.heldBack()
+	c.corePattern()
+	c.modprobeUnderStrictOvercommit(options.LinksModprobe)
+	c.resetWithLink()
+	c.requirements()
+	c.listedModules()
+	c.moduleFiles()
+	if catalogue.Included { // the tiny build leaves these out too
+		c.cmdlines = c.findCmdlines()
+		c.cmdlineSettings()
+		c.dependencies()
+		c.rules()
+	}
+	c.unreadLists()
+	c.installCommands()
+	c.ignoredFiles()
+	for _, m := range p.OutOfDate() {
+		c.add("stale-image", m.Level, m.Origin, m.Text)
+	}
+	for _, m := range append(append(problems, more...), modules.Reader.Problems...) {
+		if m.Level <= message.Warning {
+			c.add("input", m.Level, m.Origin, m.Text)
+		}
+	}
+
+	sort.Stable(byPlace(c.findings))
+	return Result{c.findings, c.describeUnknowns(), c.build.Config, c.modprobePath()}
+}
+
+// lines returns the lines as they were written. The winners are always among them.
+func (c *checker) lines() []*minimal.Setting {
+	lines := slices.Clip(c.config.Lines)
+	if !c.config.HasUnkeptLines {
+		return lines
+	}
+	isKept := map[message.Origin]bool{}
+	for _, line := range lines {
+		isKept[line.Origin] = true
+	}
+	for _, s := range c.settings {
+		if !isKept[s.Origin] {
+			lines = append(lines, s)
+		}
+	}
+	return lines
+}
+
+type byPlace []Finding
+
+func (f byPlace) Len() int      { return len(f) }
+func (f byPlace) Swap(i, j int) { f[i], f[j] = f[j], f[i] }
+func (f byPlace) Less(i, j int) bool {
+	a, b := &f[i].Origin, &f[j].Origin
+	return a.File < b.File || a.File == b.File && a.Line < b.Line
+}
+
+func (c *checker) add(id string, level message.Level, at message.Origin, text string) {
+	if slices.Contains(c.ignored, id) {
+		return
+	}
+	// Each severity has its own limit, so that no number of warnings can hide an
+	// error.
+	c.counts[level]++
+	switch {
+	case c.counts[level] == maxFindings+1:
+		text = "more findings follow and are not shown: check that this is the right file"
+	case c.counts[level] > maxFindings:
+		return
+	}
+	at.Line = max(at.Line, 1) // so that every finding has the same form
+	c.findings = append(c.findings, Finding{id, message.Message{Level: level, Origin: at, Text: text}})
+}
+
+func (c *checker) keyInfo(key string) plan.KeyInfo {
+	info, isKept := c.keyInfos[key]
+	if !isKept {
+		info = c.Kernel.Key(key, c.build)
+	}
+	if !isKept && c.index != nil && c.index.has[key] { // each glob may ask for all of these
+		c.keyInfos[key] = info
+	}
+	return info
+}
+
+// misspelled reports whether a key has a typing mistake. A key that the running kernel
+// has is never misspelled.
+func (c *checker) misspelled(s *minimal.Setting) bool {
+	return advice.KeyMistake(s).ID != "" && (s.IsPattern() || !c.keyInfo(s.Key).IsFromKernel || c.keyInfo(s.Key).Value == nil)
+}
+
+func (c *checker) checkSpelling(line *minimal.Setting) {
+	m, level := advice.ValueMistake(line), message.Error
+	if c.misspelled(line) {
+		m = advice.KeyMistake(line)
+	}
+	if m.KernelAccepts {
+		level = message.Warning
+	}
+	if m.ID != "" {
+		c.add(m.ID, level, line.Origin, m.Cause+": "+m.Advice)
+	}
+}
+
+func (c *checker) ignoredFiles() {
+	for _, f := range append(c.FilesSeen(), c.modules.Reader.Files...) {
+		name, suffix := path.Base(f.Path), ".conf"
+		if f.Format == dropin.Network && !strings.HasSuffix(path.Dir(f.Path), ".d") {
+			suffix = ".network"
+			if !strings.Contains(syntax.Lower(name), suffix) || strings.HasSuffix(name, ".d") {
+				continue // .link, .netdev and drop-in directories belong there
+			}
+		}
+		if f.State == dropin.Ignored && !dropin.IsBackup(name) && !strings.HasPrefix(syntax.Lower(name), "readme") {
+			c.add("ignored-file", message.Warning, message.Origin{File: f.Path},
+				"the file is ignored, because its name does not end in "+suffix+": rename it")
+		}
+	}
+}

@@ -1,0 +1,109 @@
+package check
+
+import (
+	"cmp"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+)
+
+// cmdline is a kernel command line, or a part of one, and where it is written.
+type cmdline struct {
+	host.Cmdline
+	origin message.Origin
+}
+
+// findCmdlines returns the running kernel's command line, or those that an image has.
+func (c *checker) findCmdlines() (found []cmdline) {
+	given, isGiven := unix.Getenv("SYSTEMD_PROC_CMDLINE")
+	if c.Kernel.IsRunning() || c.Kernel.Cmdline() != "" || isGiven {
+		return []cmdline{{cmp.Or(c.Kernel.Cmdline(), host.Cmdline(given)), host.CmdlineOrigin}}
+	}
+	if text, line := c.build.Config.Value("CMDLINE"); text != "" {
+		found = append(found, cmdline{host.Cmdline(text), message.Origin{File: c.build.Config.File, Line: line}})
+	}
+	reader := &dropin.Reader{Root: c.Root}
+	for _, file := range [...]string{"/etc/kernel/cmdline", "/boot/cmdline.txt", "/boot/firmware/cmdline.txt"} {
+		const longest = 1 << 16 // far more than any kernel takes
+		text := reader.Read(dropin.Flags, file)
+		syntax.Lines(file, text[:min(len(text), longest)], reader.Problem, func(at message.Origin, line string) {
+			found = append(found, cmdline{host.Cmdline(line), at})
+		})
+	}
+	return found
+}
+
+// cmdlineWords returns each NAME=VALUE of the command lines, spelled as kmod.Option has them.
+func (c *checker) cmdlineWords() map[string]bool {
+	words := map[string]bool{}
+	for _, line := range c.cmdlines {
+		for _, option := range kmod.ParseOptions(string(line.Cmdline)) {
+			words[option.Name+"="+option.Value] = true
+		}
+	}
+	return words
+}
+
+// cmdlineSettings checks each sysctl.KEY=VALUE. The kernel applies those once, just
+// before it starts init, so no module has been loaded.
+func (c *checker) cmdlineSettings() {
+	const since catalogue.Version = 5008
+	if len(c.Operands)+len(c.Lines) > 0 || !c.SysctlD { // the check is not about the whole boot
+		return
+	}
+	for _, line := range c.cmdlines {
+		for _, s := range minimal.CmdlineSettings(line.Cmdline, line.origin) {
+			what := "sysctl." + keypath.ForMessage(s.Key)
+			switch why := c.whyTooEarly(s); {
+			case !c.Scope.MayInclude(s):
+			case c.build.Version != 0 && c.build.Version < since:
+				c.add("cmdline-too-early", message.Warning, s.Origin, what+" is ignored before Linux "+since.String()+": move it to sysctl.d")
+			case glob.Is(s.Key):
+				c.add("unknown-key", message.Warning, s.Origin, what+" is ignored, because the kernel expands no glob: move it to sysctl.d")
+			case c.misspelled(s):
+				c.checkSpelling(s)
+			case c.removed(s) || c.compiledOut(s, c.matches(s)):
+			case why != "":
+				c.add("cmdline-too-early", message.Warning, s.Origin, what+" is applied before "+why)
+			default:
+				c.checkSpelling(s)
+				c.key(s)
+				c.overriddenByFile(s, what)
+			}
+		}
+	}
+}
+
+// whyTooEarly names what a setting needs that comes only after init has started, or returns "".
+func (c *checker) whyTooEarly(s *minimal.Setting) string {
+	for _, need := range c.needsOf(s, c.keyInfo(s.Key).Entry.Module) {
+		if !c.isBuiltIn(need) {
+			module := message.Shorten(need.Module)
+			return "the module " + module + " is loaded: move it to sysctl.d, and add " + module + " to modules-load.d"
+		}
+	}
+	name := keypath.InterfaceOf(s.Key)
+	if live := c.keyInfo(s.Key).Value; name == "" || name == "lo" || live != nil && minimal.SameFields(*live, s.Value) {
+		return ""
+	}
+	if c.hasNoModules() && c.Kernel.HasInterface(name) { // its driver can only be built in
+		return ""
+	}
+	return "the interface " + message.Shorten(name) + " exists, unless its driver is built in and the kernel gives it that name: move it to sysctl.d"
+}
+
+func (c *checker) overriddenByFile(s *minimal.Setting, what string) {
+	if winner := c.winner(s.Key); winner != nil && !minimal.SameFields(winner.Value, s.Value) {
+		c.add("cmdline-overridden", message.Warning, s.Origin, what+"="+message.Shorten(s.Value)+" is then set to "+message.Shorten(winner.Value)+
+			" by "+winner.Origin.String()+": delete one of the two")
+	}
+}

@@ -1,0 +1,162 @@
+package check
+
+import (
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/advice"
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+// removed finds a key that Linux has dropped, unless the kernel is older.
+func (c *checker) removed(s *minimal.Setting) bool {
+	removal, ok := advice.RemovalOf(s.Key)
+	if !ok || s.Optional || c.keyInfo(s.Key).Mode != 0 {
+		return false
+	}
+	if version := c.build.Version; version == 0 || int(version) >= 1000*removal.Major+removal.Minor {
+		c.add("removed-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+advice.DescribeRemoval(removal))
+	}
+	return true
+}
+
+// key checks a setting against the kernel's keys.
+func (c *checker) key(s *minimal.Setting) {
+	if why := advice.WhyNoIPv6(s.Key, c.Kernel.Cmdline()); why != "" {
+		if !s.Optional {
+			c.add("unknown-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+why)
+		}
+		return
+	}
+	if s.IsPattern() && c.matchCount > minimal.MaxMatches {
+		return
+	}
+	matches := c.matches(s)
+	if s.IsPattern() {
+		c.countMatches(s, len(matches))
+	}
+	if c.compiledOut(s, matches) {
+		return
+	}
+	if s.IsPattern() {
+		if !c.unloadedModule(s, "") {
+			c.pattern(s, matches)
+		}
+		return
+	}
+	name := keypath.InterfaceOf(s.Key)
+	key := c.keyInfo(s.Key)
+	if key.Missing && name != "" && !c.Kernel.HasInterface(name) {
+		key = c.keyInfo(keypath.WithInterface(s.Key, "lo"))
+		if !key.Missing && !s.Optional && s.Interface != name && !c.AppliesLateInterfaces() { // ifsysctl-NAME is only read when NAME exists
+			c.add("no-interface", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+advice.DescribeMissingInterface(name))
+		}
+		key.Value = nil
+	}
+	switch {
+	case c.unloadedModule(s, key.Entry.Module) && !key.Entry.Exists():
+	case !key.Missing:
+		c.checkExistingKey(s, s.Key, key)
+	case key.Entry.Exists() && (key.Entry.Module != "" || c.comesLater(s)):
+		c.checkExistingKey(s, s.Key, plan.KeyInfo{Mode: key.Entry.Mode(), Entry: key.Entry})
+	case s.Optional || !catalogue.Included && c.comesLater(s):
+	case key.Entry.Exists():
+		c.add("unknown-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: this kernel is built without it: "+removalAdvice(s))
+	case key.Entry.OnlyInVersions != "":
+		c.add("unknown-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" is only known in Linux "+key.Entry.OnlyInVersions+": "+removalAdvice(s))
+	default:
+		c.unknown(s, " does not exist", key.IsFromKernel && !c.comesLater(s))
+	}
+}
+
+func removalAdvice(s *minimal.Setting) string {
+	if s.OnCmdline {
+		return "delete it from the kernel command line"
+	}
+	return "delete the line, or start it with - if other kernels have the key"
+}
+
+// compiledOut finds a key that the kernel's architecture or configuration rules out.
+// A glob counts if that holds for all the keys that it could match.
+func (c *checker) compiledOut(s *minimal.Setting, matches []match) bool {
+	var lack catalogue.Lack
+	for _, m := range matches {
+		info := c.keyInfo(m.key)
+		lack = info.Entry.Lacks
+		if !info.Missing || lack.Option == "" {
+			return false
+		}
+	}
+	what := keypath.ForMessage(s.Key) + " does not exist: "
+	switch {
+	case lack.Option == "":
+		return false
+	case s.Optional:
+	case lack.Architecture != "":
+		c.add("compiled-out", message.Warning, s.Origin, what+"it needs "+lack.Option+", which a kernel for "+lack.Architecture+" does not have: "+removalAdvice(s))
+	default:
+		c.add("compiled-out", message.Warning, s.Origin, what+"the kernel is built without "+lack.Option+": turn that option on, or delete the line")
+	}
+	return true
+}
+
+// checkExistingKey checks a setting against a key that exists.
+func (c *checker) checkExistingKey(s *minimal.Setting, name string, key plan.KeyInfo) {
+	why := advice.WhyUnwritable(key.Mode)
+	if c.WritesTriggers(s) && minimal.IsWriteOnlyMode(key.Mode) {
+		why = ""
+	}
+	fixed, isFixed := key.Entry.Fixed()
+	switch {
+	case key.Value != nil && (*key.Value == s.Value || why == "" && minimal.SameFields(*key.Value, s.Value)):
+	case key.Mode == 0 || why == "":
+		c.value(s, name, key)
+	case s.Optional || key.Value == nil && isFixed && fixed == s.Value:
+	case key.IsFromKernel || isFixed || key.Mode&0o444 == 0 || key.Mode&unix.S_IFDIR != 0:
+		c.add("read-only", message.Error, s.Origin, keypath.ForMessage(name)+" cannot be set: "+why)
+	default: // the key may have that value already, and then no write is tried
+		c.add("read-only", message.Warning, s.Origin, keypath.ForMessage(name)+" cannot be set: "+why)
+	}
+}
+
+// comesLater reports whether a setting's key will only appear when its module is
+// loaded.
+func (c *checker) comesLater(s *minimal.Setting) bool {
+	return slices.ContainsFunc(plan.Needs(s), func(need catalogue.Need) bool { return !need.ForValue() && !c.Kernel.Provides(need) })
+}
+
+// unknown reports a key that does not exist. It is an error only if the running kernel
+// lacks it and it looks like a typo. Otherwise it may be meant for another kernel.
+func (c *checker) unknown(s *minimal.Setting, what string, certain bool) {
+	if why := advice.WhyNotInProcSys(s.Key); why != "" {
+		c.add("unknown-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+why)
+		return
+	}
+	if !certain && !s.IsPattern() {
+		what = " is not a known key"
+	}
+	near, isTypo := c.keyIndex().nearest(keypath.WithInterface(s.Key, "lo"))
+	if info := c.keyInfo(near); info.Missing && !info.Entry.Exists() {
+		near = ""
+	}
+	if name := keypath.InterfaceOf(s.Key); name != "" {
+		near = keypath.WithInterface(near, name)
+	}
+	level, remedy := message.Warning, removalAdvice(s)
+	switch {
+	case near == "":
+	case !isTypo:
+		remedy = "the nearest is " + keypath.ForMessage(near) + "; otherwise " + remedy
+	case certain:
+		level = message.Error
+		fallthrough
+	default:
+		remedy = "did you mean " + keypath.ForMessage(near) + "?"
+	}
+	c.add("unknown-key", level, s.Origin, keypath.ForMessage(s.Key)+what+": "+remedy)
+}

@@ -1,0 +1,104 @@
+package check
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+)
+
+// unreadLists finds the entries of older lists that nothing would load.
+func (c *checker) unreadLists() {
+	isRead := map[string]bool{}
+	for _, request := range c.UnreadLegacyEntries() {
+		file := request.Origin.File
+		if _, isKnown := isRead[file]; !isKnown {
+			isRead[file] = c.initReads(file)
+		}
+		if isRead[file] {
+			continue
+		}
+		what := "module " + message.Shorten(request.Name) + " is not loaded"
+		if loaded, options := c.modules.Covers(request); loaded && options {
+			continue
+		} else if loaded {
+			what = "module " + message.Shorten(request.Name) + " does not get its options"
+		}
+		c.add("legacy-list", message.Warning, request.Origin, what+", because this list is not read: use --legacy-modules, or move the entry to modules-load.d and modprobe.d")
+	}
+}
+
+// initReads reports whether the image's own init system reads a module list.
+func (c *checker) initReads(list string) bool {
+	var services string // those that are known to read it
+	switch list {
+	case kmod.EtcModules:
+		services = "kmod modutils.sh"
+	case kmod.OpenRCLists:
+		services = "modules"
+	default:
+		list = kmod.OpenWrtDir
+		if c.Root.HasProgram("kmodloader") {
+			return true
+		}
+	}
+	return slices.ContainsFunc(c.bootScripts(), func(script string) bool {
+		return syntax.IsOneOf(path.Base(script), services) || c.scriptReads(script, list)
+	})
+}
+
+// bootScripts returns the scripts that the image's init runs. Where there are
+// runlevels, a script counts only if one of them has it.
+func (c *checker) bootScripts() []string {
+	reader := &dropin.Reader{Root: c.Root}
+	enabled, hasRunlevels := map[string]bool{"rcS": true}, false
+	dirs := []string{"/etc/rcS.d", "/etc/rc2.d", "/etc/rc3.d", "/etc/rc5.d"}
+	for _, level := range reader.List("/etc/runlevels") {
+		dirs = append(dirs, "/etc/runlevels/"+level)
+	}
+	for _, dir := range dirs {
+		hasRunlevels = hasRunlevels || c.Root.Exists(dir)
+		for _, name := range reader.List(dir) {
+			if name[0] == 'S' { // as in S05kmod
+				name = strings.TrimLeft(name[1:], "0123456789")
+			}
+			enabled[name] = true
+		}
+	}
+
+	scripts := []string{"/init", "/etc/rc.local", "/etc/inittab"}
+	// systemd has a unit in place of such a script, and never runs it.
+	if init, _ := c.Root.Resolve("/sbin/init"); path.Base(init) == "systemd" {
+		return scripts
+	}
+	for _, name := range reader.List("/etc/init.d") {
+		script := "/etc/init.d/" + name
+		if (enabled[name] || !hasRunlevels) && !dropin.IsBackup(name) && c.Root.HasProgram(script) {
+			scripts = append(scripts, script)
+		}
+	}
+	return scripts
+}
+
+// scriptReads reports whether a script names a list, outside its comments, or has us read them all.
+func (c *checker) scriptReads(script, list string) (reads bool) {
+	text := c.Root.Value(script)
+	if strings.Contains(text, "\x00") { // a program
+		return false
+	}
+	for _, line := range strings.Split(text, "\n") {
+		if strings.HasPrefix(syntax.Trim(line), "#") {
+			continue
+		}
+		for _, rest := range strings.Split(line, list)[1:] {
+			isLongerName := rest != "" && strings.Contains("-._", rest[:1])
+			reads = reads || !isLongerName
+		}
+		reads = reads || strings.Contains(line, "--legacy-modules")
+	}
+	return reads
+}

@@ -1,0 +1,149 @@
+package check
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+)
+
+// listedModules finds an entry of a module list that loads nothing.
+func (c *checker) listedModules() {
+	for _, target := range c.modules.Targets {
+		m, unresolved := c.modules.Unresolved(target)
+		switch {
+		case target.Request.Inferred:
+		case !unresolved:
+			c.turnedOff(target)
+		case target.LeftBecauseOf != "":
+			c.add("held-back", message.Notice, m.Origin, m.Text)
+		case target.BlacklistedAt.File != "":
+			c.add("module-blacklisted", message.Warning, m.Origin, m.Text+": delete one of the two lines")
+		case target.Malformed || kmod.Mistake(target.Request.Name) != "":
+			c.add("module-name", message.Error, m.Origin, m.Text)
+		default:
+			c.missingModule(syntax.Underscored(target.Request.Name), m)
+		}
+	}
+}
+
+// missingModule rates a listed module that no tree has. m is what a run says of it.
+func (c *checker) missingModule(module string, m message.Message) {
+	what := "module " + message.Shorten(module) + " was not found: "
+	state, option := c.build.ModuleState(module)
+	succession, hasSuccessor := catalogue.SuccessionOf(module, c.build.Version)
+	m.Level = message.Warning
+	switch {
+	case c.isBuiltInModule(module):
+		return
+	case hasSuccessor && c.build.Version != 0:
+		m.Level, m.Text = message.Error, what+succession.Describe()
+	case state == kconfig.Off:
+		m.Level, m.Text = message.Error, what+"the kernel is built without "+option+": turn that option on, or delete the line"
+	case c.hasBuiltinList || state == kconfig.Module && len(c.modules.Trees) > 0:
+		m.Level = message.Error
+		if meant := c.intendedModule(module); meant != "" {
+			m.Text = what + "did you mean " + meant + "?"
+		}
+	case c.hasNoModules():
+		m.Text = what + "the kernel has no modules: make sure that it is built in, and delete the line"
+	case len(c.modules.Trees) > 0:
+		m.Text += ", unless it is built in"
+	}
+	c.add("module-missing", m.Level, m.Origin, m.Text)
+}
+
+// isTurnedOff reports whether an install rule stands in for a module, and does nothing.
+func isTurnedOff(step *kmod.Step) bool {
+	return step.Action == kmod.Install && !strings.ContainsAny(step.Command, "$`") &&
+		!slices.ContainsFunc(syntax.ShellPrograms(step.Command), func(program string) bool {
+			return !syntax.IsOneOf(path.Base(program), "true false echo logger")
+		})
+}
+
+// turnedOff finds a listed module that cannot be loaded, because an install rule
+// turns off the module or one that it needs.
+func (c *checker) turnedOff(target kmod.Target) {
+	hard, _ := target.Step.Dependencies()
+	for _, step := range append([]*kmod.Step{target.Step}, hard...) {
+		// Where the tree has no such module, the name only stands for the command.
+		if isTurnedOff(step) && (step.File != "" || len(c.modules.Trees) == 0) {
+			c.add("module-disabled", message.Warning, target.Request.Origin, "module "+message.Shorten(target.Module)+" is not loaded: the install rule at "+
+				step.CommandOrigin.String()+" turns "+message.Shorten(step.Module)+" off: delete one of the two lines")
+			return
+		}
+	}
+}
+
+// dependencies finds a blacklisted module that is loaded for another's sake.
+func (c *checker) dependencies() {
+	reported := map[*kmod.Step]bool{}
+	for _, step := range c.modules.Steps {
+		hard, soft := step.Dependencies()
+		for _, other := range slices.Concat(hard, soft) {
+			at, isBlacklisted := c.modules.BlacklistedAt(other.Module)
+			if !isBlacklisted || other.Action != kmod.Insmod || reported[other] {
+				continue
+			}
+			reported[other] = true
+			c.add("blacklist-bypassed", message.Warning, at, "module "+other.Module+" is loaded all the same, as a dependency of "+step.Module+
+				": delete "+message.Shorten(step.Request.Name)+" at "+step.Request.Origin.String()+", or delete this line")
+		}
+	}
+}
+
+// moduleFiles finds a module of the plan whose file the kernel would refuse.
+func (c *checker) moduleFiles() {
+	var reference *kmod.Info
+	for _, step := range c.modules.Steps {
+		if step.Action != kmod.Insmod {
+			continue
+		}
+		if reference == nil {
+			reference = c.modules.ReferenceModule()
+		}
+		what := "module " + step.Module + " cannot be loaded from " + step.File + ": "
+		switch info := step.Info(); {
+		case step.LostFile() != "":
+			c.add("module-missing", message.Error, step.Request.Origin, step.LostFile())
+		case info.IsDamaged():
+			c.add("module-damaged", message.Error, step.Request.Origin, what+info.Err.Error())
+		default:
+			c.foreignModule(step, reference)
+		}
+	}
+}
+
+// foreignModule finds a module that was built for another kernel. Its vermagic has
+// that kernel's release, and then words for the build options that must agree.
+func (c *checker) foreignModule(step *kmod.Step, reference *kmod.Info) {
+	release, features := syntax.CutField(strings.Join(step.Info().Values("vermagic"), ""))
+	wantedRelease, wantedFeatures := syntax.CutField(strings.Join(reference.Values("vermagic"), ""))
+	// The name of a tree outside the root may be anything, or only a version.
+	if name := c.modules.Release; catalogue.VersionOf(name) != 0 && !strings.HasPrefix(wantedRelease, name+".") {
+		wantedRelease = name
+	}
+	report := func(level message.Level, builtFor, wanted string) {
+		c.add("module-foreign", level, step.Request.Origin, "module "+step.Module+" in "+step.File+" was built for "+message.Shorten(builtFor)+
+			", and the kernel is "+message.Shorten(wanted)+": build or install it again for this kernel")
+	}
+	architecture := step.Info().Architecture
+	hasSymbolVersions := syntax.IsOneOf("modversions", features)
+	switch {
+	case architecture != "" && c.build.Architecture != "" && strings.TrimSuffix(architecture, "-le") != strings.TrimSuffix(c.build.Architecture, "-le"):
+		report(message.Error, architecture, c.build.Architecture)
+	case release == "" || wantedRelease == "":
+	case release == wantedRelease && wantedFeatures != "" && features != wantedFeatures:
+		report(message.Error, message.Quote(features), message.Quote(wantedFeatures))
+	case release == wantedRelease || strings.Contains(step.File, "/weak-updates/"): // those are links that a distribution has found to fit
+	case hasSymbolVersions && catalogue.VersionOf(release) == catalogue.VersionOf(wantedRelease):
+		report(message.Warning, release, wantedRelease) // the kernel then compares each symbol instead
+	default:
+		report(message.Error, release, wantedRelease)
+	}
+}

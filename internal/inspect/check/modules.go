@@ -1,0 +1,121 @@
+package check
+
+import (
+	"slices"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+// needsOf returns the modules behind a setting. measured is the key's module in the catalogue, or "".
+func (c *checker) needsOf(s *minimal.Setting, measured string) []catalogue.Need {
+	if needs := plan.Needs(s); needs != nil || measured == "" {
+		return needs
+	}
+	return []catalogue.Need{{Module: measured, IndicatorKey: s.Key}}
+}
+
+// unloadedModule finds a key or value whose module will not be there at boot.
+func (c *checker) unloadedModule(s *minimal.Setting, measured string) (found bool) {
+	if s.Optional {
+		return false
+	}
+	for _, need := range c.needsOf(s, measured) {
+		what := keypath.ForMessage(s.Key)
+		if need.ForValue() {
+			what += " = " + message.Shorten(s.Value)
+		}
+		switch state, option := c.build.ModuleState(need.Module); {
+		case state == kconfig.Off && c.modules.Lookup(need.Module) == nil && !c.Kernel.Provides(need):
+			c.add("compiled-out", message.Warning, s.Origin, what+" needs "+option+", which the kernel is built without: turn that option on, or delete the line")
+		case c.provided(s, need):
+			continue
+		default:
+			c.add("module-not-loaded", message.Warning, s.Origin, what+" needs the module "+message.Shorten(need.Module)+", "+c.whyNotLoaded(s, need.Module))
+		}
+		found = true
+	}
+	return found
+}
+
+func (c *checker) whyNotLoaded(s *minimal.Setting, module string) string {
+	if at, isBlacklisted := c.modules.BlacklistedAt(module); isBlacklisted && (c.LoadMissing || c.listed[module]) && c.modules.Lookup(module) != nil {
+		return "which is blacklisted at " + at.String() + ": delete one of the two lines"
+	}
+	state, _ := c.build.ModuleState(module)
+	switch {
+	case c.modules.Lookup(module) != nil:
+	case c.hasNoModules():
+		return "and the kernel has no modules: check the spelling, or build it in"
+	case len(c.modules.Trees) == 0:
+	case state == kconfig.Module || c.hasBuiltinList:
+		return "which the module tree lacks: check the spelling, or add the module"
+	default:
+		return "which the module tree lacks: add the module, unless it is built in"
+	}
+	why := "which nothing loads: add " + message.Shorten(module) + " to modules-load.d"
+	if plan.Needs(s) != nil {
+		why += ", or use --load-missing"
+	}
+	return why
+}
+
+// isBuiltInModule reports whether the module tree or the configuration shows that a module is built in.
+func (c *checker) isBuiltInModule(module string) bool {
+	if c.modules.IsBuiltin(module) {
+		return true
+	}
+	state, _ := c.build.ModuleState(module)
+	return state == kconfig.On && c.modules.Locate(module).File == ""
+}
+
+// isBuiltIn reports whether a need is met without loading anything.
+func (c *checker) isBuiltIn(need catalogue.Need) bool {
+	state, _ := c.build.ModuleState(need.Module)
+	return c.isBuiltInModule(need.Module) ||
+		c.Kernel.Provides(need) && !kmod.IsLoaded(need.Module) || // the kernel has the feature without the module
+		catalogue.UsuallyBuiltIn(need.Module) && state == kconfig.Unknown && c.modules.Lookup(need.Module) == nil
+}
+
+func (c *checker) provided(s *minimal.Setting, need catalogue.Need) bool {
+	switch {
+	case c.modules.Loads(need.Module) || c.isBuiltIn(need):
+		return true
+	case c.modules.Lookup(need.Module) != nil:
+		return c.isAskedFor(s, need) && c.Root.HasProgram(c.modprobe())
+	}
+	return c.listed[need.Module] // a listed module that is missing has a finding of its own
+}
+
+// isAskedFor reports whether the kernel asks modprobe for a module, by the time that a setting needs it.
+func (c *checker) isAskedFor(s *minimal.Setting, need catalogue.Need) bool {
+	return need.KernelRequestsIt || slices.ContainsFunc(catalogue.Choices, func(choice catalogue.Choice) bool {
+		earlier := c.winner(choice.Key)
+		return choice.KernelRequestsModule && earlier != nil && c.position(earlier) < c.position(s) && slices.Contains(choice.Modules(earlier.Value), need.Module)
+	})
+}
+
+// modprobe returns the program that the kernel will ask for a module, once the settings are applied.
+func (c *checker) modprobe() string {
+	if s := c.config.Winner(catalogue.ModprobeKey); s != nil && !s.Exclusion {
+		if _, held := c.HoldBackResult(minimal.Write{Key: catalogue.ModprobeKey, Setting: s}); !held {
+			return s.Value
+		}
+	}
+	return c.modprobePath()
+}
+
+// namesOf returns the set of the requests' names, with _ for each -.
+func namesOf(requests []kmod.Request) map[string]bool {
+	listed := map[string]bool{}
+	for _, request := range requests {
+		listed[syntax.Underscored(request.Name)] = true
+	}
+	return listed
+}

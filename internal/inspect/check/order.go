@@ -1,0 +1,170 @@
+package check
+
+import (
+	"cmp"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+)
+
+func (c *checker) position(s *minimal.Setting) int {
+	return c.config.Position(s)
+}
+
+// winner returns the setting in scope that gives a key its value, or nil.
+func (c *checker) winner(key string) *minimal.Setting {
+	s, done := c.winners[key]
+	if !done {
+		s = c.config.Winner(key)
+		if s != nil && (s.Exclusion || !c.Scope.MayInclude(s)) {
+			s = nil
+		}
+		c.winners[key] = s
+	}
+	return s
+}
+
+func isVendor(file string) bool {
+	return strings.HasPrefix(file, "/usr/") || strings.HasPrefix(file, "/lib/")
+}
+
+// lostToVendor finds an administrator's line that a package's file overrides.
+func (c *checker) lostToVendor(line *minimal.Setting) {
+	winner := c.config.Entry(line)
+	if dropin.IsLocal(line.Origin.File) && isVendor(winner.Origin.File) && !winner.Agrees(line) {
+		c.add("lost-to-vendor", message.Warning, line.Origin, keypath.ForMessage(line.Key)+" loses to "+winner.Origin.String()+
+			", whose file name sorts later: rename this file to sort after "+path.Base(winner.Origin.File))
+	}
+}
+
+// idleExclusions finds each "-key" that neither cancels a line nor stops a pattern.
+func (c *checker) idleExclusions() {
+	if !slices.ContainsFunc(c.settings, func(s *minimal.Setting) bool { return s.Exclusion }) {
+		return
+	}
+	cancels := map[*minimal.Setting]bool{}
+	var globs glob.Set[*minimal.Setting]
+	for _, line := range c.config.Lines {
+		if !line.Exclusion {
+			if entry := c.config.Entry(line); entry.Exclusion {
+				cancels[entry] = true
+			}
+			if line.IsPattern() {
+				for _, pattern := range line.Patterns() {
+					globs.Add(pattern, line)
+				}
+			}
+		}
+	}
+	for _, s := range c.settings {
+		covers := func(line *minimal.Setting) bool { return line.Covers(s.Key) }
+		if !s.Exclusion || cancels[s] || c.misspelled(s) || !s.IsPattern() && slices.ContainsFunc(globs.Matching(s.Key), covers) {
+			continue
+		}
+		why := "no glob or earlier line covers the key: correct it, or add = and a value"
+		if s.IsPattern() {
+			why = "an exclusion is never expanded: name each key on a line of its own"
+		}
+		c.add("idle-exclusion", message.Warning, s.Origin, "-"+keypath.ForMessage(s.Key)+" excludes nothing: "+why)
+	}
+}
+
+// resets finds a setting that the kernel undoes when a later one is written.
+func (c *checker) resets() {
+	reported := map[*minimal.Setting]bool{}
+	for _, reset := range catalogue.Resets() {
+		cause := c.winner(reset.Cause)
+		if cause == nil || cause.KeepInterfaceKeys || cause.Value == "0" { // it is 0 at boot, so that is not written
+			continue
+		}
+		leaves := strings.Replace(reset.NewValue, "=", cause.Value, 1)
+		for _, s := range c.settings[:slices.Index(c.settings, cause)] {
+			if s.Exclusion || s.Key == reset.Cause || s.Value == leaves || reported[s] || !glob.MatchPath(reset.Overwritten, s.Key) {
+				continue
+			}
+			remedy := "move this line after that one"
+			if catalogue.Overwrites(s.Key, reset.Cause) {
+				remedy = "only one of the two can hold, so delete the other"
+			} else if s.IsRepeatedAfter(cause) {
+				remedy = "systemd-sysctl does not write the same line again after that one, so delete this first one"
+			}
+			reported[s] = true
+			c.add("reset-later", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" is reset when "+cause.Origin.String()+
+				" sets "+keypath.ForMessage(reset.Cause)+": "+remedy)
+		}
+	}
+}
+
+// resetWithLink finds a setting that only a watcher can keep in force.
+func (c *checker) resetWithLink() {
+	if c.Watch {
+		return
+	}
+	const why = " will not last, because the kernel sets it back when the link comes up: run with --watch, or set it after the link is up"
+	for _, s := range c.settings {
+		if !s.Exclusion && catalogue.IsResetWithLink(s.Key) {
+			c.add("reset-later", message.Warning, s.Origin, keypath.ForMessage(s.Key)+why)
+		}
+	}
+	for _, at := range c.NetworkLines("IPv6MTUBytes") {
+		c.add("reset-later", message.Warning, at, "IPv6MTUBytes="+why)
+	}
+}
+
+// checkInterfaceEffect finds a line for one interface that is valid, but does not
+// decide what the interface does.
+func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
+	dir, name, leaf := keypath.SplitInterface(s.Key)
+	say := func(id, text string) { c.add(id, message.Warning, s.Origin, keypath.ForMessage(s.Key)+text) }
+	if s.Interface != "" && !s.Variable && name != s.Interface {
+		say("not-confined", " affects more than "+message.Shorten(s.Interface)+", though wicked confines this file to that interface: "+
+			"write $INTERFACE for the name, or move the line to sysctl.d")
+	}
+	if keypath.InterfaceOf(s.Key) == "" || s.Glob || c.keyInfo(keypath.WithInterface(s.Key, "lo")).Missing {
+		return
+	}
+	if all := c.winner(dir + "/all/" + leaf); all != nil && dir == "net/ipv4/conf" {
+		own, isNumber := syntax.FirstNumber(s.Value)
+		shared, isNumberToo := syntax.FirstNumber(all.Value)
+		if isNumber && isNumberToo && catalogue.IsOverruled(leaf, own, shared) {
+			say("no-effect", " has no effect under "+all.Origin.String()+", because the kernel combines it with all."+leaf+" = "+all.Value+
+				": set all to "+s.Value+", and the other interfaces one by one")
+			return
+		}
+	}
+	if later := c.winner(dir + "/default/" + leaf); later != nil && c.position(later) > c.position(s) && later.Value != s.Value {
+		if first, follows := c.keyInfo(keypath.WithInterface(s.Key, "lo")).Entry.Follows(); follows && first == s.Value {
+			say("reset-later", " has that value already, so systemd-sysctl does not write it, and it is then changed by "+later.Origin.String()+": move this line after that one")
+		}
+	}
+}
+
+// unreadIPv6Keys finds an IPv6 key that is set for "all" alone, where the kernel never reads it.
+func (c *checker) unreadIPv6Keys() {
+	const all = "net/ipv6/conf/all/"
+	alsoSet := map[string]bool{} // the last component and the value, for "default" or an interface
+	for _, s := range c.settings {
+		if dir, name, leaf := keypath.SplitInterface(s.Key); s.IsPattern() || dir == "net/ipv6/conf" && name != "all" {
+			alsoSet[cmp.Or(leaf, path.Base(s.Key))+"="+s.Value] = true
+		}
+	}
+	for _, s := range c.settings {
+		leaf, isForAll := strings.CutPrefix(s.Key, all)
+		if !isForAll || s.IsPattern() || s.Exclusion || !catalogue.IgnoresAll(leaf) || alsoSet[leaf+"="+s.Value] || c.keyInfo(s.Key).Missing {
+			continue
+		}
+		if leaf == "accept_ra" && s.Value == "2" && c.Network { // .network files decide that one
+			continue
+		}
+		c.add("no-effect", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" reaches no interface, because each has its own value: write "+
+			keypath.ForMessage("net/ipv6/conf/*/"+leaf)+", or the name of one interface")
+	}
+}

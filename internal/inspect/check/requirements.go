@@ -1,0 +1,53 @@
+package check
+
+import (
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/record"
+)
+
+// What early-sysctl needs of a machine. docs/requirements.md says how each was measured.
+const (
+	oldestKernel catalogue.Version = 3002
+	leastMemory                    = 42 << 20
+)
+
+var requiredOptions = [...]struct{ name, without string }{
+	{"BINFMT_ELF", "early-sysctl cannot start"},
+	{"FUTEX", "early-sysctl cannot start"},
+	{"PROC_SYSCTL", "no setting can be applied"},
+}
+
+// requirements finds what shows that early-sysctl could not run on the machine.
+func (c *checker) requirements() {
+	fallsShort := func(file, text string) {
+		c.add("requirement", message.Warning, message.Origin{File: file}, text)
+	}
+	release := c.Kernel.Release()
+	version := catalogue.VersionOf(release)
+	if version != 0 && version < oldestKernel {
+		fallsShort("/lib/modules/"+release, "early-sysctl cannot start on Linux "+version.String()+": use "+oldestKernel.String()+" or later")
+	}
+
+	for _, option := range &requiredOptions {
+		// A kernel that runs us and shows its keys has all that it takes, whatever it calls the options.
+		if !c.Kernel.IsRunning() && c.build.Config.State(option.name) == kconfig.Off {
+			fallsShort(c.build.Config.File, option.without+" on a kernel without CONFIG_"+option.name+": turn that option on")
+		}
+	}
+
+	given := c.Kernel.Cmdline().Last("mem")
+	size, isSize := syntax.Size(syntax.Upper(given))
+	if isSize && size < leastMemory {
+		fallsShort(host.CmdlineOrigin.File, "early-sysctl cannot start with mem="+given+": give the machine 42 MiB or more")
+	}
+
+	startsAsInit := c.Root.Exists(record.FlagsFile) && c.Root.Exists("/init")
+	if startsAsInit && host.BuilderOf(c.Root.Exists) == host.UnknownBuilder && !c.Root.HasNode("/dev/null") && !c.Root.HasNode("/dev/console") {
+		fallsShort(record.FlagsFile, "the image has neither /dev/null nor /dev/console, so early-sysctl cannot start as init "+
+			"on a machine without a console: add /dev/null to the image")
+	}
+}

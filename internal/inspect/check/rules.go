@@ -1,0 +1,197 @@
+package check
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+)
+
+// rules checks the options, blacklist and install lines of modprobe.d, and the options
+// in module lists and on the kernel command line.
+func (c *checker) rules() {
+	onCmdline := c.cmdlineWords()
+	// checkForModule reports whether the line's name is a module's.
+	checkForModule := func(line kmod.Line) bool {
+		step := c.modules.Locate(line.Name)
+		isBuiltIn := c.isBuiltInModule(line.Name) || c.canOnlyBeBuiltIn(line)
+		if step.File != "" {
+			c.options(line, step)
+		} else if isBuiltIn && line.Origin != host.CmdlineOrigin {
+			c.ruleForBuiltIn(line, onCmdline)
+		}
+		return step.File != "" || isBuiltIn
+	}
+
+	c.modules.EachLine(c.Kernel.Cmdline(), func(line kmod.Line) {
+		switch {
+		case !syntax.IsOneOf(line.Command, "options blacklist install"):
+		case line.Origin == host.CmdlineOrigin: // there, the word before a dot need not be a module
+			checkForModule(line)
+		default:
+			c.hasRules = true
+			if !checkForModule(line) {
+				c.ruleForNoModule(line)
+			}
+		}
+	})
+	for _, request := range c.Listed {
+		if request.Options != "" {
+			checkForModule(kmod.Line{Command: "options", Name: syntax.Underscored(request.Name), Value: request.Options, Origin: request.Origin})
+		}
+	}
+}
+
+// canOnlyBeBuiltIn is for the options of a kernel without modules, which has no list of what is built in.
+func (c *checker) canOnlyBeBuiltIn(line kmod.Line) bool {
+	if line.Command != "options" || !c.hasNoModules() || nameMistake(line) != "" {
+		return false
+	}
+	state, _ := c.build.ModuleState(line.Name)
+	return state != kconfig.Off
+}
+
+// ruleForBuiltIn reports a rule that only a loadable module would obey.
+func (c *checker) ruleForBuiltIn(line kmod.Line, onCmdline map[string]bool) {
+	// Distributions blacklist these for all kernels, knowing that some have them built in.
+	const blacklistedEverywhere = "microcode vesafb"
+	what := line.Command + " " + message.Shorten(line.Name) + " has no effect, because the module is built in: "
+	if isVendor(line.Origin.File) && path.Base(line.Origin.File) == "systemd.conf" { // the same goes for its options
+		return
+	}
+	if line.Command != "options" {
+		if !isVendor(line.Origin.File) && !syntax.IsOneOf(line.Name, blacklistedEverywhere) {
+			c.add("rule-builtin", message.Warning, line.Origin, what+"build the kernel without it, or delete the line")
+		}
+		return
+	}
+	options, isWellFormed := c.splitOptions(line)
+	var words []string
+	for _, option := range options {
+		if !onCmdline[line.Name+"."+option.Name+"="+option.Value] {
+			words = append(words, line.Name+"."+option.Word)
+		}
+	}
+	if isWellFormed && words != nil {
+		c.add("rule-builtin", message.Warning, line.Origin, what+"put "+message.Shorten(strings.Join(words, " "))+" on the kernel command line")
+	}
+}
+
+// ruleForNoModule checks a rule whose name is not that of a module of this kernel. As
+// such that is no mistake, since one file serves many kernels.
+func (c *checker) ruleForNoModule(line kmod.Line) {
+	what := line.Command + " " + message.Shorten(line.Name) + " matches no module: "
+	modules := slices.DeleteFunc(c.modules.Lookup(line.Name), func(module string) bool { return module == line.Name })
+	switch {
+	case line.Command == "options" && len(modules) == 1: // an alias passes its options on
+		if step := c.modules.Locate(modules[0]); step.File != "" {
+			c.options(line, step)
+		}
+	case line.Command != "blacklist" && len(modules) > 0:
+	case nameMistake(line) != "" && len(modules) == 0:
+		c.add("rule-name", message.Error, line.Origin, what+nameMistake(line))
+	case isVendor(line.Origin.File):
+	case len(modules) > 0:
+		c.add("rule-name", message.Warning, line.Origin, what+"it is an alias of "+message.Shorten(strings.Join(modules, " and "))+
+			", and a blacklist takes only a module's own name: write that, if the whole module is meant")
+	default:
+		if succession, ok := c.modules.SuccessionOf(line.Name); ok && line.Command == "options" {
+			c.add("rule-name", message.Warning, line.Origin, what+succession.Describe())
+		} else if meant := c.intendedModule(line.Name); meant != "" {
+			c.add("rule-name", message.Warning, line.Origin, what+"did you mean "+meant+"?")
+		} else if line.Command == "options" {
+			c.splitOptions(line) // its form is wrong on any kernel
+		}
+	}
+}
+
+// nameMistake says what is wrong with a name that no module could have, or returns "".
+func nameMistake(line kmod.Line) string {
+	name := line.Name
+	const nameCharacters = "abcdefghijklmnopqrstuvwxyz0123456789_"
+	bare := strings.Trim(name, "\"'`<>;:,.\u2018\u2019\u201c\u201d")
+	before, _, hasDot := strings.Cut(bare, ".")
+	switch {
+	case strings.Trim(syntax.Lower(name), nameCharacters) == "":
+		return ""
+	case strings.HasSuffix(bare, ".ko") || strings.Contains(bare, ".ko.") || strings.Contains(bare, "/"):
+		return "it is a file name: write " + message.Shorten(kmod.NameOfFile(bare))
+	case bare != "" && strings.Trim(syntax.Lower(bare), nameCharacters) == "":
+		return "write " + message.Shorten(bare) + ", with nothing around it"
+	case line.Command == "install" && (glob.Is(name) || strings.Contains(name, ":")): // a pattern, or an alias
+		return ""
+	case strings.ContainsAny(name, ",;") && !strings.Contains(name, "="):
+		return line.Command + " takes one module: write a line for each"
+	case glob.Is(name):
+		return line.Command + " takes no wildcard: write a line for each module"
+	case strings.Contains(name, "#"):
+		return "the comment is read as part of the name: move it to a line of its own"
+	case line.Command == "options" && hasDot && strings.Contains(name, "="):
+		return "that is the form for the kernel command line: put a space after " + message.Shorten(before) + ", in place of the dot"
+	case strings.Contains(name, "="):
+		return "write the module's name after " + line.Command + ", with no ="
+	case strings.Contains(name, ":"): // an alias
+		return ""
+	}
+	return "a module's name has only letters, digits, - and _: retype it"
+}
+
+func (c *checker) moduleNames() []string {
+	if c.names == nil {
+		c.names = c.modules.Names()
+	}
+	return c.names
+}
+
+// intendedModule returns the one module of the tree that a name is a typo for, or "".
+func (c *checker) intendedModule(name string) (meant string) {
+	const maxSearches = 2000 // far more than any real configuration needs
+	c.typoSearches++
+	if c.typoSearches > maxSearches {
+		return ""
+	}
+	for _, module := range c.moduleNames() {
+		if module == meant || !isModuleTypo(name, module) {
+			continue
+		}
+		if meant != "" {
+			return ""
+		}
+		meant = module
+	}
+	return meant
+}
+
+// isModuleTypo is narrow, because real modules have names that are much alike, and
+// an image lacks many of them. They differ in a digit, in one letter for another, or in
+// a letter at either end of a word, as snd_intel8x0 and snd_intel8x0m do.
+func isModuleTypo(typed, module string) bool {
+	const caseBit = 0x20
+	if typed == "" || module == "" || typed == module || typed[0]|caseBit != module[0]|caseBit || max(len(typed), len(module)) > min(len(typed), len(module))+2 {
+		return false
+	}
+	if strings.ReplaceAll(syntax.Lower(typed), "_", "") == strings.ReplaceAll(syntax.Lower(module), "_", "") {
+		return !strings.HasPrefix(module, "xt_") // xt_dscp and xt_DSCP are two modules
+	}
+	typedWords, words := strings.Split(typed, "_"), strings.Split(module, "_")
+	if !syntax.IsTypo(typed, module) || len(typedWords) != len(words) {
+		return false
+	}
+	extra, missing := syntax.Difference(typed, module)
+	for i, word := range words {
+		if given := typedWords[i]; given != word {
+			isWithinWord := given != "" && word != "" && given[0] == word[0] && given[len(given)-1] == word[len(word)-1]
+			isSwap, isReplacement := len(extra) == 2, len(extra) == 1 && len(missing) == 1
+			isOfLetters := !strings.ContainsAny(word+given, "0123456789")
+			shorter := min(len(word), len(given))
+			return isOfLetters && (isSwap && shorter >= 5 || isWithinWord && (shorter >= 7 || shorter == 6 && !isReplacement))
+		}
+	}
+	return false
+}

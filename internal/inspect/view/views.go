@@ -1,0 +1,143 @@
+package view
+
+import (
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/advice"
+	"github.com/early-sysctl/early-sysctl/internal/base/device"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+const planned = "planned"
+
+// maxWrites bounds the memory of a dry run, in which each of many globs may match many keys.
+const maxWrites = 250_000
+
+// DryRun records what a run would do, in its order.
+func (r *Report) DryRun(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
+	modules := p.ModulesToLoad(device.NewScanner(device.Sysfs))
+	log.AddAllCapped(modules.Problems())
+	for _, step := range modules.Steps {
+		r.Modules = append(r.Modules, Module{Step: step, Status: planned})
+	}
+	config, problems := p.Config(p.Scope)
+	log.Add(problems...)
+	for _, line := range config.Settings() {
+		if len(r.Settings) > maxWrites {
+			log.Add(message.Message{Level: message.Warning, Origin: line.Origin, Text: "the writes from here on are not shown: there are more than 250,000"})
+			break
+		}
+		config.ExpandLine(line, sys, p.Scope, func(w minimal.Write) { r.addPlanned(p, w, sys, log) })
+	}
+	if p.SystemSettings != nil {
+		for _, s := range p.SystemSettings.List {
+			for _, words := range s.Lines {
+				r.Process = append(r.Process, Process{s.Name, words, s.Origin})
+			}
+		}
+	}
+}
+
+func (r *Report) addPlanned(p *plan.Plan, w minimal.Write, sys *minimal.ProcSys, log *message.Log) {
+	switch result, held := p.HoldBackResult(w); {
+	case !w.IsReal(sys):
+	case held:
+		advice.Report(sys, result, false, log)
+		r.AddResult(result)
+	default:
+		r.Settings = append(r.Settings, Setting{Key: w.Key, Line: w.Setting, Status: planned})
+	}
+}
+
+// Check records the findings about a plan. Errors fail, and with strict so do warnings.
+func (r *Report) Check(p *plan.Plan, options check.Options, problems []message.Message, strict bool, log *message.Log) {
+	var unknowns string
+	r.Findings, unknowns = check.Run(p, options, problems)
+	if unknowns != "" {
+		log.Say(message.Notice, unknowns)
+	}
+	for _, f := range r.Findings {
+		r.Failed = r.Failed || f.Fails(strict)
+	}
+}
+
+// Diff records the keys whose live value is not the configured one.
+func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
+	config, problems := p.Config(p.Scope)
+	log.Add(problems...)
+	log.Add(p.OutOfDate()...)
+	writes, leftOut := config.FinalWrites(sys, p.Scope)
+	if leftOut != nil {
+		log.Add(message.Message{Level: message.Error, Origin: leftOut.Origin,
+			Text: "the lines from here on are not compared, because the globs have matched 1,000,000 times: choose fewer keys with --prefix"})
+	}
+	for _, w := range writes {
+		row := Setting{Key: w.Key, Line: w.Setting}
+		w = p.WithOwnNameRules(w)
+		live, err := sys.Read(w.Key)
+		_, held := p.HoldBackResult(w)
+		switch {
+		case held || p.OwnName && sys.IsWriteOnly(w.Key):
+			continue // there is nothing to compare
+		case err == nil && w.IsSatisfiedBy(live):
+			continue
+		case err == nil:
+			row.Status, row.Live = "differs", &live
+		case err == unix.ENOENT && (w.Setting.Optional || w.Presence != minimal.Required):
+			continue
+		case err == unix.ENOENT:
+			row.Status = "missing"
+		default:
+			log.Add(message.Message{Level: message.Notice, Origin: w.Setting.Origin,
+				Text: keypath.ForMessage(w.Key) + " is not compared, because it cannot be read: " + err.Error()})
+			continue
+		}
+		r.Settings = append(r.Settings, row)
+		r.Failed = true
+	}
+}
+
+// ListFiles records what an image needs.
+func (r *Report) ListFiles(p *plan.Plan, log *message.Log) {
+	modules := p.Resolve(p.ForImage(), p.ImagePolicy())
+	modules.AddWeakDependencies()
+	_, problems := p.FullConfig()
+	files, lost := p.Files(modules)
+	log.Add(append(problems, lost...)...)
+	for _, f := range files {
+		// In a list of lines, such a name would be read as two other files.
+		if strings.Contains(f.Path, "\n") {
+			log.Add(message.Message{Level: message.Error, Origin: message.Origin{File: f.Path}, Text: "not listed: the name has a newline: rename it"})
+			continue
+		}
+		r.Files = append(r.Files, File{Path: f.Path, Kind: f.Kind.String(), Link: f.Link})
+	}
+	log.AddAllCapped(modules.Problems())
+}
+
+// CatConfig records the text of each file that won its name, in the order read.
+// With brief, comments and empty lines are left out.
+func (r *Report) CatConfig(p *plan.Plan, brief bool, log *message.Log) {
+	reader := &dropin.Reader{Root: p.Root}
+	for _, f := range p.FilesSeen() {
+		if f.Outside || f.State == dropin.Shadowed || f.State == dropin.Ignored { // a credential may be secret
+			continue
+		}
+		text := reader.Read(f.Format, f.Path)
+		if brief {
+			var lines strings.Builder
+			lines.Grow(len(text) + 1)
+			p.Parser(reader).Lines(f.Path, text, func(_ message.Origin, line string) { lines.WriteString(line + "\n") })
+			text = lines.String()
+		}
+		r.Files = append(r.Files, File{Path: f.Path, Kind: plan.ConfigFile.String(), Text: &text})
+	}
+	log.Add(reader.Problems...)
+}
