@@ -45,7 +45,7 @@ linters:
         base:
           files: ["**/internal/base/**", "!$test"]
           list-mode: lax
-          allow: [github.com/early-sysctl/early-sysctl/internal/base, github.com/early-sysctl/early-sysctl/internal/glob]
+          allow: [github.com/early-sysctl/early-sysctl/internal/base]
           deny:
             - pkg: github.com/early-sysctl/early-sysctl/internal
     forbidigo:

@@ -12,7 +12,7 @@ import (
 )
 
 // An image shows its kernel's architecture in any of several ways.
-func TestAnImageIsJudgedByItsOwnArchitecture(t *testing.T) {
+func TestAnImageIsJudgedByItsBinaryArchitecture(t *testing.T) {
 	t.Parallel()
 	arm, x86 := kernel(t, "arm"), kernel(t, "6.1")
 	const lines = "kernel.shmmax=68719476736\nvm.mmap_rnd_bits=32\nkernel.io_delay_type=1\nvm.highmem_is_dirtyable=1\nvm.mmap_rnd_compat_bits=8\n"

@@ -138,7 +138,7 @@ func TestSuccessorsAgreeWithRealKernels(t *testing.T) {
 		names := moduleNames(t, k)
 		for _, s := range catalogue.Successions {
 			isPast := s.Since <= catalogue.VersionOf(k.Release)
-			hasOld := slices.ContainsFunc(strings.Fields(s.Old), func(old string) bool { return slices.Contains(names, old) })
+			hasOld := slices.ContainsFunc(s.Old, func(old string) bool { return slices.Contains(names, old) })
 			if hasOld == isPast || isPast && !slices.Contains(names, s.New) {
 				t.Errorf("%s: %+v", name, s)
 			}

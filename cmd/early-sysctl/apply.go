@@ -37,7 +37,7 @@ func (c *command) apply() {
 func (c *command) configureRunner(runner *apply.Runner) {
 	const usefulThreads = 4 // more would only wait for the kernel's locks
 	runner.Threads = min(runtime.GOMAXPROCS(0), usefulThreads)
-	runner.Loader.InOwnProcess = true
+	runner.Loader.InChildProcess = true
 	runner.Loader.BeforeLoad = c.worker.BeforeLoad
 	runner.Defer = c.worker.Defer
 	if c.worker.IsRetry() {

@@ -90,7 +90,7 @@ func (c *command) handOver(commands [][]string, mounts pid1.Mounts) {
 		if c.SystemConf {
 			// system.conf is read again here, so that %H has a host name that was just
 			// set. The worker has already reported its problems.
-			settings = systemconf.Read(&dropin.Reader{Root: c.Sources().Root, NoEtc: c.NoEtc}, host.OwnIdentity())
+			settings = systemconf.Read(&dropin.Reader{Root: c.Sources().Root, NoEtc: c.NoEtc}, host.ProcessIdentity())
 			c.configureLog(settings)
 		}
 	})

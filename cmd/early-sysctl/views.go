@@ -40,11 +40,11 @@ func (c *command) showView() {
 		p, problems := plan.Read(sources, kernel)
 		report.Check(p, check.Options{KernelConfig: c.KernelConfig, Ignore: c.Ignore}, append(problems, flagsProblems...), c.Strict, log)
 	case view.ListFiles:
-		p, problems := plan.Read(c.ForImage())
+		p, problems := plan.Read(c.ImageSources())
 		log.Add(problems...)
 		report.ListFiles(p, log)
 	default:
-		sources, kernel := c.ForImage()
+		sources, kernel := c.ImageSources()
 		// Beside settings, the module lists are shown only if asked for.
 		sources.ModulesLoad = sources.ModulesLoad && (c.Modules != nil || !sources.SysctlD)
 		p, _ := plan.Read(sources, kernel) // the files are shown whatever problems they have

@@ -6,12 +6,14 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
-	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 // sysfsDirs are directories of /sys that /proc/sys does not have.
-const sysfsDirs = "block bus class devices firmware module power kernel/mm kernel/debug kernel/tracing kernel/security kernel/slab " +
-	"kernel/rcu_expedited kernel/rcu_normal fs/cgroup fs/selinux fs/ext4 fs/btrfs fs/f2fs"
+var sysfsDirs = []string{
+	"block", "bus", "class", "devices", "firmware", "module", "power", "kernel/mm", "kernel/debug", "kernel/tracing",
+	"kernel/security", "kernel/slab", "kernel/rcu_expedited", "kernel/rcu_normal", "fs/cgroup", "fs/selinux", "fs/ext4", "fs/btrfs",
+	"fs/f2fs",
+}
 
 // WhyNotInProcSys explains a key that is really a file in /sys, or returns "".
 func WhyNotInProcSys(key string) string {
@@ -33,7 +35,7 @@ const hugePages = "kernel/mm/transparent_hugepage"
 // fileInSysfs returns the path below /sys that a key stands for, or "".
 func fileInSysfs(key string) string {
 	key = strings.TrimPrefix(key, "sys/")
-	for _, dir := range syntax.Fields(sysfsDirs) {
+	for _, dir := range sysfsDirs {
 		if keypath.Under(key, dir) {
 			return key
 		}

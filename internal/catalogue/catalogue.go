@@ -34,7 +34,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
-	"github.com/early-sysctl/early-sysctl/internal/glob"
 )
 
 // row is one line about a key.
@@ -83,7 +82,7 @@ func parseTable() {
 		delete(table.rows, other.key)
 		addRow(other.key, row{allLetters, other.shape})
 	}
-	glob.Sort(table.keys)
+	slices.Sort(table.keys)
 	table.keys = slices.Compact(table.keys)
 }
 

@@ -1,6 +1,8 @@
 package catalogue
 
 import (
+	"slices"
+
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
@@ -24,8 +26,11 @@ func IsOverruled(name string, own, all syntax.Number) bool {
 // IgnoresAll reports whether the kernel never reads an IPv6 key's value in "all", nor
 // passes it on to the interfaces. That holds for most of them, unlike in IPv4.
 func IgnoresAll(name string) bool {
-	const used = "accept_dad accept_source_route addr_gen_mode disable_ipv6 disable_policy enhanced_dad force_forwarding force_mld_version " +
-		"forwarding hop_limit ignore_routes_with_linkdown keep_addr_on_down mc_forwarding ndisc_evict_nocarrier ndisc_notify optimistic_dad " +
-		"proxy_ndp rpl_seg_enabled seg6_enabled stable_secret use_optimistic"
-	return !syntax.IsOneOf(name, used)
+	var used = []string{
+		"accept_dad", "accept_source_route", "addr_gen_mode", "disable_ipv6", "disable_policy", "enhanced_dad", "force_forwarding",
+		"force_mld_version", "forwarding", "hop_limit", "ignore_routes_with_linkdown", "keep_addr_on_down", "mc_forwarding",
+		"ndisc_evict_nocarrier", "ndisc_notify", "optimistic_dad", "proxy_ndp", "rpl_seg_enabled", "seg6_enabled", "stable_secret",
+		"use_optimistic",
+	}
+	return !slices.Contains(used, name)
 }

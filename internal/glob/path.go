@@ -1,7 +1,7 @@
 package glob
 
 import (
-	"sort"
+	"slices"
 	"strings"
 )
 
@@ -34,14 +34,8 @@ func Expand(pattern string, list func(dir string) []string) []string {
 	for i, path := range paths {
 		paths[i] = (path + literal)[1:]
 	}
-	Sort(paths)
+	slices.Sort(paths)
 	return paths
-}
-
-// Sort puts names in byte order, as glob(3) does in the C locale. It is the
-// product's one sort: each instance of slices.Sort adds 20 kB to the binary.
-func Sort(names []string) {
-	sort.Stable(sort.StringSlice(names))
 }
 
 // Literal returns the one name that a pattern matches, if it has no wildcard.

@@ -91,9 +91,9 @@ func (j *Job) namesImage() bool {
 	return j.Root != "" || j.Kernel != ""
 }
 
-// ForImage returns the sources and the kernel of an image, which has no credential.
+// ImageSources returns the sources and the kernel of an image, which has no credential.
 // Without --root or --kernel, the image is one for the running system.
-func (j *Job) ForImage() (plan.Sources, plan.Kernel) {
+func (j *Job) ImageSources() (plan.Sources, plan.Kernel) {
 	s := j.sources(false)
 	s.Credential = ""
 	if j.namesImage() {
@@ -113,7 +113,7 @@ func (j *Job) ForCheck(log *message.Log) (s plan.Sources, k plan.Kernel, done fu
 		}
 	}
 	if k == nil {
-		s, k = j.ForImage()
+		s, k = j.ImageSources()
 	}
 	if !catalogue.Included {
 		log.Say(message.Notice, "this tiny build has no catalogue of keys, and does not check values, an image's keys, the rules in modprobe.d or the kernel command line: use the full build")

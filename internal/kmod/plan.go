@@ -1,3 +1,12 @@
+// Package kmod resolves the names of kernel modules to a plan, as libkmod would. The start of
+// a file's name shows its part:
+//
+//	config  the module lists and modprobe.d
+//	tree    a directory of modules, and depmod's indexes
+//	plan    from names and devices to steps, each after what it depends on
+//	run     which step may start when, and what is said about its result
+//
+// Package ko reads one module's file. Package load changes the kernel.
 package kmod
 
 import (
@@ -7,6 +16,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
 // Action is how a step provides its module.
@@ -45,6 +55,19 @@ type Step struct {
 	visited, hasListedOptions bool
 }
 
+// Source returns the step's file, if it has one.
+func (s *Step) Source() ko.File {
+	return ko.File{Root: s.Tree.Root, Path: s.File}
+}
+
+// Info reads the step's module. It is empty if the step has no file.
+func (s *Step) Info() *ko.Info {
+	if s.File == "" {
+		return &ko.Info{}
+	}
+	return s.Tree.info(s.File)
+}
+
 // Target is one module that a request stands for. A request that stands for
 // nothing has one target, with no Module.
 type Target struct {
@@ -71,7 +94,7 @@ type Plan struct {
 	Reader *dropin.Reader
 
 	// Policy must be set before the first Add.
-	Policy RequestPolicy
+	Policy ProbePolicy
 
 	rules *Rules
 	// requests has the drivers that were recorded or inspected, by name.
@@ -79,7 +102,7 @@ type Plan struct {
 	steps    map[string]*Step
 	// targeted has the modules of the Targets, those of earlier rounds included.
 	targeted map[string]bool
-	// aliases are those that the indexes resolved, for TextIndexes.
+	// aliases are those that the indexes have resolved.
 	aliases []rule
 }
 

@@ -4,10 +4,12 @@ import (
 	"errors"
 	"runtime"
 	"strconv"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/timer"
 )
 
@@ -43,6 +45,29 @@ type Kernel interface {
 	// MemoryBudget returns the memory that loads may take at one time.
 	MemoryBudget() int64
 }
+
+// IsLoaded reports whether a module is loaded. It asks /sys, or /proc if that is not mounted.
+func IsLoaded(module string) bool {
+	if strings.Contains(module, "/") {
+		return false
+	}
+	state := rootfs.ReadValue("/sys/module/" + module + "/initstate")
+	if state != "" || rootfs.System.Exists("/sys/module") {
+		return state == "live"
+	}
+	_, rest, _ := strings.Cut("\n"+rootfs.ReadValue("/proc/modules"), "\n"+module+" ")
+	line, _, _ := strings.Cut(rest, "\n")
+	return strings.Contains(line, " Live ")
+}
+
+// The errors of Kernel.Load that have rules of their own.
+var (
+	ErrNoFile    = errors.New("its file is missing")
+	ErrNoModules = errors.New("this kernel has no module support")
+)
+
+// Shell runs install commands.
+const Shell = "/bin/sh"
 
 // LoadTimeout is how long the kernel may take over one module before the run
 // goes on without it. systemd's unit allows as long.
@@ -115,7 +140,7 @@ func loadStep(kernel Kernel, step *Step, timeout time.Duration) Result {
 	case step.Action == Builtin || kernel.Has(step.Module):
 		return Result{Outcome: Present}
 	case step.Action == Missing:
-		return Result{Failed, errNoFile}
+		return Result{Failed, ErrNoFile}
 	}
 	// A load inside the kernel cannot be stopped, only abandoned.
 	done := make(chan error, 2)

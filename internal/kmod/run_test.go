@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -152,7 +151,7 @@ func TestRandomGraphsGiveTheSameMessagesInParallel(t *testing.T) {
 
 func TestAKernelWithoutModulesIsNoError(t *testing.T) {
 	p := planOf("a.ko: b.ko\nb.ko:\n", "", "", "", "a")
-	m := p.Messages(p.Run(&fakeKernel{t: t, fails: map[string]error{"b": errNoModules}}, 1, time.Minute))[0]
+	m := p.Messages(p.Run(&fakeKernel{t: t, fails: map[string]error{"b": ErrNoModules}}, 1, time.Minute))[0]
 	if m.Level != message.Notice || m.Text != "module a was not loaded: this kernel has no module support" {
 		t.Errorf("got %v", m)
 	}
@@ -165,21 +164,6 @@ func TestAStuckModuleIsLeftBehind(t *testing.T) {
 	results := p.Run(&fakeKernel{t: t, during: func(string) { <-release }}, 1, 10*time.Millisecond)
 	if m := p.Messages(results)[0]; m.Level != message.Error || !strings.Contains(m.Text, "it needs stuck: it is still initialising") {
 		t.Errorf("got %v", m)
-	}
-}
-
-func TestAHangingInstallCommandIsEndedWithItsChildren(t *testing.T) {
-	fifo := t.TempDir() + "/fifo"
-	if err := unix.Mkfifo(fifo, 0o600); err != nil {
-		t.Fatal(err)
-	}
-	ended := make(chan error)
-	go func() {
-		ended <- (&Loader{InstallTimeout: time.Second, Output: 2}).runInstall(&Step{Command: "trap '' TERM; sleep 3600 >" + fifo + " & wait"})
-	}()
-	_, readErr := os.ReadFile(fifo) // it ends when the grandchild does
-	if err := <-ended; readErr != nil || err == nil || !strings.Contains(err.Error(), "was ended after 1 s") {
-		t.Errorf("got %v, %v", err, readErr)
 	}
 }
 
@@ -235,7 +219,7 @@ func TestPreloadingGoesByTheKernelsModprobe(t *testing.T) {
 	})
 	for modprobe, want := range map[string][]string{"/sbin/modprobe": nil, "/usr/bin/modprobe": {"codec"}} {
 		p := NewPlan(&dropin.Reader{Root: rootfs.Root(root)}, "9", "")
-		p.Policy = RequestPolicy{Preload: true, Modprobe: modprobe}
+		p.Policy = ProbePolicy{Preload: true, Modprobe: modprobe}
 		if got := p.preloadsFor("card"); !slices.Equal(got, want) {
 			t.Errorf("%s: %q", modprobe, got)
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
 // PackedTreeName is the directory inside /usr/lib/modules/RELEASE where --pack puts
@@ -30,7 +31,7 @@ type Tree struct {
 
 	reader  *dropin.Reader
 	indexes [len(indexFormats)]index
-	infos   map[string]*Info // by file
+	infos   map[string]*ko.Info // by file
 	// unindexedFiles has the modules of a tree that depmod has not seen, by name.
 	unindexedFiles                          map[string]string
 	hasAdvisedDepmod, hasReportedUnreadable bool
@@ -54,7 +55,7 @@ const UnknownRelease = "(unknown)"
 // the empty directory that a removed kernel leaves, is none.
 func Releases(root rootfs.Root) []string {
 	r := &dropin.Reader{Root: root}
-	names := distinct(append(r.List(treeParents[0]), r.ListWithPrivate(treeParents[1])...))
+	names := syntax.Distinct(append(r.List(treeParents[0]), r.ListWithPrivate(treeParents[1])...))
 	return slices.DeleteFunc(names, func(name string) bool { return findTrees(r, name) == nil })
 }
 
@@ -70,7 +71,7 @@ func findTrees(r *dropin.Reader, kernel string) []*Tree {
 	var previous unix.Stat_t
 	for _, dir := range dirs {
 		st, err := root.Stat(dir)
-		tree := &Tree{Root: root, Dir: dir, reader: r}
+		tree := &Tree{Root: root, Dir: dir, reader: r, infos: map[string]*ko.Info{}}
 		if err != nil || rootfs.SameFile(&st, &previous) {
 			continue
 		}
@@ -114,24 +115,26 @@ func (t *Tree) IndexFiles() []string {
 	return files
 }
 
-func (t *Tree) open(name string) (fd int, size int64, err error) {
-	host, err := t.Root.HostPath(name)
-	if err != nil {
-		return -1, 0, err
+// info reads a module's file once.
+func (t *Tree) info(file string) *ko.Info {
+	if info := t.infos[file]; info != nil {
+		return info
 	}
-	return rootfs.OpenRegular(host)
+	info := ko.File{Root: t.Root, Path: file}.Info()
+	// What kmod's depmod has indexed was a module then. A text index may be written by hand, and proves nothing.
+	if info.Err == ko.ErrNotModule && !t.Root.Exists(t.Dir+"/"+indexFormats[depIndex].binary) {
+		info.Err = nil
+	}
+	t.infos[file] = info
+	return info
 }
 
-// text reads a text index. A missing one is empty.
-func (t *Tree) text(name string) string {
+// Text reads a text index. A missing one is empty.
+func (t *Tree) Text(name string) string {
 	if t.isUnindexed() && name == indexFormats[aliasIndex].text {
 		return t.deriveAliasText()
 	}
-	var text string
-	host, err := t.Root.HostPath(t.Dir + "/" + name)
-	if err == nil {
-		text, err = rootfs.ReadFile(host)
-	}
+	text, _, err := t.Root.Read(t.Dir + "/" + name)
 	if err != nil && !rootfs.IsNotFound(err) {
 		t.damaged(message.Origin{File: t.Dir + "/" + name}, err)
 	}

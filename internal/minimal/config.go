@@ -149,12 +149,12 @@ func (c *Config) Position(s *Setting) int {
 
 // Entry returns the entry that a line was merged into, or that replaced it.
 func (c *Config) Entry(line *Setting) *Setting {
-	return c.Own(line.identity())
+	return c.Exact(line.identity())
 }
 
-// Own returns the entry that names exactly this key, or nil. Patterns skip a key that
+// Exact returns the entry that names exactly this key, or nil. Patterns skip a key that
 // has one.
-func (c *Config) Own(key string) *Setting {
+func (c *Config) Exact(key string) *Setting {
 	if i, ok := c.index[key]; ok {
 		return c.order[i]
 	}
@@ -164,7 +164,7 @@ func (c *Config) Own(key string) *Setting {
 // Winner returns the entry that decides a key: its own, else the last pattern
 // that covers it, else nil.
 func (c *Config) Winner(key string) *Setting {
-	if own := c.Own(key); own != nil {
+	if own := c.Exact(key); own != nil {
 		return own
 	}
 	for i := len(c.order) - 1; i >= 0; i-- {

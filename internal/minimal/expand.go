@@ -54,15 +54,15 @@ func (c *Config) ExpandLine(line *Setting, sys *ProcSys, scope Scope, visit func
 func (c *Config) Writes(sys *ProcSys, scope Scope) []Write {
 	var writes []Write
 	c.Expand(sys, scope, func(w Write) {
-		if w.IsReal(sys) {
+		if w.Exists(sys) {
 			writes = append(writes, w)
 		}
 	})
 	return writes
 }
 
-// IsReal is false for a pattern's candidate that turns out not to exist.
-func (w Write) IsReal(sys *ProcSys) bool {
+// Exists is false for a pattern's candidate that turns out not to exist.
+func (w Write) Exists(sys *ProcSys) bool {
 	return w.Presence != Possible || !validKey(w.Key) || sys.Exists(w.Key)
 }
 
@@ -88,7 +88,7 @@ func (c *Config) FinalWrites(sys *ProcSys, scope Scope) (writes []Write, leftOut
 		matches++
 		i, isKnown := last[w.Key]
 		isKnownToExist := isKnown && writes[i].Presence == Possible
-		if !isKnownToExist && !w.IsReal(sys) {
+		if !isKnownToExist && !w.Exists(sys) {
 			return
 		}
 		last[w.Key] = len(writes)
@@ -201,7 +201,7 @@ func appendNew(keys, more []string, seen map[string]bool) []string {
 
 func (e expansion) emit(keys []string, presence Presence) {
 	for _, key := range keys {
-		if e.config.Own(key) == nil && e.setting.allowsKey(key) {
+		if e.config.Exact(key) == nil && e.setting.allowsKey(key) {
 			e.visit(Write{Key: key, Setting: e.setting, Presence: presence})
 		}
 	}

@@ -10,7 +10,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
-	"github.com/early-sysctl/early-sysctl/internal/glob"
 )
 
 // ErrNoProc means that /proc is not mounted.
@@ -117,7 +116,7 @@ func (p *ProcSys) List(dir string) []string {
 		if err == unix.EMFILE || err == unix.ENFILE || err == unix.ENOMEM {
 			p.listError = err
 		}
-		glob.Sort(names)
+		slices.Sort(names)
 		p.listings[dir] = names
 	}
 	return names

@@ -80,8 +80,8 @@ type Parser struct {
 	Reader *dropin.Reader
 	// Variables enables $INTERFACE and $SYSCTL_IF, which systemd lacks.
 	Variables bool
-	// OwnLines reads the comments that start with OwnLineMark as lines.
-	OwnLines bool
+	// ReadMarkedLines reads the comments that start with LineMark as lines.
+	ReadMarkedLines bool
 	// Advise, if set, returns the rest of the message about a line that is not an
 	// assignment.
 	Advise func(line string) string
@@ -99,9 +99,9 @@ func (p Parser) ForOneFile() Parser {
 	return p
 }
 
-// OwnLineMark starts a line that other programs take for a comment. --pack puts it
+// LineMark starts a line that other programs take for a comment. --pack puts it
 // before the lines that they must not apply in an initramfs.
-const OwnLineMark = "#[early-sysctl only]"
+const LineMark = "#[early-sysctl only]"
 
 // Parse calls add with each setting in a file's text.
 func (p Parser) Parse(name, text string, add func(Setting)) {
@@ -115,8 +115,8 @@ func (p Parser) Parse(name, text string, add func(Setting)) {
 func (p Parser) Lines(name, text string, visit func(at message.Origin, line string)) {
 	syntax.RawLines(name, text, p.Reader.Problem, func(at message.Origin, line string) {
 		line = syntax.Trim(line)
-		if p.OwnLines && strings.HasPrefix(line, OwnLineMark) {
-			line = syntax.Trim(line[len(OwnLineMark):])
+		if p.ReadMarkedLines && strings.HasPrefix(line, LineMark) {
+			line = syntax.Trim(line[len(LineMark):])
 		}
 		if line != "" && !syntax.IsComment(line) {
 			visit(at, line)

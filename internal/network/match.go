@@ -15,10 +15,10 @@ import (
 
 // matchKeys are the keys of networkd's [Match]. Those after Virtualization need udev,
 // a radio or a service manager, so early-sysctl cannot evaluate them.
-const (
-	listKeys  = "Name Driver Type Kind Path MACAddress PermanentMACAddress"
-	matchKeys = listKeys + " Host KernelCommandLine KernelVersion Architecture Virtualization" +
-		" Property SSID BSSID WLANInterfaceType Credential Firmware Version MachineTag"
+var (
+	listKeys  = []string{"Name", "Driver", "Type", "Kind", "Path", "MACAddress", "PermanentMACAddress"}
+	matchKeys = append(listKeys, "Host", "KernelCommandLine", "KernelVersion", "Architecture", "Virtualization",
+		"Property", "SSID", "BSSID", "WLANInterfaceType", "Credential", "Firmware", "Version", "MachineTag")
 )
 
 // condition is one key of a [Match] section. It holds if no negated word matches and,
@@ -75,7 +75,7 @@ func (c *condition) matches(h *hostFacts, word, property string) (matches, isKno
 		release, _, _ := host.Uname()
 		return matchesVersion(release, word)
 	case "Architecture":
-		return strings.Replace(word, "native", host.OwnArchitecture(), 1) == host.KernelArchitecture(), true
+		return strings.Replace(word, "native", host.BinaryArchitecture(), 1) == host.KernelArchitecture(), true
 	case "Virtualization":
 		if h.virtualization == nil {
 			v := detectVirtualization("")
@@ -126,12 +126,12 @@ func (m *match) invalidate(r *dropin.Reader, at message.Origin, cause, advice st
 // add takes one line of the section. An empty value resets its key.
 func (m *match) add(r *dropin.Reader, a syntax.Assignment) {
 	m.lastLine = a.Origin
-	if intended := syntax.ClosestName(a.Key, syntax.Fields(matchKeys)); intended != "" && intended != a.Key {
+	if intended := syntax.ClosestName(a.Key, matchKeys); intended != "" && intended != a.Key {
 		m.invalidate(r, a.Origin, message.Shorten(a.Key)+"= is not a key of [Match]", "write "+intended+"=")
 		return
 	}
 	sameKey := func(c condition) bool { return c.key == a.Key }
-	isList := syntax.IsOneOf(a.Key, listKeys)
+	isList := slices.Contains(listKeys, a.Key)
 	if !isList || a.Value == "" {
 		m.conditions = slices.DeleteFunc(m.conditions, sameKey)
 	}

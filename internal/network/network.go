@@ -2,6 +2,7 @@ package network
 
 import (
 	"path"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -35,7 +36,7 @@ func ReadNetworks(r *dropin.Reader) *Networks {
 	n := &Networks{defaults: parameterValues{}}
 	for _, a := range r.ReadMain(dropin.NetworkdConf) {
 		_, intended := findParameter(a.Key)
-		if syntax.IsOneOf(intended, "IPv4Forwarding IPv6Forwarding IPv6PrivacyExtensions") {
+		if slices.Contains([]string{"IPv4Forwarding", "IPv6Forwarding", "IPv6PrivacyExtensions"}, intended) {
 			n.defaults.add(r, a)
 		}
 	}
@@ -64,8 +65,8 @@ func intendedSection(section string) string {
 
 // belongsInMatch reports whether an assignment can only be meant as a condition.
 func belongsInMatch(a syntax.Assignment) bool {
-	shared := syntax.IsOneOf(a.Key, "Type MACAddress") && a.Section != "Network" // [Link], [Route] and others have these too
-	return syntax.IsOneOf(a.Key, matchKeys) && !shared && !strings.HasPrefix(a.Section, "X-")
+	shared := slices.Contains([]string{"Type", "MACAddress"}, a.Key) && a.Section != "Network" // [Link], [Route] and others have these too
+	return slices.Contains(matchKeys, a.Key) && !shared && !strings.HasPrefix(a.Section, "X-")
 }
 
 func (n *Networks) add(r *dropin.Reader, name string, assignments []syntax.Assignment) {

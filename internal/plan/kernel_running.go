@@ -46,7 +46,7 @@ func (k RunningKernel) Modprobe() string {
 }
 
 // Identity implements Kernel.
-func (k RunningKernel) Identity() host.Identity { return host.OwnIdentity() }
+func (k RunningKernel) Identity() host.Identity { return host.ProcessIdentity() }
 
 // HasInterface implements Kernel.
 func (k RunningKernel) HasInterface(name string) bool { return k.Sys.HasInterface(name) }

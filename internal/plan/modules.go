@@ -64,9 +64,9 @@ func Needs(s *minimal.Setting) (needs []catalogue.Need) {
 	return needs
 }
 
-// Inferred returns a request for each module that a setting needs and that counts
+// ModulesForSettings returns a request for each module that a setting needs and that counts
 // selects.
-func (p *Plan) Inferred(counts func(catalogue.Need) bool) (requests []kmod.Request) {
+func (p *Plan) ModulesForSettings(counts func(catalogue.Need) bool) (requests []kmod.Request) {
 	config, _ := p.Config(p.Scope) // whoever applies or checks it reports its problems
 	seen := map[string]bool{}
 	for _, s := range config.Settings() {
@@ -81,7 +81,7 @@ func (p *Plan) Inferred(counts func(catalogue.Need) bool) (requests []kmod.Reque
 }
 
 // newModulePlan reads modprobe.d, and returns a plan with no modules yet.
-func (p *Plan) newModulePlan(policy kmod.RequestPolicy) *kmod.Plan {
+func (p *Plan) newModulePlan(policy kmod.ProbePolicy) *kmod.Plan {
 	modules := kmod.NewPlan(p.reader.NewWithSameOptions(), p.Kernel.Tree(), p.Kernel.Cmdline())
 	modules.Policy = policy
 	if p.Initrd && p.OwnName || p.Coldplug {
@@ -98,7 +98,7 @@ func (p *Plan) DriversFor(devices []device.Device) *kmod.Plan {
 }
 
 // Resolve reads modprobe.d, and plans the listed modules and more.
-func (p *Plan) Resolve(more []kmod.Request, policy kmod.RequestPolicy) *kmod.Plan {
+func (p *Plan) Resolve(more []kmod.Request, policy kmod.ProbePolicy) *kmod.Plan {
 	modules := p.newModulePlan(policy)
 	modules.Targets = make([]kmod.Target, 0, len(p.Listed)+len(more)) // growing a long list would take several times its memory
 	for _, requests := range [...][]kmod.Request{p.Listed, more} {
@@ -111,16 +111,16 @@ func (p *Plan) Resolve(more []kmod.Request, policy kmod.RequestPolicy) *kmod.Pla
 
 // bootPolicy says what a run does about drivers that ask for other modules. With
 // its root on the network, a machine may need even its wireless card.
-func (p *Plan) bootPolicy() kmod.RequestPolicy {
+func (p *Plan) bootPolicy() kmod.ProbePolicy {
 	leave := p.RealRootFollows && !p.Kernel.Cmdline().ConfiguresNetwork()
 	modprobe := p.Kernel.Modprobe()
 	requestsGoUnanswered := p.Coldplug && !p.Root.HasProgram(modprobe)
-	return kmod.RequestPolicy{Inspect: p.RealRootFollows || requestsGoUnanswered, Leave: leave, Preload: p.OwnName, Modprobe: modprobe}
+	return kmod.ProbePolicy{Inspect: p.RealRootFollows || requestsGoUnanswered, Leave: leave, Preload: p.OwnName, Modprobe: modprobe}
 }
 
 // ImagePolicy is bootPolicy for an image, whose boot may yet go either way.
-func (p *Plan) ImagePolicy() kmod.RequestPolicy {
-	return kmod.RequestPolicy{Inspect: true, Leave: p.RealRootFollows}
+func (p *Plan) ImagePolicy() kmod.ProbePolicy {
+	return kmod.ProbePolicy{Inspect: true, Leave: p.RealRootFollows}
 }
 
 // ModulesToLoad returns the modules that a run loads now. If it asks for none,
@@ -128,7 +128,7 @@ func (p *Plan) ImagePolicy() kmod.RequestPolicy {
 func (p *Plan) ModulesToLoad(scanner *device.Scanner) *kmod.Plan {
 	var missing []kmod.Request
 	if p.LoadMissing {
-		missing = p.Inferred(func(need catalogue.Need) bool { return !p.Kernel.Provides(need) })
+		missing = p.ModulesForSettings(func(need catalogue.Need) bool { return !p.Kernel.Provides(need) })
 	}
 	if len(p.Listed)+len(missing) == 0 && !p.Coldplug {
 		return &kmod.Plan{Reader: p.reader.NewWithSameOptions()}
@@ -144,10 +144,4 @@ func (p *Plan) ModulesToLoad(scanner *device.Scanner) *kmod.Plan {
 		modules.AddDevices(scanner.Scan())
 	}
 	return modules
-}
-
-// ForImage returns the modules that an image needs besides the listed ones: those that
-// values name, and with --load-missing those that keys need.
-func (p *Plan) ForImage() []kmod.Request {
-	return p.Inferred(func(need catalogue.Need) bool { return p.LoadMissing || need.ForValue() })
 }

@@ -126,7 +126,7 @@ func (p *Plan) NewReader() *dropin.Reader {
 
 // Parser returns a parser for this plan's sysctl.d files.
 func (p *Plan) Parser(r *dropin.Reader) minimal.Parser {
-	return minimal.Parser{Reader: r, Variables: p.OwnName, OwnLines: p.OwnName, Advise: advice.NotAssignment}
+	return minimal.Parser{Reader: r, Variables: p.OwnName, ReadMarkedLines: p.OwnName, Advise: advice.NotAssignment}
 }
 
 // maxKeys is far above what any system sets. It bounds the memory that a wrong file

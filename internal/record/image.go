@@ -20,8 +20,8 @@ type Image struct {
 	Rebuild string
 	// NoEtc is set if the files of /etc were left out on purpose.
 	NoEtc bool
-	// FromOwnRoot is set if the files came from the / of the machine that built it.
-	FromOwnRoot bool
+	// FromBuildHost is set if the files came from the / of the machine that built it.
+	FromBuildHost bool
 	// Sources are the configuration files, with the hash of their lines.
 	Sources []File
 	// Applied has the lines that a boot applied, each after its place.
@@ -44,7 +44,7 @@ func (im Image) Text() string {
 	if im.NoEtc {
 		text += formatLine("no-etc", "yes")
 	}
-	if im.FromOwnRoot {
+	if im.FromBuildHost {
 		text += formatLine("own-root", "yes")
 	}
 	return text + formatFiles("source", im.Sources) + formatLines("applied", im.Applied)
@@ -72,7 +72,7 @@ func ReadImage(root rootfs.Root, name string) (im Image, found bool) {
 func ParseImage(text string) Image {
 	values := parseLines(text)
 	return Image{
-		Rebuild: strings.Join(values["rebuild"], ""), NoEtc: values["no-etc"] != nil, FromOwnRoot: values["own-root"] != nil,
+		Rebuild: strings.Join(values["rebuild"], ""), NoEtc: values["no-etc"] != nil, FromBuildHost: values["own-root"] != nil,
 		Sources: parseFiles(values["source"]), Applied: values["applied"],
 	}
 }
@@ -81,7 +81,7 @@ func ParseImage(text string) Image {
 func hashLines(files *dropin.Reader, name string) (hash uint64, state dropin.State, exists bool) {
 	reader := files.NewWithSameOptions()
 	hash = Hash("")
-	minimal.Parser{Reader: reader, OwnLines: true}.Lines(name, reader.Read(dropin.Sysctl, name), func(_ message.Origin, line string) {
+	minimal.Parser{Reader: reader, ReadMarkedLines: true}.Lines(name, reader.Read(dropin.Sysctl, name), func(_ message.Origin, line string) {
 		hash = ExtendHash(hash, line+"\n")
 	})
 	if reader.Files == nil {
@@ -132,7 +132,7 @@ func (im Image) OutOfDate(root rootfs.Root, current []dropin.File) []message.Mes
 			warn(f.Path, "was added")
 		}
 	}
-	if !im.FromOwnRoot && !sharesAFile && len(warnings) > removedOrChanged {
+	if !im.FromBuildHost && !sharesAFile && len(warnings) > removedOrChanged {
 		return nil // the image has a configuration of its own, which is no copy of this root's
 	}
 	return warnings

@@ -53,7 +53,7 @@ func TestOutOfDate(t *testing.T) {
 		"left out on purpose":   {image: Image{NoEtc: true}, then: files{vendor: "x=1"}, now: files{vendor: "x=1", a: "y=1"}},
 		"masked":                {image: Image{NoEtc: true}, then: files{vendor: "x=1"}, now: files{vendor: "x=1", b: ""}, file: b, says: "was added"},
 		"another configuration": {then: files{a: "x=1"}, now: files{b: "y=1"}},
-		"the first file":        {image: Image{FromOwnRoot: true}, now: files{b: "y=1"}, file: b, says: "was added"},
+		"the first file":        {image: Image{FromBuildHost: true}, now: files{b: "y=1"}, file: b, says: "was added"},
 	} {
 		root, then := rootWith(t, c.then)
 		c.image.Sources = SourcesOf(&dropin.Reader{Root: root}, then)

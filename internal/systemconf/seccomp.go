@@ -3,16 +3,13 @@ package systemconf
 import (
 	"cmp"
 	"slices"
-	"strings"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/elf"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 func readArchitectures(_ *Settings, value string) (words []string, remedy string) {
@@ -42,7 +39,7 @@ func architectureFilter(names []string, alwaysAllowed []uint32) []unix.SockFilte
 	var program []unix.SockFilter
 	for _, a := range host.Architectures {
 		if !slices.Contains(names, a.Name) {
-			for i := 0; i < len(alwaysAllowed) && a.Name == host.OwnArchitecture(); i++ {
+			for i := 0; i < len(alwaysAllowed) && a.Name == host.BinaryArchitecture(); i++ {
 				program = append(program, load(architectureOffset), jump(unix.BPF_JEQ, a.Audit, 0, 3),
 					load(numberOffset), jump(unix.BPF_JEQ, alwaysAllowed[i], 0, 1), allow)
 			}
@@ -76,24 +73,8 @@ func (m *Settings) RestrictCalls(program string, log *message.Log) {
 	if s == nil {
 		return
 	}
-	filter := architectureFilter(append(s.Words(), architectureOf(program, 0)), untilExec)
+	filter := architectureFilter(append(s.Words(), cmp.Or(host.ArchitectureOfProgram(rootfs.System, program), host.BinaryArchitecture())), untilExec)
 	header := unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}
 	_, _, errno := unix.RawSyscall(unix.SYS_PRCTL, unix.PR_SET_SECCOMP, unix.SECCOMP_MODE_FILTER, uintptr(unsafe.Pointer(&header)))
 	s.report(explain(errno, "this kernel has no seccomp filters"), log)
-}
-
-// architectureOf reads a program's ELF header, or that of a script's interpreter.
-// What it cannot tell is taken to be our own architecture.
-func architectureOf(program string, depth int) string {
-	var head [256]byte
-	if fd, _, err := rootfs.OpenRegular(program); err == nil {
-		_, _ = unix.Read(fd, head[:])
-		unix.Close(fd)
-	}
-	if script, ok := strings.CutPrefix(unix.ByteSliceToString(head[:]), "#!"); ok && depth < 4 {
-		interpreter, _ := syntax.CutField(script)
-		return architectureOf(interpreter, depth+1)
-	}
-	file, _ := elf.Parse(head[:])
-	return cmp.Or(host.ArchitectureOf(file), host.OwnArchitecture())
 }

@@ -95,7 +95,7 @@ func (s *subject) modulesWithKeys() (names []string) {
 	}
 	for _, step := range all.Steps {
 		if step.File != "" && !strings.HasPrefix(step.Module, "test_") {
-			check(step.Read(func(image []byte) error {
+			check(step.Source().Read(func(image []byte) error {
 				if bytes.Contains(image, []byte("\x00register_sysctl")) || bytes.Contains(image, []byte("register_net_sysctl")) ||
 					bytes.Contains(image, []byte("unregister_sysctl_table")) {
 					names = append(names, step.Module)

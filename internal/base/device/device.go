@@ -3,13 +3,14 @@ package device
 
 import (
 	"path"
+	"slices"
 	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/base/timer"
 )
 
 // Sysfs is where sysfs is mounted.
@@ -58,7 +59,7 @@ func (s *Scanner) Scan() []Device {
 		aliases[dir] = alias
 		s.expectMoreAfter(alias)
 	}
-	glob.Sort(paths)
+	slices.Sort(paths)
 	var devices []Device
 	for _, dir := range paths {
 		devices = append(devices, Device{dir, aliases[dir]})
@@ -131,7 +132,6 @@ func (s *Scanner) Await() []Device {
 		if devices != nil || isLastLook {
 			return devices
 		}
-		pause := unix.NsecToTimespec(int64(50 * time.Millisecond))
-		_ = unix.Nanosleep(&pause, nil) // Go's own timers need kernel features that may be missing
+		timer.Sleep(50 * time.Millisecond)
 	}
 }

@@ -12,7 +12,6 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/glob"
 )
 
 // Bases are the parents of the drop-in directories, strongest first.
@@ -62,7 +61,7 @@ func (r *Reader) Winners(format Format, dir, suffix string) []string {
 		private = r.winnersBelow(PrivateDir, format, dir, suffix)
 	}
 	names := slices.AppendSeq(slices.Collect(maps.Keys(winners)), maps.Keys(private))
-	glob.Sort(names)
+	slices.Sort(names)
 	var files []string
 	for _, name := range slices.Compact(names) {
 		files = append(files, winners[name], private[name])
@@ -108,7 +107,7 @@ func (r *Reader) List(dir string) []string {
 		}
 		r.Problem(level, message.Origin{File: dir}, "not listed: "+err.Error()+": "+advice)
 	}
-	glob.Sort(names)
+	slices.Sort(names)
 	return names
 }
 

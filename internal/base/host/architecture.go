@@ -1,6 +1,7 @@
 package host
 
 import (
+	"bytes"
 	"runtime"
 	"slices"
 	"strings"
@@ -20,7 +21,7 @@ type Architecture struct {
 	// It is the ELF machine number, with flags for 64 bits and for little-endian.
 	Audit uint32
 	// aliases are Go's and uname's names, where they differ from Name.
-	aliases string
+	aliases []string
 	// compatible names the 32-bit architecture whose programs it may also run.
 	compatible string
 }
@@ -29,25 +30,25 @@ const audit64Bit, auditLittleEndian = 1 << 31, 1 << 30
 
 // Architectures lists every name that systemd's configuration files take.
 var Architectures = []Architecture{
-	{"x86", unix.AUDIT_ARCH_I386, "386 i386 i486 i586 i686", ""},
-	{"x86-64", unix.AUDIT_ARCH_X86_64, "amd64 x86_64", "x86"},
-	{"x32", unix.AUDIT_ARCH_X86_64, "", ""},
-	{"arm", unix.AUDIT_ARCH_ARM, "armhf armel armmp", ""},
-	{"arm64", unix.AUDIT_ARCH_AARCH64, "aarch64", "arm"},
-	{"riscv32", unix.AUDIT_ARCH_RISCV32, "", ""},
-	{"riscv64", unix.AUDIT_ARCH_RISCV64, "", ""},
-	{"loongarch64", unix.AUDIT_ARCH_LOONGARCH64, "loong64", ""},
-	{"mips", unix.AUDIT_ARCH_MIPS, "", ""},
-	{"mips-le", unix.AUDIT_ARCH_MIPSEL, "mipsle", ""},
-	{"mips64", unix.AUDIT_ARCH_MIPS64, "", "mips"},
-	{"mips64-le", unix.AUDIT_ARCH_MIPSEL64, "mips64le", "mips-le"},
-	{"mips64-n32", unix.AUDIT_ARCH_MIPS64N32, "", ""},
-	{"mips64-le-n32", unix.AUDIT_ARCH_MIPSEL64N32, "", ""},
-	{"ppc", unix.AUDIT_ARCH_PPC, "", ""},
-	{"ppc64", unix.AUDIT_ARCH_PPC64, "", ""},
-	{"ppc64-le", unix.AUDIT_ARCH_PPC64LE, "ppc64le", ""},
-	{"s390", unix.AUDIT_ARCH_S390, "", ""},
-	{"s390x", unix.AUDIT_ARCH_S390X, "", "s390"},
+	{"x86", unix.AUDIT_ARCH_I386, []string{"386", "i386", "i486", "i586", "i686"}, ""},
+	{"x86-64", unix.AUDIT_ARCH_X86_64, []string{"amd64", "x86_64"}, "x86"},
+	{"x32", unix.AUDIT_ARCH_X86_64, nil, ""},
+	{"arm", unix.AUDIT_ARCH_ARM, []string{"armhf", "armel", "armmp"}, ""},
+	{"arm64", unix.AUDIT_ARCH_AARCH64, []string{"aarch64"}, "arm"},
+	{"riscv32", unix.AUDIT_ARCH_RISCV32, nil, ""},
+	{"riscv64", unix.AUDIT_ARCH_RISCV64, nil, ""},
+	{"loongarch64", unix.AUDIT_ARCH_LOONGARCH64, []string{"loong64"}, ""},
+	{"mips", unix.AUDIT_ARCH_MIPS, nil, ""},
+	{"mips-le", unix.AUDIT_ARCH_MIPSEL, []string{"mipsle"}, ""},
+	{"mips64", unix.AUDIT_ARCH_MIPS64, nil, "mips"},
+	{"mips64-le", unix.AUDIT_ARCH_MIPSEL64, []string{"mips64le"}, "mips-le"},
+	{"mips64-n32", unix.AUDIT_ARCH_MIPS64N32, nil, ""},
+	{"mips64-le-n32", unix.AUDIT_ARCH_MIPSEL64N32, nil, ""},
+	{"ppc", unix.AUDIT_ARCH_PPC, nil, ""},
+	{"ppc64", unix.AUDIT_ARCH_PPC64, nil, ""},
+	{"ppc64-le", unix.AUDIT_ARCH_PPC64LE, []string{"ppc64le"}, ""},
+	{"s390", unix.AUDIT_ARCH_S390, nil, ""},
+	{"s390x", unix.AUDIT_ARCH_S390X, nil, "s390"},
 	{Name: "arm-be"}, {Name: "arm64-be"}, {Name: "ppc-le"}, {Name: "sparc"}, {Name: "sparc64"}, {Name: "parisc"}, {Name: "parisc64"},
 	{Name: "alpha"}, {Name: "ia64"}, {Name: "sh"}, {Name: "sh64"}, {Name: "m68k"}, {Name: "tilegx"}, {Name: "cris"}, {Name: "nios2"},
 	{Name: "arc"}, {Name: "arc-be"},
@@ -59,12 +60,23 @@ var FirstPrograms = [...]string{"/bin/sh", "/bin/busybox", "/sbin/init", "/init"
 // ArchitectureOfPrograms returns the architecture of a root's shell, its init or one of more, or "".
 func ArchitectureOfPrograms(root rootfs.Root, more ...string) string {
 	for _, program := range append(FirstPrograms[:], more...) {
-		header, _ := elf.Parse(root.ReadStart(program, elf.HeaderSize))
-		if architecture := ArchitectureOf(header); architecture != "" {
+		if architecture := ArchitectureOfProgram(root, program); architecture != "" {
 			return architecture
 		}
 	}
 	return ""
+}
+
+// ArchitectureOfProgram returns the architecture of a program or of a script's interpreter, or "".
+func ArchitectureOfProgram(root rootfs.Root, program string) string {
+	const longestFirstLine, mostInterpreters = 256, 4
+	start := root.ReadStart(program, longestFirstLine)
+	for i := 0; i < mostInterpreters && bytes.HasPrefix(start, []byte("#!")); i++ {
+		interpreter, _ := syntax.CutField(string(start[2:]))
+		start = root.ReadStart(interpreter, longestFirstLine)
+	}
+	header, _ := elf.Parse(start)
+	return ArchitectureOf(header)
 }
 
 // ArchitectureNamed finds an architecture by systemd's name.
@@ -134,8 +146,8 @@ func KernelArchitecture() string {
 	return nameForAlias(machine)
 }
 
-// OwnArchitecture returns the name of this binary's architecture.
-func OwnArchitecture() string {
+// BinaryArchitecture returns the name of this binary's architecture.
+func BinaryArchitecture() string {
 	return nameForAlias(runtime.GOARCH)
 }
 
@@ -144,7 +156,7 @@ func nameForAlias(alias string) string {
 		return "arm"
 	}
 	for _, a := range Architectures {
-		if slices.Contains(syntax.Fields(a.aliases), alias) {
+		if slices.Contains(a.aliases, alias) {
 			return a.Name
 		}
 	}

@@ -102,8 +102,8 @@ type Identity struct {
 	BootID string
 }
 
-// OwnIdentity returns the identity of this process.
-func OwnIdentity() Identity {
+// ProcessIdentity returns the identity of this process.
+func ProcessIdentity() Identity {
 	return Identity{unix.Getuid(), unix.Getgid(), strings.ReplaceAll(rootfs.ReadValue("/proc/sys/kernel/random/boot_id"), "-", "")}
 }
 

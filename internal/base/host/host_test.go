@@ -26,7 +26,7 @@ func TestArchitectures(t *testing.T) {
 	}
 	self, _ := os.ReadFile("/proc/self/exe")
 	file, _ := elf.Parse(self)
-	if ArchitectureOf(file) != OwnArchitecture() || !CanRun("arm64", "arm") || CanRun("arm", "arm64") || CanRun("arm", "") {
+	if ArchitectureOf(file) != BinaryArchitecture() || !CanRun("arm64", "arm") || CanRun("arm", "arm64") || CanRun("arm", "") {
 		t.Errorf("this test is for %q", ArchitectureOf(file))
 	}
 }

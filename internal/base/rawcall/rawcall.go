@@ -52,18 +52,8 @@ func Do(c Call) (err error) {
 // Fork makes the calls in a copy of this process, which takes no signal, sends
 // none, and may outlive us. Its exit status is the last call's error number.
 func Fork(calls []Call) (pid int, err error) {
-	return start(fork, calls)
-}
-
-// Share is a cheaper Fork, whose child may share our memory. The caller keeps calls
-// alive until it has ended. If the kernel kills either for want of memory, it kills both.
-func Share(calls []Call) (pid int, err error) {
-	return start(share, calls)
-}
-
-func start(clone func([]Call) (uintptr, syscall.Errno), calls []Call) (pid int, err error) {
 	withoutSignals(func() {
-		if child, errno := clone(calls); errno != 0 {
+		if child, errno := fork(calls); errno != 0 {
 			err = errno
 		} else {
 			pid = int(child)

@@ -71,6 +71,15 @@ func (r Root) HostPath(name string) (string, error) {
 	return string(r) + resolved, err
 }
 
+// Open opens a regular file for reading.
+func (r Root) Open(name string) (fd int, size int64, err error) {
+	host, err := r.HostPath(name)
+	if err != nil {
+		return -1, 0, err
+	}
+	return OpenRegular(host)
+}
+
 // Link returns the absolute path that name points to, if name is a link.
 func (r Root) Link(name string) (string, bool) {
 	dir, err := r.Resolve(path.Dir(name))

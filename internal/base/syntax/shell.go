@@ -1,6 +1,7 @@
 package syntax
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
@@ -132,18 +133,6 @@ func (s *shellScanner) expandVariable() (value string, isKnown bool) {
 	return value, true
 }
 
-// IsOneOf reports whether a word is in a list of words separated by spaces.
-func IsOneOf(word, list string) bool {
-	for list != "" && word != "" {
-		var item string
-		item, list, _ = strings.Cut(list, " ")
-		if item == word {
-			return true
-		}
-	}
-	return false
-}
-
 // Variable is the last assignment to a name in a shell file.
 type Variable struct {
 	Value  string
@@ -162,13 +151,13 @@ func ParseShell(name, text string, report Report) map[string]Variable {
 		s.nextCommand(func(word shellWord) {
 			at := message.Origin{File: name, Line: word.line}
 			switch {
-			case word.text == "{" || !isArgument && IsOneOf(word.text, "if case for while until"):
+			case word.text == "{" || !isArgument && slices.Contains([]string{"if", "case", "for", "while", "until"}, word.text):
 				if blockDepth == 0 && !isArgument {
 					reportShellCode(report, at, word.text)
 				}
 				blockDepth++
 			case isArgument || word.text == "export":
-			case blockDepth > 0 && IsOneOf(word.text, "fi esac done }"):
+			case blockDepth > 0 && slices.Contains([]string{"fi", "esac", "done", "}"}, word.text):
 				blockDepth--
 			case blockDepth > 0:
 			case word.variable != "" && word.isLiteral:
@@ -189,16 +178,18 @@ func reportShellCode(report Report, at message.Origin, word string) {
 // ShellPrograms returns the programs that a command line would run, as far as that
 // can be told without running it.
 func ShellPrograms(commandLine string) []string {
-	const (
-		beforeCommand = "if then else elif while until do ! { exec command"
-		builtins      = "fi done esac } for case : . true false echo printf test [ cd exit export read set unset eval " +
-			"trap wait kill umask ulimit shift return break continue type pwd"
+	var (
+		beforeCommand = []string{"if", "then", "else", "elif", "while", "until", "do", "!", "{", "exec", "command"}
+		builtins      = []string{
+			"fi", "done", "esac", "}", "for", "case", ":", ".", "true", "false", "echo", "printf", "test", "[", "cd", "exit", "export", "read",
+			"set", "unset", "eval", "trap", "wait", "kill", "umask", "ulimit", "shift", "return", "break", "continue", "type", "pwd",
+		}
 	)
 	var programs []string
 	for s := (shellScanner{rest: commandLine}); s.rest != ""; {
 		var first *shellWord
 		s.nextCommand(func(word shellWord) {
-			if first == nil && word.variable == "" && !IsOneOf(word.text, beforeCommand) {
+			if first == nil && word.variable == "" && !slices.Contains(beforeCommand, word.text) {
 				first = &word
 			}
 		})
@@ -206,7 +197,7 @@ func ShellPrograms(commandLine string) []string {
 		case first == nil || !first.isLiteral || first.text == "":
 		case first.text == "case": // its patterns look like commands
 			return programs
-		case !IsOneOf(first.text, builtins) && !strings.ContainsAny(first.text, "$*?=") && first.text[0] != '-':
+		case !slices.Contains(builtins, first.text) && !strings.ContainsAny(first.text, "$*?=") && first.text[0] != '-':
 			programs = append(programs, first.text)
 		}
 	}

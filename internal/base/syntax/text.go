@@ -205,3 +205,16 @@ func (c *Continuation) Flush() {
 	}
 	c.held = nil
 }
+
+// Distinct returns each word once, in the order of first use.
+func Distinct(words []string) []string {
+	var once []string
+	seen := map[string]bool{}
+	for _, word := range words {
+		if !seen[word] {
+			seen[word] = true
+			once = append(once, word)
+		}
+	}
+	return once
+}

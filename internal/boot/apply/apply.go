@@ -4,6 +4,7 @@ package apply
 import (
 	"github.com/early-sysctl/early-sysctl/internal/base/device"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/boot/load"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
@@ -12,7 +13,7 @@ import (
 // Runner applies plans.
 type Runner struct {
 	Sys            *minimal.ProcSys
-	Loader         kmod.Loader
+	Loader         load.Loader
 	Log            *message.Log
 	Strict, Verify bool
 	// Jobs is how many modules load at a time, and Threads how many a large glob may take.

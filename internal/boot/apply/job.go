@@ -1,8 +1,6 @@
 package apply
 
 import (
-	"golang.org/x/sys/unix"
-
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
@@ -49,7 +47,6 @@ func MainJob(j *job.Job, log *message.Log, hooks Hooks) {
 
 	runner := &Runner{
 		Sys: kernel.Sys, Log: log, Strict: j.Strict, Verify: j.Verify, Jobs: j.Jobs,
-		Loader: kmod.Loader{InstallTimeout: kmod.InstallTimeout, Output: unix.Stderr},
 	}
 	if runner.Jobs < 1 {
 		runner.Jobs = kmod.DefaultJobs()

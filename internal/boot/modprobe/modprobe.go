@@ -9,11 +9,10 @@ import (
 	"errors"
 	"strings"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/boot/load"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
 
@@ -94,7 +93,7 @@ func Main(args []string) int {
 	}
 	status := 0
 	for _, request := range c.requests() {
-		messages, succeeded := load(request)
+		messages, succeeded := loadRequest(request)
 		if succeeded {
 			continue
 		}
@@ -108,16 +107,15 @@ func Main(args []string) int {
 	return status
 }
 
-// load loads the modules that one name stands for.
-func load(request kmod.Request) (messages []message.Message, succeeded bool) {
+// loadRequest loads the modules that one name stands for.
+func loadRequest(request kmod.Request) (messages []message.Message, succeeded bool) {
 	modules := kmod.NewPlan(&dropin.Reader{}, "", host.ReadCmdline())
 	defer modules.Close()
 	if host.RootIsInitramfs() {
 		modules.AddInitramfsBlacklists(host.ReadCmdline())
 	}
 	modules.Add(request)
-	loader := &kmod.Loader{InstallTimeout: kmod.InstallTimeout, Output: unix.Stderr}
-	results := modules.Run(loader, 1, kmod.LoadTimeout)
+	results := modules.Run(&load.Loader{}, 1, kmod.LoadTimeout)
 	// Of an alias's several modules, kmod reports only how the last one fared.
 	last := modules.Targets[len(modules.Targets)-1]
 	return modules.Messages(results), last.Succeeded(results)

@@ -10,6 +10,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
 // presentDevices stands, among Request.Drivers, for the drivers of this machine's devices.
@@ -47,7 +48,7 @@ func (k *packer) planDrivers() (problems []message.Message) {
 		case target.Step == nil || target.Step.File == "":
 		case target.Step.LostFile() != "":
 			warn(target.Step.LostFile())
-		case target.Step.Info().IsDamaged():
+		case ko.IsDamage(target.Step.Info().Err):
 			warn("module " + target.Module + " is not packed: " + target.Step.Info().Err.Error())
 		case !target.Request.ForDevice && target.Step.Info().Values("alias") == nil && !k.LinkModprobe:
 			warn("module " + target.Module + " names no device, so --coldplug will not load it: list it in modules-load.d")

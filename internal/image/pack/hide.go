@@ -37,7 +37,7 @@ func hideHeldLines(p *plan.Plan, content string) (string, error) {
 			previous, isHeld = line, mayHoldBack(parser, line, rowsOfGlob)
 		}
 		if isHeld {
-			out.WriteString(minimal.OwnLineMark + " ")
+			out.WriteString(minimal.LineMark + " ")
 			isAnyHeld = true
 		}
 		out.WriteString(text[:end])

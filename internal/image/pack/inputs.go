@@ -13,6 +13,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
 // failOnFaults makes a read that has failed the packing's error, since the image would lack
@@ -110,5 +111,5 @@ func (k *packer) checkNoFirmwareIsLost() error {
 
 // isPackable is false for a module that a finding has called missing or damaged.
 func isPackable(step *kmod.Step) bool {
-	return step.File != "" && step.LostFile() == "" && !step.Info().IsDamaged()
+	return step.File != "" && step.LostFile() == "" && !ko.IsDamage(step.Info().Err)
 }

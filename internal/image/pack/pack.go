@@ -6,6 +6,7 @@ package pack
 import (
 	"cmp"
 	"errors"
+	"maps"
 	"path"
 	"slices"
 	"strings"
@@ -18,9 +19,9 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
-	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/needed"
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
@@ -106,12 +107,12 @@ func gather(r Request, warn func(line string)) (*packer, error) {
 	takeFaults := rootfs.NoteFaults()
 	nothing := func(string) bool { return false }
 
-	sources, kernel := r.ForImage()
+	sources, kernel := r.ImageSources()
 	sources.KeepLines, sources.KeepContents = true, true
 	var problems []message.Message
 	k.plan, problems = plan.Read(sources, kernel)
-	inferred := k.plan.ForImage()
-	k.modules = k.plan.Resolve(inferred, k.plan.ImagePolicy())
+	var inferred []kmod.Request
+	k.modules, inferred = needed.Modules(k.plan)
 	defer k.modules.Close()
 	k.failOnFaults(takeFaults(), nothing)
 	if k.err != nil {
@@ -142,9 +143,9 @@ func (k *packer) finishModules(findings []check.Finding) error {
 	if err := cmp.Or(k.err, k.checkRelease()); err != nil {
 		return err
 	}
-	k.modules.AddWeakDependencies()
+	needed.AddWeakDependencies(k.modules)
 	if k.LinkModprobe {
-		k.modules.AddRequestedAlgorithms()
+		needed.AddRequestedAlgorithms(k.modules)
 	}
 
 	for _, m := range append(problems, k.modules.Reader.Problems[reported:]...) {
@@ -242,16 +243,11 @@ func imagePath(name string) string {
 	return name
 }
 
-// configFiles returns the configuration files that won their names.
-func (k *packer) configFiles() []dropin.File {
-	return slices.DeleteFunc(append(k.plan.FilesSeen(), k.modules.Reader.Files...), func(f dropin.File) bool { return f.Outside || !f.IsWinner() })
-}
-
 // addConfiguration packs a link as a copy of what it leads to. Its target's place
 // may mean something else in the image, or be reached through other links there.
 func (k *packer) addConfiguration() {
 	root, reader := k.plan.Root, k.plan.NewReader()
-	for _, f := range k.configFiles() {
+	for _, f := range needed.ConfigFiles(k.plan, k.modules) {
 		name := imagePath(f.Path)
 		_, isLink := root.Link(f.Path)
 		if isLink && f.State == dropin.Masked {
@@ -294,7 +290,7 @@ func (k *packer) addRecords() {
 		k.addText(kmod.RequestsFile, text)
 	}
 	manifest := record.Image{
-		Rebuild: k.Rebuild, NoEtc: k.NoEtc, FromOwnRoot: k.plan.Root == "", Sources: record.SourcesOf(k.plan.NewReader(), k.configFiles()),
+		Rebuild: k.Rebuild, NoEtc: k.NoEtc, FromBuildHost: k.plan.Root == "", Sources: record.SourcesOf(k.plan.NewReader(), append(k.plan.FilesSeen(), k.modules.Reader.Files...)),
 	}
 	mode := uint32(plainFile)
 	for _, e := range k.entries {
@@ -311,12 +307,16 @@ func (k *packer) addModules(inferred []kmod.Request) {
 		return
 	}
 	dir := kmod.PackedTree(k.modules.Release)
-	for _, step := range k.modules.Steps {
-		if isPackable(step) {
-			k.add(k.copyOf(step.Tree.Root, step.File, path.Join(dir, path.Clean("/"+step.PathInTree()))))
+	files, problems := needed.ModuleFiles(k.plan, k.modules)
+	for _, f := range files {
+		switch {
+		case f.Kind == needed.Firmware:
+			k.add(k.copyOf(f.Root, f.Path, firmwareDir+f.Name))
+		case f.Kind == needed.Module && isPackable(f.Step):
+			k.add(k.copyOf(f.Root, f.Path, path.Join(dir, path.Clean("/"+pathInTree(f.Step)))))
 		}
 	}
-	for name, text := range k.modules.TextIndexes() {
+	for name, text := range textIndexes(k.modules) {
 		k.addText(dir+"/"+name, text)
 	}
 	if len(inferred) > 0 {
@@ -326,10 +326,6 @@ func (k *packer) addModules(inferred []kmod.Request) {
 		}
 		k.add(Entry{Path: inferredList, Mode: plainFile, Data: list, Format: dropin.ModulesLoad})
 	}
-	firmware, problems := k.plan.Firmware(k.modules)
-	for _, f := range firmware {
-		k.add(k.copyOf(f.Root, f.Dir+"/"+f.Name, firmwareDir+f.Name))
-	}
 	for _, m := range problems {
 		k.warn(check.Finding{Message: m}.String())
 	}
@@ -338,13 +334,8 @@ func (k *packer) addModules(inferred []kmod.Request) {
 // sorted puts /usr first, since an image's /lib may be a link to a /usr/lib that
 // only the archive brings.
 func (k *packer) sorted() []Entry {
-	var names []string
-	for name := range k.entries {
-		names = append(names, name)
-	}
-	glob.Sort(names)
 	var inUsr, others []Entry
-	for _, name := range names {
+	for _, name := range slices.Sorted(maps.Keys(k.entries)) {
 		if strings.HasPrefix(name, "/usr/") {
 			inUsr = append(inUsr, k.entries[name])
 		} else {

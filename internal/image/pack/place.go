@@ -53,7 +53,7 @@ type placer struct {
 func (p *placer) place(entries []Entry) ([]Entry, error) {
 	p.isPrivate = map[string]bool{}
 	// Each of these may depend on where an entry of an earlier kind has gone.
-	for _, wanted := range [...]kind{binaryKind, ownFileKind, configurationKind, linkToMainFileKind, sharedFileKind} {
+	for _, wanted := range [...]kind{binaryKind, reservedFileKind, configurationKind, linkToMainFileKind, sharedFileKind} {
 		for _, e := range entries {
 			if e.kind() == wanted {
 				p.placeOne(e)
@@ -67,8 +67,8 @@ func (p *placer) placeOne(e Entry) {
 	switch e.kind() {
 	case binaryKind:
 		p.placeBinary(e)
-	case ownFileKind:
-		p.placeOwnFile(e)
+	case reservedFileKind:
+		p.placeReservedFile(e)
 	case configurationKind:
 		p.placeConfiguration(e)
 	case linkToMainFileKind:
@@ -83,7 +83,7 @@ type kind uint8
 
 const (
 	binaryKind         kind = iota
-	ownFileKind             // only early-sysctl reads it: the flags, the records and the module tree
+	reservedFileKind        // only early-sysctl reads it: the flags, the records and the module tree
 	configurationKind       // other programs may read it too
 	linkToMainFileKind      // a drop-in that is a link to /etc/sysctl.conf or /etc/modules
 	sharedFileKind          // the kernel or udev looks for it, and only at that path
@@ -97,14 +97,14 @@ func (e Entry) kind() kind {
 		return linkToMainFileKind
 	case e.Format != "":
 		return configurationKind
-	case isOwnPath(e.Path) && e.Path != rulesFile:
-		return ownFileKind
+	case isReservedPath(e.Path) && e.Path != rulesFile:
+		return reservedFileKind
 	}
 	return sharedFileKind
 }
 
-// isOwnPath reports whether a path is one that only a packing would choose.
-func isOwnPath(name string) bool {
+// isReservedPath reports whether a path is one that only a packing would choose.
+func isReservedPath(name string) bool {
 	name = strings.TrimPrefix(name, dropin.PrivateDir)
 	switch name {
 	case record.Program, record.FlagsFile, record.ManifestFile, kmod.RequestsFile, rulesFile, inferredList:
@@ -169,8 +169,8 @@ func (p *placer) placeBinary(e Entry) {
 	}
 }
 
-// placeOwnFile keeps the module tree in one piece, and the flags with the binary that they are for.
-func (p *placer) placeOwnFile(e Entry) {
+// placeReservedFile keeps the module tree in one piece, and the flags with the binary that they are for.
+func (p *placer) placeReservedFile(e Entry) {
 	release := releaseOf(e.Path)
 	switch {
 	case release != "" && p.mustTreeMove(kmod.PackedTree(release)):
@@ -278,6 +278,6 @@ func packedBy(manifest string) func(name string) bool {
 		}
 	}
 	return func(name string) bool {
-		return written[name] || manifest != "" && (path.Base(name) == path.Base(record.ManifestFile) || !hasLedger) && isOwnPath(name)
+		return written[name] || manifest != "" && (path.Base(name) == path.Base(record.ManifestFile) || !hasLedger) && isReservedPath(name)
 	}
 }

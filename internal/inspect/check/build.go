@@ -11,7 +11,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -43,7 +42,7 @@ func (c *checker) findBuild(configFile string) catalogue.Kernel {
 func (c *checker) releaseInBoot() (release string) {
 	for _, name := range (&dropin.Reader{Root: c.Root}).List("/boot") {
 		kind, found, _ := strings.Cut(name, "-")
-		if !syntax.IsOneOf(kind, "config vmlinuz vmlinux zImage uImage bzImage Image") || found == "" || dropin.IsBackup(name) {
+		if !slices.Contains([]string{"config", "vmlinuz", "vmlinux", "zImage", "uImage", "bzImage", "Image"}, kind) || found == "" || dropin.IsBackup(name) {
 			continue
 		}
 		if release != "" && release != found {

@@ -3,9 +3,9 @@
 package check
 
 import (
+	"cmp"
 	"path"
 	"slices"
-	"sort"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/advice"
@@ -15,6 +15,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
@@ -66,7 +67,7 @@ type checker struct {
 	index      *keyIndex
 	keyInfos   map[string]plan.KeyInfo
 	names      []string
-	parameters map[string]*kmod.Parameters
+	parameters map[string]*ko.Parameters
 	// matchCount counts the keys that the globs have matched.
 	matchCount int
 	// typoSearches counts the searches among the modules' names, which are slow.
@@ -87,7 +88,7 @@ type Options struct {
 // are in order of file and line. unknowns says what could not be checked, or is "".
 func Run(p *plan.Plan, options Options, problems []message.Message) (findings []Finding, unknowns string) {
 	// The check is about the next boot, when no module is loaded yet.
-	modules := p.Resolve(p.Inferred(func(catalogue.Need) bool { return p.LoadMissing }), p.ImagePolicy())
+	modules := p.Resolve(p.ModulesForSettings(func(catalogue.Need) bool { return p.LoadMissing }), p.ImagePolicy())
 	defer modules.Close()
 	result := RunWithModules(p, modules, options, problems)
 	return result.Findings, result.Unknowns
@@ -107,7 +108,7 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 	modules := new(*planned) // a plan remembers the aliases that it looks up, and ours are not the caller's
 	config, more := p.FullConfig()
 	c := &checker{Plan: p, config: config, modules: modules, winners: map[string]*minimal.Setting{}, ignored: options.Ignore}
-	c.parameters, c.keyInfos = map[string]*kmod.Parameters{}, map[string]plan.KeyInfo{}
+	c.parameters, c.keyInfos = map[string]*ko.Parameters{}, map[string]plan.KeyInfo{}
 	c.listed = namesOf(p.Listed)
 	c.hasBuiltinList = modules.HasBuiltinList()
 	c.build = c.findBuild(options.KernelConfig)
@@ -156,7 +157,9 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 		}
 	}
 
-	sort.Stable(byPlace(c.findings))
+	slices.SortStableFunc(c.findings, func(a, b Finding) int {
+		return cmp.Or(strings.Compare(a.Origin.File, b.Origin.File), a.Origin.Line-b.Origin.Line)
+	})
 	return Result{c.findings, c.describeUnknowns(), c.build.Config, c.modprobePath()}
 }
 
@@ -176,15 +179,6 @@ func (c *checker) lines() []*minimal.Setting {
 		}
 	}
 	return lines
-}
-
-type byPlace []Finding
-
-func (f byPlace) Len() int      { return len(f) }
-func (f byPlace) Swap(i, j int) { f[i], f[j] = f[j], f[i] }
-func (f byPlace) Less(i, j int) bool {
-	a, b := &f[i].Origin, &f[j].Origin
-	return a.File < b.File || a.File == b.File && a.Line < b.Line
 }
 
 func (c *checker) add(id string, level message.Level, at message.Origin, text string) {

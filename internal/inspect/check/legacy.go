@@ -34,12 +34,12 @@ func (c *checker) unreadLists() {
 
 // initReads reports whether the image's own init system reads a module list.
 func (c *checker) initReads(list string) bool {
-	var services string // those that are known to read it
+	var services []string // those that are known to read it
 	switch list {
 	case kmod.EtcModules:
-		services = "kmod modutils.sh"
+		services = []string{"kmod", "modutils.sh"}
 	case kmod.OpenRCLists:
-		services = "modules"
+		services = []string{"modules"}
 	default:
 		list = kmod.OpenWrtDir
 		if c.Root.HasProgram("kmodloader") {
@@ -47,7 +47,7 @@ func (c *checker) initReads(list string) bool {
 		}
 	}
 	return slices.ContainsFunc(c.bootScripts(), func(script string) bool {
-		return syntax.IsOneOf(path.Base(script), services) || c.scriptReads(script, list)
+		return slices.Contains(services, path.Base(script)) || c.scriptReads(script, list)
 	})
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
 // listedModules finds an entry of a module list that loads nothing.
@@ -62,7 +63,7 @@ func (c *checker) missingModule(module string, m message.Message) {
 func isTurnedOff(step *kmod.Step) bool {
 	return step.Action == kmod.Install && !strings.ContainsAny(step.Command, "$`") &&
 		!slices.ContainsFunc(syntax.ShellPrograms(step.Command), func(program string) bool {
-			return !syntax.IsOneOf(path.Base(program), "true false echo logger")
+			return !slices.Contains([]string{"true", "false", "echo", "logger"}, path.Base(program))
 		})
 }
 
@@ -99,7 +100,7 @@ func (c *checker) dependencies() {
 
 // moduleFiles finds a module of the plan whose file the kernel would refuse.
 func (c *checker) moduleFiles() {
-	var reference *kmod.Info
+	var reference *ko.Info
 	for _, step := range c.modules.Steps {
 		if step.Action != kmod.Insmod {
 			continue
@@ -111,7 +112,7 @@ func (c *checker) moduleFiles() {
 		switch info := step.Info(); {
 		case step.LostFile() != "":
 			c.add("module-missing", message.Error, step.Request.Origin, step.LostFile())
-		case info.IsDamaged():
+		case ko.IsDamage(info.Err):
 			c.add("module-damaged", message.Error, step.Request.Origin, what+info.Err.Error())
 		default:
 			c.foreignModule(step, reference)
@@ -121,7 +122,7 @@ func (c *checker) moduleFiles() {
 
 // foreignModule finds a module that was built for another kernel. Its vermagic has
 // that kernel's release, and then words for the build options that must agree.
-func (c *checker) foreignModule(step *kmod.Step, reference *kmod.Info) {
+func (c *checker) foreignModule(step *kmod.Step, reference *ko.Info) {
 	release, features := syntax.CutField(strings.Join(step.Info().Values("vermagic"), ""))
 	wantedRelease, wantedFeatures := syntax.CutField(strings.Join(reference.Values("vermagic"), ""))
 	// The name of a tree outside the root may be anything, or only a version.
@@ -133,7 +134,7 @@ func (c *checker) foreignModule(step *kmod.Step, reference *kmod.Info) {
 			", and the kernel is "+message.Shorten(wanted)+": build or install it again for this kernel")
 	}
 	architecture := step.Info().Architecture
-	hasSymbolVersions := syntax.IsOneOf("modversions", features)
+	hasSymbolVersions := slices.Contains(syntax.Fields(features), "modversions")
 	switch {
 	case architecture != "" && c.build.Architecture != "" && strings.TrimSuffix(architecture, "-le") != strings.TrimSuffix(c.build.Architecture, "-le"):
 		report(message.Error, architecture, c.build.Architecture)

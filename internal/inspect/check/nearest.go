@@ -3,6 +3,7 @@ package check
 import (
 	"math/bits"
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -27,14 +28,17 @@ type keyIndex struct {
 
 // otherWords are in the keys of other systems, or of no system. Each is one typo away
 // from a key that means something else.
-const otherWords = "semmni semmsl semmns semmnu semmap semmax semopm shmmin shmseg shmmnb msgmap msgmin msgtql msgseg msgssz rack fast"
+var otherWords = []string{
+	"semmni", "semmsl", "semmns", "semmnu", "semmap", "semmax", "semopm", "shmmin", "shmseg", "shmmnb", "msgmap", "msgmin", "msgtql",
+	"msgseg", "msgssz", "rack", "fast",
+}
 
 func (c *checker) keyIndex() *keyIndex {
 	if c.index != nil {
 		return c.index
 	}
 	x := &keyIndex{has: map[string]bool{}, children: map[string][]string{}, byLetters: map[string]string{}, words: map[string]bool{}}
-	for _, word := range wordsOf(otherWords) {
+	for _, word := range otherWords {
 		x.words[word] = true
 	}
 	for _, key := range append(c.Kernel.Keys(), catalogue.Keys()...) {
@@ -139,12 +143,12 @@ func (x *keyIndex) isMistyped(typed, meant []string) bool {
 // inOtherDirectory finds a key that is put in the wrong one of the main directories, as in
 // net.ipv4.somaxconn. The directories of single features use the same names for other things.
 func (x *keyIndex) inOtherDirectory(key string) (near string) {
-	const mainDirs = "vm fs kernel net/core net/ipv4 net/netfilter net/bridge"
+	var mainDirs = []string{"vm", "fs", "kernel", "net/core", "net/ipv4", "net/netfilter", "net/bridge"}
 	dir, name := path.Dir(key), path.Base(key)
-	if !syntax.IsOneOf(dir, mainDirs+" . net net/ipv4/netfilter") {
+	if !slices.Contains(mainDirs, dir) && dir != "." && dir != "net" && dir != "net/ipv4/netfilter" {
 		return ""
 	}
-	for _, other := range syntax.Fields(mainDirs) {
+	for _, other := range mainDirs {
 		if !x.has[other+"/"+name] {
 			continue
 		}

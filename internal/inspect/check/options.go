@@ -11,6 +11,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
 // options checks the parameters and the values of an options line against the module's file.
@@ -36,10 +37,10 @@ func (c *checker) options(line kmod.Line, step *kmod.Step) {
 	}
 }
 
-func (c *checker) parametersOf(step *kmod.Step) *kmod.Parameters {
+func (c *checker) parametersOf(step *kmod.Step) *ko.Parameters {
 	parameters, isRead := c.parameters[step.Module]
 	if !isRead {
-		parameters = step.Parameters()
+		parameters = step.Source().Parameters()
 		c.parameters[step.Module] = parameters
 	}
 	return parameters
@@ -72,7 +73,7 @@ func withoutSpacesAtEquals(options []kmod.Option) string {
 }
 
 // parameterAdvice names the parameter that is nearest to an unknown one.
-func parameterAdvice(module string, option kmod.Option, parameters *kmod.Parameters) string {
+func parameterAdvice(module string, option kmod.Option, parameters *ko.Parameters) string {
 	name := syntax.Lower(strings.TrimLeft(strings.TrimPrefix(option.Name, module+"."), "_"))
 	nearest, fewestEdits := "", max(len(name)/2, 2)
 	for _, candidate := range parameters.Names {
@@ -112,11 +113,11 @@ func (c *checker) valueProblem(option kmod.Option, cType string) string {
 	if isArray {
 		items = strings.Split(option.Value, ",")
 	}
-	isBool := syntax.IsOneOf(itemType, "bool invbool bint")
+	isBool := slices.Contains([]string{"bool", "invbool", "bint"}, itemType)
 	switch {
 	case !option.HasValue && isBool && !isArray:
 		return ""
-	case !option.HasValue && syntax.IsOneOf(itemType, "charp string"):
+	case !option.HasValue && slices.Contains([]string{"charp", "string"}, itemType):
 		return "add = and a value"
 	}
 	for _, item := range items {

@@ -31,7 +31,7 @@ func (c *checker) rules() {
 
 	c.modules.EachLine(c.Kernel.Cmdline(), func(line kmod.Line) {
 		switch {
-		case !syntax.IsOneOf(line.Command, "options blacklist install"):
+		case !slices.Contains([]string{"options", "blacklist", "install"}, line.Command):
 		case line.Origin == host.CmdlineOrigin: // there, the word before a dot need not be a module
 			checkForModule(line)
 		default:
@@ -60,13 +60,13 @@ func (c *checker) canOnlyBeBuiltIn(line kmod.Line) bool {
 // ruleForBuiltIn reports a rule that only a loadable module would obey.
 func (c *checker) ruleForBuiltIn(line kmod.Line, onCmdline map[string]bool) {
 	// Distributions blacklist these for all kernels, knowing that some have them built in.
-	const blacklistedEverywhere = "microcode vesafb"
+	var blacklistedEverywhere = []string{"microcode", "vesafb"}
 	what := line.Command + " " + message.Shorten(line.Name) + " has no effect, because the module is built in: "
 	if isVendor(line.Origin.File) && path.Base(line.Origin.File) == "systemd.conf" { // the same goes for its options
 		return
 	}
 	if line.Command != "options" {
-		if !isVendor(line.Origin.File) && !syntax.IsOneOf(line.Name, blacklistedEverywhere) {
+		if !isVendor(line.Origin.File) && !slices.Contains(blacklistedEverywhere, line.Name) {
 			c.add("rule-builtin", message.Warning, line.Origin, what+"build the kernel without it, or delete the line")
 		}
 		return

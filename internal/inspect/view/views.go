@@ -10,7 +10,9 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/needed"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
@@ -47,7 +49,7 @@ func (r *Report) DryRun(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
 
 func (r *Report) addPlanned(p *plan.Plan, w minimal.Write, sys *minimal.ProcSys, log *message.Log) {
 	switch result, held := p.HoldBackResult(w); {
-	case !w.IsReal(sys):
+	case !w.Exists(sys):
 	case held:
 		advice.Report(sys, result, false, log)
 		r.AddResult(result)
@@ -104,20 +106,30 @@ func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
 	}
 }
 
-// ListFiles records what an image needs.
+// ListFiles records what an image needs. A link is followed by what it leads to, unless
+// that is /dev/null or does not exist.
 func (r *Report) ListFiles(p *plan.Plan, log *message.Log) {
-	modules := p.Resolve(p.ForImage(), p.ImagePolicy())
-	modules.AddWeakDependencies()
+	modules, _ := needed.Modules(p)
+	needed.AddWeakDependencies(modules)
 	_, problems := p.FullConfig()
-	files, lost := p.Files(modules)
-	log.Add(append(problems, lost...)...)
-	for _, f := range files {
-		// In a list of lines, such a name would be read as two other files.
-		if strings.Contains(f.Path, "\n") {
-			log.Add(message.Message{Level: message.Error, Origin: message.Origin{File: f.Path}, Text: "not listed: the name has a newline: rename it"})
-			continue
+	moduleFiles, more := needed.ModuleFiles(p, modules)
+	log.Add(append(problems, more...)...)
+	seen := map[string]bool{rootfs.DevNull: true}
+	for _, f := range append(needed.ConfigFiles(p, modules), moduleFiles...) {
+		if f.Step != nil && f.Step.LostFile() != "" {
+			log.Add(message.Message{Level: message.Warning, Origin: f.Step.Request.Origin, Text: f.Step.LostFile()})
 		}
-		r.Files = append(r.Files, File{Path: f.Path, Kind: f.Kind.String(), Link: f.Link})
+		chain := append(f.Root.LinkChain(f.Path), "")
+		for i, name := range chain[:len(chain)-1] {
+			switch link := chain[i+1]; {
+			case seen[name] || link == "" && !f.Root.Exists(name):
+			case strings.Contains(name, "\n"): // in a list of lines, it would be read as two other files
+				log.Add(message.Message{Level: message.Error, Origin: message.Origin{File: name}, Text: "not listed: the name has a newline: rename it"})
+			default:
+				r.Files = append(r.Files, File{Path: name, Kind: string(f.Kind), Link: link})
+			}
+			seen[name] = true
+		}
 	}
 	log.AddAllCapped(modules.Problems())
 }
@@ -137,7 +149,7 @@ func (r *Report) CatConfig(p *plan.Plan, brief bool, log *message.Log) {
 			p.Parser(reader).Lines(f.Path, text, func(_ message.Origin, line string) { lines.WriteString(line + "\n") })
 			text = lines.String()
 		}
-		r.Files = append(r.Files, File{Path: f.Path, Kind: plan.ConfigFile.String(), Text: &text})
+		r.Files = append(r.Files, File{Path: f.Path, Kind: string(needed.Config), Text: &text})
 	}
 	log.Add(reader.Problems...)
 }

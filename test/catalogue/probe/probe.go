@@ -22,6 +22,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/boot/load"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
@@ -65,7 +66,7 @@ func Start() *Machine {
 	}
 	linked := false
 	for _, step := range modules.Steps {
-		if step.Action != kmod.Insmod || new(kmod.Loader).Load(step) != nil || !linked && step.Module != "bridge" {
+		if step.Action != kmod.Insmod || new(load.Loader).Load(step) != nil || !linked && step.Module != "bridge" {
 			continue
 		}
 		if !linked {

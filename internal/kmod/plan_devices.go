@@ -41,9 +41,9 @@ func (p *Plan) hasDriversForDevices() bool {
 // one must load in the same order at each boot. A driver's directory can rule that
 // out. Any other driver, such as a bus's, may bring both.
 var (
-	interfaceDirs = []string{"/drivers/net/"}
-	diskDirs      = []string{"/drivers/ata/", "/drivers/block/", "/drivers/nvme/", "/drivers/scsi/"}
-	namelessDirs  = []string{
+	interfaceDirs          = []string{"/drivers/net/"}
+	diskDirs               = []string{"/drivers/ata/", "/drivers/block/", "/drivers/nvme/", "/drivers/scsi/"}
+	dirsWithoutDisksOrNICs = []string{
 		"/kernel/arch/", "/kernel/crypto/", "/kernel/lib/", "/kernel/fs/", "/kernel/sound/", "/drivers/acpi/", "/drivers/char/",
 		"/drivers/cpufreq/", "/drivers/crypto/", "/drivers/edac/", "/drivers/firmware/", "/drivers/gpu/", "/drivers/hid/", "/drivers/hwmon/",
 		"/drivers/input/", "/drivers/leds/", "/drivers/powercap/", "/drivers/thermal/", "/drivers/video/", "/drivers/watchdog/",
@@ -52,10 +52,10 @@ var (
 
 // mayBringInterface is false for a mere dependency, so libraries load in parallel.
 func (p *Plan) mayBringInterface(step *Step) bool {
-	return p.targeted[step.Module] && !isInAny(step.File, namelessDirs) && !isInAny(step.File, diskDirs)
+	return p.targeted[step.Module] && !isInAny(step.File, dirsWithoutDisksOrNICs) && !isInAny(step.File, diskDirs)
 }
 
 // mayBringDisk is false for a mere dependency too.
 func (p *Plan) mayBringDisk(step *Step) bool {
-	return p.targeted[step.Module] && !isInAny(step.File, namelessDirs) && !isInAny(step.File, interfaceDirs)
+	return p.targeted[step.Module] && !isInAny(step.File, dirsWithoutDisksOrNICs) && !isInAny(step.File, interfaceDirs)
 }

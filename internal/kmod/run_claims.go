@@ -100,7 +100,7 @@ func (t *Tree) eachAliasOf(steps map[string]*Step, visit func(step *Step, alias 
 		}
 		return
 	}
-	for text := t.text(index); text != ""; {
+	for text := t.Text(index); text != ""; {
 		var line string
 		line, text, _ = strings.Cut(text, "\n")
 		space := strings.LastIndexByte(line, ' ')

@@ -3,6 +3,10 @@ package kmod
 import (
 	"slices"
 	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
 // Lookup returns the modules that a name stands for. The first source that knows
@@ -14,7 +18,7 @@ func (p *Plan) Lookup(name string) []string {
 	if p.IsBuiltin(name) {
 		return []string{name}
 	}
-	return distinct(p.searchAlias(builtinAliasIndex, name))
+	return syntax.Distinct(p.searchAlias(builtinAliasIndex, name))
 }
 
 // lookupLoadable is lookup without the lists of built-in modules.
@@ -40,22 +44,10 @@ func (p *Plan) lookupLoadable(name string) []string {
 		func() []string { return p.searchAlias(aliasIndex, name) },
 	} {
 		if found := source(); len(found) > 0 {
-			return distinct(found)
+			return syntax.Distinct(found)
 		}
 	}
 	return nil
-}
-
-func distinct(names []string) []string {
-	var once []string
-	seen := map[string]bool{}
-	for _, name := range names {
-		if !seen[name] {
-			seen[name] = true
-			once = append(once, name)
-		}
-	}
-	return once
 }
 
 func (p *Plan) search(kind indexKind, key string) []string {
@@ -77,6 +69,17 @@ func (p *Plan) searchAlias(kind indexKind, name string) (modules []string) {
 		p.aliases = append(p.aliases, rule{name: name, value: module})
 	}
 	return modules
+}
+
+// ResolvedAliases returns a line of modules.alias for each name that an index has resolved.
+func (p *Plan) ResolvedAliases() (lines []string) {
+	for _, alias := range p.aliases {
+		if glob.Is(alias.name) {
+			alias.name = glob.Escape(alias.name)
+		}
+		lines = append(lines, AliasLines(alias.value, []string{alias.name})...)
+	}
+	return lines
 }
 
 // IsBuiltin reports whether the kernel has a module built in.
@@ -113,7 +116,7 @@ func (p *Plan) Names() []string {
 	var names []string
 	for _, kind := range [...]indexKind{depIndex, builtinIndex} {
 		for _, tree := range p.Trees {
-			for _, record := range strings.Split(tree.text(indexFormats[kind].text), "\n") {
+			for _, record := range strings.Split(tree.Text(indexFormats[kind].text), "\n") {
 				if name, _, ok := indexFormats[kind].entry(record); ok && record != "" {
 					names = append(names, name)
 				}
@@ -124,4 +127,22 @@ func (p *Plan) Names() []string {
 		}
 	}
 	return names
+}
+
+// ReferenceModule returns the first module of the trees, which shows how the kernel was
+// built. It is empty if there is none.
+func (p *Plan) ReferenceModule() *ko.Info {
+	const tries = 50 // an index may name modules that an image has left out
+	names := p.Names()
+	if names == nil { // the tree has only binary indexes
+		for _, step := range p.Steps {
+			names = append(names, step.Module)
+		}
+	}
+	for _, name := range names[:min(len(names), tries)] {
+		if info := p.Locate(name).Info(); info.Architecture != "" {
+			return info
+		}
+	}
+	return &ko.Info{}
 }

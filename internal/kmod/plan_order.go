@@ -1,6 +1,10 @@
 package kmod
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+)
 
 // stepFor returns a module's step, and creates it if need be. It does not add it to
 // Plan.Steps.
@@ -13,7 +17,7 @@ func (p *Plan) stepFor(module, alias string, request Request) *Step {
 	step.Request = request
 	p.steps[module] = step
 	if step.Action == Insmod && step.Tree.isUnindexed() {
-		p.rules.parse(p.Reader, step.Tree.Dir+"/"+softdepFile, step.Tree.deriveSoftdepText(module))
+		p.rules.parse(p.Reader, step.Tree.Dir+"/"+softdepFile, step.Tree.DeriveSoftdepText(module))
 	}
 	return step
 }
@@ -44,8 +48,8 @@ func (p *Plan) addInOrder(step *Step, chain []*Step) {
 		needs = append(needs, need)
 	}
 	preNames, postNames := p.rules.softdepsOf(step.Module)
-	softPre := p.visitAll(preNames, step.Request)
-	pre := append(softPre, p.visitAll(p.preloadsFor(step.Module), step.Request)...)
+	softPre := p.AddCompanions(preNames, step.Request)
+	pre := append(softPre, p.AddCompanions(p.preloadsFor(step.Module), step.Request)...)
 	if step.position != 0 {
 		return
 	}
@@ -61,7 +65,7 @@ func (p *Plan) addInOrder(step *Step, chain []*Step) {
 	p.Steps = append(p.Steps, step)
 	step.position = len(p.Steps)
 
-	step.post = p.visitAll(postNames, step.Request)
+	step.post = p.AddCompanions(postNames, step.Request)
 	for _, follower := range step.post {
 		follower.waitFor(step)
 	}
@@ -73,7 +77,18 @@ func (p *Plan) addInOrder(step *Step, chain []*Step) {
 	}
 }
 
-func (p *Plan) visitAll(names []string, request Request) []*Step {
+// WeakDependencies returns the names that a module may ask for once it is loaded.
+func (p *Plan) WeakDependencies(step *Step) []string {
+	names := step.Info().Values("weakdep")
+	if weakdep, ok := p.rules.weakdeps.first(step.Module); ok {
+		names = syntax.Fields(weakdep.value)
+	}
+	return append(names, p.requests[step.Module].Modules...)
+}
+
+// AddCompanions adds the modules that some names stand for, as soft dependencies are: whatever
+// the blacklists say, and with no message about a name that is not found.
+func (p *Plan) AddCompanions(names []string, request Request) []*Step {
 	var steps []*Step
 	for _, name := range names {
 		name, _ = normalize(name)

@@ -1,4 +1,6 @@
-package kmod
+// Package ko reads one module's file: its bytes, however they are compressed, and what it
+// says about itself.
+package ko
 
 import (
 	"errors"
@@ -11,11 +13,11 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 )
 
-// MaxModule is the largest module that is decompressed in this process.
-const MaxModule = 256 << 20
+// MaxSize is the largest module that is decompressed in this process.
+const MaxSize = 256 << 20
 
-// maxCompressionRatio is the most that real modules shrink when they are compressed.
-const maxCompressionRatio = 6
+// MaxCompressionRatio is the most that real modules shrink when they are compressed.
+const MaxCompressionRatio = 6
 
 var errTooLarge = errors.New("it is larger than 256 MiB, or than half the memory that is free")
 
@@ -26,19 +28,41 @@ func (d damagedError) Error() string {
 	return "its file is damaged (" + d.error.Error() + "): install it again"
 }
 
-// storage is how a module is stored.
-type storage struct {
-	// name is the compression format, or "" for a plain module.
-	name decompress.Format
-	// unsupportedFeature is a feature that the kernel's own decompressor lacks, or "".
-	unsupportedFeature string
+// IsDamage reports whether an error is a fault of the file, which the kernel would refuse.
+func IsDamage(err error) bool {
+	_, isDamage := err.(damagedError)
+	return isDamage
 }
 
-// storageOf looks at the content and not at the name, since some image builders
+// File is a module's file.
+type File struct {
+	Root rootfs.Root
+	Path string
+}
+
+// Read calls use with the module's bytes, decompressed.
+func (f File) Read(use func(image []byte) error) error {
+	fd, size, err := f.Root.Open(f.Path)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fd)
+	return WithImage(fd, size, MaxSize, use)
+}
+
+// Storage is how a module is stored.
+type Storage struct {
+	// Format is the compression format, or "" for a plain module.
+	Format decompress.Format
+	// UnsupportedFeature is a feature that the kernel's own decompressor lacks, or "".
+	UnsupportedFeature string
+}
+
+// StorageOf looks at the content and not at the name, since some image builders
 // decompress a module and keep its name.
-func storageOf(fd int) storage {
+func StorageOf(fd int) Storage {
 	var buf [14]byte
-	n, _ := rootfs.Descriptor(fd).ReadAt(buf[:], 0) // a file that cannot be read fails again in withModule
+	n, _ := rootfs.Descriptor(fd).ReadAt(buf[:], 0) // a file that cannot be read fails again in WithImage
 	const (
 		xzCheck, xzCRC32, xzBlockFlags, xzFilters = 7, 1, 13, 3
 		gzipFlags, gzipName                       = 3, 8
@@ -46,29 +70,30 @@ func storageOf(fd int) storage {
 	format := decompress.Detect(string(buf[:n]))
 	switch {
 	case format == decompress.XZ && buf[xzCheck] > xzCRC32:
-		return storage{format, "a CRC64 or SHA-256 check (use xz --check=crc32)"}
+		return Storage{format, "a CRC64 or SHA-256 check (use xz --check=crc32)"}
 	case format == decompress.XZ && buf[xzBlockFlags]&xzFilters != 0:
-		return storage{format, "a filter besides LZMA2"}
+		return Storage{format, "a filter besides LZMA2"}
 	case format == decompress.Gzip && buf[gzipFlags]&^gzipName != 0:
-		return storage{format, "extra header fields"}
+		return Storage{format, "extra header fields"}
 	case format == decompress.XZ || format == decompress.Gzip || format == decompress.Zstd:
-		return storage{name: format}
+		return Storage{Format: format}
 	}
-	return storage{}
+	return Storage{}
 }
 
-// withModule calls use with a module's bytes, if there are at most limit. They
+// WithImage calls use with a module's bytes, if there are at most limit. They
 // are mapped, not on the heap, so that the memory is free again on return.
-func withModule(fd int, size int64, f storage, limit int, use func(image []byte) error) error {
+func WithImage(fd int, size int64, limit int, use func(image []byte) error) error {
+	f := StorageOf(fd)
 	var r io.Reader = io.NewSectionReader(rootfs.Descriptor(fd), 0, size)
 	var failure error
-	if f.name != "" {
+	if f.Format != "" {
 		if !decompress.Included {
-			return errors.New("this kernel cannot decompress " + strings.TrimSuffix(string(f.name)+" with "+f.unsupportedFeature, " with ") +
+			return errors.New("this kernel cannot decompress " + strings.TrimSuffix(string(f.Format)+" with "+f.UnsupportedFeature, " with ") +
 				", and this tiny build has no decompressors: use the full build, or decompress the modules")
 		}
-		r, failure = decompress.NewReader(f.name, r)
-		size *= maxCompressionRatio
+		r, failure = decompress.NewReader(f.Format, r)
+		size *= MaxCompressionRatio
 	}
 	image, err := unix.Mmap(-1, 0, int(min(size, int64(limit)))+1, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
 	if err != nil {

@@ -100,7 +100,7 @@ func readRules(r *dropin.Reader, trees []*Tree, cmdline host.Cmdline) *Rules {
 	}
 	read(files[:split])
 	for _, tree := range trees {
-		rules.parse(r, tree.Dir+"/"+softdepFile, tree.text(softdepFile))
+		rules.parse(r, tree.Dir+"/"+softdepFile, tree.Text(softdepFile))
 	}
 	read(files[split:])
 	rules.parseCmdline(cmdline)
@@ -244,7 +244,7 @@ func (p *Plan) AddInitramfsBlacklists(cmdline host.Cmdline) {
 
 // optionsFor joins the options given for a module, or for the alias that led to it.
 func (rs *Rules) optionsFor(module, alias string) string {
-	return strings.Join(rs.options.values(distinct([]string{module, alias})...), " ")
+	return strings.Join(rs.options.values(syntax.Distinct([]string{module, alias})...), " ")
 }
 
 // softdepsOf returns the names to load before and after a module.

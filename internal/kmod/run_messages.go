@@ -152,7 +152,7 @@ func (p *Plan) describe(t Target, results []Result) (message.Level, string) {
 	failedStep := firstFailure(t.Step, results)
 	text += " was not loaded: "
 	err := results[failedStep.position-1].Err
-	if failedStep != t.Step && err != errNoModules {
+	if failedStep != t.Step && err != ErrNoModules {
 		text += "it needs " + failedStep.Module + ": "
 	}
 	level, why := p.failureLevel(failedStep, err)
@@ -175,9 +175,9 @@ func firstFailure(step *Step, results []Result) (first *Step) {
 func (p *Plan) failureLevel(step *Step, err error) (message.Level, string) {
 	const seeLog = "see the kernel log"
 	switch {
-	case err == errNoFile && step.File != "":
+	case err == ErrNoFile && step.File != "":
 		return message.Warning, step.File + " is missing: add it, or run depmod again"
-	case err == errNoFile:
+	case err == ErrNoFile:
 		return message.Warning, "it is not in the module tree: add it and run depmod"
 	case err == unix.ENOENT:
 		return message.Warning, "it needs a symbol or an algorithm that the kernel lacks: " + seeLog
@@ -185,7 +185,7 @@ func (p *Plan) failureLevel(step *Step, err error) (message.Level, string) {
 		return message.Debug, "it does not serve this device"
 	case err == unix.ENODEV:
 		return message.Notice, "this machine has no such device"
-	case err == errNoModules:
+	case err == ErrNoModules:
 		return message.Notice, err.Error()
 	case err == unix.EPERM && slices.Contains(p.rules.denied, step.Module):
 		return message.Info, "module_blacklist= on the kernel command line forbids it"

@@ -90,7 +90,7 @@ func (t *Tree) find(kind indexKind, key string) []string {
 		ix.opened = true
 		ix.trie = t.mapFile(kind)
 		if ix.trie == nil {
-			t.parseText(kind, t.text(format.text))
+			t.parseText(kind, t.Text(format.text))
 		}
 	}
 	if ix.trie != nil {
@@ -101,7 +101,7 @@ func (t *Tree) find(kind indexKind, key string) []string {
 		t.damaged(message.Origin{File: t.Dir + "/" + format.binary}, err)
 		ix.unmap()
 		ix.opened = true
-		t.parseText(kind, t.text(format.text))
+		t.parseText(kind, t.Text(format.text))
 	}
 	return append(slices.Clone(ix.exact[key]), ix.patterns.values(key)...)
 }
@@ -130,7 +130,7 @@ func (ix *index) unmap() {
 // mapFile maps a binary index, or returns nil.
 func (t *Tree) mapFile(kind indexKind) trie {
 	name := t.Dir + "/" + indexFormats[kind].binary
-	fd, size, err := t.open(name)
+	fd, size, err := t.Root.Open(name)
 	var data []byte
 	if err == nil {
 		defer unix.Close(fd)

@@ -6,10 +6,9 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/base/elf"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
-	"github.com/early-sysctl/early-sysctl/internal/glob"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
 // Some drivers ask the kernel for another module while they probe a device, as
@@ -27,8 +26,8 @@ type ProbeRequests struct {
 	Modules []string
 }
 
-// RequestPolicy says what a plan does about such drivers.
-type RequestPolicy struct {
+// ProbePolicy says what a plan does about such drivers.
+type ProbePolicy struct {
 	// Inspect reads the modules that RequestsFile does not cover. That can take as
 	// long as loading them, so a system with its real root mounted does without.
 	Inspect bool
@@ -40,32 +39,24 @@ type RequestPolicy struct {
 	Modprobe string
 }
 
-// requestFunctions ask for a module, directly or on behalf of their caller. Where
-// the function may be built into the kernel, the names that it adds are given here.
-var requestFunctions = [...]struct{ symbol, names string }{
-	{"__request_module", ""},
-	{"__mdiobus_register", "mdio:%u"}, {"__devm_mdiobus_register", "mdio:%u"},
-	{"__of_mdiobus_register", "mdio:%u"}, {"__devm_of_mdiobus_register", "mdio:%u"}, {"of_mdiobus_register", "mdio:%u"},
-	{"mtd_device_parse_register", "cmdlinepart ofpart"}, {"do_map_probe", "cfi_cmdset_%X"},
-	{"v4l2_i2c_new_subdev", ""}, {"v4l2_i2c_new_subdev_board", ""}, {"dvb_module_probe", ""},
-}
-
 // requestOnlyOnUse ask for modules only when a program uses them, never during a
 // probe. Nothing in a module's file shows that difference.
-const requestOnlyOnUse = " scsi_mod nvme_fabrics nvmet ib_core ppp_generic bluetooth atm phonet 9pnet pcmcia_core parport " +
-	"soundcore snd snd_timer snd_seq_device drm_kms_helper videodev dvb_core libipw hostap rtllib "
+var requestOnlyOnUse = []string{
+	"scsi_mod", "nvme_fabrics", "nvmet", "ib_core", "ppp_generic", "bluetooth", "atm", "phonet", "9pnet", "pcmcia_core", "parport",
+	"soundcore", "snd", "snd_timer", "snd_seq_device", "drm_kms_helper", "videodev", "dvb_core", "libipw", "hostap", "rtllib",
+}
 
 // wellKnownRequesters serve where a module cannot be read, as in the tiny build.
-const wellKnownRequesters = " snd_hda_codec snd_hda_core iwlwifi libphy mlx4_core "
+var wellKnownRequesters = []string{"snd_hda_codec", "snd_hda_core", "iwlwifi", "libphy", "mlx4_core"}
 
 // A local root file system needs no driver from these directories, and none that
 // depends on these modules.
-var dispensableDirs = [...]string{
+var dirsNotNeededForRoot = [...]string{
 	"/sound/", "/drivers/media/", "/drivers/net/wireless/", "/drivers/gpu/", "/drivers/staging/", "/drivers/platform/x86/",
 	"/drivers/char/ipmi/", "/drivers/crypto/", "/drivers/hwtracing/", "/drivers/leds/", "/drivers/w1/",
 }
 
-const dispensableCores = " snd cfg80211 videodev dvb_core "
+var notNeededForRoot = []string{"snd", "cfg80211", "videodev", "dvb_core"}
 
 // Device drivers never live in these directories, so their modules are not read.
 var driverlessDirs = [...]string{"/kernel/net/", "/kernel/fs/", "/kernel/crypto/", "/kernel/lib/", "/kernel/arch/"}
@@ -85,7 +76,7 @@ func (p *Plan) probeRequests(module string) ProbeRequests {
 		if !found {
 			continue
 		}
-		if isInAny(file, driverlessDirs[:]) || !mayBeRealModule(tree.info(file)) {
+		if isInAny(file, driverlessDirs[:]) || tree.info(file).IsEmpty() {
 			break
 		}
 		requests = inspectDriver(tree, module, dependencies)
@@ -95,12 +86,8 @@ func (p *Plan) probeRequests(module string) ProbeRequests {
 	return requests
 }
 
-func mayBeRealModule(info *Info) bool {
-	return info.fields != nil || info.Err != nil
-}
-
 // isDeviceDriver reports whether a module has a device's alias, or may have.
-func isDeviceDriver(info *Info) bool {
+func isDeviceDriver(info *ko.Info) bool {
 	return info.Err != nil || slices.ContainsFunc(info.Values("alias"), isDeviceAlias)
 }
 
@@ -113,28 +100,28 @@ func inspectDriver(tree *Tree, driver string, dependencies []string) ProbeReques
 	}
 	for _, module := range append(dependencies, driver) {
 		file, _, found := tree.locate(module)
-		if !found || syntax.IsOneOf(module, requestOnlyOnUse) {
+		if !found || slices.Contains(requestOnlyOnUse, module) {
 			continue
 		}
 		info := tree.info(file)
-		if !info.requestsModules && (info.Err == nil || !syntax.IsOneOf(module, wellKnownRequesters)) {
+		if !info.RequestsModules && (info.Err == nil || !slices.Contains(wellKnownRequesters, module)) {
 			continue
 		}
 		requests.Requester = module
-		requests.CanWait = requests.CanWait || isInAny(file, dispensableDirs[:])
+		requests.CanWait = requests.CanWait || isInAny(file, dirsNotNeededForRoot[:])
 		// A library may be handed the name by the driver that calls it.
-		texts := append(tree.shortStrings(file), tree.shortStrings(driverFile)...)
-		texts = append(texts, info.requestedNames...)
+		texts := append(ko.File{Root: tree.Root, Path: file}.ShortStrings(), ko.File{Root: tree.Root, Path: driverFile}.ShortStrings()...)
+		texts = append(texts, info.RequestedNames...)
 		requests.Modules = append(requests.Modules, tree.modulesNamedBy(texts, subsystemOf(file))...)
 	}
 	if requests.Requester == "" {
 		return requests
 	}
-	requests.CanWait = requests.CanWait || slices.ContainsFunc(dependencies, func(name string) bool { return syntax.IsOneOf(name, dispensableCores) })
-	requests.Modules = slices.DeleteFunc(distinct(requests.Modules), func(name string) bool {
+	requests.CanWait = requests.CanWait || slices.ContainsFunc(dependencies, func(name string) bool { return slices.Contains(notNeededForRoot, name) })
+	requests.Modules = slices.DeleteFunc(syntax.Distinct(requests.Modules), func(name string) bool {
 		return name == driver || slices.Contains(dependencies, name)
 	})
-	glob.Sort(requests.Modules)
+	slices.Sort(requests.Modules)
 	return requests
 }
 
@@ -151,32 +138,13 @@ func subsystemOf(file string) string {
 	return ""
 }
 
-// shortStrings returns the constant strings of a module that could be a module's name or alias.
-func (t *Tree) shortStrings(file string) []string {
-	var texts []string
-	_ = t.readModule(file, func(image []byte) error { // a file that cannot be read has none
-		module, _ := elf.Parse(image)
-		for _, section := range module.Sections(".rodata") {
-			for rest := string(section); rest != ""; {
-				var text string
-				text, rest, _ = strings.Cut(rest, "\x00")
-				if len(text) > 2 && len(text) < 100 && !strings.ContainsAny(text, " /") {
-					texts = append(texts, syntax.Underscored(text))
-				}
-			}
-		}
-		return nil
-	})
-	return texts
-}
-
 // modulesNamedBy returns the modules that strings stand for: a name such as "iwlmvm",
 // a symbol such as "symbol:cx24116_attach", or a format such as "mdio:%u%u". Only
 // those of one subsystem count, since "fuse" or "video" is often just a word.
 func (t *Tree) modulesNamedBy(texts []string, subsystem string) []string {
 	const shortestPrefix = len("mdio:")
 	var candidates, prefixes []string
-	for _, text := range distinct(texts) {
+	for _, text := range syntax.Distinct(texts) {
 		prefix, _, isFormat := strings.Cut(text, "%")
 		switch {
 		case isFormat && len(prefix) >= shortestPrefix:
@@ -202,7 +170,7 @@ func (t *Tree) modulesWithPrefix(kind indexKind, prefixes []string) []string {
 		return nil
 	}
 	var modules []string
-	for _, line := range strings.Split(t.text(indexFormats[kind].text), "\n") {
+	for _, line := range strings.Split(t.Text(indexFormats[kind].text), "\n") {
 		key, module, _ := indexFormats[kind].entry(line)
 		if kind == depIndex {
 			module = key
@@ -283,6 +251,6 @@ func (p *Plan) RequestsText() string {
 	if lines == nil {
 		return ""
 	}
-	glob.Sort(lines)
+	slices.Sort(lines)
 	return "# Written by early-sysctl --pack: the modules that each driver may ask for while it probes.\n" + strings.Join(lines, "")
 }

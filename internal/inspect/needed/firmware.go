@@ -1,4 +1,4 @@
-package plan
+package needed
 
 import (
 	"path"
@@ -10,29 +10,24 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
-// Firmware is a file that a module may ask the kernel for.
-type Firmware struct {
-	Root rootfs.Root
-	// Dir is the firmware directory, and Name the file's path below it.
-	Dir, Name string
-}
-
-// Firmware finds what the modules name, where the kernel would. A driver asks
+// firmwareOf finds what the modules name, where the kernel would. A driver asks
 // once, as it loads, so what an initramfs lacks stays missing for the whole boot.
-func (p *Plan) Firmware(modules *kmod.Plan) (found []Firmware, problems []message.Message) {
+func firmwareOf(p *plan.Plan, modules *kmod.Plan) (found []File, problems []message.Message) {
 	for _, step := range modules.Steps {
 		warn := func(text string) {
 			problems = append(problems, message.Message{Level: message.Warning, Origin: step.Request.Origin, Text: "module " + step.Module + text})
 		}
 		info := step.Info()
-		if info.Err != nil && !info.IsDamaged() { // damage has a finding of its own
+		if info.Err != nil && !ko.IsDamage(info.Err) { // damage has a finding of its own
 			warn(" cannot be read, so its firmware is not known: " + info.Err.Error())
 		}
 		var missing []string
 		for _, name := range info.Values("firmware") {
-			files := p.findFirmware(step.Tree, modules.Release, name)
+			files := findFirmware(p, step.Tree, modules.Release, name)
 			found = append(found, files...)
 			if files == nil {
 				missing = append(missing, name)
@@ -49,11 +44,15 @@ func (p *Plan) Firmware(modules *kmod.Plan) (found []Firmware, problems []messag
 }
 
 // findFirmware looks in the root, and then beside a module tree that is outside it.
-func (p *Plan) findFirmware(tree *kmod.Tree, release, pattern string) (found []Firmware) {
+func findFirmware(p *plan.Plan, tree *kmod.Tree, release, pattern string) (found []File) {
+	type directory struct {
+		Root rootfs.Root
+		Dir  string
+	}
 	relative := path.Clean("/" + pattern)[1:]
-	places := []Firmware{{Root: p.Root, Dir: "/lib/firmware"}, {Root: p.Root, Dir: "/usr/lib/firmware"}}
+	places := []directory{{Root: p.Root, Dir: "/lib/firmware"}, {Root: p.Root, Dir: "/usr/lib/firmware"}}
 	if tree.Root != p.Root || path.IsAbs(p.Kernel.Tree()) {
-		places = append(places, Firmware{Root: tree.Root, Dir: path.Join(tree.Dir, "../../firmware")})
+		places = append(places, directory{Root: tree.Root, Dir: path.Join(tree.Dir, "../../firmware")})
 	}
 	for _, place := range places {
 		r := &dropin.Reader{Root: place.Root}
@@ -61,9 +60,8 @@ func (p *Plan) findFirmware(tree *kmod.Tree, release, pattern string) (found []F
 		for _, suffix := range [...]string{"", ".zst", ".xz"} {
 			for _, below := range [...]string{"updates/" + release + "/", "updates/", release + "/", ""} {
 				for _, name := range glob.Expand(glob.Escape(below)+relative+suffix, list) {
-					place.Name = name
-					if place.Root.Exists(place.Dir + "/" + name) {
-						found = append(found, place)
+					if file := place.Dir + "/" + name; place.Root.Exists(file) {
+						found = append(found, File{Kind: Firmware, Root: place.Root, File: dropin.File{Path: file}, Name: name})
 					}
 				}
 				if found != nil && !glob.Is(pattern) {

@@ -3,6 +3,8 @@ package kmod
 import (
 	"slices"
 	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
 // task is a step during one run.
@@ -105,7 +107,7 @@ func (s *Step) estimatePeakMemory() int64 {
 	if strings.HasSuffix(s.File, ".ko") {
 		return 2 * st.Size
 	}
-	return 3*maxCompressionRatio*st.Size + 1<<20
+	return 3*ko.MaxCompressionRatio*st.Size + 1<<20
 }
 
 func (s *schedule) taskOf(step *Step) *task {

@@ -1,4 +1,4 @@
-package kmod
+package load
 
 import (
 	"errors"
@@ -14,17 +14,15 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/rawcall"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/timer"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
 
-// InstallTimeout is how long an install command may run.
-const InstallTimeout = 30 * time.Second
-
-// Shell runs install commands.
-const Shell = "/bin/sh"
+// installTimeout is how long an install command may run.
+const installTimeout = 30 * time.Second
 
 // runInstall runs an install rule. $CMDLINE_OPTS reaches the shell as a variable
 // and is not pasted into the command, so an option can never act as shell code.
-func (k *Loader) runInstall(step *Step) error {
+func runInstall(step *kmod.Step, timeout time.Duration) error {
 	fail := func(what string) error {
 		return errors.New("the install command " + message.Quote(step.Command) + " at " + step.CommandOrigin.String() + " " + what)
 	}
@@ -35,13 +33,13 @@ func (k *Loader) runInstall(step *Step) error {
 	if _, ok := syscall.Getenv("PATH"); !ok {
 		env = append(env, "PATH="+rootfs.SearchPath)
 	}
-	pid, err := syscall.ForkExec(Shell, []string{"sh", "-c", step.Command}, &syscall.ProcAttr{
+	pid, err := syscall.ForkExec(kmod.Shell, []string{"sh", "-c", step.Command}, &syscall.ProcAttr{
 		Env:   env,
-		Files: []uintptr{0, uintptr(k.Output), uintptr(k.Output)},
+		Files: []uintptr{0, 2, 2},
 		Sys:   &syscall.SysProcAttr{Setpgid: true},
 	})
 	if err != nil {
-		return fail("needs " + Shell + ": " + err.Error())
+		return fail("needs " + kmod.Shell + ": " + err.Error())
 	}
 
 	ended := make(chan error, 2)
@@ -58,11 +56,11 @@ func (k *Loader) runInstall(step *Step) error {
 			ended <- nil
 		}
 	}()
-	limit := timer.AfterFunc(k.InstallTimeout, func() { ended <- nil })
+	limit := timer.AfterFunc(timeout, func() { ended <- nil })
 	err = <-ended
 	if !limit.Stop() { // it may be stuck inside the kernel, so we do not wait for it to die
 		_ = unix.Kill(-pid, unix.SIGKILL)
-		return fail("was ended after " + strconv.Itoa(int(k.InstallTimeout/time.Second)) + " s")
+		return fail("was ended after " + strconv.Itoa(int(timeout/time.Second)) + " s")
 	}
 	return err
 }

@@ -1,10 +1,8 @@
-// Package kmod loads kernel modules without modprobe. It reads the lists in
-// modules-load.d, the rules in modprobe.d and depmod's indexes, resolves names
-// to a plan as libkmod would, and carries the plan out in parallel.
 package kmod
 
 import (
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
@@ -58,12 +56,15 @@ func commaList(list string) []string {
 	return syntax.Fields(strings.ReplaceAll(list, ",", " "))
 }
 
-const commands, ruleWords = " modprobe insmod sudo ", " options blacklist alias softdep install "
+var (
+	commands  = []string{"modprobe", "insmod", "sudo"}
+	ruleWords = []string{"options", "blacklist", "alias", "softdep", "install"}
+)
 
 // isDirective reports whether a line's first word is a shell command or a modprobe.d
 // rule, and so not a module.
 func isDirective(word string) bool {
-	return syntax.IsOneOf(word, commands+ruleWords)
+	return slices.Contains(commands, word) || slices.Contains(ruleWords, word)
 }
 
 // Mistake says what is wrong with the form of a listed name, or "".
@@ -74,9 +75,9 @@ func Mistake(name string) string {
 		return "retype the name without " + message.Invisible(first)
 	case syntax.IsComment(rest):
 		return "the trailing comment is read as part of the name: move it to a line of its own"
-	case syntax.IsOneOf(first, commands):
+	case slices.Contains(commands, first):
 		return "the line is a shell command: write only the module's name"
-	case syntax.IsOneOf(first, ruleWords):
+	case slices.Contains(ruleWords, first):
 		return "the line is a modprobe rule: move it to modprobe.d"
 	case strings.Contains(rest, "="):
 		return "modules-load.d takes no options: put " + message.Quote("options "+name) + " in modprobe.d, or use --legacy-modules"

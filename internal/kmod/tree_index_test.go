@@ -7,8 +7,11 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
 // buildTrie writes an index as depmod does: children before their parent.
@@ -94,7 +97,7 @@ func FuzzTrie(f *testing.F) {
 // planOf resolves names against text indexes and rules, with no files.
 func planOf(deps, aliases, rules, cmdline string, names ...string) *Plan {
 	r := &dropin.Reader{}
-	tree := &Tree{Dir: "/tree", reader: r}
+	tree := &Tree{Dir: "/tree", reader: r, infos: map[string]*ko.Info{}}
 	for kind := range tree.indexes {
 		tree.indexes[kind].opened = true
 	}
@@ -118,7 +121,7 @@ func FuzzPlan(f *testing.F) {
 		"softdep c pre: a post: x1\ninstall d-e \\\n true\nalias z a\noptions a k=v\nblacklist b", `a.k="1 2" modprobe.blacklist=y`, "a b z x2 y")
 	f.Fuzz(func(t *testing.T, deps, aliases, rules, cmdline, names string) {
 		p := planOf(deps, aliases, rules, cmdline, strings.Fields(names)...)
-		kernel := &fakeKernel{t: t, fails: map[string]error{"c": errTooLarge}}
+		kernel := &fakeKernel{t: t, fails: map[string]error{"c": unix.EINVAL}}
 		for _, m := range p.Messages(p.Run(kernel, 3, LoadTimeout)) {
 			if m.Text == "" {
 				t.Error("an empty message")

@@ -8,8 +8,6 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
-	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
-	"github.com/early-sysctl/early-sysctl/internal/glob"
 )
 
 // Some embedded systems never run depmod. Their indexes are derived here from the
@@ -41,7 +39,7 @@ func (t *Tree) findModuleFiles() map[string]string {
 
 func isModuleFile(name string) bool {
 	_, suffix, _ := strings.Cut(name, ".")
-	return name[0] != '.' && syntax.IsOneOf(suffix, " ko ko.gz ko.xz ko.zst ")
+	return name[0] != '.' && slices.Contains([]string{"ko", "ko.gz", "ko.xz", "ko.zst"}, suffix)
 }
 
 // isRealDirectory is false for a link to a directory, which could form a loop.
@@ -55,8 +53,8 @@ func (t *Tree) isUnindexed() bool {
 	return len(t.unindexedFiles) > 0
 }
 
-// ownInfo returns the values of a field in a module of a tree that has no index.
-func (t *Tree) ownInfo(module, field string) []string {
+// modinfoField returns the values of a field in a module of a tree that has no index.
+func (t *Tree) modinfoField(module, field string) []string {
 	file := t.unindexedFiles[module]
 	if file == "" {
 		return nil
@@ -82,7 +80,7 @@ func (t *Tree) deriveDepLine(module string) []string {
 	seen := map[string]bool{module: true}
 	var addNeedsOf func(module string)
 	addNeedsOf = func(module string) {
-		for _, need := range commaList(strings.Join(t.ownInfo(module, "depends"), ",")) {
+		for _, need := range commaList(strings.Join(t.modinfoField(module, "depends"), ",")) {
 			need = NameOfFile(need)
 			if !seen[need] {
 				seen[need] = true
@@ -102,23 +100,31 @@ func (t *Tree) unindexedModules() []string {
 	for module := range t.unindexedFiles {
 		modules = append(modules, module)
 	}
-	glob.Sort(modules)
+	slices.Sort(modules)
 	return modules
+}
+
+// AliasLines returns a module's lines of modules.alias.
+func AliasLines(module string, aliases []string) (lines []string) {
+	for _, alias := range aliases {
+		lines = append(lines, "alias "+alias+" "+module+"\n")
+	}
+	return lines
 }
 
 // deriveAliasText returns what modules.alias would hold.
 func (t *Tree) deriveAliasText() string {
 	var lines []string
 	for _, module := range t.unindexedModules() {
-		lines = append(lines, aliasLines(module, t.ownInfo(module, "alias"))...)
+		lines = append(lines, AliasLines(module, t.modinfoField(module, "alias"))...)
 	}
 	return strings.Join(lines, "")
 }
 
-// deriveSoftdepText returns a module's lines of modules.softdep, if the tree has no index.
-func (t *Tree) deriveSoftdepText(module string) string {
+// DeriveSoftdepText returns a module's lines of modules.softdep, if the tree has no index.
+func (t *Tree) DeriveSoftdepText(module string) string {
 	var text string
-	for _, softdep := range t.ownInfo(module, "softdep") {
+	for _, softdep := range t.modinfoField(module, "softdep") {
 		text += "softdep " + module + " " + softdep + "\n"
 	}
 	return text

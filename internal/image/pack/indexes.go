@@ -1,0 +1,48 @@
+package pack
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+)
+
+// pathInTree returns a step's file relative to its tree.
+func pathInTree(step *kmod.Step) string {
+	if relative, ok := strings.CutPrefix(step.File, step.Tree.Dir+"/"); ok {
+		return relative
+	}
+	return "extra/" + path.Base(step.File)
+}
+
+// textIndexes returns the index files, by name, of a tree that holds a plan's
+// modules alone and resolves its requests in the same way. It has all their aliases,
+// for --coldplug and for the kernel's own requests.
+func textIndexes(modules *kmod.Plan) map[string]string {
+	var deps, softdeps, builtin string
+	aliases := modules.ResolvedAliases()
+	for _, step := range modules.Steps {
+		if step.File == "" {
+			continue
+		}
+		deps += pathInTree(step) + ":"
+		needs, _ := step.Dependencies()
+		for _, need := range slices.Backward(needs) {
+			if need.File != "" {
+				deps += " " + pathInTree(need)
+			}
+		}
+		deps += "\n"
+		aliases = append(aliases, kmod.AliasLines(step.Module, step.Info().Values("alias"))...)
+		softdeps += step.Tree.DeriveSoftdepText(step.Module)
+	}
+	for _, tree := range modules.Trees {
+		softdeps += tree.Text("modules.softdep")
+		builtin += tree.Text("modules.builtin")
+	}
+	return map[string]string{
+		"modules.dep": deps, "modules.alias": strings.Join(syntax.Distinct(aliases), ""), "modules.softdep": softdeps, "modules.builtin": builtin,
+	}
+}
