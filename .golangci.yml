@@ -33,7 +33,7 @@ linters:
             - pkg: github.com/early-sysctl/early-sysctl/internal/image
             - pkg: github.com/early-sysctl/early-sysctl/internal/inspect
         files:
-          files: ["**/internal/minimal/**", "**/internal/kmod/**", "**/internal/network/**", "**/internal/systemconf/**", "**/internal/catalogue/**", "**/internal/glob/**", "!$test"]
+          files: ["**/internal/minimal/**", "**/internal/kmod/**", "**/internal/network/**", "**/internal/systemconf/**", "**/internal/catalogue/**", "**/internal/glob/**", "**/internal/finding/**", "!$test"]
           deny:
             - pkg: github.com/early-sysctl/early-sysctl/internal/boot
             - pkg: github.com/early-sysctl/early-sysctl/internal/image

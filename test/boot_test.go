@@ -103,7 +103,7 @@ func TestLateKeysOnRealKernels(t *testing.T) {
 			providers += fmt.Sprintln(p.Module, p.IndicatorKey)
 		}
 		for _, r := range catalogue.Removals {
-			if r.Major < 6 || r.Minor <= 1 || !strings.HasPrefix(k.Release, "6.1.") {
+			if r.Since <= 6001 || !strings.HasPrefix(k.Release, "6.1.") {
 				removals += r.Pattern + "\n"
 			}
 		}

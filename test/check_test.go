@@ -11,7 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 )
 
 const (
@@ -96,7 +97,7 @@ var findings = []struct {
 		files{usrA: "kernel.kexec_load_disabled=1", "/etc/sysctl.d/b.conf": "kernel.kexec_load_disabled=0"},
 		files{usrA: "kernel.yama.ptrace_scope=2", "/etc/sysctl.d/b.conf": "kernel.yama.ptrace_scope=0\nkernel.kexec_load_disabled=0"}},
 	{"not-confined", "warning", "wicked confines", false,
-		files{ifsysctlA: "net.ipv4.conf.all.tag=1"}, files{ifsysctlA: "net.ipv4.conf.a.tag=1\nnet.ipv6.conf.$INTERFACE.mtu=1400"}},
+		files{ifsysctlA: "net.ipv4.conf.all.tag=1"}, files{ifsysctlA: "net.ipv4.conf.a.tag=1\nnet.ipv6.conf.$INTERFACE.hop_limit=9"}},
 	{"wrong-order", "warning", "swap the two lines", false,
 		line("net.ipv4.ipfrag_high_thresh=262144\nnet.ipv4.ipfrag_low_thresh=196608"), line("net.ipv4.ipfrag_low_thresh=196608\nnet.ipv4.ipfrag_high_thresh=262144")},
 	{"wrong-order", "warning", "swap the two lines", true,
@@ -141,7 +142,7 @@ var findings = []struct {
 	{"compiled-out", "warning", "needs CONFIG_NET_SCH_CAKE", false,
 		files{etcA: "net.core.default_qdisc=cake", kernelConfig: "# CONFIG_NET_SCH_CAKE is not set"}, files{etcA: "net.core.default_qdisc=cake", kernelConfig: "CONFIG_NET_SCH_CAKE=y"}},
 	{"bad-value", "error", "from 18 to 24", false, files{etcA: "vm.mmap_rnd_bits=28", kernelConfig: "CONFIG_ARCH_MMAP_RND_BITS_MIN=18\nCONFIG_ARCH_MMAP_RND_BITS_MAX=24"},
-		line("net.ipv6.conf.eth0.mtu=9000\nkernel.hotplug=/sbin/mdev\nkernel.watchdog_cpumask=0-300")},
+		line("net.ipv6.conf.default.mtu=9000\nkernel.hotplug=/sbin/mdev\nkernel.watchdog_cpumask=0-300")},
 	{"no-effect", "warning", "write net.ipv6.conf.*.accept_ra", false, line("net.ipv6.conf.all.accept_ra=0"), line("net.ipv6.conf.all.accept_ra=0\nnet.ipv6.conf.default.accept_ra=0")},
 	{"no-effect", "warning", "reaches no interface", false, line("net.ipv6.conf.all.use_tempaddr=2"), line("net.ipv6.conf.all.disable_ipv6=1")},
 	{"cmdline-too-early", "warning", "before the module br_netfilter", false,
@@ -186,7 +187,11 @@ func TestEachFindingAndItsNearMiss(t *testing.T) {
 		return
 	}
 	form := regexp.MustCompile(`^/[^:]+:\d+: (error|warning): .+: .+\n$`)
+	isMeasured := catalogue.Look("vm/swappiness", catalogue.Running()).Predict("300").Outcome == catalogue.Refused
 	for _, f := range findings {
+		if f.live && f.id == "bad-value" && !isMeasured { // no refusal is certain on a kernel that is newer than the catalogue
+			f.severity = "warning"
+		}
 		check := func(tree files, args ...string) outcome {
 			root := "/"
 			if f.live {
@@ -225,7 +230,7 @@ func TestTheManualHasEachFinding(t *testing.T) {
 	for _, row := range regexp.MustCompile("(?m)^\\| (`.*?`) \\| (error|warning|notice|the same)").FindAllStringSubmatch(read(t, "../docs/checking.md"), -1) {
 		documented = append(documented, strings.Split(strings.ReplaceAll(row[1], "`", ""), ", ")...)
 	}
-	if want := slices.Sorted(strings.FieldsSeq(check.IDs)); !slices.Equal(slices.Sorted(slices.Values(documented)), want) {
+	if want := slices.Sorted(slices.Values(finding.IDs)); !slices.Equal(slices.Sorted(slices.Values(documented)), want) {
 		t.Errorf("docs/checking.md has %q, want %q", documented, want)
 	}
 }

@@ -103,7 +103,8 @@ func compareWithRelease(t *testing.T, release string) {
 		var wasJSON, isJSON any
 		equal := afterPlace.ReplaceAllString(was.Stdout, "$1") == afterPlace.ReplaceAllString(is.Stdout, "$1")
 		// The notice of what --check could not know is new.
-		is.Stdout = regexp.MustCompile(`\{"severity":"notice","text":"not known about[^}]*\}`).ReplaceAllString(is.Stdout, "")
+		unknowns := regexp.MustCompile(`\{"severity":"notice","text":"(not known about|some checks were skipped)[^}]*\}`)
+		was.Stdout, is.Stdout = unknowns.ReplaceAllString(was.Stdout, ""), unknowns.ReplaceAllString(is.Stdout, "")
 		if json.Unmarshal([]byte(was.Stdout), &wasJSON) == nil && json.Unmarshal([]byte(is.Stdout), &isJSON) == nil {
 			equal = within(wasJSON, isJSON)
 		}

@@ -99,35 +99,31 @@ func (c *command) run(args []string) {
 	c.worker = pid1.AsWorker()
 	c.IsInit = c.worker.IsForInit()
 	c.configureLog(nil)
-	conflict := c.conflict(c.exec != nil || c.worker != nil)
-	if (c.mode != "" || c.packTo != "" || c.imageAction != "") && hasCollector {
+	if c.helpText != "" {
+		c.print(c.helpText)
+		return
+	}
+	chosen, unused, err := c.chooseAction(c.exec != nil || c.worker != nil)
+	if err != nil {
+		c.usageError(err.Error())
+		return
+	}
+	if unused != nil {
+		c.log.Say(message.Notice, "early-sysctl: --"+chosen.name+" does not use "+strings.Join(unused, ", ")+": see --help for what does")
+	}
+	if chosen.name != "" && hasCollector {
 		debug.SetMemoryLimit(heapGoal)
 	}
+	chosen.run(c)
+}
+
+// runMainJob chooses the process that does the main job.
+func (c *command) runMainJob() {
 	switch {
-	case c.helpText != "":
-		c.print(c.helpText)
-	case conflict != "":
-		c.usageError(conflict)
-	case c.isEnabled:
-		c.printWhetherEnabled()
-	case c.packTo != "":
-		c.log.Level, c.streams.Target = message.Info, message.Console // --log-level and --log-target are stored for the image's boot
-		if err := c.pack(); err != nil {
-			c.log.Say(message.Error, "early-sysctl: "+err.Error())
-		}
-	case c.imageAction == isAdded:
-		c.printWhetherAdded()
-	case c.imageAction != "":
-		c.log.Level, c.streams.Target = message.Info, message.Console
-		if err := c.changeImage(); err != nil {
-			c.log.Say(message.Error, "early-sysctl: "+err.Error())
-		}
-	case c.mode != "":
-		c.showView()
 	case c.exec != nil:
 		c.handOver([][]string{c.exec}, pid1.Mounts{})
 	case c.Watch && c.background && c.worker == nil:
-		c.report.Failed = !c.applyInWorker(args)
+		c.report.Failed = !c.applyInWorker(os.Args[1:])
 	default:
 		c.apply()
 	}
@@ -143,16 +139,12 @@ func (c *command) printWhetherEnabled() {
 	c.print("enabled\n")
 }
 
-// printWhetherAdded lets a package's scripts find the images to refresh.
-func (c *command) printWhetherAdded() {
-	words, isAdded, err := describeImage(c.image)
+// fail reports an error of packing, if there is one. --log-level and --log-target are for the image's boot.
+func (c *command) fail(err error) {
 	if err != nil {
-		c.log.Say(message.Error, "early-sysctl: "+message.Shorten(c.image)+": "+err.Error())
-		c.cannotTell = true
-		return
+		c.log.Level, c.streams.Target = message.Info, message.Console
+		c.log.Say(message.Error, "early-sysctl: "+err.Error())
 	}
-	c.print(words)
-	c.report.Failed = !isAdded
 }
 
 func (c *command) usageError(problem string) {

@@ -8,8 +8,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
-	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
-	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
@@ -17,26 +16,23 @@ import (
 // request is a parsed command line.
 type request struct {
 	job.Job
-	// mode is the view to show, or "" to act.
-	mode view.Mode
+	// given are the options, in order.
+	given []givenOption
 	// helpText is the text of --help or --version.
 	helpText string
 
-	inline, unmount, json, brief, isEnabled, background bool
-	explain, logLevel, logTarget                        string
-	// packTo, binary and omit are --pack, --binary and --pack-omit. stored are the
-	// options that go into the image's flags file.
+	inline, unmount, json, brief, background bool
+	explain, logLevel, logTarget             string
+	// packTo, binary and omit are --pack, --binary and --pack-omit.
 	packTo, binary string
-	omit, stored   []string
+	omit           []string
 	// drivers and linkModprobe are --pack-drivers and --pack-modprobe.
 	drivers      []string
 	linkModprobe bool
 	// isForAnotherBoot is set if the directories that options name need not exist now.
 	isForAnotherBoot bool
-	// image is the initramfs that imageAction changes.
-	image       string
-	imageAction imageAction
-	sameAs      string
+	// image is the initramfs that the action is about, and sameAs the one of --same-as.
+	image, sameAs string
 	// exec is the program to become, with its arguments.
 	exec []string
 	// workerArgs are the options before --exec, which a worker gets. initArgs are the
@@ -44,36 +40,38 @@ type request struct {
 	workerArgs, initArgs []string
 }
 
-// imageAction is one of the options that act on an existing image, by its name.
-type imageAction string
-
-const (
-	addTo      imageAction = "add-to"
-	refresh    imageAction = "refresh"
-	removeFrom imageAction = "remove-from"
-	isAdded    imageAction = "is-added"
-)
-
 // trait is something that sets an option apart.
-type trait uint8
+type trait uint16
 
 const (
 	inSystemd trait = 1 << iota // systemd-sysctl has it, so it wins a tie between abbreviations
 	forPID1                     // PID 1 takes it for itself, and does not pass it on
-	stored                      // --pack stores it, for the image to boot with
-	since02                     // added in version 0.2, so it takes no abbreviation away from an older option
-	since03                     // added in version 0.3, likewise
-	since04                     // added in version 0.4, likewise
+	stored                      // packing stores it, for the image to boot with
+	repeated                    // it decides what is packed, so --refresh repeats it along with the stored ones
+	forUdev                     // the packed udev rules pass it on
+	forCheck                    // --check takes it over from an image's flags
+	namesFile                   // its argument is a path, and is kept as an absolute one
+	insists                     // an action that has no use for it is refused; any other option only gets a notice
+
+	// forBoot is what most options that shape a boot have.
+	forBoot = forPID1 | stored
 )
+
+// givenOption is an option on a command line.
+type givenOption struct {
+	*option
+	value string
+}
 
 // option is one row of the option table.
 type option struct {
 	name, short, argument string
-	traits                trait
-	help                  string
-	// destination is a pointer to the field that the option sets, the view that it
-	// selects, or a function that takes its argument and returns what is wrong with
-	// it.
+	// since is the N of the release 0.N that added it. It takes no abbreviation away from an older option.
+	since  uint8
+	traits trait
+	help   string
+	// destination is a pointer to the field that the option sets, or a function that takes
+	// its argument and returns what is wrong with it.
 	destination any
 }
 
@@ -81,63 +79,73 @@ type option struct {
 // manual page and the completion with it.
 func (r *request) options() []option {
 	return []option{
-		{"check", "", "", 0, "Print the mistakes in the configuration, and change nothing", view.Check},
-		{"dry-run", "n", "", 0, "Print what would be done, and change nothing", view.DryRun},
-		{"explain", "", "KEY", 0, "Print a key's value and every line that affects it", r.setExplain},
-		{"diff", "", "", 0, "Print the keys whose value is not the configured one", view.Diff},
-		{"root", "", "DIR", forPID1, "Read the configuration and the modules from DIR", r.setRoot},
-		{"strict", "", "", inSystemd | forPID1, "Also fail on missing or forbidden keys, and on warnings of --check", &r.Strict},
-		{"help", "h", "", inSystemd, "Print this help", r.setHelp},
-		{"version", "", "", inSystemd, "Print the version", r.setVersion},
+		{"check", "", "", 1, 0, "Print the mistakes in the configuration, and change nothing", nil},
+		{"dry-run", "n", "", 1, 0, "Print what would be done, and change nothing", nil},
+		{"explain", "", "KEY", 1, 0, "Print a key's value and every line that affects it", &r.explain},
+		{"diff", "", "", 1, 0, "Print the keys whose value is not the configured one", nil},
+		{"root", "", "DIR", 1, forPID1 | repeated | namesFile, "Read the configuration and the modules from DIR", r.setRoot},
+		{"strict", "", "", 1, inSystemd | forPID1 | repeated, "Also fail on missing or forbidden keys, and on warnings of --check", &r.Strict},
+		{"help", "h", "", 1, inSystemd, "Print this help", r.setHelp},
+		{"version", "", "", 1, inSystemd, "Print the version", r.setVersion},
 
-		{"prefix", "", "PATH", inSystemd | forPID1 | stored, "Apply only the keys below PATH (repeatable)", &r.Prefixes},
-		{"interface", "", "NAME", forPID1 | stored, "Apply only the keys of one network interface (repeatable)", r.setInterface},
-		{"keys-of", "", "MODULE", since02, "Apply only the keys that come with one module (repeatable)", r.setKeysOf},
-		{"inline", "", "", inSystemd, "Take each FILE as a line, such as vm.swappiness=10", &r.inline},
-		{"network", "", "", forPID1 | stored, "Also apply the kernel parameters in .network files", &r.Network},
-		{"no-etc", "", "", forPID1, "Leave out the files in /etc and /run, except masks", &r.NoEtc},
-		{"verify", "", "", inSystemd | forPID1 | stored, "Read each value back, and restore the old one if it differs", &r.Verify},
-		{"save", "", "NAME", inSystemd, "First save the settings of FILE as /run/sysctl.d/NAME.conf", savePath(&r.Save)},
-		{"revert", "", "NAME", inSystemd, "First remove /run/sysctl.d/NAME.conf", savePath(&r.Revert)},
+		{"prefix", "", "PATH", 1, inSystemd | forBoot, "Apply only the keys below PATH (repeatable)", &r.Prefixes},
+		{"interface", "", "NAME", 1, forBoot, "Apply only the keys of one network interface (repeatable)", r.setInterface},
+		{"keys-of", "", "MODULE", 2, repeated, "Apply only the keys that come with one module (repeatable)", r.setKeysOf},
+		{"inline", "", "", 1, inSystemd, "Take each FILE as a line, such as vm.swappiness=10", &r.inline},
+		{"network", "", "", 1, forBoot | forUdev | forCheck, "Also apply the kernel parameters in .network files", &r.Network},
+		{"no-etc", "", "", 1, forPID1 | repeated, "Leave out the files in /etc and /run, except masks", &r.NoEtc},
+		{"verify", "", "", 1, inSystemd | forBoot | forUdev, "Read each value back, and restore the old one if it differs", &r.Verify},
+		{"save", "", "NAME", 1, inSystemd | insists, "First save the settings of FILE as /run/sysctl.d/NAME.conf", savePath(&r.Save)},
+		{"revert", "", "NAME", 1, inSystemd | insists, "First remove /run/sysctl.d/NAME.conf", savePath(&r.Revert)},
 
-		{"load-missing", "", "", forPID1 | stored, "Also load the modules that keys and values need", &r.LoadMissing},
-		{"legacy-modules", "", "", forPID1 | stored | since02, "Also read /etc/modules, /etc/modules.d and /etc/conf.d/modules", &r.LegacyModules},
-		{"coldplug", "", "", forPID1 | stored | since03, "Also load the drivers for the devices that are present", &r.Coldplug},
-		{"modules", "", "", forPID1 | stored, "Load the listed modules even with FILE, --prefix or --interface", boolOption(&r.Modules, "yes")},
-		{"no-modules", "", "", forPID1 | stored, "Do not load the listed modules", boolOption(&r.Modules, "no")},
-		{"jobs", "", "N", forPID1 | stored, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
-		{"kernel", "", "RELEASE", forPID1, "Use the modules of RELEASE, or of the directory at that path", r.setKernel},
+		{"load-missing", "", "", 1, forBoot | forUdev | forCheck, "Also load the modules that keys and values need", &r.LoadMissing},
+		{"legacy-modules", "", "", 2, forBoot | forCheck, "Also read /etc/modules, /etc/modules.d and /etc/conf.d/modules", &r.LegacyModules},
+		{"coldplug", "", "", 3, forBoot, "Also load the drivers for the devices that are present", &r.Coldplug},
+		{"modules", "", "", 1, forBoot, "Load the listed modules even with FILE, --prefix or --interface", boolOption(&r.Modules, "yes")},
+		{"no-modules", "", "", 1, forBoot, "Do not load the listed modules", boolOption(&r.Modules, "no")},
+		{"jobs", "", "N", 1, forBoot, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
+		{"kernel", "", "RELEASE", 1, forPID1 | repeated | namesFile, "Use the modules of RELEASE, or of the directory at that path", r.setKernel},
 
-		{"watch", "", "", forPID1 | stored, "Keep running, for interfaces, modules and devices that come later", &r.Watch},
-		{"background", "", "", since03, "With --watch, return once everything is applied, and watch from a child", &r.background},
-		{"exec", "", "PROGRAM", forPID1 | stored, "When done, exec PROGRAM with all the words that follow", nil},
-		{"system-conf", "", "", forPID1 | stored, "With --exec, pass on the process settings of system.conf", &r.SystemConf},
-		{"unmount", "", "", forPID1 | since02, "As PID 1, undo our own mounts before the exec", &r.unmount},
-		{"initrd", "", "yes|no", forPID1 | stored | since02, "Say whether this is an initrd, where risky settings are held back", boolOption(&r.Initrd, "")},
-		{"real-root", "", "", forPID1 | stored | since03, "Say that this initrd will mount another root, even without root=", &r.RealRootFollows},
-		{"is-enabled", "", "", since03, "Print whether the kernel command line leaves early-sysctl enabled", &r.isEnabled},
+		{"watch", "", "", 1, forBoot | forCheck | insists, "Keep running, for interfaces, modules and devices that come later", &r.Watch},
+		{"background", "", "", 3, 0, "With --watch, return once everything is applied, and watch from a child", &r.background},
+		{"exec", "", "PROGRAM", 1, forBoot | insists, "When done, exec PROGRAM with all the words that follow", nil},
+		{"system-conf", "", "", 1, forBoot | forCheck | insists, "With --exec, pass on the process settings of system.conf", &r.SystemConf},
+		{"unmount", "", "", 2, forPID1, "As PID 1, undo our own mounts before the exec", &r.unmount},
+		{"initrd", "", "yes|no", 2, forBoot | forUdev | forCheck, "Say whether this is an initrd, where risky settings are held back", boolOption(&r.Initrd, "")},
+		{"real-root", "", "", 3, forBoot | forUdev | forCheck, "Hold back what could stop the real root from mounting, even without root=", &r.RealRootFollows},
+		{"is-enabled", "", "", 3, 0, "Print whether the kernel command line leaves early-sysctl enabled", nil},
 
-		{"add-to", "", "IMAGE", since03, "Add early-sysctl and its configuration to an initramfs", r.setImage(addTo)},
-		{"refresh", "", "IMAGE", since03, "Repeat the last --add-to of an initramfs, with the same options", r.setImage(refresh)},
-		{"remove-from", "", "IMAGE", since03, "Undo --add-to", r.setImage(removeFrom)},
-		{"is-added", "", "IMAGE", since04, "Print whether an initramfs has an addition from --add-to", r.setImage(isAdded)},
-		{"same-as", "", "IMAGE", since04, "With --add-to, repeat the addition of another initramfs", &r.sameAs},
-		{"pack", "", "DIR", since02, "Write the files for an image to DIR, or with - as a cpio archive", r.setPack},
-		{"binary", "", "FILE", since02, "Pack this binary, such as one for another architecture", &r.binary},
-		{"pack-omit", "", "PARTS", since02, "Do not pack these: binary, modules or binary,modules", r.setOmit},
-		{"pack-drivers", "", "NAMES", since03, "Pack these drivers for --coldplug; \"present\" means this machine's", r.setDrivers},
-		{"pack-modprobe", "", "", since03, "Pack a link named modprobe, for an image that has none", &r.linkModprobe},
-		{"list-files", "", "", 0, "Print the configuration, module and firmware files that are needed", view.ListFiles},
+		{"add-to", "", "IMAGE", 3, 0, "Add early-sysctl and its configuration to an initramfs", r.setImage},
+		{"refresh", "", "IMAGE", 3, 0, "Repeat the last --add-to of an initramfs, with the same options", r.setImage},
+		{"remove-from", "", "IMAGE", 3, 0, "Undo --add-to", r.setImage},
+		{"is-added", "", "IMAGE", 4, 0, "Print whether an initramfs has an addition from --add-to", r.setImage},
+		{"same-as", "", "IMAGE", 4, insists, "With --add-to, repeat the addition of another initramfs", &r.sameAs},
+		{"pack", "", "DIR", 2, 0, "Write the files for an image to DIR, or with - as a cpio archive", r.setPack},
+		{"binary", "", "FILE", 2, repeated | namesFile | insists, "Pack this binary, such as one for another architecture", &r.binary},
+		{"pack-omit", "", "PARTS", 2, repeated | insists, "Do not pack these: binary, modules or binary,modules", r.setOmit},
+		{"pack-drivers", "", "NAMES", 3, repeated | insists, "Pack these drivers for --coldplug; \"present\" means this machine's", r.setDrivers},
+		{"pack-modprobe", "", "", 3, repeated | insists, "Pack a link named modprobe, for an image that has none", &r.linkModprobe},
+		{"list-files", "", "", 1, 0, "Print the configuration, module and firmware files that are needed", nil},
 
-		{"kernel-config", "", "FILE", since03, "Check against the kernel that was built from this .config", r.setKernelConfig},
-		{"ignore", "", "IDS", since03, "Leave out the findings with these IDs, separated by commas", r.setIgnore},
-		{"cat-config", "", "", inSystemd, "Print the configuration files", view.CatConfig},
-		{"tldr", "", "", inSystemd, "Print them without comments and empty lines", r.setBrief},
-		{"json", "", "", forPID1, "Print the results as JSON", &r.json},
-		{"log-level", "", "LEVEL", forPID1 | stored, "err, warning, notice, info (the default) or debug", r.setLogLevel},
-		{"log-target", "", "TARGET", forPID1 | stored, "auto (the default), console or kmsg", r.setLogTarget},
-		{"no-pager", "", "", inSystemd, "Accepted for compatibility; there is never a pager", nil},
+		{"kernel-config", "", "FILE", 3, repeated | namesFile | insists, "Check against the kernel that was built from this .config", r.setKernelConfig},
+		{"ignore", "", "IDS", 3, repeated | insists, "Leave out the findings with these IDs, separated by commas", r.setIgnore},
+		{"cat-config", "", "", 1, inSystemd, "Print the configuration files", nil},
+		{"tldr", "", "", 1, inSystemd, "Print them without comments and empty lines", &r.brief},
+		{"json", "", "", 1, forPID1 | insists, "Print the results as JSON", &r.json},
+		{"log-level", "", "LEVEL", 1, forBoot, "err, warning, notice, info (the default) or debug", r.setLogLevel},
+		{"log-target", "", "TARGET", 1, forBoot, "auto (the default), console or kmsg", r.setLogTarget},
+		{"no-pager", "", "", 1, inSystemd, "Accepted for compatibility; there is never a pager", nil},
 	}
+}
+
+// namesWith returns the names of the options that have one of the traits.
+func (r *request) namesWith(traits trait) (names []string) {
+	for _, o := range r.options() {
+		if o.traits&traits != 0 {
+			names = append(names, o.name)
+		}
+	}
+	return names
 }
 
 // set records one option, or says what is wrong with it.
@@ -149,30 +157,10 @@ func (r *request) set(o *option, value string) (problem string) {
 		*destination = value
 	case *[]string:
 		*destination = append(*destination, value)
-	case view.Mode:
-		return r.setMode(destination)
 	case func(string) string:
 		return destination(value)
 	}
 	return ""
-}
-
-func (r *request) setMode(mode view.Mode) string {
-	if r.mode != "" && r.mode != mode {
-		return "it cannot be combined with --" + string(r.mode)
-	}
-	r.mode = mode
-	return ""
-}
-
-func (r *request) setExplain(key string) string {
-	r.explain = key
-	return r.setMode(view.Explain)
-}
-
-func (r *request) setBrief(string) string {
-	r.brief = true
-	return r.setMode(view.CatConfig)
 }
 
 func (r *request) setInterface(name string) (problem string) {
@@ -198,17 +186,15 @@ func (r *request) setPack(to string) string {
 	return ""
 }
 
-func (r *request) setImage(action imageAction) func(string) string {
-	return func(image string) string {
-		switch {
-		case image == "":
-			return "give the path of an initramfs"
-		case r.imageAction != "":
-			return "it cannot be combined with --" + string(r.imageAction) + ": change one image at a time"
-		}
-		r.image, r.imageAction = image, action
-		return ""
+func (r *request) setImage(image string) string {
+	switch {
+	case image == "":
+		return "give the path of an initramfs"
+	case r.image != "":
+		return "change one image at a time"
 	}
+	r.image = image
+	return ""
 }
 
 func (r *request) setOmit(parts string) string {
@@ -270,7 +256,7 @@ func (r *request) setKernelConfig(file string) string {
 
 func (r *request) setIgnore(ids string) string {
 	for _, id := range strings.Split(ids, ",") {
-		if problem := check.IDProblem(id); problem != "" {
+		if problem := finding.IDProblem(id); problem != "" {
 			return problem
 		}
 		r.Ignore = append(r.Ignore, id)
@@ -326,44 +312,4 @@ func boolOption(destination **bool, fixed string) func(string) string {
 		*destination = &yes
 		return ""
 	}
-}
-
-const synopsis = `Usage: early-sysctl [OPTION...] [FILE...]
-
-Load the modules in modules-load.d, and then apply the kernel settings in sysctl.d
-and /etc/sysctl.conf. With FILE, apply only that file; - is standard input.
-`
-
-// groupTitles has the heading of each group in --help, by the group's first option.
-var groupTitles = [...]struct{ firstOption, title string }{
-	{"check", "Everyday options"},
-	{"prefix", "Choosing what to apply"},
-	{"load-missing", "Modules"},
-	{"watch", "During a boot"},
-	{"add-to", "Building an initramfs"},
-	{"kernel-config", "Checks and output"},
-}
-
-func (r *request) help() string {
-	text := synopsis
-	for _, o := range r.options() {
-		for _, group := range &groupTitles {
-			if group.firstOption == o.name {
-				text += "\n" + group.title + ":\n"
-			}
-		}
-		usage := "     "
-		if o.short != "" {
-			usage = "  -" + o.short + ","
-		}
-		usage += " --" + o.name
-		switch {
-		case o.name == "exec":
-			usage += " " + o.argument
-		case o.argument != "":
-			usage += "=" + o.argument
-		}
-		text += usage + strings.Repeat(" ", 28-len(usage)) + o.help + "\n"
-	}
-	return text + "\nThe exit status is 1 if anything failed, and else 0. See early-sysctl(8).\n"
 }

@@ -17,14 +17,17 @@ import (
 )
 
 // pack writes what an image needs, for --pack.
-func (c *command) pack() error {
-	if c.packTo == "-" && view.StyleOf(unix.Stdout).Terminal {
-		return errors.New("nothing is packed: the archive would go to a terminal: redirect it to a file")
+func (c *command) pack() {
+	var err error
+	switch {
+	case c.packTo != "-":
+		err = pack.ToDirectory(c.packRequest(), c.packTo, printWarning)
+	case view.StyleOf(unix.Stdout).Terminal:
+		err = errors.New("the archive would go to a terminal: redirect it to a file")
+	default:
+		err = pack.ToStandardOutput(c.packRequest(), printWarning)
 	}
-	if c.packTo == "-" {
-		return explain(pack.ToStandardOutput(c.packRequest(), printWarning), "nothing is packed: ")
-	}
-	return explain(pack.ToDirectory(c.packRequest(), c.packTo, printWarning), "nothing is packed: ")
+	c.fail(explain(err, "nothing is packed: "))
 }
 
 // explain puts what is still true in front of an error, unless the run has left a change behind.
@@ -37,28 +40,31 @@ func explain(err error, stillTrue string) error {
 
 func (r *request) packRequest() pack.Request {
 	request := pack.Request{
-		Job: r.Job, Binary: cmp.Or(r.binary, "/proc/self/exe"), Flags: append([]string{"--unmount"}, r.stored...),
+		Job: r.Job, Binary: cmp.Or(r.binary, "/proc/self/exe"), Flags: []string{"--unmount"},
 		NoBinary: slices.Contains(r.omit, "binary"), NoModules: slices.Contains(r.omit, "modules"),
 		Drivers: r.drivers, LinkModprobe: r.linkModprobe,
 	}
+	var defaults []string
 	if request.Initrd == nil {
-		request.Initrd = new(true)
-		request.Flags = slices.Insert(request.Flags, 1, "--initrd=yes")
+		request.Initrd, defaults = new(true), []string{"--initrd=yes"}
 	}
+	request.Flags = slices.Concat(request.Flags, defaults, r.wordsWith(stored))
+	request.UdevFlags = append(defaults, r.wordsWith(forUdev)...)
 	return request
 }
 
 // changeImage does the work of --add-to, --refresh and --remove-from.
-func (c *command) changeImage() error {
+func (c *command) changeImage() {
 	summary, err := c.changeTarget()
 	showProgress("")
-	if _, isPartlyDone := err.(pack.PartlyDone); isPartlyDone {
-		return errors.New(message.Shorten(c.image) + ": " + err.Error())
-	}
-	if err == nil {
+	switch _, isPartlyDone := err.(pack.PartlyDone); {
+	case isPartlyDone:
+		c.fail(errors.New(message.Shorten(c.image) + ": " + err.Error()))
+	case err != nil:
+		c.fail(explain(err, message.Shorten(c.image)+" is unchanged: "))
+	default:
 		c.print(message.Printable(summary) + "\n")
 	}
-	return explain(err, message.Shorten(c.image)+" is unchanged: ")
 }
 
 func (c *command) changeTarget() (summary string, err error) {
@@ -70,11 +76,11 @@ func (c *command) changeTarget() (summary string, err error) {
 
 	var earlier *initramfs.Addition
 	switch {
-	case c.imageAction == removeFrom:
-	case c.imageAction == refresh:
+	case c.has("remove-from"):
+	case c.has("refresh"):
 		earlier, err = target.Addition()
 	case c.sameAs == "":
-		return target.Add(c.packRequest(), pack.Change{Options: c.packOptions()})
+		return target.Add(c.packRequest(), pack.Change{Options: c.wordsWith(stored | repeated)})
 	default:
 		var other pack.Presence
 		other, err = pack.Inspect(c.sameAs)
@@ -91,20 +97,24 @@ func (c *command) changeTarget() (summary string, err error) {
 	case earlier.IsCutShort:
 		return "", errors.New("the addition is cut short: run --add-to again, with the options that it had")
 	}
-	var repeated request
-	if err := repeated.parse(earlier.Options); err != nil {
+	var again request
+	if err := again.parse(earlier.Options); err != nil {
 		return "", errors.New("its options no longer work: " + err.Error())
 	}
-	return target.Add(repeated.packRequest(), pack.Change{Options: earlier.Options, Repeats: earlier})
+	return target.Add(again.packRequest(), pack.Change{Options: earlier.Options, Repeats: earlier})
 }
 
-// describeImage answers --is-added, with a word on each line.
-func describeImage(image string) (words string, isAdded bool, err error) {
-	presence, err := pack.Inspect(image)
-	isAdded = presence.Addition != nil || presence.IsMixedIn
-	words = "not-added\n"
-	if isAdded {
-		words = "added\n"
+// printWhetherAdded lets a package's scripts find the images to refresh. It prints a word on each line.
+func (c *command) printWhetherAdded() {
+	presence, err := pack.Inspect(c.image)
+	if err != nil {
+		c.fail(explain(err, message.Shorten(c.image)+": "))
+		c.cannotTell = true
+		return
+	}
+	words := "added\n"
+	if presence.Addition == nil && !presence.IsMixedIn {
+		words, c.report.Failed = "not-added\n", true
 	}
 	if presence.Hook != host.UnknownBuilder {
 		words += presence.Hook.String() + "\n"
@@ -112,7 +122,7 @@ func describeImage(image string) (words string, isAdded bool, err error) {
 	if presence.HasOtherArchives {
 		words += "other-archives\n"
 	}
-	return words, isAdded, err
+	c.print(words)
 }
 
 func printWarning(line string) {

@@ -4,16 +4,15 @@ package main
 
 import "errors"
 
-var errNoPacker = errors.New("this tiny build has no packer: run the full build, and name this one with --binary")
-
-func (c *command) pack() error {
-	return errNoPacker
+func (c *command) pack() {
+	c.fail(errors.New("this tiny build has no packer: run the full build, and name this one with --binary"))
 }
 
-func (c *command) changeImage() error {
-	return errNoPacker
+func (c *command) changeImage() {
+	c.pack()
 }
 
-func describeImage(string) (words string, isAdded bool, err error) {
-	return "", false, errNoPacker
+func (c *command) printWhetherAdded() {
+	c.pack()
+	c.cannotTell = true
 }

@@ -66,26 +66,15 @@ func (r *request) parseFlagsFile(reader *dropin.Reader, name string) {
 		if r.initArgs != nil {
 			r.initArgs = nil
 			err = errors.New(message.Shorten(word) + " is not an option that works at boot")
-			if meant := r.intendedBootOption(word); meant != "" {
-				remedy = "did you mean " + meant + "?"
+			typed, _, _ := strings.Cut(strings.TrimLeft(word, "-"), "=")
+			if meant := syntax.ClosestName(typed, r.namesWith(forPID1)); meant != "" {
+				remedy = "did you mean --" + meant + "?"
 			}
 		}
 		if err != nil {
 			reader.Problem(message.Error, at, err.Error()+": "+remedy)
 		}
 	}
-}
-
-// intendedBootOption returns the option of PID 1 that a word is a typo for, or "".
-func (r *request) intendedBootOption(word string) string {
-	var names []string
-	for _, o := range r.options() {
-		if o.traits&forPID1 != 0 {
-			names = append(names, "--"+o.name)
-		}
-	}
-	name, _, _ := strings.Cut(word, "=")
-	return syntax.ClosestName(name, names)
 }
 
 // parseKernelArguments reads the words that the kernel gives PID 1. Options count only
@@ -145,8 +134,8 @@ func (r *request) longOption(word string) (*option, error) {
 	if matches == nil {
 		return nil, errors.New("unknown option " + message.Shorten("--"+name))
 	}
-	for _, later := range [...]trait{since02 | since03 | since04, since03 | since04, since04, 0} {
-		older := slices.DeleteFunc(slices.Clone(matches), func(o *option) bool { return o.traits&later != 0 })
+	for release := uint8(1); slices.ContainsFunc(matches, func(o *option) bool { return o.since >= release }); release++ {
+		older := slices.DeleteFunc(slices.Clone(matches), func(o *option) bool { return o.since > release })
 		if len(older) > 1 {
 			older = slices.DeleteFunc(older, func(o *option) bool { return o.traits&inSystemd == 0 })
 		}
@@ -183,22 +172,8 @@ func (r *request) takeOption(o *option, word string, rest []string) ([]string, e
 		r.exec = append([]string{value}, rest...)
 		rest = nil
 	}
-	if o.traits&stored != 0 {
-		r.stored = append(r.stored, fullSpelling(o, value))
-		r.stored = append(r.stored, r.exec[min(1, len(r.exec)):]...)
-	}
+	r.given = append(r.given, givenOption{o, value})
 	return rest, nil
-}
-
-// fullSpelling returns an option in full, so that no later option can make it ambiguous.
-func fullSpelling(o *option, value string) string {
-	if o.argument == "" {
-		return "--" + o.name
-	}
-	if yes, _ := syntax.Bool(value); o.name == "initrd" && yes {
-		value = "yes"
-	}
-	return "--" + o.name + "=" + value
 }
 
 func (r *request) takeShortOptions(word string) error {
@@ -219,30 +194,31 @@ func (r *request) takeShortOptions(word string) error {
 	return nil
 }
 
-// packOptions returns the options that would pack the same again, from any directory.
-func (r *request) packOptions() []string {
-	binary := r.binary
-	if binary != "" {
-		binary = rootfs.Absolute(binary)
-	}
-	var options []string
-	for _, option := range [...]string{
-		"--root=" + r.Root, "--kernel=" + r.Kernel, "--binary=" + binary,
-		"--pack-omit=" + strings.Join(r.omit, ","), "--pack-drivers=" + strings.Join(r.drivers, ","),
-		"--kernel-config=" + r.KernelConfig, "--ignore=" + strings.Join(r.Ignore, ","),
-	} {
-		if _, value, _ := strings.Cut(option, "="); value != "" {
-			options = append(options, option)
+// has reports whether an option was given.
+func (r *request) has(name string) bool {
+	return slices.ContainsFunc(r.given, func(g givenOption) bool { return g.name == name })
+}
+
+// wordsWith returns the given options that have one of the traits. They mean the same in any directory,
+// and are spelled in full, so that no later option can make one ambiguous.
+func (r *request) wordsWith(traits trait) (words []string) {
+	for _, g := range r.given {
+		isRelease := g.name == "kernel" && !strings.Contains(g.value, "/")
+		if g.traits&namesFile != 0 && g.value != "" && !isRelease {
+			g.value = rootfs.Absolute(g.value)
+		}
+		if yes, _ := syntax.Bool(g.value); g.name == "initrd" && yes {
+			g.value = "yes"
+		}
+		switch {
+		case g.traits&traits == 0:
+		case g.argument == "":
+			words = append(words, "--"+g.name)
+		case g.name == "exec":
+			words = append(append(words, "--exec="+g.value), r.exec[1:]...)
+		default:
+			words = append(words, "--"+g.name+"="+g.value)
 		}
 	}
-	if r.NoEtc {
-		options = append(options, "--no-etc")
-	}
-	if r.linkModprobe {
-		options = append(options, "--pack-modprobe")
-	}
-	if r.Strict {
-		options = append(options, "--strict")
-	}
-	return append(options, r.stored...)
+	return words
 }

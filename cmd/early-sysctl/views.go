@@ -6,77 +6,107 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
-// showView reads the plan that a view is about, and prints the view.
-func (c *command) showView() {
-	c.startReport(c.mode)
-	report, log, sources := &c.report, &c.log, c.Sources()
-	switch c.mode {
-	case view.DryRun:
-		sources.Removed, report.Exec = c.Revert, c.exec
-		live := c.RunningKernel(sources, log)
-		p, problems := plan.Read(sources, live)
-		c.configureLog(p.SystemSettings)
-		log.Add(problems...)
-		report.DryRun(p, live.Sys, log)
-	case view.Diff:
-		live := c.RunningKernel(sources, log)
-		p, problems := plan.Read(sources, live)
-		log.Add(problems...)
-		report.Diff(p, live.Sys, log)
-	case view.Explain:
-		sources.KeepLines = true
-		live := c.RunningKernel(sources, log)
-		p, problems := plan.Read(sources, live)
-		report.Explain(p, problems, live.Sys, keypath.NormalizeArgument(c.explain), log)
-	case view.Check:
-		flagsProblems := c.checkFlagsFile(sources)
-		sources, kernel, _ := c.ForCheck(log)
-		p, problems := plan.Read(sources, kernel)
-		report.Check(p, check.Options{KernelConfig: c.KernelConfig, Ignore: c.Ignore}, append(problems, flagsProblems...), c.Strict, log)
-	case view.ListFiles:
-		p, problems := plan.Read(c.ImageSources())
-		log.Add(problems...)
-		report.ListFiles(p, log)
-	default:
-		sources, kernel := c.ImageSources()
-		// Beside settings, the module lists are shown only if asked for.
-		sources.ModulesLoad = sources.ModulesLoad && (c.Modules != nil || !sources.SysctlD)
-		p, _ := plan.Read(sources, kernel) // the files are shown whatever problems they have
-		report.CatConfig(p, c.brief, log)
-	}
+// The views each read a plan, fill the report, and print it.
+
+// readLivePlan reads a plan for the running kernel.
+func (c *command) readLivePlan(mode view.Mode, sources plan.Sources) (*plan.Plan, *minimal.ProcSys, []message.Message) {
+	c.startReport(mode)
+	live := c.RunningKernel(sources, &c.log)
+	p, problems := plan.Read(sources, live)
+	return p, live.Sys, problems
+}
+
+func (c *command) printReport() {
 	c.printJSON()
 	if !c.json {
-		report.Text(view.StyleOf(unix.Stdout), c.print)
+		c.report.Text(view.StyleOf(unix.Stdout), c.print)
 	}
 }
 
+func (c *command) dryRun() {
+	sources := c.Sources()
+	sources.Removed, c.report.Exec = c.Revert, c.exec
+	p, sys, problems := c.readLivePlan(view.DryRun, sources)
+	c.configureLog(p.SystemSettings)
+	c.log.Add(problems...)
+	c.report.AddPlannedSteps(p, &c.log)
+	apply.DryRun(p, sys, &c.log, c.report.AddResult)
+	c.printReport()
+}
+
+func (c *command) diff() {
+	p, sys, problems := c.readLivePlan(view.Diff, c.Sources())
+	c.log.Add(problems...)
+	c.report.Diff(p, sys, &c.log)
+	c.printReport()
+}
+
+func (c *command) explainKey() {
+	sources := c.Sources()
+	sources.KeepLines = true
+	p, sys, problems := c.readLivePlan(view.Explain, sources)
+	c.report.Explain(p, problems, sys, keypath.NormalizeArgument(c.explain), &c.log)
+	c.printReport()
+}
+
+func (c *command) check() {
+	c.startReport(view.Check)
+	flagsProblems := c.checkFlagsFile(c.Sources())
+	sources, kernel, _ := c.ForCheck(&c.log)
+	p, problems := plan.Read(sources, kernel)
+	c.report.Check(p, check.Options{KernelConfig: c.KernelConfig, Ignore: c.Ignore}, append(problems, flagsProblems...), c.Strict, &c.log)
+	c.printReport()
+}
+
+func (c *command) listFiles() {
+	c.startReport(view.ListFiles)
+	p, problems := plan.Read(c.ImageSources())
+	c.log.Add(problems...)
+	c.report.ListFiles(p, &c.log)
+	c.printReport()
+}
+
+func (c *command) catConfig() {
+	c.startReport(view.CatConfig)
+	sources, kernel := c.ImageSources()
+	// Beside settings, the module lists are shown only if asked for.
+	sources.ModulesLoad = sources.ModulesLoad && (c.Modules != nil || !sources.SysctlD)
+	p, _ := plan.Read(sources, kernel) // the files are shown whatever problems they have
+	c.report.CatConfig(p, c.brief, &c.log)
+	c.printReport()
+}
+
 // checkFlagsFile returns the mistakes in the options that an image boots with. It also
-// takes over those of them that make the boot read or load more.
+// takes over those of them that bear on a check.
 func (r *request) checkFlagsFile(sources plan.Sources) []message.Message {
-	if !sources.OwnName || r.hasOperands() {
+	if !sources.BeyondSystemd.HasFlagsFile || r.hasOperands() {
 		return nil
 	}
 	boot := request{isForAnotherBoot: true}
 	reader := &dropin.Reader{Root: sources.Root}
 	boot.parseFlagsFiles(reader)
 	whole := message.Origin{File: record.FlagsFile}
-	if conflict := boot.conflict(true); conflict != "" {
-		reader.Problem(message.Error, whole, conflict)
+	if _, _, err := boot.chooseAction(true); err != nil {
+		reader.Problem(message.Error, whole, err.Error())
 	}
 	// With no shell, this may be only a part of an image.
 	if boot.exec != nil && sources.Root.HasProgram("/bin/sh") && !sources.Root.HasProgram(boot.exec[0]) {
 		reader.Problem(message.Warning, whole, "--exec names "+message.Shorten(boot.exec[0])+", which is not in the image: add it, or correct the path")
 	}
-	r.LoadMissing = r.LoadMissing || boot.LoadMissing
-	r.LegacyModules = r.LegacyModules || boot.LegacyModules
-	r.Watch = boot.Watch
-	r.Network = r.Network || boot.Network
-	r.SystemConf = r.SystemConf || boot.SystemConf
+	for _, o := range r.options() {
+		for _, g := range boot.given {
+			if g.name == o.name && o.traits&forCheck != 0 && !r.has(o.name) {
+				r.set(&o, g.value)
+			}
+		}
+	}
 	return reader.Problems
 }

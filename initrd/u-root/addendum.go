@@ -14,7 +14,7 @@ import (
 // writeAddendum writes what "early-sysctl --pack=-" would, with a binary that is
 // built for it.
 func writeAddendum(o options, temp, output string) error {
-	request := o.request("--unmount", "--initrd=yes")
+	request := o.request()
 	request.Binary = o.binary
 	if o.binary == "" {
 		request.Binary = temp + "/early-sysctl"

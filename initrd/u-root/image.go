@@ -22,7 +22,7 @@ import (
 const coreCommands = "cat chmod cp dmesg echo find gosh grep init insmod ip ln ls lsmod mkdir mount mv poweroff ps rm rmmod sleep " +
 	"switch_root true umount uname"
 
-var ownTree = regexp.MustCompile(`^/usr(/lib/modules/[^/]+)/` + kmod.PackedTreeName + `(/.*)`)
+var packedTree = regexp.MustCompile(`^/usr(/lib/modules/[^/]+)/` + kmod.PackedTreeName + `(/.*)`)
 
 // writeImage has u-root's builder write a bootable initramfs.
 func writeImage(o options, temp, output string) error {
@@ -36,7 +36,7 @@ func writeImage(o options, temp, output string) error {
 	var records []cpio.Record
 	for _, e := range entries {
 		// There is no other tree to keep clear of, and no udev.
-		name := ownTree.ReplaceAllString(e.Path, "$1$2")[1:]
+		name := packedTree.ReplaceAllString(e.Path, "$1$2")[1:]
 		switch {
 		case strings.Contains(name, "/udev/"):
 		case e.IsModprobeLink():
@@ -82,7 +82,7 @@ func writeImage(o options, temp, output string) error {
 		uimage.WithInit("init"),
 		uimage.WithShell("gosh"),
 		uimage.WithUinitCommand(o.uinit),
-		ownUinit(apart),
+		usersUinit(apart),
 		uimage.WithCPIOOutput(output),
 	)
 }
@@ -94,8 +94,8 @@ func mayProvideModprobe(command string) bool {
 	return matches || path.Base(command) == "..."
 }
 
-// ownUinit makes the user's uinit /ubin/uinit, be it a command or a package of that name.
-func ownUinit(packages []string) uimage.Modifier {
+// usersUinit makes the user's uinit /ubin/uinit, be it a command or a package of that name.
+func usersUinit(packages []string) uimage.Modifier {
 	return func(opts *uimage.Opts) error {
 		opts.Commands = append(opts.Commands, uimage.Commands{Builder: builder.Binary, Packages: packages, BinaryDir: "ubin"})
 		command := opts.UinitCmd

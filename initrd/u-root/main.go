@@ -79,19 +79,27 @@ func (o *options) validate() error {
 }
 
 // request returns what to pack, with the flags that the image is to run with.
-func (o *options) request(flags ...string) pack.Request {
+func (o *options) request() pack.Request {
+	var flags, udevFlags []string
+	if o.appendOnly {
+		flags, udevFlags = []string{"--unmount", "--initrd=yes"}, []string{"--initrd=yes"}
+	}
 	for _, flag := range []struct {
-		word string
-		on   bool
+		word        string
+		on, forUdev bool
 	}{
-		{"--load-missing", o.loadMissing}, {"--legacy-modules", o.legacyModules}, {"--network", o.network}, {"--watch", o.watch}, {"--coldplug", o.coldplug},
+		{"--load-missing", o.loadMissing, true}, {"--legacy-modules", o.legacyModules, false}, {"--network", o.network, true},
+		{"--watch", o.watch, false}, {"--coldplug", o.coldplug, false},
 	} {
 		if flag.on {
 			flags = append(flags, flag.word)
 		}
+		if flag.on && flag.forUdev {
+			udevFlags = append(udevFlags, flag.word)
+		}
 	}
 	drivers := strings.Fields(strings.ReplaceAll(o.drivers, ",", " "))
-	return pack.Request{Flags: flags, Drivers: drivers, Job: job.Job{Watch: o.watch, Options: job.Options{
+	return pack.Request{Flags: flags, UdevFlags: udevFlags, Drivers: drivers, Job: job.Job{Watch: o.watch, Options: job.Options{
 		Root: o.config, Kernel: o.modules, Initrd: &o.appendOnly, Strict: o.strict,
 		LoadMissing: o.loadMissing, LegacyModules: o.legacyModules, Network: o.network, Coldplug: o.coldplug,
 	}}}

@@ -7,6 +7,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 
@@ -46,7 +47,7 @@ func KeyMistake(s *minimal.Setting) Mistake {
 	instead := func(key string) string { return "write " + keypath.ForMessage(key) }
 	switch {
 	case s.Key == "":
-		return Mistake{ID: "bad-key", Cause: "the key is empty", Advice: "write key = value"}
+		return Mistake{ID: finding.BadKey, Cause: "the key is empty", Advice: "write key = value"}
 	case message.Invisible(s.Key) != "" && !isCommand(s.Key):
 		return invisibleIn("key", s.Key, false)
 	case isCommand(s.Key):
@@ -55,30 +56,30 @@ func KeyMistake(s *minimal.Setting) Mistake {
 		if strings.Contains(key, ".") && !strings.Contains(key, "/") { // a slash in the command's path stopped Normalize from converting the dots
 			key = keypath.Normalize(key)
 		}
-		return Mistake{ID: "command", Cause: "the line is a shell command", Advice: instead(key) + " = value, and nothing else"}
+		return Mistake{ID: finding.Command, Cause: "the line is a shell command", Advice: instead(key) + " = value, and nothing else"}
 	case strings.ContainsAny(s.Key, typographic):
-		return Mistake{ID: "typographic", Cause: "the key has a typographic dash or quote", Advice: typographicAdvice}
+		return Mistake{ID: finding.Typographic, Cause: "the key has a typographic dash or quote", Advice: typographicAdvice}
 	case strings.Trim(s.Key, `"'`) != s.Key:
-		return Mistake{ID: "quotes", Cause: "the key is in quotes", Advice: "remove the quotes"}
+		return Mistake{ID: finding.Quotes, Cause: "the key is in quotes", Advice: "remove the quotes"}
 	case len(syntax.Fields(s.Key)) > 1:
-		return Mistake{ID: "bad-key", Cause: "the key has a space", Advice: "write one key = value a line"}
+		return Mistake{ID: finding.BadKey, Cause: "the key has a space", Advice: "write one key = value a line"}
 	case strings.Contains("/"+s.Key+"/", "/../"):
-		return Mistake{ID: "bad-key", Cause: `the key has a ".." component`, Advice: "name the key directly"}
+		return Mistake{ID: finding.BadKey, Cause: `the key has a ".." component`, Advice: "name the key directly"}
 	case keypath.Under(s.Key, "proc/sys"):
-		return Mistake{ID: "bad-key", Cause: "keys start below /proc/sys", Advice: instead(keypath.NormalizeArgument("/" + s.Key))}
+		return Mistake{ID: finding.BadKey, Cause: "keys start below /proc/sys", Advice: instead(keypath.NormalizeArgument("/" + s.Key))}
 	case strings.Contains(rest, "/") && !strings.Contains(s.Key, "{"):
 		last := strings.LastIndexByte(rest, '/')
 		right := dir + "/" + name + "." + strings.ReplaceAll(rest[:last], "/", ".") + rest[last:]
-		return Mistake{ID: "vlan-dot", Cause: "a dot in an interface name is read as a separator", Advice: instead(right)}
+		return Mistake{ID: finding.VLANDot, Cause: "a dot in an interface name is read as a separator", Advice: instead(right)}
 	case lowerKey(s.Key) != s.Key:
-		return Mistake{ID: "letter-case", Cause: "the key is in the wrong case", Advice: instead(lowerKey(s.Key))}
+		return Mistake{ID: finding.LetterCase, Cause: "the key is in the wrong case", Advice: instead(lowerKey(s.Key))}
 	}
 	return Mistake{}
 }
 
 func invisibleIn(part, text string, tolerated bool) Mistake {
 	character := message.Invisible(text)
-	return Mistake{"invisible", "the " + part + " has the invisible character " + character, "retype it without " + character, tolerated}
+	return Mistake{finding.Invisible, "the " + part + " has the invisible character " + character, "retype it without " + character, tolerated}
 }
 
 // lowerKey lowers the components that are the kernel's words, not the names of
@@ -94,7 +95,7 @@ func lowerKey(key string) string {
 			parts[i] = syntax.Lower(part)
 		}
 	}
-	return catalogue.WithCapitals(strings.Join(parts, "/"), syntax.Lower)
+	return catalogue.WithCapitals(strings.Join(parts, "/"))
 }
 
 // ValueMistake finds a typing mistake in a setting's value.
@@ -105,15 +106,15 @@ func ValueMistake(s *minimal.Setting) Mistake {
 	case message.Invisible(before) != "":
 		return invisibleIn("value", before, anyText)
 	case strings.ContainsAny(value, typographic):
-		return Mistake{"typographic", "the value has a typographic dash or quote", typographicAdvice, anyText}
+		return Mistake{finding.Typographic, "the value has a typographic dash or quote", typographicAdvice, anyText}
 	case len(before) > 1 && before[0] == before[len(before)-1] && (before[0] == '"' || before[0] == '\''):
-		return Mistake{"quotes", "the quotes are written to the kernel as part of the value", "remove the quotes", anyText}
+		return Mistake{finding.Quotes, "the quotes are written to the kernel as part of the value", "remove the quotes", anyText}
 	case commented && value == before+";":
-		return Mistake{"bad-value", "the semicolon is written to the kernel as part of the value", "remove the semicolon", anyText}
+		return Mistake{finding.BadValue, "the semicolon is written to the kernel as part of the value", "remove the semicolon", anyText}
 	case commented:
 		// After the last number that it needs, and a space, the kernel stops reading.
 		tolerated := anyText || minimal.IsNumbers(before) && strings.IndexByte(" \t", value[len(before)]) >= 0
-		return Mistake{"comment", "the trailing comment is written to the kernel as part of the value",
+		return Mistake{finding.Comment, "the trailing comment is written to the kernel as part of the value",
 			"move the comment to a line of its own", tolerated}
 	}
 	return Mistake{}

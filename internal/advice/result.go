@@ -4,7 +4,6 @@ package advice
 
 import (
 	"path"
-	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -42,6 +41,8 @@ func describe(sys *minimal.ProcSys, r minimal.Result) string {
 	switch {
 	case r.Outcome == minimal.Written:
 		return key + " is set to " + value
+	case r.Outcome == minimal.Planned:
+		return key + " would be set to " + value
 	case r.Outcome == minimal.Unchanged:
 		return key + " is already " + value
 	case r.Outcome == minimal.Deferred:
@@ -123,7 +124,7 @@ func RemovalOf(key string) (catalogue.Removal, bool) {
 
 // DescribeRemoval returns the cause and the advice for a key that Linux has removed.
 func DescribeRemoval(r catalogue.Removal) string {
-	return "it was removed in Linux " + strconv.Itoa(r.Major) + "." + strconv.Itoa(r.Minor) + ": " + r.Advice
+	return "it was removed in Linux " + r.Since.String() + ": " + r.Advice
 }
 
 // DescribeLock returns the cause and the advice for a key that can no longer be

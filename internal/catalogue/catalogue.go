@@ -27,7 +27,6 @@ package catalogue
 
 import (
 	"slices"
-	"sort"
 	"strings"
 	"sync"
 
@@ -122,6 +121,6 @@ func IsDirectory(name string) bool {
 		name = dir
 	}
 	keys := Keys()
-	i := sort.SearchStrings(keys, name+"/")
+	i, _ := slices.BinarySearch(keys, name+"/")
 	return i < len(keys) && strings.HasPrefix(keys[i], name+"/")
 }

@@ -2,7 +2,10 @@ package catalogue
 
 import (
 	"path"
+	"slices"
 	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 // Provider says that the keys with some prefix come from a module.
@@ -122,16 +125,16 @@ type Choice struct {
 	// KernelRequestsModule is set if the kernel asks modprobe for a word that it does not know.
 	KernelRequestsModule bool
 	// core lists the words that never need a module.
-	core string
+	core []string
 	// optionPrefix, followed by a word in capitals, is the word's build option.
 	optionPrefix string
 }
 
 // Choices lists the keys whose value names modules.
 var Choices = []Choice{
-	{"net/ipv4/tcp_congestion_control", "tcp_", "net/ipv4/tcp_available_congestion_control", true, " reno ", "TCP_CONG_"},
-	{"net/ipv4/tcp_allowed_congestion_control", "tcp_", "net/ipv4/tcp_available_congestion_control", false, " reno ", "TCP_CONG_"},
-	{"net/core/default_qdisc", "sch_", "net/core/default_qdisc", true, " pfifo_fast pfifo bfifo pfifo_head_drop noqueue mq ", "NET_SCH_"},
+	{"net/ipv4/tcp_congestion_control", "tcp_", "net/ipv4/tcp_available_congestion_control", true, []string{"reno"}, "TCP_CONG_"},
+	{"net/ipv4/tcp_allowed_congestion_control", "tcp_", "net/ipv4/tcp_available_congestion_control", false, []string{"reno"}, "TCP_CONG_"},
+	{"net/core/default_qdisc", "sch_", "net/core/default_qdisc", true, []string{"pfifo_fast", "pfifo", "bfifo", "pfifo_head_drop", "noqueue", "mq"}, "NET_SCH_"},
 }
 
 // ChoiceOf finds the row for a key.
@@ -151,8 +154,8 @@ func (c Choice) Modules(value string) []string {
 		return nil
 	}
 	var modules []string
-	for _, word := range strings.Split(strings.ReplaceAll(value, "\t", " "), " ") {
-		if word != "" && !strings.Contains(c.core, " "+word+" ") {
+	for _, word := range syntax.KernelWords(value) {
+		if !slices.Contains(c.core, word) {
 			modules = append(modules, c.ModulePrefix+word)
 		}
 	}
@@ -163,4 +166,33 @@ func (c Choice) Modules(value string) []string {
 // that it is not worth a warning when there is no module tree to ask.
 func UsuallyBuiltIn(module string) bool {
 	return module == "ipv6" || module == "tcp_cubic"
+}
+
+// Need is a module that a setting cannot do without.
+type Need struct {
+	Module string
+	// IndicatorKey is a key that exists if the module is there or, if Word is set, one
+	// that then lists that word.
+	IndicatorKey, Word string
+	// KernelRequestsIt is set if the kernel asks modprobe for the module. It does so
+	// for some values, and never for a key.
+	KernelRequestsIt bool
+}
+
+// ForValue reports whether the setting's value needs the module, rather than its key.
+func (n Need) ForValue() bool {
+	return n.Word != ""
+}
+
+// NeedsOf returns the modules behind a key, or a pattern that starts literally, and its value.
+func NeedsOf(key, value string) (needs []Need) {
+	if provider, ok := ProviderOf(key); ok {
+		needs = append(needs, Need{Module: provider.Module, IndicatorKey: provider.IndicatorKey})
+	}
+	if choice, ok := ChoiceOf(key); ok {
+		for _, module := range choice.Modules(value) {
+			needs = append(needs, Need{module, choice.Available, module[len(choice.ModulePrefix):], choice.KernelRequestsModule})
+		}
+	}
+	return needs
 }

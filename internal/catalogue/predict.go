@@ -117,7 +117,7 @@ func predict(key, shape, value string) Prediction {
 
 func predictNumbers(key string, ranges []numberRange, value string) (result Prediction) {
 	allWords := syntax.KernelWords(value)
-	if allWords == nil {
+	if len(allWords) == 0 {
 		return Prediction{Refused, "the value is empty", describeRanges(ranges)}
 	}
 	words := allWords[:min(len(allWords), len(ranges))]

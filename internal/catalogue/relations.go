@@ -58,9 +58,9 @@ func TakesAnyText(key string) bool {
 
 // WithCapitals returns the real spelling of a key that is given in lower case. Only a
 // few keys have capitals.
-func WithCapitals(key string, lower func(string) string) string {
+func WithCapitals(key string) string {
 	for _, words := range lines("capitals") {
-		if lower(words[0]) == key {
+		if syntax.Lower(words[0]) == key {
 			return words[0]
 		}
 	}

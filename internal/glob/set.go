@@ -1,7 +1,7 @@
 package glob
 
 import (
-	"sort"
+	"slices"
 	"strings"
 )
 
@@ -11,58 +11,47 @@ import (
 type Set[T any] struct {
 	patterns []string
 	values   []T
-	index    literals
-}
-
-// Add adds a pattern.
-func (s *Set[T]) Add(pattern string, value T) {
-	s.index.add(pattern, len(s.patterns))
-	s.patterns = append(s.patterns, pattern)
-	s.values = append(s.values, value)
-}
-
-// Matching returns the values of the patterns that Match any of the names, in their order.
-func (s *Set[T]) Matching(names ...string) (found []T) {
-	for _, i := range s.index.matching(s.patterns, names) {
-		found = append(found, s.values[i])
-	}
-	return found
-}
-
-// literals indexes the patterns by their literal prefix and suffix.
-type literals struct {
+	// places has the patterns by their literal prefix and suffix.
 	places map[[2]string][]int
 	// lengths has each combination of prefix length and suffix length that occurs.
 	lengths map[[2]int]bool
 }
 
-func (l *literals) add(pattern string, place int) {
+// Add adds a pattern.
+func (s *Set[T]) Add(pattern string, value T) {
 	const longest = 48 // longer literals are cut, which bounds the number of combinations
-	if l.places == nil {
-		l.places, l.lengths = map[[2]string][]int{}, map[[2]int]bool{}
+	if s.places == nil {
+		s.places, s.lengths = map[[2]string][]int{}, map[[2]int]bool{}
 	}
 	start, end := pattern, pattern[strings.LastIndexAny(pattern, `*?[]\`)+1:]
 	if i := strings.IndexAny(pattern, `*?[\`); i >= 0 {
 		start = pattern[:i]
 	}
 	key := [2]string{start[:min(len(start), longest)], end[max(0, len(end)-longest):]}
-	l.places[key] = append(l.places[key], place)
-	l.lengths[[2]int{len(key[0]), len(key[1])}] = true
+	s.places[key] = append(s.places[key], len(s.patterns))
+	s.lengths[[2]int{len(key[0]), len(key[1])}] = true
+	s.patterns = append(s.patterns, pattern)
+	s.values = append(s.values, value)
 }
 
-func (l *literals) matching(patterns, names []string) (places []int) {
+// Matching returns the values of the patterns that Match any of the names, in their order.
+func (s *Set[T]) Matching(names ...string) (found []T) {
+	var places []int
 	for _, name := range names {
-		for n := range l.lengths {
+		for n := range s.lengths {
 			if n[0] > len(name) || n[1] > len(name) {
 				continue
 			}
-			for _, i := range l.places[[2]string{name[:n[0]], name[len(name)-n[1]:]}] {
-				if Match(patterns[i], name) {
+			for _, i := range s.places[[2]string{name[:n[0]], name[len(name)-n[1]:]}] {
+				if Match(s.patterns[i], name) {
 					places = append(places, i)
 				}
 			}
 		}
 	}
-	sort.Stable(sort.IntSlice(places))
-	return places
+	slices.Sort(places)
+	for _, i := range places {
+		found = append(found, s.values[i])
+	}
+	return found
 }

@@ -11,14 +11,14 @@ import (
 )
 
 // detectInitrd decides whether the sources are those of an initrd, and whether a
-// real root follows it. The running boot has no say about an image.
+// real root follows it. For an image, /proc/cmdline and our own mounts are not read.
 func (j *Job) detectInitrd(s *plan.Sources, isRunningBoot bool) {
 	initrd, stated := host.InInitrd(s.Root)
 	if j.Initrd != nil {
 		initrd, stated = *j.Initrd, true
 	}
 	s.Initrd = initrd
-	if !s.OwnName || stated && !initrd {
+	if !s.BeyondSystemd.HoldsBack || stated && !initrd {
 		return
 	}
 	isInitramfs := isRunningBoot && host.RootIsInitramfs()
@@ -75,5 +75,5 @@ func TurnedOff(log *message.Log) bool {
 
 // IsTurnedOffInInitrd reports whether a run is turned off. The switch affects only an initrd's own job.
 func IsTurnedOffInInitrd(s plan.Sources, log *message.Log) bool {
-	return s.Initrd && s.Ifsysctl && TurnedOff(log)
+	return s.Initrd && s.IsMainJob && TurnedOff(log)
 }

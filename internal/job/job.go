@@ -1,6 +1,7 @@
 package job
 
 import (
+	"cmp"
 	"path"
 	"strings"
 
@@ -31,6 +32,23 @@ type Job struct {
 	IsInit bool
 }
 
+// BeyondSystemd is what the program does under any name but systemd-sysctl and systemd-modules-load.
+var BeyondSystemd = plan.BeyondSystemd{
+	ExpandsVariables: true, // $INTERFACE in a key
+	ReadsMarkedLines: true, // the lines that packing has hidden from other programs
+	MustList:         true, // a directory that cannot be listed is a failure
+	HasFlagsFile:     true, // --check reads the options that an image boots with
+	HoldsBack:        true, // in an initrd, what could stop the boot waits for the real root
+	ObeysBuilders:    true, // the blacklists of dracut and initramfs-tools count
+	Preloads:         true, // what a driver will ask for is loaded ahead of it, if no modprobe would answer
+	KeepsRecord:      true, // a boot leaves a record, and the views compare the files with it
+	WritesTriggers:   true, // a line may write a write-only key
+	ComparesNumbers:  true, // 0x3c equals 60, and a number that the kernel alters gets a notice
+	Retries:          true, // a value that another key's bound has refused is written again after that key
+	KeepsNamedKeys:   true, // a key that a later write changes is written again or reported
+	AwaitsInterfaces: true, // with our udev rule, the key of a missing interface is pending
+}
+
 // Sources returns what a run reads.
 func (j *Job) Sources() plan.Sources {
 	return j.sources(true)
@@ -50,30 +68,23 @@ func (j *Job) sources(isRunningBoot bool) plan.Sources {
 	switch path.Base(j.Program) {
 	case "systemd-sysctl":
 		s.SysctlD = readsSystemFiles
-		s.ModulesLoad = valueOr(j.Modules, false)
+		s.ModulesLoad = *cmp.Or(j.Modules, new(false))
 	case "systemd-modules-load":
 		s.Operands, s.Lines = nil, nil
-		if valueOr(j.Modules, true) {
+		if *cmp.Or(j.Modules, new(true)) {
 			s.ModulesLoad, s.ModuleFiles = readsSystemFiles, j.Files
 		}
 	default:
 		s.SysctlD = readsSystemFiles
-		s.ModulesLoad = valueOr(j.Modules, readsSystemFiles && s.Scope.IsAll())
-		s.Ifsysctl = readsSystemFiles
-		s.OwnName = true
+		s.ModulesLoad = *cmp.Or(j.Modules, new(readsSystemFiles && s.Scope.IsAll()))
+		s.ExtraFiles, s.IsMainJob = readsSystemFiles, readsSystemFiles
+		s.BeyondSystemd = BeyondSystemd
 	}
 	j.detectInitrd(&s, isRunningBoot)
 	if dir, _ := unix.Getenv("CREDENTIALS_DIRECTORY"); dir != "" && s.SysctlD {
 		s.Credential = dir + "/sysctl.extra"
 	}
 	return s
-}
-
-func valueOr(choice *bool, otherwise bool) bool {
-	if choice == nil {
-		return otherwise
-	}
-	return *choice
 }
 
 // RunningKernel returns the running kernel. Without /proc it has no keys, which is an

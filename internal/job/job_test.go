@@ -13,7 +13,7 @@ func TestWhatEachNameAndOptionReads(t *testing.T) {
 		for _, source := range []struct {
 			name string
 			on   bool
-		}{{"modules ", s.ModulesLoad}, {"module-files ", s.ModuleFiles != nil}, {"sysctl.d ", s.SysctlD}, {"ifsysctl ", s.Ifsysctl}, {"operands ", s.Operands != nil}, {"own ", s.OwnName}} {
+		}{{"modules ", s.ModulesLoad}, {"module-files ", s.ModuleFiles != nil}, {"sysctl.d ", s.SysctlD}, {"ifsysctl ", s.ExtraFiles}, {"operands ", s.Operands != nil}, {"own ", s.BeyondSystemd == BeyondSystemd}} {
 			if source.on {
 				words += source.name
 			}

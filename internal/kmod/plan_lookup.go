@@ -23,31 +23,17 @@ func (p *Plan) Lookup(name string) []string {
 
 // lookupLoadable is lookup without the lists of built-in modules.
 func (p *Plan) lookupLoadable(name string) []string {
-	itself := func(found bool) []string {
-		if found {
-			return []string{name}
-		}
-		return nil
+	if aliased := p.rules.aliases.values(name); aliased != nil {
+		return syntax.Distinct(aliased)
 	}
-	for _, source := range [...]func() []string{
-		func() []string { return p.rules.aliases.values(name) },
-		func() []string { return itself(p.search(depIndex, name) != nil) },
-		func() []string {
-			if !strings.HasPrefix(name, "symbol:") {
-				return nil
-			}
-			return p.searchAlias(symbolIndex, name)
-		},
-		func() []string {
-			return itself(slices.ContainsFunc(p.rules.installs.Matching(name), func(r rule) bool { return r.name == name }))
-		},
-		func() []string { return p.searchAlias(aliasIndex, name) },
-	} {
-		if found := source(); len(found) > 0 {
-			return syntax.Distinct(found)
-		}
+	isInstalled := slices.ContainsFunc(p.rules.installs.Matching(name), func(r rule) bool { return r.name == name })
+	switch {
+	case isInstalled || p.search(depIndex, name) != nil:
+		return []string{name}
+	case strings.HasPrefix(name, "symbol:"):
+		return syntax.Distinct(p.searchAlias(symbolIndex, name))
 	}
-	return nil
+	return syntax.Distinct(p.searchAlias(aliasIndex, name))
 }
 
 func (p *Plan) search(kind indexKind, key string) []string {

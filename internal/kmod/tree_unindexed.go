@@ -1,6 +1,7 @@
 package kmod
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
@@ -96,12 +97,7 @@ func (t *Tree) deriveDepLine(module string) []string {
 
 // unindexedModules returns the sorted names of the modules in a tree that has no index.
 func (t *Tree) unindexedModules() []string {
-	var modules []string
-	for module := range t.unindexedFiles {
-		modules = append(modules, module)
-	}
-	slices.Sort(modules)
-	return modules
+	return slices.Sorted(maps.Keys(t.unindexedFiles))
 }
 
 // AliasLines returns a module's lines of modules.alias.

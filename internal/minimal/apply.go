@@ -25,10 +25,11 @@ const (
 	Deferred    // left until the next program has started
 	Pending     // its interface has not come yet, and will get it then
 	Overwritten // a later write has changed it
+	Planned     // a dry run has not made it
 )
 
 func (o Outcome) String() string {
-	return [...]string{"written", "unchanged", "failed", "no-match", "held", "deferred", "pending", "overwritten"}[o]
+	return [...]string{"written", "unchanged", "failed", "no-match", "held", "deferred", "pending", "overwritten", "planned"}[o]
 }
 
 // Result is a write and what became of it.

@@ -2,6 +2,7 @@ package minimal
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
@@ -128,9 +129,7 @@ func (c *Config) With(more []Setting) *Config {
 		Lines: slices.Clip(c.Lines), KeepLines: c.KeepLines, HasUnkeptLines: c.HasUnkeptLines,
 		order: slices.Clone(c.order), index: make(map[string]int, len(c.index)+len(more)), added: c.added,
 	}
-	for id, i := range c.index {
-		clone.index[id] = i
-	}
+	maps.Copy(clone.index, c.index)
 	for _, s := range more {
 		clone.Add(s)
 	}

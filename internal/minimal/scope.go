@@ -40,6 +40,23 @@ func (sc Scope) interfacePrefixes() []string {
 	return prefixes
 }
 
+// Within returns prefixes for those keys below some others that the scope selects.
+func (sc Scope) Within(outer []string) (parts []string) {
+	if sc.IsAll() {
+		return outer
+	}
+	for _, a := range outer {
+		for _, b := range append(sc.interfacePrefixes(), sc.Prefixes...) {
+			if keypath.Under(a, b) {
+				parts = append(parts, a)
+			} else if keypath.Under(b, a) {
+				parts = append(parts, b)
+			}
+		}
+	}
+	return parts
+}
+
 // MayInclude reports whether any key of s could be in the scope.
 func (sc Scope) MayInclude(s *Setting) bool {
 	if !s.IsPattern() || sc.includesAllKeysOf(s) {

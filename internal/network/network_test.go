@@ -21,8 +21,8 @@ func TestVirtualization(t *testing.T) {
 		metal, guest    = "processor: 0\nflags: fpu", "processor: 0\nflags: fpu hypervisor"
 	)
 	for _, c := range []struct {
-		files  map[string]string
-		remedy string // the answers for yes, vm and kvm
+		files map[string]string
+		want  string // the answers for yes, vm and kvm
 	}{
 		{map[string]string{cpuinfo: metal, vendor: "Amazon EC2"}, "no no no"},
 		{map[string]string{cpuinfo: guest, vendor: "QEMU"}, "yes yes no"},
@@ -43,8 +43,8 @@ func TestVirtualization(t *testing.T) {
 			yes, isKnown := detectVirtualization(rootfs.Root(root)).is(question)
 			answers = append(answers, map[[2]bool]string{{true, true}: "yes", {false, true}: "no", {false, false}: "?", {true, false}: "?"}[[2]bool{yes, isKnown}])
 		}
-		if got := strings.Join(answers, " "); got != c.remedy {
-			t.Errorf("%q: %s, want %s", c.files, got, c.remedy)
+		if got := strings.Join(answers, " "); got != c.want {
+			t.Errorf("%q: %s, want %s", c.files, got, c.want)
 		}
 	}
 }
@@ -68,9 +68,9 @@ func FuzzIPv6(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		remedy, err := netip.ParseAddr(text)
+		want, err := netip.ParseAddr(text)
 		got, ok := parseIPv6(text)
-		if err == nil && remedy.Is6() && remedy.Zone() == "" && (!ok || formatIPv6(got) != remedy.StringExpanded()) || ok && len(got) != 16 {
+		if err == nil && want.Is6() && want.Zone() == "" && (!ok || formatIPv6(got) != want.StringExpanded()) || ok && len(got) != 16 {
 			t.Errorf("%q: %x, %v", text, got, ok)
 		}
 	})

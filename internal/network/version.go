@@ -14,24 +14,24 @@ func matchesVersion(release, expression string) (matches, valid bool) {
 	words, valid := syntax.Words(expression, false)
 	matches = true
 	for i := 0; i < len(words); i++ {
-		operator, remedy := "$=", words[i]
+		operator, wanted := "$=", words[i]
 		for _, candidate := range [...]string{"!$=", "$=", "<>", "<=", ">=", "==", "!=", "<", ">", "="} {
-			if rest, found := strings.CutPrefix(remedy, candidate); found {
+			if rest, found := strings.CutPrefix(wanted, candidate); found {
 				operator = candidate
-				remedy = syntax.Trim(rest)
+				wanted = syntax.Trim(rest)
 				break
 			}
 		}
-		if remedy == "" && i == 0 && len(words) > 1 { // only the first may have a space
-			i, remedy = 1, words[1]
+		if wanted == "" && i == 0 && len(words) > 1 { // only the first may have a space
+			i, wanted = 1, words[1]
 		}
-		valid = valid && remedy != ""
-		order := compareVersions(release, remedy)
+		valid = valid && wanted != ""
+		order := compareVersions(release, wanted)
 		switch operator {
 		case "$=", "!$=":
-			matches = matches && glob.Match(remedy, release) == (operator == "$=")
+			matches = matches && glob.Match(wanted, release) == (operator == "$=")
 		case "=", "!=":
-			matches = matches && (remedy == release) == (operator == "=")
+			matches = matches && (wanted == release) == (operator == "=")
 		default:
 			matches = matches && strings.IndexByte(operator, "<=>"[order+1]) >= 0
 		}

@@ -69,13 +69,13 @@ func containerName(root rootfs.Root) string {
 	return ""
 }
 
-// is answers Virtualization=want.
-func (v virtualization) is(remedy string) (yes, isKnown bool) {
-	if virtual, isBool := syntax.Bool(remedy); isBool {
+// is answers Virtualization=wanted.
+func (v virtualization) is(wanted string) (yes, isKnown bool) {
+	if virtual, isBool := syntax.Bool(wanted); isBool {
 		return virtual == (v.class != "none"), v.class != ""
 	}
-	if remedy == "vm" || remedy == "container" {
-		return remedy == v.class, v.class != "" || remedy == "container"
+	if wanted == "vm" || wanted == "container" {
+		return wanted == v.class, v.class != "" || wanted == "container"
 	}
-	return remedy == v.name, v.name != ""
+	return wanted == v.name, v.name != ""
 }

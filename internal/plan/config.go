@@ -69,7 +69,7 @@ func (p *Plan) ifsysctlWhere(counts func(name string) bool) []*network.Ifsysctl 
 // merge merges the sources, which are given in their order.
 func (p *Plan) merge(base *minimal.Config, ifsysctl []*network.Ifsysctl, credentials []minimal.Setting, links []netlink.Link) (*minimal.Config, []message.Message) {
 	var more []minimal.Setting
-	r := p.reader.NewWithSameOptions()
+	r := p.NewReader()
 	for _, own := range ifsysctl {
 		settings, problems := own.Settings()
 		more = append(more, settings...)

@@ -6,7 +6,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 )
 
-// Kernel is a RunningKernel or an ImageKernel.
+// Kernel is a RunningKernel or the kernel of an image.
 type Kernel interface {
 	IsRunning() bool
 	// Tree is a release, the absolute path of a module tree, or "" for the running kernel's.

@@ -12,18 +12,18 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
 
-// ImageKernel is the kernel that an image will boot with. It never consults the
+// imageKernel is the kernel that an image will boot with. It never consults the
 // running kernel.
-type ImageKernel struct {
+type imageKernel struct {
 	tree    string
 	cmdline host.Cmdline
 }
 
 // NewImageKernel returns the kernel of a module tree or, if tree is "", that of a root.
 // Only for the running system's own root does the running kernel settle which one.
-func NewImageKernel(root rootfs.Root, tree string, cmdline host.Cmdline) ImageKernel {
+func NewImageKernel(root rootfs.Root, tree string, cmdline host.Cmdline) Kernel {
 	if tree != "" {
-		return ImageKernel{tree, cmdline}
+		return imageKernel{tree, cmdline}
 	}
 	releases := kmod.Releases(root)
 	switch {
@@ -34,44 +34,35 @@ func NewImageKernel(root rootfs.Root, tree string, cmdline host.Cmdline) ImageKe
 	default:
 		tree = kmod.UnknownRelease
 	}
-	return ImageKernel{tree, cmdline}
+	return imageKernel{tree, cmdline}
 }
 
-// IsRunning implements Kernel.
-func (ImageKernel) IsRunning() bool { return false }
+func (imageKernel) IsRunning() bool { return false }
 
-// Tree implements Kernel.
-func (k ImageKernel) Tree() string { return k.tree }
+func (k imageKernel) Tree() string { return k.tree }
 
-// Release implements Kernel.
-func (k ImageKernel) Release() string {
+func (k imageKernel) Release() string {
 	if k.tree == kmod.UnknownRelease {
 		return ""
 	}
 	return kmod.Release(k.tree)
 }
 
-// Cmdline implements Kernel.
-func (k ImageKernel) Cmdline() host.Cmdline { return k.cmdline }
+func (k imageKernel) Cmdline() host.Cmdline { return k.cmdline }
 
-// Modprobe implements Kernel.
-func (ImageKernel) Modprobe() string { return kmod.UsualModprobe }
+func (imageKernel) Modprobe() string { return kmod.UsualModprobe }
 
-// Identity implements Kernel. It is root's, and leaves %b unexpanded, since the boot
+// Identity is root's, and leaves %b unexpanded, since the boot
 // is yet to come.
-func (ImageKernel) Identity() host.Identity { return host.Identity{BootID: "%b"} }
+func (imageKernel) Identity() host.Identity { return host.Identity{BootID: "%b"} }
 
-// Provides implements Kernel.
-func (ImageKernel) Provides(catalogue.Need) bool { return false }
+func (imageKernel) Provides(catalogue.Need) bool { return false }
 
-// HasInterface implements Kernel.
-func (ImageKernel) HasInterface(string) bool { return true }
+func (imageKernel) HasInterface(string) bool { return true }
 
-// Links implements Kernel.
-func (ImageKernel) Links([]string) ([]netlink.Link, error) { return nil, nil }
+func (imageKernel) Links([]string) ([]netlink.Link, error) { return nil, nil }
 
-// Key implements Kernel.
-func (ImageKernel) Key(key string, build catalogue.Kernel) KeyInfo {
+func (imageKernel) Key(key string, build catalogue.Kernel) KeyInfo {
 	entry := catalogue.Look(key, build)
 	switch {
 	case entry.Exists():
@@ -82,5 +73,4 @@ func (ImageKernel) Key(key string, build catalogue.Kernel) KeyInfo {
 	return KeyInfo{Missing: catalogue.Included, Entry: entry}
 }
 
-// Keys implements Kernel.
-func (ImageKernel) Keys() []string { return nil }
+func (imageKernel) Keys() []string { return nil }

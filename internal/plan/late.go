@@ -14,7 +14,7 @@ const UdevRules = "udev/rules.d/99-early-sysctl.rules"
 // from the watcher, or because udev or mdev runs early-sysctl for it.
 func (p *Plan) AppliesLateInterfaces() bool {
 	if p.hasHotplugRule == nil {
-		p.hasHotplugRule = new(p.OwnName && p.findHotplugRule())
+		p.hasHotplugRule = new(p.BeyondSystemd.AwaitsInterfaces && p.findHotplugRule())
 	}
 	return p.Watch || *p.hasHotplugRule
 }

@@ -43,7 +43,7 @@ func (p *Plan) UnreadLegacyEntries() []kmod.Request {
 	if !p.ModulesLoad || p.Legacy {
 		return nil
 	}
-	return p.readLegacyLists(p.reader.NewWithSameOptions())
+	return p.readLegacyLists(p.NewReader())
 }
 
 // Needs returns the modules behind a setting's key and value.
@@ -82,9 +82,9 @@ func (p *Plan) ModulesForSettings(counts func(catalogue.Need) bool) (requests []
 
 // newModulePlan reads modprobe.d, and returns a plan with no modules yet.
 func (p *Plan) newModulePlan(policy kmod.ProbePolicy) *kmod.Plan {
-	modules := kmod.NewPlan(p.reader.NewWithSameOptions(), p.Kernel.Tree(), p.Kernel.Cmdline())
+	modules := kmod.NewPlan(p.NewReader(), p.Kernel.Tree(), p.Kernel.Cmdline())
 	modules.Policy = policy
-	if p.Initrd && p.OwnName || p.Coldplug {
+	if p.Initrd && p.BeyondSystemd.ObeysBuilders || p.Coldplug {
 		modules.AddInitramfsBlacklists(p.Kernel.Cmdline().WithDracutFiles(p.Root))
 	}
 	return modules
@@ -115,7 +115,7 @@ func (p *Plan) bootPolicy() kmod.ProbePolicy {
 	leave := p.RealRootFollows && !p.Kernel.Cmdline().ConfiguresNetwork()
 	modprobe := p.Kernel.Modprobe()
 	requestsGoUnanswered := p.Coldplug && !p.Root.HasProgram(modprobe)
-	return kmod.ProbePolicy{Inspect: p.RealRootFollows || requestsGoUnanswered, Leave: leave, Preload: p.OwnName, Modprobe: modprobe}
+	return kmod.ProbePolicy{Inspect: p.RealRootFollows || requestsGoUnanswered, Leave: leave, Preload: p.BeyondSystemd.Preloads, Modprobe: modprobe}
 }
 
 // ImagePolicy is bootPolicy for an image, whose boot may yet go either way.
@@ -131,7 +131,7 @@ func (p *Plan) ModulesToLoad(scanner *device.Scanner) *kmod.Plan {
 		missing = p.ModulesForSettings(func(need catalogue.Need) bool { return !p.Kernel.Provides(need) })
 	}
 	if len(p.Listed)+len(missing) == 0 && !p.Coldplug {
-		return &kmod.Plan{Reader: p.reader.NewWithSameOptions()}
+		return &kmod.Plan{Reader: p.NewReader()}
 	}
 	modules := p.Resolve(missing, p.bootPolicy())
 	switch {

@@ -1,5 +1,5 @@
 // Package plan reads every source of configuration into one Plan. A run and each of
-// the views start from the same Plan, so they cannot disagree.
+// the views start from the same Plan.
 package plan
 
 import (
@@ -35,14 +35,16 @@ type Sources struct {
 	// Legacy adds the lists of systems without systemd, and their syntax.
 	Legacy bool
 
-	// Settings come from these, in this order. Ifsysctl includes /etc/sysctl.conf.
-	Operands, Lines   []string
-	SysctlD, Ifsysctl bool
-	Credential        string
-	Network           bool
-	Scope             minimal.Scope
+	// Settings come from these, in this order. ExtraFiles are /etc/sysctl.conf and the ifsysctl files.
+	Operands, Lines     []string
+	SysctlD, ExtraFiles bool
+	Credential          string
+	Network             bool
+	Scope               minimal.Scope
 
 	SystemConf bool
+	// IsMainJob is set for a run under our own name, on the system's files.
+	IsMainJob bool
 	// Watch is set if a watcher stays after the first pass.
 	Watch bool
 
@@ -50,14 +52,18 @@ type Sources struct {
 	Initrd bool
 	// RealRootFollows is set if that is known for certain, and not merely the default of --pack.
 	RealRootFollows bool
-	// OwnName is set unless the program runs as systemd-sysctl or
-	// systemd-modules-load. It turns on what goes beyond systemd, as listed in
-	// docs/differences.md.
-	OwnName bool
+	BeyondSystemd   BeyondSystemd
 	// KeepLines also keeps the lines that others override.
 	KeepLines bool
 	// KeepContents reads each file only once, and keeps its bytes.
 	KeepContents bool
+}
+
+// BeyondSystemd has the behaviours that systemd's programs lack. Package job says what each is.
+type BeyondSystemd struct {
+	ExpandsVariables, ReadsMarkedLines, MustList, HasFlagsFile                 bool
+	HoldsBack, ObeysBuilders, Preloads, KeepsRecord                            bool
+	WritesTriggers, ComparesNumbers, Retries, KeepsNamedKeys, AwaitsInterfaces bool
 }
 
 // Plan is a configuration, read and merged.
@@ -94,7 +100,7 @@ type Plan struct {
 
 // Read reads a configuration, and returns what is wrong with it. It changes nothing.
 func Read(sources Sources, k Kernel) (*Plan, []message.Message) {
-	r := &dropin.Reader{Root: sources.Root, NoEtc: sources.NoEtc, Removed: sources.Removed, MustList: sources.OwnName}
+	r := &dropin.Reader{Root: sources.Root, NoEtc: sources.NoEtc, Removed: sources.Removed, MustList: sources.BeyondSystemd.MustList}
 	if sources.KeepContents {
 		r.KeepContents()
 	}
@@ -126,7 +132,7 @@ func (p *Plan) NewReader() *dropin.Reader {
 
 // Parser returns a parser for this plan's sysctl.d files.
 func (p *Plan) Parser(r *dropin.Reader) minimal.Parser {
-	return minimal.Parser{Reader: r, Variables: p.OwnName, ReadMarkedLines: p.OwnName, Advise: advice.NotAssignment}
+	return minimal.Parser{Reader: r, Variables: p.BeyondSystemd.ExpandsVariables, ReadMarkedLines: p.BeyondSystemd.ReadsMarkedLines, Advise: advice.NotAssignment}
 }
 
 // maxKeys is far above what any system sets. It bounds the memory that a wrong file
@@ -182,7 +188,7 @@ func (p *Plan) readSettings() {
 		dropIns = p.reader.DropIns(dropin.Sysctl)
 		read(dropIns...)
 	}
-	if p.Ifsysctl {
+	if p.ExtraFiles {
 		parser.AfterSysctlD = true
 		read(p.reader.UnlessLinked(SysctlConf, dropIns)...)
 		read(p.reader.WithPrivate(network.IfsysctlFile)...)
@@ -227,16 +233,16 @@ func (p *Plan) Save(name string, log *message.Log) {
 // WritesTriggers reports whether a line may write a write-only key such as
 // vm.drop_caches. A glob never does, since it may match one by accident.
 func (p *Plan) WritesTriggers(line *minimal.Setting) bool {
-	return p.OwnName && !line.IsPattern()
+	return p.BeyondSystemd.WritesTriggers && !line.IsPattern()
 }
 
-// WithOwnNameRules adds to a write what early-sysctl does under its own name, and
+// WithExtraRules adds to a write what early-sysctl does under its own name, and
 // systemd-sysctl does not.
-func (p *Plan) WithOwnNameRules(w minimal.Write) minimal.Write {
+func (p *Plan) WithExtraRules(w minimal.Write) minimal.Write {
 	// Skip the read-back of one-digit interface values: the kernel never alters them, and there may be thousands.
 	interfaceDir, _, _ := keypath.SplitInterface(w.Key)
-	w.ReadBack = p.OwnName && (interfaceDir == "" || len(w.Setting.Value) > 1)
+	w.ReadBack = p.BeyondSystemd.ComparesNumbers && (interfaceDir == "" || len(w.Setting.Value) > 1)
 	w.AllowWriteOnly = p.WritesTriggers(w.Setting)
-	w.CompareNumbers = p.OwnName
+	w.CompareNumbers = p.BeyondSystemd.ComparesNumbers
 	return w
 }

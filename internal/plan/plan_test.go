@@ -12,6 +12,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/test/testtree"
 )
 
+var beyond = BeyondSystemd{HoldsBack: true, ObeysBuilders: true}
+
 func planOf(t *testing.T, sources Sources, tree testtree.Files) *Plan {
 	t.Helper()
 	sources.Root = rootfs.Root(testtree.New(t, tree))
@@ -31,7 +33,7 @@ func TestTheOrderOfTheSources(t *testing.T) {
 		"x = 1, y = 1": {a: "x=1\ny=1", z: "x=1"},
 		"y = 1, x = 1": {a: "x=1\ny=1", SysctlConf: "x=1"},
 	} {
-		config, _ := planOf(t, Sources{SysctlD: true, Ifsysctl: true}, tree).FullConfig()
+		config, _ := planOf(t, Sources{SysctlD: true, ExtraFiles: true}, tree).FullConfig()
 		var got []string
 		for _, s := range config.Settings() {
 			got = append(got, s.String())
@@ -43,14 +45,14 @@ func TestTheOrderOfTheSources(t *testing.T) {
 }
 
 func TestWhatIsHeldBack(t *testing.T) {
-	initrd, beforeRoot := Sources{OwnName: true, Initrd: true}, Sources{OwnName: true, Initrd: true, RealRootFollows: true}
+	initrd, beforeRoot := Sources{BeyondSystemd: beyond, Initrd: true}, Sources{BeyondSystemd: beyond, Initrd: true, RealRootFollows: true}
 	for _, c := range []struct {
 		sources    Sources
 		key, value string
 		want       bool
 	}{
 		{initrd, "kernel/modules_disabled", "1", true},
-		{Sources{OwnName: true}, "kernel/modules_disabled", "1", false},
+		{Sources{BeyondSystemd: beyond}, "kernel/modules_disabled", "1", false},
 		{Sources{Initrd: true}, "kernel/modules_disabled", "1", false},
 		{initrd, "vm/nr_hugepages", "1", false},
 		{beforeRoot, "vm/nr_hugepages", "1", true},
@@ -72,7 +74,7 @@ func TestWhichModulesARunLoads(t *testing.T) {
 		"/lib/modules/9/modules.dep": "a.ko:\nb.ko:\nc.ko:\nbr_netfilter.ko:",
 	}
 	for want, sources := range map[string]Sources{
-		"a b": {}, "a b c": {Legacy: true}, "a b br_netfilter": {LoadMissing: true}, "a": {Initrd: true, OwnName: true},
+		"a b": {}, "a b c": {Legacy: true}, "a b br_netfilter": {LoadMissing: true}, "a": {Initrd: true, BeyondSystemd: beyond},
 	} {
 		sources.ModulesLoad, sources.SysctlD = true, true
 		var got []string

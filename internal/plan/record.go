@@ -13,7 +13,7 @@ import (
 
 // isWholeSystem reports whether the plan is our main job, and not a few files or keys.
 func (p *Plan) isWholeSystem() bool {
-	return p.OwnName && p.SysctlD && p.Scope.IsAll()
+	return p.BeyondSystemd.KeepsRecord && p.SysctlD && p.Scope.IsAll()
 }
 
 // RecordBoot leaves a note of what an initramfs applies, so that the real root can
@@ -23,7 +23,8 @@ func (p *Plan) RecordBoot(isInFrontOfInit bool) error {
 		return nil
 	}
 	files := p.FilesSeen()
-	image, hasManifest := record.ReadManifest(p.Root)
+	manifest, hasManifest := record.ReadManifest(p.Root)
+	image := record.Boot{Manifest: manifest}
 	if !hasManifest {
 		image.Sources = record.SourcesOf(p.reader, files)
 	}
@@ -55,7 +56,7 @@ func rebuildCommand(root rootfs.Root) string {
 // OutOfDate returns a warning for each file that has changed since the running
 // boot's initramfs was built.
 func (p *Plan) OutOfDate() []message.Message {
-	if !p.OwnName || !p.SysctlD || !p.Kernel.IsRunning() {
+	if !p.BeyondSystemd.KeepsRecord || !p.SysctlD || !p.Kernel.IsRunning() {
 		return nil
 	}
 	image, found := record.ReadBoot()

@@ -16,8 +16,15 @@ const (
 	bootFileBefore = "/dev/.early-sysctl-applied"
 )
 
+// Boot is the record of a boot.
+type Boot struct {
+	Manifest
+	// Applied has the lines that it applied, each after its place.
+	Applied []string
+}
+
 // SaveBoot stores what this boot applied. A private record is for root only.
-func SaveBoot(im Image, isInFrontOfInit, private bool) error {
+func SaveBoot(b Boot, isInFrontOfInit, private bool) error {
 	name := bootFile
 	if isInFrontOfInit && !isMountPoint("/run") {
 		name = bootFileBefore
@@ -32,16 +39,17 @@ func SaveBoot(im Image, isInFrontOfInit, private bool) error {
 	if _, err := rootfs.System.MakeDir(path.Dir(name)); err != nil {
 		return err
 	}
-	return rootfs.Replace(name, im.Text(), mode, false)
+	return rootfs.Replace(name, b.Text()+formatLines("applied", b.Applied), mode, false)
 }
 
 // ReadBoot returns the record of the running boot, if early-sysctl ran in its initramfs.
-func ReadBoot() (im Image, found bool) {
-	im, found = ReadImage("", bootFile)
-	if found {
-		return im, true
+func ReadBoot() (b Boot, found bool) {
+	for _, name := range [...]string{bootFile, bootFileBefore} {
+		if text, err := rootfs.ReadFile(name); err == nil {
+			return Boot{ParseManifest(text), parseLines(text)["applied"]}, true
+		}
 	}
-	return ReadImage("", bootFileBefore)
+	return Boot{}, false
 }
 
 func isMountPoint(dir string) bool {

@@ -41,7 +41,7 @@ func TestOutOfDate(t *testing.T) {
 	type files = map[string]string
 	const a, b, vendor = "/etc/sysctl.d/a.conf", "/etc/sysctl.d/b.conf", "/usr/lib/sysctl.d/b.conf"
 	for name, c := range map[string]struct {
-		image      Image
+		image      Manifest
 		then, now  files
 		file, says string
 	}{
@@ -50,10 +50,10 @@ func TestOutOfDate(t *testing.T) {
 		"removed":               {then: files{a: "x=1"}, file: a, says: "was removed"},
 		"added":                 {then: files{a: "x=1"}, now: files{a: "x=1", b: "y=1"}, file: b, says: "was added"},
 		"only comments added":   {then: files{a: "x=1"}, now: files{a: "x=1", b: "# y=1"}},
-		"left out on purpose":   {image: Image{NoEtc: true}, then: files{vendor: "x=1"}, now: files{vendor: "x=1", a: "y=1"}},
-		"masked":                {image: Image{NoEtc: true}, then: files{vendor: "x=1"}, now: files{vendor: "x=1", b: ""}, file: b, says: "was added"},
+		"left out on purpose":   {image: Manifest{NoEtc: true}, then: files{vendor: "x=1"}, now: files{vendor: "x=1", a: "y=1"}},
+		"masked":                {image: Manifest{NoEtc: true}, then: files{vendor: "x=1"}, now: files{vendor: "x=1", b: ""}, file: b, says: "was added"},
 		"another configuration": {then: files{a: "x=1"}, now: files{b: "y=1"}},
-		"the first file":        {image: Image{FromBuildHost: true}, now: files{b: "y=1"}, file: b, says: "was added"},
+		"the first file":        {image: Manifest{FromBuildHost: true}, now: files{b: "y=1"}, file: b, says: "was added"},
 	} {
 		root, then := rootWith(t, c.then)
 		c.image.Sources = SourcesOf(&dropin.Reader{Root: root}, then)

@@ -169,10 +169,7 @@ func tempDir(fallback string) string {
 }
 
 func (m *Settings) osRelease(name string) (value string) {
-	text := m.root.Value("/etc/os-release")
-	if text == "" {
-		text = m.root.Value("/usr/lib/os-release")
-	}
+	text := cmp.Or(m.root.Value("/etc/os-release"), m.root.Value("/usr/lib/os-release"))
 	for _, line := range strings.Split(text, "\n") {
 		if quoted, ok := strings.CutPrefix(syntax.Trim(line), name+"="); ok {
 			words, _ := syntax.Words(quoted, true)

@@ -135,7 +135,7 @@ func (m *Settings) merge(r *dropin.Reader, assignments []syntax.Assignment) {
 func intendedName(name string, table []rule) string {
 	isIntended := func(row rule) bool {
 		ours, given := syntax.Lower(row.name), syntax.Lower(name)
-		return strings.TrimPrefix(ours, "default") == strings.TrimPrefix(given, "default") || syntax.IsTypo(given, ours)
+		return strings.TrimPrefix(ours, "default") == strings.TrimPrefix(given, "default") || syntax.LikenessOf(given, ours) >= syntax.Slip && syntax.EditDistance(given, ours, 1) <= 1
 	}
 	if i := slices.IndexFunc(table, isIntended); i >= 0 {
 		return table[i].name

@@ -35,13 +35,13 @@ func TestBadValuesAreReportedAndSkipped(t *testing.T) {
 
 func TestBoundingSet(t *testing.T) {
 	const chown, kill = 1 << unix.CAP_CHOWN, 1 << unix.CAP_KILL
-	for lines, remedy := range map[string]uint64{
+	for lines, want := range map[string]uint64{
 		"CAP_CHOWN|CAP_KILL": chown | kill, "CAP_CHOWN CAP_KILL|~CAP_KILL": chown, "~CAP_CHOWN|~CAP_KILL": ^uint64(chown | kill),
 		"CAP_CHOWN|~": ^uint64(0), "CAP_CHOWN||CAP_KILL": kill, "CAP_CHOWN CAP_FLY": chown, "CAP_CHECKPOINT_RESTORE": 1 << unix.CAP_CHECKPOINT_RESTORE,
 	} {
 		m, _ := managerOf(strings.ReplaceAll("|"+lines, "|", "\nCapabilityBoundingSet="))
-		if got := boundingSet(m.List[0].Lines); got != remedy {
-			t.Errorf("%s: %x, want %x", lines, got, remedy)
+		if got := boundingSet(m.List[0].Lines); got != want {
+			t.Errorf("%s: %x, want %x", lines, got, want)
 		}
 	}
 }

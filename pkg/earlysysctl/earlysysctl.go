@@ -16,6 +16,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 	"github.com/early-sysctl/early-sysctl/internal/job"
@@ -77,7 +78,7 @@ func Apply(o Options) (Report, error) {
 // /etc/early-sysctl.flags, which only the command reads, is not checked.
 func Check(o Options) (Report, error) {
 	for _, id := range o.Ignore {
-		if problem := check.IDProblem(id); problem != "" {
+		if problem := finding.IDProblem(id); problem != "" {
 			return Report{}, errors.New("early-sysctl: Ignore: " + problem)
 		}
 	}

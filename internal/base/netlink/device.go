@@ -1,7 +1,9 @@
 package netlink
 
 import (
+	"cmp"
 	"path"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -48,17 +50,6 @@ func (l Link) Driver() (name string, decided bool) {
 	return unix.ByteSliceToString(info.Driver[:]), true
 }
 
-var hardwareTypes = [...]struct {
-	number uint16
-	name   string
-}{
-	{unix.ARPHRD_ETHER, "ether"}, {unix.ARPHRD_LOOPBACK, "loopback"}, {unix.ARPHRD_NONE, "none"},
-	{unix.ARPHRD_INFINIBAND, "infiniband"}, {unix.ARPHRD_PPP, "ppp"}, {unix.ARPHRD_CAN, "can"},
-	{unix.ARPHRD_SIT, "sit"}, {unix.ARPHRD_TUNNEL, "tunnel"}, {unix.ARPHRD_TUNNEL6, "tunnel6"},
-	{unix.ARPHRD_IPGRE, "ipgre"}, {unix.ARPHRD_IP6GRE, "ip6gre"}, {unix.ARPHRD_RAWIP, "rawip"},
-	{unix.ARPHRD_SLIP, "slip"}, {unix.ARPHRD_IEEE802154, "ieee802154"}, {unix.ARPHRD_VOID, "void"},
-}
-
 // Type returns what networkctl shows: the kernel's DEVTYPE, or else the
 // hardware type.
 func (l Link) Type() (name string, decided bool) {
@@ -68,14 +59,16 @@ func (l Link) Type() (name string, decided bool) {
 		name = property(dir+"/uevent", "DEVTYPE")
 	case l.Kind == "": // only /sys tells wlan from ether
 		return "", false
-	case strings.Contains(" bridge bond vlan vxlan geneve wireguard ", " "+l.Kind+" "):
+	case slices.Contains([]string{"bridge", "bond", "vlan", "vxlan", "geneve", "wireguard"}, l.Kind):
 		name = l.Kind
 	}
-	for _, t := range &hardwareTypes {
-		if name == "" && t.number == l.Hardware {
-			name = t.name
-		}
-	}
+	name = cmp.Or(name, map[uint16]string{
+		unix.ARPHRD_ETHER: "ether", unix.ARPHRD_LOOPBACK: "loopback", unix.ARPHRD_NONE: "none",
+		unix.ARPHRD_INFINIBAND: "infiniband", unix.ARPHRD_PPP: "ppp", unix.ARPHRD_CAN: "can",
+		unix.ARPHRD_SIT: "sit", unix.ARPHRD_TUNNEL: "tunnel", unix.ARPHRD_TUNNEL6: "tunnel6",
+		unix.ARPHRD_IPGRE: "ipgre", unix.ARPHRD_IP6GRE: "ip6gre", unix.ARPHRD_RAWIP: "rawip",
+		unix.ARPHRD_SLIP: "slip", unix.ARPHRD_IEEE802154: "ieee802154", unix.ARPHRD_VOID: "void",
+	}[l.Hardware])
 	return name, name != ""
 }
 

@@ -185,11 +185,7 @@ func (r Root) Value(name string) string {
 
 // ReadStart returns up to size bytes from the start of a file, or nil.
 func (r Root) ReadStart(name string, size int) []byte {
-	host, err := r.HostPath(name)
-	if err != nil {
-		return nil
-	}
-	fd, _, err := OpenRegular(host)
+	fd, _, err := r.Open(name)
 	if err != nil {
 		return nil
 	}

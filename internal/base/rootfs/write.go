@@ -35,17 +35,6 @@ func (r Root) MakeDir(dir string) (host string, err error) {
 // Replace writes a file atomically, with a mode that no umask changes. If durable
 // is set, the content is on the disk before it takes the name.
 func Replace(name, text string, mode uint32, durable bool) error {
-	return ReplaceWith(name, mode, func(fd Descriptor) error {
-		err := message.WriteAll(int(fd), text)
-		if err == nil && durable {
-			err = unix.Fsync(int(fd))
-		}
-		return err
-	})
-}
-
-// ReplaceWith is Replace for content that write produces.
-func ReplaceWith(name string, mode uint32, write func(Descriptor) error) error {
 	temp := path.Dir(name) + "/.early-sysctl." + strconv.Itoa(unix.Getpid()) // hidden, so never read as a drop-in
 	_ = unix.Unlink(temp)
 	fd, err := unix.Open(temp, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL|unix.O_CLOEXEC, mode)
@@ -55,7 +44,10 @@ func ReplaceWith(name string, mode uint32, write func(Descriptor) error) error {
 	defer unix.Close(fd)
 	err = unix.Fchmod(fd, mode)
 	if err == nil {
-		err = write(Descriptor(fd))
+		err = message.WriteAll(fd, text)
+	}
+	if err == nil && durable {
+		err = unix.Fsync(fd)
 	}
 	if err == nil {
 		err = unix.Rename(temp, name)

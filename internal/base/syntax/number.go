@@ -31,7 +31,7 @@ func ParseNumber(word string) (n Number, ok bool) {
 // FirstNumber reads the first word of a value. A key that takes one number ignores the rest.
 func FirstNumber(value string) (n Number, ok bool) {
 	words := KernelWords(value)
-	if words == nil {
+	if len(words) == 0 {
 		return Number{}, false
 	}
 	return ParseNumber(words[0])
@@ -39,13 +39,7 @@ func FirstNumber(value string) (n Number, ok bool) {
 
 // KernelWords splits a value where the kernel does, at spaces and tabs.
 func KernelWords(value string) []string {
-	var words []string
-	for _, word := range strings.Split(strings.ReplaceAll(value, "\t", " "), " ") {
-		if word != "" {
-			words = append(words, word)
-		}
-	}
-	return words
+	return strings.FieldsFunc(value, func(r rune) bool { return r == ' ' || r == '\t' })
 }
 
 // IsNumberList reports whether every word of a value is a number.

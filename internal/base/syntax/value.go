@@ -2,6 +2,7 @@ package syntax
 
 import (
 	"math/bits"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -101,34 +102,37 @@ func unescape(word []byte, s string) (longer []byte, size int, ok bool) {
 	return append(word, byte(r)), len(s) - len(rest), true
 }
 
-// unit is a factor and its spellings, each followed by a space.
-type unit struct {
-	names  string
-	factor uint64
+// sizeUnit returns the bytes that a suffix stands for, or 0.
+func sizeUnit(name string) uint64 {
+	if i := slices.Index([]string{"B", "K", "M", "G", "T", "P", "E"}, name); i >= 0 {
+		return 1 << (10 * i)
+	}
+	return 0
 }
 
-var sizeUnits = [...]unit{
-	{"B ", 1}, {"K ", 1 << 10}, {"M ", 1 << 20}, {"G ", 1 << 30}, {"T ", 1 << 40}, {"P ", 1 << 50}, {"E ", 1 << 60},
-}
-
-var timeUnits = [...]unit{
-	{"ns nsec ", 1}, {"us usec \u00b5s \u03bcs ", 1e3}, {"ms msec ", 1e6}, {"s sec second seconds ", 1e9},
-	{"m min minute minutes ", 60e9}, {"h hr hour hours ", 3600e9}, {"d day days ", 86400e9},
-	{"w week weeks ", 604800e9}, {"M month months ", 2629800e9}, {"y year years ", 31557600e9},
+// timeUnit returns the nanoseconds that a suffix stands for, or 0.
+func timeUnit(name string) uint64 {
+	return map[string]uint64{
+		"ns": 1, "nsec": 1, "us": 1e3, "usec": 1e3, "\u00b5s": 1e3, "\u03bcs": 1e3, "ms": 1e6, "msec": 1e6,
+		"s": 1e9, "sec": 1e9, "second": 1e9, "seconds": 1e9, "m": 60e9, "min": 60e9, "minute": 60e9, "minutes": 60e9,
+		"h": 3600e9, "hr": 3600e9, "hour": 3600e9, "hours": 3600e9, "d": 86400e9, "day": 86400e9, "days": 86400e9,
+		"w": 604800e9, "week": 604800e9, "weeks": 604800e9, "M": 2629800e9, "month": 2629800e9, "months": 2629800e9,
+		"y": 31557600e9, "year": 31557600e9, "years": 31557600e9,
+	}[name]
 }
 
 // Size reads a number of bytes such as 512, 64K or 1.5G.
 func Size(s string) (uint64, bool) {
-	return sumOfUnits(s, sizeUnits[:], 1)
+	return sumOfUnits(s, sizeUnit, 1)
 }
 
 // Span reads a time span such as "1min 30s" and returns it in nanoseconds. A bare
 // number counts in units of bare nanoseconds.
 func Span(s string, bare uint64) (uint64, bool) {
-	return sumOfUnits(s, timeUnits[:], bare)
+	return sumOfUnits(s, timeUnit, bare)
 }
 
-func sumOfUnits(s string, units []unit, bare uint64) (sum uint64, ok bool) {
+func sumOfUnits(s string, factorOf func(unit string) uint64, bare uint64) (sum uint64, ok bool) {
 	var before uint64
 	for s = Trim(s); s != ""; s = Trim(s) {
 		rest := strings.TrimLeft(s, "0123456789.")
@@ -140,7 +144,7 @@ func sumOfUnits(s string, units []unit, bare uint64) (sum uint64, ok bool) {
 		}
 		factor := bare
 		if end > 0 {
-			factor = factorOf(rest[:end], units)
+			factor = factorOf(rest[:end])
 		}
 		term, valid := scale(number, factor)
 		if end == 0 && factor == before { // "65 536" is a mistyped number, not 65 plus 536
@@ -154,15 +158,6 @@ func sumOfUnits(s string, units []unit, bare uint64) (sum uint64, ok bool) {
 		s, ok = rest[end:], true
 	}
 	return sum, ok
-}
-
-func factorOf(name string, units []unit) uint64 {
-	for _, u := range units {
-		if strings.Contains(" "+u.names, " "+name+" ") {
-			return u.factor
-		}
-	}
-	return 0
 }
 
 // scale multiplies a decimal number, exactly and without floating point.

@@ -12,7 +12,9 @@ import (
 
 // Runner applies plans.
 type Runner struct {
-	Sys            *minimal.ProcSys
+	Sys *minimal.ProcSys
+	// Writer is Sys, except in a dry run.
+	Writer         Writer
 	Loader         load.Loader
 	Log            *message.Log
 	Strict, Verify bool
@@ -25,6 +27,8 @@ type Runner struct {
 	OnModules func(*kmod.Plan, []kmod.Result)
 	OnResult  func(minimal.Result)
 
+	// maxResults, if set, ends a pass early.
+	maxResults int
 	// results are those of the current pass that have not been passed on.
 	results []minimal.Result
 	// reported has the problems in modprobe.d and in the indexes that have been logged.

@@ -22,7 +22,7 @@ func TestEachMistakeInTheRulesIsReportedOnce(t *testing.T) {
 	p, _ := plan.Read(plan.Sources{Root: rootfs.Root(root), ModulesLoad: true}, plan.NewRunningKernel(sys, ""))
 	reports := map[string]int{}
 	log := &message.Log{Level: message.Info, Deliver: func(m message.Message) { reports[m.Origin.File]++ }}
-	runner := &Runner{Sys: sys, Log: log, Jobs: 1}
+	runner := &Runner{Sys: sys, Writer: sys, Log: log, Jobs: 1}
 	plugged := []device.Device{{Path: "/sys/devices/a", Alias: "usb:a"}}
 
 	runner.LoadModules(p)

@@ -46,7 +46,7 @@ func MainJob(j *job.Job, log *message.Log, hooks Hooks) {
 	}
 
 	runner := &Runner{
-		Sys: kernel.Sys, Log: log, Strict: j.Strict, Verify: j.Verify, Jobs: j.Jobs,
+		Sys: kernel.Sys, Writer: kernel.Sys, Log: log, Strict: j.Strict, Verify: j.Verify, Jobs: j.Jobs,
 	}
 	if runner.Jobs < 1 {
 		runner.Jobs = kmod.DefaultJobs()

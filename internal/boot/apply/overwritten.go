@@ -59,7 +59,7 @@ func (r *Runner) checkNamedKeys(results []minimal.Result) {
 			continue
 		}
 		if shouldOutlast(result.Write, later.Write) {
-			results[place] = r.Sys.Apply(result.Write, r.Verify)
+			results[place] = r.Writer.Apply(result.Write, r.Verify)
 		} else {
 			results[place].Outcome, results[place].Kept = minimal.Overwritten, live
 			results[place].Err = errors.New(later.Setting.Origin.String() + " sets " + keypath.ForMessage(later.Key) + " after it")

@@ -31,7 +31,7 @@ func (r *Runner) WriteSettings(p *plan.Plan, config *minimal.Config, scope minim
 	followUps := r.writeInOrder(p, config, scope, only)
 	r.retryAfterPartners(followUps.retries)
 	r.restoreInterfaceKeys(p, followUps.globalWrites)
-	if p.OwnName {
+	if p.BeyondSystemd.KeepsNamedKeys {
 		r.checkNamedKeys(r.results)
 	}
 	r.passOnResults()
@@ -53,9 +53,13 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 	isPartial := only != nil
 	var now []minimal.Write // shared by the lines, since a glob can match thousands of keys
 	for _, line := range config.Settings() {
+		if r.maxResults > 0 && len(r.results) > r.maxResults {
+			r.Log.Add(message.Message{Level: message.Warning, Origin: line.Origin, Text: "the writes from here on are not shown: there are more than 250,000"})
+			break
+		}
 		now = now[:0]
 		config.ExpandLine(line, r.Sys, scope, func(w minimal.Write) {
-			w = p.WithOwnNameRules(w)
+			w = p.WithExtraRules(w)
 			switch {
 			case isPartial && !only(w):
 			case memory.CanStarveGoRuntime(w.Key, line.Value):
@@ -64,13 +68,13 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 				now = append(now, w)
 			}
 		})
-		if err := r.Sys.TakeListError(); err != nil && p.OwnName {
+		if err := r.Sys.TakeListError(); err != nil && p.BeyondSystemd.MustList {
 			r.Log.Add(message.Message{Level: message.Error, Origin: line.Origin,
 				Text: keypath.ForMessage(line.Key) + " is not applied, because its keys cannot be listed: " + err.Error()})
 		}
 		r.writeAll(p, now, func(result minimal.Result) {
 			result = r.withLateInterfaces(p, scope, result)
-			if p.OwnName && r.isWaitingForPartner(config, result) {
+			if p.BeyondSystemd.Retries && r.isWaitingForPartner(config, result) {
 				later.retries = append(later.retries, result.Write)
 				return
 			}
@@ -90,7 +94,7 @@ func (r *Runner) writeAll(p *plan.Plan, writes []minimal.Write, onResult func(mi
 	for len(writes) > 0 {
 		count := countIndependent(writes)
 		if count > 1 {
-			for _, result := range r.Sys.ApplyAll(writes[:count], r.Verify, r.Threads) {
+			for _, result := range r.Writer.ApplyAll(writes[:count], r.Verify, r.Threads) {
 				onResult(result)
 			}
 		} else {
@@ -118,7 +122,7 @@ func (r *Runner) write(p *plan.Plan, w minimal.Write) minimal.Result {
 	if result, held := p.HoldBackResult(w); held {
 		return result
 	}
-	return r.Sys.Apply(w, r.Verify)
+	return r.Writer.Apply(w, r.Verify)
 }
 
 // isWaitingForPartner reports whether a value was refused for being beyond another
@@ -137,7 +141,7 @@ func (r *Runner) isWaitingForPartner(config *minimal.Config, result minimal.Resu
 
 func (r *Runner) retryAfterPartners(retries []minimal.Write) {
 	for _, w := range retries {
-		result := r.Sys.Apply(w, r.Verify)
+		result := r.Writer.Apply(w, r.Verify)
 		r.report(result)
 		if result.Outcome == minimal.Written {
 			partner := catalogue.PartnersOf(w.Key)[0].Key
@@ -155,7 +159,7 @@ func (r *Runner) restoreInterfaceKeys(p *plan.Plan, globalWrites []minimal.Write
 	all := config.Writes(r.Sys, minimal.Scope{})
 	for _, global := range globalWrites {
 		for _, w := range overwrittenBy(global, all) {
-			result := r.Sys.Apply(w, r.Verify)
+			result := r.Writer.Apply(w, r.Verify)
 			if result.Outcome == minimal.Written {
 				r.report(result)
 			}
@@ -194,7 +198,7 @@ func (r *Runner) withLateInterfaces(p *plan.Plan, scope minimal.Scope, result mi
 	name := keypath.InterfaceOf(result.Key)
 	isForArrival := scope.Interfaces != nil
 	switch {
-	case name == "" || result.Setting.IsPattern() || result.Setting.Interface != "":
+	case name == "" || result.Outcome == minimal.Planned || result.Setting.IsPattern() || result.Setting.Interface != "":
 	case isForArrival && result.Err == nil && p.AppliesLateInterfaces():
 		r.Log.AddCapped(message.Info, result.Setting.Origin, func() string {
 			return keypath.ForMessage(result.Key) + " is set to " + message.Quote(result.Setting.Value) + ", now that " + name + " is there"

@@ -8,6 +8,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
@@ -28,10 +29,10 @@ func results(t *testing.T, sources plan.Sources, tree testtree.Files, only func(
 	}
 	defer sys.Close()
 	sources.Root = rootfs.Root(testtree.New(t, tree))
-	sources.SysctlD, sources.Ifsysctl = true, true
+	sources.SysctlD, sources.ExtraFiles = true, true
 	p, _ := plan.Read(sources, plan.NewRunningKernel(sys, ""))
 	var seen []string
-	runner := &Runner{Sys: sys, Log: &message.Log{}, Threads: 2, Defer: func(string, string) bool { return true }, OnResult: func(r minimal.Result) {
+	runner := &Runner{Sys: sys, Writer: sys, Log: &message.Log{}, Threads: 2, Defer: func(string, string) bool { return true }, OnResult: func(r minimal.Result) {
 		seen = append(seen, strings.TrimPrefix(strings.TrimPrefix(r.Key, "net/ipv4/"), "conf/")+" "+r.Outcome.String())
 	}}
 	config, _ := p.Config(p.Scope)
@@ -41,7 +42,7 @@ func results(t *testing.T, sources plan.Sources, tree testtree.Files, only func(
 
 func TestTheStagesOfAWrite(t *testing.T) {
 	const a, lo = "/etc/sysctl.d/a.conf", "/etc/sysconfig/network/ifsysctl-lo"
-	own, beforeRoot := plan.Sources{OwnName: true}, plan.Sources{OwnName: true, Initrd: true, RealRootFollows: true}
+	own, beforeRoot := plan.Sources{BeyondSystemd: job.BeyondSystemd}, plan.Sources{BeyondSystemd: job.BeyondSystemd, Initrd: true, RealRootFollows: true}
 	for _, c := range []struct {
 		name    string
 		sources plan.Sources

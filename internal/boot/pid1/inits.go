@@ -47,14 +47,7 @@ func startedByKernel() bool {
 // early-sysctl, and leaves the choice of the next init to it.
 func execsEarlySysctl(name string) bool {
 	const longestScript = 64 << 10
-	fd, _, err := rootfs.OpenRegular(name)
-	if err != nil {
-		return false
-	}
-	defer unix.Close(fd)
-	buf := make([]byte, longestScript)
-	n, _ := unix.Read(fd, buf)
-	script := string(buf[:max(n, 0)])
+	script := string(rootfs.System.ReadStart(name, longestScript))
 	if !strings.HasPrefix(script, "#!") {
 		return false
 	}

@@ -34,7 +34,7 @@ func newWatcher(t *testing.T, text string) (*Watcher, *[]string) {
 	sources := plan.Sources{Root: rootfs.Root(testtree.New(t, testtree.Files{file: text})), SysctlD: true}
 	written := new([]string)
 	w := &Watcher{writable: writableKeys{}, links: linkDirs{}, Runner: &apply.Runner{
-		Sys: sys, Log: &message.Log{}, OnResult: func(r minimal.Result) { *written = append(*written, r.Key) },
+		Sys: sys, Writer: sys, Log: &message.Log{}, OnResult: func(r minimal.Result) { *written = append(*written, r.Key) },
 	}}
 	w.plan, _ = plan.Read(sources, plan.NewRunningKernel(sys, ""))
 	w.writable.refresh(w.plan, sys, w.readAllInterfaceFiles())

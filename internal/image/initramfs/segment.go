@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
 	"strconv"
 	"strings"
@@ -129,18 +130,6 @@ func (im Image) checkForKernel(previous, s Segment) error {
 
 var errCutShort = errors.New("it is cut short")
 
-// damagedError is the error of a segment that cannot be read to its end.
-type damagedError struct {
-	start int64
-	cause error
-}
-
-func (d damagedError) Error() string {
-	return "the archive at byte " + strconv.FormatInt(d.start, 10) + " is damaged (" + d.cause.Error() + "): build the image again"
-}
-
-func (d damagedError) Unwrap() error { return d.cause }
-
 // damagedAt returns nil if there is no cause.
 func damagedAt(s Segment, cause error) error {
 	switch cause {
@@ -149,7 +138,7 @@ func damagedAt(s Segment, cause error) error {
 	case io.EOF, io.ErrUnexpectedEOF:
 		cause = errCutShort
 	}
-	return damagedError{s.Start, cause}
+	return fmt.Errorf("the archive at byte %d is damaged (%w): build the image again", s.Start, cause)
 }
 
 // read calls visit with each member of a segment, and returns where the segment ends.

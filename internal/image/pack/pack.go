@@ -6,6 +6,7 @@ package pack
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"maps"
 	"path"
 	"slices"
@@ -38,8 +39,8 @@ const firmwareDir = "/lib/firmware/"
 // Request says what to pack.
 type Request struct {
 	job.Job
-	// Flags are the options to boot with.
-	Flags []string
+	// Flags are the options to boot with, and UdevFlags those of them that bear on a late key.
+	Flags, UdevFlags []string
 	// Binary is the file to pack as the program.
 	Binary string
 	// NoBinary and NoModules leave those to a builder that has its own way.
@@ -220,16 +221,8 @@ func causedBy(text string, cause error) error {
 	if cause == nil {
 		return nil
 	}
-	return explainedError{text, cause}
+	return fmt.Errorf("%s: %w", text, cause)
 }
-
-type explainedError struct {
-	text  string
-	cause error
-}
-
-func (e explainedError) Error() string { return e.text + ": " + e.cause.Error() }
-func (e explainedError) Unwrap() error { return e.cause }
 
 // imagePath returns a file's place in the image. Only the winner of each name is
 // packed, so directories can be merged: /run is mounted over at boot, and
@@ -289,7 +282,7 @@ func (k *packer) addRecords() {
 	if text := k.modules.RequestsText(); text != "" {
 		k.addText(kmod.RequestsFile, text)
 	}
-	manifest := record.Image{
+	manifest := record.Manifest{
 		Rebuild: k.Rebuild, NoEtc: k.NoEtc, FromBuildHost: k.plan.Root == "", Sources: record.SourcesOf(k.plan.NewReader(), append(k.plan.FilesSeen(), k.modules.Reader.Files...)),
 	}
 	mode := uint32(plainFile)

@@ -13,7 +13,7 @@ import (
 
 func contentsFor(t *testing.T, tree testtree.Files, flags ...string) map[string]string {
 	t.Helper()
-	request := Request{NoBinary: true, Flags: flags, Job: job.Job{Options: job.Options{Root: testtree.New(t, tree), Initrd: new(true)}}}
+	request := Request{NoBinary: true, Flags: flags, UdevFlags: flags, Job: job.Job{Options: job.Options{Root: testtree.New(t, tree), Initrd: new(true)}}}
 	entries, err := Gather(request, func(string) {})
 	if err != nil {
 		return map[string]string{"error": err.Error()}
@@ -59,7 +59,7 @@ func TestWhatGoesWhere(t *testing.T) {
 
 func TestUdevRulesCoverOnlyConfiguredKeys(t *testing.T) {
 	for line, want := range map[string]string{"vm.swappiness=1": "", "net.ipv4.conf.*.tag=1": `SUBSYSTEM=="net"`, "net.sctp.rto_min=1": "--verify --prefix=net/sctp"} {
-		got := contentsFor(t, testtree.Files{"/etc/sysctl.d/a.conf": line}, "--verify", "--watch")[rulesFile]
+		got := contentsFor(t, testtree.Files{"/etc/sysctl.d/a.conf": line}, "--verify")[rulesFile]
 		if !strings.Contains(got, want) || (got == "") != (want == "") {
 			t.Errorf("%s: %q", line, got)
 		}

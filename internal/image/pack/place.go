@@ -273,7 +273,7 @@ func packedBy(manifest string) func(name string) bool {
 	}
 	hasLedger := len(written) > 0
 	if !hasLedger {
-		for _, source := range record.ParseImage(manifest).Sources {
+		for _, source := range record.ParseManifest(manifest).Sources {
 			written[imagePath(source.Path)] = true
 		}
 	}

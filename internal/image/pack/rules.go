@@ -2,7 +2,10 @@ package pack
 
 import (
 	"slices"
+	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
@@ -11,38 +14,55 @@ import (
 
 const rulesFile = "/usr/lib/" + plan.UdevRules
 
-// passedToRules are the flags that bear on a late key.
-var passedToRules = []string{"--initrd=yes", "--load-missing", "--network", "--verify"}
-
 // addRules has udev apply the configured keys that come with an interface or a module.
+// Options that select keys add up, so each rule names only the part of its keys that is in scope.
 func (k *packer) addRules() {
-	run := `, RUN+="` + record.Program + " --log-target=kmsg"
-	for _, flag := range k.Flags[:k.execPosition()] {
-		if slices.Contains(passedToRules, flag) {
-			run += " " + flag
+	scope := k.plan.Scope
+	config, _ := k.plan.FullConfig()
+	settings := slices.DeleteFunc(config.Settings(), func(s *minimal.Setting) bool { return s.Exclusion || !scope.MayInclude(s) })
+	var rules []string
+	addRule := func(event, selection string) {
+		command := slices.Concat([]string{record.Program, "--log-target=kmsg"}, k.UdevFlags, []string{selection})
+		rules = append(rules, event+`, RUN+="`+strings.Join(command, " ")+"\"\n")
+	}
+	const onInterface = `ACTION=="add|move", SUBSYSTEM=="net", KERNEL`
+	hasInterfaceKeys := k.Network || slices.ContainsFunc(settings, (*minimal.Setting).ConcernsAnInterface)
+	if hasInterfaceKeys && scope.IsAll() {
+		addRule(onInterface+`!="lo"`, "--interface=$name")
+	}
+	for i := 0; hasInterfaceKeys && !scope.IsAll() && i < len(keypath.InterfaceDirs); i++ {
+		dir := keypath.InterfaceDirs[i]
+		for _, prefix := range k.partsInScope(dir) {
+			switch name := keypath.InterfaceOf(prefix); {
+			case !k.Network && !slices.ContainsFunc(settings, minimal.Scope{Prefixes: []string{prefix}}.MayInclude):
+			case prefix == dir:
+				addRule(onInterface+`!="lo"`, "--prefix="+dir+"/$name")
+			case slices.Contains(scope.Interfaces, name):
+				addRule(onInterface+`=="`+name+`"`, "--interface=$name")
+			case name != "":
+				addRule(onInterface+`=="`+name+`"`, "--prefix="+prefix)
+			}
 		}
 	}
-	var text string
-	config, _ := k.plan.FullConfig()
-	settings := slices.DeleteFunc(config.Settings(), func(s *minimal.Setting) bool { return s.Exclusion || !k.plan.Scope.MayInclude(s) })
-	if k.Network || slices.ContainsFunc(settings, (*minimal.Setting).ConcernsAnInterface) {
-		text += `ACTION=="add|move", SUBSYSTEM=="net", KERNEL!="lo"` + run + ` --interface=$name"` + "\n"
-	}
-	done := map[string]bool{}
 	for _, s := range settings {
 		for _, need := range plan.Needs(s) {
-			if done[need.Module] || k.modules.IsBuiltin(need.Module) {
-				continue
+			if prefixes := k.partsInScope(catalogue.KeysOf(need.Module)...); prefixes != nil && !k.modules.IsBuiltin(need.Module) {
+				addRule(`ACTION=="add", SUBSYSTEM=="module", KERNEL=="`+need.Module+`"`, "--prefix="+strings.Join(prefixes, " --prefix="))
 			}
-			done[need.Module] = true
-			text += `ACTION=="add", SUBSYSTEM=="module", KERNEL=="` + need.Module + `"` + run
-			for _, prefix := range catalogue.KeysOf(need.Module) {
-				text += " --prefix=" + prefix
-			}
-			text += "\"\n"
 		}
 	}
-	if text != "" {
-		k.addText(rulesFile, "# Written by early-sysctl --pack, for the keys that are configured.\n"+text)
+	if rules != nil {
+		k.addText(rulesFile, "# Written by early-sysctl --pack, for the keys that are configured.\n"+strings.Join(syntax.Distinct(rules), ""))
 	}
+}
+
+// partsInScope is Scope.Within, without the parts that udev would take for more than text.
+func (k *packer) partsInScope(prefixes ...string) []string {
+	return slices.DeleteFunc(k.plan.Scope.Within(prefixes), func(part string) bool {
+		isUnsafe := strings.ContainsAny(part, `"'\$%*?[|`)
+		if isUnsafe {
+			k.warn(warningAbout(part, "it gets no udev rule, since the name has a special character: use --watch"))
+		}
+		return isUnsafe
+	})
 }

@@ -9,11 +9,12 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
 
-// heldBack finds the settings that an initramfs does not apply. Those that no
-// initrd can bear are mistakes. The others are right for the real root, and only
+// heldBack finds the settings that an initramfs does not apply. A setting that
+// breaks every initrd gets a warning. The others are right for the real root, and only
 // get a notice.
 func (c *checker) heldBack() {
 	for _, candidate := range catalogue.HoldBacks {
@@ -26,11 +27,11 @@ func (c *checker) heldBack() {
 		switch {
 		case !found:
 		case row.Values.MissingProgram:
-			c.add("boot-hazard", message.Warning, s.Origin, key+": "+row.Reason+": add the program, or correct the path")
+			c.add(finding.BootHazard, message.Warning, s.Origin, key+": "+row.Reason+": add the program, or correct the path")
 		case row.InAnyInitrd:
-			c.add("boot-hazard", message.Warning, s.Origin, key+": "+row.Reason+": set it late in the boot, from the real root")
-		case c.Initrd && c.OwnName:
-			c.add("held-back", message.Notice, s.Origin, key+" is held back where a real root follows: "+row.Reason+": the real root has to set this key")
+			c.add(finding.BootHazard, message.Warning, s.Origin, key+": "+row.Reason+": set it late in the boot, from the real root")
+		case c.Initrd && c.BeyondSystemd.HoldsBack:
+			c.add(finding.HeldBack, message.Notice, s.Origin, key+" is held back where a real root follows: "+row.Reason+": the real root has to set this key")
 		}
 	}
 }
@@ -45,7 +46,7 @@ func (c *checker) corePattern() {
 	command, isPiped := strings.CutPrefix(s.Value, "|")
 	program, _ := syntax.CutField(command)
 	if isPiped && !strings.Contains(program, "%") && !c.Root.HasProgram(program) {
-		c.add("boot-hazard", message.Warning, s.Origin, keypath.ForMessage(key)+": "+message.Shorten(program)+
+		c.add(finding.BootHazard, message.Warning, s.Origin, keypath.ForMessage(key)+": "+message.Shorten(program)+
 			" is not in the image, so core dumps would be lost: add the program, or correct the path")
 	}
 }
@@ -58,7 +59,7 @@ func (c *checker) installCommands() {
 		}
 		for _, program := range append([]string{kmod.Shell}, syntax.ShellPrograms(step.Command)...) {
 			if !c.Root.HasProgram(program) {
-				c.add("install-program", message.Error, step.CommandOrigin, "the install command for "+step.Module+" needs "+
+				c.add(finding.InstallProgram, message.Error, step.CommandOrigin, "the install command for "+step.Module+" needs "+
 					message.Shorten(program)+", which is not in the image: add it, or use softdep or blacklist")
 				break
 			}
@@ -80,7 +81,7 @@ func (c *checker) modprobeUnderStrictOvercommit(willBeOurs bool) {
 	if !c.TurnsOnStrictOvercommit() || c.RealRootFollows || !willBeOurs && !kmod.IsOurModprobe(c.Root, c.modprobePath()) {
 		return
 	}
-	c.add("boot-hazard", message.Warning, c.config.Winner(memory.OvercommitKey).Origin, "with vm.overcommit_memory = 2, each run of early-sysctl as "+
+	c.add(finding.BootHazard, message.Warning, c.config.Winner(memory.OvercommitKey).Origin, "with vm.overcommit_memory = 2, each run of early-sysctl as "+
 		c.modprobePath()+" needs 70 MB, so on a small machine the kernel's requests for modules fail in silence: "+
 		"list those modules in modules-load.d, or use another modprobe")
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
@@ -87,7 +88,7 @@ func (c *checker) readConfig(named, release string) kconfig.Config {
 		config, err = kconfig.Parse(file, content)
 	}
 	if err != nil {
-		c.add("input", level, message.Origin{File: file}, "the kernel's configuration is not read: "+err.Error()+": give the kernel's .config with --kernel-config")
+		c.add(finding.Input, level, message.Origin{File: file}, "the kernel's configuration is not read: "+err.Error()+": give the kernel's .config with --kernel-config")
 	}
 	return config
 }
@@ -102,16 +103,16 @@ func (c *checker) describeUnknowns() string {
 	hasKeys := len(c.settings) > 0 && !c.Kernel.IsRunning()
 	hasModules := len(c.modules.Targets) > 0 || c.hasRules
 	if hasKeys && c.build.Version == 0 {
-		unknown = append(unknown, "which version it is")
+		unknown = append(unknown, "its version")
 	}
 	if hasKeys && (c.build.Architecture == "" || c.build.MayBe64Bit) {
-		unknown = append(unknown, "whether it has 32 or 64 bits")
+		unknown = append(unknown, "its word size")
 	}
 	if hasKeys && !c.build.Config.IsComplete {
-		unknown = append(unknown, "which features it is built without")
+		unknown = append(unknown, "its build options")
 	}
 	if hasModules && !c.hasBuiltinList && !c.build.Config.IsComplete {
-		unknown = append(unknown, "which modules it has built in")
+		unknown = append(unknown, "its built-in modules")
 	}
 
 	var sentences []string
@@ -120,7 +121,7 @@ func (c *checker) describeUnknowns() string {
 		if c.build.Config.File != "" {
 			remedy = c.build.Config.File + " is a defconfig or a fragment, so give the whole .config with --kernel-config=FILE"
 		}
-		sentences = append(sentences, "not known about the kernel, and so not checked: "+strings.Join(unknown, ", ")+": "+remedy)
+		sentences = append(sentences, "some checks were skipped, because this is unknown about the kernel: "+strings.Join(unknown, ", ")+": "+remedy)
 	}
 	if len(c.modules.Trees) == 0 && c.hasRules && !c.hasNoModules() {
 		sentences = append(sentences, "the names and options in modprobe.d are not checked against any module: give a module tree with --kernel")

@@ -14,6 +14,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
@@ -84,20 +85,18 @@ type Options struct {
 	LinksModprobe bool
 }
 
-// Run checks a plan that has kept its lines, given the problems of reading it. The findings
-// are in order of file and line. unknowns says what could not be checked, or is "".
-func Run(p *plan.Plan, options Options, problems []message.Message) (findings []Finding, unknowns string) {
+// Run checks a plan that has kept its lines, given the problems of reading it.
+func Run(p *plan.Plan, options Options, problems []message.Message) Result {
 	// The check is about the next boot, when no module is loaded yet.
 	modules := p.Resolve(p.ModulesForSettings(func(catalogue.Need) bool { return p.LoadMissing }), p.ImagePolicy())
 	defer modules.Close()
-	result := RunWithModules(p, modules, options, problems)
-	return result.Findings, result.Unknowns
+	return RunWithModules(p, modules, options, problems)
 }
 
-// Result is what Run returns, and the kernel's configuration, if that was found.
+// Result has the findings, in order of file and line, and what a check has learnt of the kernel.
 type Result struct {
 	Findings []Finding
-	Unknowns string
+	Unknowns string // what could not be checked, or ""
 	Config   kconfig.Config
 	// Modprobe is the program that the kernel runs when it wants a module.
 	Modprobe string
@@ -109,7 +108,10 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 	config, more := p.FullConfig()
 	c := &checker{Plan: p, config: config, modules: modules, winners: map[string]*minimal.Setting{}, ignored: options.Ignore}
 	c.parameters, c.keyInfos = map[string]*ko.Parameters{}, map[string]plan.KeyInfo{}
-	c.listed = namesOf(p.Listed)
+	c.listed = map[string]bool{}
+	for _, request := range p.Listed {
+		c.listed[syntax.Underscored(request.Name)] = true
+	}
 	c.hasBuiltinList = modules.HasBuiltinList()
 	c.build = c.findBuild(options.KernelConfig)
 	c.settings = slices.DeleteFunc(c.config.Settings(), func(s *minimal.Setting) bool { return !p.Scope.MayInclude(s) })
@@ -149,11 +151,11 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 	c.installCommands()
 	c.ignoredFiles()
 	for _, m := range p.OutOfDate() {
-		c.add("stale-image", m.Level, m.Origin, m.Text)
+		c.add(finding.StaleImage, m.Level, m.Origin, m.Text)
 	}
 	for _, m := range append(append(problems, more...), modules.Reader.Problems...) {
 		if m.Level <= message.Warning {
-			c.add("input", m.Level, m.Origin, m.Text)
+			c.add(finding.Input, m.Level, m.Origin, m.Text)
 		}
 	}
 
@@ -238,7 +240,7 @@ func (c *checker) ignoredFiles() {
 			}
 		}
 		if f.State == dropin.Ignored && !dropin.IsBackup(name) && !strings.HasPrefix(syntax.Lower(name), "readme") {
-			c.add("ignored-file", message.Warning, message.Origin{File: f.Path},
+			c.add(finding.IgnoredFile, message.Warning, message.Origin{File: f.Path},
 				"the file is ignored, because its name does not end in "+suffix+": rename it")
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
@@ -66,14 +67,14 @@ func (c *checker) cmdlineSettings() {
 			switch why := c.whyTooEarly(s); {
 			case !c.Scope.MayInclude(s):
 			case c.build.Version != 0 && c.build.Version < since:
-				c.add("cmdline-too-early", message.Warning, s.Origin, what+" is ignored before Linux "+since.String()+": move it to sysctl.d")
+				c.add(finding.CmdlineTooEarly, message.Warning, s.Origin, what+" is ignored before Linux "+since.String()+": move it to sysctl.d")
 			case glob.Is(s.Key):
-				c.add("unknown-key", message.Warning, s.Origin, what+" is ignored, because the kernel expands no glob: move it to sysctl.d")
+				c.add(finding.UnknownKey, message.Warning, s.Origin, what+" is ignored, because the kernel expands no glob: move it to sysctl.d")
 			case c.misspelled(s):
 				c.checkSpelling(s)
 			case c.removed(s) || c.compiledOut(s, c.matches(s)):
 			case why != "":
-				c.add("cmdline-too-early", message.Warning, s.Origin, what+" is applied before "+why)
+				c.add(finding.CmdlineTooEarly, message.Warning, s.Origin, what+" is applied before "+why)
 			default:
 				c.checkSpelling(s)
 				c.key(s)
@@ -103,7 +104,7 @@ func (c *checker) whyTooEarly(s *minimal.Setting) string {
 
 func (c *checker) overriddenByFile(s *minimal.Setting, what string) {
 	if winner := c.winner(s.Key); winner != nil && !minimal.SameFields(winner.Value, s.Value) {
-		c.add("cmdline-overridden", message.Warning, s.Origin, what+"="+message.Shorten(s.Value)+" is then set to "+message.Shorten(winner.Value)+
+		c.add(finding.CmdlineOverridden, message.Warning, s.Origin, what+"="+message.Shorten(s.Value)+" is then set to "+message.Shorten(winner.Value)+
 			" by "+winner.Origin.String()+": delete one of the two")
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
@@ -19,8 +20,8 @@ func (c *checker) removed(s *minimal.Setting) bool {
 	if !ok || s.Optional || c.keyInfo(s.Key).Mode != 0 {
 		return false
 	}
-	if version := c.build.Version; version == 0 || int(version) >= 1000*removal.Major+removal.Minor {
-		c.add("removed-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+advice.DescribeRemoval(removal))
+	if version := c.build.Version; version == 0 || version >= removal.Since {
+		c.add(finding.RemovedKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+advice.DescribeRemoval(removal))
 	}
 	return true
 }
@@ -29,7 +30,7 @@ func (c *checker) removed(s *minimal.Setting) bool {
 func (c *checker) key(s *minimal.Setting) {
 	if why := advice.WhyNoIPv6(s.Key, c.Kernel.Cmdline()); why != "" {
 		if !s.Optional {
-			c.add("unknown-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+why)
+			c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+why)
 		}
 		return
 	}
@@ -54,7 +55,7 @@ func (c *checker) key(s *minimal.Setting) {
 	if key.Missing && name != "" && !c.Kernel.HasInterface(name) {
 		key = c.keyInfo(keypath.WithInterface(s.Key, "lo"))
 		if !key.Missing && !s.Optional && s.Interface != name && !c.AppliesLateInterfaces() { // ifsysctl-NAME is only read when NAME exists
-			c.add("no-interface", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+advice.DescribeMissingInterface(name))
+			c.add(finding.NoInterface, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+advice.DescribeMissingInterface(name))
 		}
 		key.Value = nil
 	}
@@ -66,9 +67,9 @@ func (c *checker) key(s *minimal.Setting) {
 		c.checkExistingKey(s, s.Key, plan.KeyInfo{Mode: key.Entry.Mode(), Entry: key.Entry})
 	case s.Optional || !catalogue.Included && c.comesLater(s):
 	case key.Entry.Exists():
-		c.add("unknown-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: this kernel is built without it: "+removalAdvice(s))
+		c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: this kernel is built without it: "+removalAdvice(s))
 	case key.Entry.OnlyInVersions != "":
-		c.add("unknown-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" is only known in Linux "+key.Entry.OnlyInVersions+": "+removalAdvice(s))
+		c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" is only known in Linux "+key.Entry.OnlyInVersions+": "+removalAdvice(s))
 	default:
 		c.unknown(s, " does not exist", key.IsFromKernel && !c.comesLater(s))
 	}
@@ -98,9 +99,9 @@ func (c *checker) compiledOut(s *minimal.Setting, matches []match) bool {
 		return false
 	case s.Optional:
 	case lack.Architecture != "":
-		c.add("compiled-out", message.Warning, s.Origin, what+"it needs "+lack.Option+", which a kernel for "+lack.Architecture+" does not have: "+removalAdvice(s))
+		c.add(finding.CompiledOut, message.Warning, s.Origin, what+"it needs "+lack.Option+", which a kernel for "+lack.Architecture+" does not have: "+removalAdvice(s))
 	default:
-		c.add("compiled-out", message.Warning, s.Origin, what+"the kernel is built without "+lack.Option+": turn that option on, or delete the line")
+		c.add(finding.CompiledOut, message.Warning, s.Origin, what+"the kernel is built without "+lack.Option+": turn that option on, or delete the line")
 	}
 	return true
 }
@@ -118,9 +119,9 @@ func (c *checker) checkExistingKey(s *minimal.Setting, name string, key plan.Key
 		c.value(s, name, key)
 	case s.Optional || key.Value == nil && isFixed && fixed == s.Value:
 	case key.IsFromKernel || isFixed || key.Mode&0o444 == 0 || key.Mode&unix.S_IFDIR != 0:
-		c.add("read-only", message.Error, s.Origin, keypath.ForMessage(name)+" cannot be set: "+why)
+		c.add(finding.ReadOnly, message.Error, s.Origin, keypath.ForMessage(name)+" cannot be set: "+why)
 	default: // the key may have that value already, and then no write is tried
-		c.add("read-only", message.Warning, s.Origin, keypath.ForMessage(name)+" cannot be set: "+why)
+		c.add(finding.ReadOnly, message.Warning, s.Origin, keypath.ForMessage(name)+" cannot be set: "+why)
 	}
 }
 
@@ -134,7 +135,7 @@ func (c *checker) comesLater(s *minimal.Setting) bool {
 // lacks it and it looks like a typo. Otherwise it may be meant for another kernel.
 func (c *checker) unknown(s *minimal.Setting, what string, certain bool) {
 	if why := advice.WhyNotInProcSys(s.Key); why != "" {
-		c.add("unknown-key", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+why)
+		c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+why)
 		return
 	}
 	if !certain && !s.IsPattern() {
@@ -158,5 +159,5 @@ func (c *checker) unknown(s *minimal.Setting, what string, certain bool) {
 	default:
 		remedy = "did you mean " + keypath.ForMessage(near) + "?"
 	}
-	c.add("unknown-key", level, s.Origin, keypath.ForMessage(s.Key)+what+": "+remedy)
+	c.add(finding.UnknownKey, level, s.Origin, keypath.ForMessage(s.Key)+what+": "+remedy)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
 
@@ -28,7 +29,7 @@ func (c *checker) unreadLists() {
 		} else if loaded {
 			what = "module " + message.Shorten(request.Name) + " does not get its options"
 		}
-		c.add("legacy-list", message.Warning, request.Origin, what+", because this list is not read: use --legacy-modules, or move the entry to modules-load.d and modprobe.d")
+		c.add(finding.LegacyList, message.Warning, request.Origin, what+", because this list is not read: use --legacy-modules, or move the entry to modules-load.d and modprobe.d")
 	}
 }
 

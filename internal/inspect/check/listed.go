@@ -9,6 +9,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
@@ -22,11 +23,11 @@ func (c *checker) listedModules() {
 		case !unresolved:
 			c.turnedOff(target)
 		case target.LeftBecauseOf != "":
-			c.add("held-back", message.Notice, m.Origin, m.Text)
+			c.add(finding.HeldBack, message.Notice, m.Origin, m.Text)
 		case target.BlacklistedAt.File != "":
-			c.add("module-blacklisted", message.Warning, m.Origin, m.Text+": delete one of the two lines")
+			c.add(finding.ModuleBlacklisted, message.Warning, m.Origin, m.Text+": delete one of the two lines")
 		case target.Malformed || kmod.Mistake(target.Request.Name) != "":
-			c.add("module-name", message.Error, m.Origin, m.Text)
+			c.add(finding.ModuleName, message.Error, m.Origin, m.Text)
 		default:
 			c.missingModule(syntax.Underscored(target.Request.Name), m)
 		}
@@ -56,7 +57,7 @@ func (c *checker) missingModule(module string, m message.Message) {
 	case len(c.modules.Trees) > 0:
 		m.Text += ", unless it is built in"
 	}
-	c.add("module-missing", m.Level, m.Origin, m.Text)
+	c.add(finding.ModuleMissing, m.Level, m.Origin, m.Text)
 }
 
 // isTurnedOff reports whether an install rule stands in for a module, and does nothing.
@@ -74,7 +75,7 @@ func (c *checker) turnedOff(target kmod.Target) {
 	for _, step := range append([]*kmod.Step{target.Step}, hard...) {
 		// Where the tree has no such module, the name only stands for the command.
 		if isTurnedOff(step) && (step.File != "" || len(c.modules.Trees) == 0) {
-			c.add("module-disabled", message.Warning, target.Request.Origin, "module "+message.Shorten(target.Module)+" is not loaded: the install rule at "+
+			c.add(finding.ModuleDisabled, message.Warning, target.Request.Origin, "module "+message.Shorten(target.Module)+" is not loaded: the install rule at "+
 				step.CommandOrigin.String()+" turns "+message.Shorten(step.Module)+" off: delete one of the two lines")
 			return
 		}
@@ -92,7 +93,7 @@ func (c *checker) dependencies() {
 				continue
 			}
 			reported[other] = true
-			c.add("blacklist-bypassed", message.Warning, at, "module "+other.Module+" is loaded all the same, as a dependency of "+step.Module+
+			c.add(finding.BlacklistBypassed, message.Warning, at, "module "+other.Module+" is loaded all the same, as a dependency of "+step.Module+
 				": delete "+message.Shorten(step.Request.Name)+" at "+step.Request.Origin.String()+", or delete this line")
 		}
 	}
@@ -111,9 +112,9 @@ func (c *checker) moduleFiles() {
 		what := "module " + step.Module + " cannot be loaded from " + step.File + ": "
 		switch info := step.Info(); {
 		case step.LostFile() != "":
-			c.add("module-missing", message.Error, step.Request.Origin, step.LostFile())
+			c.add(finding.ModuleMissing, message.Error, step.Request.Origin, step.LostFile())
 		case ko.IsDamage(info.Err):
-			c.add("module-damaged", message.Error, step.Request.Origin, what+info.Err.Error())
+			c.add(finding.ModuleDamaged, message.Error, step.Request.Origin, what+info.Err.Error())
 		default:
 			c.foreignModule(step, reference)
 		}
@@ -130,7 +131,7 @@ func (c *checker) foreignModule(step *kmod.Step, reference *ko.Info) {
 		wantedRelease = name
 	}
 	report := func(level message.Level, builtFor, wanted string) {
-		c.add("module-foreign", level, step.Request.Origin, "module "+step.Module+" in "+step.File+" was built for "+message.Shorten(builtFor)+
+		c.add(finding.ModuleForeign, level, step.Request.Origin, "module "+step.Module+" in "+step.File+" was built for "+message.Shorten(builtFor)+
 			", and the kernel is "+message.Shorten(wanted)+": build or install it again for this kernel")
 	}
 	architecture := step.Info().Architecture

@@ -6,8 +6,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
-	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
@@ -33,11 +33,11 @@ func (c *checker) unloadedModule(s *minimal.Setting, measured string) (found boo
 		}
 		switch state, option := c.build.ModuleState(need.Module); {
 		case state == kconfig.Off && c.modules.Lookup(need.Module) == nil && !c.Kernel.Provides(need):
-			c.add("compiled-out", message.Warning, s.Origin, what+" needs "+option+", which the kernel is built without: turn that option on, or delete the line")
+			c.add(finding.CompiledOut, message.Warning, s.Origin, what+" needs "+option+", which the kernel is built without: turn that option on, or delete the line")
 		case c.provided(s, need):
 			continue
 		default:
-			c.add("module-not-loaded", message.Warning, s.Origin, what+" needs the module "+message.Shorten(need.Module)+", "+c.whyNotLoaded(s, need.Module))
+			c.add(finding.ModuleNotLoaded, message.Warning, s.Origin, what+" needs the module "+message.Shorten(need.Module)+", "+c.whyNotLoaded(s, need.Module))
 		}
 		found = true
 	}
@@ -97,7 +97,7 @@ func (c *checker) provided(s *minimal.Setting, need catalogue.Need) bool {
 func (c *checker) isAskedFor(s *minimal.Setting, need catalogue.Need) bool {
 	return need.KernelRequestsIt || slices.ContainsFunc(catalogue.Choices, func(choice catalogue.Choice) bool {
 		earlier := c.winner(choice.Key)
-		return choice.KernelRequestsModule && earlier != nil && c.position(earlier) < c.position(s) && slices.Contains(choice.Modules(earlier.Value), need.Module)
+		return choice.KernelRequestsModule && earlier != nil && c.config.Position(earlier) < c.config.Position(s) && slices.Contains(choice.Modules(earlier.Value), need.Module)
 	})
 }
 
@@ -109,13 +109,4 @@ func (c *checker) modprobe() string {
 		}
 	}
 	return c.modprobePath()
-}
-
-// namesOf returns the set of the requests' names, with _ for each -.
-func namesOf(requests []kmod.Request) map[string]bool {
-	listed := map[string]bool{}
-	for _, request := range requests {
-		listed[syntax.Underscored(request.Name)] = true
-	}
-	return listed
 }

@@ -54,7 +54,7 @@ func (x *keyIndex) add(key string) {
 	x.has[key] = true
 	x.keys = append(x.keys, key)
 	x.pairHashes = append(x.pairHashes, pairHash(key))
-	words := wordsOf(key)
+	words := syntax.NameWords(key)
 	x.byLetters[strings.Join(words, "")] = key
 	for _, word := range words {
 		x.words[word] = true
@@ -65,14 +65,6 @@ func (x *keyIndex) add(key string) {
 		fresh = x.children[key] == nil
 		x.children[key] = append(x.children[key], name)
 	}
-}
-
-// wordsOf splits a key at each separator.
-func wordsOf(key string) []string {
-	for _, separator := range [...]string{"/", "_", "-", "."} {
-		key = strings.ReplaceAll(key, separator, " ")
-	}
-	return syntax.KernelWords(key)
 }
 
 func (x *keyIndex) list(dir string) []string {
@@ -94,7 +86,7 @@ func (x *keyIndex) nearest(key string) (near string, isTypo bool) {
 	if len(key) > longestKey {
 		return "", false
 	}
-	words := wordsOf(key)
+	words := syntax.NameWords(key)
 	if near = x.byLetters[strings.Join(words, "")]; near != "" { // only the separators are wrong
 		return near, true
 	}
@@ -103,8 +95,8 @@ func (x *keyIndex) nearest(key string) (near string, isTypo bool) {
 	var candidates []string
 	hash := pairHash(key)
 	for i, candidate := range x.keys {
-		isClose := bits.OnesCount64(hash^x.pairHashes[i]) <= 4*maxEdits && syntax.EditDistance(key, candidate, maxEdits) <= maxEdits
-		if isClose && x.isMistyped(words, wordsOf(candidate)) {
+		isClose := bits.OnesCount64(hash^x.pairHashes[i]) <= 4*maxEdits
+		if isClose && syntax.LikenessOf(key, candidate) >= syntax.Slip && !x.changesMeaning(words, syntax.NameWords(candidate)) {
 			candidates = append(candidates, candidate)
 		}
 	}
@@ -117,27 +109,14 @@ func (x *keyIndex) nearest(key string) (near string, isTypo bool) {
 	return "", false
 }
 
-// isMistyped reports whether each word of a key is the meant one, or a typo for it.
-func (x *keyIndex) isMistyped(typed, meant []string) bool {
-	if len(typed) != len(meant) {
-		return false
-	}
-	for i, word := range typed {
-		extra, missing := syntax.Difference(word, meant[i])
-		isLong := len(meant[i]) >= 8
-		switch {
-		case word == meant[i] || word == meant[i]+"s" || word+"s" == meant[i]:
-		case x.words[word]: // as ipv6 is for ipv4, or max for min
-			return false
-		case strings.ContainsAny(extra, "0123456789") && (len(extra) == 1 || !syntax.IsTypo(word, meant[i])): // as in tcp_retries3
-			return false
-		case len(meant[i]) <= 3 && len(extra) == 1 && len(missing) == 1: // short words are all alike
-			return false
-		case !isLong && !syntax.IsTypo(word, meant[i]):
-			return false
+// changesMeaning reports whether a key has a real word in place of another, as ipv6 for ipv4, or max for min.
+func (x *keyIndex) changesMeaning(typed, meant []string) bool {
+	for i := range min(len(typed), len(meant)) {
+		if x.words[typed[i]] && strings.TrimSuffix(typed[i], "s") != strings.TrimSuffix(meant[i], "s") {
+			return true
 		}
 	}
-	return true
+	return false
 }
 
 // inOtherDirectory finds a key that is put in the wrong one of the main directories, as in

@@ -10,6 +10,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
@@ -26,12 +27,12 @@ func (c *checker) options(line kmod.Line, step *kmod.Step) {
 	}
 	for _, option := range options {
 		if !parameters.Has(option.Name) {
-			c.add("option-unknown", message.Error, line.Origin, "module "+step.Module+" has no parameter "+message.Quote(option.Name)+
+			c.add(finding.OptionUnknown, message.Error, line.Origin, "module "+step.Module+" has no parameter "+message.Quote(option.Name)+
 				", so the kernel ignores it: "+parameterAdvice(step.Module, option, parameters))
 			return // a line may have any number of them
 		}
 		if remedy := c.valueProblem(option, parameters.Types[option.Name]); remedy != "" {
-			c.add("option-value", message.Error, line.Origin, "module "+step.Module+" will be refused for "+message.Shorten(option.Word)+": "+remedy)
+			c.add(finding.OptionValue, message.Error, line.Origin, "module "+step.Module+" will be refused for "+message.Shorten(option.Word)+": "+remedy)
 			return
 		}
 	}
@@ -50,13 +51,13 @@ func (c *checker) parametersOf(step *kmod.Step) *ko.Parameters {
 func (c *checker) splitOptions(line kmod.Line) (options []kmod.Option, isWellFormed bool) {
 	options = kmod.ParseOptions(line.Value)
 	if i := slices.IndexFunc(options, func(o kmod.Option) bool { return o.Word[0] == '#' }); i >= 0 {
-		c.add("comment", message.Warning, line.Origin, "the trailing comment is passed to the kernel as more options: move it to a line of its own")
+		c.add(finding.Comment, message.Warning, line.Origin, "the trailing comment is passed to the kernel as more options: move it to a line of its own")
 		options = options[:i]
 	}
 	for i, option := range options {
 		lacksValue := strings.HasSuffix(option.Word, "=") && i+1 < len(options) && !options[i+1].HasValue
 		if option.Word[0] == '=' || lacksValue {
-			c.add("option-syntax", message.Error, line.Origin, "a space next to = splits the option, so module "+message.Shorten(line.Name)+
+			c.add(finding.OptionSyntax, message.Error, line.Origin, "a space next to = splits the option, so module "+message.Shorten(line.Name)+
 				" is refused or does not get it: write "+message.Shorten(withoutSpacesAtEquals(options)))
 			return nil, false
 		}
@@ -86,7 +87,7 @@ func parameterAdvice(module string, option kmod.Option, parameters *ko.Parameter
 		}
 	}
 	switch {
-	case nearest != "" && (fewestEdits == 0 || syntax.IsTypo(name, nearest)):
+	case nearest != "" && syntax.LikenessOf(name, nearest) >= syntax.Slip:
 		return "did you mean " + nearest + "?"
 	case nearest != "":
 		return "the nearest is " + nearest + "; otherwise delete it"

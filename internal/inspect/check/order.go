@@ -11,13 +11,10 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
-
-func (c *checker) position(s *minimal.Setting) int {
-	return c.config.Position(s)
-}
 
 // winner returns the setting in scope that gives a key its value, or nil.
 func (c *checker) winner(key string) *minimal.Setting {
@@ -40,7 +37,7 @@ func isVendor(file string) bool {
 func (c *checker) lostToVendor(line *minimal.Setting) {
 	winner := c.config.Entry(line)
 	if dropin.IsLocal(line.Origin.File) && isVendor(winner.Origin.File) && !winner.Agrees(line) {
-		c.add("lost-to-vendor", message.Warning, line.Origin, keypath.ForMessage(line.Key)+" loses to "+winner.Origin.String()+
+		c.add(finding.LostToVendor, message.Warning, line.Origin, keypath.ForMessage(line.Key)+" loses to "+winner.Origin.String()+
 			", whose file name sorts later: rename this file to sort after "+path.Base(winner.Origin.File))
 	}
 }
@@ -73,7 +70,7 @@ func (c *checker) idleExclusions() {
 		if s.IsPattern() {
 			why = "an exclusion is never expanded: name each key on a line of its own"
 		}
-		c.add("idle-exclusion", message.Warning, s.Origin, "-"+keypath.ForMessage(s.Key)+" excludes nothing: "+why)
+		c.add(finding.IdleExclusion, message.Warning, s.Origin, "-"+keypath.ForMessage(s.Key)+" excludes nothing: "+why)
 	}
 }
 
@@ -97,7 +94,7 @@ func (c *checker) resets() {
 				remedy = "systemd-sysctl does not write the same line again after that one, so delete this first one"
 			}
 			reported[s] = true
-			c.add("reset-later", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" is reset when "+cause.Origin.String()+
+			c.add(finding.ResetLater, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" is reset when "+cause.Origin.String()+
 				" sets "+keypath.ForMessage(reset.Cause)+": "+remedy)
 		}
 	}
@@ -111,11 +108,11 @@ func (c *checker) resetWithLink() {
 	const why = " will not last, because the kernel sets it back when the link comes up: run with --watch, or set it after the link is up"
 	for _, s := range c.settings {
 		if !s.Exclusion && catalogue.IsResetWithLink(s.Key) {
-			c.add("reset-later", message.Warning, s.Origin, keypath.ForMessage(s.Key)+why)
+			c.add(finding.ResetLater, message.Warning, s.Origin, keypath.ForMessage(s.Key)+why)
 		}
 	}
 	for _, at := range c.NetworkLines("IPv6MTUBytes") {
-		c.add("reset-later", message.Warning, at, "IPv6MTUBytes="+why)
+		c.add(finding.ResetLater, message.Warning, at, "IPv6MTUBytes="+why)
 	}
 }
 
@@ -125,7 +122,7 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 	dir, name, leaf := keypath.SplitInterface(s.Key)
 	say := func(id, text string) { c.add(id, message.Warning, s.Origin, keypath.ForMessage(s.Key)+text) }
 	if s.Interface != "" && !s.Variable && name != s.Interface {
-		say("not-confined", " affects more than "+message.Shorten(s.Interface)+", though wicked confines this file to that interface: "+
+		say(finding.NotConfined, " affects more than "+message.Shorten(s.Interface)+", though wicked confines this file to that interface: "+
 			"write $INTERFACE for the name, or move the line to sysctl.d")
 	}
 	if keypath.InterfaceOf(s.Key) == "" || s.Glob || c.keyInfo(keypath.WithInterface(s.Key, "lo")).Missing {
@@ -135,14 +132,14 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 		own, isNumber := syntax.FirstNumber(s.Value)
 		shared, isNumberToo := syntax.FirstNumber(all.Value)
 		if isNumber && isNumberToo && catalogue.IsOverruled(leaf, own, shared) {
-			say("no-effect", " has no effect under "+all.Origin.String()+", because the kernel combines it with all."+leaf+" = "+all.Value+
+			say(finding.NoEffect, " has no effect under "+all.Origin.String()+", because the kernel combines it with all."+leaf+" = "+all.Value+
 				": set all to "+s.Value+", and the other interfaces one by one")
 			return
 		}
 	}
-	if later := c.winner(dir + "/default/" + leaf); later != nil && c.position(later) > c.position(s) && later.Value != s.Value {
+	if later := c.winner(dir + "/default/" + leaf); later != nil && c.config.Position(later) > c.config.Position(s) && later.Value != s.Value {
 		if first, follows := c.keyInfo(keypath.WithInterface(s.Key, "lo")).Entry.Follows(); follows && first == s.Value {
-			say("reset-later", " has that value already, so systemd-sysctl does not write it, and it is then changed by "+later.Origin.String()+": move this line after that one")
+			say(finding.ResetLater, " has that value already, so systemd-sysctl does not write it, and it is then changed by "+later.Origin.String()+": move this line after that one")
 		}
 	}
 }
@@ -164,7 +161,7 @@ func (c *checker) unreadIPv6Keys() {
 		if leaf == "accept_ra" && s.Value == "2" && c.Network { // .network files decide that one
 			continue
 		}
-		c.add("no-effect", message.Warning, s.Origin, keypath.ForMessage(s.Key)+" reaches no interface, because each has its own value: write "+
+		c.add(finding.NoEffect, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" reaches no interface, because each has its own value: write "+
 			keypath.ForMessage("net/ipv6/conf/*/"+leaf)+", or the name of one interface")
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
@@ -85,6 +86,6 @@ func (c *checker) pattern(s *minimal.Setting, matches []match) {
 func (c *checker) countMatches(s *minimal.Setting, matches int) {
 	c.matchCount += matches
 	if c.matchCount > minimal.MaxMatches {
-		c.add("input", message.Warning, s.Origin, "later globs are not checked, because these have matched 1,000,000 times: check that this is the right file")
+		c.add(finding.Input, message.Warning, s.Origin, "later globs are not checked, because these have matched 1,000,000 times: check that this is the right file")
 	}
 }

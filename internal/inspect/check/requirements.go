@@ -6,6 +6,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
@@ -24,7 +25,7 @@ var requiredOptions = [...]struct{ name, without string }{
 // requirements finds what shows that early-sysctl could not run on the machine.
 func (c *checker) requirements() {
 	fallsShort := func(file, text string) {
-		c.add("requirement", message.Warning, message.Origin{File: file}, text)
+		c.add(finding.Requirement, message.Warning, message.Origin{File: file}, text)
 	}
 	release := c.Kernel.Release()
 	version := catalogue.VersionOf(release)

@@ -9,6 +9,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
@@ -67,7 +68,7 @@ func (c *checker) ruleForBuiltIn(line kmod.Line, onCmdline map[string]bool) {
 	}
 	if line.Command != "options" {
 		if !isVendor(line.Origin.File) && !slices.Contains(blacklistedEverywhere, line.Name) {
-			c.add("rule-builtin", message.Warning, line.Origin, what+"build the kernel without it, or delete the line")
+			c.add(finding.RuleBuiltin, message.Warning, line.Origin, what+"build the kernel without it, or delete the line")
 		}
 		return
 	}
@@ -79,7 +80,7 @@ func (c *checker) ruleForBuiltIn(line kmod.Line, onCmdline map[string]bool) {
 		}
 	}
 	if isWellFormed && words != nil {
-		c.add("rule-builtin", message.Warning, line.Origin, what+"put "+message.Shorten(strings.Join(words, " "))+" on the kernel command line")
+		c.add(finding.RuleBuiltin, message.Warning, line.Origin, what+"put "+message.Shorten(strings.Join(words, " "))+" on the kernel command line")
 	}
 }
 
@@ -95,16 +96,16 @@ func (c *checker) ruleForNoModule(line kmod.Line) {
 		}
 	case line.Command != "blacklist" && len(modules) > 0:
 	case nameMistake(line) != "" && len(modules) == 0:
-		c.add("rule-name", message.Error, line.Origin, what+nameMistake(line))
+		c.add(finding.RuleName, message.Error, line.Origin, what+nameMistake(line))
 	case isVendor(line.Origin.File):
 	case len(modules) > 0:
-		c.add("rule-name", message.Warning, line.Origin, what+"it is an alias of "+message.Shorten(strings.Join(modules, " and "))+
+		c.add(finding.RuleName, message.Warning, line.Origin, what+"it is an alias of "+message.Shorten(strings.Join(modules, " and "))+
 			", and a blacklist takes only a module's own name: write that, if the whole module is meant")
 	default:
 		if succession, ok := c.modules.SuccessionOf(line.Name); ok && line.Command == "options" {
-			c.add("rule-name", message.Warning, line.Origin, what+succession.Describe())
+			c.add(finding.RuleName, message.Warning, line.Origin, what+succession.Describe())
 		} else if meant := c.intendedModule(line.Name); meant != "" {
-			c.add("rule-name", message.Warning, line.Origin, what+"did you mean "+meant+"?")
+			c.add(finding.RuleName, message.Warning, line.Origin, what+"did you mean "+meant+"?")
 		} else if line.Command == "options" {
 			c.splitOptions(line) // its form is wrong on any kernel
 		}
@@ -142,13 +143,6 @@ func nameMistake(line kmod.Line) string {
 	return "a module's name has only letters, digits, - and _: retype it"
 }
 
-func (c *checker) moduleNames() []string {
-	if c.names == nil {
-		c.names = c.modules.Names()
-	}
-	return c.names
-}
-
 // intendedModule returns the one module of the tree that a name is a typo for, or "".
 func (c *checker) intendedModule(name string) (meant string) {
 	const maxSearches = 2000 // far more than any real configuration needs
@@ -156,7 +150,10 @@ func (c *checker) intendedModule(name string) (meant string) {
 	if c.typoSearches > maxSearches {
 		return ""
 	}
-	for _, module := range c.moduleNames() {
+	if c.names == nil {
+		c.names = c.modules.Names()
+	}
+	for _, module := range c.names {
 		if module == meant || !isModuleTypo(name, module) {
 			continue
 		}
@@ -169,29 +166,12 @@ func (c *checker) intendedModule(name string) (meant string) {
 }
 
 // isModuleTypo is narrow, because real modules have names that are much alike, and
-// an image lacks many of them. They differ in a digit, in one letter for another, or in
-// a letter at either end of a word, as snd_intel8x0 and snd_intel8x0m do.
+// an image lacks many of them.
 func isModuleTypo(typed, module string) bool {
 	const caseBit = 0x20
 	if typed == "" || module == "" || typed == module || typed[0]|caseBit != module[0]|caseBit || max(len(typed), len(module)) > min(len(typed), len(module))+2 {
-		return false
+		return false // this spares most of the work
 	}
-	if strings.ReplaceAll(syntax.Lower(typed), "_", "") == strings.ReplaceAll(syntax.Lower(module), "_", "") {
-		return !strings.HasPrefix(module, "xt_") // xt_dscp and xt_DSCP are two modules
-	}
-	typedWords, words := strings.Split(typed, "_"), strings.Split(module, "_")
-	if !syntax.IsTypo(typed, module) || len(typedWords) != len(words) {
-		return false
-	}
-	extra, missing := syntax.Difference(typed, module)
-	for i, word := range words {
-		if given := typedWords[i]; given != word {
-			isWithinWord := given != "" && word != "" && given[0] == word[0] && given[len(given)-1] == word[len(word)-1]
-			isSwap, isReplacement := len(extra) == 2, len(extra) == 1 && len(missing) == 1
-			isOfLetters := !strings.ContainsAny(word+given, "0123456789")
-			shorter := min(len(word), len(given))
-			return isOfLetters && (isSwap && shorter >= 5 || isWithinWord && (shorter >= 7 || shorter == 6 && !isReplacement))
-		}
-	}
-	return false
+	likeness := syntax.LikenessOf(typed, module)
+	return likeness == syntax.SureSlip || likeness == syntax.Alike && !strings.HasPrefix(module, "xt_") // xt_dscp and xt_DSCP are two modules
 }

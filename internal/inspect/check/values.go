@@ -7,6 +7,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
@@ -18,7 +19,7 @@ func (c *checker) value(s *minimal.Setting, name string, key plan.KeyInfo) {
 	}
 	line := keypath.ForMessage(name) + " = " + message.Shorten(s.Value)
 	if lock, ok := catalogue.LockOf(name); ok && key.Value != nil && *key.Value == lock {
-		c.add("locked", message.Warning, s.Origin, line+" is refused now: "+advice.DescribeLock(lock))
+		c.add(finding.Locked, message.Warning, s.Origin, line+" is refused now: "+advice.DescribeLock(lock))
 		return
 	}
 	v := key.Entry.Predict(s.Value)
@@ -29,13 +30,13 @@ func (c *checker) value(s *minimal.Setting, name string, key plan.KeyInfo) {
 	switch {
 	case v.Outcome == catalogue.Accepted:
 	case v.Outcome == catalogue.Misread:
-		c.add("misread-value", message.Warning, s.Origin, line+" will be misread: "+text)
+		c.add(finding.MisreadValue, message.Warning, s.Origin, line+" will be misread: "+text)
 	case v.Outcome == catalogue.Refused && !s.Optional:
-		c.add("bad-value", message.Error, s.Origin, line+" will be refused: "+text)
+		c.add(finding.BadValue, message.Error, s.Origin, line+" will be refused: "+text)
 	case v.Outcome == catalogue.Refused:
-		c.add("bad-value", message.Warning, s.Origin, line+" will be refused: "+text)
+		c.add(finding.BadValue, message.Warning, s.Origin, line+" will be refused: "+text)
 	case !s.Optional:
-		c.add("bad-value", message.Warning, s.Origin, line+" may be refused: "+text)
+		c.add(finding.BadValue, message.Warning, s.Origin, line+" may be refused: "+text)
 	}
 }
 
@@ -48,18 +49,18 @@ func (c *checker) partners(s *minimal.Setting, name string, outside bool) bool {
 		line := keypath.ForMessage(name) + " = " + message.Shorten(s.Value)
 		switch {
 		case other == nil && outside:
-			c.add("bad-value", message.Warning, s.Origin, line+" may be refused: "+keypath.ForMessage(partner.Key)+" bounds it: set that one first, or "+
+			c.add(finding.BadValue, message.Warning, s.Origin, line+" may be refused: "+keypath.ForMessage(partner.Key)+" bounds it: set that one first, or "+
 				c.keyInfo(name).Entry.Predict(s.Value).Advice)
 			return true
 		case other == nil:
 		case partner.IsCrossedBy(s.Value, other.Value):
-			if c.position(other) < c.position(s) || outside {
-				c.add("bad-value", message.Warning, s.Origin, line+" will be refused: "+advice.DescribeCrossing(partner, other.Value)+
+			if c.config.Position(other) < c.config.Position(s) || outside {
+				c.add(finding.BadValue, message.Warning, s.Origin, line+" will be refused: "+advice.DescribeCrossing(partner, other.Value)+
 					" at "+other.Origin.String()+": change one of the two")
 			}
 			return true
-		case outside && c.position(other) > c.position(s):
-			c.add("wrong-order", message.Warning, s.Origin, line+" is refused until "+other.Origin.String()+" has set "+keypath.ForMessage(partner.Key)+
+		case outside && c.config.Position(other) > c.config.Position(s):
+			c.add(finding.WrongOrder, message.Warning, s.Origin, line+" is refused until "+other.Origin.String()+" has set "+keypath.ForMessage(partner.Key)+
 				", and only early-sysctl tries again: swap the two lines")
 			return true
 		case outside:
@@ -75,7 +76,7 @@ func (c *checker) locks(line *minimal.Setting) {
 	lock, ok := catalogue.LockOf(line.Key)
 	if winner := c.config.Entry(line); ok && line.Value == lock && !winner.Exclusion && winner.Value != lock && !slices.Contains(c.locked, winner) {
 		c.locked = append(c.locked, winner)
-		c.add("locked", message.Warning, winner.Origin, keypath.ForMessage(line.Key)+" cannot be changed again once "+line.Origin.String()+" has made it "+lock+
+		c.add(finding.Locked, message.Warning, winner.Origin, keypath.ForMessage(line.Key)+" cannot be changed again once "+line.Origin.String()+" has made it "+lock+
 			", which happens in an initramfs that lacks this file: delete or mask that line")
 	}
 }

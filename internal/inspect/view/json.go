@@ -158,10 +158,10 @@ func (e *encoder) optional(name string, value *string) {
 
 func (e *encoder) unlessEmpty(name, value string) {
 	if value == "" {
-		e.raw(name, "null")
-	} else {
-		e.text(name, value)
+		e.optional(name, nil)
+		return
 	}
+	e.text(name, value)
 }
 
 func (e *encoder) quote(s string) {

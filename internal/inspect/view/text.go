@@ -9,6 +9,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 
 // Style says how text is to be printed.
@@ -117,7 +118,7 @@ func (p *page) actions(r *Report) {
 		}
 	}
 	for _, s := range r.Settings {
-		if s.Status == planned {
+		if s.Status == minimal.Planned.String() {
 			p.line("write " + keypath.Dotted(s.Key) + " = " + s.Line.Value)
 		}
 	}

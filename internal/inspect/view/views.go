@@ -5,7 +5,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/advice"
 	"github.com/early-sysctl/early-sysctl/internal/base/device"
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
@@ -17,26 +16,12 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
-const planned = "planned"
-
-// maxWrites bounds the memory of a dry run, in which each of many globs may match many keys.
-const maxWrites = 250_000
-
-// DryRun records what a run would do, in its order.
-func (r *Report) DryRun(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
+// AddPlannedSteps records the modules that a run would load, and the settings of system.conf.
+func (r *Report) AddPlannedSteps(p *plan.Plan, log *message.Log) {
 	modules := p.ModulesToLoad(device.NewScanner(device.Sysfs))
 	log.AddAllCapped(modules.Problems())
 	for _, step := range modules.Steps {
-		r.Modules = append(r.Modules, Module{Step: step, Status: planned})
-	}
-	config, problems := p.Config(p.Scope)
-	log.Add(problems...)
-	for _, line := range config.Settings() {
-		if len(r.Settings) > maxWrites {
-			log.Add(message.Message{Level: message.Warning, Origin: line.Origin, Text: "the writes from here on are not shown: there are more than 250,000"})
-			break
-		}
-		config.ExpandLine(line, sys, p.Scope, func(w minimal.Write) { r.addPlanned(p, w, sys, log) })
+		r.Modules = append(r.Modules, Module{Step: step, Status: minimal.Planned.String()})
 	}
 	if p.SystemSettings != nil {
 		for _, s := range p.SystemSettings.List {
@@ -47,23 +32,12 @@ func (r *Report) DryRun(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
 	}
 }
 
-func (r *Report) addPlanned(p *plan.Plan, w minimal.Write, sys *minimal.ProcSys, log *message.Log) {
-	switch result, held := p.HoldBackResult(w); {
-	case !w.Exists(sys):
-	case held:
-		advice.Report(sys, result, false, log)
-		r.AddResult(result)
-	default:
-		r.Settings = append(r.Settings, Setting{Key: w.Key, Line: w.Setting, Status: planned})
-	}
-}
-
 // Check records the findings about a plan. Errors fail, and with strict so do warnings.
 func (r *Report) Check(p *plan.Plan, options check.Options, problems []message.Message, strict bool, log *message.Log) {
-	var unknowns string
-	r.Findings, unknowns = check.Run(p, options, problems)
-	if unknowns != "" {
-		log.Say(message.Notice, unknowns)
+	result := check.Run(p, options, problems)
+	r.Findings = result.Findings
+	if result.Unknowns != "" {
+		log.Say(message.Notice, result.Unknowns)
 	}
 	for _, f := range r.Findings {
 		r.Failed = r.Failed || f.Fails(strict)
@@ -82,11 +56,11 @@ func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
 	}
 	for _, w := range writes {
 		row := Setting{Key: w.Key, Line: w.Setting}
-		w = p.WithOwnNameRules(w)
+		w = p.WithExtraRules(w)
 		live, err := sys.Read(w.Key)
 		_, held := p.HoldBackResult(w)
 		switch {
-		case held || p.OwnName && sys.IsWriteOnly(w.Key):
+		case held || p.BeyondSystemd.WritesTriggers && sys.IsWriteOnly(w.Key):
 			continue // there is nothing to compare
 		case err == nil && w.IsSatisfiedBy(live):
 			continue

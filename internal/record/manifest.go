@@ -14,8 +14,8 @@ import (
 // ManifestFile is where --pack describes an image, inside that image.
 const ManifestFile = "/usr/lib/early-sysctl/manifest"
 
-// Image describes where an image's configuration came from.
-type Image struct {
+// Manifest describes where an image's configuration came from.
+type Manifest struct {
 	// Rebuild is the shell command that builds it again, or "" if that is not known.
 	Rebuild string
 	// NoEtc is set if the files of /etc were left out on purpose.
@@ -24,56 +24,42 @@ type Image struct {
 	FromBuildHost bool
 	// Sources are the configuration files, with the hash of their lines.
 	Sources []File
-	// Applied has the lines that a boot applied, each after its place.
-	Applied []string
 }
 
 const firstLine = "# Written by early-sysctl.\n"
 
-// IsOurs reports whether a text is one that Image.Text has written.
+// IsOurs reports whether a text is one that Manifest.Text has written.
 func IsOurs(text string) bool {
 	return strings.HasPrefix(text, firstLine)
 }
 
 // Text returns the record as a file has it.
-func (im Image) Text() string {
+func (m Manifest) Text() string {
 	text := firstLine
-	if im.Rebuild != "" {
-		text += formatLine("rebuild", im.Rebuild)
+	if m.Rebuild != "" {
+		text += formatLine("rebuild", m.Rebuild)
 	}
-	if im.NoEtc {
+	if m.NoEtc {
 		text += formatLine("no-etc", "yes")
 	}
-	if im.FromBuildHost {
+	if m.FromBuildHost {
 		text += formatLine("own-root", "yes")
 	}
-	return text + formatFiles("source", im.Sources) + formatLines("applied", im.Applied)
+	return text + formatFiles("source", m.Sources)
 }
 
 // ReadManifest reads the manifest of the image that is a root.
-func ReadManifest(root rootfs.Root) (im Image, found bool) {
-	return ReadImage(root, dropin.PreferPrivate(root, ManifestFile))
+func ReadManifest(root rootfs.Root) (m Manifest, found bool) {
+	text, found, err := root.Read(dropin.PreferPrivate(root, ManifestFile))
+	return ParseManifest(text), found && err == nil
 }
 
-// ReadImage reads a record from a file of a root.
-func ReadImage(root rootfs.Root, name string) (im Image, found bool) {
-	host, err := root.HostPath(name)
-	if err != nil {
-		return im, false
-	}
-	text, err := rootfs.ReadFile(host)
-	if err != nil {
-		return im, false
-	}
-	return ParseImage(text), true
-}
-
-// ParseImage reads what Image.Text has written.
-func ParseImage(text string) Image {
+// ParseManifest reads what Manifest.Text has written.
+func ParseManifest(text string) Manifest {
 	values := parseLines(text)
-	return Image{
+	return Manifest{
 		Rebuild: strings.Join(values["rebuild"], ""), NoEtc: values["no-etc"] != nil, FromBuildHost: values["own-root"] != nil,
-		Sources: parseFiles(values["source"]), Applied: values["applied"],
+		Sources: parseFiles(values["source"]),
 	}
 }
 
@@ -104,10 +90,10 @@ func SourcesOf(reader *dropin.Reader, files []dropin.File) []File {
 
 // OutOfDate returns a warning for each file of a root that differs from what the
 // image was built from. current lists the files that the root's own run reads.
-func (im Image) OutOfDate(root rootfs.Root, current []dropin.File) []message.Message {
+func (m Manifest) OutOfDate(root rootfs.Root, current []dropin.File) []message.Message {
 	advice := "build the image again"
-	if im.Rebuild != "" {
-		advice = "rebuild it with " + im.Rebuild
+	if m.Rebuild != "" {
+		advice = "rebuild it with " + m.Rebuild
 	}
 	var warnings []message.Message
 	warn := func(file, what string) {
@@ -116,7 +102,7 @@ func (im Image) OutOfDate(root rootfs.Root, current []dropin.File) []message.Mes
 	}
 
 	sharesAFile := false
-	for _, source := range im.Sources {
+	for _, source := range m.Sources {
 		hash, state, exists := hashLines(&dropin.Reader{Root: root}, source.Path)
 		sharesAFile = sharesAFile || exists
 		switch {
@@ -128,26 +114,26 @@ func (im Image) OutOfDate(root rootfs.Root, current []dropin.File) []message.Mes
 	}
 	removedOrChanged := len(warnings)
 	for _, f := range current {
-		if im.lacks(root, f) {
+		if m.lacks(root, f) {
 			warn(f.Path, "was added")
 		}
 	}
-	if !im.FromBuildHost && !sharesAFile && len(warnings) > removedOrChanged {
+	if !m.FromBuildHost && !sharesAFile && len(warnings) > removedOrChanged {
 		return nil // the image has a configuration of its own, which is no copy of this root's
 	}
 	return warnings
 }
 
 // lacks reports whether a rebuilt image would gain an administrator's file.
-func (im Image) lacks(root rootfs.Root, f dropin.File) bool {
-	isPacked := slices.ContainsFunc(im.Sources, func(source File) bool { return source.Path == f.Path })
+func (m Manifest) lacks(root rootfs.Root, f dropin.File) bool {
+	isPacked := slices.ContainsFunc(m.Sources, func(source File) bool { return source.Path == f.Path })
 	if isPacked || !f.IsWinner() || f.Outside || !strings.HasPrefix(f.Path, "/etc/") || f.Format != dropin.Sysctl && f.Format != dropin.ModulesLoad {
 		return false
 	}
 	hash, _, _ := hashLines(&dropin.Reader{Root: root}, f.Path)
 	if hash != Hash("") {
-		return !im.NoEtc
+		return !m.NoEtc
 	}
 	// A file with no lines matters only as a mask.
-	return slices.ContainsFunc(im.Sources, func(source File) bool { return path.Base(source.Path) == path.Base(f.Path) })
+	return slices.ContainsFunc(m.Sources, func(source File) bool { return path.Base(source.Path) == path.Base(f.Path) })
 }

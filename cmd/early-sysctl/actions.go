@@ -1,0 +1,104 @@
+package main
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+)
+
+// action is one row of the action table: something that an invocation can do.
+type action struct {
+	// name is the option that asks for it, or "" for the main job.
+	name string
+	run  func(*command)
+	// takes are the options that it uses, and operands if it reads those.
+	takes []string
+	// tolerates are the options that insist, but only get a notice here, as in earlier releases.
+	tolerates []string
+}
+
+const operands = "operands"
+
+// actions returns the action table.
+func (r *request) actions() []action {
+	files := []string{"root", "kernel", "no-etc", "network", "modules", "no-modules", "legacy-modules", "json"}
+	plan := append(files, operands, "inline", "prefix", "interface", "keys-of", "load-missing", "coldplug", "initrd", "real-root")
+	dryRun := slices.Concat(plan, []string{"save", "revert", "exec", "system-conf"})
+	packing := append(r.namesWith(stored|repeated), "unmount")
+	ofBoot := []string{"watch", "exec", "system-conf"}
+	return []action{
+		{"", (*command).runMainJob, slices.Concat(dryRun, []string{"strict", "verify", "jobs", "watch", "background", "unmount"}), nil},
+		{"is-enabled", (*command).printWhetherEnabled, nil, nil},
+		{"check", (*command).check, slices.Concat(plan, []string{"strict", "kernel-config", "ignore", "system-conf"}), nil},
+		{"dry-run", (*command).dryRun, dryRun, nil},
+		{"explain", (*command).explainKey, plan, nil},
+		{"diff", (*command).diff, plan, nil},
+		{"list-files", (*command).listFiles, slices.Concat(plan, []string{"system-conf"}), nil},
+		{"tldr", (*command).catConfig, slices.Concat(files, []string{"cat-config"}), nil},
+		{"cat-config", (*command).catConfig, files, nil},
+		{"pack", (*command).pack, packing, nil},
+		{"add-to", (*command).changeImage, slices.Concat(packing, []string{"same-as"}), nil},
+		{"refresh", (*command).changeImage, nil, ofBoot},
+		{"remove-from", (*command).changeImage, nil, ofBoot},
+		{"is-added", (*command).printWhetherAdded, nil, nil},
+	}
+}
+
+// chooseAction returns the first action of the table that is asked for, and the options that it has
+// no use for. The error says why the options do not go together.
+func (r *request) chooseAction(handsOver bool) (chosen action, unused []string, err error) {
+	actions := r.actions()
+	chosen = actions[max(0, slices.IndexFunc(actions, func(a action) bool { return r.has(a.name) }))]
+	for _, g := range r.given {
+		isAction := slices.ContainsFunc(actions, func(a action) bool { return a.name == g.name })
+		isAboutMessages := strings.HasPrefix(g.name, "log-") || g.name == "no-pager"
+		switch {
+		case g.name == chosen.name || slices.Contains(chosen.takes, g.name) || isAboutMessages:
+		case g.argument != "" && g.value == "" && !isAction && g.name != "exec": // as good as not given
+		case g.traits&insists == 0 && !isAction || slices.Contains(chosen.tolerates, g.name) || chosen.name == "is-enabled": // it overrides everything
+			unused = append(unused, "--"+g.name)
+		case chosen.name != "":
+			return chosen, nil, errors.New("--" + g.name + " cannot be combined with --" + chosen.name)
+		default:
+			takers := slices.DeleteFunc(actions, func(a action) bool { return !slices.Contains(a.takes, g.name) })
+			text := "--" + g.name + " needs --" + takers[0].name
+			for _, other := range takers[1:] {
+				text += " or --" + other.name
+			}
+			return chosen, nil, errors.New(text)
+		}
+	}
+	if conflict := r.conflict(chosen, handsOver); conflict != "" {
+		return chosen, nil, errors.New(conflict)
+	}
+	return chosen, syntax.Distinct(unused), nil
+}
+
+// conflict finds the mistakes that the table cannot show, or returns "".
+func (r *request) conflict(chosen action, handsOver bool) string {
+	switch {
+	case r.hasOperands() && !slices.Contains(chosen.takes, operands) && chosen.name != "is-enabled":
+		return "--" + chosen.name + " takes no operands: give it a directory that is laid out like / with --root"
+	case r.inline && !r.hasOperands() && slices.Contains(chosen.takes, operands):
+		return "--inline needs the lines as operands"
+	case r.Save != "" && !r.hasOperands():
+		return "--save needs operands"
+	case r.Watch && slices.Contains(r.Files, "-"):
+		return "--watch cannot read standard input again: name a file"
+	case r.SystemConf && chosen.name == "" && !handsOver:
+		return "--system-conf needs --exec, --dry-run, --check or --list-files"
+	case r.sameAs != "" && r.wordsWith(stored|repeated) != nil:
+		return "--same-as takes all other options from that image"
+	case r.drivers != nil && slices.Contains(r.omit, "modules"):
+		return "--pack-drivers cannot be combined with --pack-omit=modules"
+	case chosen.name == "add-to" && slices.Contains(r.omit, "binary"):
+		return "--add-to cannot leave out the binary, which becomes the image's /init"
+	}
+	return ""
+}
+
+func (r *request) hasOperands() bool {
+	return len(r.Files)+len(r.Lines) > 0
+}

@@ -1,0 +1,39 @@
+package apply
+
+import (
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+// Writer makes writes, as minimal.ProcSys does.
+type Writer interface {
+	Apply(w minimal.Write, verify bool) minimal.Result
+	ApplyAll(writes []minimal.Write, verify bool, threads int) []minimal.Result
+}
+
+// DryRun passes on the writes that a run would make, in its order, and makes none.
+func DryRun(p *plan.Plan, sys *minimal.ProcSys, log *message.Log, onResult func(minimal.Result)) {
+	const maxWrites = 250_000 // bounds the memory, since each of many globs may match many keys
+	config, problems := p.Config(p.Scope)
+	log.Add(problems...)
+	runner := Runner{Sys: sys, Writer: recorder{sys}, Log: log, OnResult: onResult, maxResults: maxWrites}
+	runner.WriteSettings(p, config, p.Scope, nil)
+}
+
+// recorder is the Writer that only says what it was asked for.
+type recorder struct{ sys *minimal.ProcSys }
+
+func (r recorder) Apply(w minimal.Write, _ bool) minimal.Result {
+	if !w.Exists(r.sys) {
+		return minimal.Result{Write: w, Outcome: minimal.NoMatch}
+	}
+	return minimal.Result{Write: w, Outcome: minimal.Planned}
+}
+
+func (r recorder) ApplyAll(writes []minimal.Write, verify bool, _ int) (results []minimal.Result) {
+	for _, w := range writes {
+		results = append(results, r.Apply(w, verify))
+	}
+	return results
+}

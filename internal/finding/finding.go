@@ -1,0 +1,76 @@
+// Package finding names the kinds of mistake that --check reports.
+package finding
+
+import (
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+)
+
+// The IDs. They never change, and docs/findings.md describes each.
+const (
+	Input             = "input"
+	Command           = "command"
+	Quotes            = "quotes"
+	Comment           = "comment"
+	Typographic       = "typographic"
+	Invisible         = "invisible"
+	LetterCase        = "letter-case"
+	VLANDot           = "vlan-dot"
+	BadKey            = "bad-key"
+	UnknownKey        = "unknown-key"
+	RemovedKey        = "removed-key"
+	CompiledOut       = "compiled-out"
+	NoInterface       = "no-interface"
+	ReadOnly          = "read-only"
+	BadValue          = "bad-value"
+	MisreadValue      = "misread-value"
+	LostToVendor      = "lost-to-vendor"
+	IgnoredFile       = "ignored-file"
+	ResetLater        = "reset-later"
+	NoEffect          = "no-effect"
+	NotConfined       = "not-confined"
+	Locked            = "locked"
+	WrongOrder        = "wrong-order"
+	IdleExclusion     = "idle-exclusion"
+	CmdlineTooEarly   = "cmdline-too-early"
+	CmdlineOverridden = "cmdline-overridden"
+	ModuleNotLoaded   = "module-not-loaded"
+	ModuleMissing     = "module-missing"
+	ModuleDamaged     = "module-damaged"
+	ModuleForeign     = "module-foreign"
+	ModuleName        = "module-name"
+	ModuleBlacklisted = "module-blacklisted"
+	ModuleDisabled    = "module-disabled"
+	RuleName          = "rule-name"
+	RuleBuiltin       = "rule-builtin"
+	OptionUnknown     = "option-unknown"
+	OptionValue       = "option-value"
+	OptionSyntax      = "option-syntax"
+	BlacklistBypassed = "blacklist-bypassed"
+	InstallProgram    = "install-program"
+	LegacyList        = "legacy-list"
+	BootHazard        = "boot-hazard"
+	HeldBack          = "held-back"
+	Requirement       = "requirement"
+	StaleImage        = "stale-image"
+)
+
+// IDs lists them all.
+var IDs = []string{
+	Input, Command, Quotes, Comment, Typographic, Invisible, LetterCase, VLANDot, BadKey, UnknownKey, RemovedKey,
+	CompiledOut, NoInterface, ReadOnly, BadValue, MisreadValue, LostToVendor, IgnoredFile, ResetLater, NoEffect,
+	NotConfined, Locked, WrongOrder, IdleExclusion, CmdlineTooEarly, CmdlineOverridden, ModuleNotLoaded, ModuleMissing,
+	ModuleDamaged, ModuleForeign, ModuleName, ModuleBlacklisted, ModuleDisabled, RuleName, RuleBuiltin, OptionUnknown,
+	OptionValue, OptionSyntax, BlacklistBypassed, InstallProgram, LegacyList, BootHazard, HeldBack, Requirement, StaleImage,
+}
+
+// IDProblem says what is wrong with an ID that a user has given, or returns "".
+func IDProblem(id string) string {
+	switch meant := syntax.ClosestName(id, IDs); {
+	case meant == "":
+		return "no finding has the ID " + message.Quote(id) + ": --check --json shows the ID of each"
+	case meant != id:
+		return "no finding has the ID " + message.Quote(id) + ": did you mean " + meant + "?"
+	}
+	return ""
+}
