@@ -26,7 +26,7 @@ BUILD = CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false $(SMALL) \
 	-ldflags '-s -w -buildid= -funcalign=4 -X main.version=$(VERSION)'
 SCRIPTS = .ci/run initrd/*/*.sh initrd/services/*.init initrd/services/openrc/* packaging/*.sh packaging/buildroot/*.sh packaging/scripts/*.sh packaging/*.bash test/*.sh test/testdata/boot/*.sh
 
-.PHONY: build tiny demo test test-all-modules test-many-trees catalogue race fuzz lint size bench install dist u-root clean help
+.PHONY: build tiny demo test test-release test-all-modules test-many-trees catalogue race fuzz lint size bench install dist u-root clean help
 
 build: ## Build bin/early-sysctl
 	$(BUILD) -tags purego,noasm -o $(BIN)/early-sysctl ./cmd/early-sysctl
@@ -39,6 +39,9 @@ demo: build ## Apply examples/ in a throw-away namespace
 
 test: ## Run the tests; those that lack a peer or QEMU say so and skip
 	@GO=$(GO) test/run.sh $(TESTFLAGS)
+
+test-release: ## Run the tests on every kernel, builder and architecture
+	@GO=$(GO) test/run.sh -tags=release -timeout=90m $(TESTFLAGS)
 
 test-all-modules: ## Compare the plan for every module of each kernel with modprobe's
 	EARLY_SYSCTL_ALL_MODULES=1 $(GO) test -count=1 -timeout=30m -v -run=TestPlanAgreesWithModprobe ./test
@@ -56,7 +59,7 @@ fuzz: ## Run every fuzz target for FUZZTIME (2m)
 	GO=$(GO) test/fuzz.sh $(or $(FUZZTIME),2m)
 
 lint: $(GOLANGCI) ## Run golangci-lint, shellcheck and go vet
-	$(GOLANGCI) run ./... ./test/testdata/probe
+	$(GOLANGCI) run --build-tags release ./... ./test/testdata/probe
 	$(GOLANGCI) run --build-tags tiny ./cmd/... ./internal/...
 	shellcheck -x $(SCRIPTS)
 	$(GO) vet ./...

@@ -40,6 +40,9 @@ func TestAddToTheBuildersImages(t *testing.T) {
 		builds["initramfs-tools "+format] = strings.Replace(initramfsTools, "$RELEASE -c ", "-c "+format+" $RELEASE", 1)
 	}
 	for name, build := range builds {
+		if !runsNow(name, "dracut gzip", "initramfs-tools zstd") {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			dir := t.TempDir()
@@ -178,9 +181,7 @@ func TestAKillLeavesTheOldImageOrTheNew(t *testing.T) {
 
 func TestAddToNeedsLessMemoryThanTheImage(t *testing.T) {
 	need(t, "zstd")
-	if testing.Short() {
-		t.Skip("needs a run without -short")
-	}
+	slow(t)
 	t.Parallel()
 	image := t.TempDir() + "/initrd"
 	largeImage(t, image, 270, "zstd -1")

@@ -17,6 +17,9 @@ func TestOnArmKernels(t *testing.T) {
 	needQEMU(t, "xz")
 	t.Parallel()
 	for _, name := range []string{"arm64", "arm"} {
+		if !runsNow(name, "arm") {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			k, bin := kernel(t, name), t.TempDir()

@@ -14,9 +14,7 @@ import (
 
 func needQEMU(t *testing.T, more ...string) {
 	t.Helper()
-	if testing.Short() {
-		t.Skip("needs a run without -short")
-	}
+	slow(t)
 	need(t, append(more, "qemu-system-x86_64", "/bin/busybox", "cpio", "modprobe", "depmod")...)
 }
 
@@ -61,7 +59,7 @@ func boot(t *testing.T, k vm.Kernel, initrd, cmdline string, qemuArgs ...string)
 
 func TestModulesAgreeWithSystemd(t *testing.T) {
 	needQEMU(t, systemdModulesLoad, "xz", "zstd", "gzip")
-	onEachKernel(t, func(t *testing.T, k vm.Kernel) {
+	onEachKernel(t, "newest", func(t *testing.T, k vm.Kernel) {
 		im := newGuest(t, k, "modules")
 		im.Copy("/bin/early-sysctl-tiny", tiny)
 		im.Link("/ours/systemd-modules-load", "/bin/early-sysctl")
@@ -88,7 +86,7 @@ func TestModulesAgreeWithSystemd(t *testing.T) {
 
 func TestLateKeysOnRealKernels(t *testing.T) {
 	needQEMU(t)
-	onEachKernel(t, func(t *testing.T, k vm.Kernel) {
+	onEachKernel(t, "6.1", func(t *testing.T, k vm.Kernel) {
 		im := newGuest(t, k, "late")
 		modules := []string{"tcp_bbr", "tcp_vegas", "tcp_westwood", "sch_fq", "sch_sfq", "coda", "dummy", "8021q", "virtio_net", "virtio_pci"}
 		var providers, removals string
@@ -119,7 +117,7 @@ func TestLateKeysOnRealKernels(t *testing.T) {
 func TestAsPID1(t *testing.T) {
 	needQEMU(t)
 	probe := build32Bit(t)
-	onEachKernel(t, func(t *testing.T, k vm.Kernel) {
+	onEachKernel(t, "6.12", func(t *testing.T, k vm.Kernel) {
 		im := newGuest(t, k, "pid1")
 		im.Copy("/sbin/init", im.Dir+"/init")
 		im.Copy("/init", binary) // a copy of itself, to be passed over

@@ -84,6 +84,9 @@ func TestTheCatalogueForetellsTheKernel(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
 	for i, name := range strings.Fields(cmp.Or(os.Getenv("EARLY_SYSCTL_FORETELL"), "6.1 6.12 newest arm64 arm 5.10 small")) {
+		if !runsNow(name, "6.1", "small") {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			k, rng := kernel(t, name), rand.New(rand.NewPCG(15, uint64(i)))

@@ -189,7 +189,7 @@ func TestEachFindingAndItsNearMiss(t *testing.T) {
 	form := regexp.MustCompile(`^/[^:]+:\d+: (error|warning): .+: .+\n$`)
 	isMeasured := catalogue.Look("vm/swappiness", catalogue.Running()).Predict("300").Outcome == catalogue.Refused
 	for _, f := range findings {
-		if f.live && f.id == "bad-value" && !isMeasured { // no refusal is certain on a kernel that is newer than the catalogue
+		if f.live && strings.HasPrefix(f.text, "from 0") && !isMeasured { // no range is certain on a kernel that is newer than the catalogue
 			f.severity = "warning"
 		}
 		check := func(tree files, args ...string) outcome {

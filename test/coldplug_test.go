@@ -18,6 +18,9 @@ func TestColdplugLoadsWhatUdevLoads(t *testing.T) {
 	needQEMU(t, "qemu-system-aarch64")
 	t.Parallel()
 	for _, name := range []string{"6.12", "arm64"} {
+		if !runsNow(name, "6.12") {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			k := kernel(t, name)
@@ -41,7 +44,7 @@ func TestColdplugLoadsWhatUdevLoads(t *testing.T) {
 			if got != want {
 				t.Errorf("we load:\n%s\nudev loads:\n%s", got, want)
 			}
-			if k.GOARCH != "amd64" {
+			if k.GOARCH != "amd64" || !isReleaseTier {
 				return
 			}
 			if _, inOrder := load("JOBS=1"); names != inOrder {

@@ -207,7 +207,7 @@ func TestNewerRulesAgreeWithSystemd(t *testing.T) {
 }
 
 // ownNameDiffers lists the rules that hold only under the name systemd-sysctl. The scripts test the other name.
-var ownNameDiffers = []string{"write-only key", "verify of a write-only key", "verify restores", "verify with a dash"}
+var ownNameDiffers = []string{"write-only key", "verify of a write-only key", "verify restores", "verify with a dash", "same value keeps its place"}
 
 func holdTo(t *testing.T, peer []string, rules []rule) {
 	for _, rule := range rules {

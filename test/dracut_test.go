@@ -58,6 +58,9 @@ func TestDracutBootsToARealRoot(t *testing.T) {
 		"newest":              {"newest", "newest", "early_sysctl_etc=yes\n", "--no-hostonly --modules '" + plain + "'"},
 		"newest with systemd": {"newest", "newest", "early_sysctl_etc=yes\n", "--no-hostonly --modules '" + systemd + " systemd-sysctl systemd-modules-load'"},
 	} {
+		if !runsNow(name, "stable", "newest with systemd") {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			k := kernel(t, c.kernel)
@@ -66,8 +69,11 @@ func TestDracutBootsToARealRoot(t *testing.T) {
 				strings.Contains(log, "left out") || strings.Contains(log, "tcp_bbr") {
 				t.Fatalf("the build says:\n%s", log)
 			}
-			const cmdline = "root=/dev/vda rd.modules_load=nls_utf8 rd.timeout=40 rd.shell=0 rd.emergency=poweroff"
+			const cmdline = "root=/dev/vda rd.modules_load=nls_utf8 rd.timeout=120 rd.shell=0 rd.emergency=poweroff"
 			boot(t, k, initrd, cmdline, realRoot(t, k, "settings", files{etcA: "net/ipv4/ip_default_ttl=22\n"})...)
+			if !runsNow(name, "stable") {
+				return
+			}
 			t.Run("turned off", func(t *testing.T) {
 				boot(t, k, initrd, cmdline+" rd.early_sysctl=1 rd.early_sysctl=False", realRoot(t, k, "settings", files{etcA: "kernel/modules_disabled=0\n"})...)
 			})

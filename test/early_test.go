@@ -113,7 +113,7 @@ func TestEveryDeviceKeepsItsDriver(t *testing.T) {
 }
 
 func TestWhatDriversAskForIsReadFromThem(t *testing.T) {
-	onEachKernel(t, func(t *testing.T, k vm.Kernel) {
+	onEachKernel(t, "6.12", func(t *testing.T, k vm.Kernel) {
 		root := t.TempDir()
 		must(t, files{listA: "snd_hda_intel\niwlwifi\ntg3\nahci\ne1000\nnf_conntrack\n"}.Create(root))
 		listed := func(args ...string) string {

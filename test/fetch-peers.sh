@@ -1,6 +1,6 @@
 #!/bin/sh
 # Unpack small Debian systems into the user's cache: one of this machine's release,
-# and two of unstable, which has the newest peers. Run "apt-get update" first.
+# and three of unstable, which has the newest peers. Run "apt-get update" first.
 set -eu
 # shellcheck source=test/debian.sh
 . "$(dirname "$0")/debian.sh"
@@ -49,5 +49,6 @@ fetch_udev amd64
 fetch_udev arm64
 fetch stable stable busybox-static dracut-core initramfs-tools lz4 systemd
 fetch newest unstable systemd dracut-core libseccomp2 util-linux-extra rpm
+fetch uki unstable systemd systemd-boot systemd-boot-efi systemd-ukify
 fetch openrc unstable openrc initscripts
 grep -hE '^(systemd|kmod|dracut-core|openrc) ' "$cache/newest/versions" "$cache/openrc/versions" | sort -u | sed 's/^/newest: /'

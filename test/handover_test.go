@@ -54,7 +54,9 @@ func TestAMachineThatBootsWithoutUsBootsWithUs(t *testing.T) {
 			im.Write("/dev/pts/mine", "")
 			im.Write("/etc/early-sysctl.flags", "\ufeff# Ours.\r\n--unm --jobs\r\n8 # a comment\r\n")
 			initrd := pack(t, im)
-			t.Run("busybox", func(t *testing.T) { boot(t, k, initrd, "rdinit=/with-busybox WATCHER=false", "-m", m.megabytes) })
+			if isReleaseTier {
+				t.Run("busybox", func(t *testing.T) { boot(t, k, initrd, "rdinit=/with-busybox WATCHER=false", "-m", m.megabytes) })
+			}
 			console := boot(t, k, initrd, fmt.Sprintf("rdinit=/bin/early-sysctl WATCHER=%v -- %s", m.watcher, m.args), "-m", m.megabytes)
 			if !strings.Contains(console, m.says) || strings.Contains(console, "crashed") || strings.Contains(console, "flags") {
 				t.Errorf("want %q, and no crash:\n%s", m.says, console)

@@ -296,6 +296,7 @@ func TestARefreshNeverLosesAModule(t *testing.T) {
 
 // Each call that reads an input fails in turn. The run must then fail, or give the same image.
 func TestNoReadErrorIsSilent(t *testing.T) {
+	slow(t)
 	need(t, "strace")
 	t.Parallel()
 	w := newWorkbench(t, through(t, "gzip", archiveOf(files{etcA: "vm.dirty_ratio=9"})),

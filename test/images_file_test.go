@@ -95,6 +95,7 @@ func TestOnAFullDisk(t *testing.T) {
 }
 
 func TestTheAdditionsOfVersion03StillWork(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	old := "es=" + buildRelease(t, version03) + "/bin/early-sysctl; "
 	config := merged(threeModules, files{etcA: "vm.swappiness=1", listA: "top"})

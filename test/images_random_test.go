@@ -64,6 +64,7 @@ func randomImage(t *testing.T, r *rand.Rand, last []member) (image string) {
 }
 
 func TestARandomImageIsRefusedOrIntact(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	const seeds = 120
 	served := 0

@@ -62,6 +62,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 }
 
 func TestLimitsUnderAMemoryCap(t *testing.T) {
+	slow(t)
 	if os.Getenv("EARLY_SYSCTL_RACE") != "" {
 		t.Skip("needs a binary without the race detector, whose own memory passes the cap")
 	}
@@ -103,6 +104,7 @@ func TestLimitsUnderAMemoryCap(t *testing.T) {
 }
 
 func TestTheLargestInputsFinishUnderTheCap(t *testing.T) {
+	slow(t)
 	if os.Getenv("EARLY_SYSCTL_RACE") != "" {
 		t.Skip("needs a binary without the race detector, whose own memory passes the cap")
 	}
@@ -173,6 +175,7 @@ func TestThreadsChangeNoResult(t *testing.T) {
 }
 
 func TestViewsStopAfterAMillionMatches(t *testing.T) {
+	slow(t)
 	if !sandboxed(t) {
 		return
 	}

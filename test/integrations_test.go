@@ -36,6 +36,7 @@ func withPackage(t *testing.T, name, dir string, k vm.Kernel, script string) *ex
 }
 
 func TestLintian(t *testing.T) {
+	slow(t)
 	need(t, "lintian")
 	t.Parallel()
 	got := try(exec.Command("lintian", "--fail-on", "none", deb(t)))
@@ -134,6 +135,9 @@ func TestSwappingInForTheOldScripts(t *testing.T) {
 	}
 
 	for name, program := range map[string]string{"openrc": "openrc-init", "rcS": `"busybox init"`} {
+		if !runsNow(name, "rcS") {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			before, oldConsole, _ := k.Boot(dir+"/initrd", "STEP="+name+"-before INIT="+program, k.Steady()...)

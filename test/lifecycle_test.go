@@ -54,39 +54,6 @@ func (d debian) boots(step, series string, want ...string) (report string) {
 	return report
 }
 
-func TestLivingWithThePackage(t *testing.T) {
-	needQEMU(t)
-	t.Parallel()
-	d := debian{t, system(t, "installed"), t.TempDir()}
-	old := buildRelease(t, version02)
-	run(t, "make", "-C", old, "dist", "ARCHES=amd64")
-	run(t, "sh", "-ec", `cp "$0"/dist/*.deb "$2/old.deb"; cp "$1" "$2/new.deb"`, old, deb(t), d.dir)
-	must(t, installedSystem.Create(d.dir+"/changes"))
-
-	d.do("echo vm.swappiness=11 >/etc/sysctl.d/a.conf; dpkg -i /var/cache/linux-image-6.1.*.deb /host/old.deb")
-	d.boots("installed", "6.1.", "swappiness 60")
-
-	d.do(recipe(t, "EARLY_SYSCTL=y"))
-	d.boots("turned on", "6.1.", "swappiness 11")
-
-	d.do("dpkg -i /var/cache/linux-image-6.12.*.deb")
-	d.boots("a new kernel", "6.12.", "swappiness 11")
-
-	// Only today's binary leaves the record that shows an edit. The older kernel's image has it by --add-to.
-	d.do("dpkg -i /host/new.deb; for image in /boot/initrd.img-*; do lsinitramfs $image | grep early-sysctl/manifest; done")
-	if report := d.boots("upgraded", "6.1.", "swappiness 11"); strings.Contains(report, "out of date") {
-		t.Error(report)
-	}
-	d.do("echo vm.swappiness=12 >/etc/sysctl.d/a.conf")
-	d.boots("edited", "6.12.", "swappiness 11", "a.conf: the initramfs image of this boot is out of date", "rebuild it with update-initramfs -u")
-
-	d.do(`image=$(ls /boot/initrd.img-6.1.*); EARLY_SYSCTL_OMIT=y update-initramfs -u -k ${image#*img-}; cp $image /original
-		early-sysctl --add-to=$image; echo vm.swappiness=13 >/etc/sysctl.d/a.conf; other=$(ls /boot/initrd.img-6.12.*); early-sysctl --add-to=$other
-		dpkg -i /host/new.deb; grep -c swappiness=13 $image; early-sysctl --is-added=$other
-		dpkg -P early-sysctl; cmp $image /original; update-initramfs -u; if find /etc /usr -name '*early-sysctl*' | grep .; then exit 1; fi`)
-	d.boots("purged", "6.12.", "swappiness 60")
-}
-
 // turnedOn follows every recipe that leaves something in /etc.
 const turnedOn = `mkdir -p /etc/init.d /etc/udev/rules.d /etc/dracut.conf.d /etc/rcS.d /etc/sysctl.d /tmp/image
 	ln -s /usr/share/early-sysctl/early-sysctl.init /etc/init.d/early-sysctl; ln -s ../init.d/early-sysctl /etc/rcS.d/S02early-sysctl
@@ -152,6 +119,9 @@ func TestAnUpgradeTakesNothingFromADracutImage(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
 	for _, name := range []string{"stable", "newest"} {
+		if !runsNow(name, "newest") {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			succeed(t, withPackage(t, name, t.TempDir(), kernel(t, "6.1"), withKey+`

@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -163,13 +164,32 @@ func system(t *testing.T, name string) vm.System {
 	return s
 }
 
-func onEachKernel(t *testing.T, test func(*testing.T, vm.Kernel)) {
+// isReleaseTier is set by "make test-release". That tier repeats over every kernel, builder and
+// architecture what "make test" shows once.
+var isReleaseTier bool
+
+// runsNow reports whether a case belongs to this tier. inCI are those that every tier has.
+func runsNow(name string, inCI ...string) bool {
+	return isReleaseTier || slices.Contains(inCI, name)
+}
+
+// slow keeps a test out of "go test -short".
+func slow(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("needs a run without -short")
+	}
+}
+
+func onEachKernel(t *testing.T, inCI string, test func(*testing.T, vm.Kernel)) {
 	t.Parallel()
 	for _, series := range vm.Series {
-		t.Run(series, func(t *testing.T) {
-			t.Parallel()
-			test(t, kernel(t, series))
-		})
+		if runsNow(series, inCI) {
+			t.Run(series, func(t *testing.T) {
+				t.Parallel()
+				test(t, kernel(t, series))
+			})
+		}
 	}
 }
 

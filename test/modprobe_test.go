@@ -25,8 +25,9 @@ options cfg80211 c=4
 // TestPlanAgreesWithModprobe takes a seeded sample. "make test-all-modules"
 // takes every module, and 1,000 aliases.
 func TestPlanAgreesWithModprobe(t *testing.T) {
+	slow(t)
 	need(t, "modprobe")
-	onEachKernel(t, func(t *testing.T, k vm.Kernel) {
+	onEachKernel(t, "newest", func(t *testing.T, k vm.Kernel) {
 		needs := map[string][]string{}
 		var modules, aliases []string
 		for line := range strings.Lines(read(t, k.Modules()+"/modules.dep")) {

@@ -23,6 +23,7 @@ func fullPipe(t *testing.T) *os.File {
 }
 
 func TestUnreadOutputBlocksNothing(t *testing.T) {
+	slow(t)
 	if !sandboxed(t) {
 		return
 	}

@@ -32,6 +32,9 @@ func TestAppendedArchive(t *testing.T) {
 		"directory": "true",
 		"missing":   "mkdir usr; mv lib usr",
 	} {
+		if !runsNow(lib, "link") {
+			continue
+		}
 		t.Run("lib is a "+lib, func(t *testing.T) {
 			t.Parallel()
 			im := vm.NewImage(t.TempDir()+"/image", k)

@@ -36,6 +36,7 @@ func hasEverything(t *testing.T, root, prefix string) {
 }
 
 func TestInstallFromAFreshClone(t *testing.T) {
+	slow(t)
 	need(t, "git")
 	if _, err := os.Stat(checkout + "/.git"); err != nil {
 		t.Skip("needs a git checkout")
@@ -55,17 +56,22 @@ func TestInstallFromAFreshClone(t *testing.T) {
 
 func TestDist(t *testing.T) {
 	need(t, "dpkg-deb", "rpm", "qemu-aarch64")
-	if testing.Short() || runtime.GOARCH != "amd64" {
-		t.Skip("needs amd64, and a run without -short")
+	slow(t)
+	if runtime.GOARCH != "amd64" {
+		t.Skip("needs amd64")
 	}
 	t.Parallel()
 	const version = "9.8.7"
 	dist, again := t.TempDir(), t.TempDir()
-	run(t, "make", "-C", checkout, "dist", "DIST="+dist, "VERSION="+version)
+	arches, count := "amd64 arm", 2
+	if isReleaseTier {
+		arches, count = "", 5
+	}
+	run(t, "make", "-C", checkout, "dist", "DIST="+dist, "VERSION="+version, "ARCHES="+arches)
 	run(t, "sh", "-c", `cd "$0" && sha256sum -c SHA256SUMS`, dist)
 	sums := read(t, dist+"/SHA256SUMS")
-	if n := strings.Count(sums, "\n"); n != 5*5 {
-		t.Errorf("%d files for five architectures:\n%s", n, sums)
+	if n := strings.Count(sums, "\n"); n != 5*count {
+		t.Errorf("%d files for %d architectures:\n%s", n, count, sums)
 	}
 	run(t, "make", "-C", checkout, "dist", "DIST="+again, "VERSION="+version, "ARCHES=amd64")
 	for sum := range strings.Lines(read(t, again+"/SHA256SUMS")) {
@@ -95,6 +101,9 @@ func TestDist(t *testing.T) {
 		t.Fatalf("the native plan:\n%s", want)
 	}
 	for arch, emulator := range map[string]string{"arm64": "aarch64", "arm": "arm", "riscv64": "riscv64", "mipsle": "mipsel"} {
+		if !runsNow(arch, "arm") {
+			continue
+		}
 		program := dist + "/early-sysctl-" + version + "-linux-" + arch
 		got := try(exec.Command("qemu-"+emulator, append([]string{program}, args...)...))
 		if got != (outcome{Stdout: want}) || run(t, "qemu-"+emulator, program, "--version") != "early-sysctl "+version+"\n" {

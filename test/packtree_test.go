@@ -53,7 +53,7 @@ func TestAPackedTreePlansWhatItsSourceDoes(t *testing.T) {
 }
 
 func TestAModuleThatIsCutShortIsFound(t *testing.T) {
-	onEachKernel(t, func(t *testing.T, k vm.Kernel) {
+	onEachKernel(t, "6.1", func(t *testing.T, k vm.Kernel) {
 		need(t, "depmod", "/bin/busybox")
 		im := vm.NewImage(t.TempDir(), k)
 		im.Modules(k, "dummy")
@@ -71,9 +71,7 @@ func TestAModuleThatIsCutShortIsFound(t *testing.T) {
 }
 
 func TestManyModulesAreStreamed(t *testing.T) {
-	if testing.Short() {
-		t.Skip("needs a run without -short")
-	}
+	slow(t)
 	t.Parallel()
 	root := t.TempDir()
 	run(t, "sh", "-ec", `cd "$1"; mkdir -p etc/modules-load.d lib/modules/9; seq -f m%g 500 >etc/modules-load.d/a.conf

@@ -57,12 +57,13 @@ func TestNamedKeysEndAsUnderProcps(t *testing.T) {
 
 // A limit that is refused makes the process allocate for its message, after the others have been set.
 func TestTheHandOverSurvivesItsOwnLimits(t *testing.T) {
+	slow(t)
 	if !sandboxed(t) {
 		return
 	}
-	runs := 500
-	if testing.Short() {
-		runs = 100
+	runs := 100
+	if isReleaseTier {
+		runs = 500
 	}
 	for limit, want := range map[string]string{"AS=512M": "524288 unlimited", "DATA=32M": "unlimited 32768"} {
 		must(t, files{"/etc/systemd/system.conf": "[Manager]\nDefaultLimitNOFILE=4000000000\nDefaultLimit" + limit + "\nDefaultEnvironment=A=" + strings.Repeat("a", 100_000)}.Create("/"))

@@ -34,6 +34,7 @@ func TestReadmeShowsRealOutput(t *testing.T) {
 }
 
 func TestDemo(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	before := live("net/ipv4/tcp_keepalive_time")
 	got := try(exec.Command("make", "-C", checkout, "demo", "BIN="+t.TempDir()))
@@ -63,6 +64,7 @@ func TestTheWaysInAreTheBootedRecipes(t *testing.T) {
 
 // The README's way to install must put each file where its recipes look for it.
 func TestTheReadmesPathsExistAfterItsInstall(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	readme, root := read(t, "../README.md"), t.TempDir()
 	install := strings.Fields(regexp.MustCompile(`sudo make (install.*)`).FindStringSubmatch(readme)[1])

@@ -79,6 +79,7 @@ func within(was, is any) bool {
 }
 
 func TestTheReleasesStillHold(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	for _, release := range []string{version01, version02, version03} {
 		t.Run(release, func(t *testing.T) { compareWithRelease(t, release) })

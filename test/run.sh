@@ -1,9 +1,10 @@
 #!/bin/sh
 # Run the tests and print what a reader needs: failures, the reason for each
-# skip, and a count. With NO_SKIP set, a skip is a failure.
+# skip, and a count. With NO_SKIP set, a skip is a failure. The whole log, with
+# each test's time, stays in bin/test.log.
 set -u
-log=$(mktemp)
-trap 'rm -f "$log"' EXIT
+mkdir -p bin
+log=bin/test.log
 # Some tests mostly wait, so one more runs at a time than there are CPUs.
 "${GO:-go}" test -count=1 -timeout=38m -parallel=$(($(nproc) + 1)) -v "$@" ./... >"$log" 2>&1
 status=$?
@@ -16,7 +17,7 @@ else
 fi
 count() { grep -c "^ *--- $1" "$log"; }
 skipped=$(count SKIP)
-echo "$(count PASS) passed, $(count FAIL) failed, $skipped skipped"
+echo "$(count PASS) passed, $(count FAIL) failed, $skipped skipped; the log is $log"
 if [ -n "${NO_SKIP-}" ] && [ "$skipped" -ne 0 ]; then
 	grep '^ *--- SKIP' "$log"
 	exit 1

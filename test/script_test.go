@@ -102,7 +102,7 @@ var scriptCommands = map[string]func(*testscript.TestScript, bool, []string){
 
 // eventually waits for a condition. The limit only ends a failing test.
 func eventually(holds func() bool) bool {
-	for limit := time.Now().Add(2 * time.Minute); !holds(); time.Sleep(5 * time.Millisecond) {
+	for limit := time.Now().Add(40 * time.Second); !holds(); time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(limit) {
 			return false
 		}

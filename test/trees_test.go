@@ -52,6 +52,7 @@ func runAfresh(t *testing.T, program []string, s scene, keys []string) (result a
 
 // "make test-many-trees" takes 10,000.
 func TestGeneratedTreesAgreeWithSystemd(t *testing.T) {
+	slow(t)
 	need(t, systemdSysctl)
 	peers := [][]string{{systemdSysctl}, newestSysctl(t)}
 	if !sandboxed(t) {

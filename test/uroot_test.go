@@ -84,6 +84,7 @@ func reachesTheShell(t *testing.T, k vm.Kernel, initrd string, commands ...strin
 }
 
 func TestURootAppends(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	k := kernel(t, "6.12")
 	got := run(t, "sh", "-c", `zcat "$0" | cpio --quiet -i --to-stdout etc/early-sysctl.flags`, makeURoot(t, k, "a.cpio.gz", "APPEND=1", "UROOTFLAGS=-load-missing -network"))
@@ -118,37 +119,14 @@ func TestStockURoot(t *testing.T) {
 	// The manual's other line, and what it said before. u-root keeps the arguments of -uinitcmd in this file.
 	watching := regexp.MustCompile(`-uinitcmd="early-sysctl (--watch.*?)"`).FindStringSubmatch(read(t, "../docs/images.md"))[1]
 	for _, options := range []string{watching, "--watch --exec /bbin/true", "--exec /bbin/true"} {
+		if !runsNow(options, watching) {
+			continue
+		}
 		flags := `"` + strings.ReplaceAll(options, " ", "\"\n\"") + `"`
 		w := newWorkbench(t, read(t, dir+"/initramfs.cpio")+through(t, "gzip", cpioOf(member{name: "etc/uinit.flags", mode: regular | 0o644, data: flags}, trailer)), nil)
 		console := reachesTheShell(t, k, w.image, "echo BEGIN $(cat "+imageKeys+") END", "cat /proc/*/cmdline")
 		if !strings.Contains(console, "BEGIN "+imageValues+" END") || strings.Contains(console, "--watch") != strings.Contains(options, "--watch") {
 			t.Errorf("%s:\n%s", options, console)
 		}
-	}
-}
-
-func TestAUinitOfOnesOwn(t *testing.T) {
-	needQEMU(t)
-	t.Parallel()
-	k := kernel(t, "6.12")
-	script := strings.NewReplacer("init ./u-root", "init ./mine ./u-root", "-uinitcmd=early-sysctl", "-uinitcmd=mine -defaultsh=", "core/* ./early-sysctl/cmd/early-sysctl", "core/init ./mine").
-		Replace(recipe(t, "go work init"))
-	dir := workspace(t, k, files{
-		"config/etc/modules-load.d/b.conf": "mpls_router\n",
-		"mine/go.mod":                      "module example.org/mine\n\ngo 1.26.0\n",
-		"mine/main.go":                     recipe(t, "earlysysctl.Apply"),
-		"mine/boot.go": `package main
-import ("fmt"; "os"; "strings"; "syscall"; "time")
-func boot() {
-	line := "BEGIN"
-	for _, key := range strings.Fields("` + imageKeys + `") { value, _ := os.ReadFile(key); line += " " + strings.TrimSpace(string(value)) }
-	fmt.Println(line, "END")
-	time.Sleep(time.Second)
-	syscall.Reboot(syscall.LINUX_REBOOT_CMD_POWER_OFF)
-}`,
-	}, script)
-	_, console, err := k.Boot(dir+"/initramfs.cpio", "", k.Steady()...)
-	if err != nil || !strings.Contains(console, "BEGIN "+imageValues+" END") || !strings.Contains(console, "early-sysctl: /etc/sysctl.d/settings.conf:1: ") {
-		t.Errorf("%v\n%s", err, console)
 	}
 }

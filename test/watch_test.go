@@ -166,6 +166,7 @@ func TestWatchLosesNoneOfABurst(t *testing.T) {
 }
 
 func TestWatchIsIdleAndKeepsItsSize(t *testing.T) {
+	slow(t)
 	need(t, "ip")
 	if !sandboxed(t) {
 		return
@@ -327,4 +328,55 @@ func TestManyHangUpsCountAsOne(t *testing.T) {
 		must(t, w.Process.Signal(syscall.SIGHUP))
 		time.Sleep(100 * time.Microsecond)
 	}
+}
+
+func TestAReloadKeepsNamedKeys(t *testing.T) {
+	need(t, "ip")
+	if !sandboxed(t) {
+		return
+	}
+	const named = "net.ipv4.conf.e0.rp_filter=0\nnet.ipv4.conf.e1.rp_filter=0\nnet.ipv4.conf.e0.forwarding=0\n"
+	must(t, files{"/etc/sysctl.d/b.conf": named}.Create("/"))
+	w := startWatcher(t)
+	w.ip("link add e0 type veth peer name e1")
+	w.settle()
+	must(t, files{"net/ipv4/conf/e1/rp_filter": "2"}.Create("/proc/sys"))
+	must(t, files{"/etc/sysctl.d/b.conf": named + "net.ipv4.conf.default.rp_filter=1\nnet.ipv4.ip_forward=1"}.Create("/"))
+	must(t, w.Process.Signal(syscall.SIGHUP))
+	w.await("lo", "forwarding", "1")
+	w.settle()
+	if got := live("net/ipv4/conf/e0/rp_filter") + live("net/ipv4/conf/e1/rp_filter"); got != "02" || !strings.Contains(read(t, w.log), `e0.forwarding ends as "1"`) {
+		t.Errorf("got %s\n%s", got, read(t, w.log))
+	}
+}
+
+func TestWatchGetsByWithFewDescriptors(t *testing.T) {
+	need(t, "ip", "prlimit")
+	if !sandboxed(t) {
+		return
+	}
+	w := newWatcher(t)
+	w.Path, _ = exec.LookPath("prlimit")
+	w.Args = append([]string{"prlimit", "--nofile=24"}, w.Args...)
+	w.ip("%s", pairs("many", 20))
+	w.start()
+	w.settle()
+}
+
+func TestWatchSeesAnInterfaceThatStartsToMatch(t *testing.T) {
+	need(t, "ip")
+	if !sandboxed(t) {
+		return
+	}
+	must(t, files{
+		networkA: "[Match]\nName=lan\n[Network]\nIPv4ProxyARP=yes", "/etc/systemd/network/b.network": "[Match]\nMACAddress=02:00:00:00:00:07\n[Network]\nIPv4ProxyARP=yes",
+	}.Create("/"))
+	w := startWatcher(t, "--network")
+	w.ip("link add e0 type veth peer name e1")
+	w.settle()
+	must(t, files{"net/ipv4/conf/e0/tag": "5"}.Create("/proc/sys"))
+	w.ip("link set e0 up\nlink property add dev e0 altname lan\nlink set e1 address 02:00:00:00:00:07")
+	w.await("e0", "proxy_arp", "1")
+	w.await("e1", "proxy_arp", "1")
+	w.await("e0", "tag", "5")
 }

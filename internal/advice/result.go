@@ -50,7 +50,7 @@ func describe(sys *minimal.ProcSys, r minimal.Result) string {
 	case r.Outcome == minimal.Pending:
 		return key + " is pending: it will be set when " + message.Shorten(keypath.InterfaceOf(r.Key)) + " appears"
 	case r.Outcome == minimal.Overwritten:
-		return key + " ends as " + message.Quote(r.Kept) + ", not " + value + ", because " + r.Err.Error() + ": move this line after that one, or delete one of the two"
+		return key + " ends as " + message.Quote(r.Kept) + ", not " + value + ", because " + r.Err.Error() + ": delete one of the two, or keep this line only after that one"
 	case r.Outcome == minimal.Held:
 		return key + " is held back in the initrd: " + r.Err.Error()
 	case r.Outcome == minimal.NoMatch || r.Step == minimal.Opening && r.Err == unix.ENOENT:

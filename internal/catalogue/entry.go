@@ -19,6 +19,8 @@ type Entry struct {
 	// isUnmeasured is set if no measured kernel is like it, so that no refusal is certain.
 	isUnmeasured bool
 	is32Bit      bool
+	// showsNumbers is set if the kernel itself has confirmed that the key has numbers.
+	showsNumbers bool
 	// Module brings the key, or is "".
 	Module string
 	// OnlyInVersions names the versions that have the key, if this one is taken to lack it.
@@ -175,6 +177,7 @@ func (e Entry) WithLiveValue(live string) Entry {
 		numbers := strings.Count(shape, "..")
 		return numbers > 0 && numbers != count
 	})
+	e.showsNumbers = len(e.shapes) > 0
 	if len(e.shapes) == 0 {
 		e.shapes = []string{strings.TrimSpace(strings.Repeat("-i64..u64 ", count))}
 		e.isUnmeasured = true

@@ -27,7 +27,7 @@ type Prediction struct {
 	Cause, Advice string
 }
 
-const outOfRange = " is out of range"
+const outOfRange, notANumber = " is out of range", " is not a whole number"
 
 // Predict returns the worst that any of the entry's kernels does with a value. That
 // is Refused only if all of them refuse it.
@@ -36,7 +36,7 @@ func (e Entry) Predict(value string) (worst Prediction) {
 	if !Included || isFixed && fixed == value {
 		return worst
 	}
-	allRefuse := !e.isUnmeasured
+	allRefuse := true
 	for _, shape := range e.shapes {
 		prediction := predict(e.key, e.forWordSize(shape), value)
 		allRefuse = allRefuse && prediction.Outcome == Refused
@@ -50,7 +50,8 @@ func (e Entry) Predict(value string) (worst Prediction) {
 	if n, _ := syntax.FirstNumber(value); e.is32Bit && n.Magnitude > math.MaxUint32 && strings.HasSuffix(worst.Cause, outOfRange) {
 		worst.Cause += " on a 32-bit kernel"
 	}
-	if worst.Outcome == Refused && !allRefuse {
+	isCertain := !e.isUnmeasured || e.showsNumbers && strings.HasSuffix(worst.Cause, notANumber)
+	if worst.Outcome == Refused && (!allRefuse || !isCertain) {
 		worst.Outcome = LikelyRefused
 	}
 	return worst
@@ -128,7 +129,7 @@ func predictNumbers(key string, ranges []numberRange, value string) (result Pred
 	for i, word := range words {
 		n, isNumber := syntax.ParseNumber(word)
 		if !isNumber {
-			return Prediction{Refused, message.Quote(word) + " is not a whole number", suggestValue(value, ranges)}
+			return Prediction{Refused, message.Quote(word) + notANumber, suggestValue(value, ranges)}
 		}
 		numbers = append(numbers, n)
 		limit, exceeded := ranges[i].exceededBound(n)

@@ -19,12 +19,14 @@ func MayChange(key string) (patterns []string) {
 	dir, name, leaf := keypath.SplitInterface(key)
 	isNeighbour := strings.HasSuffix(dir, "/neigh")
 	reach := glob.Escape(name)
-	if name == "default" {
+	if name == "default" || name == "all" {
 		reach = "*" // an interface follows the default until its own key has been written
 	}
 	switch {
-	case leaf == "stable_secret":
+	case leaf == "stable_secret" && name != "all":
 		return []string{dir + "/" + reach + "/addr_gen_mode"}
+	case leaf == "disable_ipv6" && name != "default": // IPv6 starts afresh, with the link's own MTU
+		patterns = append(patterns, dir+"/"+reach+"/mtu")
 	case name == "default":
 		patterns = append(patterns, dir+"/*/"+leaf)
 	case name != "" && name != "all" && !isNeighbour: // there may be thousands of these

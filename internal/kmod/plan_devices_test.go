@@ -48,3 +48,11 @@ func TestADeclinedDeviceIsNoFailureAndIsNotTriedAgain(t *testing.T) {
 		t.Errorf("tried %q", kernel.tried)
 	}
 }
+
+func TestDiskDriversLoadInOrder(t *testing.T) {
+	p := planOf("kernel/drivers/ata/a.ko:\nkernel/sound/b.ko:\nkernel/drivers/nvme/c.ko:\n", "alias pci:1 a\nalias pci:2 b\nalias pci:3 c\n", "", "")
+	p.AddDevices([]device.Device{{Alias: "pci:1"}, {Alias: "pci:2"}, {Alias: "pci:3"}})
+	if tasks := newSchedule(p, true).tasks; !slices.Equal(tasks[0].followers, tasks[2:]) || tasks[1].waitingFor != 0 {
+		t.Errorf("the first disk's driver has %d followers", len(tasks[0].followers))
+	}
+}

@@ -41,7 +41,7 @@ func (sc Scope) interfacePrefixes() []string {
 }
 
 // Within returns prefixes for those keys below some others that the scope selects.
-func (sc Scope) Within(outer []string) (parts []string) {
+func (sc Scope) Within(outer ...string) (parts []string) {
 	if sc.IsAll() {
 		return outer
 	}

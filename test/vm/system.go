@@ -12,7 +12,7 @@ import (
 // System is a small Debian system that test/fetch-peers.sh has unpacked.
 type System string
 
-// FindSystem finds "stable", "newest", "openrc", "installed" or "udev-GOARCH".
+// FindSystem finds "stable", "newest", "openrc", "uki", "installed" or "udev-GOARCH".
 func FindSystem(name string) (System, error) {
 	dir := filepath.Join(Cache(), name)
 	if _, err := os.Stat(dir + "/versions"); err != nil {

@@ -86,10 +86,12 @@ func (k Kernel) Emulator() string {
 }
 
 // image gives the file to boot. The unpacked kernel starts sooner, but a boot that limits the
-// memory must need what a real one does.
+// memory must need what a real one does. With many devices, the firmware of QEMU 7.2 overwrites
+// the initramfs of an unpacked kernel.
 func (k Kernel) image(cmdline string, qemuArgs []string) string {
 	unpacked := filepath.Join(k.Root, "vmlinux")
-	if _, err := os.Stat(unpacked); err == nil && !slices.Contains(qemuArgs, "-m") && !strings.Contains(cmdline, "mem=") {
+	hasFewDevices := strings.Count(strings.Join(append(qemuArgs, k.Devices...), " "), "-device ") < 5
+	if _, err := os.Stat(unpacked); err == nil && hasFewDevices && !slices.Contains(qemuArgs, "-m") && !strings.Contains(cmdline, "mem=") {
 		return unpacked
 	}
 	return filepath.Join(k.Root, "boot/vmlinuz-"+k.Release)

@@ -1,6 +1,7 @@
 package netlink
 
 import (
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -23,8 +24,9 @@ type Changes struct {
 	Links []Arrival
 	// Restarted are the interfaces that have come up or changed their MTU, and Gone the
 	// indexes of those that have left.
-	Restarted []Link
-	Gone      []int32
+	Restarted  []Link
+	Gone       []int32
+	Relabelled []Relabelling
 	// Unwatched are all the interfaces, if the kernel has dropped events that may have been about any.
 	Unwatched []Link
 	// ModuleLoaded is set if a module came, or may have.
@@ -43,6 +45,13 @@ type Arrival struct {
 	// Below is "" if the interface is new or renamed. Otherwise it is the directory of
 	// a protocol that had dropped the interface because its MTU was too small.
 	Below string
+}
+
+// Relabelling is an interface that has kept its name, and changed its address or its alternative names.
+type Relabelling struct{ Was, Now Link }
+
+func isRelabelled(was, now Link) bool {
+	return was.Name == now.Name && (was.Address != now.Address || !slices.Equal(was.AltNames, now.AltNames))
 }
 
 // leastMTUs has the MTU below which each protocol drops an interface and forgets its
@@ -124,7 +133,7 @@ func (m *Monitor) Changes() Changes {
 				delete(m.known, link.Index)
 				c.Gone = append(c.Gone, link.Index)
 			case !ok || kind != unix.RTM_NEWLINK:
-			case m.arrivals(link) != nil || link.MTU != was.MTU || link.upFlags != was.upFlags:
+			case m.arrivals(link) != nil || link.MTU != was.MTU || link.upFlags != was.upFlags || isRelabelled(was, link):
 				if link.Name == was.Name { // a later event may undo this one, and must count as a change too
 					was.MTU, was.upFlags = min(was.MTU, link.MTU), was.upFlags&link.upFlags
 					m.known[link.Index] = was
@@ -142,12 +151,10 @@ func (m *Monitor) Changes() Changes {
 		}
 		asked[index] = true
 		if link, ok := linkByIndex(index, &m.buf); ok {
-			arrivals := m.arrivals(link)
-			c.Links = append(c.Links, arrivals...)
-			if arrivals == nil {
+			if was := m.known[index]; m.arrivals(link) == nil && (link.MTU != was.MTU || link.upFlags != was.upFlags || !isRelabelled(was, link)) {
 				c.Restarted = append(c.Restarted, link)
 			}
-			m.known[index] = link
+			m.update(&c, link)
 		}
 	}
 	// The kernel goes on dropping until the socket is empty, so list only then.
@@ -156,6 +163,15 @@ func (m *Monitor) Changes() Changes {
 		m.relist(&c)
 	}
 	return c
+}
+
+// update takes a link's new state, and adds what has changed.
+func (m *Monitor) update(c *Changes, link Link) {
+	c.Links = append(c.Links, m.arrivals(link)...)
+	if was := m.known[link.Index]; isRelabelled(was, link) {
+		c.Relabelled = append(c.Relabelled, Relabelling{was, link})
+	}
+	m.known[link.Index] = link
 }
 
 // arrivals compares a link with its last known state, and returns what has appeared.
@@ -195,8 +211,8 @@ func (m *Monitor) relist(c *Changes) {
 	m.overflowed = err != nil
 	isListed := map[int32]bool{}
 	for _, link := range links {
-		c.Links = append(c.Links, m.arrivals(link)...)
-		m.known[link.Index], isListed[link.Index] = link, true
+		m.update(c, link)
+		isListed[link.Index] = true
 	}
 	c.Unwatched = links
 	for index := range m.known {

@@ -82,3 +82,14 @@ func TestNumbersAreOrdered(t *testing.T) {
 		}
 	}
 }
+
+func TestLikeness(t *testing.T) {
+	for pair, want := range map[string]Likeness{
+		"BR-netfilter br_netfilter": Alike, "br_netfliter br_netfilter": SureSlip, "ip_forwar ip_forward": Slip, "tcp_syncookie tcp_syncookies": Slip,
+		"tcp_retries3 tcp_retries2": Near, "tcp_mam tcp_mem": Near, "snd_intel8x0m snd_intel8x0": Slip, "loop tun": Unlike,
+	} {
+		if typed, meant, _ := strings.Cut(pair, " "); LikenessOf(typed, meant) != want {
+			t.Errorf("%s: %d", pair, LikenessOf(typed, meant))
+		}
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
 // sideEffects has the writes of a pass that can change other keys, under globs for those keys.
@@ -50,30 +51,84 @@ func (r *Runner) checkNamedKeys(results []minimal.Result) {
 		if result.Setting.IsPattern() || result.Outcome != minimal.Written && result.Outcome != minimal.Unchanged {
 			continue
 		}
-		later, found := effects.lastAfter(place)
-		if !found {
-			continue
+		if later, found := effects.lastAfter(place); found {
+			results[place], _ = r.recheck(result, later.Write, false)
 		}
-		live, err := r.Sys.Read(result.Key)
-		if err != nil || result.IsSatisfiedBy(live) || result.Kept != "" && minimal.SameFields(live, result.Kept) {
-			continue
-		}
-		if shouldOutlast(result.Write, later.Write) {
-			results[place] = r.Writer.Apply(result.Write, r.Verify)
-		} else {
-			results[place].Outcome, results[place].Kept = minimal.Overwritten, live
-			results[place].Err = errors.New(later.Setting.Origin.String() + " sets " + keypath.ForMessage(later.Key) + " after it")
-		}
-		r.log(results[place])
 	}
+}
+
+// recheck looks at a named key after a later write. With mustHold, it is written again in any case.
+func (r *Runner) recheck(result minimal.Result, later minimal.Write, mustHold bool) (now minimal.Result, hasChanged bool) {
+	live, err := r.Sys.Read(result.Key)
+	if err != nil || result.IsSatisfiedBy(live) || result.Kept != "" && minimal.SameFields(live, result.Kept) {
+		return result, false
+	}
+	if mustHold || shouldOutlast(result.Write, later) {
+		result = r.Writer.Apply(result.Write, r.Verify)
+	} else {
+		result.Outcome, result.Kept = minimal.Overwritten, live
+		result.Err = errors.New(later.Setting.Origin.String() + " sets " + keypath.ForMessage(later.Key) + " after it")
+	}
+	r.log(result)
+	return result, true
 }
 
 // shouldOutlast reports whether a key would have kept its value, had each line been written
 // in its turn. We write a repeated line only once, and a value that a key has already not at
 // all, so the kernel does not learn that the interface has a value of its own.
 func shouldOutlast(named, later minimal.Write) bool {
-	_, name, _ := keypath.SplitInterface(later.Key)
-	followsDefault := name == "default" && keypath.InterfaceOf(named.Key) != "" && !strings.HasSuffix(later.Key, "/stable_secret")
-	undoesLater := slices.ContainsFunc(catalogue.MayChange(named.Key), func(pattern string) bool { return glob.MatchPath(pattern, later.Key) })
-	return (followsDefault || named.Setting.IsRepeatedAfter(later.Setting)) && !undoesLater
+	followsDefault := isForDefault(later.Key) && keypath.InterfaceOf(named.Key) != "" && !strings.HasSuffix(later.Key, "/stable_secret")
+	return (followsDefault || named.Setting.IsRepeatedAfter(later.Setting)) && !mayChange(named.Key, later.Key)
+}
+
+func isForDefault(key string) bool {
+	_, name, _ := keypath.SplitInterface(key)
+	return name == "default"
+}
+
+// mayChange reports whether a write to one key can change another. "all" never follows "default".
+func mayChange(cause, key string) bool {
+	if _, name, _ := keypath.SplitInterface(key); cause == key || isForDefault(cause) && name == "all" {
+		return false
+	}
+	return slices.ContainsFunc(catalogue.MayChange(cause), func(pattern string) bool { return glob.MatchPath(pattern, key) })
+}
+
+// bystander is a named key that a watcher's pass does not write, and that one of its writes may change.
+type bystander struct {
+	named, cause minimal.Write
+	// comesLater is set if its line would have had the last word in a whole run.
+	comesLater bool
+}
+
+// bystandersOf returns those that have their configured value now. Any other has been changed by hand.
+func (r *Runner) bystandersOf(p *plan.Plan, config *minimal.Config, cause minimal.Write) (found []bystander) {
+	if catalogue.MayChange(cause.Key) == nil {
+		return nil
+	}
+	if keypath.InterfaceOf(cause.Key) == "" { // the pass may have only one interface's lines
+		config, _ = p.Config(p.Scope)
+	}
+	for _, line := range config.Settings() {
+		if line.IsPattern() || line.Exclusion || !mayChange(cause.Key, line.Key) || !p.Scope.Includes(line, line.Key) {
+			continue
+		}
+		named := p.WithExtraRules(minimal.Write{Key: line.Key, Setting: line})
+		if live, err := r.Sys.Read(line.Key); err == nil && named.IsSatisfiedBy(live) {
+			found = append(found, bystander{named, cause, config.Position(line) > config.Position(cause.Setting)})
+		}
+	}
+	return found
+}
+
+// checkBystanders is checkNamedKeys for the keys that have no result in this pass.
+func (r *Runner) checkBystanders(bystanders []bystander) {
+	for _, b := range bystanders {
+		if slices.ContainsFunc(r.results, func(other minimal.Result) bool { return other.Key == b.named.Key }) {
+			continue
+		}
+		if result, hasChanged := r.recheck(minimal.Result{Write: b.named}, b.cause, b.comesLater && !mayChange(b.named.Key, b.cause.Key)); hasChanged {
+			r.results = append(r.results, result)
+		}
+	}
 }

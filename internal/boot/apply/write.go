@@ -33,6 +33,7 @@ func (r *Runner) WriteSettings(p *plan.Plan, config *minimal.Config, scope minim
 	r.restoreInterfaceKeys(p, followUps.globalWrites)
 	if p.BeyondSystemd.KeepsNamedKeys {
 		r.checkNamedKeys(r.results)
+		r.checkBystanders(followUps.bystanders)
 	}
 	r.passOnResults()
 	r.writeLast(p, followUps.last)
@@ -45,6 +46,7 @@ type followUps struct {
 	retries []minimal.Write
 	// globalWrites may have overwritten values of single interfaces that must stay.
 	globalWrites []minimal.Write
+	bystanders   []bystander
 	// last have not been made yet, since they could starve this process.
 	last []minimal.Write
 }
@@ -64,6 +66,9 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 			case isPartial && !only(w):
 			case memory.CanStarveGoRuntime(w.Key, line.Value):
 				later.last = append(later.last, w)
+			case isPartial:
+				later.bystanders = append(later.bystanders, r.bystandersOf(p, config, w)...)
+				fallthrough
 			default:
 				now = append(now, w)
 			}

@@ -19,9 +19,6 @@ type keyGroup struct {
 	pin   minimal.Pin
 }
 
-// maxPins leaves most of the kernel's default limit on descriptors unused.
-const maxPins = 1500
-
 // groupOf returns the name under which a key is tracked. That is the key itself,
 // except that all interfaces' keys of a protocol share one group. Interfaces have
 // events of their own, and this way memory does not grow with their number.
@@ -34,7 +31,7 @@ func groupOf(key string) string {
 }
 
 // refresh brings the set up to date, and returns the groups that have appeared.
-func (writable writableKeys) refresh(p *plan.Plan, sys *minimal.ProcSys, config *minimal.Config) (appeared map[string]bool) {
+func (writable writableKeys) refresh(p *plan.Plan, sys *minimal.ProcSys, config *minimal.Config, mayOpen int) (appeared map[string]bool) {
 	sys.ClearCache()
 	for name, u := range writable {
 		if !sys.Exists(name) || u.pin.IsHeld() && !sys.IsPinned(name, u.pin) {
@@ -48,7 +45,7 @@ func (writable writableKeys) refresh(p *plan.Plan, sys *minimal.ProcSys, config 
 		}
 		needs := catalogue.NeedsOf(key, value)
 		if !slices.ContainsFunc(needs, func(n catalogue.Need) bool { return n.ForValue() && !p.Kernel.Provides(n) }) {
-			writable[name], appeared[name] = keyGroup{needs, sys.Pin(name, len(writable) < maxPins)}, true
+			writable[name], appeared[name] = keyGroup{needs, sys.Pin(name, len(writable) < mayOpen)}, true
 		}
 	}
 	// These count even while no line matches an interface. Otherwise they would seem new once one does.

@@ -23,7 +23,7 @@ func (known linkDirs) note(sys *minimal.ProcSys, link netlink.Link, mayOpen int)
 	known.forget(link.Index)
 	var pins [len(protocols)]minimal.Pin
 	for i, protocol := range &protocols {
-		pins[i] = sys.Pin(protocol.dir+link.Name, len(known)*len(protocols) < mayOpen)
+		pins[i] = sys.Pin(protocol.dir+link.Name, (len(known)+1)*len(protocols) <= mayOpen)
 	}
 	known[link.Index] = pins
 }
@@ -51,12 +51,13 @@ func (known linkDirs) replaced(sys *minimal.ProcSys, links []netlink.Link) (arri
 	return arrivals
 }
 
-// descriptorsForLinks returns how many descriptors the interfaces' directories may hold.
-func descriptorsForLinks() int {
+// descriptorsForPins returns how many descriptors the interfaces' directories may hold, and as many the other keys.
+func descriptorsForPins() int {
 	const most = 40_000 // each takes about a kilobyte of the kernel's memory
+	const forWork = 64
 	var limit unix.Rlimit
 	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) // fails only on a bad pointer
-	return int(min(limit.Cur/2, most))
+	return int(min((max(limit.Cur, forWork)-forWork)/2, most))
 }
 
 // handleLinks applies the keys of the interfaces that have come, or have lost some.
@@ -70,6 +71,9 @@ func (w *Watcher) handleLinks(changes netlink.Changes) {
 	}
 	for _, arrival := range w.links.replaced(sys, changes.Unwatched) {
 		w.applyArrival(arrival)
+	}
+	for i := 0; w.plan.Network && i < len(changes.Relabelled); i++ {
+		w.applyNewMatch(changes.Relabelled[i])
 	}
 	for _, link := range append(changes.Restarted, changes.Unwatched...) {
 		// The kernel has set this key back if it equals the link's own MTU. Any other value is somebody's choice.
@@ -94,4 +98,15 @@ func (w *Watcher) applyKeys(link netlink.Link, below string) {
 	w.Runner.WriteSettings(p, config, minimal.Scope{Interfaces: []string{link.Name}}, func(write minimal.Write) bool {
 		return keypath.Under(write.Key, below) && p.Scope.Includes(write.Setting, write.Key)
 	})
+}
+
+// applyNewMatch writes what the .network files say differently, now that an interface has another address or name.
+func (w *Watcher) applyNewMatch(change netlink.Relabelling) {
+	was, _ := w.plan.ConfigFor(change.Was)
+	now, _ := w.plan.ConfigFor(change.Now)
+	for _, s := range now.Settings() {
+		if earlier := was.Entry(s); !s.IsPattern() && (earlier == nil || !earlier.Agrees(s)) {
+			w.applyKeys(change.Now, s.Key)
+		}
+	}
 }

@@ -32,7 +32,7 @@ type Watcher struct {
 	plan     *plan.Plan
 	writable writableKeys
 	links    linkDirs
-	// mayOpen is how many descriptors links may hold.
+	// mayOpen is how many descriptors writable and links may each hold.
 	mayOpen int
 	// due is when to look for a module's keys next, and pending has the pauses after
 	// that.
@@ -48,12 +48,12 @@ func (w *Watcher) Run(p *plan.Plan) error {
 	if err == nil {
 		monitor, err = netlink.Listen()
 	}
-	w.plan, w.writable, w.links, w.mayOpen = p, writableKeys{}, linkDirs{}, descriptorsForLinks()
+	w.plan, w.writable, w.links, w.mayOpen = p, writableKeys{}, linkDirs{}, descriptorsForPins()
 	w.Runner.Sys.Detach()
 	host.ReadCmdline() // this caches it, in case /proc is out of reach later
 	w.Runner.LoadModules(p)
 	config := w.readAllInterfaceFiles()
-	w.writable.refresh(p, w.Runner.Sys, config)
+	w.writable.refresh(p, w.Runner.Sys, config, w.mayOpen)
 	for _, link := range monitor.Links() {
 		w.links.note(w.Runner.Sys, link, w.mayOpen)
 	}
@@ -131,7 +131,7 @@ func (w *Watcher) handleChanges(changes netlink.Changes) {
 func (w *Watcher) applyNewKeys(changed map[string]bool) {
 	p := w.plan
 	config, _ := p.Config(p.Scope) // its problems have been reported
-	appeared := w.writable.refresh(p, w.Runner.Sys, config)
+	appeared := w.writable.refresh(p, w.Runner.Sys, config, w.mayOpen)
 	if len(appeared)+len(changed) == 0 {
 		return
 	}

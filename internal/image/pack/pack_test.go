@@ -7,7 +7,10 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/early-sysctl/early-sysctl/internal/job"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 	"github.com/early-sysctl/early-sysctl/test/testtree"
 )
 
@@ -90,6 +93,19 @@ func TestAnAdditionComesOffByteForByte(t *testing.T) {
 		got, _ := os.ReadFile(dir + "/initrd")
 		if info, _ := os.Stat(dir + "/initrd"); string(got) != original || info.Mode() != 0o755 {
 			t.Errorf("with %d zeros at the end, it has %d bytes of %d, and the mode %v", zeros, len(got), len(original), info.Mode())
+		}
+	}
+}
+
+func TestTheManifestOfAPrivateFileIsPrivate(t *testing.T) {
+	root := testtree.New(t, testtree.Files{"/etc/sysctl.d/a.conf": "x=1"})
+	for _, mode := range []uint32{0o644, 0o600} {
+		if err := unix.Chmod(root+"/etc/sysctl.d/a.conf", mode); err != nil {
+			t.Fatal(err)
+		}
+		k, err := gather(Request{NoBinary: true, Job: job.Job{Options: job.Options{Root: root}}}, func(string) {})
+		if err != nil || k.entries[record.ManifestFile].Mode&0o777 != mode {
+			t.Errorf("%o: %v", mode, err)
 		}
 	}
 }

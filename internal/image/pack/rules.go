@@ -18,6 +18,10 @@ const rulesFile = "/usr/lib/" + plan.UdevRules
 // Options that select keys add up, so each rule names only the part of its keys that is in scope.
 func (k *packer) addRules() {
 	scope := k.plan.Scope
+	if strings.ContainsAny(strings.Join(slices.Concat(scope.Prefixes, scope.Interfaces), ""), `"'\$%*?[|`) {
+		k.warn(warningAbout("the image", "it gets no udev rule, since udev would misread a character in --prefix or --interface: use --watch"))
+		return
+	}
 	config, _ := k.plan.FullConfig()
 	settings := slices.DeleteFunc(config.Settings(), func(s *minimal.Setting) bool { return s.Exclusion || !scope.MayInclude(s) })
 	var rules []string
@@ -32,7 +36,7 @@ func (k *packer) addRules() {
 	}
 	for i := 0; hasInterfaceKeys && !scope.IsAll() && i < len(keypath.InterfaceDirs); i++ {
 		dir := keypath.InterfaceDirs[i]
-		for _, prefix := range k.partsInScope(dir) {
+		for _, prefix := range scope.Within(dir) {
 			switch name := keypath.InterfaceOf(prefix); {
 			case !k.Network && !slices.ContainsFunc(settings, minimal.Scope{Prefixes: []string{prefix}}.MayInclude):
 			case prefix == dir:
@@ -46,7 +50,7 @@ func (k *packer) addRules() {
 	}
 	for _, s := range settings {
 		for _, need := range plan.Needs(s) {
-			if prefixes := k.partsInScope(catalogue.KeysOf(need.Module)...); prefixes != nil && !k.modules.IsBuiltin(need.Module) {
+			if prefixes := scope.Within(catalogue.KeysOf(need.Module)...); prefixes != nil && !k.modules.IsBuiltin(need.Module) {
 				addRule(`ACTION=="add", SUBSYSTEM=="module", KERNEL=="`+need.Module+`"`, "--prefix="+strings.Join(prefixes, " --prefix="))
 			}
 		}
@@ -54,15 +58,4 @@ func (k *packer) addRules() {
 	if rules != nil {
 		k.addText(rulesFile, "# Written by early-sysctl --pack, for the keys that are configured.\n"+strings.Join(syntax.Distinct(rules), ""))
 	}
-}
-
-// partsInScope is Scope.Within, without the parts that udev would take for more than text.
-func (k *packer) partsInScope(prefixes ...string) []string {
-	return slices.DeleteFunc(k.plan.Scope.Within(prefixes), func(part string) bool {
-		isUnsafe := strings.ContainsAny(part, `"'\$%*?[|`)
-		if isUnsafe {
-			k.warn(warningAbout(part, "it gets no udev rule, since the name has a special character: use --watch"))
-		}
-		return isUnsafe
-	})
 }

@@ -1,9 +1,11 @@
 package check
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 )
 
 func TestWhichFindingsFail(t *testing.T) {
@@ -11,6 +13,19 @@ func TestWhichFindingsFail(t *testing.T) {
 		f := Finding{Message: message.Message{Level: level}}
 		if got := [2]bool{f.Fails(false), f.Fails(true)}; got != want {
 			t.Errorf("%v: %v", level, got)
+		}
+	}
+}
+
+func TestTheRangeOfEachTypeOfParameter(t *testing.T) {
+	c := &checker{build: catalogue.Kernel{Architecture: "arm"}}
+	for cType, want := range map[string]string{
+		"byte": "0 to 255", "short": "-32768 to 32767", "ushort": "0 to 65535", "int": "-2147483648 to 2147483647", "uint": "0 to 4294967295",
+		"long": "-2147483648 to 2147483647", "ullong": "0 to 18446744073709551615",
+	} {
+		least, greatest, _ := strings.Cut(want, " to ")
+		if got := c.integerProblem(greatest+"0", cType); !strings.HasSuffix(got, " from "+want) || c.integerProblem(least, cType)+c.integerProblem(greatest, cType) != "" {
+			t.Errorf("%s: %q", cType, got)
 		}
 	}
 }
