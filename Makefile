@@ -3,9 +3,10 @@ GO      ?= go
 BIN     ?= bin
 DIST    ?= dist
 PREFIX  ?= /usr/local
-# dracut and initramfs-tools look in /usr only, wherever the rest goes.
+# dracut, initramfs-tools and kernel-install look in /usr only, wherever the rest goes.
 DRACUTDIR ?= $(patsubst /usr/local,/usr,$(PREFIX))/lib/dracut/modules.d
 INITRAMFSDIR ?= $(patsubst /usr/local,/usr,$(PREFIX))/share/initramfs-tools
+KERNELINSTALLDIR ?= $(patsubst /usr/local,/usr,$(PREFIX))/lib/kernel/install.d
 # 1 or a directory: install the links systemd-sysctl and systemd-modules-load.
 SYSTEMD_LINKS ?=
 
@@ -24,9 +25,11 @@ NFPM     := $(CACHE)/nfpm-v2.48.0/nfpm
 SMALL = -gcflags=all=-l $(patsubst %,-gcflags=%=,github.com/therootcompany/xz github.com/klauspost/... compress/flate encoding/binary math/bits internal/...)
 BUILD = CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false $(SMALL) \
 	-ldflags '-s -w -buildid= -funcalign=4 -X main.version=$(VERSION)'
+PLACES = DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" DRACUTDIR="$(DRACUTDIR)" INITRAMFSDIR="$(INITRAMFSDIR)" KERNELINSTALLDIR="$(KERNELINSTALLDIR)" \
+	SYSTEMD_LINKS="$(if $(filter /%,$(SYSTEMD_LINKS)),$(SYSTEMD_LINKS),$(if $(filter-out 0 no,$(SYSTEMD_LINKS)),/usr/lib/systemd))"
 SCRIPTS = .ci/run initrd/*/*.sh initrd/services/*.init initrd/services/openrc/* packaging/*.sh packaging/buildroot/*.sh packaging/scripts/*.sh packaging/*.bash test/*.sh test/testdata/boot/*.sh
 
-.PHONY: build tiny demo test test-release test-all-modules test-many-trees catalogue race fuzz lint size bench install dist u-root clean help
+.PHONY: build tiny demo test test-release test-all-modules test-many-trees catalogue race fuzz lint size bench install uninstall dist u-root clean help
 
 build: ## Build bin/early-sysctl
 	$(BUILD) -tags purego,noasm -o $(BIN)/early-sysctl ./cmd/early-sysctl
@@ -74,8 +77,10 @@ bench: build tiny ## Time whole runs beside the newest systemd and procps
 
 # With a binary in place, "sudo make install" needs no Go in root's PATH.
 install: $(if $(shell command -v $(GO)),build) ## Install under DESTDIR and PREFIX (/usr/local)
-	DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" DRACUTDIR="$(DRACUTDIR)" INITRAMFSDIR="$(INITRAMFSDIR)" \
-		SYSTEMD_LINKS="$(if $(filter /%,$(SYSTEMD_LINKS)),$(SYSTEMD_LINKS),$(if $(filter-out 0 no,$(SYSTEMD_LINKS)),/usr/lib/systemd))" packaging/install.sh "$(BIN)/early-sysctl"
+	$(PLACES) packaging/install.sh "$(BIN)/early-sysctl"
+
+uninstall: ## Undo install, and take early-sysctl out of this system's images
+	$(PLACES) packaging/uninstall.sh
 
 dist: $(NFPM) ## Build static binaries, packages and checksums in dist/
 	VERSION=$(VERSION) GO=$(GO) NFPM=$(NFPM) packaging/dist.sh $(DIST) $(ARCHES)

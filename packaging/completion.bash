@@ -4,11 +4,11 @@
 _early_sysctl() {
 	local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word words=()
 	local options=(
-		--check --dry-run --explain= --diff --root= --strict --help --version
+		--check --dry-run --explain= --diff --status --root= --strict --help --version
 		--prefix= --interface= --keys-of= --inline --network --no-etc --verify --save= --revert=
 		--load-missing --legacy-modules --coldplug --modules --no-modules --jobs= --kernel=
 		--watch --background --exec --system-conf --unmount --initrd= --real-root --is-enabled
-		--add-to= --refresh= --remove-from= --is-added= --same-as=
+		--add-to= --refresh= --remove-from= --is-added= --remember --if-remembered --same-as=
 		--pack= --binary= --pack-omit= --pack-drivers= --pack-modprobe --list-files
 		--kernel-config= --ignore= --cat-config --tldr --json --log-level= --log-target= --no-pager
 	)

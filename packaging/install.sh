@@ -1,6 +1,6 @@
 #!/bin/sh
 # Install what has been built. Usage, through "make install": install.sh BINARY
-# It takes DESTDIR, PREFIX, DRACUTDIR, INITRAMFSDIR and SYSTEMD_LINKS from the Makefile.
+# It takes DESTDIR, PREFIX, DRACUTDIR, INITRAMFSDIR, KERNELINSTALLDIR and SYSTEMD_LINKS from the Makefile.
 set -eu
 program=$PREFIX/bin/early-sysctl
 share=$DESTDIR$PREFIX/share
@@ -24,6 +24,11 @@ rm -f "$module/99-early-sysctl.rules" # of an earlier release
 runner 755 initrd/initramfs-tools/hook.sh "$DESTDIR$INITRAMFSDIR/hooks/early-sysctl"
 install -D -m 755 initrd/initramfs-tools/init-top.sh "$DESTDIR$INITRAMFSDIR/scripts/init-top/early-sysctl"
 runner 755 packaging/maintain.sh "$share/early-sysctl/maintain"
+
+# These do nothing until --remember has been used. Their programs look in no other place.
+runner 755 initrd/kernel-hooks/debian.sh "$DESTDIR/etc/kernel/postinst.d/zy-early-sysctl"
+runner 755 initrd/kernel-hooks/debian.sh "$DESTDIR/etc/initramfs/post-update.d/00-early-sysctl"
+runner 755 initrd/kernel-hooks/kernel-install.sh "$DESTDIR$KERNELINSTALLDIR/56-early-sysctl.install"
 
 # These are off until they are linked into /etc.
 runner 755 initrd/services/openrc/early-sysctl "$share/early-sysctl/openrc/early-sysctl"

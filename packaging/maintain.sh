@@ -23,24 +23,11 @@ release_of() {
 	name=${1#/boot/}
 	case $name in
 	*-*) name=${name#*-} && echo "${name%.img}" ;;
-	initrd | initrd.img | initramfs | initramfs.img) echo ;;
-	*) return 1 ;;
 	esac
 }
 
 has_modules() {
 	[ -n "$1" ] && { [ -e "/lib/modules/$1/modules.dep" ] || [ -e "/lib/modules/$1/modules.dep.bin" ]; }
-}
-
-# Any other image is a copy or a rescue image, whose worth is that it does not change.
-is_of_installed_kernel() {
-	release=$(release_of "$1") || return
-	has_modules "$release" && return
-	case $release in
-	*rescue*) return 1 ;;
-	*.*) [ -e "/boot/config-$release" ] || return ;; # a copy may have a copy of its kernel beside it
-	esac
-	[ -e "/boot/vmlinuz${release:+-$release}" ] || [ -e "/boot/vmlinux${release:+-$release}" ]
 }
 
 # describe IMAGE prints the words of --is-added, and has its status. An image in a format that
@@ -126,7 +113,7 @@ change_image() {
 	words=$(describe "$1") && is_added=yes
 	option=--refresh
 	[ "$2" = remove ] && option=--remove-from
-	if ! is_of_installed_kernel "$1"; then
+	if ! echo "$words" | grep -qx installed; then
 		[ $is_added = no ] || say "$1 is left as it is, since it is not the image of an installed kernel: to change it, run early-sysctl $option=$1"
 		return
 	fi
@@ -134,7 +121,7 @@ change_image() {
 	release=$(release_of "$1")
 	before=$(cksum <"$1")
 	case $words in
-	*dracut*other-archives | *initramfs-tools*other-archives)
+	*dracut*other-archives* | *initramfs-tools*other-archives*)
 		say "$1 is not rebuilt, since it would lose an archive that was appended to it: rebuild it, and append that again"
 		;;
 	*dracut*) has_modules "$release" && rebuild_with_dracut "$1" "$release" "$2" $is_added ;;
@@ -211,6 +198,7 @@ remove)
 	bring_back_stock_services
 	remove_links
 	drop_from_dracut_settings
+	rm -f /etc/early-sysctl.additions
 	if grep -qE "(^| )rdinit=$program( |\$)" /proc/cmdline 2>/dev/null; then
 		say "the images keep early-sysctl, since this system boots with rdinit=$program: take that off the kernel command line before one is rebuilt"
 	else

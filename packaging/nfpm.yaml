@@ -31,6 +31,9 @@ contents:
   - {src: usr/lib/dracut/modules.d/99early-sysctl, dst: /usr/lib/dracut/modules.d/99early-sysctl, type: tree}
   - {src: usr/share/initramfs-tools/hooks/early-sysctl, dst: /usr/share/initramfs-tools/hooks/early-sysctl}
   - {src: usr/share/initramfs-tools/scripts/init-top/early-sysctl, dst: /usr/share/initramfs-tools/scripts/init-top/early-sysctl}
+  - {src: etc/kernel/postinst.d/zy-early-sysctl, dst: /etc/kernel/postinst.d/zy-early-sysctl, type: config}
+  - {src: etc/initramfs/post-update.d/00-early-sysctl, dst: /etc/initramfs/post-update.d/00-early-sysctl, type: config}
+  - {src: usr/lib/kernel/install.d/56-early-sysctl.install, dst: /usr/lib/kernel/install.d/56-early-sysctl.install}
   - {src: usr/share/early-sysctl, dst: /usr/share/early-sysctl, type: tree}
   - {src: usr/share/doc/early-sysctl/changelog.gz, dst: /usr/share/doc/early-sysctl/changelog.gz, packager: deb}
   - {src: lintian-overrides, dst: /usr/share/lintian/overrides/early-sysctl, packager: deb}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 // action is one row of the action table: something that an invocation can do.
@@ -35,11 +36,12 @@ func (r *request) actions() []action {
 		{"dry-run", (*command).dryRun, dryRun, nil},
 		{"explain", (*command).explainKey, plan, nil},
 		{"diff", (*command).diff, plan, nil},
+		{"status", (*command).status, []string{"json", "legacy-modules", "network", "load-missing"}, nil},
 		{"list-files", (*command).listFiles, slices.Concat(plan, []string{"system-conf"}), nil},
 		{"tldr", (*command).catConfig, slices.Concat(files, []string{"cat-config"}), nil},
 		{"cat-config", (*command).catConfig, files, nil},
 		{"pack", (*command).pack, packing, nil},
-		{"add-to", (*command).changeImage, slices.Concat(packing, []string{"same-as"}), nil},
+		{"add-to", (*command).changeImage, slices.Concat(packing, []string{"same-as", "remember", "if-remembered"}), nil},
 		{"refresh", (*command).changeImage, nil, ofBoot},
 		{"remove-from", (*command).changeImage, nil, ofBoot},
 		{"is-added", (*command).printWhetherAdded, nil, nil},
@@ -91,6 +93,8 @@ func (r *request) conflict(chosen action, handsOver bool) string {
 		return "--system-conf needs --exec, --dry-run, --check or --list-files"
 	case r.sameAs != "" && r.wordsWith(stored|repeated) != nil:
 		return "--same-as takes all other options from that image"
+	case r.has("if-remembered") && (r.has("remember") || slices.ContainsFunc(r.wordsWith(stored|repeated), isNotKernel) || r.sameAs != ""):
+		return "--if-remembered takes all options but --kernel from " + record.AdditionsFile
 	case r.drivers != nil && slices.Contains(r.omit, "modules"):
 		return "--pack-drivers cannot be combined with --pack-omit=modules"
 	case chosen.name == "add-to" && slices.Contains(r.omit, "binary"):
@@ -101,4 +105,8 @@ func (r *request) conflict(chosen action, handsOver bool) string {
 
 func (r *request) hasOperands() bool {
 	return len(r.Files)+len(r.Lines) > 0
+}
+
+func isNotKernel(option string) bool {
+	return !strings.HasPrefix(option, "--kernel=")
 }

@@ -23,7 +23,7 @@ const outputTimeout = 2 * time.Second
 // runAsInit does the work of PID 1, and then execs the real init. It returns only if
 // none can be started. The kernel then panics, as it would have without us.
 func (c *command) runAsInit(args []string) {
-	c.IsInit = true
+	c.IsInit, c.IsAddition = true, c.addition != nil
 	c.streams.Err.Queued = true
 	inits := []string{"/sbin/init", "/bin/sh"}
 	var mounts pid1.Mounts
@@ -58,8 +58,8 @@ func (c *command) runAsInit(args []string) {
 	for _, program := range inits {
 		commands = append(commands, append([]string{program}, c.initArgs...))
 	}
-	if !c.unmount && c.addition == nil { // the image's own /init expects the mounts that the kernel left
-		mounts = pid1.Mounts{}
+	if !c.Unmount && c.addition == nil { // the image's own /init expects the mounts that the kernel left
+		mounts.Keep()
 	}
 	c.handOver(commands, mounts)
 	c.log.Say(message.Error, "there is no init to start: name one with --exec")
@@ -108,7 +108,7 @@ func (c *command) handOver(commands [][]string, mounts pid1.Mounts) {
 // applyInWorker has a child with those arguments do the main job, and reports
 // whether that succeeded. If no child can start, this process does the job itself.
 func (c *command) applyInWorker(args []string) (succeeded bool) {
-	succeeded, err := pid1.Supervise(append([]string{c.Program}, args...), pid1.WorkTimeout, &c.log)
+	succeeded, err := pid1.Supervise(append([]string{c.Program}, args...), c.IsAddition, pid1.WorkTimeout, &c.log)
 	if err == nil {
 		return succeeded
 	}

@@ -11,9 +11,11 @@
 package main
 
 import (
+	"cmp"
 	"os"
 	"path"
 	"runtime/debug"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -46,6 +48,8 @@ type command struct {
 	hasOutputFailed bool
 	// cannotTell is set if a question has no answer, since exit status 1 would mean "no".
 	cannotTell bool
+	// additionOptions are those that --add-to has used.
+	additionOptions []string
 	// worker is nil unless a parent is waiting to hand over.
 	worker *pid1.Worker
 	// addition is set if this process stands in for the /init of an image.
@@ -56,7 +60,7 @@ func main() {
 	c := &command{streams: message.NewStreams()}
 	c.log = message.Log{Level: message.Info, Deliver: c.streams.Deliver}
 	args := os.Args
-	c.Program = "early-sysctl"
+	c.Program, c.Version = "early-sysctl", version
 	if len(args) > 0 {
 		c.Program, args = args[0], args[1:]
 	}
@@ -98,6 +102,7 @@ func (c *command) run(args []string) {
 	}
 	c.worker = pid1.AsWorker()
 	c.IsInit = c.worker.IsForInit()
+	c.IsAddition = c.IsInit && c.worker.IsForAddition
 	c.configureLog(nil)
 	if c.helpText != "" {
 		c.print(c.helpText)
@@ -201,6 +206,9 @@ func (c *command) configureLog(m *systemconf.Settings) {
 		targets = append([]string{m.Value("LogTarget")}, host.ReadCmdline().Values("systemd.log_target")...)
 	}
 	c.log.Level = job.Level(levels, c.logLevel)
+	c.streams.IsOnConsole = c.IsInit
+	isLevelGiven := cmp.Or(c.logLevel, os.Getenv("SYSTEMD_LOG_LEVEL"), strings.Join(levels, "")) != ""
+	c.streams.IsQuiet = c.IsInit && !isLevelGiven && slices.Contains(host.ReadCmdline().Words(), "quiet")
 	for _, word := range append(append(targets, strings.Split(os.Getenv("SYSTEMD_LOG_TARGET"), ",")...), c.logTarget) {
 		if target, ok := message.ParseTarget(word); ok {
 			c.streams.Target = target

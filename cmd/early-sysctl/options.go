@@ -21,8 +21,8 @@ type request struct {
 	// helpText is the text of --help or --version.
 	helpText string
 
-	inline, unmount, json, brief, background bool
-	explain, logLevel, logTarget             string
+	inline, json, brief, background bool
+	explain, logLevel, logTarget    string
 	// packTo, binary and omit are --pack, --binary and --pack-omit.
 	packTo, binary string
 	omit           []string
@@ -82,7 +82,8 @@ func (r *request) options() []option {
 		{"check", "", "", 1, 0, "Print the mistakes in the configuration, and change nothing", nil},
 		{"dry-run", "n", "", 1, 0, "Print what would be done, and change nothing", nil},
 		{"explain", "", "KEY", 1, 0, "Print a key's value and every line that affects it", &r.explain},
-		{"diff", "", "", 1, 0, "Print the keys whose value is not the configured one", nil},
+		{"diff", "", "", 1, 0, "Print the keys and modules that are not as configured", nil},
+		{"status", "", "", 4, 0, "Print how this boot has gone, and what has changed since", nil},
 		{"root", "", "DIR", 1, forPID1 | repeated | namesFile, "Read the configuration and the modules from DIR", r.setRoot},
 		{"strict", "", "", 1, inSystemd | forPID1 | repeated, "Also fail on missing or forbidden keys, and on warnings of --check", &r.Strict},
 		{"help", "h", "", 1, inSystemd, "Print this help", r.setHelp},
@@ -110,7 +111,7 @@ func (r *request) options() []option {
 		{"background", "", "", 3, 0, "With --watch, return once everything is applied, and watch from a child", &r.background},
 		{"exec", "", "PROGRAM", 1, forBoot | insists, "When done, exec PROGRAM with all the words that follow", nil},
 		{"system-conf", "", "", 1, forBoot | forCheck | insists, "With --exec, pass on the process settings of system.conf", &r.SystemConf},
-		{"unmount", "", "", 2, forPID1, "As PID 1, undo our own mounts before the exec", &r.unmount},
+		{"unmount", "", "", 2, forPID1, "As PID 1, undo our own mounts before the exec", &r.Unmount},
 		{"initrd", "", "yes|no", 2, forBoot | forUdev | forCheck, "Say whether this is an initrd, where risky settings are held back", boolOption(&r.Initrd, "")},
 		{"real-root", "", "", 3, forBoot | forUdev | forCheck, "Hold back what could stop the real root from mounting, even without root=", &r.RealRootFollows},
 		{"is-enabled", "", "", 3, 0, "Print whether the kernel command line leaves early-sysctl enabled", nil},
@@ -119,6 +120,8 @@ func (r *request) options() []option {
 		{"refresh", "", "IMAGE", 3, 0, "Repeat the last --add-to of an initramfs, with the same options", r.setImage},
 		{"remove-from", "", "IMAGE", 3, 0, "Undo --add-to", r.setImage},
 		{"is-added", "", "IMAGE", 4, 0, "Print whether an initramfs has an addition from --add-to", r.setImage},
+		{"remember", "", "", 4, insists, "With --add-to, do the same for each new or rebuilt image", nil},
+		{"if-remembered", "", "", 4, insists, "With --add-to, add what --remember has stored, or else do nothing", nil},
 		{"same-as", "", "IMAGE", 4, insists, "With --add-to, repeat the addition of another initramfs", &r.sameAs},
 		{"pack", "", "DIR", 2, 0, "Write the files for an image to DIR, or with - as a cpio archive", r.setPack},
 		{"binary", "", "FILE", 2, repeated | namesFile | insists, "Pack this binary, such as one for another architecture", &r.binary},

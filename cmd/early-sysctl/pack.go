@@ -9,9 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
-	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
 	"github.com/early-sysctl/early-sysctl/internal/image/pack"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 )
@@ -51,78 +49,6 @@ func (r *request) packRequest() pack.Request {
 	request.Flags = slices.Concat(request.Flags, defaults, r.wordsWith(stored))
 	request.UdevFlags = append(defaults, r.wordsWith(forUdev)...)
 	return request
-}
-
-// changeImage does the work of --add-to, --refresh and --remove-from.
-func (c *command) changeImage() {
-	summary, err := c.changeTarget()
-	showProgress("")
-	switch _, isPartlyDone := err.(pack.PartlyDone); {
-	case isPartlyDone:
-		c.fail(errors.New(message.Shorten(c.image) + ": " + err.Error()))
-	case err != nil:
-		c.fail(explain(err, message.Shorten(c.image)+" is unchanged: "))
-	default:
-		c.print(message.Printable(summary) + "\n")
-	}
-}
-
-func (c *command) changeTarget() (summary string, err error) {
-	target, err := pack.OpenTarget(c.image, pack.Console{Warn: printWarning, Progress: showProgress})
-	if err != nil {
-		return "", err
-	}
-	defer target.Close()
-
-	var earlier *initramfs.Addition
-	switch {
-	case c.has("remove-from"):
-	case c.has("refresh"):
-		earlier, err = target.Addition()
-	case c.sameAs == "":
-		return target.Add(c.packRequest(), pack.Change{Options: c.wordsWith(stored | repeated)})
-	default:
-		var other pack.Presence
-		other, err = pack.Inspect(c.sameAs)
-		earlier = other.Addition
-		if earlier == nil {
-			err = explain(cmp.Or(err, errors.New("it has no addition that can be repeated")), message.Shorten(c.sameAs)+": ")
-		}
-	}
-	switch {
-	case err != nil:
-		return "", err
-	case earlier == nil: // with nothing of ours in it, this leaves the image alone
-		return target.Remove()
-	case earlier.IsCutShort:
-		return "", errors.New("the addition is cut short: run --add-to again, with the options that it had")
-	}
-	var again request
-	if err := again.parse(earlier.Options); err != nil {
-		return "", errors.New("its options no longer work: " + err.Error())
-	}
-	return target.Add(again.packRequest(), pack.Change{Options: earlier.Options, Repeats: earlier})
-}
-
-// printWhetherAdded lets a package's scripts find the images to refresh. It prints a word on each line.
-func (c *command) printWhetherAdded() {
-	presence, err := pack.Inspect(c.image)
-	if err != nil {
-		c.fail(explain(err, message.Shorten(c.image)+": "))
-		c.cannotTell = true
-		return
-	}
-	words := "added\n"
-	if presence.Addition == nil && !presence.IsMixedIn {
-		words, c.report.Failed = "not-added\n", true
-	}
-	if presence.Hook != host.UnknownBuilder {
-		words += presence.Hook.String() + "\n"
-	}
-	if presence.HasOtherArchives {
-		words += "other-archives\n"
-	}
-	c.print(words)
 }
 
 func printWarning(line string) {

@@ -2,7 +2,13 @@
 
 package main
 
-import "errors"
+import (
+	"errors"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
+)
 
 func (c *command) pack() {
 	c.fail(errors.New("this tiny build has no packer: run the full build, and name this one with --binary"))
@@ -15,4 +21,11 @@ func (c *command) changeImage() {
 func (c *command) printWhetherAdded() {
 	c.pack()
 	c.cannotTell = true
+}
+
+func inspectInstalledImages() ([]view.Image, []message.Message) {
+	if images, _ := host.InstalledImages(); len(images) == 0 {
+		return nil, nil
+	}
+	return nil, []message.Message{{Level: message.Notice, Text: "the images in /boot are left out, since this tiny build cannot read them"}}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
+	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/record"
@@ -46,6 +47,22 @@ func (c *command) diff() {
 	p, sys, problems := c.readLivePlan(view.Diff, c.Sources())
 	c.log.Add(problems...)
 	c.report.Diff(p, sys, &c.log)
+	c.printReport()
+}
+
+func (c *command) status() {
+	runs, unreadable := record.ReadBoot()
+	p, sys, problems := c.readLivePlan(view.Status, view.SourcesOfBoot(c.Sources(), runs))
+	if runs == nil {
+		problems = nil
+		job.TurnedOff(&c.log) // which says so, if that is why
+	}
+	for _, m := range unreadable {
+		m.Text = "the record of this boot cannot be read: " + m.Text + ": run as root"
+		problems = append(problems, m)
+	}
+	images, unlisted := inspectInstalledImages()
+	c.report.Status(p, sys, runs, images, append(problems, unlisted...))
 	c.printReport()
 }
 

@@ -35,10 +35,20 @@ early_sysctl_packs() {
 	"$1" --pack=- --pack-omit=binary --real-root --root="$moddir" >/dev/null 2>&1
 }
 
+# Prints yes or no for one of our settings, or nothing if it is not set to either.
+early_sysctl_answer() {
+	local name=early_sysctl_$1
+	local value=${!name-}
+	case ${value,,} in
+	y | yes | 1 | true | t | on) echo yes ;;
+	n | no | 0 | false | f | off) echo no ;;
+	esac
+}
+
 early_sysctl_options() {
-	[[ ${early_sysctl_load_missing-} == yes ]] && printf ' --load-missing'
-	[[ ${early_sysctl_network-} == yes ]] && printf ' --network'
-	[[ ${early_sysctl_legacy_modules-} == yes ]] && printf ' --legacy-modules'
+	[[ $(early_sysctl_answer load_missing) == yes ]] && printf ' --load-missing'
+	[[ $(early_sysctl_answer network) == yes ]] && printf ' --network'
+	[[ $(early_sysctl_answer legacy_modules) == yes ]] && printf ' --legacy-modules'
 	return 0
 }
 
@@ -52,7 +62,7 @@ early_sysctl_run() {
 
 # Runs it on the files that this image is to have.
 early_sysctl_host() {
-	if [[ ${early_sysctl_etc-} == no || ${early_sysctl_etc-} != yes && ! ${hostonly-} ]]; then
+	if [[ $(early_sysctl_answer etc) == no || $(early_sysctl_answer etc) != yes && ! ${hostonly-} ]]; then
 		set -- --no-etc "$@"
 	fi
 	early_sysctl_run "${dracutsysrootdir-}" "$@"
@@ -94,7 +104,7 @@ early_sysctl_take() {
 		[[ ! -L $1$name && ! -L $initdir$name ]] && cmp -s "$1$name" "$initdir$name" && continue
 		early_sysctl_claim "$name"
 		cp -P --preserve=mode "$1$name" "$initdir$name"
-		if [[ $name == /etc/*.* && $name != /etc/early-sysctl.flags && ${hostonly-} && ${early_sysctl_etc-} != yes ]]; then
+		if [[ $name == /etc/*.* && $name != /etc/early-sysctl.flags && ${hostonly-} && $(early_sysctl_answer etc) != yes ]]; then
 			mark_hostonly "$name"
 		fi
 	done < <(find "$1$2" \( -type f -o -type l \) -print0 2>/dev/null | sort -z)
@@ -163,10 +173,9 @@ installkernel() {
 
 install() {
 	local line examine packed=$DRACUT_TMPDIR/early-sysctl
-	case ${early_sysctl_etc-} in
-	'' | yes | no) ;;
-	*) dwarn "early-sysctl: early_sysctl_etc=$early_sysctl_etc is ignored: write yes or no" ;;
-	esac
+	for line in early_sysctl_{etc,load_missing,network,legacy_modules}; do
+		[[ ! ${!line-} || $(early_sysctl_answer "${line#early_sysctl_}") ]] || dwarn "early-sysctl: $line=${!line} is ignored: write yes or no"
+	done
 	early_sysctl_find early_sysctl_lists >/dev/null ||
 		early_sysctl_fail "no binary that this machine can run will read the configuration: install the full build of early-sysctl here too"
 	command install -d -m 700 "$packed"/{host,image} # as private as dracut's images are

@@ -10,7 +10,14 @@ for file in "$CONFDIR/initramfs.conf" "$DESTDIR"/conf/conf.d/*; do
 	# shellcheck source=/dev/null
 	[ -f "$file" ] && . "$file"
 done
-[ "${EARLY_SYSCTL-}" = y ] || exit 0
+case $(printf %s "${EARLY_SYSCTL-}" | tr -d '\r' | tr '[:upper:]' '[:lower:]') in
+y | yes | 1 | true | t | on) ;;
+'' | n | no | 0 | false | f | off) exit 0 ;;
+*)
+	echo "W: early-sysctl: EARLY_SYSCTL=$EARLY_SYSCTL is taken as no: write y or n" >&2
+	exit 0
+	;;
+esac
 [ "${EARLY_SYSCTL_OMIT-}" = y ] && exit 0 # the package is being removed
 
 set -f

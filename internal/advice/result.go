@@ -27,7 +27,7 @@ func Report(sys *minimal.ProcSys, r minimal.Result, strict bool, log *message.Lo
 			level = message.Notice
 		}
 	}
-	log.AddCapped(level, r.Setting.Origin, func() string { return describe(sys, r) })
+	log.AddCapped(level, r.Setting.Origin, func() string { return Describe(sys, r) })
 	if r.Outcome != minimal.Written || r.Kept == "" {
 		return
 	}
@@ -36,7 +36,8 @@ func Report(sys *minimal.ProcSys, r minimal.Result, strict bool, log *message.Lo
 	}
 }
 
-func describe(sys *minimal.ProcSys, r minimal.Result) string {
+// Describe says what became of a write and, if it failed, why.
+func Describe(sys *minimal.ProcSys, r minimal.Result) string {
 	key, value := keypath.ForMessage(r.Key), message.Quote(r.Setting.Value)
 	switch {
 	case r.Outcome == minimal.Written:

@@ -28,8 +28,11 @@ type Job struct {
 	RealRootFollows bool
 	// Save and Revert are the files of --save and --revert.
 	Save, Revert string
-	// IsInit is set if the work is done for the system's PID 1.
-	IsInit bool
+	// IsInit is set if the work is done for the system's PID 1, and IsAddition if that stands in for an image's /init.
+	IsInit, IsAddition bool
+	// Unmount is --unmount, which every packed image boots with.
+	Unmount bool
+	Version string
 }
 
 // BeyondSystemd is what the program does under any name but systemd-sysctl and systemd-modules-load.

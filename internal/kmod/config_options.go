@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
@@ -44,34 +45,59 @@ func (p *Plan) UnappliedOptions(results []Result) []message.Message {
 		if outcome := results[i].Outcome; outcome != Present && outcome != Skipped {
 			continue
 		}
-		seen := map[string]bool{}
-		for _, option := range slices.Backward(ParseOptions(step.Options)) { // the last value counts
-			if seen[option.Name] || strings.Contains(step.Module+option.Name, "/") {
-				continue
-			}
-			seen[option.Name] = true
-			live, err := rootfs.ReadFile("/sys/module/" + step.Module + "/parameters/" + option.Name)
-			live = syntax.Trim(live)
-			if err == nil && !option.isShownAs(live) {
-				messages = append(messages, p.describeUnapplied(step, option, live))
-			}
+		for _, d := range p.OptionDifferences(step) {
+			messages = append(messages, describeUnapplied(step, d))
 		}
 	}
 	return messages
 }
 
-func (p *Plan) describeUnapplied(step *Step, option Option, live string) message.Message {
-	m := message.Message{Level: message.Notice, Origin: step.Request.Origin}
-	for _, r := range p.rules.options.Matching(step.Module) {
-		if strings.Contains(r.value, option.Word) {
-			m.Origin = r.origin
+// OptionDifference is an option that /sys/module shows with another value.
+type OptionDifference struct {
+	Option
+	Origin message.Origin
+	Live   string
+}
+
+// OptionDifferences compares a step's options with those of the module in the running kernel.
+func (p *Plan) OptionDifferences(step *Step) (differences []OptionDifference) {
+	seen := map[string]bool{}
+	for _, option := range slices.Backward(ParseOptions(step.Options)) { // the last value counts
+		if seen[option.Name] || strings.Contains(step.Module+option.Name, "/") {
+			continue
+		}
+		seen[option.Name] = true
+		live, err := rootfs.ReadFile("/sys/module/" + step.Module + "/parameters/" + option.Name)
+		d := OptionDifference{option, step.Request.Origin, syntax.Trim(live)}
+		for _, r := range p.rules.options.Matching(step.Module) {
+			if strings.Contains(r.value, option.Word) {
+				d.Origin = r.origin
+			}
+		}
+		if err == nil && !option.isShownAs(d.Live) {
+			differences = append(differences, d)
 		}
 	}
+	return differences
+}
+
+// LoadedWithOptions returns a step for each loaded module that has options and is not in the plan.
+func (p *Plan) LoadedWithOptions() (steps []*Step) {
+	for _, name := range (&dropin.Reader{}).List("/sys/module") {
+		if options := p.rules.optionsFor(name, name); options != "" && p.steps[name] == nil && IsLoaded(name) {
+			steps = append(steps, &Step{Module: name, Action: Insmod, Options: options})
+		}
+	}
+	return steps
+}
+
+func describeUnapplied(step *Step, option OptionDifference) message.Message {
+	m := message.Message{Level: message.Notice, Origin: option.Origin}
 	state, remedy := "was already loaded", "put the option where it is first loaded, such as in the initramfs"
 	if !IsLoaded(step.Module) {
 		state, remedy = "is built in", "put "+message.Shorten(step.Module+"."+option.Word)+" on the kernel command line"
 	}
-	m.Text = "module " + step.Module + " " + state + " with " + message.Shorten(option.Name+"="+live) + ", so " + message.Shorten(option.Word) + " has no effect: " + remedy
+	m.Text = "module " + step.Module + " " + state + " with " + message.Shorten(option.Name+"="+option.Live) + ", so " + message.Shorten(option.Word) + " has no effect: " + remedy
 	return m
 }
 

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/base/timer"
 )
 
@@ -58,6 +59,18 @@ func IsLoaded(module string) bool {
 	_, rest, _ := strings.Cut("\n"+rootfs.ReadValue("/proc/modules"), "\n"+module+" ")
 	line, _, _ := strings.Cut(rest, "\n")
 	return strings.Contains(line, " Live ")
+}
+
+// IsPresent reports whether a module is loaded, or shows in /sys as built in.
+func IsPresent(name string) bool {
+	name = syntax.Underscored(name)
+	dir := "/sys/module/" + name
+	return IsLoaded(name) || ValidName(name) && rootfs.System.Exists(dir) && !rootfs.System.Exists(dir+"/initstate")
+}
+
+// ValidName reports whether a module could have a name.
+func ValidName(name string) bool {
+	return name != "" && strings.Trim(syntax.Lower(name), "abcdefghijklmnopqrstuvwxyz0123456789_") == ""
 }
 
 // The errors of Kernel.Load that have rules of their own.

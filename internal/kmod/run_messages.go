@@ -1,6 +1,7 @@
 package kmod
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -120,15 +121,10 @@ func (p *Plan) Messages(results []Result) []message.Message {
 	var messages []message.Message
 	reported := map[*Step]bool{}
 	for _, t := range p.Targets {
-		m, unresolved := p.Unresolved(t)
-		if !unresolved {
-			if reported[t.Step] {
-				continue
-			}
-			reported[t.Step] = true
-			m.Level, m.Text = p.describe(t, results)
+		if t.Step == nil || t.Step.Action == Missing || !reported[t.Step] {
+			messages = append(messages, p.MessageOf(t, results))
+			reported[t.Step] = t.Step != nil && t.Step.Action != Missing
 		}
-		messages = append(messages, m)
 	}
 	for i, step := range p.Steps {
 		if results[i].Outcome == Failed && !reported[step] {
@@ -137,6 +133,26 @@ func (p *Plan) Messages(results []Result) []message.Message {
 		}
 	}
 	return messages
+}
+
+// MessageOf says what became of one target.
+func (p *Plan) MessageOf(t Target, results []Result) message.Message {
+	m, unresolved := p.Unresolved(t)
+	if !unresolved {
+		m.Level, m.Text = p.describe(t, results)
+	}
+	return m
+}
+
+// ResultIn returns the result of a target's step, or else that of the step whose failure has stopped it.
+func (t Target) ResultIn(results []Result) Result {
+	if t.Step == nil {
+		return Result{}
+	}
+	if result := results[t.Step.position-1]; result.Outcome != Skipped {
+		return result
+	}
+	return results[cmp.Or(firstFailure(t.Step, results), t.Step).position-1]
 }
 
 func (p *Plan) describe(t Target, results []Result) (message.Level, string) {

@@ -79,7 +79,7 @@ func FuzzIPv6(f *testing.F) {
 func FuzzVersions(f *testing.F) {
 	f.Add("6.1.0-9-amd64", "6.01~rc1^a")
 	f.Fuzz(func(t *testing.T, a, b string) {
-		if compareVersions(a, b) != -compareVersions(b, a) || compareVersions(a, a) != 0 {
+		if syntax.CompareVersions(a, b) != -syntax.CompareVersions(b, a) || syntax.CompareVersions(a, a) != 0 {
 			t.Errorf("%q and %q have no order", a, b)
 		}
 	})

@@ -123,6 +123,12 @@ func (p *Plan) ImagePolicy() kmod.ProbePolicy {
 	return kmod.ProbePolicy{Inspect: true, Leave: p.RealRootFollows}
 }
 
+// ModulesThatShouldBeLoaded plans the modules that a run would have left in the kernel, apart from the drivers of --coldplug.
+func (p *Plan) ModulesThatShouldBeLoaded() *kmod.Plan {
+	isLacking := func(need catalogue.Need) bool { return p.LoadMissing && !p.Kernel.Provides(need) }
+	return p.Resolve(p.ModulesForSettings(isLacking), p.bootPolicy())
+}
+
 // ModulesToLoad returns the modules that a run loads now. If it asks for none,
 // nothing is read. With Coldplug it adds the drivers for the devices that scanner finds.
 func (p *Plan) ModulesToLoad(scanner *device.Scanner) *kmod.Plan {

@@ -15,6 +15,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/network"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 	"github.com/early-sysctl/early-sysctl/internal/systemconf"
 )
 
@@ -35,6 +36,8 @@ type Sources struct {
 	// Legacy adds the lists of systems without systemd, and their syntax.
 	Legacy bool
 
+	// EarlierLines are those of an initramfs that is gone.
+	EarlierLines []record.Line
 	// Settings come from these, in this order. ExtraFiles are /etc/sysctl.conf and the ifsysctl files.
 	Operands, Lines     []string
 	SysctlD, ExtraFiles bool
@@ -105,6 +108,7 @@ func Read(sources Sources, k Kernel) (*Plan, []message.Message) {
 		r.KeepContents()
 	}
 	p := &Plan{Sources: sources, Kernel: k, reader: r, base: minimal.Config{KeepLines: sources.KeepLines}}
+	p.readEarlierLines()
 	p.readModuleLists()
 	p.readOperands()
 	p.readSettings()

@@ -4,64 +4,65 @@ import (
 	"slices"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
-	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
-// isWholeSystem reports whether the plan is our main job, and not a few files or keys.
-func (p *Plan) isWholeSystem() bool {
-	return p.BeyondSystemd.KeepsRecord && p.SysctlD && p.Scope.IsAll()
+// AllFiles is FilesSeen with the files of modprobe.d.
+func (p *Plan) AllFiles() []dropin.File {
+	r := p.NewReader()
+	for _, name := range r.DropIns(dropin.Modprobe) {
+		r.Read(dropin.Modprobe, name)
+	}
+	return append(p.FilesSeen(), r.Files...)
 }
 
-// RecordBoot leaves a note of what an initramfs applies, so that the real root can
-// tell when the image is out of date.
-func (p *Plan) RecordBoot(isInFrontOfInit bool) error {
-	if !p.Initrd || !p.isWholeSystem() {
-		return nil
+// Selection returns the options that have decided which lines the plan has.
+func (s *Sources) Selection() record.Selection {
+	return record.Selection{
+		Legacy: s.Legacy, Network: s.Network, LoadMissing: s.LoadMissing, NoModules: !s.ModulesLoad, Prefixes: s.Scope.Prefixes, Interfaces: s.Scope.Interfaces,
 	}
-	files := p.FilesSeen()
-	manifest, hasManifest := record.ReadManifest(p.Root)
-	image := record.Boot{Manifest: manifest}
-	if !hasManifest {
-		image.Sources = record.SourcesOf(p.reader, files)
-	}
-	if image.Rebuild == "" {
-		image.Rebuild = rebuildCommand(p.Root)
-	}
-	for _, request := range p.Listed {
-		image.Applied = append(image.Applied, request.Origin.String()+": "+request.Name)
-	}
-	for _, s := range p.base.Settings() {
-		if _, held := p.HoldBackResult(minimal.Write{Key: s.Key, Setting: s}); !held {
-			image.Applied = append(image.Applied, s.Origin.String()+": "+s.String())
-		}
-	}
-	hasSecrets := slices.ContainsFunc(files, func(f dropin.File) bool { return f.State == dropin.Used && p.Root.IsPrivate(f.Path) })
-	return record.SaveBoot(image, isInFrontOfInit, hasSecrets)
 }
 
-func rebuildCommand(root rootfs.Root) string {
-	switch host.BuilderOf(root.Exists) {
-	case host.Dracut:
-		return "dracut --force --add early-sysctl"
-	case host.InitramfsTools:
-		return "update-initramfs -u"
+// ChangesSince compares an image with the root's files, as far as the image's options would pack those.
+func (p *Plan) ChangesSince(image record.Manifest, selection record.Selection) (changes []record.Change, unreadable []string) {
+	sources := Sources{
+		Root: p.Root, SysctlD: true, ExtraFiles: true, BeyondSystemd: p.BeyondSystemd,
+		ModulesLoad: !selection.NoModules, Legacy: selection.Legacy, Network: selection.Network,
 	}
-	return ""
+	packable, _ := Read(sources, p.Kernel)
+	return image.Changes(p.Root, packable.AllFiles())
 }
 
 // OutOfDate returns a warning for each file that has changed since the running
 // boot's initramfs was built.
-func (p *Plan) OutOfDate() []message.Message {
+func (p *Plan) OutOfDate() (warnings []message.Message) {
 	if !p.BeyondSystemd.KeepsRecord || !p.SysctlD || !p.Kernel.IsRunning() {
 		return nil
 	}
-	image, found := record.ReadBoot()
-	if !found {
-		return nil
+	runs, _ := record.ReadBoot()
+	for _, run := range slices.DeleteFunc(runs, func(run record.Run) bool { return !run.IsEarly }) {
+		changes, _ := p.ChangesSince(run.Manifest, run.Selection)
+		for _, change := range changes {
+			warnings = append(warnings, message.Message{Level: message.Warning, Origin: message.Origin{File: change.File},
+				Text: "the initramfs image of this boot is out of date, since this file " + change.How + " after it was built: " + run.Advice()})
+		}
 	}
-	return image.OutOfDate(p.Root, p.FilesSeen())
+	return warnings
+}
+
+// readEarlierLines takes in the lines of an earlier run, which all other sources override.
+func (p *Plan) readEarlierLines() {
+	parser := p.Parser(p.NewReader()) // that run has reported the problems
+	for _, line := range p.EarlierLines {
+		switch {
+		case line.Kind == record.Setting:
+			parser.ParseLine(line.Origin, line.Text, p.add)
+		case line.Kind == record.Module && line.Fate != record.Skipped:
+			name, options := syntax.CutField(line.Text)
+			p.Listed = append(p.Listed, kmod.Request{Name: name, Options: options, Origin: line.Origin})
+		}
+	}
 }

@@ -1,58 +1,90 @@
 package record
 
 import (
+	"errors"
 	"path"
+	"slices"
 
-	"golang.org/x/sys/unix"
-
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 )
 
-// The record of a boot is in /run, which an initramfs hands on to the real root.
-// In front of /init there is no /run yet, and one that we mounted would be hidden
-// by init's own. The kernel has only one devtmpfs, so a file there does last.
+// The record of a boot is in /run, which an initramfs hands on to the real root. Early in a boot there
+// may be no /run yet, and one that we mounted would be hidden by init's own. The kernel has only one
+// devtmpfs, so a file there does last.
 const (
 	bootFile       = "/run/early-sysctl/applied"
 	bootFileBefore = "/dev/.early-sysctl-applied"
 )
 
-// Boot is the record of a boot.
-type Boot struct {
-	Manifest
-	// Applied has the lines that it applied, each after its place.
-	Applied []string
+// HasBoot reports whether this boot has a record. It reads none unless that may be left from another boot.
+func HasBoot() bool {
+	if rootfs.System.Exists(bootFile) && host.IsMountPoint("/run") {
+		return true
+	}
+	runs, unreadable := ReadBoot()
+	return runs != nil || unreadable != nil
 }
 
-// SaveBoot stores what this boot applied. A private record is for root only.
-func SaveBoot(b Boot, isInFrontOfInit, private bool) error {
-	name := bootFile
-	if isInFrontOfInit && !isMountPoint("/run") {
-		name = bootFileBefore
-	}
-	if name == bootFileBefore && !isMountPoint("/dev") {
-		return nil // nothing here would reach the real root
-	}
-	mode := uint32(0o644)
-	if private {
-		mode = 0o600
-	}
-	if _, err := rootfs.System.MakeDir(path.Dir(name)); err != nil {
-		return err
-	}
-	return rootfs.Replace(name, b.Text()+formatLines("applied", b.Applied), mode, false)
-}
-
-// ReadBoot returns the record of the running boot, if early-sysctl ran in its initramfs.
-func ReadBoot() (b Boot, found bool) {
-	for _, name := range [...]string{bootFile, bootFileBefore} {
-		if text, err := rootfs.ReadFile(name); err == nil {
-			return Boot{ParseManifest(text), parseLines(text)["applied"]}, true
+// ReadBoot returns the runs of this boot, the early ones first, and the records that it cannot read.
+func ReadBoot() (runs []Run, unreadable []message.Message) {
+	for _, name := range [...]string{bootFileBefore, bootFile} {
+		text, err := rootfs.ReadWhole(name)
+		if err != nil && !rootfs.IsNotFound(err) {
+			unreadable = append(unreadable, message.Message{Level: message.Warning, Origin: message.Origin{File: name}, Text: err.Error()})
+		}
+		for _, run := range parseRuns(text) {
+			run.isPrivate = rootfs.System.IsPrivate(name)
+			if run.BootID == "" || run.BootID == host.ProcessIdentity().BootID {
+				runs = withRun(runs, run)
+			}
 		}
 	}
-	return Boot{}, false
+	return runs, unreadable
 }
 
-func isMountPoint(dir string) bool {
-	var root, other unix.Stat_t
-	return unix.Stat("/", &root) == nil && unix.Stat(dir, &other) == nil && root.Dev != other.Dev
+// withRun adds a run, in place of one that was started in the same way.
+func withRun(runs []Run, run Run) []Run {
+	if i := slices.IndexFunc(runs, func(other Run) bool { return other.Way == run.Way }); i >= 0 {
+		runs[i] = run
+		return runs
+	}
+	return append(runs, run)
+}
+
+// SaveRun adds a run to the record of this boot. A private record is for root only.
+//
+// A service that is started again keeps its first record, and only gets a new watcher.
+func SaveRun(run Run, isPrivate bool) error {
+	runs, unreadable := ReadBoot()
+	if unreadable != nil {
+		return errors.New(unreadable[0].String())
+	}
+	if i := slices.IndexFunc(runs, func(other Run) bool { return other.Way == Service }); i >= 0 && run.Way == Service {
+		runs[i].Watcher, runs[i].Selection = run.Watcher, run.Selection
+		run = runs[i]
+	}
+	text, mode := "", uint32(0o644)
+	for _, kept := range withRun(runs, run) {
+		text += kept.text()
+		if isPrivate || kept.isPrivate {
+			mode = 0o600
+		}
+	}
+	err := errors.New("there is neither a /run nor a devtmpfs")
+	if !host.IsMountPoint("/run") && host.IsMountPoint("/dev") {
+		err = rootfs.Replace(bootFileBefore, text, mode, false)
+	}
+	// An image's own /init may fail on a directory that is there already.
+	if rootfs.System.Exists("/run") || run.Way != AsAddition && run.Way != AsInit && err != nil {
+		_, inRun := rootfs.System.MakeDir(path.Dir(bootFile))
+		if inRun == nil {
+			inRun = rootfs.Replace(bootFile, text, mode, false)
+		}
+		if err != nil {
+			err = inRun
+		}
+	}
+	return err
 }

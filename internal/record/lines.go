@@ -15,6 +15,14 @@ func formatLine(kind, value string) string {
 	return kind + " " + strings.ReplaceAll(value, "\n", `\n`) + "\n"
 }
 
+// formatFlag returns no line for false.
+func formatFlag(kind string, isSet bool) string {
+	if !isSet {
+		return ""
+	}
+	return formatLine(kind, "yes")
+}
+
 func formatLines(kind string, values []string) string {
 	var text strings.Builder
 	for _, value := range values {
@@ -26,15 +34,19 @@ func formatLines(kind string, values []string) string {
 // parseLines returns the values of each kind, in order.
 func parseLines(text string) map[string][]string {
 	values := map[string][]string{}
+	eachLine(text, func(kind, value string) { values[kind] = append(values[kind], value) })
+	return values
+}
+
+func eachLine(text string, visit func(kind, value string)) {
 	for _, line := range strings.Split(text, "\n") {
 		kind, escaped, _ := strings.Cut(line, " ")
 		pieces := strings.Split(escaped, `\\`)
 		for i, piece := range pieces {
 			pieces[i] = strings.ReplaceAll(piece, `\n`, "\n")
 		}
-		values[kind] = append(values[kind], strings.Join(pieces, `\`))
+		visit(kind, strings.Join(pieces, `\`))
 	}
-	return values
 }
 
 // Hash is the 64-bit FNV-1a hash. It tells files apart, and is no defence against forgery.

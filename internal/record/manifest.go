@@ -18,6 +18,8 @@ const ManifestFile = "/usr/lib/early-sysctl/manifest"
 type Manifest struct {
 	// Rebuild is the shell command that builds it again, or "" if that is not known.
 	Rebuild string
+	// Image is the file that --add-to has changed, or "".
+	Image string
 	// NoEtc is set if the files of /etc were left out on purpose.
 	NoEtc bool
 	// FromBuildHost is set if the files came from the / of the machine that built it.
@@ -39,13 +41,10 @@ func (m Manifest) Text() string {
 	if m.Rebuild != "" {
 		text += formatLine("rebuild", m.Rebuild)
 	}
-	if m.NoEtc {
-		text += formatLine("no-etc", "yes")
+	if m.Image != "" {
+		text += formatLine("image", m.Image)
 	}
-	if m.FromBuildHost {
-		text += formatLine("own-root", "yes")
-	}
-	return text + formatFiles("source", m.Sources)
+	return text + formatFlag("no-etc", m.NoEtc) + formatFlag("own-root", m.FromBuildHost) + formatFiles("source", m.Sources)
 }
 
 // ReadManifest reads the manifest of the image that is a root.
@@ -59,7 +58,7 @@ func ParseManifest(text string) Manifest {
 	values := parseLines(text)
 	return Manifest{
 		Rebuild: strings.Join(values["rebuild"], ""), NoEtc: values["no-etc"] != nil, FromBuildHost: values["own-root"] != nil,
-		Sources: parseFiles(values["source"]),
+		Image: strings.Join(values["image"], ""), Sources: parseFiles(values["source"]),
 	}
 }
 
@@ -88,51 +87,59 @@ func SourcesOf(reader *dropin.Reader, files []dropin.File) []File {
 	return sources
 }
 
-// OutOfDate returns a warning for each file of a root that differs from what the
-// image was built from. current lists the files that the root's own run reads.
-func (m Manifest) OutOfDate(root rootfs.Root, current []dropin.File) []message.Message {
-	advice := "build the image again"
-	if m.Rebuild != "" {
-		advice = "rebuild it with " + m.Rebuild
-	}
-	var warnings []message.Message
-	warn := func(file, what string) {
-		warnings = append(warnings, message.Message{Level: message.Warning, Origin: message.Origin{File: file},
-			Text: "the initramfs image of this boot is out of date, since this file " + what + " after it was built: " + advice})
-	}
+// Change is a file that differs from what an image was built from.
+type Change struct {
+	// How is "changed", "was added" or "was removed".
+	File, How string
+}
 
+// Changes compares an image with a root. current lists the files that a run on that root would read.
+func (m Manifest) Changes(root rootfs.Root, current []dropin.File) (changes []Change, unreadable []string) {
 	sharesAFile := false
 	for _, source := range m.Sources {
 		hash, state, exists := hashLines(&dropin.Reader{Root: root}, source.Path)
 		sharesAFile = sharesAFile || exists
 		switch {
 		case !exists:
-			warn(source.Path, "was removed")
-		case state != dropin.Unreadable && hash != source.Hash:
-			warn(source.Path, "changed")
+			changes = append(changes, Change{source.Path, "was removed"})
+		case state == dropin.Unreadable:
+			unreadable = append(unreadable, source.Path)
+		case hash != source.Hash:
+			changes = append(changes, Change{source.Path, "changed"})
 		}
 	}
-	removedOrChanged := len(warnings)
+	removedOrChanged := len(changes)
 	for _, f := range current {
 		if m.lacks(root, f) {
-			warn(f.Path, "was added")
+			changes = append(changes, Change{f.Path, "was added"})
 		}
 	}
-	if !m.FromBuildHost && !sharesAFile && len(warnings) > removedOrChanged {
-		return nil // the image has a configuration of its own, which is no copy of this root's
+	if !m.FromBuildHost && !sharesAFile && len(changes) > removedOrChanged {
+		return nil, nil // the image has a configuration of its own, which is no copy of this root's
 	}
-	return warnings
+	return changes, unreadable
 }
 
-// lacks reports whether a rebuilt image would gain an administrator's file.
+// Advice says how to get an image that is up to date.
+func (m Manifest) Advice() string {
+	if m.Rebuild == "" {
+		return "pack early-sysctl and its files into it again"
+	}
+	return "rebuild it with " + m.Rebuild
+}
+
+// lacks reports whether a rebuilt image would gain a file. Of an image that was packed from
+// elsewhere, that is only likely for an administrator's settings and module lists.
 func (m Manifest) lacks(root rootfs.Root, f dropin.File) bool {
 	isPacked := slices.ContainsFunc(m.Sources, func(source File) bool { return source.Path == f.Path })
-	if isPacked || !f.IsWinner() || f.Outside || !strings.HasPrefix(f.Path, "/etc/") || f.Format != dropin.Sysctl && f.Format != dropin.ModulesLoad {
+	isInEtc, isSettingsOrList := strings.HasPrefix(f.Path, "/etc/"), f.Format == dropin.Sysctl || f.Format == dropin.ModulesLoad
+	isLikely := isInEtc && isSettingsOrList || m.FromBuildHost && !strings.HasPrefix(f.Path, "/run/")
+	if isPacked || !f.IsWinner() || f.Outside || !isLikely {
 		return false
 	}
 	hash, _, _ := hashLines(&dropin.Reader{Root: root}, f.Path)
 	if hash != Hash("") {
-		return !m.NoEtc
+		return !m.NoEtc || !isInEtc
 	}
 	// A file with no lines matters only as a mask.
 	return slices.ContainsFunc(m.Sources, func(source File) bool { return path.Base(source.Path) == path.Base(f.Path) })

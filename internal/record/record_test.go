@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 )
 
@@ -57,9 +58,20 @@ func TestOutOfDate(t *testing.T) {
 	} {
 		root, then := rootWith(t, c.then)
 		c.image.Sources = SourcesOf(&dropin.Reader{Root: root}, then)
-		got := c.image.OutOfDate(rootWith(t, c.now))
-		if (len(got) == 0) != (c.file == "") || len(got) > 1 || len(got) == 1 && (got[0].Origin.File != c.file || !strings.Contains(got[0].Text, c.says)) {
+		got, _ := c.image.Changes(rootWith(t, c.now))
+		if (len(got) == 0) != (c.file == "") || len(got) > 1 || len(got) == 1 && (got[0].File != c.file || !strings.Contains(got[0].How, c.says)) {
 			t.Errorf("%s: %v", name, got)
 		}
 	}
+}
+
+func FuzzRuns(f *testing.F) {
+	f.Add("/etc/a: b", "x = \\n\t1\nrun")
+	f.Fuzz(func(t *testing.T, file, text string) {
+		line := Line{Fate: Failed, Kind: Setting, Origin: message.Origin{File: file, Line: 3}, Text: text, Key: text, Cause: text}
+		want := []Run{{Way: Service, Version: "1", Lines: []Line{line, line}}, {Way: Dracut, IsEarly: true, Selection: Selection{Prefixes: []string{text}}}}
+		if got := parseRuns(want[0].text() + want[1].text()); !reflect.DeepEqual(got, want) {
+			t.Errorf("got %+v", got)
+		}
+	})
 }

@@ -50,7 +50,7 @@ func plainReport(from *view.Report) (r Report) {
 		return Message{id, m.Level.String(), m.Text, m.Origin.File, m.Origin.Line}
 	}
 	for _, m := range from.Modules {
-		at := m.Step.Request.Origin
+		at := m.Request.Origin
 		r.Modules = append(r.Modules, Result{m.Step.Module, m.Step.Options, m.Status, m.Err, at.File, at.Line})
 	}
 	for _, s := range from.Settings {

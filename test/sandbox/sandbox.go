@@ -84,7 +84,7 @@ func (b *builder) readOnly(path string) {
 var (
 	// rebuilt directories are mirrored entry by entry, and hidden entries left out.
 	rebuilt = []string{"/usr", "/usr/lib", "/usr/lib/systemd", "/lib", "/lib/systemd"}
-	hidden  = []string{"etc", "run", "proc", "sys", "dev", "local", "init",
+	hidden  = []string{"boot", "etc", "run", "proc", "sys", "dev", "local", "init",
 		"sysctl.d", "modules-load.d", "modprobe.d", "modules", "network", "networkd.conf", "networkd.conf.d", "system.conf", "system.conf.d", "os-release"}
 )
 

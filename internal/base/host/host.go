@@ -113,3 +113,21 @@ func Uname() (release, machine, host string) {
 	_ = unix.Uname(&u) // fails only on a bad pointer
 	return unix.ByteSliceToString(u.Release[:]), unix.ByteSliceToString(u.Machine[:]), unix.ByteSliceToString(u.Nodename[:])
 }
+
+// IsMountPoint reports whether a directory just below / has a file system of its own.
+func IsMountPoint(dir string) bool {
+	var root, other unix.Stat_t
+	return unix.Stat("/", &root) == nil && unix.Stat(dir, &other) == nil && root.Dev != other.Dev
+}
+
+// Process returns a running process's number and start time, which no later one shares. It is "" if there is none.
+func Process(pid string) string {
+	const stateField, startField = 0, 19 // counted from the end of the name
+	stat := rootfs.ReadValue("/proc/" + pid + "/stat")
+	fields := syntax.KernelWords(stat[strings.LastIndexByte(stat, ')')+1:])
+	if len(fields) <= startField || fields[stateField] == "Z" {
+		return ""
+	}
+	number, _ := syntax.CutField(stat)
+	return number + " " + fields[startField]
+}

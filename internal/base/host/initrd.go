@@ -51,6 +51,29 @@ func BuilderOf(exists func(name string) bool) Builder {
 	return UnknownBuilder
 }
 
+// HookOf tells whose hook has put early-sysctl into an image, if any.
+func HookOf(exists func(name string) bool) Builder {
+	const hook = "/dracut/hooks/pre-udev/05-early-sysctl.sh" // all that version 0.1 had
+	switch {
+	case exists("/conf/early-sysctl"):
+		return InitramfsTools
+	case slices.ContainsFunc([]string{"/usr/lib/early-sysctl/undo", "/usr/lib/systemd/system/early-sysctl.service", "/lib" + hook, "/var/lib" + hook}, exists):
+		return Dracut
+	}
+	return UnknownBuilder
+}
+
+// RebuildCommand returns the command that builds an image again with the builder's hook, or "".
+func (b Builder) RebuildCommand(release string) string {
+	switch b {
+	case Dracut:
+		return "dracut --force --add early-sysctl --kver " + release
+	case InitramfsTools:
+		return "update-initramfs -u -k " + release
+	}
+	return ""
+}
+
 // RootIsInitramfs reports whether / is still the file system that the kernel
 // unpacked the initramfs into.
 func RootIsInitramfs() bool {

@@ -6,7 +6,9 @@ type Log struct {
 	Level Level
 	// Deliver and Record, if set, see each message that passes Level.
 	Deliver, Record func(Message)
-	First           *Message
+	// OnError, if set, sees each error, shown or not.
+	OnError func(Message)
+	First   *Message
 
 	limiter Limiter
 }
@@ -16,6 +18,9 @@ func (l *Log) Add(messages ...Message) {
 	for _, m := range messages {
 		if l.First == nil && m.Level <= Error {
 			l.First = new(m)
+		}
+		if l.OnError != nil && m.Level <= Error {
+			l.OnError(m)
 		}
 		for _, see := range [...]func(Message){l.Record, l.Deliver} {
 			if see != nil && m.Level <= l.Level {

@@ -2,6 +2,7 @@ package message
 
 import (
 	"strconv"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -36,8 +37,11 @@ func ParseTarget(s string) (Target, bool) {
 
 // Streams delivers messages to a target, and results to standard output.
 type Streams struct {
-	Target   Target
-	Out, Err Output
+	Target Target
+	// IsOnConsole is set for PID 1. Under Auto, its problems then go to the kernel log too.
+	// With IsQuiet as well, its successes go only there.
+	IsOnConsole, IsQuiet bool
+	Out, Err             Output
 }
 
 // NewStreams returns the standard output and error of this process. Writes block until
@@ -54,6 +58,12 @@ func (s *Streams) Deliver(m Message) {
 	case s.Target == Null:
 	case s.Target == Auto && stderrIsAbsent():
 		toKernel(nil)
+	case s.Target == Auto && s.IsOnConsole && s.IsQuiet && m.Level >= Info:
+		toKernel(nil)
+	case s.Target == Auto && s.IsOnConsole && m.Level <= Notice:
+		if writeKmsg(m.Level, text) != nil || !kernelPrints(m.Level) {
+			s.Err.Send(text+"\n", func(error) {})
+		}
 	case s.Target == Auto:
 		s.Err.Send(text+"\n", toKernel)
 	case s.Target == Console || writeKmsg(m.Level, text) != nil:
@@ -70,6 +80,20 @@ func (s *Streams) Flush(limit time.Duration, extend bool) {
 		}
 		o.Abandon()
 	}
+}
+
+// kernelPrints reports whether a record of the kernel log surely appears on the console.
+func kernelPrints(level Level) bool {
+	firstBytes := func(name string) string {
+		var buf [3]byte
+		fd, _ := unix.Open("/proc/sys/kernel/"+name, unix.O_RDONLY|unix.O_CLOEXEC, 0)
+		defer unix.Close(fd)
+		n, _ := unix.Read(fd, buf[:])
+		return string(buf[:max(n, 0)])
+	}
+	word, _, _ := strings.Cut(firstBytes("printk"), "\t")
+	consoleLevel, _ := strconv.Atoi(word)
+	return int(level) < consoleLevel && firstBytes("printk_devkmsg") != "off"
 }
 
 // stderrIsAbsent tells a missing standard error from a silenced one. Go's

@@ -27,6 +27,8 @@ type Runner struct {
 	OnModules func(*kmod.Plan, []kmod.Result)
 	OnResult  func(minimal.Result)
 
+	// AfterFirstPass is for a watcher to call, once it has applied everything.
+	AfterFirstPass func()
 	// maxResults, if set, ends a pass early.
 	maxResults int
 	// results are those of the current pass that have not been passed on.

@@ -6,6 +6,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 // Hooks are what the command adds to the main job. The Go package sets only Configure.
@@ -41,10 +42,6 @@ func MainJob(j *job.Job, log *message.Log, hooks Hooks) {
 	if j.Save != "" {
 		p.Save(j.Save, log)
 	}
-	if err := p.RecordBoot(j.IsInit); err != nil {
-		log.Say(message.Debug, "no record of this boot is kept: "+err.Error())
-	}
-
 	runner := &Runner{
 		Sys: kernel.Sys, Writer: kernel.Sys, Log: log, Strict: j.Strict, Verify: j.Verify, Jobs: j.Jobs,
 	}
@@ -52,9 +49,14 @@ func MainJob(j *job.Job, log *message.Log, hooks Hooks) {
 		runner.Jobs = kmod.DefaultJobs()
 	}
 	hooks.Configure(runner)
+	runner.AfterFirstPass = func() {}
+	if way := j.Way(sources); way != "" {
+		runner.AfterFirstPass = keepRecord(record.Run{Way: way, Version: j.Version}, p, runner, problems)
+	}
 	if hooks.Watch != nil && kernel.Sys.IsOpen() {
 		hooks.Watch(p, runner)
 		return
 	}
 	runner.Run(p)
+	runner.AfterFirstPass()
 }

@@ -22,7 +22,7 @@ const WorkTimeout = 5 * time.Minute
 //
 // If a worker crashes, the next one skips the modules that were tried. The last one
 // loads no modules, so that the settings are applied in any case.
-func Supervise(args []string, timeout time.Duration, log *message.Log) (succeeded bool, err error) {
+func Supervise(args []string, isAddition bool, timeout time.Duration, log *message.Log) (succeeded bool, err error) {
 	const attempts = 3
 	deadline := time.Now().Add(timeout)
 	tried := ""
@@ -30,7 +30,7 @@ func Supervise(args []string, timeout time.Duration, log *message.Log) (succeede
 		if attempt == attempts {
 			tried = "\n" + everyModule
 		}
-		received, err := runWorker(args, tried, deadline)
+		received, err := runWorker(args, "\n"+strconv.FormatBool(isAddition)+tried, deadline)
 		switch {
 		case err == errTimedOut:
 			log.Say(message.Error, "the settings are still not applied after "+strconv.Itoa(int(timeout/time.Second))+" s: going on without waiting")
@@ -56,7 +56,7 @@ func isFinished(received string) bool {
 
 // runWorker starts one worker, and returns all that it sends until it finishes or
 // dies.
-func runWorker(args []string, tried string, deadline time.Time) (received string, err error) {
+func runWorker(args []string, moreLines string, deadline time.Time) (received string, err error) {
 	// These are pipes because an embedded kernel may have no sockets. Our end of the
 	// second stays open until our exec closes it, which is how the worker's side
 	// learns of the exec.
@@ -72,7 +72,7 @@ func runWorker(args []string, tried string, deadline time.Time) (received string
 			_, _ = unix.FcntlInt(uintptr(childEnd), unix.F_SETFD, 0)
 		}
 		pid, err = syscall.ForkExec(self, args, &syscall.ProcAttr{
-			Env:   append(syscall.Environ(), workerVariable+"="+strconv.Itoa(toParent[1])+"\n"+strconv.Itoa(fromParent[0])+tried),
+			Env:   append(syscall.Environ(), workerVariable+"="+strconv.Itoa(toParent[1])+"\n"+strconv.Itoa(fromParent[0])+moreLines),
 			Files: []uintptr{0, 1, 2},
 		})
 		unix.Close(fromParent[0])

@@ -18,7 +18,7 @@ import (
 
 // The parent starts a worker with this variable, which has one item a line: the
 // descriptor of a pipe to the parent, that of a pipe which the parent's exec closes,
-// and the modules that earlier workers tried. The descriptors are not fixed numbers,
+// whether the parent stands in for an image's /init, and the modules that earlier workers tried. The descriptors are not fixed numbers,
 // since the user may be using those, as in /dev/fd/3.
 //
 // The worker sends "started", then a newline and the module's name before each load,
@@ -38,6 +38,7 @@ type Worker struct {
 	toParent, fromParent int
 	tried                []string
 	released             bool
+	IsForAddition        bool
 	// HasDeferredWrite is set once a write has been deferred.
 	HasDeferredWrite bool
 }
@@ -47,11 +48,11 @@ type Worker struct {
 func AsWorker() *Worker {
 	value, _ := unix.Getenv(workerVariable)
 	lines := strings.Split(value, "\n")
-	if len(lines) < 2 {
+	if len(lines) < 3 {
 		return nil
 	}
 	_ = unix.Unsetenv(workerVariable) // install commands are not workers
-	w := &Worker{tried: lines[2:]}
+	w := &Worker{IsForAddition: lines[2] == "true", tried: lines[3:]}
 	w.toParent, _ = strconv.Atoi(lines[0])
 	w.fromParent, _ = strconv.Atoi(lines[1])
 	unix.CloseOnExec(w.toParent)

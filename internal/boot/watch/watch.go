@@ -58,6 +58,7 @@ func (w *Watcher) Run(p *plan.Plan) error {
 		w.links.note(w.Runner.Sys, link, w.mayOpen)
 	}
 	w.Runner.WriteSettings(p, config, p.Scope, nil)
+	w.Runner.AfterFirstPass()
 	leaveWorkingDirectory(&p.Sources)
 	if err != nil {
 		return err

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
@@ -22,6 +23,8 @@ type Addition struct {
 	Names []string
 	// Architecture is that of its binary.
 	Architecture string
+	// Manifest and Flags are the texts of those files.
+	Manifest, Flags string
 }
 
 // ErrMixedIn is the error for an addition that is no longer a segment of its own.
@@ -99,13 +102,21 @@ func (im Image) readAddition(offset int64) (Addition, error) {
 func (a *Addition) note(h Header, content io.Reader) error {
 	const longestRecord = 16 << 20
 	a.Names = append(a.Names, "/"+h.Name)
-	switch {
+	var err error
+	text := func() string {
+		var data []byte
+		data, err = io.ReadAll(io.LimitReader(content, longestRecord))
+		return string(data)
+	}
+	switch name := strings.TrimPrefix("/"+h.Name, dropin.PrivateDir); {
 	case len(a.Names) == 1:
-		text, err := io.ReadAll(io.LimitReader(content, longestRecord))
-		a.Addition = record.ParseAddition(string(text))
-		return err
+		a.Addition = record.ParseAddition(text())
+	case name == record.ManifestFile:
+		a.Manifest = text()
+	case name == record.FlagsFile:
+		a.Flags = text()
 	case strings.HasSuffix(h.Name, "bin/early-sysctl"):
 		a.Architecture = architectureOf(content)
 	}
-	return nil
+	return err
 }

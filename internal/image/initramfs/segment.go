@@ -53,9 +53,9 @@ var otherFiles = [...]struct {
 	offset         int64
 	magic, refusal string
 }{
-	{0, "MZ", "it is a kernel or a unified kernel image: add early-sysctl to the initramfs, and then build the unified image from that"},
-	{0, "\x27\x05\x19\x56", "it has a U-Boot wrapper: add early-sysctl to the initramfs inside, and then wrap that with mkimage"},
-	{0, "\xd0\x0d\xfe\xed", "it is a U-Boot FIT image: add early-sysctl to the initramfs inside, and then build the FIT image with mkimage"},
+	{0, "MZ", "it is a kernel or a unified kernel image: use an add-on, or --add-to --remember on the initramfs that it is built from: see \"Unified kernel images\" in the manual"},
+	{0, "\x27\x05\x19\x56", "it has a U-Boot wrapper: use --add-to on the plain initramfs first, and then wrap that with mkimage -T ramdisk: see \"U-Boot\" in the manual"},
+	{0, "\xd0\x0d\xfe\xed", "it is a U-Boot FIT image: add early-sysctl to the initramfs inside, and then build the FIT image with mkimage: see \"U-Boot\" in the manual"},
 	{0, "\x04\x22\x4d\x18", "it is in lz4's frame format, which the kernel cannot unpack: compress it with lz4 -l"},
 	{0, "hsqs", "it is a squashfs image, not a cpio archive: put early-sysctl into it with --pack=DIR"},
 	{1080, "\x53\xef", "it is an ext2 image, not a cpio archive: put early-sysctl into it with --pack=DIR"},

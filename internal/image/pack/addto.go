@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"os"
 	"path"
 	"slices"
 	"strconv"
@@ -42,6 +43,9 @@ func OpenTarget(name string, console Console) (*Target, error) {
 	t := &Target{name: name, console: console}
 	var err error
 	t.file, err = openImage(name, console.Progress, t.warn)
+	if images, _ := host.InstalledImages(); rootfs.IsNotFound(err) && len(images) > 0 {
+		return nil, errors.New(err.Error() + ": the images of the installed kernels are " + strings.Join(images, " and "))
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -84,7 +88,7 @@ func lastAddition(original *initramfs.Contents) (*initramfs.Addition, error) {
 // Remove takes our archive out of the image, and returns a line that says so.
 func (t *Target) Remove() (summary string, err error) {
 	if addition, err := t.Addition(); addition == nil {
-		return t.name + " has nothing from --add-to, and is unchanged", err
+		return t.name + " has nothing from --add-to, and is unchanged" + t.describeHook(), err
 	}
 	if !t.original.Exists("/init") {
 		return "", errors.New("it would have no /init without the addition: build the image again")
@@ -101,7 +105,18 @@ func (t *Target) Remove() (summary string, err error) {
 	if err == nil && hasMixedInAddition(t.original) {
 		t.warn("an older addition is still in it, since " + initramfs.ErrMixedIn.Error())
 	}
-	return "removed early-sysctl from " + t.name, err
+	return "removed early-sysctl from " + t.name + t.describeHook(), err
+}
+
+// describeHook returns the end of a sentence about an image that has early-sysctl from its builder, or "".
+func (t *Target) describeHook() string {
+	switch host.HookOf(t.original.Exists) {
+	case host.Dracut:
+		return ": it has early-sysctl from the dracut module: take that out of /etc/dracut.conf.d, and run dracut --force"
+	case host.InitramfsTools:
+		return ": it has early-sysctl from the initramfs-tools hook: delete EARLY_SYSCTL in /etc/initramfs-tools/conf.d, and run update-initramfs -u"
+	}
+	return ""
 }
 
 // Change says how Target.Add is to treat what an earlier addition had.
@@ -110,6 +125,8 @@ type Change struct {
 	Options []string
 	// Repeats is the addition that is made again, or nil. It keeps its kernel and its drivers.
 	Repeats *initramfs.Addition
+	// Release is the kernel that the image is for, if its builder has said so.
+	Release string
 }
 
 // Add appends our archive in place of any earlier one, and returns a line that says what is in it.
@@ -168,6 +185,7 @@ func (t *Target) fitRequest(r *Request, change Change) {
 
 	releases := t.original.Releases()
 	earlierRelease, _ := packedModules(r.earlier)
+	namedRelease, _ := host.ReleaseInName(t.file.path)
 	switch {
 	case r.Kernel != "" && releases != nil && !slices.Contains(releases, path.Base(r.Kernel)):
 		t.warn("its modules are for " + strings.Join(releases, " and ") + ", not for " + path.Base(r.Kernel) + ": leave out --kernel")
@@ -176,6 +194,10 @@ func (t *Target) fitRequest(r *Request, change Change) {
 		r.Kernel = releases[0]
 	case r.repeatsEarlier && earlierRelease != "":
 		r.Kernel = earlierRelease
+	case change.Release != "":
+		r.Kernel = change.Release
+	case slices.Contains(kmod.Releases(r.Sources().Root), namedRelease) && (releases == nil || slices.Contains(releases, namedRelease)):
+		r.Kernel = namedRelease
 	case r.Root == "": // the image does not say, and this machine's trees may be for any kernel
 		r.Kernel = kmod.UnknownRelease
 	}
@@ -184,7 +206,22 @@ func (t *Target) fitRequest(r *Request, change Change) {
 	}
 	r.LinkModprobe = r.LinkModprobe || !mayHaveModprobe(t.original)
 	r.RealRootFollows = r.RealRootFollows || host.BuilderOf(t.original.Exists) != host.UnknownBuilder
-	r.Rebuild = syntax.ShellCommand(append([]string{"early-sysctl", "--add-to=" + rootfs.Absolute(t.name)}, change.Options...))
+	r.image = rootfs.Absolute(t.name)
+	r.Rebuild = syntax.ShellCommand(append([]string{"early-sysctl", "--add-to=" + r.image}, change.Options...))
+	if IsStaged(r.image) {
+		release := path.Base(cmp.Or(change.Release, r.Kernel))
+		kernel := "/boot/vmlinuz-" + release
+		if inTree := "/usr/lib/modules/" + release + "/vmlinuz"; rootfs.System.Exists(inTree) {
+			kernel = inTree
+		}
+		r.image, r.Rebuild = "", syntax.ShellCommand([]string{"kernel-install", "add", release, kernel})
+	}
+}
+
+// IsStaged reports whether an image is in kernel-install's staging area, which is soon gone.
+func IsStaged(image string) bool {
+	area := os.Getenv("KERNEL_INSTALL_STAGING_AREA")
+	return area != "" && strings.HasPrefix(rootfs.Absolute(image), path.Clean(area)+"/")
 }
 
 // append replaces the image with its original, our archive, and any boot configuration.

@@ -3,9 +3,11 @@ package pack
 import (
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 // Presence says how an image has early-sysctl.
@@ -17,39 +19,45 @@ type Presence struct {
 	Hook host.Builder
 	// HasOtherArchives is set if something else than an addition was appended to what the builder made.
 	HasOtherArchives bool
+	// Manifest and Flags are the texts of those files, or "". An addition's come before a hook's.
+	Manifest, Flags string
+	// HasBinary is set if it has the program, in whatever way.
+	HasBinary bool
 }
 
-// Inspect reads an image that is not to be changed.
-func Inspect(name string) (Presence, error) {
+// Inspect reads an image that is not to be changed. Getting the texts may mean reading it twice.
+func Inspect(name string, withTexts bool) (Presence, error) {
 	fd, size, err := openRegular(name)
 	if err != nil {
 		return Presence{}, err
 	}
 	defer unix.Close(fd)
-	original, err := initramfs.Image{File: rootfs.Descriptor(fd), Size: size}.ScanOriginal()
+	image := initramfs.Image{File: rootfs.Descriptor(fd), Size: size}
+	original, err := image.ScanOriginal()
 	if err == initramfs.ErrMixedIn {
 		return Presence{IsMixedIn: true}, nil
 	}
 	if err != nil {
 		return Presence{}, err
 	}
-	presence := Presence{Hook: hookOf(original), HasOtherArchives: original.SegmentsAfterInit > 0}
+	presence := Presence{Hook: host.HookOf(original.Exists), HasOtherArchives: original.SegmentsAfterInit > 0}
 	presence.Addition, err = lastAddition(original)
 	presence.IsMixedIn = err != nil
-	return presence, nil
-}
-
-func hookOf(original *initramfs.Contents) host.Builder {
-	switch {
-	case original.Exists("/conf/early-sysctl"):
-		return host.InitramfsTools
-	case original.Exists("/usr/lib/early-sysctl/undo") || original.Exists("/usr/lib/systemd/system/early-sysctl.service"):
-		return host.Dracut
+	presence.HasBinary = original.Exists(record.Program)
+	if presence.Addition != nil {
+		presence.Manifest, presence.Flags = presence.Addition.Manifest, presence.Addition.Flags
+		return presence, nil
 	}
-	for _, hooks := range [...]string{"/lib/dracut/hooks", "/var/lib/dracut/hooks"} { // as version 0.1 had it
-		if original.Exists(hooks + "/pre-udev/05-early-sysctl.sh") {
-			return host.Dracut
+	if !withTexts {
+		return presence, nil
+	}
+	names := []string{record.ManifestFile, record.FlagsFile}
+	for i, name := range names {
+		if original.Exists(dropin.PrivateDir + name) {
+			names[i] = dropin.PrivateDir + name
 		}
 	}
-	return host.UnknownBuilder
+	texts, err := newImageDestination(image, original).texts(names)
+	presence.Manifest, presence.Flags = texts[names[0]], texts[names[1]]
+	return presence, err
 }

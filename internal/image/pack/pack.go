@@ -53,6 +53,8 @@ type Request struct {
 	Rebuild string
 
 	facts destinationFacts
+	// image is the file that is changed, if it is there to stay.
+	image string
 	// becomesInit is set if the binary is to stand in for the image's /init.
 	becomesInit bool
 	// earlier is the addition that is being replaced, or nil. repeatsEarlier is set for a refresh of it.
@@ -283,7 +285,7 @@ func (k *packer) addRecords() {
 		k.addText(kmod.RequestsFile, text)
 	}
 	manifest := record.Manifest{
-		Rebuild: k.Rebuild, NoEtc: k.NoEtc, FromBuildHost: k.plan.Root == "", Sources: record.SourcesOf(k.plan.NewReader(), append(k.plan.FilesSeen(), k.modules.Reader.Files...)),
+		Rebuild: k.Rebuild, Image: k.image, NoEtc: k.NoEtc, FromBuildHost: k.plan.Root == "", Sources: record.SourcesOf(k.plan.NewReader(), append(k.plan.FilesSeen(), k.modules.Reader.Files...)),
 	}
 	mode := uint32(plainFile)
 	for _, e := range k.entries {

@@ -46,7 +46,40 @@ func (r *Report) JSON(ok bool, emit func(piece string)) {
 		e.message(r.Findings[i].Message)
 	})
 	e.objects("messages", len(r.Messages), func(i int) { e.message(r.Messages[i]) })
+	if r.Mode == Status {
+		e.objects("runs", len(r.Runs), func(i int) { e.run(r.Runs[i]) })
+		e.objects("images", len(r.Images), func(i int) { e.image(r.Images[i]) })
+	}
 	emit(string(e.out) + "}\n")
+}
+
+func (e *encoder) run(run Run) {
+	e.text("way", string(run.Way))
+	e.unlessEmpty("version", run.Version)
+	e.unlessEmpty("image", run.Image)
+	watcher := ""
+	if run.IsWatching {
+		watcher = "alive"
+	} else if run.Watcher != "" {
+		watcher = "dead"
+	}
+	e.unlessEmpty("watcher", watcher)
+	e.objects("lines", len(run.Lines), func(i int) {
+		line := run.Lines[i]
+		e.text("kind", string(line.Kind))
+		e.unlessEmpty("source", line.Text)
+		e.text("status", string(line.Fate))
+		e.unlessEmpty("note", line.Cause)
+		e.origin(line.Origin)
+	})
+}
+
+func (e *encoder) image(image Image) {
+	e.text("path", image.Path)
+	e.unlessEmpty("release", image.Release)
+	e.unlessEmpty("has", image.Has)
+	e.text("status", image.Status)
+	e.text("note", image.Note)
 }
 
 func (e *encoder) module(m Module) {
@@ -61,7 +94,7 @@ func (e *encoder) module(m Module) {
 		note = m.Err.Error()
 	}
 	e.unlessEmpty("note", note)
-	e.origin(m.Step.Request.Origin)
+	e.origin(m.Request.Origin)
 }
 
 func (e *encoder) setting(s Setting) {

@@ -19,6 +19,7 @@ const (
 	Check     Mode = "check"
 	Explain   Mode = "explain"
 	Diff      Mode = "diff"
+	Status    Mode = "status"
 	ListFiles Mode = "list-files"
 	CatConfig Mode = "cat-config"
 )
@@ -33,15 +34,20 @@ type Report struct {
 	Files    []File
 	Findings []check.Finding
 	Messages []message.Message
+	// Runs and Images are those of --status.
+	Runs   []Run
+	Images []Image
 	// Failed is set if the view itself calls for exit status 1.
 	Failed bool
 }
 
 // Module is one step of the module plan.
 type Module struct {
-	Step   *kmod.Step
-	Status string
-	Err    error
+	Step *kmod.Step
+	// Request is what has asked for it.
+	Request kmod.Request
+	Status  string
+	Err     error
 }
 
 // Setting is one key, and one line that bears on it.
@@ -73,7 +79,7 @@ type File struct {
 // AddModules records what became of a module plan.
 func (r *Report) AddModules(p *kmod.Plan, results []kmod.Result) {
 	for i, step := range p.Steps {
-		r.Modules = append(r.Modules, Module{step, results[i].Outcome.String(), results[i].Err})
+		r.Modules = append(r.Modules, Module{step, step.Request, results[i].Outcome.String(), results[i].Err})
 	}
 	for _, target := range p.Targets {
 		if target.Step == nil {
@@ -83,7 +89,7 @@ func (r *Report) AddModules(p *kmod.Plan, results []kmod.Result) {
 }
 
 func (r *Report) addUnresolved(t kmod.Target) {
-	m := Module{Step: &kmod.Step{Module: t.Module, Request: t.Request}, Status: "not-found"}
+	m := Module{Step: &kmod.Step{Module: t.Module}, Request: t.Request, Status: "not-found"}
 	if t.Module == "" {
 		m.Step.Module = t.Request.Name
 	}

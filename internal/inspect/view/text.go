@@ -99,7 +99,9 @@ func (r *Report) Text(style Style, emit func(piece string)) {
 	case Explain:
 		p.explanation(r.Settings)
 	case Diff:
-		p.differences(r.Settings)
+		p.differences(r)
+	case Status:
+		p.status(r)
 	case ListFiles:
 		for _, f := range r.Files {
 			p.verbatim(f.Path)
@@ -163,8 +165,20 @@ func (p *page) explanation(rows []Setting) {
 	}
 }
 
-func (p *page) differences(rows []Setting) {
-	for _, row := range rows {
+func (p *page) differences(r *Report) {
+	for _, row := range r.Modules {
+		if row.Status != rightNow {
+			p.line(row.Request.Origin.String() + ": " + fateInWords(row.Status) + row.Err.Error())
+		}
+	}
+	for _, row := range r.Settings {
+		if row.Status == rightNow {
+			continue
+		}
+		if row.Note != "" {
+			p.line(row.Line.Origin.String() + ": " + fateInWords(row.Status) + row.Note)
+			continue
+		}
 		live := "missing"
 		if row.Live != nil {
 			live = message.Printable(`"` + *row.Live + `"`)

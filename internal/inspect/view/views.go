@@ -3,11 +3,8 @@ package view
 import (
 	"strings"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/early-sysctl/early-sysctl/internal/base/device"
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
@@ -21,7 +18,7 @@ func (r *Report) AddPlannedSteps(p *plan.Plan, log *message.Log) {
 	modules := p.ModulesToLoad(device.NewScanner(device.Sysfs))
 	log.AddAllCapped(modules.Problems())
 	for _, step := range modules.Steps {
-		r.Modules = append(r.Modules, Module{Step: step, Status: minimal.Planned.String()})
+		r.Modules = append(r.Modules, Module{Step: step, Request: step.Request, Status: minimal.Planned.String()})
 	}
 	if p.SystemSettings != nil {
 		for _, s := range p.SystemSettings.List {
@@ -41,42 +38,6 @@ func (r *Report) Check(p *plan.Plan, options check.Options, problems []message.M
 	}
 	for _, f := range r.Findings {
 		r.Failed = r.Failed || f.Fails(strict)
-	}
-}
-
-// Diff records the keys whose live value is not the configured one.
-func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
-	config, problems := p.Config(p.Scope)
-	log.Add(problems...)
-	log.Add(p.OutOfDate()...)
-	writes, leftOut := config.FinalWrites(sys, p.Scope)
-	if leftOut != nil {
-		log.Add(message.Message{Level: message.Error, Origin: leftOut.Origin,
-			Text: "the lines from here on are not compared, because the globs have matched 1,000,000 times: choose fewer keys with --prefix"})
-	}
-	for _, w := range writes {
-		row := Setting{Key: w.Key, Line: w.Setting}
-		w = p.WithExtraRules(w)
-		live, err := sys.Read(w.Key)
-		_, held := p.HoldBackResult(w)
-		switch {
-		case held || p.BeyondSystemd.WritesTriggers && sys.IsWriteOnly(w.Key):
-			continue // there is nothing to compare
-		case err == nil && w.IsSatisfiedBy(live):
-			continue
-		case err == nil:
-			row.Status, row.Live = "differs", &live
-		case err == unix.ENOENT && (w.Setting.Optional || w.Presence != minimal.Required):
-			continue
-		case err == unix.ENOENT:
-			row.Status = "missing"
-		default:
-			log.Add(message.Message{Level: message.Notice, Origin: w.Setting.Origin,
-				Text: keypath.ForMessage(w.Key) + " is not compared, because it cannot be read: " + err.Error()})
-			continue
-		}
-		r.Settings = append(r.Settings, row)
-		r.Failed = true
 	}
 }
 

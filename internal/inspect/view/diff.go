@@ -1,0 +1,104 @@
+package view
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+// The statuses of a difference.
+const (
+	differs   = "differs"
+	missing   = "missing"
+	notLoaded = "not-loaded"
+)
+
+// Diff records the keys, modules and options that are not as configured.
+func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
+	log.Add(p.OutOfDate()...)
+	r.compare(p, sys, log)
+	r.Failed = len(r.Modules)+len(r.Settings) > 0
+}
+
+// compare records the differences, and returns the keys that it has found to be right.
+func (r *Report) compare(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) (isRight map[string]bool) {
+	if tree := p.Kernel.Tree(); p.ModulesLoad && (tree == "" || kmod.Release(tree) == p.Kernel.Release()) {
+		r.compareModules(p, log)
+	}
+	config, problems := p.Config(p.Scope)
+	log.Add(problems...)
+	isRight = map[string]bool{}
+	writes, leftOut := config.FinalWrites(sys, p.Scope)
+	if leftOut != nil {
+		log.Add(message.Message{Level: message.Error, Origin: leftOut.Origin,
+			Text: "the lines from here on are not compared, because the globs have matched 1,000,000 times: choose fewer keys with --prefix"})
+	}
+	for _, w := range writes {
+		row := Setting{Key: w.Key, Line: w.Setting}
+		w = p.WithExtraRules(w)
+		live, err := sys.Read(w.Key)
+		_, held := p.HoldBackResult(w)
+		switch {
+		case held || p.BeyondSystemd.WritesTriggers && sys.IsWriteOnly(w.Key):
+			continue // there is nothing to compare
+		case err == nil && w.IsSatisfiedBy(live):
+			isRight[w.Key] = true
+			continue
+		case err == nil:
+			row.Status, row.Live = differs, &live
+		case err == unix.ENOENT && (w.Setting.Optional || w.Presence != minimal.Required):
+			continue
+		case err == unix.ENOENT:
+			row.Status = missing
+		default:
+			log.Add(message.Message{Level: message.Notice, Origin: w.Setting.Origin,
+				Text: keypath.ForMessage(w.Key) + " is not compared, because it cannot be read: " + err.Error()})
+			continue
+		}
+		r.Settings = append(r.Settings, row)
+	}
+	return isRight
+}
+
+func (r *Report) compareModules(p *plan.Plan, log *message.Log) {
+	modules := p.ModulesThatShouldBeLoaded()
+	defer modules.Close()
+	log.Add(modules.Reader.Problems...)
+	if len(modules.Targets) > 0 && !rootfs.System.Exists("/sys/module") && !rootfs.System.Exists("/proc/modules") {
+		log.Say(message.Notice, "the modules are not compared, because the kernel does not list them: mount sysfs on /sys")
+		return
+	}
+	// Of an alias's modules, one is enough.
+	isServed := map[string]bool{}
+	for _, t := range modules.Targets {
+		isExcused := t.BlacklistedAt.File != "" || t.LeftBecauseOf != "" || t.Step != nil && (t.Step.Action == kmod.Builtin || t.Step.Action == kmod.Install)
+		isServed[t.Request.Name] = isServed[t.Request.Name] || isExcused || kmod.IsPresent(cmp.Or(t.Module, t.Request.Name))
+	}
+	for _, t := range modules.Targets {
+		if isServed[t.Request.Name] || t.Request.Inferred && t.Step == nil {
+			continue
+		}
+		isServed[t.Request.Name] = true // so that it is listed once
+		row := Module{Step: cmp.Or(t.Step, &kmod.Step{Module: t.Request.Name}), Request: t.Request, Status: notLoaded}
+		row.Err = errors.New("module " + message.Shorten(t.Request.Name) + " is not loaded")
+		if m, isUnresolved := modules.Unresolved(t); isUnresolved {
+			row.Status, row.Err = missing, errors.New(m.Text)
+		}
+		r.Modules = append(r.Modules, row)
+	}
+	for _, step := range slices.Concat(modules.Steps, modules.LoadedWithOptions()) {
+		for _, d := range modules.OptionDifferences(step) {
+			r.Modules = append(r.Modules, Module{Step: step, Request: kmod.Request{Origin: d.Origin}, Status: differs,
+				Err: errors.New("module " + step.Module + " has " + message.Shorten(d.Name+"="+d.Live) + ", not " + message.Shorten(d.Word))})
+		}
+	}
+}

@@ -1,0 +1,199 @@
+package view
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/device"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/record"
+)
+
+// Run is one run of this boot.
+type Run struct {
+	record.Run
+	// IsWatching is set if its watcher is alive.
+	IsWatching bool
+}
+
+// Image is the initramfs of an installed kernel.
+type Image struct {
+	Path, Release string
+	// Has is "addition", the builder whose hook has put early-sysctl in, "packed", or "" for none of them.
+	Has string
+	// Manifest is nil if it has none, as an image of an old version or of the tiny build has not.
+	Manifest  *record.Manifest
+	Selection record.Selection
+	Err       error
+
+	// Status is "current", "out-of-date", "without" or "unknown", and Note says more.
+	Status, Note string
+}
+
+// rightNow is the status of a line that was not applied early, and is in force now.
+const rightNow = "right-now"
+
+// SourcesOfBoot turns the sources of a run on this root into those that a boot is compared with:
+// the lines of its initramfs, and on top of them the root's files as the last run selected them.
+func SourcesOfBoot(s plan.Sources, runs []record.Run) plan.Sources {
+	for _, run := range runs {
+		if run.IsEarly {
+			s.EarlierLines = append(s.EarlierLines, run.Lines...)
+		}
+		s.Legacy, s.Network, s.LoadMissing = s.Legacy || run.Legacy, s.Network || run.Network, s.LoadMissing || run.LoadMissing
+		s.Scope = minimal.Scope{Prefixes: run.Prefixes, Interfaces: run.Interfaces}
+		s.ModulesLoad = !run.NoModules
+	}
+	return s
+}
+
+// Status records how this boot has gone, and what has changed since. p is read from SourcesOfBoot.
+func (r *Report) Status(p *plan.Plan, sys *minimal.ProcSys, runs []record.Run, images []Image, problems []message.Message) {
+	log := &message.Log{Level: message.Notice, Record: func(m message.Message) { problems = append(problems, m) }}
+	if runs != nil {
+		r.addFates(p, runs, r.compare(p, sys, log), problems)
+	}
+	for _, run := range runs {
+		pid, _ := syntax.CutField(run.Watcher)
+		isWatching := pid != "" && host.Process(pid) == run.Watcher
+		r.Runs = append(r.Runs, Run{run, isWatching})
+		r.Failed = r.Failed || pid != "" && !isWatching
+	}
+	for _, m := range problems {
+		r.addFinding(finding.Input, m)
+	}
+	r.addImages(p, runs, images)
+
+	isExcused := func(status string) bool { return status == rightNow || status == string(record.Pending) }
+	r.Failed = r.Failed || runs == nil ||
+		slices.ContainsFunc(r.Settings, func(s Setting) bool { return !isExcused(s.Status) && (s.Status != string(record.Held) || !p.Initrd) }) ||
+		slices.ContainsFunc(r.Modules, func(m Module) bool { return !isExcused(m.Status) && (m.Status != string(record.Held) || !p.Initrd) })
+}
+
+func (r *Report) addFinding(id string, m message.Message) {
+	if !slices.ContainsFunc(r.Findings, func(f check.Finding) bool { return f.Origin == m.Origin && f.Text == m.Text }) {
+		r.Findings = append(r.Findings, check.Finding{ID: id, Message: m})
+		isUnchecked := strings.Contains(m.Text, " not compared")
+		r.Failed = r.Failed || m.Level <= message.Warning || isUnchecked
+	}
+}
+
+// addFates gives each difference the fate that its line had in the boot, and adds the lines that
+// were not applied and have no difference.
+func (r *Report) addFates(p *plan.Plan, runs []record.Run, isRight map[string]bool, problems []message.Message) {
+	config, _ := p.Config(p.Scope)
+	for _, run := range runs {
+		for _, line := range run.Lines {
+			switch {
+			case line.Fate == record.Applied:
+			case line.Kind == record.Module:
+				r.addModuleFate(line)
+			case line.Kind == record.Setting && line.Key != "" && line.Fate != record.Skipped:
+				r.addSettingFate(p, config, line, isRight[line.Key])
+			case line.Kind == record.Input:
+				m := message.Message{Level: message.Error, Origin: line.Origin, Text: line.Cause}
+				isStillThere := slices.ContainsFunc(problems, func(now message.Message) bool { return now.Origin == m.Origin })
+				if isAboutAFile := line.Origin.File != ""; !isStillThere && (run.IsEarly || !isAboutAFile) {
+					r.addFinding(finding.Input, m)
+				}
+			}
+		}
+	}
+}
+
+func (r *Report) addModuleFate(line record.Line) {
+	name, _ := syntax.CutField(line.Text)
+	i := slices.IndexFunc(r.Modules, func(m Module) bool { return m.Request.Name == name })
+	switch {
+	case line.Fate == record.Planned:
+	case i >= 0 && line.Fate == record.Skipped: // the machine has no such device, say
+		r.Modules = slices.Delete(r.Modules, i, i+1)
+	case i >= 0 && r.Modules[i].Status != rightNow:
+		r.Modules[i].Status, r.Modules[i].Err = string(line.Fate), errors.New(line.Cause)
+	case i < 0 && line.Fate != record.Skipped:
+		row := Module{&kmod.Step{Module: name}, kmod.Request{Name: name, Origin: line.Origin}, rightNow, errors.New(line.Cause)}
+		if strings.HasPrefix(line.Origin.File, device.Sysfs) && !kmod.IsPresent(name) { // no list has it, so it has not been compared
+			row.Status = string(line.Fate)
+		}
+		r.Modules = append(r.Modules, row)
+	}
+}
+
+func (r *Report) addSettingFate(p *plan.Plan, config *minimal.Config, line record.Line, isRight bool) {
+	var then *minimal.Setting
+	p.Parser(p.NewReader()).ParseLine(line.Origin, line.Text, func(s minimal.Setting) { then = &s })
+	now := config.Winner(line.Key)
+	i := slices.IndexFunc(r.Settings, func(s Setting) bool { return s.Key == line.Key })
+	switch {
+	case then == nil || now == nil || now.Exclusion: // no file asks for it any more
+	case i >= 0 && (!now.Agrees(then) || r.Settings[i].Status == rightNow):
+	case i >= 0 && line.Fate == record.Pending && r.Settings[i].Status != missing: // its time has come and gone
+	case i >= 0:
+		r.Settings[i].Status, r.Settings[i].Note = string(line.Fate), line.Cause
+	case isRight:
+		r.Settings = append(r.Settings, Setting{Key: line.Key, Line: then, Status: rightNow, Note: line.Cause})
+	case now.Agrees(then) && !now.Optional: // it cannot be compared
+		r.Settings = append(r.Settings, Setting{Key: line.Key, Line: then, Status: string(line.Fate), Note: line.Cause})
+	}
+}
+
+// addImages judges the images in /boot, and the one of this boot. Those of older kernels than the running one fail nothing.
+func (r *Report) addImages(p *plan.Plan, runs []record.Run, images []Image) {
+	ranFromImage := slices.ContainsFunc(runs, func(run record.Run) bool { return run.IsEarly })
+	var replacement *Image // of this boot's image, if it is current
+	for i := range images {
+		image := &images[i]
+		judgeImage(p, image)
+		isRunning := image.Release == p.Kernel.Release() || slices.ContainsFunc(runs, func(run record.Run) bool { return run.Image == image.Path })
+		if isRunning && image.Status == "current" {
+			replacement = image
+		}
+		isForNextBoot := isRunning || catalogue.VersionOf(image.Release) == 0 || syntax.CompareVersions(image.Release, p.Kernel.Release()) > 0
+		isFault := image.Status == "out-of-date" || image.Status == "unknown" || image.Status == "without" && ranFromImage
+		r.Failed = r.Failed || isFault && (isForNextBoot || image.Err != nil)
+	}
+	r.Images = images
+	for _, run := range slices.DeleteFunc(slices.Clone(runs), func(run record.Run) bool { return !run.IsEarly }) {
+		advice := run.Advice()
+		if replacement != nil {
+			advice = replacement.Path + " has the change already, so reboot"
+		}
+		changes, _ := p.ChangesSince(run.Manifest, run.Selection) // a file that cannot be read is among the plan's problems
+		for _, change := range changes {
+			r.addFinding(finding.StaleImage, message.Message{Level: message.Warning, Origin: message.Origin{File: change.File},
+				Text: "this file " + change.How + " after the image of this boot was built: " + advice})
+		}
+	}
+}
+
+func judgeImage(p *plan.Plan, image *Image) {
+	image.Status = "unknown"
+	switch {
+	case image.Err != nil:
+		image.Note = "it cannot be read: " + image.Err.Error()
+		return
+	case image.Has == "":
+		image.Status, image.Note = "without", "it does not have early-sysctl"
+		return
+	case image.Manifest == nil:
+		image.Note = "it does not say which files it was built from: build it again with the full build of this version"
+		return
+	}
+	switch changes, unreadable := p.ChangesSince(*image.Manifest, image.Selection); {
+	case changes != nil:
+		image.Status, image.Note = "out-of-date", "it is out of date, since "+changes[0].File+" "+changes[0].How+": "+image.Manifest.Advice()
+	case unreadable != nil:
+		image.Note = "it cannot be compared with " + unreadable[0] + ", which cannot be read"
+	default:
+		image.Status, image.Note = "current", "it is current"
+	}
+}

@@ -1,0 +1,102 @@
+package view
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/record"
+)
+
+// fateInWords introduces the cause that a boot has recorded, or is "" for a mere difference.
+func fateInWords(status string) string {
+	switch record.Fate(status) {
+	case record.Failed:
+		return "failed: "
+	case record.Held:
+		return "held back: "
+	case record.Pending:
+		return "pending: "
+	}
+	return ""
+}
+
+func (p *page) status(r *Report) {
+	if r.Runs == nil {
+		p.line("early-sysctl has left no record that can be read in this boot, so it is not known to have run.")
+	}
+	for _, run := range r.Runs {
+		p.line(strings.TrimSpace("early-sysctl "+run.Version) + " ran " + describeWay(run.Run) + ". " + countFates(run.Lines) + ".")
+		pid, _ := syntax.CutField(run.Watcher)
+		if run.IsWatching {
+			p.line("Its watcher is running, as process " + pid + ".")
+		} else if pid != "" {
+			p.line("Its watcher is no longer running, so later interfaces and modules get no settings: start early-sysctl --watch again.")
+		}
+	}
+	p.differences(r)
+	for _, f := range r.Findings {
+		p.write(f.Message.String() + "\n")
+	}
+	madeUp := len(slices.DeleteFunc(slices.Clone(r.Settings), func(s Setting) bool { return s.Status != rightNow })) +
+		len(slices.DeleteFunc(slices.Clone(r.Modules), func(m Module) bool { return m.Status != rightNow }))
+	if madeUp > 0 {
+		p.line("Not applied at first, and right now: " + strconv.Itoa(madeUp) + ".")
+	}
+	for _, image := range r.Images {
+		how := map[string]string{"": "", "addition": "has early-sysctl by --add-to; ", "packed": "has early-sysctl from --pack; "}
+		words, isKnown := how[image.Has]
+		if !isKnown {
+			words = "has early-sysctl by the hook for " + image.Has + "; "
+		}
+		p.line(image.Path + ": " + words + image.Note)
+	}
+	if !r.Failed {
+		p.write(p.colourise(green, "Nothing has failed, and nothing has changed.") + "\n")
+	}
+}
+
+func describeWay(run record.Run) string {
+	switch run.Way {
+	case record.AsAddition:
+		return "as the /init that --add-to put into " + cmp.Or(run.Image, "the initramfs")
+	case record.AsInit:
+		return "as PID 1"
+	case record.Dracut, record.InitramfsTools:
+		return "in the initramfs, by the hook for " + string(run.Way)
+	case record.Service:
+		return "from its init script"
+	case record.URoot:
+		return "in u-root"
+	case record.InInitramfs:
+		return "in the initramfs"
+	}
+	return "from a script, or by hand"
+}
+
+// countFates returns a text such as "12 lines applied, 1 failed".
+func countFates(lines []record.Line) string {
+	worst := map[message.Origin]record.Fate{} // a glob has several entries
+	for _, line := range lines {
+		if earlier := worst[line.Origin]; earlier == "" || earlier == record.Applied {
+			worst[line.Origin] = line.Fate
+		}
+	}
+	counts := map[record.Fate]int{}
+	for _, fate := range worst {
+		counts[fate]++
+	}
+	if counts[record.Planned] > 0 {
+		return "Lines planned: " + strconv.Itoa(counts[record.Planned]) + " (that version kept no results)"
+	}
+	text := "Lines applied: " + strconv.Itoa(counts[record.Applied])
+	for _, fate := range [...]record.Fate{record.Failed, record.Held, record.Pending, record.Skipped} {
+		if counts[fate] > 0 {
+			text += ", " + cmp.Or(fateInWords(string(fate)), "skipped: ") + strconv.Itoa(counts[fate])
+		}
+	}
+	return text
+}

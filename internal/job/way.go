@@ -1,0 +1,38 @@
+package job
+
+import (
+	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/record"
+)
+
+// Way returns how this run was started, or "" if it is to leave no record. A run that
+// may have been started by hand leaves one only if the boot has none.
+func (j *Job) Way(s plan.Sources) record.Way {
+	service, _ := unix.Getenv("EARLY_SYSCTL_SERVICE")
+	isWhole := s.IsMainJob && (s.Scope.IsAll() || j.Unmount) // udev's runs are for one interface or module
+	isStatedInitrd := j.Initrd != nil && *j.Initrd
+	switch {
+	case !s.BeyondSystemd.KeepsRecord:
+		return ""
+	case j.IsAddition:
+		return record.AsAddition
+	case j.IsInit:
+		return record.AsInit
+	case service != "" && s.IsMainJob:
+		return record.Service
+	case !isWhole || s.Root != "" && !s.Initrd || !isStatedInitrd && record.HasBoot():
+		return ""
+	}
+	switch hook := host.HookOf(s.Root.Exists); {
+	case hook != host.UnknownBuilder:
+		return record.Way(hook.String())
+	case s.Root.Exists("/bbin/init"):
+		return record.URoot
+	case s.Initrd || host.RootIsInitramfs():
+		return record.InInitramfs
+	}
+	return record.Command
+}

@@ -1,0 +1,144 @@
+package record
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+)
+
+// Way is how a run was started.
+type Way string
+
+// The ways. Each of the first five is surely a part of the boot.
+const (
+	AsAddition     Way = "addition"
+	AsInit         Way = "init"
+	Dracut         Way = "dracut"
+	InitramfsTools Way = "initramfs-tools"
+	Service        Way = "service"
+	URoot          Way = "u-root"
+	InInitramfs    Way = "initramfs"
+	Command        Way = "command"
+)
+
+// Fate is what became of a line.
+type Fate string
+
+// The fates. Planned is for a record of version 0.3, which was written before the work.
+const (
+	Applied Fate = "applied"
+	Failed  Fate = "failed"
+	Held    Fate = "held"
+	Pending Fate = "pending"
+	Skipped Fate = "skipped"
+	Planned Fate = "planned"
+)
+
+// Kind is what a line is about.
+type Kind string
+
+// The kinds. Input is a line that could not be understood, or a file that could not be read.
+const (
+	Setting Kind = "setting"
+	Module  Kind = "module"
+	Input   Kind = "input"
+)
+
+// Line is one line of the configuration, and what became of it. A glob has one for each key that was not applied.
+type Line struct {
+	Fate   Fate
+	Kind   Kind
+	Origin message.Origin
+	// Text is the setting or the module's name.
+	Text       string
+	Key, Cause string
+}
+
+// Selection has the options that decide which lines a run reads.
+type Selection struct {
+	Legacy, Network, LoadMissing, NoModules bool
+	Prefixes, Interfaces                    []string
+}
+
+// Run is the record of one run of a boot.
+type Run struct {
+	Way             Way
+	Version, BootID string
+	// IsEarly is set if its files were copies in an image, which Manifest describes.
+	IsEarly bool
+	Manifest
+	Selection
+	// Watcher is the process that was to stay, as host.Process gives it, or "".
+	Watcher string
+	Lines   []Line
+	// isPrivate is set if it is read from a file that only root may read.
+	isPrivate bool
+}
+
+func (r Run) text() string {
+	var text strings.Builder
+	text.WriteString(r.Manifest.Text() + formatLine("run", string(r.Way)) + formatLine("version", r.Version) + formatLine("boot", r.BootID) +
+		formatLine("watcher", r.Watcher) + formatFlag("early", r.IsEarly) + formatFlag("legacy-modules", r.Legacy) + formatFlag("network", r.Network) +
+		formatFlag("load-missing", r.LoadMissing) + formatFlag("no-modules", r.NoModules) + formatLines("prefix", r.Prefixes) + formatLines("interface", r.Interfaces))
+	for _, line := range r.Lines {
+		text.WriteString(formatLine("line", string(line.Fate)+" "+string(line.Kind)+" "+strconv.Itoa(line.Origin.Line)+" "+line.Origin.File))
+		for _, detail := range [...][2]string{{"text", line.Text}, {"key", line.Key}, {"cause", line.Cause}} {
+			if detail[1] != "" {
+				text.WriteString(formatLine(detail[0], detail[1]))
+			}
+		}
+	}
+	return text.String()
+}
+
+// parseRuns reads a record, in which each run starts as a manifest does.
+func parseRuns(text string) (runs []Run) {
+	for _, part := range strings.Split("\n"+text, "\n"+firstLine)[1:] {
+		values := parseLines(part)
+		one := func(kind string) string { return strings.Join(values[kind], "") }
+		run := Run{
+			Way: Way(one("run")), Version: one("version"), BootID: one("boot"), Watcher: one("watcher"), IsEarly: one("early") != "",
+			Manifest: ParseManifest(part), Lines: parseFates(part),
+			Selection: Selection{one("legacy-modules") != "", one("network") != "", one("load-missing") != "", one("no-modules") != "", values["prefix"], values["interface"]},
+		}
+		if run.Way == "" {
+			run.Way, run.Version, run.IsEarly = InInitramfs, "0.3", true
+		}
+		runs = append(runs, run)
+	}
+	return runs
+}
+
+func parseFates(text string) (lines []Line) {
+	last := &Line{}
+	eachLine(text, func(kind, value string) {
+		switch words := strings.SplitN(value, " ", 4); {
+		case kind == "line" && len(words) == 4:
+			number, _ := strconv.Atoi(words[2])
+			lines = append(lines, Line{Fate: Fate(words[0]), Kind: Kind(words[1]), Origin: message.Origin{File: words[3], Line: number}})
+			last = &lines[len(lines)-1]
+		case kind == "applied":
+			lines = append(lines, parsePlanned(value))
+		case kind == "text":
+			last.Text = value
+		case kind == "key":
+			last.Key = value
+		case kind == "cause":
+			last.Cause = value
+		}
+	})
+	return lines
+}
+
+// parsePlanned reads "FILE:LINE: TEXT", as version 0.3 wrote it.
+func parsePlanned(value string) Line {
+	place, text, _ := strings.Cut(value, ": ")
+	colon := max(0, strings.LastIndexByte(place, ':'))
+	number, _ := strconv.Atoi(strings.TrimPrefix(place[colon:], ":"))
+	line := Line{Fate: Planned, Kind: Module, Origin: message.Origin{File: place[:colon], Line: number}, Text: text}
+	if strings.Contains(text, " =") || strings.HasPrefix(text, "-") {
+		line.Kind = Setting
+	}
+	return line
+}
