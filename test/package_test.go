@@ -1,10 +1,14 @@
 package test
 
 import (
+	"context"
+	"errors"
 	"io"
+	"io/fs"
 	"os"
 	"os/exec"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/early-sysctl/early-sysctl/pkg/earlysysctl"
@@ -53,5 +57,48 @@ func TestThePackageDoesWhatTheCommandDoes(t *testing.T) {
 	}
 	if after := state(); after != before {
 		t.Errorf("the process has changed:\n%s\n%s", before, after)
+	}
+}
+
+func TestThePackagesErrorsHaveTheirCauses(t *testing.T) {
+	if !sandboxed(t) {
+		return
+	}
+	_, err := earlysysctl.Apply(earlysysctl.Options{Strict: true, Messages: io.Discard, Lines: []string{ttl + "=x", "net.ipv4.conf.eth9.tag=1", "words"}})
+	failure, _ := errors.AsType[*earlysysctl.Failure](err)
+	if !errors.Is(err, fs.ErrNotExist) || !errors.Is(err, syscall.EINVAL) || !errors.Is(err, fs.ErrInvalid) || failure.Line != 3 || strings.Contains(err.Error(), "--") {
+		t.Error(err)
+	}
+	for _, o := range []earlysysctl.Options{{Files: []string{"/none"}}, {Root: "/none"}} {
+		o.Messages = io.Discard
+		_, applyErr := earlysysctl.Apply(o)
+		if _, checkErr := earlysysctl.Check(o); !errors.Is(applyErr, fs.ErrNotExist) || !errors.Is(checkErr, fs.ErrNotExist) {
+			t.Errorf("%v\n%v", applyErr, checkErr)
+		}
+	}
+	if err := earlysysctl.LoadModule(t.Context(), "nosuch"); !errors.Is(err, fs.ErrNotExist) {
+		t.Error(err)
+	}
+}
+
+func TestThePackageStopsWaitingForAModule(t *testing.T) {
+	if !sandboxed(t) {
+		return
+	}
+	must(t, files{listA: "slow", rulesA: "install slow touch /run/started; exec sleep 20 2>&- >&-\ninstall quick echo $CMDLINE_OPTS >/run/options", etcA: ttl + "=7"}.Create("/"))
+	ctx, cancel := context.WithCancel(t.Context())
+	go func() {
+		eventually(func() bool { _, err := os.Stat("/run/started"); return err == nil })
+		cancel()
+	}()
+	report, err := earlysysctl.ApplyContext(ctx, earlysysctl.Options{Messages: io.Discard})
+	if !errors.Is(err, context.Canceled) || report.Modules[0].Status != earlysysctl.StatusFailed || report.Settings[0].Status != earlysysctl.StatusWritten {
+		t.Errorf("%+v, %v", report, err)
+	}
+	if err := earlysysctl.LoadModule(ctx, "quick"); !errors.Is(err, context.Canceled) {
+		t.Error(err)
+	}
+	if err := earlysysctl.LoadModule(t.Context(), "quick", "a=1", "b=2 3"); err != nil || read(t, "/run/options") != "a=1 b=\"2 3\"\n" {
+		t.Error(err)
 	}
 }

@@ -126,7 +126,7 @@ func (r *request) options() []option {
 		{"pack", "", "DIR", 2, 0, "Write the files for an image to DIR, or with - as a cpio archive", r.setPack},
 		{"binary", "", "FILE", 2, repeated | namesFile | insists, "Pack this binary, such as one for another architecture", &r.binary},
 		{"pack-omit", "", "PARTS", 2, repeated | insists, "Do not pack these: binary, modules or binary,modules", r.setOmit},
-		{"pack-drivers", "", "NAMES", 3, repeated | insists, "Pack these drivers for --coldplug; \"present\" means this machine's", r.setDrivers},
+		{"pack-drivers", "", "NAMES", 3, repeated | insists, "Pack these drivers and file systems, those of a .dtb, or the \"present\" ones", r.setDrivers},
 		{"pack-modprobe", "", "", 3, repeated | insists, "Pack a link named modprobe, for an image that has none", &r.linkModprobe},
 		{"list-files", "", "", 1, 0, "Print the configuration, module and firmware files that are needed", nil},
 

@@ -9,6 +9,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/needed"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
@@ -207,6 +208,9 @@ func (r *request) wordsWith(traits trait) (words []string) {
 		if g.traits&namesFile != 0 && g.value != "" && !isRelease {
 			g.value = rootfs.Absolute(g.value)
 		}
+		if g.name == "pack-drivers" {
+			g.value = withAbsoluteDeviceTrees(g.value)
+		}
 		if yes, _ := syntax.Bool(g.value); g.name == "initrd" && yes {
 			g.value = "yes"
 		}
@@ -221,4 +225,14 @@ func (r *request) wordsWith(traits trait) (words []string) {
 		}
 	}
 	return words
+}
+
+func withAbsoluteDeviceTrees(drivers string) string {
+	words := strings.Split(drivers, ",")
+	for i, word := range words {
+		if needed.IsDeviceTree(word) {
+			words[i] = rootfs.Absolute(word)
+		}
+	}
+	return strings.Join(words, ",")
 }

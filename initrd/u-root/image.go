@@ -27,7 +27,7 @@ var packedTree = regexp.MustCompile(`^/usr(/lib/modules/[^/]+)/` + kmod.PackedTr
 // writeImage has u-root's builder write a bootable initramfs.
 func writeImage(o options, temp, output string) error {
 	request := o.request()
-	request.NoBinary = true // it is in the busybox
+	request.NoBinary, request.HasBinary = true, true // it is in the busybox
 	request.LinkModprobe = !slices.ContainsFunc(o.commands, mayProvideModprobe)
 	entries, err := pack.Gather(request, warn)
 	if err != nil {

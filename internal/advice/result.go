@@ -27,12 +27,12 @@ func Report(sys *minimal.ProcSys, r minimal.Result, strict bool, log *message.Lo
 			level = message.Notice
 		}
 	}
-	log.AddCapped(level, r.Setting.Origin, func() string { return Describe(sys, r) })
+	log.AddCapped(level, r.Setting.Origin, r.Err, func() string { return Describe(sys, r) })
 	if r.Outcome != minimal.Written || r.Kept == "" {
 		return
 	}
 	if text := describeAlteredNumber(r.Key, r.Setting.Value, r.Kept); text != "" {
-		log.AddCapped(message.Notice, r.Setting.Origin, func() string { return text })
+		log.AddCapped(message.Notice, r.Setting.Origin, nil, func() string { return text })
 	}
 }
 

@@ -95,7 +95,7 @@ func (j *Job) sources(isRunningBoot bool) plan.Sources {
 func (j *Job) RunningKernel(s plan.Sources, log *message.Log) plan.RunningKernel {
 	sys, err := minimal.OpenProcSys()
 	if err != nil && (s.SysctlD || len(s.Operands)+len(s.Lines) > 0) {
-		log.Say(message.Error, err.Error())
+		log.Add(message.Message{Level: message.Error, Text: err.Error(), Err: unix.ENOENT})
 	}
 	return plan.NewRunningKernel(sys, j.Kernel)
 }

@@ -3,7 +3,6 @@
 package job
 
 import (
-	"errors"
 	"io"
 	"strings"
 
@@ -32,11 +31,13 @@ type Options struct {
 }
 
 // Validate says what is wrong with the options, and makes their paths absolute.
-func (o *Options) Validate() error {
-	var err error
+func (o *Options) Validate() (m *message.Message) {
 	check := func(name, value, problem string) {
-		if problem != "" && err == nil {
-			err = errors.New(name + " " + message.Quote(value) + ": " + problem)
+		if problem != "" && m == nil {
+			m = &message.Message{Level: message.Error, Text: name + " " + message.Quote(value) + ": " + problem}
+			if name != "Interfaces" {
+				m.Err = unix.ENOENT
+			}
 		}
 	}
 	if o.Root != "" {
@@ -48,7 +49,7 @@ func (o *Options) Validate() error {
 	for _, name := range o.Interfaces {
 		check("Interfaces", name, InterfaceProblem(name))
 	}
-	return err
+	return m
 }
 
 // TakeDirectory makes a directory's path absolute, or says what is wrong with it.

@@ -24,6 +24,8 @@ type Request struct {
 	ForDevice bool
 	// OverridesBlacklist loads a blacklisted module if Name is its own name, as modprobe does.
 	OverridesBlacklist bool
+	// MayBeFile is set if the modprobe link may take Name for a file's.
+	MayBeFile bool
 }
 
 // ParseList returns the requests in the text of a modules-load.d file.

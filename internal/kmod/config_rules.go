@@ -86,7 +86,7 @@ const softdepFile = "modules.softdep"
 // readRules reads the rules in libkmod's order, which matters because the first
 // softdep or install line for a module wins: modules.softdep sorts among the
 // modprobe.d files by its name, and the command line comes last.
-func readRules(r *dropin.Reader, trees []*Tree, cmdline host.Cmdline) *Rules {
+func readRules(r *dropin.Reader, trees []*Tree, cmdline host.Cmdline, first []string) *Rules {
 	rules := newRules()
 	files := r.DropIns(dropin.Modprobe)
 	split := 0
@@ -98,6 +98,7 @@ func readRules(r *dropin.Reader, trees []*Tree, cmdline host.Cmdline) *Rules {
 			rules.parse(r, name, r.Read(dropin.Modprobe, name))
 		}
 	}
+	read(first)
 	read(files[:split])
 	for _, tree := range trees {
 		rules.parse(r, tree.Dir+"/"+softdepFile, tree.Text(softdepFile))

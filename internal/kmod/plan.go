@@ -47,6 +47,8 @@ type Step struct {
 	CommandOrigin message.Origin
 	// Request is the first request that led here.
 	Request Request
+	// LaterPHYs are the PHY drivers that it may ask for. They are not preloaded, since its devices will show which are needed.
+	LaterPHYs []string
 
 	needNames                 []string
 	needs, pre, post          []*Step // hard and soft dependencies
@@ -93,6 +95,8 @@ type Plan struct {
 	// Reader has the files of modprobe.d, and the problems in them and in the indexes.
 	Reader *dropin.Reader
 
+	// DevicesOf has the directories of the devices that each driver matches.
+	DevicesOf map[string][]string
 	// Policy must be set before the first Add.
 	Policy ProbePolicy
 
@@ -108,12 +112,13 @@ type Plan struct {
 
 // NewPlan reads modprobe.d and finds the module trees. No index is opened until
 // a name is looked up. kernel is a release, "" for the running one, or the
-// absolute path of a tree.
-func NewPlan(r *dropin.Reader, kernel string, cmdline host.Cmdline) *Plan {
+// absolute path of a tree. firstRules are files to read before modprobe.d.
+func NewPlan(r *dropin.Reader, kernel string, cmdline host.Cmdline, firstRules ...string) *Plan {
 	trees := findTrees(r, kernel)
 	return &Plan{
 		Trees: trees, Release: Release(kernel), Reader: r,
-		rules: readRules(r, trees, cmdline), requests: readRequestsFile(r.Root), steps: map[string]*Step{}, targeted: map[string]bool{},
+		rules: readRules(r, trees, cmdline, firstRules), requests: readRequestsFile(r.Root), steps: map[string]*Step{}, targeted: map[string]bool{},
+		DevicesOf: map[string][]string{},
 	}
 }
 

@@ -10,15 +10,18 @@ import (
 // AddDevices extends the plan by the drivers for devices, each driver once. Most
 // devices have none that is a module, and nothing is said about those.
 func (p *Plan) AddDevices(devices []device.Device) {
-	seen := map[string]bool{}
+	drivers := map[string][]string{} // by alias
 	for _, d := range devices {
 		alias, balanced := normalize(d.Alias)
-		if !balanced || seen[alias] {
+		if !balanced || alias == "" {
 			continue
 		}
-		seen[alias] = true
+		if _, isKnown := drivers[alias]; !isKnown {
+			drivers[alias] = p.lookupLoadable(alias)
+		}
 		request := Request{Name: d.Alias, Origin: message.Origin{File: d.Path}, ForDevice: true}
-		for _, module := range p.lookupLoadable(alias) {
+		for _, module := range drivers[alias] {
+			p.DevicesOf[module] = append(p.DevicesOf[module], d.Path)
 			if !p.targeted[module] && !p.IsBuiltin(module) {
 				p.addTarget(request, alias, module)
 			}

@@ -2,6 +2,7 @@ package kmod
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
@@ -49,7 +50,12 @@ func (p *Plan) addInOrder(step *Step, chain []*Step) {
 	}
 	preNames, postNames := p.rules.softdepsOf(step.Module)
 	softPre := p.AddCompanions(preNames, step.Request)
-	pre := append(softPre, p.AddCompanions(p.preloadsFor(step.Module), step.Request)...)
+	preloads := p.preloadsFor(step.Module)
+	if step.Request.ForDevice {
+		step.LaterPHYs = slices.DeleteFunc(slices.Clone(preloads), func(name string) bool { return !strings.Contains(p.Locate(name).File, "/net/phy/") })
+		preloads = slices.DeleteFunc(preloads, func(name string) bool { return slices.Contains(step.LaterPHYs, name) })
+	}
+	pre := append(softPre, p.AddCompanions(preloads, step.Request)...)
 	if step.position != 0 {
 		return
 	}

@@ -86,8 +86,8 @@ func (p *Plan) probeRequests(module string) ProbeRequests {
 	return requests
 }
 
-// isDeviceDriver reports whether a module has a device's alias, or may have.
-func isDeviceDriver(info *ko.Info) bool {
+// IsDeviceDriver reports whether a module has a device's alias, or may have.
+func IsDeviceDriver(info *ko.Info) bool {
 	return info.Err != nil || slices.ContainsFunc(info.Values("alias"), isDeviceAlias)
 }
 
@@ -95,7 +95,7 @@ func isDeviceDriver(info *ko.Info) bool {
 func inspectDriver(tree *Tree, driver string, dependencies []string) ProbeRequests {
 	var requests ProbeRequests
 	driverFile, _, _ := tree.locate(driver)
-	if !isDeviceDriver(tree.info(driverFile)) {
+	if !IsDeviceDriver(tree.info(driverFile)) {
 		return requests
 	}
 	for _, module := range append(dependencies, driver) {

@@ -73,6 +73,9 @@ func (p *Plan) Unresolved(t Target) (m message.Message, ok bool) {
 	default:
 		m.Text = "module " + t.shownName() + " was not found in " + p.Trees[len(p.Trees)-1].Dir + ": check the name, or add the module and run depmod"
 	}
+	if t.LeftBecauseOf == "" && !t.Malformed {
+		m.Err = unix.ENOENT
+	}
 	if t.Request.Inferred || t.Request.ForDevice {
 		m.Level = message.Debug
 	}
@@ -140,6 +143,7 @@ func (p *Plan) MessageOf(t Target, results []Result) message.Message {
 	m, unresolved := p.Unresolved(t)
 	if !unresolved {
 		m.Level, m.Text = p.describe(t, results)
+		m.Err = t.ResultIn(results).Err
 	}
 	return m
 }

@@ -105,7 +105,7 @@ func planOf(deps, aliases, rules, cmdline string, names ...string) *Plan {
 	for _, kind := range []indexKind{aliasIndex, builtinAliasIndex} {
 		tree.parseText(kind, aliases)
 	}
-	p := &Plan{Trees: []*Tree{tree}, rules: newRules(), steps: map[string]*Step{}, targeted: map[string]bool{}}
+	p := &Plan{Trees: []*Tree{tree}, rules: newRules(), steps: map[string]*Step{}, targeted: map[string]bool{}, DevicesOf: map[string][]string{}}
 	p.rules.parse(r, "rules", rules)
 	p.rules.parseCmdline(host.Cmdline(cmdline))
 	for _, name := range names {

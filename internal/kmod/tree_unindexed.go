@@ -2,6 +2,7 @@ package kmod
 
 import (
 	"maps"
+	"path"
 	"slices"
 	"strings"
 
@@ -9,6 +10,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
 // Some embedded systems never run depmod. Their indexes are derived here from the
@@ -25,7 +27,7 @@ func (t *Tree) findModuleFiles() map[string]string {
 		for _, name := range lister.List(t.Dir + "/" + dirs[i]) {
 			file := dirs[i] + name
 			switch {
-			case isModuleFile(name):
+			case IsModuleFile(name):
 				// As for depmod, a module in "updates" replaces the kernel's own.
 				if files[NameOfFile(name)] == "" || strings.HasPrefix(file, "updates/") {
 					files[NameOfFile(name)] = file
@@ -38,9 +40,10 @@ func (t *Tree) findModuleFiles() map[string]string {
 	return files
 }
 
-func isModuleFile(name string) bool {
+// IsModuleFile reports whether a file's name is that of a module.
+func IsModuleFile(name string) bool {
 	_, suffix, _ := strings.Cut(name, ".")
-	return name[0] != '.' && slices.Contains([]string{"ko", "ko.gz", "ko.xz", "ko.zst"}, suffix)
+	return !strings.HasPrefix(name, ".") && slices.Contains([]string{"ko", "ko.gz", "ko.xz", "ko.zst"}, suffix)
 }
 
 // isRealDirectory is false for a link to a directory, which could form a loop.
@@ -124,4 +127,12 @@ func (t *Tree) DeriveSoftdepText(module string) string {
 		text += "softdep " + module + " " + softdep + "\n"
 	}
 	return text
+}
+
+// UseFile makes a module's name stand for a file that may be outside the trees.
+func (p *Plan) UseFile(file string) {
+	p.Trees = slices.Insert(p.Trees, 0, &Tree{
+		Dir: path.Dir(file), reader: p.Reader, infos: map[string]*ko.Info{},
+		unindexedFiles: map[string]string{NameOfFile(file): path.Base(file)}, hasAdvisedDepmod: true,
+	})
 }

@@ -43,6 +43,7 @@ const (
 	Setting Kind = "setting"
 	Module  Kind = "module"
 	Input   Kind = "input"
+	Device  Kind = "device" // it waits for a supplier
 )
 
 // Line is one line of the configuration, and what became of it. A glob has one for each key that was not applied.

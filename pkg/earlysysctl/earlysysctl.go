@@ -7,19 +7,27 @@
 // of modprobe.d, if a module has one. Modules are loaded on threads that block
 // all signals. One that takes over 90 s is left to its thread, so the caller's
 // exit or exec would abort it, or wait for it.
+//
+// Build with -tags tiny to save about 0.8 MB. Compressed modules then load only
+// if the kernel decompresses them, and Check finds less.
 package earlysysctl
 
 import (
-	"errors"
+	"context"
 	"io"
+	"io/fs"
 	"os"
+	"slices"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
+	"github.com/early-sysctl/early-sysctl/internal/boot/load"
+	"github.com/early-sysctl/early-sysctl/internal/boot/modprobe"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 	"github.com/early-sysctl/early-sysctl/internal/job"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
@@ -62,14 +70,42 @@ type Options struct {
 }
 
 // Apply loads the modules, and then writes the settings. No failure stops the
-// rest. The error is not nil exactly when the command would exit with 1.
+// rest. The error is not nil exactly when the command would exit with 1. It wraps
+// a [*Failure] for each failure, and each of those has gone to Messages too.
 func Apply(o Options) (Report, error) {
-	return do(o, func(j *job.Job, log *message.Log, report *view.Report) {
+	return ApplyContext(context.Background(), o)
+}
+
+// ApplyContext is Apply, except that it starts and waits for no more modules once ctx is done.
+// The settings are then still written, and the error wraps ctx.Err(). If ctx is done from the
+// start, it does nothing.
+func ApplyContext(ctx context.Context, o Options) (Report, error) {
+	if ctx.Err() != nil {
+		return Report{}, failuresOf(ctx, []message.Message{{Text: "nothing is applied: " + ctx.Err().Error(), Err: load.ErrCanceled}})
+	}
+	return do(ctx, o, func(j *job.Job, log *message.Log, report *view.Report) {
 		apply.MainJob(j, log, apply.Hooks{Configure: func(runner *apply.Runner) {
 			runner.OnModules = report.AddModules
 			runner.OnResult = report.AddResult
+			runner.Loader.Canceled = ctx.Done()
 		}})
 	})
+}
+
+// LoadModule loads a module or an alias with its dependencies, as modprobe does. Each parameter
+// is NAME=VALUE, and comes after those of modprobe.d. A module that is loaded or built in
+// is no error. For one that is not found, the error is [fs.ErrNotExist]. It prints nothing.
+//
+// Once ctx is done it returns, though the kernel may go on loading the module.
+func LoadModule(ctx context.Context, name string, parameters ...string) error {
+	request := kmod.Request{Name: name, Options: modprobe.JoinOptions(parameters), OverridesBlacklist: true}
+	result := modprobe.Load(request, &load.Loader{Canceled: ctx.Done()})
+	if result.Succeeded {
+		return nil
+	}
+	return failuresOf(ctx, slices.DeleteFunc(result.Messages, func(m message.Message) bool {
+		return m.Err == nil && m.Level > message.Warning || m.Level == message.Debug
+	}))
 }
 
 // Check finds the mistakes in the configuration, and changes nothing. With Root
@@ -79,10 +115,10 @@ func Apply(o Options) (Report, error) {
 func Check(o Options) (Report, error) {
 	for _, id := range o.Ignore {
 		if problem := finding.IDProblem(id); problem != "" {
-			return Report{}, errors.New("early-sysctl: Ignore: " + problem)
+			return Report{}, failuresOf(context.Background(), []message.Message{{Text: "Ignore: " + problem}})
 		}
 	}
-	return do(o, func(j *job.Job, log *message.Log, report *view.Report) {
+	return do(context.Background(), o, func(j *job.Job, log *message.Log, report *view.Report) {
 		sources, kernel, done := j.ForCheck(log)
 		defer done()
 		p, problems := plan.Read(sources, kernel)
@@ -90,10 +126,10 @@ func Check(o Options) (Report, error) {
 	})
 }
 
-func do(o Options, work func(*job.Job, *message.Log, *view.Report)) (Report, error) {
+func do(ctx context.Context, o Options, work func(*job.Job, *message.Log, *view.Report)) (Report, error) {
 	j := &job.Job{Options: job.Options(o)}
-	if err := j.Validate(); err != nil {
-		return Report{}, errors.New("early-sysctl: " + err.Error())
+	if m := j.Validate(); m != nil {
+		return Report{}, failuresOf(ctx, []message.Message{*m})
 	}
 	if j.Messages == nil {
 		j.Messages = os.Stderr
@@ -101,17 +137,17 @@ func do(o Options, work func(*job.Job, *message.Log, *view.Report)) (Report, err
 	say := func(line string) { _, _ = io.WriteString(j.Messages, line+"\n") } // the Report has it too
 	report := &view.Report{}
 	log := &message.Log{Level: job.Level(nil, ""), Record: report.AddMessage, Deliver: func(m message.Message) { say(m.String()) }}
+	var failures []message.Message
+	log.OnError = func(m message.Message) { failures = append(failures, m) }
 	work(j, log, report)
-
-	failure := log.First
 	for _, f := range report.Findings {
 		say(f.String())
-		if report.Failed && (failure == nil || f.Level < failure.Level) {
-			failure = &f.Message
+		if f.Fails(j.Strict) {
+			if slices.Contains([]string{finding.UnknownKey, finding.RemovedKey, finding.CompiledOut, finding.NoInterface, finding.ModuleMissing}, f.ID) {
+				f.Err = fs.ErrNotExist
+			}
+			failures = append(failures, f.Message)
 		}
 	}
-	if failure != nil {
-		return plainReport(report), errors.New("early-sysctl: " + failure.String())
-	}
-	return plainReport(report), nil
+	return plainReport(report), failuresOf(ctx, failures)
 }

@@ -21,23 +21,49 @@ type Result struct {
 	Name string
 	// Value is the key's, or the module's options.
 	Value string
-	// Status is "written", "unchanged", "failed" or "held" for a key, and "loaded",
-	// "present", "failed", "skipped", "not-found", "blacklisted", "held" or
-	// "replaced" for a module.
-	// Not every failure fails the run.
+	// Status is one of the Status constants. Not every failure fails the run.
 	Status string
-	// Err is the cause, if the status is "failed" or "held".
+	// Err is the cause, if the status is StatusFailed, StatusHeld or StatusOverwritten.
 	Err error
 	// File and Line are where it was asked for.
 	File string
 	Line int
 }
 
+// The values of Result.Status.
+const (
+	StatusFailed = "failed"
+	StatusHeld   = "held" // it is left for the real root
+
+	// Of a key:
+	StatusWritten     = "written"
+	StatusUnchanged   = "unchanged"   // it had the value already
+	StatusPending     = "pending"     // udev will have it set when its interface comes
+	StatusOverwritten = "overwritten" // a later write has changed it
+
+	// Of a module:
+	StatusLoaded      = "loaded"
+	StatusPresent     = "present" // it was loaded already, or is built in
+	StatusSkipped     = "skipped" // nothing needed it any more
+	StatusNotFound    = "not-found"
+	StatusBlacklisted = "blacklisted"
+	StatusReplaced    = "replaced" // an install command ran, and did not load it
+)
+
+// The values of Message.Severity.
+const (
+	SeverityError   = "error"
+	SeverityWarning = "warning"
+	SeverityNotice  = "notice"
+	SeverityInfo    = "info"
+	SeverityDebug   = "debug"
+)
+
 // Message says what happened and, if that can be told, what to do.
 type Message struct {
 	// ID is the kind of a finding, such as "unknown-key", or "".
 	ID string
-	// Severity is "error", "warning", "notice", "info" or "debug".
+	// Severity is one of the Severity constants.
 	Severity string
 	Text     string
 	// File is "" if it is about no file, and Line 0 if about no line.

@@ -10,7 +10,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/base/timer"
 )
 
 // Sysfs is where sysfs is mounted.
@@ -29,6 +28,8 @@ type Scanner struct {
 	seen  map[string]bool
 	// expectsMoreUntil is the time until which a USB bus may still bring devices.
 	expectsMoreUntil time.Time
+	// disks has a state for each of slowDisks.
+	disks [len(slowDisks)]diskSearch
 }
 
 // NewScanner returns a scanner for the sysfs that is mounted on a directory.
@@ -47,17 +48,17 @@ func (s *Scanner) Scan() []Device {
 	var paths []string
 	aliases := map[string]string{}
 	for _, link := range s.newLinks() {
-		alias := AliasIn(strings.Split(rootfs.ReadValue(link+"/uevent"), "\n"))
+		alias := AliasIn(ueventOf(link))
+		if alias == "" && !isAboutDisks(link) {
+			continue
+		}
+		dir := resolve(link)
+		s.expectMoreAfter(link, dir, alias)
 		if alias == "" {
 			continue
 		}
-		dir := link
-		if target, err := rootfs.Readlink(link); err == nil {
-			dir = path.Join(path.Dir(link), target)
-		}
 		paths = append(paths, dir)
 		aliases[dir] = alias
-		s.expectMoreAfter(alias)
 	}
 	slices.Sort(paths)
 	var devices []Device
@@ -96,42 +97,34 @@ func list(dir string) []string {
 
 // AliasIn returns the MODALIAS among the variables of a uevent, or "".
 func AliasIn(variables []string) string {
+	return strings.TrimSuffix(variableIn(variables, "MODALIAS="), "\n") // a CPU's ends in a newline
+}
+
+func variableIn(variables []string, prefix string) string {
 	for _, variable := range variables {
-		if alias, ok := strings.CutPrefix(variable, "MODALIAS="); ok {
-			return strings.TrimSuffix(alias, "\n") // a CPU's ends in a newline
+		if value, ok := strings.CutPrefix(variable, prefix); ok {
+			return value
 		}
 	}
 	return ""
 }
 
-// expectMoreAfter allows for USB, which finds devices in the background and never says
-// that it has finished. A hub takes about half a second to find its first device, and
-// usb-storage waits a second before it looks for disks.
-func (s *Scanner) expectMoreAfter(alias string) {
-	const hubClass, storageClass = "ic09", "ic08"
-	if !strings.HasPrefix(alias, "usb:") {
-		return
-	}
-	wait := 500 * time.Millisecond // for the hub's next port
-	switch {
-	case strings.Contains(alias, hubClass):
-		wait = time.Second
-	case strings.Contains(alias, storageClass):
-		wait = 2500 * time.Millisecond
-	}
-	if until := time.Now().Add(wait); until.After(s.expectsMoreUntil) {
-		s.expectsMoreUntil = until
-	}
+func ueventOf(dir string) []string {
+	return strings.Split(rootfs.ReadValue(dir+"/uevent"), "\n")
 }
 
-// Await is Scan, except that it waits for a device for as long as USB may bring one.
-func (s *Scanner) Await() []Device {
-	for {
-		isLastLook := !time.Now().Before(s.expectsMoreUntil)
-		devices := s.Scan()
-		if devices != nil || isLastLook {
-			return devices
-		}
-		timer.Sleep(50 * time.Millisecond)
+// resolve returns the directory that a link of sysfs leads to. Its own directory is reached through no link.
+func resolve(link string) string {
+	if target, err := rootfs.Readlink(link); err == nil {
+		return path.Join(path.Dir(link), target)
 	}
+	return link
+}
+
+// Driver returns the name of the driver that has a device, or "".
+func Driver(dir string) string {
+	if target, err := rootfs.Readlink(dir + "/driver"); err == nil {
+		return path.Base(target)
+	}
+	return ""
 }

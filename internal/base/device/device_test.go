@@ -3,6 +3,7 @@ package device
 import (
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/early-sysctl/early-sysctl/test/testtree"
 )
@@ -32,5 +33,49 @@ func TestScanFindsEachDeviceOnceInOrder(t *testing.T) {
 		if got := scanner.Await(); !slices.Equal(got, round.want) {
 			t.Errorf("got %q, want %q", got, round.want)
 		}
+	}
+}
+
+func TestTheWaitForADisk(t *testing.T) {
+	const card, stick = "../../devices/sd/mmc_host/mmc0", "../../../devices/usb1/1-1"
+	for name, c := range map[string]struct {
+		controller testtree.Files
+		disk       string
+		wait       time.Duration
+	}{
+		"a card":  {testtree.Files{"class/mmc_host/mmc0": "-> " + card}, card + "/mmcblk0", 2 * time.Second},
+		"a stick": {testtree.Files{"bus/usb/devices/1-1": "-> " + stick, "devices/usb1/1-1/uevent": "MODALIAS=usb:v1ic08"}, stick[3:] + "/sda", 2500 * time.Millisecond},
+	} {
+		scanner, start := NewScanner(testtree.New(t, c.controller)), time.Now()
+		scanner.Scan()
+		i := slices.IndexFunc(scanner.disks[:], func(search diskSearch) bool { return search.controller != "" })
+		if i < 0 || scanner.disks[i].until.Before(start.Add(c.wait)) {
+			t.Fatalf("%s: %+v", name, scanner.disks)
+		}
+		late := *scanner
+		late.disks[i].until, late.expectsMoreUntil = start, start
+		if got := late.Await(); len(got) != 1 || got[0].Alias != slowDisks[i].alias || late.Await() != nil {
+			t.Errorf("%s: when the time is up: %v", name, got)
+		}
+		if err := (testtree.Files{"class/block/disk": "-> " + c.disk}).Create(scanner.sysfs); err != nil {
+			t.Fatal(err)
+		}
+		if scanner.Scan(); !scanner.disks[i].isOver {
+			t.Errorf("%s: the disk does not end the wait", name)
+		}
+	}
+}
+
+func TestTheMissingSupplierIsTheLastOfTheChain(t *testing.T) {
+	sysfs := testtree.New(t, testtree.Files{
+		"mmc/supplier:clock": "-> ../links/a", "links/a/supplier": "-> ../../clock", "clock/driver": "-> ../x", "clock/uevent": "MODALIAS=of:clock",
+		"mmc/supplier:power": "-> ../links/b", "links/b/supplier": "-> ../../power", "power/uevent": "MODALIAS=of:power",
+		"power/supplier:gpio": "-> ../links/c", "links/c/supplier": "-> ../../gpio", "gpio/uevent": "OF_COMPATIBLE_0=fsl,gpio\nMODALIAS=of:gpio",
+	})
+	if got, isWaiting := MissingSupplier(sysfs + "/mmc"); !isWaiting || got != (Supplier{Device{sysfs + "/gpio", "of:gpio"}, "fsl,gpio"}) {
+		t.Errorf("got %+v", got)
+	}
+	if _, isWaiting := MissingSupplier(sysfs + "/gpio"); isWaiting {
+		t.Error("a device without suppliers waits")
 	}
 }

@@ -105,7 +105,7 @@ func (r *Reader) List(dir string) []string {
 		if err == unix.ELOOP {
 			advice = "make it a directory"
 		}
-		r.Problem(level, message.Origin{File: dir}, "not listed: "+err.Error()+": "+advice)
+		r.problemFrom(err, level, message.Origin{File: dir}, "not listed: "+err.Error()+": "+advice)
 	}
 	slices.Sort(names)
 	return names

@@ -110,7 +110,12 @@ func (r *Reader) NewWithSameOptions() *Reader {
 
 // Problem records a problem at a place in a file, unless the file has too many.
 func (r *Reader) Problem(level message.Level, at message.Origin, text string) {
+	r.problemFrom(nil, level, at, text)
+}
+
+func (r *Reader) problemFrom(cause error, level message.Level, at message.Origin, text string) {
 	if m, ok := r.limiter.Count(level, at, func() string { return text }); ok {
+		m.Err = cause
 		r.Problems = append(r.Problems, m)
 	}
 }
@@ -157,7 +162,7 @@ func (r *Reader) noteFile(f File, text string, err error) string {
 		if f.Format == Modprobe { // libkmod carries on, and so does systemd
 			level = message.Warning
 		}
-		r.Problem(level, message.Origin{File: f.Path}, "not read: "+err.Error()+": "+adviceFor(err))
+		r.problemFrom(err, level, message.Origin{File: f.Path}, "not read: "+err.Error()+": "+adviceFor(err))
 	case text == "":
 		f.State = Masked
 	}

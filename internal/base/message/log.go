@@ -33,13 +33,14 @@ func (l *Log) Add(messages ...Message) {
 // AddCapped adds a message of a kind that one file may cause thousands of, up to a
 // limit for each file. text is called only if the message is shown. Debug messages
 // have no limit, since the user asked for them.
-func (l *Log) AddCapped(level Level, at Origin, text func() string) {
+func (l *Log) AddCapped(level Level, at Origin, cause error, text func() string) {
 	switch {
 	case level > max(l.Level, Error):
 	case level == Debug:
-		l.Add(Message{level, at, text()})
+		l.Add(Message{Level: level, Origin: at, Text: text()})
 	default:
 		if m, ok := l.limiter.Count(level, at, text); ok {
+			m.Err = cause
 			l.Add(m)
 		}
 	}
@@ -48,7 +49,7 @@ func (l *Log) AddCapped(level Level, at Origin, text func() string) {
 // AddAllCapped is AddCapped for messages that have their text.
 func (l *Log) AddAllCapped(messages []Message) {
 	for _, m := range messages {
-		l.AddCapped(m.Level, m.Origin, func() string { return m.Text })
+		l.AddCapped(m.Level, m.Origin, m.Err, func() string { return m.Text })
 	}
 }
 
@@ -76,11 +77,11 @@ func (t *Limiter) Count(level Level, at Origin, text func() string) (m Message, 
 	(*t)[kind]++
 	switch {
 	case (*t)[kind] <= maxPerFile:
-		return Message{level, at, text()}, true
+		return Message{Level: level, Origin: at, Text: text()}, true
 	case (*t)[kind] == maxPerFile+1 && level < Notice:
-		return Message{level, at, "more problems follow and are not shown: check that this is the right file"}, true
+		return Message{Level: level, Origin: at, Text: "more problems follow and are not shown: check that this is the right file"}, true
 	}
-	return Message{level, at, "more such messages follow and are not shown"}, (*t)[kind] == maxPerFile+1
+	return Message{Level: level, Origin: at, Text: "more such messages follow and are not shown"}, (*t)[kind] == maxPerFile+1
 }
 
 // Say adds a message that is not about any file.

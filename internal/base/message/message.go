@@ -60,6 +60,8 @@ type Message struct {
 	Level  Level
 	Origin Origin
 	Text   string
+	// Err is the cause, for callers of the Go package. It is nil if the text is all that is known.
+	Err error
 }
 
 func (m Message) String() string {

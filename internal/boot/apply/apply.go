@@ -29,6 +29,10 @@ type Runner struct {
 
 	// AfterFirstPass is for a watcher to call, once it has applied everything.
 	AfterFirstPass func()
+	// OnWaiting, if set, sees each device that --coldplug has left waiting for a supplier.
+	OnWaiting func(message.Message)
+	// newDrivers have been loaded since their devices were last looked at.
+	newDrivers []*kmod.Step
 	// maxResults, if set, ends a pass early.
 	maxResults int
 	// results are those of the current pass that have not been passed on.
@@ -57,27 +61,14 @@ func (r *Runner) Run(p *plan.Plan) {
 // LoadModules loads a plan's modules. With --coldplug it goes on for as long as the
 // drivers bring more devices, as virtio_pci brings those for virtio_blk.
 func (r *Runner) LoadModules(p *plan.Plan) {
-	r.reported = nil // a whole pass reports everything
+	r.reported, r.newDrivers = nil, nil // a whole pass reports everything
 	scanner := device.NewScanner(device.Sysfs)
 	modules := p.ModulesToLoad(scanner)
 	defer modules.Close()
 	r.load(modules)
-	for p.Coldplug && len(modules.Trees) > 0 {
-		devices := scanner.Await()
-		if devices == nil {
-			return
-		}
-		modules.NextRound()
-		modules.AddDevices(devices)
-		r.load(modules)
+	if p.Coldplug && len(modules.Trees) > 0 {
+		r.coldplug(modules, scanner)
 	}
-}
-
-// LoadDrivers loads the drivers for devices that have just been plugged in.
-func (r *Runner) LoadDrivers(p *plan.Plan, devices []device.Device) {
-	modules := p.DriversFor(devices)
-	defer modules.Close()
-	r.load(modules)
 }
 
 // load carries out a module plan, and logs its problems and results.
@@ -91,6 +82,11 @@ func (r *Runner) load(modules *kmod.Plan) {
 	r.Log.AddAllCapped(modules.UnappliedOptions(results))
 	if r.OnModules != nil {
 		r.OnModules(modules, results)
+	}
+	for i, step := range modules.Steps {
+		if results[i].Outcome == kmod.Loaded {
+			r.newDrivers = append(r.newDrivers, step)
+		}
 	}
 }
 

@@ -35,7 +35,7 @@ type lineID struct {
 // keepRecord has a runner's results noted, and returns the function that saves them. problems are those of reading the plan.
 func keepRecord(run record.Run, p *plan.Plan, r *Runner, problems []message.Message) (save func()) {
 	k := &recordKeeper{Run: run, sys: r.Sys, entries: map[lineID]int{}}
-	onModules, onResult := r.OnModules, r.OnResult
+	onModules, onResult, onError := r.OnModules, r.OnResult, r.Log.OnError
 	r.OnModules = func(modules *kmod.Plan, results []kmod.Result) {
 		k.addModules(modules, results)
 		if onModules != nil {
@@ -48,10 +48,18 @@ func keepRecord(run record.Run, p *plan.Plan, r *Runner, problems []message.Mess
 			onResult(result)
 		}
 	}
-	r.Log.OnError = func(m message.Message) { k.errors = append(k.errors, m) }
+	r.OnWaiting = func(m message.Message) {
+		k.Lines = append(k.Lines, record.Line{Fate: record.Failed, Kind: record.Device, Origin: m.Origin, Cause: m.Text})
+	}
+	r.Log.OnError = func(m message.Message) {
+		k.errors = append(k.errors, m)
+		if onError != nil {
+			onError(m)
+		}
+	}
 	k.errors = slices.DeleteFunc(slices.Clone(problems), func(m message.Message) bool { return m.Level > message.Error })
 	return func() {
-		r.OnModules, r.OnResult, r.Log.OnError = onModules, onResult, nil
+		r.OnModules, r.OnResult, r.OnWaiting, r.Log.OnError = onModules, onResult, nil, onError
 		if err := k.save(p); err != nil {
 			r.Log.Say(message.Debug, "no record of this boot is kept: "+err.Error())
 		}

@@ -205,7 +205,7 @@ func (r *Runner) withLateInterfaces(p *plan.Plan, scope minimal.Scope, result mi
 	switch {
 	case name == "" || result.Outcome == minimal.Planned || result.Setting.IsPattern() || result.Setting.Interface != "":
 	case isForArrival && result.Err == nil && p.AppliesLateInterfaces():
-		r.Log.AddCapped(message.Info, result.Setting.Origin, func() string {
+		r.Log.AddCapped(message.Info, result.Setting.Origin, nil, func() string {
 			return keypath.ForMessage(result.Key) + " is set to " + message.Quote(result.Setting.Value) + ", now that " + name + " is there"
 		})
 	case result.Err != unix.ENOENT || isForArrival && !p.Watch || r.Sys.HasInterface(name):

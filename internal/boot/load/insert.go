@@ -21,6 +21,8 @@ type Loader struct {
 	// InChildProcess loads each module in a child process. In a thread, a module that
 	// takes too long would either hold up our exit or be aborted by it.
 	InChildProcess bool
+	// Canceled, if set, is closed when no load is to be started or waited for any more.
+	Canceled <-chan struct{}
 	// BeforeLoad, if set, is asked before each load, and may refuse it.
 	BeforeLoad func(module string) error
 }
@@ -35,8 +37,38 @@ func (k *Loader) MemoryBudget() int64 {
 	return memory.Available() / 2
 }
 
+// ErrCanceled is the error of a load that was not waited for.
+var ErrCanceled = errors.New("the caller has stopped waiting")
+
+// IsCanceled reports whether Canceled is closed.
+func (k *Loader) IsCanceled() bool {
+	select {
+	case <-k.Canceled:
+		return true
+	default:
+		return false
+	}
+}
+
 // Load performs an Insmod or Install step.
 func (k *Loader) Load(step *kmod.Step) error {
+	switch {
+	case k.Canceled == nil:
+		return k.load(step)
+	case k.IsCanceled():
+		return ErrCanceled
+	}
+	ended := make(chan error, 1)
+	go func() { ended <- k.load(step) }()
+	select {
+	case err := <-ended:
+		return err
+	case <-k.Canceled:
+		return ErrCanceled
+	}
+}
+
+func (k *Loader) load(step *kmod.Step) error {
 	if k.BeforeLoad != nil {
 		if err := k.BeforeLoad(step.Module); err != nil {
 			return err
@@ -50,11 +82,16 @@ func (k *Loader) Load(step *kmod.Step) error {
 		return kmod.ErrNoFile
 	}
 	if err != nil {
-		return errors.New("its file cannot be read: " + err.Error())
+		return unreadableError{err}
 	}
 	defer unix.Close(fd)
 	return k.insert(fd, size, step.Options)
 }
+
+type unreadableError struct{ cause error }
+
+func (e unreadableError) Error() string { return "its file cannot be read: " + e.cause.Error() }
+func (e unreadableError) Unwrap() error { return e.cause }
 
 // insert loads a module from an open file. It passes the kernel the file itself if the
 // kernel can decompress it, and otherwise the decompressed bytes. It never tries both,

@@ -11,8 +11,9 @@ import (
 func TestForms(t *testing.T) {
 	for args, want := range map[string][]kmod.Request{
 		"-q|--|-odd":        {{Name: "-odd", OverridesBlacklist: true}},
-		"-ab|a|b":           {{Name: "a"}, {Name: "b"}},
-		"a|x=1|y=2 3|z=|-b": {{Name: "a", Options: `x=1 y="2 3" z=`}},
+		"-absv|a|b":         {{Name: "a", MayBeFile: true}, {Name: "b", MayBeFile: true}},
+		"-qa":               {},
+		"a|x=1|y=2 3|z=|-b": {{Name: "a", Options: `x=1 y="2 3" z=`, MayBeFile: true}},
 		"-r|a":              nil,
 		"-qrq|a":            nil,
 		"--first-time|a":    nil,

@@ -44,7 +44,7 @@ func newImageDestination(image initramfs.Image, contents *initramfs.Contents) *i
 // facts describes the image for Gather.
 func (d *imageDestination) facts() destinationFacts {
 	return destinationFacts{
-		hasModules:         d.contents.Releases() != nil,
+		hasModules: d.contents.Releases() != nil, hasBinary: d.contents.HasProgram(record.Program),
 		moduleArchitecture: d.contents.ModuleArchitecture, programArchitecture: d.contents.ProgramArchitecture(),
 	}
 }

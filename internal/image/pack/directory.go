@@ -65,6 +65,8 @@ type directory struct {
 
 // facts describes what a builder has put into the directory.
 func (d *directory) facts() (facts destinationFacts) {
+	facts.hasBinary = d.root.HasProgram(record.Program) && !slices.ContainsFunc(record.ParseLedger(d.root.Value(record.ManifestFile)).Written,
+		func(file record.File) bool { return file.Path == record.Program }) // ours would be removed
 	facts.programArchitecture = host.ArchitectureOfPrograms(d.root)
 	for _, release := range kmod.Releases(d.root) {
 		modules := kmod.NewPlan(&dropin.Reader{Root: d.root}, release, "")

@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -9,6 +10,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/needed"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
@@ -19,7 +21,7 @@ const presentDevices = "present"
 var driversOrigin = message.Origin{File: "--pack-drivers"}
 
 // planDrivers adds Request.Drivers to the modules to pack, and returns what is wrong
-// with them. No list names them, so the boot loads one only if its device is there.
+// with them. The boot loads a driver only if its device is there.
 func (k *packer) planDrivers() (problems []message.Message) {
 	warn := func(text string) {
 		problems = append(problems, message.Message{Level: message.Warning, Origin: driversOrigin, Text: text})
@@ -33,28 +35,63 @@ func (k *packer) planDrivers() (problems []message.Message) {
 	}
 
 	first := len(k.modules.Targets)
-	for _, name := range k.Drivers {
-		if name == presentDevices {
+	for _, name := range k.driverNames() {
+		switch {
+		case name == presentDevices:
 			k.fail("--pack-drivers="+presentDevices, k.planPresentDrivers(warn))
-		} else {
-			k.modules.Add(kmod.Request{Name: name, Origin: driversOrigin})
+		case needed.IsDeviceTree(name):
+			k.fail(name, k.planDeviceTree(name))
+		default:
+			k.modules.Add(kmod.Request{Name: cmp.Or(k.spell(name), name), Origin: driversOrigin})
 		}
 	}
+	var drivers []*kmod.Step
 	for _, target := range k.modules.Targets[first:] {
-		m, isUnresolved := k.modules.Unresolved(target)
-		switch {
-		case isUnresolved && m.Level <= message.Notice:
+		if m, hasProblem := k.problemOf(target); hasProblem {
 			problems = append(problems, m)
-		case target.Step == nil || target.Step.File == "":
-		case target.Step.LostFile() != "":
-			warn(target.Step.LostFile())
-		case ko.IsDamage(target.Step.Info().Err):
-			warn("module " + target.Module + " is not packed: " + target.Step.Info().Err.Error())
-		case !target.Request.ForDevice && target.Step.Info().Values("alias") == nil && !k.LinkModprobe:
-			warn("module " + target.Module + " names no device, so --coldplug will not load it: list it in modules-load.d")
+		} else if target.Step != nil {
+			drivers = append(drivers, target.Step)
 		}
+	}
+	drivers, phrases := k.addCompanions(drivers)
+	for _, step := range drivers {
+		if step.File != "" && !kmod.IsDeviceDriver(step.Info()) && !step.Request.ForDevice && !slices.Contains(k.deviceless, step.Module) {
+			k.deviceless = append(k.deviceless, step.Module)
+		}
+	}
+	if phrases != nil {
+		problems = append(problems, message.Message{Level: message.Notice, Origin: driversOrigin, Text: "added " + strings.Join(phrases, "; ")})
+	}
+	if k.deviceless != nil {
+		problems = append(problems, message.Message{Level: message.Notice, Origin: driversOrigin,
+			Text: "each boot loads " + strings.Join(k.deviceless, ", ") + ", since no device would ask for that"})
 	}
 	return problems
+}
+
+// problemOf says why a driver is not packed.
+func (k *packer) problemOf(target kmod.Target) (m message.Message, hasProblem bool) {
+	m, isUnresolved := k.modules.Unresolved(target)
+	switch {
+	case target.BlacklistedAt.File != "" && !target.Request.ForDevice:
+		m.Level, m.Text = message.Warning, "module "+message.Shorten(target.Request.Name)+" is not packed: it is blacklisted at "+
+			target.BlacklistedAt.String()+": delete that line, or leave the name out"
+	case isUnresolved && target.Module == "" && target.LeftBecauseOf == "" && len(k.modules.Trees) > 0:
+		what := "module " + message.Shorten(target.Request.Name) + " was not found: "
+		if module, isItsDriver := k.intendedDriver(target.Request.Name); isItsDriver {
+			m.Text = what + "that is the name of a driver in the module " + module + ": write " + module
+		} else if module != "" {
+			m.Text = what + "did you mean " + module + "?"
+		}
+	case isUnresolved:
+	case target.Step.LostFile() != "":
+		m.Text = target.Step.LostFile()
+	case ko.IsDamage(target.Step.Info().Err):
+		m.Text = "module " + target.Module + " is not packed: " + target.Step.Info().Err.Error()
+	default:
+		return m, false
+	}
+	return m, m.Level <= message.Notice
 }
 
 // planPresentDrivers adds the drivers for this machine's devices, and leaves their names in

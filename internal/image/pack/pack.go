@@ -45,7 +45,9 @@ type Request struct {
 	Binary string
 	// NoBinary and NoModules leave those to a builder that has its own way.
 	NoBinary, NoModules bool
-	// Drivers are modules for --coldplug to choose from, or presentDevices.
+	// HasBinary is set if that builder is known to add the binary.
+	HasBinary bool
+	// Drivers are modules for --coldplug to choose from, device trees, or presentDevices.
 	Drivers []string
 	// LinkModprobe is set if the image is known to have no modprobe.
 	LinkModprobe bool
@@ -64,7 +66,7 @@ type Request struct {
 
 // destinationFacts is what an image or a directory shows of the machine that it is for.
 type destinationFacts struct {
-	hasModules                              bool
+	hasModules, hasBinary                   bool
 	moduleArchitecture, programArchitecture string
 }
 
@@ -87,6 +89,8 @@ type packer struct {
 	kernelsModprobe string
 	// present are the drivers that presentDevices has stood for.
 	present []string
+	// deviceless are the modules of Drivers that no device can ask for.
+	deviceless []string
 	// err is the first failure.
 	err error
 }
@@ -149,6 +153,10 @@ func (k *packer) finishModules(findings []check.Finding) error {
 	needed.AddWeakDependencies(k.modules)
 	if k.LinkModprobe {
 		needed.AddRequestedAlgorithms(k.modules)
+	}
+	if k.LinkModprobe && k.NoBinary && !k.HasBinary && !k.facts.hasBinary {
+		problems = append(problems, message.Message{Level: message.Warning, Origin: message.Origin{File: "--pack-modprobe"},
+			Text: "the link leads to " + record.Program + ", which --pack-omit leaves out: put the binary there, or the link will dangle"})
 	}
 
 	for _, m := range append(problems, k.modules.Reader.Problems[reported:]...) {
@@ -314,10 +322,13 @@ func (k *packer) addModules(inferred []kmod.Request) {
 	for name, text := range textIndexes(k.modules) {
 		k.addText(dir+"/"+name, text)
 	}
-	if len(inferred) > 0 {
+	if len(inferred)+len(k.deviceless) > 0 {
 		list := "# The modules that the settings in sysctl.d need.\n"
 		for _, request := range inferred {
 			list += request.Name + "\n"
+		}
+		if k.deviceless != nil {
+			list += "# The modules of --pack-drivers that no device asks for.\n" + strings.Join(k.deviceless, "\n") + "\n"
 		}
 		k.add(Entry{Path: inferredList, Mode: plainFile, Data: list, Format: dropin.ModulesLoad})
 	}

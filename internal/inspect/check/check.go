@@ -155,7 +155,10 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 	}
 	for _, m := range append(append(problems, more...), modules.Reader.Problems...) {
 		if m.Level <= message.Warning {
-			c.add(finding.Input, m.Level, m.Origin, m.Text)
+			count := len(c.findings)
+			if c.add(finding.Input, m.Level, m.Origin, m.Text); len(c.findings) > count {
+				c.findings[count].Err = m.Err
+			}
 		}
 	}
 

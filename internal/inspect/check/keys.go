@@ -97,7 +97,7 @@ func (c *checker) compiledOut(s *minimal.Setting, matches []match) bool {
 	switch {
 	case lack.Option == "":
 		return false
-	case s.Optional:
+	case s.Optional || isVendor(s.Origin.File): // a vendor's file serves all kernels
 	case lack.Architecture != "":
 		c.add(finding.CompiledOut, message.Warning, s.Origin, what+"it needs "+lack.Option+", which a kernel for "+lack.Architecture+" does not have: "+removalAdvice(s))
 	default:

@@ -32,6 +32,7 @@ func (c *checker) unloadedModule(s *minimal.Setting, measured string) (found boo
 			what += " = " + message.Shorten(s.Value)
 		}
 		switch state, option := c.build.ModuleState(need.Module); {
+		case state == kconfig.Off && isVendor(s.Origin.File):
 		case state == kconfig.Off && c.modules.Lookup(need.Module) == nil && !c.Kernel.Provides(need):
 			c.add(finding.CompiledOut, message.Warning, s.Origin, what+" needs "+option+", which the kernel is built without: turn that option on, or delete the line")
 		case c.provided(s, need):

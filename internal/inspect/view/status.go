@@ -99,6 +99,8 @@ func (r *Report) addFates(p *plan.Plan, runs []record.Run, isRight map[string]bo
 				r.addModuleFate(line)
 			case line.Kind == record.Setting && line.Key != "" && line.Fate != record.Skipped:
 				r.addSettingFate(p, config, line, isRight[line.Key])
+			case line.Kind == record.Device && device.Driver(line.Origin.File) == "":
+				r.addFinding(finding.ModuleMissing, message.Message{Level: message.Warning, Origin: line.Origin, Text: line.Cause})
 			case line.Kind == record.Input:
 				m := message.Message{Level: message.Error, Origin: line.Origin, Text: line.Cause}
 				isStillThere := slices.ContainsFunc(problems, func(now message.Message) bool { return now.Origin == m.Origin })

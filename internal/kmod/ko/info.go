@@ -28,6 +28,8 @@ type Info struct {
 	RequestedNames []string
 	// RequestsAlgorithms is set if it asks the kernel's crypto API for algorithms by name.
 	RequestsAlgorithms bool
+	// MakesDevices is set if it makes platform devices for other drivers, as a power chip's does for its regulators.
+	MakesDevices bool
 }
 
 // Values returns the values of a field such as "firmware".
@@ -65,6 +67,7 @@ func (f File) Info() *Info {
 				info.RequestedNames = append(info.RequestedNames, function.names...)
 			}
 		}
+		info.MakesDevices = slices.ContainsFunc(deviceFunctions, module.Imports)
 		info.RequestsAlgorithms = slices.ContainsFunc(algorithmFunctions, module.Imports)
 		return checkComplete(module)
 	})
@@ -128,3 +131,5 @@ func (f File) ShortStrings() []string {
 	})
 	return texts
 }
+
+var deviceFunctions = []string{"mfd_add_devices", "devm_mfd_add_devices", "platform_device_alloc", "platform_device_register_full"}

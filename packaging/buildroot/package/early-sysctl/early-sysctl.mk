@@ -9,16 +9,23 @@ EARLY_SYSCTL_OVERRIDE_SRCDIR ?= $(BR2_EXTERNAL_EARLY_SYSCTL_PATH)/../..
 HOST_EARLY_SYSCTL_OVERRIDE_SRCDIR ?= $(EARLY_SYSCTL_OVERRIDE_SRCDIR)
 EARLY_SYSCTL_SOURCE =
 HOST_EARLY_SYSCTL_SOURCE =
-EARLY_SYSCTL_OVERRIDE_SRCDIR_RSYNC_EXCLUSIONS = --exclude=/bin --exclude=/dist
+EARLY_SYSCTL_OVERRIDE_SRCDIR_RSYNC_EXCLUSIONS = \
+	--exclude=/bin --exclude=/dist --exclude=/test --exclude=/initrd/u-root --exclude='*_test.go'
 HOST_EARLY_SYSCTL_OVERRIDE_SRCDIR_RSYNC_EXCLUSIONS = $(EARLY_SYSCTL_OVERRIDE_SRCDIR_RSYNC_EXCLUSIONS)
 
-# Buildroot vendors only what it downloads itself. Without a vendor directory,
-# Go fetches the modules that go.sum pins, and keeps them with the downloads.
+# Buildroot vendors only what it downloads itself, so the copy of the checkout is vendored
+# here. Without the tests and u-root's tools, that takes three modules. They are kept with the
+# downloads. Buildroot's Go has no default proxy. So the proxy is the one that the user has set,
+# or that of an installed Go, or else none, as for Buildroot's own Go packages.
 ifeq ($(wildcard $(EARLY_SYSCTL_OVERRIDE_SRCDIR)/vendor),)
-EARLY_SYSCTL_GO_ENV = \
-	GOFLAGS=-modcacherw \
-	GOMODCACHE="$(DL_DIR)/early-sysctl" \
-	GOPROXY="$(GOPROXY)"
+define EARLY_SYSCTL_VENDOR
+	$(SED) '/^tool (/,/^)/d' $(@D)/go.mod
+	proxy=$$(cd / && for go in $(GO_BIN) go; do $$go env GOPROXY 2>/dev/null; done | grep -m1 .); cd $(@D) && \
+		$(HOST_GO_COMMON_ENV) GOFLAGS=-modcacherw GOWORK=off GOMODCACHE="$(DL_DIR)/early-sysctl" \
+		GOPROXY="$${proxy:-direct}" $(GO_BIN) mod vendor
+endef
+EARLY_SYSCTL_POST_RSYNC_HOOKS += EARLY_SYSCTL_VENDOR
+HOST_EARLY_SYSCTL_POST_RSYNC_HOOKS += EARLY_SYSCTL_VENDOR
 endif
 
 ifeq ($(BR2_PACKAGE_EARLY_SYSCTL_TINY),y)
@@ -31,12 +38,12 @@ endif
 
 # The project's Makefile has the flags that make the binary static and small.
 define EARLY_SYSCTL_BUILD_CMDS
-	$(HOST_GO_TARGET_ENV) $(EARLY_SYSCTL_GO_ENV) \
+	$(HOST_GO_TARGET_ENV) \
 		$(MAKE) -C $(@D) GO=$(GO_BIN) BIN=bin $(EARLY_SYSCTL_GOAL)
 endef
 
 define HOST_EARLY_SYSCTL_BUILD_CMDS
-	$(HOST_GO_HOST_ENV) $(EARLY_SYSCTL_GO_ENV) \
+	$(HOST_GO_HOST_ENV) \
 		$(MAKE) -C $(@D) GO=$(GO_BIN) BIN=bin build
 endef
 
@@ -85,3 +92,8 @@ endif
 
 $(eval $(golang-package))
 $(eval $(host-golang-package))
+
+# Vendoring takes Go, and is a part of "make source".
+$(EARLY_SYSCTL_TARGET_RSYNC) $(HOST_EARLY_SYSCTL_TARGET_RSYNC): | host-go
+early-sysctl-source: $(EARLY_SYSCTL_TARGET_RSYNC)
+host-early-sysctl-source: $(HOST_EARLY_SYSCTL_TARGET_RSYNC)

@@ -1,0 +1,105 @@
+package apply
+
+import (
+	"cmp"
+	"path"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/device"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+// coldplug goes on from a first round of drivers, for as long as those bring more devices.
+func (r *Runner) coldplug(modules *kmod.Plan, scanner *device.Scanner) {
+	var served []string // the devices whose drivers we have loaded
+	for !r.Loader.IsCanceled() {
+		for _, step := range r.newDrivers {
+			served = append(served, modules.DevicesOf[step.Module]...)
+		}
+		r.loadPHYDrivers(modules)
+		devices := scanner.Scan()
+		if devices == nil {
+			device.AwaitProbes(served)
+			devices = scanner.Await()
+		}
+		if devices == nil {
+			break
+		}
+		modules.NextRound()
+		modules.AddDevices(devices)
+		r.load(modules)
+	}
+	for _, dir := range syntax.Distinct(served) {
+		if supplier, isWaiting := device.MissingSupplier(dir); isWaiting {
+			m := message.Message{Level: message.Warning, Origin: message.Origin{File: dir}, Text: describeWaiting(modules, supplier)}
+			r.Log.Add(m)
+			if r.OnWaiting != nil {
+				r.OnWaiting(m)
+			}
+		}
+	}
+}
+
+func describeWaiting(modules *kmod.Plan, supplier device.Supplier) string {
+	const start = "its driver is loaded, but the device still waits for "
+	if supplier.Path == "" {
+		return start + "a supplier that has not appeared, so a module for that supplier's bus is not in the image: give the board's .dtb to --pack-drivers"
+	}
+	name := path.Base(supplier.Path)
+	if drivers := modules.Lookup(syntax.Underscored(supplier.Alias)); drivers != nil {
+		return start + name + ", which " + drivers[0] + " has not taken: see the kernel log, and the blacklists"
+	}
+	return start + name + ", whose module is not in the image: add " + message.Shorten(cmp.Or(supplier.Compatible, supplier.Alias)) + " or the board's .dtb to --pack-drivers"
+}
+
+// LoadDrivers loads the drivers for devices that have just been plugged in.
+func (r *Runner) LoadDrivers(p *plan.Plan, devices []device.Device) {
+	modules := p.DriversFor(devices)
+	defer modules.Close()
+	r.load(modules)
+	r.loadPHYDrivers(modules)
+}
+
+// loadPHYDrivers does for the new Ethernet drivers what a modprobe would have done while they probed.
+// Where a device does not show its PHY, it loads them all. A device that has failed without the
+// PHY's driver, or has made do with the generic one, is then probed again.
+func (r *Runner) loadPHYDrivers(modules *kmod.Plan) {
+	var wanted []device.Device
+	var toProbe []string
+	for _, step := range r.newDrivers {
+		for i := 0; len(step.LaterPHYs) > 0 && i < len(modules.DevicesOf[step.Module]); i++ {
+			dir := modules.DevicesOf[step.Module][i]
+			phys := device.PHYsBelow(dir)
+			needsAll := phys == nil
+			for _, phy := range phys {
+				needsAll = needsAll || phy.Alias == ""
+				wanted = append(wanted, phy.Device)
+				if phy.Port != "" && strings.HasPrefix(device.Driver(phy.Path), "Generic") && (phy.Alias == "" || modules.Lookup(phy.Alias) != nil) {
+					toProbe = append(toProbe, phy.Port)
+				}
+			}
+			for j := 0; needsAll && j < len(step.LaterPHYs); j++ {
+				wanted = append(wanted, device.Device{Path: dir, Alias: step.LaterPHYs[j]})
+			}
+			if device.Driver(dir) == "" {
+				toProbe = append(toProbe, dir)
+			}
+		}
+	}
+	if wanted != nil {
+		modules.NextRound()
+		modules.AddDevices(wanted)
+		r.load(modules)
+	}
+	r.newDrivers = nil
+	for _, dir := range syntax.Distinct(toProbe) {
+		_ = rootfs.WriteValue(dir+"/driver/unbind", path.Base(dir)) // it may have no driver
+		if err := rootfs.WriteValue(dir+"/subsystem/drivers_probe", path.Base(dir)); err != nil {
+			r.Log.Add(message.Message{Level: message.Warning, Origin: message.Origin{File: dir}, Text: "it could not be probed again with its PHY's driver: " + err.Error()})
+		}
+	}
+}

@@ -1,0 +1,99 @@
+package pack
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+)
+
+// companion is a rule for what a root needs beside a driver, and no index says.
+type companion struct {
+	// A driver counts if it is one of names, has a path with one of dirs, or has an alias with aliasPrefix.
+	names, dirs []string
+	aliasPrefix string
+	// onlyWith are file systems, of which one must be packed. "*" is any.
+	onlyWith []string
+	// unlessDir turns the rule off if a driver of that directory is packed already.
+	unlessDir string
+	adds      []string
+	why       string
+}
+
+var (
+	usbHostDirs = []string{"/usb/host/", "/usb/dwc2/", "/usb/dwc3/", "/usb/chipidea/", "/usb/musb/"}
+	scsiDirs    = []string{"/drivers/ata/", "/drivers/scsi/", "/usb/storage/", "/ufs/"}
+	anyRoot     = []string{"*"}
+)
+
+// companionsFor returns the rules, each after those that may add its driver. A module that the tree lacks is passed over.
+func companionsFor(config kconfig.Config) []companion {
+	// Without the kernel's configuration, all the usual character sets are taken.
+	charset := func(option, prefix string, usual ...string) []string {
+		if value, _ := config.Value(option); value != "" {
+			return []string{prefix + syntax.Underscored(value)}
+		}
+		return usual
+	}
+	return []companion{
+		{aliasPrefix: "virtio:", adds: []string{"virtio_pci", "virtio_mmio"}, unlessDir: "/virtio/virtio_pci.", why: "the bus of"},
+		{names: []string{"virtio_pci", "virtio_mmio"}, onlyWith: anyRoot, unlessDir: "/virtio_scsi.", adds: []string{"virtio_blk"}, why: "the disks of"},
+		{names: []string{"vmd"}, adds: []string{"nvme"}, why: "the disks behind"},
+		{names: []string{"usb_storage", "uas"}, unlessDir: "/usb/host/", why: "the bus of",
+			adds: []string{"xhci_pci", "ehci_pci", "ohci_pci", "uhci_hcd", "xhci_plat_hcd", "ehci_platform", "ohci_platform"}},
+		{dirs: usbHostDirs, onlyWith: anyRoot, adds: []string{"usb_storage"}, why: "the disks of"},
+		{names: []string{"usb_storage"}, adds: []string{"uas"}, why: "the newer disks that are turned down by"},
+		{names: []string{"mmc_core"}, dirs: []string{"/mmc/host/"}, adds: []string{"mmc_block"}, why: "the cards of"},
+		{names: []string{"scsi_mod"}, dirs: scsiDirs, adds: []string{"sd_mod"}, why: "the disks of"},
+		{names: []string{"scsi_mod"}, dirs: scsiDirs, onlyWith: []string{"isofs", "udf"}, adds: []string{"sr_mod"}, why: "the optical drives of"},
+		{dirs: []string{"/drivers/mtd/"}, onlyWith: []string{"squashfs", "erofs", "cramfs", "jffs2"}, adds: []string{"mtdblock"}, why: "the block devices of"},
+		{names: []string{"vfat", "msdos"}, why: "the character sets of", adds: slices.Concat(charset("FAT_DEFAULT_CODEPAGE", "nls_cp", "nls_cp437"),
+			charset("FAT_DEFAULT_IOCHARSET", "nls_", "nls_ascii", "nls_iso8859_1", "nls_utf8"))},
+		{names: []string{"ubifs"}, adds: []string{"lzo", "deflate", "zstd"}, why: "the compressors of"},
+		{names: []string{"exfat"}, adds: charset("EXFAT_DEFAULT_IOCHARSET", "nls_", "nls_utf8"), why: "the character set of"},
+		{names: []string{"isofs", "udf", "ntfs", "ntfs3", "hfsplus"}, adds: charset("NLS_DEFAULT", "nls_", "nls_utf8", "nls_iso8859_1"), why: "the character set of"},
+	}
+}
+
+func (c companion) fits(step *kmod.Step) bool {
+	return slices.Contains(c.names, step.Module) || isInAnyDir(step, c.dirs...) ||
+		c.aliasPrefix != "" && slices.ContainsFunc(step.Info().Values("alias"), func(alias string) bool { return strings.HasPrefix(alias, c.aliasPrefix) })
+}
+
+func isInAnyDir(step *kmod.Step, dirs ...string) bool {
+	return slices.ContainsFunc(dirs, func(dir string) bool { return dir != "" && strings.Contains(step.File, dir) })
+}
+
+// addCompanions extends the drivers by what they need. It returns them all, and a phrase for each rule that has added some.
+func (k *packer) addCompanions(drivers []*kmod.Step) (all []*kmod.Step, phrases []string) {
+	var fileSystems []string
+	for _, step := range drivers {
+		if k.modules.Lookup("fs_"+step.Module) != nil || slices.Contains(step.Info().Values("alias"), "fs-iso9660") {
+			fileSystems = append(fileSystems, step.Module, "*")
+		}
+	}
+	for _, rule := range companionsFor(k.config) {
+		i := slices.IndexFunc(drivers, func(step *kmod.Step) bool {
+			needs, _ := step.Dependencies()
+			return rule.fits(step) || rule.dirs != nil && slices.ContainsFunc(needs, rule.fits)
+		})
+		hasFileSystem := rule.onlyWith == nil || slices.ContainsFunc(rule.onlyWith, func(name string) bool { return slices.Contains(fileSystems, name) })
+		if i < 0 || !hasFileSystem || slices.ContainsFunc(drivers, func(step *kmod.Step) bool { return isInAnyDir(step, rule.unlessDir) }) {
+			continue
+		}
+		var added []string
+		for _, name := range rule.adds {
+			_, isBlacklisted := k.modules.BlacklistedAt(name)
+			if k.modules.Locate(name).File != "" && !isBlacklisted && !slices.ContainsFunc(drivers, func(step *kmod.Step) bool { return step.Module == name }) {
+				drivers = append(drivers, k.modules.AddCompanions([]string{name}, kmod.Request{Name: name, Origin: driversOrigin})...)
+				added = append(added, name)
+			}
+		}
+		if added != nil {
+			phrases = append(phrases, strings.Join(added, ", ")+" for "+rule.why+" "+drivers[i].Module)
+		}
+	}
+	return drivers, phrases
+}

@@ -1,0 +1,93 @@
+package pack
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/device"
+	"github.com/early-sysctl/early-sysctl/internal/base/devicetree"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/needed"
+)
+
+// spell returns the name under which the tree knows a module, a file system or a device, or "".
+func (k *packer) spell(word string) string {
+	for _, name := range [...]string{word, "fs-" + word, "of:NT(null)C" + word, "platform:" + word} {
+		if k.modules.Lookup(syntax.Underscored(name)) != nil {
+			return name
+		}
+	}
+	return ""
+}
+
+// driverNames returns the names in Request.Drivers. A device tree's names have commas, at which that list was split.
+func (k *packer) driverNames() (names []string) {
+	standsAlone := func(word string) bool {
+		return word == presentDevices || needed.IsDeviceTree(word) || k.spell(word) != ""
+	}
+	for words := k.Drivers; len(words) > 0; {
+		count := 1
+		if len(words) > 1 && (strings.HasPrefix(words[0], "of:") && !standsAlone(words[0]) || k.spell(words[0]+","+words[1]) != "" && !strings.Contains(words[0], ":")) {
+			count = 2
+		}
+		for strings.HasPrefix(words[0], "of:") && count < len(words) && !standsAlone(words[count]) {
+			count++
+		}
+		names, words = append(names, strings.Join(words[:count], ",")), words[count:]
+	}
+	return names
+}
+
+// planDeviceTree adds the drivers for the enabled nodes. A node's suppliers are enabled nodes too, or else
+// devices that the driver of one makes.
+func (k *packer) planDeviceTree(file string) error {
+	blob, err := rootfs.ReadFile(file)
+	if err != nil {
+		return err
+	}
+	nodes, err := devicetree.EnabledNodes(blob)
+	var devices []device.Device
+	for _, node := range nodes {
+		for _, alias := range node.Aliases() {
+			devices = append(devices, device.Device{Path: file, Alias: alias})
+		}
+	}
+	for next := len(k.modules.Steps); len(devices) > 0; {
+		k.modules.AddDevices(devices)
+		devices = nil
+		for ; next < len(k.modules.Steps); next++ {
+			if step := k.modules.Steps[next]; step.Info().MakesDevices {
+				for _, text := range step.Source().ShortStrings() {
+					devices = append(devices, device.Device{Path: file, Alias: "platform:" + text})
+				}
+			}
+		}
+	}
+	return err
+}
+
+// intendedDriver returns the module that calls its driver by a name, as dmesg shows it, or else one whose own name is close.
+func (k *packer) intendedDriver(typed string) (module string, isItsDriver bool) {
+	const mostRead = 200
+	typed = syntax.Underscored(typed)
+	words := slices.DeleteFunc(syntax.NameWords(syntax.Lower(typed)), func(word string) bool { return len(word) < 3 })
+	shared := func(name string) (letters int) {
+		for _, word := range words {
+			if strings.Contains(name, word) {
+				letters += len(word)
+			}
+		}
+		return letters
+	}
+	names := k.modules.Names()
+	closest := syntax.ClosestName(typed, names)
+	names = slices.DeleteFunc(names, func(name string) bool { return shared(name) == 0 })
+	slices.SortStableFunc(names, func(a, b string) int { return shared(b) - shared(a) })
+	for _, name := range names[:min(len(names), mostRead)] {
+		if step := k.modules.Locate(name); step.File != "" && slices.Contains(step.Source().ShortStrings(), typed) {
+			return name, true
+		}
+	}
+	return closest, false
+}
