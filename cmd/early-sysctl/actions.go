@@ -90,7 +90,7 @@ func (r *request) conflict(chosen action, handsOver bool) string {
 	case r.Watch && slices.Contains(r.Files, "-"):
 		return "--watch cannot read standard input again: name a file"
 	case r.SystemConf && chosen.name == "" && !handsOver:
-		return "--system-conf needs --exec, --dry-run, --check or --list-files"
+		return "--system-conf needs --exec, --dry-run, --check or --list-files" + habitOf("--system")
 	case r.sameAs != "" && r.wordsWith(stored|repeated) != nil:
 		return "--same-as takes all other options from that image"
 	case r.has("if-remembered") && (r.has("remember") || slices.ContainsFunc(r.wordsWith(stored|repeated), isNotKernel) || r.sameAs != ""):

@@ -55,6 +55,8 @@ const (
 
 	// forBoot is what most options that shape a boot have.
 	forBoot = forPID1 | stored
+	// anyTrait selects every option.
+	anyTrait = ^trait(0)
 )
 
 // givenOption is an option on a command line.
@@ -103,7 +105,7 @@ func (r *request) options() []option {
 		{"legacy-modules", "", "", 2, forBoot | forCheck, "Also read /etc/modules, /etc/modules.d and /etc/conf.d/modules", &r.LegacyModules},
 		{"coldplug", "", "", 3, forBoot, "Also load the drivers for the devices that are present", &r.Coldplug},
 		{"modules", "", "", 1, forBoot, "Load the listed modules even with FILE, --prefix or --interface", boolOption(&r.Modules, "yes")},
-		{"no-modules", "", "", 1, forBoot, "Do not load the listed modules", boolOption(&r.Modules, "no")},
+		{"no-modules", "", "", 1, forBoot | forCheck, "Do not load the listed modules", boolOption(&r.Modules, "no")},
 		{"jobs", "", "N", 1, forBoot, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
 		{"kernel", "", "RELEASE", 1, forPID1 | repeated | namesFile, "Use the modules of RELEASE, or of the directory at that path", r.setKernel},
 
@@ -144,7 +146,7 @@ func (r *request) options() []option {
 // namesWith returns the names of the options that have one of the traits.
 func (r *request) namesWith(traits trait) (names []string) {
 	for _, o := range r.options() {
-		if o.traits&traits != 0 {
+		if o.traits&traits != 0 || traits == anyTrait {
 			names = append(names, o.name)
 		}
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -133,7 +134,11 @@ func (r *request) longOption(word string) (*option, error) {
 		}
 	}
 	if matches == nil {
-		return nil, errors.New("unknown option " + message.Shorten("--"+name))
+		text := "unknown option " + message.Shorten("--"+name)
+		if meant := syntax.ClosestName(name, r.namesWith(anyTrait)); habitOf("--"+name) == "" && meant != "" {
+			text += ": did you mean --" + meant + "?"
+		}
+		return nil, errors.New(text + habitOf("--"+name))
 	}
 	for release := uint8(1); slices.ContainsFunc(matches, func(o *option) bool { return o.since >= release }); release++ {
 		older := slices.DeleteFunc(slices.Clone(matches), func(o *option) bool { return o.since > release })
@@ -156,7 +161,7 @@ func (r *request) takeOption(o *option, word string, rest []string) ([]string, e
 	_, value, attached := strings.Cut(word, "=")
 	switch {
 	case o.argument == "" && attached:
-		return rest, errors.New("--" + o.name + " takes no argument")
+		return rest, errors.New("--" + o.name + " takes no argument" + habitOf(strings.Split(word, "=")[0]))
 	case o.argument == "" || attached:
 	case len(rest) == 0:
 		return rest, errors.New("--" + o.name + " needs an argument: " + o.argument)
@@ -183,7 +188,7 @@ func (r *request) takeShortOptions(word string) error {
 	for _, letter := range word[1:] {
 		i := slices.IndexFunc(options, func(o option) bool { return o.short == string(letter) })
 		if i < 0 {
-			return errors.New("unknown option " + message.Shorten(word) + ": put -- before an operand that starts with a dash")
+			return errors.New("unknown option " + message.Shorten(word) + cmp.Or(habitOfLetters(word), ": put -- before an operand that starts with a dash"))
 		}
 		chosen = append(chosen, &options[i])
 	}

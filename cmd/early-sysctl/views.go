@@ -3,7 +3,6 @@ package main
 import (
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
@@ -76,10 +75,9 @@ func (c *command) explainKey() {
 
 func (c *command) check() {
 	c.startReport(view.Check)
-	flagsProblems := c.checkFlagsFile(c.Sources())
-	sources, kernel, _ := c.ForCheck(&c.log)
-	p, problems := plan.Read(sources, kernel)
-	c.report.Check(p, check.Options{KernelConfig: c.KernelConfig, Ignore: c.Ignore}, append(problems, flagsProblems...), c.Strict, &c.log)
+	problems := c.followBootOptions(c.Sources())
+	sources, kernels, _ := c.ForCheck(&c.log)
+	c.report.Check(sources, kernels, check.Options{KernelConfig: c.KernelConfig, Ignore: c.Ignore}, problems, c.Strict, &c.log)
 	c.printReport()
 }
 
@@ -99,31 +97,4 @@ func (c *command) catConfig() {
 	p, _ := plan.Read(sources, kernel) // the files are shown whatever problems they have
 	c.report.CatConfig(p, c.brief, &c.log)
 	c.printReport()
-}
-
-// checkFlagsFile returns the mistakes in the options that an image boots with. It also
-// takes over those of them that bear on a check.
-func (r *request) checkFlagsFile(sources plan.Sources) []message.Message {
-	if !sources.BeyondSystemd.HasFlagsFile || r.hasOperands() {
-		return nil
-	}
-	boot := request{isForAnotherBoot: true}
-	reader := &dropin.Reader{Root: sources.Root}
-	boot.parseFlagsFiles(reader)
-	whole := message.Origin{File: record.FlagsFile}
-	if _, _, err := boot.chooseAction(true); err != nil {
-		reader.Problem(message.Error, whole, err.Error())
-	}
-	// With no shell, this may be only a part of an image.
-	if boot.exec != nil && sources.Root.HasProgram("/bin/sh") && !sources.Root.HasProgram(boot.exec[0]) {
-		reader.Problem(message.Warning, whole, "--exec names "+message.Shorten(boot.exec[0])+", which is not in the image: add it, or correct the path")
-	}
-	for _, o := range r.options() {
-		for _, g := range boot.given {
-			if g.name == o.name && o.traits&forCheck != 0 && !r.has(o.name) {
-				r.set(&o, g.value)
-			}
-		}
-	}
-	return reader.Problems
 }

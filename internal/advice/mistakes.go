@@ -19,10 +19,13 @@ type Mistake struct {
 	KernelAccepts bool
 }
 
-const (
-	typographic       = "\u2010\u2011\u2012\u2013\u2014\u2212\u2018\u2019\u201c\u201d\u201e"
-	typographicAdvice = "retype the typographic dash or quote in plain ASCII"
-)
+// RetypeTypographic is the advice for a text of which HasTypographic is true.
+const RetypeTypographic = "retype the typographic dash or quote in plain ASCII"
+
+// HasTypographic reports whether a text has a dash or quote that a word processor has made.
+func HasTypographic(text string) bool {
+	return strings.ContainsAny(text, "\u2010\u2011\u2012\u2013\u2014\u2212\u2018\u2019\u201c\u201d\u201e")
+}
 
 func isCommand(line string) bool {
 	word, rest := syntax.CutField(line)
@@ -35,8 +38,8 @@ func NotAssignment(line string) string {
 	switch {
 	case isCommand(line):
 		return " is a shell command: write only key = value"
-	case strings.ContainsAny(line, typographic):
-		return " is not an assignment: " + typographicAdvice
+	case HasTypographic(line):
+		return " is not an assignment: " + RetypeTypographic
 	}
 	return " is not an assignment: write key = value, or start a comment with #"
 }
@@ -57,8 +60,8 @@ func KeyMistake(s *minimal.Setting) Mistake {
 			key = keypath.Normalize(key)
 		}
 		return Mistake{ID: finding.Command, Cause: "the line is a shell command", Advice: instead(key) + " = value, and nothing else"}
-	case strings.ContainsAny(s.Key, typographic):
-		return Mistake{ID: finding.Typographic, Cause: "the key has a typographic dash or quote", Advice: typographicAdvice}
+	case HasTypographic(s.Key):
+		return Mistake{ID: finding.Typographic, Cause: "the key has a typographic dash or quote", Advice: RetypeTypographic}
 	case strings.Trim(s.Key, `"'`) != s.Key:
 		return Mistake{ID: finding.Quotes, Cause: "the key is in quotes", Advice: "remove the quotes"}
 	case len(syntax.Fields(s.Key)) > 1:
@@ -105,8 +108,8 @@ func ValueMistake(s *minimal.Setting) Mistake {
 	switch {
 	case message.Invisible(before) != "":
 		return invisibleIn("value", before, anyText)
-	case strings.ContainsAny(value, typographic):
-		return Mistake{finding.Typographic, "the value has a typographic dash or quote", typographicAdvice, anyText}
+	case HasTypographic(value):
+		return Mistake{finding.Typographic, "the value has a typographic dash or quote", RetypeTypographic, anyText}
 	case len(before) > 1 && before[0] == before[len(before)-1] && (before[0] == '"' || before[0] == '\''):
 		return Mistake{finding.Quotes, "the quotes are written to the kernel as part of the value", "remove the quotes", anyText}
 	case commented && value == before+";":

@@ -3,6 +3,7 @@
 package advice
 
 import (
+	"cmp"
 	"path"
 	"strings"
 
@@ -77,7 +78,7 @@ func whyMissing(sys *minimal.ProcSys, w minimal.Write) string {
 	if removal, ok := RemovalOf(w.Key); ok {
 		return DescribeRemoval(removal)
 	}
-	if why := WhyNotInProcSys(w.Key); why != "" {
+	if why := cmp.Or(WhyNotInProcSys(w.Key), WhyNotMounted(w.Key)); why != "" {
 		return why
 	}
 	if glob.Is(w.Key) && w.Setting.Glob {

@@ -52,3 +52,11 @@ func fileInSysfs(key string) string {
 	}
 	return ""
 }
+
+// WhyNotMounted explains a key of a file system that is mounted inside /proc/sys, or returns "".
+func WhyNotMounted(key string) string {
+	if !strings.HasPrefix(key, "fs/binfmt_misc/") {
+		return ""
+	}
+	return "it exists only once binfmt_misc is mounted on /proc/sys/fs/binfmt_misc: mount that first"
+}

@@ -1,6 +1,7 @@
 package catalogue
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -23,7 +24,7 @@ type Entry struct {
 	showsNumbers bool
 	// Module brings the key, or is "".
 	Module string
-	// OnlyInVersions names the versions that have the key, if this one is taken to lack it.
+	// OnlyInVersions says which versions have the key, if this one is taken to lack it.
 	OnlyInVersions string
 	// Lacks is what the kernel would need in order to have the key.
 	Lacks Lack
@@ -61,16 +62,21 @@ func Look(key string, k Kernel) Entry {
 		return e
 	}
 
-	var versions []string
-	var newest Version
+	var first, last Version // of those that have it
 	for _, measured := range table.kernels {
-		newest = max(newest, measured.version)
 		if slices.ContainsFunc(rows, measured.has) {
-			versions = appendOnce(versions, measured.version.String())
+			first, last = min(cmp.Or(first, measured.version), measured.version), max(last, measured.version)
 		}
 	}
-	if e.shapes == nil || k.Version == 0 && !slices.Contains(versions, newest.String()) {
-		e.OnlyInVersions = strings.Join(versions, " and ")
+	before, _ := nearestVersions(first - 1)
+	_, after := nearestVersions(last + 1)
+	switch {
+	case k.Version != 0 && k.Version < first:
+		e.OnlyInVersions = "it came after Linux " + max(before, k.Version).String() + ", and by " + first.String()
+	case after != 0 && (k.Version == 0 || k.Version > last):
+		e.OnlyInVersions = "it was removed after Linux " + last.String() + ", and by " + after.String()
+	case e.shapes == nil:
+		e.OnlyInVersions = "only other versions of Linux are known to have it"
 	}
 	return e
 }

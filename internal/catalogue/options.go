@@ -80,10 +80,22 @@ func (k Kernel) LackFor(key string) (lack Lack) {
 	return lack
 }
 
+// stateOf returns the state of an option. One that has no line is off, since one that it depends on is.
+// But in a kernel that is older or newer than those measured, it may have another name or none.
+func (k Kernel) stateOf(option string) kconfig.State {
+	if Included {
+		table.Do(parseTable)
+	}
+	if below, above := nearestVersions(k.Version); k.Version != 0 && (below == 0 || above == 0) && !k.Config.Mentions(option) {
+		return kconfig.Unknown
+	}
+	return k.Config.State(option)
+}
+
 // stateOfAny returns the state of an option or, for A|B, of the first one that is not off.
 func (k Kernel) stateOfAny(alternatives string) kconfig.State {
 	for _, option := range strings.Split(alternatives, "|") {
-		if state := k.Config.State(option); state != kconfig.Off {
+		if state := k.stateOf(option); state != kconfig.Off {
 			return state
 		}
 	}
@@ -115,7 +127,7 @@ func (k Kernel) ModuleState(module string) (state kconfig.State, option string) 
 	}
 	// An option has no line at all if one that it depends on is off.
 	if options.ofModule[module] != "" || slices.ContainsFunc(Providers, func(p Provider) bool { return p.Module == module }) {
-		return k.Config.State(name), "CONFIG_" + name
+		return k.stateOf(name), "CONFIG_" + name
 	}
 	return kconfig.Unknown, ""
 }

@@ -38,11 +38,14 @@ const (
 	ModuleMissing     = "module-missing"
 	ModuleDamaged     = "module-damaged"
 	ModuleForeign     = "module-foreign"
+	ModuleCompressed  = "module-compressed"
 	ModuleName        = "module-name"
 	ModuleBlacklisted = "module-blacklisted"
 	ModuleDisabled    = "module-disabled"
 	RuleName          = "rule-name"
 	RuleBuiltin       = "rule-builtin"
+	RuleUnused        = "rule-unused"
+	OptionOverridden  = "option-overridden"
 	OptionUnknown     = "option-unknown"
 	OptionValue       = "option-value"
 	OptionSyntax      = "option-syntax"
@@ -60,7 +63,7 @@ var IDs = []string{
 	Input, Command, Quotes, Comment, Typographic, Invisible, LetterCase, VLANDot, BadKey, UnknownKey, RemovedKey,
 	CompiledOut, NoInterface, ReadOnly, BadValue, MisreadValue, LostToVendor, IgnoredFile, ResetLater, NoEffect,
 	NotConfined, Locked, WrongOrder, IdleExclusion, CmdlineTooEarly, CmdlineOverridden, ModuleNotLoaded, ModuleMissing,
-	ModuleDamaged, ModuleForeign, ModuleName, ModuleBlacklisted, ModuleDisabled, RuleName, RuleBuiltin, OptionUnknown,
+	ModuleDamaged, ModuleForeign, ModuleCompressed, ModuleName, ModuleBlacklisted, ModuleDisabled, RuleName, RuleBuiltin, RuleUnused, OptionOverridden, OptionUnknown,
 	OptionValue, OptionSyntax, BlacklistBypassed, InstallProgram, LegacyList, BootHazard, HeldBack, Requirement, StaleImage,
 }
 

@@ -3,11 +3,13 @@ package job
 import (
 	"cmp"
 	"path"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
@@ -37,19 +39,20 @@ type Job struct {
 
 // BeyondSystemd is what the program does under any name but systemd-sysctl and systemd-modules-load.
 var BeyondSystemd = plan.BeyondSystemd{
-	ExpandsVariables: true, // $INTERFACE in a key
-	ReadsMarkedLines: true, // the lines that packing has hidden from other programs
-	MustList:         true, // a directory that cannot be listed is a failure
-	HasFlagsFile:     true, // --check reads the options that an image boots with
-	HoldsBack:        true, // in an initrd, what could stop the boot waits for the real root
-	ObeysBuilders:    true, // the blacklists of dracut and initramfs-tools count
-	Preloads:         true, // what a driver will ask for is loaded ahead of it, if no modprobe would answer
-	KeepsRecord:      true, // a boot leaves a record, and the views compare the files with it
-	WritesTriggers:   true, // a line may write a write-only key
-	ComparesNumbers:  true, // 0x3c equals 60, and a number that the kernel alters gets a notice
-	Retries:          true, // a value that another key's bound has refused is written again after that key
-	KeepsNamedKeys:   true, // a key that a later write changes is written again or reported
-	AwaitsInterfaces: true, // with our udev rule, the key of a missing interface is pending
+	ExpandsVariables:  true, // $INTERFACE in a key
+	ReadsMarkedLines:  true, // the lines that packing has hidden from other programs
+	MustList:          true, // a directory that cannot be listed is a failure
+	HasFlagsFile:      true, // --check reads the options that a system boots with
+	HoldsBack:         true, // in an initrd, what could stop the boot waits for the real root
+	ObeysBuilders:     true, // the blacklists of dracut and initramfs-tools count
+	Preloads:          true, // what a driver will ask for is loaded ahead of it, if no modprobe would answer
+	KeepsRecord:       true, // a boot leaves a record, and the views compare the files with it
+	WritesTriggers:    true, // a line may write a write-only key
+	ComparesNumbers:   true, // 0x3c equals 60, and a number that the kernel alters gets a notice
+	Retries:           true, // a value that another key's bound has refused is written again after that key
+	KeepsNamedKeys:    true, // a key that a later write changes is written again or reported
+	NamesLackOfRights: true, // a user who is not root is told that nothing was applied
+	AwaitsInterfaces:  true, // with our udev rule, the key of a missing interface is pending
 }
 
 // Sources returns what a run reads.
@@ -116,22 +119,30 @@ func (j *Job) ImageSources() (plan.Sources, plan.Kernel) {
 	return s, plan.NewImageKernel(s.Root, kmod.Release(""), host.ReadCmdline())
 }
 
-// ForCheck returns the sources and the kernel for --check. The caller calls done when
-// it has finished with the kernel.
-func (j *Job) ForCheck(log *message.Log) (s plan.Sources, k plan.Kernel, done func()) {
-	done = func() {}
-	if !j.namesImage() {
-		s = j.Sources()
-		if live := j.RunningKernel(s, log); live.Sys.IsOpen() {
-			k, done = live, live.Sys.Close
-		}
-	}
-	if k == nil {
-		s, k = j.ImageSources()
-	}
+// ForCheck returns the sources and the kernels for --check. The caller calls done when
+// it has finished with those.
+func (j *Job) ForCheck(log *message.Log) (s plan.Sources, kernels []plan.Kernel, done func()) {
 	if !catalogue.Included {
 		log.Say(message.Notice, "this tiny build has no catalogue of keys, and does not check values, an image's keys, the rules in modprobe.d or the kernel command line: use the full build")
 	}
-	s.KeepLines = true
-	return s, k, done
+	if !j.namesImage() {
+		s = j.Sources()
+		if live := j.RunningKernel(s, log); live.Sys.IsOpen() {
+			return s, []plan.Kernel{live}, live.Sys.Close
+		}
+	}
+	s, kernel := j.ImageSources()
+	releases := plan.InstalledReleases(s.Root)
+	if j.KernelConfig != "" { // it describes only one of them
+		text, _ := rootfs.ReadFile(j.KernelConfig) // a pipe is left for the check to read
+		config, _ := kconfig.Parse(j.KernelConfig, text)
+		releases = slices.DeleteFunc(releases, func(release string) bool { return catalogue.VersionOf(release) != catalogue.VersionOf(config.Version) })
+	}
+	if j.Root == "" || j.Kernel != "" || len(releases) == 0 || len(releases) == 1 && len(kmod.Releases(s.Root)) < 2 {
+		return s, []plan.Kernel{kernel}, func() {}
+	}
+	for _, release := range releases {
+		kernels = append(kernels, plan.NewImageKernel(s.Root, release, ""))
+	}
+	return s, kernels, func() {}
 }

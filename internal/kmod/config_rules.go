@@ -2,6 +2,7 @@ package kmod
 
 import (
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
@@ -59,16 +60,56 @@ type Line struct {
 	Origin               message.Origin
 }
 
-// EachLine reads modprobe.d again, and calls visit with each valid line. The module
-// options of a kernel command line follow.
-func (p *Plan) EachLine(cmdline host.Cmdline, visit func(Line)) {
+// EachLine reads modprobe.d again, and calls visit with each valid line.
+func (p *Plan) EachLine(visit func(Line)) {
 	rules := newRules()
 	rules.visit = visit
 	r := p.Reader.NewWithSameOptions() // the problems have been reported
 	for _, name := range r.DropIns(dropin.Modprobe) {
 		rules.parse(r, name, r.Read(dropin.Modprobe, name))
 	}
+}
+
+// EachOptionOn calls visit with each word of a kernel command line that has the form of a module's option.
+func EachOptionOn(cmdline host.Cmdline, visit func(Line)) {
+	rules := newRules()
+	rules.visit = visit
 	rules.parseCmdline(cmdline)
+}
+
+// Override is why kmod does not use a rule.
+type Override struct {
+	Line
+	// IsSame is set if the rule that counts says the same.
+	IsSame bool
+}
+
+// OverrideOf returns the rule that keeps an install or softdep line from being used for its name.
+func (p *Plan) OverrideOf(line Line) (by Override, isUnused bool) {
+	list := &p.rules.softdeps
+	if line.Command == "install" {
+		list = &p.rules.installs
+	}
+	matching := list.Matching(line.Name)
+	if glob.Is(line.Name) { // another pattern may leave it some names
+		matching = slices.DeleteFunc(matching, func(r rule) bool { return r.name != line.Name })
+	}
+	if len(matching) > 0 && matching[0].origin != line.Origin {
+		first := matching[0]
+		return Override{Line{line.Command, first.name, first.value, first.origin}, slices.Equal(syntax.Fields(first.value), syntax.Fields(line.Value))}, true
+	}
+	if line.Command != "install" || glob.Is(line.Name) {
+		return by, false
+	}
+	if alias, isAlias := p.rules.aliases.first(line.Name); isAlias && p.Locate(line.Name).File == "" && !slices.Contains(p.Lookup(line.Name), line.Name) {
+		return Override{Line: Line{"alias", alias.name, alias.value, alias.origin}}, true
+	}
+	p.readUnindexedSoftdeps(p.Locate(line.Name))
+	pre, post := p.rules.softdepsOf(line.Name)
+	softdep, _ := p.rules.softdeps.first(line.Name)
+	// A soft dependency that stands for nothing does not count.
+	return Override{Line: Line{"softdep", softdep.name, softdep.value, softdep.origin}},
+		slices.ContainsFunc(append(pre, post...), func(name string) bool { return p.Lookup(syntax.Underscored(name)) != nil })
 }
 
 // BlacklistedAt returns the line that blacklists a module.
@@ -136,14 +177,22 @@ func ignoredWords(line string) (words, advice string) {
 	case "blacklist":
 		words = rest
 	case "softdep":
-		words, _, _ = strings.Cut(rest, "pre:")
-		words, _, _ = strings.Cut(words, "post:")
-		return syntax.Trim(words), "put pre: or post: before it"
+		names := syntax.Fields(rest)
+		if i := slices.IndexFunc(names, isJoinedToItsList); i >= 0 {
+			return names[i], "put a space after the colon"
+		}
+		first := slices.IndexFunc(append(names, "pre:"), func(word string) bool { return word == "pre:" || word == "post:" })
+		return strings.Join(names[:first], " "), "put pre: or post: before it"
 	}
 	if syntax.IsComment(words) {
 		return "", ""
 	}
 	return words, command + " takes one module: write a line for each"
+}
+
+func isJoinedToItsList(word string) bool {
+	list, name, _ := strings.Cut(word, ":")
+	return (list == "pre" || list == "post") && name != ""
 }
 
 // dropBackslashes keeps the byte after each backslash, as libkmod does.
@@ -181,6 +230,8 @@ func (rs *Rules) parseLine(at message.Origin, line string) (problem string) {
 	case "weakdep":
 		list = &rs.weakdeps
 	case "blacklist", "remove":
+	case "allow_unsupported_modules": // of SUSE's kmod
+		return ""
 	default:
 		return "start it with alias, options, blacklist, install, remove, softdep or weakdep"
 	}

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
@@ -131,4 +132,41 @@ func (p *Plan) ReferenceModule() *ko.Info {
 		}
 	}
 	return &ko.Info{}
+}
+
+// BuiltinTypes returns the C types of a built-in module's parameters, as far as the trees list them.
+func (p *Plan) BuiltinTypes(module string) map[string]string {
+	types := map[string]string{}
+	for _, tree := range p.Trees {
+		for _, record := range strings.Split("\x00"+tree.Text(indexFormats[builtinAliasIndex].text), "\x00"+module+".parmtype=")[1:] {
+			record, _, _ = strings.Cut(record, "\x00")
+			name, cType, _ := strings.Cut(record, ":")
+			types[name] = cType
+		}
+	}
+	return types
+}
+
+// StrayFiles returns the module files that are in a tree or just beside it, by name, whether or not an index has them.
+func (p *Plan) StrayFiles() map[string]string {
+	files := map[string]string{}
+	for _, parent := range treeParents {
+		for _, name := range p.Reader.NewWithSameOptions().List(parent) {
+			if IsModuleFile(name) {
+				files[NameOfFile(name)] = parent + "/" + name
+			} else if catalogue.VersionOf(name) == 0 && name != p.Release { // such as "extra"
+				(&Tree{Root: p.Reader.Root, Dir: parent + "/" + name}).addFilesTo(files)
+			}
+		}
+	}
+	for _, tree := range p.Trees {
+		tree.addFilesTo(files)
+	}
+	return files
+}
+
+func (t *Tree) addFilesTo(files map[string]string) {
+	for module, file := range t.findModuleFiles() {
+		files[module] = t.Dir + "/" + file
+	}
 }

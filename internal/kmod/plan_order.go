@@ -17,10 +17,15 @@ func (p *Plan) stepFor(module, alias string, request Request) *Step {
 	step.Options = p.rules.optionsFor(module, alias)
 	step.Request = request
 	p.steps[module] = step
-	if step.Action == Insmod && step.Tree.isUnindexed() {
-		p.rules.parse(p.Reader, step.Tree.Dir+"/"+softdepFile, step.Tree.DeriveSoftdepText(module))
-	}
+	p.readUnindexedSoftdeps(step)
 	return step
+}
+
+// readUnindexedSoftdeps adds a module's own soft dependencies to the rules, if no index has them.
+func (p *Plan) readUnindexedSoftdeps(step *Step) {
+	if step.Action == Insmod && step.Tree.isUnindexed() {
+		p.rules.parse(p.Reader, step.Tree.Dir+"/"+softdepFile, step.Tree.DeriveSoftdepText(step.Module))
+	}
 }
 
 // visit adds a module that a request or a soft dependency asks for. It adds each only

@@ -2,12 +2,15 @@ package plan
 
 import (
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/netlink"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
@@ -74,3 +77,22 @@ func (imageKernel) Key(key string, build catalogue.Kernel) KeyInfo {
 }
 
 func (imageKernel) Keys() []string { return nil }
+
+// ReleasesInBoot lists the kernels in a root's /boot. One without modules has no tree that would give its release.
+func ReleasesInBoot(root rootfs.Root) (releases []string) {
+	kinds := []string{"config", "vmlinuz", "vmlinux", "zImage", "uImage", "bzImage", "Image"}
+	for _, name := range (&dropin.Reader{Root: root}).List("/boot") {
+		if kind, release, _ := strings.Cut(name, "-"); slices.Contains(kinds, kind) && release != "" && !dropin.IsBackup(name) {
+			releases = append(releases, release)
+		}
+	}
+	return syntax.Distinct(releases)
+}
+
+// InstalledReleases lists the kernels that have a module tree in a root, or a configuration in its /boot.
+func InstalledReleases(root rootfs.Root) []string {
+	configured := slices.DeleteFunc(ReleasesInBoot(root), func(release string) bool {
+		return catalogue.VersionOf(release) == 0 || !root.Exists("/boot/config-"+release)
+	})
+	return syntax.Distinct(append(kmod.Releases(root), configured...))
+}

@@ -67,6 +67,7 @@ type BeyondSystemd struct {
 	ExpandsVariables, ReadsMarkedLines, MustList, HasFlagsFile                 bool
 	HoldsBack, ObeysBuilders, Preloads, KeepsRecord                            bool
 	WritesTriggers, ComparesNumbers, Retries, KeepsNamedKeys, AwaitsInterfaces bool
+	NamesLackOfRights                                                          bool
 }
 
 // Plan is a configuration, read and merged.

@@ -28,7 +28,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
-	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
 // Options says what to do. The zero Options is the command with no arguments,
@@ -111,7 +110,7 @@ func LoadModule(ctx context.Context, name string, parameters ...string) error {
 // Check finds the mistakes in the configuration, and changes nothing. With Root
 // or Kernel it is about an image, and the running kernel is not consulted. The
 // error is not nil exactly when early-sysctl --check would exit with 1, except that
-// /etc/early-sysctl.flags, which only the command reads, is not checked.
+// the options that the command boots with, as in /etc/early-sysctl.flags, are not read.
 func Check(o Options) (Report, error) {
 	for _, id := range o.Ignore {
 		if problem := finding.IDProblem(id); problem != "" {
@@ -119,10 +118,9 @@ func Check(o Options) (Report, error) {
 		}
 	}
 	return do(context.Background(), o, func(j *job.Job, log *message.Log, report *view.Report) {
-		sources, kernel, done := j.ForCheck(log)
+		sources, kernels, done := j.ForCheck(log)
 		defer done()
-		p, problems := plan.Read(sources, kernel)
-		report.Check(p, check.Options{KernelConfig: j.KernelConfig, Ignore: j.Ignore}, problems, j.Strict, log)
+		report.Check(sources, kernels, check.Options{KernelConfig: j.KernelConfig, Ignore: j.Ignore}, nil, j.Strict, log)
 	})
 }
 

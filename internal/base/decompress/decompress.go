@@ -42,3 +42,8 @@ func NewGzipMemberReader(r io.Reader) (io.Reader, error) {
 	reader.Multistream(false)
 	return reader, nil
 }
+
+// IsLargeWindow reports whether an error only means that the data needs more memory than we allow.
+func IsLargeWindow(err error) bool {
+	return errors.Is(err, xz.ErrMemlimit) || errors.Is(err, zstd.ErrWindowSizeExceeded) || errors.Is(err, zstd.ErrDecoderSizeExceeded)
+}

@@ -19,3 +19,8 @@ func NewReader(Format, io.Reader) (io.Reader, error) {
 func NewGzipMemberReader(io.Reader) (io.Reader, error) {
 	return nil, errors.ErrUnsupported
 }
+
+// IsLargeWindow is always false in the tiny build.
+func IsLargeWindow(error) bool {
+	return false
+}

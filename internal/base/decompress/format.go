@@ -2,7 +2,10 @@
 // modules and initramfs images. The tiny build recognises them, but reads none.
 package decompress
 
-import "strings"
+import (
+	"errors"
+	"strings"
+)
 
 // Format is a compression format, by the kernel's name for it.
 type Format string
@@ -42,3 +45,6 @@ func Detect(head string) Format {
 	}
 	return None
 }
+
+// ErrLargeWindow is what to say of an error for which IsLargeWindow is true.
+var ErrLargeWindow = errors.New("it is compressed with a window or dictionary over 128 MiB, which early-sysctl does not read: compress it with a smaller one")

@@ -1,6 +1,7 @@
 package dropin
 
 import (
+	"cmp"
 	"errors"
 	"strings"
 
@@ -162,7 +163,7 @@ func (r *Reader) noteFile(f File, text string, err error) string {
 		if f.Format == Modprobe { // libkmod carries on, and so does systemd
 			level = message.Warning
 		}
-		r.problemFrom(err, level, message.Origin{File: f.Path}, "not read: "+err.Error()+": "+adviceFor(err))
+		r.problemFrom(err, level, message.Origin{File: f.Path}, "not read: "+err.Error()+": "+cmp.Or(adviceForOperand(f, err), adviceFor(err)))
 	case text == "":
 		f.State = Masked
 	}
@@ -174,7 +175,7 @@ func adviceFor(err error) string {
 	switch err {
 	case unix.ENOENT:
 		return "check the name; one without a slash is looked up in the drop-in directories"
-	case unix.EACCES:
+	case unix.EACCES, unix.EPERM:
 		return "make it readable, or run as root"
 	case unix.EMFILE, unix.ENFILE:
 		return "raise the limit on open files"
@@ -184,6 +185,22 @@ func adviceFor(err error) string {
 		return "split it, or remove it if it is not configuration"
 	case syntax.ErrUnmarkedUTF16:
 		return "save it as UTF-8"
+	case rootfs.ErrNotRegular, unix.EISDIR, unix.ELOOP, unix.ENOTDIR:
+		return "replace it with a regular file"
 	}
-	return "replace it with a regular file"
+	return "check its file system, and see the kernel log"
+}
+
+// adviceForOperand helps someone who has named a file as for sysctl(8), or returns "".
+func adviceForOperand(f File, err error) string {
+	switch {
+	case !f.Outside || !rootfs.IsNotFound(err):
+	case strings.Contains(f.Path, "=") && f.Format == Sysctl:
+		return "that is a setting, not a file: put --inline before it"
+	case !strings.Contains(f.Path, "/") && rootfs.System.Exists(f.Path):
+		return "a name without a slash is looked up in the drop-in directories: write ./" + message.Shorten(f.Path)
+	case rootfs.System.Exists("/proc/sys/" + strings.ReplaceAll(f.Path, ".", "/")):
+		return "that is a key, not a file: to see its value, use --explain=" + message.Shorten(f.Path)
+	}
+	return ""
 }

@@ -118,6 +118,21 @@ func (c Config) State(name string) State {
 	return On
 }
 
+// OffOptionWith returns the one option that is turned off, and whose name starts with prefix and then has a word. Otherwise it returns "".
+func (c Config) OffOptionWith(prefix, word string) (found string) {
+	for name, o := range c.options {
+		rest, hasPrefix := strings.CutPrefix(name, prefix)
+		if !hasPrefix || o.value != "n" || !strings.Contains("_"+rest+"_", "_"+word+"_") {
+			continue
+		}
+		if found != "" {
+			return ""
+		}
+		found = name
+	}
+	return found
+}
+
 // Value returns an option's number or text, and its line. The line is 0 if there is none.
 func (c Config) Value(name string) (value string, line int) {
 	o := c.options[name]

@@ -33,6 +33,8 @@ type Runner struct {
 	OnWaiting func(message.Message)
 	// newDrivers have been loaded since their devices were last looked at.
 	newDrivers []*kmod.Step
+	// denied counts the writes of the current pass that were not permitted.
+	denied int
 	// maxResults, if set, ends a pass early.
 	maxResults int
 	// results are those of the current pass that have not been passed on.

@@ -2,6 +2,7 @@ package apply
 
 import (
 	"slices"
+	"strconv"
 
 	"golang.org/x/sys/unix"
 
@@ -38,6 +39,10 @@ func (r *Runner) WriteSettings(p *plan.Plan, config *minimal.Config, scope minim
 	r.passOnResults()
 	r.writeLast(p, followUps.last)
 	r.passOnResults()
+	if r.denied > 0 && p.BeyondSystemd.NamesLackOfRights && !r.Strict && unix.Geteuid() != 0 {
+		r.Log.Say(message.Warning, "settings that are not applied for lack of permission: "+strconv.Itoa(r.denied)+": run as root")
+	}
+	r.denied = 0
 }
 
 // followUps is what the first stage leaves for the others.
@@ -218,6 +223,9 @@ func (r *Runner) withLateInterfaces(p *plan.Plan, scope minimal.Scope, result mi
 // report logs a result, and keeps it until it is known to be the last word on its key.
 func (r *Runner) report(result minimal.Result) {
 	r.log(result)
+	if minimal.IsPermissionError(result.Err) && !result.Setting.Optional {
+		r.denied++
+	}
 	isOfInterest := r.OnResult != nil || !result.Setting.IsPattern() || catalogue.MayChange(result.Key) != nil
 	if result.Outcome != minimal.NoMatch && isOfInterest {
 		r.results = append(r.results, result)

@@ -132,6 +132,9 @@ var errCutShort = errors.New("it is cut short")
 
 // damagedAt returns nil if there is no cause.
 func damagedAt(s Segment, cause error) error {
+	if decompress.IsLargeWindow(cause) {
+		return decompress.ErrLargeWindow
+	}
 	switch cause {
 	case nil:
 		return nil

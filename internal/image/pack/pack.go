@@ -126,7 +126,7 @@ func gather(r Request, warn func(line string)) (*packer, error) {
 		return nil, k.err
 	}
 
-	options := check.Options{KernelConfig: r.KernelConfig, Ignore: r.Ignore, LinksModprobe: r.LinkModprobe}
+	options := check.Options{KernelConfig: r.KernelConfig, Ignore: r.Ignore, LinksModprobe: r.LinkModprobe, Binary: r.Binary}
 	checked := check.RunWithModules(k.plan, k.modules, options, problems)
 	k.config, k.kernelsModprobe = checked.Config, checked.Modprobe
 	k.failOnFaults(takeFaults(), func(name string) bool { return name != r.KernelConfig && k.isOutsideTheTrees(name) })

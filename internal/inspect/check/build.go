@@ -6,20 +6,23 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
-	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 // findBuild gathers what shows the kernel's version, architecture and configuration.
 // configFile is a file of the running system, or "" to look for one.
 func (c *checker) findBuild(configFile string) catalogue.Kernel {
-	release := cmp.Or(c.Kernel.Release(), c.releaseInBoot())
+	release := c.Kernel.Release()
+	if inBoot := plan.ReleasesInBoot(c.Root); release == "" && len(inBoot) == 1 {
+		release = inBoot[0]
+	}
 	config := c.readConfig(configFile, release)
 	if c.Kernel.IsRunning() {
 		build := catalogue.Running()
@@ -36,22 +39,6 @@ func (c *checker) findBuild(configFile string) catalogue.Kernel {
 		build.MayBe64Bit = host.Has32BitKernel(build.Architecture)
 	}
 	return build
-}
-
-// releaseInBoot returns the release of the one kernel in /boot, or "". A kernel
-// without modules has no tree that would give its release.
-func (c *checker) releaseInBoot() (release string) {
-	for _, name := range (&dropin.Reader{Root: c.Root}).List("/boot") {
-		kind, found, _ := strings.Cut(name, "-")
-		if !slices.Contains([]string{"config", "vmlinuz", "vmlinux", "zImage", "uImage", "bzImage", "Image"}, kind) || found == "" || dropin.IsBackup(name) {
-			continue
-		}
-		if release != "" && release != found {
-			return ""
-		}
-		release = found
-	}
-	return release
 }
 
 // readConfig reads the named file, or else the first that is there of the usual ones.
@@ -115,6 +102,9 @@ func (c *checker) describeUnknowns() string {
 		unknown = append(unknown, "its built-in modules")
 	}
 
+	if c.mayLackDecompressor {
+		unknown = append(unknown, "whether it decompresses modules, which the tiny build cannot")
+	}
 	var sentences []string
 	if unknown != nil {
 		remedy := "give its .config with --kernel-config=FILE"

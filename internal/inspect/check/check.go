@@ -3,7 +3,6 @@
 package check
 
 import (
-	"cmp"
 	"path"
 	"slices"
 	"strings"
@@ -59,16 +58,20 @@ type checker struct {
 	listed   map[string]bool
 	// hasRules is set if modprobe.d has a line to check.
 	hasRules, hasBuiltinList bool
-	ignored                  []string
-	build                    catalogue.Kernel
+	// mayLackDecompressor is set if only the kernel could decompress a module, and may not.
+	mayLackDecompressor bool
+	ignored             []string
+	build               catalogue.Kernel
 	// cmdlines are the kernel command lines that the boot may have.
 	cmdlines []cmdline
 
 	// These are made on first use.
-	index      *keyIndex
-	keyInfos   map[string]plan.KeyInfo
-	names      []string
-	parameters map[string]*ko.Parameters
+	index         *keyIndex
+	keyInfos      map[string]plan.KeyInfo
+	names         []string
+	strayFiles    map[string]string
+	systemModules *kmod.Plan
+	parameters    map[string]*ko.Parameters
 	// matchCount counts the keys that the globs have matched.
 	matchCount int
 	// typoSearches counts the searches among the modules' names, which are slow.
@@ -83,14 +86,8 @@ type Options struct {
 	Ignore []string
 	// LinksModprobe is set if the image is about to get early-sysctl as its modprobe.
 	LinksModprobe bool
-}
-
-// Run checks a plan that has kept its lines, given the problems of reading it.
-func Run(p *plan.Plan, options Options, problems []message.Message) Result {
-	// The check is about the next boot, when no module is loaded yet.
-	modules := p.Resolve(p.ModulesForSettings(func(catalogue.Need) bool { return p.LoadMissing }), p.ImagePolicy())
-	defer modules.Close()
-	return RunWithModules(p, modules, options, problems)
+	// Binary is the file that will be the image's early-sysctl, or "" for the one that it has.
+	Binary string
 }
 
 // Result has the findings, in order of file and line, and what a check has learnt of the kernel.
@@ -102,7 +99,7 @@ type Result struct {
 	Modprobe string
 }
 
-// RunWithModules is Run for a caller that has planned the modules already.
+// RunWithModules is Run for a caller that has planned the modules already, for one kernel. The plan must have kept its lines.
 func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems []message.Message) Result {
 	modules := new(*planned) // a plan remembers the aliases that it looks up, and ours are not the caller's
 	config, more := p.FullConfig()
@@ -138,22 +135,19 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 	c.corePattern()
 	c.modprobeUnderStrictOvercommit(options.LinksModprobe)
 	c.resetWithLink()
-	c.requirements()
 	c.listedModules()
 	c.moduleFiles()
-	if catalogue.Included { // the tiny build leaves these out too
-		c.cmdlines = c.findCmdlines()
-		c.cmdlineSettings()
-		c.dependencies()
-		c.rules()
-	}
-	c.unreadLists()
+	c.compressedModules(options.Binary)
 	c.installCommands()
-	c.ignoredFiles()
+	problems = append(problems, more...)
+	if c.isWhole() {
+		c.checkTheRest()
+		problems = append(problems, modules.Reader.Problems...)
+	}
 	for _, m := range p.OutOfDate() {
 		c.add(finding.StaleImage, m.Level, m.Origin, m.Text)
 	}
-	for _, m := range append(append(problems, more...), modules.Reader.Problems...) {
+	for _, m := range problems {
 		if m.Level <= message.Warning {
 			count := len(c.findings)
 			if c.add(finding.Input, m.Level, m.Origin, m.Text); len(c.findings) > count {
@@ -162,10 +156,21 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 		}
 	}
 
-	slices.SortStableFunc(c.findings, func(a, b Finding) int {
-		return cmp.Or(strings.Compare(a.Origin.File, b.Origin.File), a.Origin.Line-b.Origin.Line)
-	})
+	sortByPlace(c.findings)
 	return Result{c.findings, c.describeUnknowns(), c.build.Config, c.modprobePath()}
+}
+
+// checkTheRest checks what no operand could name.
+func (c *checker) checkTheRest() {
+	c.cmdlines = c.findCmdlines()
+	c.requirements()
+	if catalogue.Included { // the tiny build leaves these out too
+		c.cmdlineSettings()
+		c.dependencies()
+		c.rules()
+	}
+	c.unreadLists()
+	c.ignoredFiles()
 }
 
 // lines returns the lines as they were written. The winners are always among them.

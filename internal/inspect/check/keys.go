@@ -34,6 +34,12 @@ func (c *checker) key(s *minimal.Setting) {
 		}
 		return
 	}
+	if why := advice.WhyNotMounted(s.Key); why != "" && c.keyInfo(s.Key).Missing {
+		if !s.Optional && !isVendor(s.Origin.File) {
+			c.add(finding.UnknownKey, message.Notice, s.Origin, keypath.ForMessage(s.Key)+" may not be there yet: "+why)
+		}
+		return
+	}
 	if s.IsPattern() && c.matchCount > minimal.MaxMatches {
 		return
 	}
@@ -69,7 +75,7 @@ func (c *checker) key(s *minimal.Setting) {
 	case key.Entry.Exists():
 		c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: this kernel is built without it: "+removalAdvice(s))
 	case key.Entry.OnlyInVersions != "":
-		c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" is only known in Linux "+key.Entry.OnlyInVersions+": "+removalAdvice(s))
+		c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+key.Entry.OnlyInVersions+": "+removalAdvice(s))
 	default:
 		c.unknown(s, " does not exist", key.IsFromKernel && !c.comesLater(s))
 	}

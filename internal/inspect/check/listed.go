@@ -43,6 +43,8 @@ func (c *checker) missingModule(module string, m message.Message) {
 	switch {
 	case c.isBuiltInModule(module):
 		return
+	case c.describeStrayFile(module) != "":
+		m.Level, m.Text = message.Error, what+c.describeStrayFile(module)
 	case hasSuccessor && c.build.Version != 0:
 		m.Level, m.Text = message.Error, what+succession.Describe()
 	case state == kconfig.Off:
@@ -58,6 +60,21 @@ func (c *checker) missingModule(module string, m message.Message) {
 		m.Text += ", unless it is built in"
 	}
 	c.add(finding.ModuleMissing, m.Level, m.Origin, m.Text)
+}
+
+// describeStrayFile explains a module whose file is there, though no index has it. Otherwise it returns "".
+func (c *checker) describeStrayFile(module string) string {
+	if c.strayFiles == nil {
+		c.strayFiles = c.modules.StrayFiles()
+	}
+	switch file := c.strayFiles[module]; {
+	case file == "":
+		return ""
+	case slices.ContainsFunc(c.modules.Trees, func(tree *kmod.Tree) bool { return strings.HasPrefix(file, tree.Dir+"/") }):
+		return message.Shorten(file) + " is there, but not in modules.dep: run depmod"
+	default:
+		return message.Shorten(file) + " is there, but outside the directory of the kernel's release: move it into that, and run depmod"
+	}
 }
 
 // isTurnedOff reports whether an install rule stands in for a module, and does nothing.

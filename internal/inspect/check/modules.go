@@ -69,11 +69,14 @@ func (c *checker) whyNotLoaded(s *minimal.Setting, module string) string {
 
 // isBuiltInModule reports whether the module tree or the configuration shows that a module is built in.
 func (c *checker) isBuiltInModule(module string) bool {
-	if c.modules.IsBuiltin(module) {
-		return true
+	if c.hasBuiltinList { // an option of the same name may be a mere switch
+		return c.modules.IsBuiltin(module)
+	}
+	if _, hasSuccessor := catalogue.SuccessionOf(module, c.build.Version); hasSuccessor && c.build.Version != 0 || c.modules.Locate(module).File != "" {
+		return false
 	}
 	state, _ := c.build.ModuleState(module)
-	return state == kconfig.On && c.modules.Locate(module).File == ""
+	return state == kconfig.On || c.Kernel.IsRunning() && kmod.IsPresent(module) && !kmod.IsLoaded(module)
 }
 
 // isBuiltIn reports whether a need is met without loading anything.
@@ -86,7 +89,7 @@ func (c *checker) isBuiltIn(need catalogue.Need) bool {
 
 func (c *checker) provided(s *minimal.Setting, need catalogue.Need) bool {
 	switch {
-	case c.modules.Loads(need.Module) || c.isBuiltIn(need):
+	case c.modules.Loads(need.Module) || c.isBuiltIn(need) || c.isLoadedByTheSystem(need.Module):
 		return true
 	case c.modules.Lookup(need.Module) != nil:
 		return c.isAskedFor(s, need) && c.Root.HasProgram(c.modprobe())
@@ -110,4 +113,22 @@ func (c *checker) modprobe() string {
 		}
 	}
 	return c.modprobePath()
+}
+
+// isLoadedByTheSystem is for a check of named files, which will be applied beside the system's module lists.
+func (c *checker) isLoadedByTheSystem(module string) bool {
+	if c.isWhole() {
+		return false
+	}
+	if c.systemModules == nil {
+		system, _ := plan.Read(plan.Sources{Root: c.Root, NoEtc: c.NoEtc, ModulesLoad: true, Legacy: c.Legacy}, c.Kernel)
+		c.systemModules = system.Resolve(nil, kmod.ProbePolicy{})
+		c.systemModules.Close()
+	}
+	return c.systemModules.Loads(module)
+}
+
+// isWhole is false if files or lines are named. Then only those are judged.
+func (c *checker) isWhole() bool {
+	return len(c.Operands)+len(c.Lines)+len(c.ModuleFiles) == 0
 }

@@ -3,16 +3,20 @@ package check
 import (
 	"cmp"
 	"math"
+	"path"
 	"slices"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/advice"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 
 // options checks the parameters and the values of an options line against the module's file.
@@ -27,13 +31,76 @@ func (c *checker) options(line kmod.Line, step *kmod.Step) {
 	}
 	for _, option := range options {
 		if !parameters.Has(option.Name) {
-			c.add(finding.OptionUnknown, message.Error, line.Origin, "module "+step.Module+" has no parameter "+message.Quote(option.Name)+
-				", so the kernel ignores it: "+parameterAdvice(step.Module, option, parameters))
+			c.unknownParameter(line, step.Module, option, parameters)
 			return // a line may have any number of them
 		}
 		if remedy := c.valueProblem(option, parameters.Types[option.Name]); remedy != "" {
 			c.add(finding.OptionValue, message.Error, line.Origin, "module "+step.Module+" will be refused for "+message.Shorten(option.Word)+": "+remedy)
 			return
+		}
+	}
+}
+
+// unknownParameter gives an error only for a typo. Any other parameter may be one of another kernel's.
+func (c *checker) unknownParameter(line kmod.Line, module string, option kmod.Option, parameters *ko.Parameters) {
+	remedy, isTypo := parameterAdvice(module, option, parameters)
+	level := message.Warning
+	switch buildOption := c.buildOptionFor(module, option.Name); {
+	case isTypo:
+		level = message.Error
+	case isVendor(line.Origin.File):
+		return
+	case buildOption != "":
+		remedy = "build the kernel with CONFIG_" + buildOption
+	}
+	c.add(finding.OptionUnknown, level, line.Origin, "module "+module+" has no parameter "+message.Quote(option.Name)+", so the kernel ignores it: "+remedy)
+}
+
+// buildOptionFor returns the option that a parameter needs, or "". Unless it is a well-known one,
+// that is an option which is off, and whose name has the module's and the parameter's.
+func (c *checker) buildOptionFor(module, parameter string) string {
+	known := map[string]string{
+		"virtio_mmio.device": "VIRTIO_MMIO_CMDLINE_DEVICES", "drm.edid_firmware": "DRM_LOAD_EDID_FIRMWARE",
+		"snd_hda_intel.patch": "SND_HDA_PATCH_LOADER", "snd_hda_intel.beep_mode": "SND_HDA_INPUT_BEEP", "nvme_core.multipath": "NVME_MULTIPATH",
+	}[module+"."+parameter]
+	if known != "" && c.build.Config.State(known) != kconfig.On {
+		return known
+	}
+	return c.build.Config.OffOptionWith(syntax.Upper(module)+"_", syntax.Upper(parameter))
+}
+
+// builtInOption checks the value of a word on the kernel command line. Not all of a built-in module's parameters are listed.
+func (c *checker) builtInOption(line kmod.Line) {
+	for _, option := range kmod.ParseOptions(line.Value) {
+		if remedy := c.valueProblem(option, c.modules.BuiltinTypes(line.Name)[option.Name]); remedy != "" {
+			c.add(finding.OptionValue, message.Error, line.Origin, "the kernel will ignore "+message.Shorten(line.Name+"."+option.Word)+": "+remedy)
+		}
+	}
+}
+
+// givenOptions has the last line that has given each parameter, by MODULE.PARAMETER. Its Value is that one option.
+type givenOptions map[string]kmod.Line
+
+// repeatedOptions finds an option that a later one overrides.
+func (c *checker) repeatedOptions(line kmod.Line, given givenOptions) {
+	if line.Command != "options" {
+		return
+	}
+	for _, option := range kmod.ParseOptions(line.Value) {
+		if option.Word[0] == '#' {
+			return
+		}
+		name := line.Name + "." + option.Name
+		earlier, isRepeated := given[name]
+		given[name] = kmod.Line{Value: option.Word, Origin: line.Origin}
+		what := message.Shorten(line.Name+" "+earlier.Value) + " loses to " + message.Shorten(option.Word) + " at " + line.Origin.String()
+		switch {
+		case !isRepeated || option.Name == "dyndbg" || isVendor(earlier.Origin.File) && earlier.Origin.File != line.Origin.File:
+		case kmod.ParseOptions(earlier.Value)[0].Value == option.Value:
+		case isVendor(line.Origin.File) && !isVendor(earlier.Origin.File):
+			c.add(finding.LostToVendor, message.Warning, earlier.Origin, what+", whose file name sorts later: rename this file to sort after "+path.Base(line.Origin.File))
+		default:
+			c.add(finding.OptionOverridden, message.Warning, earlier.Origin, what+": delete one of the two")
 		}
 	}
 }
@@ -55,6 +122,21 @@ func (c *checker) splitOptions(line kmod.Line) (options []kmod.Option, isWellFor
 		options = options[:i]
 	}
 	for i, option := range options {
+		before, _, hasMark := strings.Cut(option.Word, "#")
+		isFollowed := i+1 < len(options) && !options[i+1].HasValue
+		_, value, _ := strings.Cut(before, "=")
+		switch {
+		case advice.HasTypographic(option.Word):
+			c.add(finding.Typographic, message.Error, line.Origin, message.Shorten(option.Word)+" has a typographic dash or quote: "+advice.RetypeTypographic)
+			return nil, false
+		case hasMark && !strings.Contains(before, `"`) && (isFollowed || minimal.IsNumbers(value)):
+			c.add(finding.Comment, message.Error, line.Origin, "the comment is read as part of "+message.Shorten(before)+": move it to a line of its own")
+			return nil, false
+		case isFollowed && option.HasValue && (strings.HasSuffix(option.Word, ",") || options[i+1].Word[0] == ','):
+			c.add(finding.OptionSyntax, message.Error, line.Origin, "a space next to a comma ends the list, so "+message.Shorten(options[i+1].Word)+
+				" is lost: write "+message.Shorten(strings.ReplaceAll(strings.ReplaceAll(line.Value, ", ", ","), " ,", ",")))
+			return nil, false
+		}
 		lacksValue := strings.HasSuffix(option.Word, "=") && i+1 < len(options) && !options[i+1].HasValue
 		if option.Word[0] == '=' || lacksValue {
 			c.add(finding.OptionSyntax, message.Error, line.Origin, "a space next to = splits the option, so module "+message.Shorten(line.Name)+
@@ -74,7 +156,7 @@ func withoutSpacesAtEquals(options []kmod.Option) string {
 }
 
 // parameterAdvice names the parameter that is nearest to an unknown one.
-func parameterAdvice(module string, option kmod.Option, parameters *ko.Parameters) string {
+func parameterAdvice(module string, option kmod.Option, parameters *ko.Parameters) (remedy string, isTypo bool) {
 	name := syntax.Lower(strings.TrimLeft(strings.TrimPrefix(option.Name, module+"."), "_"))
 	nearest, fewestEdits := "", max(len(name)/2, 2)
 	for _, candidate := range parameters.Names {
@@ -88,13 +170,13 @@ func parameterAdvice(module string, option kmod.Option, parameters *ko.Parameter
 	}
 	switch {
 	case nearest != "" && syntax.LikenessOf(name, nearest) >= syntax.Slip:
-		return "did you mean " + nearest + "?"
+		return "did you mean " + nearest + "?", true
 	case nearest != "":
-		return "the nearest is " + nearest + "; otherwise delete it"
+		return "the nearest is " + nearest + "; otherwise delete it", false
 	case parameters.Names == nil:
-		return "it takes none, so delete the line"
+		return "it takes none, so delete the line", false
 	}
-	return "choose one that " + message.Quote("modinfo -p "+module) + " lists, or delete it"
+	return "choose one that " + message.Quote("modinfo -p "+module) + " lists, or delete it", false
 }
 
 // integerTypes are the C types of whole numbers that parameters have.

@@ -139,7 +139,11 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 	}
 	if later := c.winner(dir + "/default/" + leaf); later != nil && c.config.Position(later) > c.config.Position(s) && later.Value != s.Value {
 		if first, follows := c.keyInfo(keypath.WithInterface(s.Key, "lo")).Entry.Follows(); follows && first == s.Value {
-			say(finding.ResetLater, " has that value already, so systemd-sysctl does not write it, and it is then changed by "+later.Origin.String()+": move this line after that one")
+			remedy := "move this line after that one"
+			if s.IsRepeatedAfter(later) {
+				remedy = "delete this first one of the two equal lines"
+			}
+			say(finding.ResetLater, " has that value already, so systemd-sysctl does not write it, and it is then changed by "+later.Origin.String()+": "+remedy)
 		}
 	}
 }

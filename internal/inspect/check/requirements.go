@@ -19,6 +19,7 @@ const (
 var requiredOptions = [...]struct{ name, without string }{
 	{"BINFMT_ELF", "early-sysctl cannot start"},
 	{"FUTEX", "early-sysctl cannot start"},
+	{"PROC_FS", "no setting can be applied"},
 	{"PROC_SYSCTL", "no setting can be applied"},
 }
 
@@ -35,17 +36,17 @@ func (c *checker) requirements() {
 
 	for _, option := range &requiredOptions {
 		// A kernel that runs us and shows its keys has all that it takes, whatever it calls the options.
-		if !c.Kernel.IsRunning() && c.build.Config.State(option.name) == kconfig.Off {
+		if !c.Kernel.IsRunning() && c.build.Config.Mentions(option.name) && c.build.Config.State(option.name) == kconfig.Off {
 			fallsShort(c.build.Config.File, option.without+" on a kernel without CONFIG_"+option.name+": turn that option on")
 		}
 	}
 
-	given := c.Kernel.Cmdline().Last("mem")
-	size, isSize := syntax.Size(syntax.Upper(given))
-	if isSize && size < leastMemory {
-		fallsShort(host.CmdlineOrigin.File, "early-sysctl cannot start with mem="+given+": give the machine 42 MiB or more")
+	for _, line := range c.cmdlines {
+		given := line.Last("mem")
+		if size, isSize := syntax.Size(syntax.Upper(given)); isSize && size < leastMemory {
+			c.add(finding.Requirement, message.Warning, line.origin, "early-sysctl cannot start with mem="+given+": give the machine 46 MiB or more")
+		}
 	}
-
 	startsAsInit := c.Root.Exists(record.FlagsFile) && c.Root.Exists("/init")
 	if startsAsInit && host.BuilderOf(c.Root.Exists) == host.UnknownBuilder && !c.Root.HasNode("/dev/null") && !c.Root.HasNode("/dev/console") {
 		fallsShort(record.FlagsFile, "the image has neither /dev/null nor /dev/console, so early-sysctl cannot start as init "+

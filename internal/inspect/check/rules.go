@@ -1,11 +1,9 @@
 package check
 
 import (
-	"path"
 	"slices"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -14,48 +12,69 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
 
-// rules checks the options, blacklist and install lines of modprobe.d, and the options
-// in module lists and on the kernel command line.
+// rules checks the lines of modprobe.d, and the options in module lists and on the kernel command line.
 func (c *checker) rules() {
 	onCmdline := c.cmdlineWords()
+	given := givenOptions{}
 	// checkForModule reports whether the line's name is a module's.
 	checkForModule := func(line kmod.Line) bool {
-		step := c.modules.Locate(line.Name)
-		isBuiltIn := c.isBuiltInModule(line.Name) || c.canOnlyBeBuiltIn(line)
-		if step.File != "" {
+		step, isBuiltIn := c.modules.Locate(line.Name), c.isBuiltInModule(line.Name)
+		switch {
+		case step.File != "":
 			c.options(line, step)
-		} else if isBuiltIn && line.Origin != host.CmdlineOrigin {
+		case isBuiltIn:
 			c.ruleForBuiltIn(line, onCmdline)
 		}
 		return step.File != "" || isBuiltIn
 	}
-
-	c.modules.EachLine(c.Kernel.Cmdline(), func(line kmod.Line) {
-		switch {
-		case !slices.Contains([]string{"options", "blacklist", "install"}, line.Command):
-		case line.Origin == host.CmdlineOrigin: // there, the word before a dot need not be a module
-			checkForModule(line)
-		default:
+	c.modules.EachLine(func(line kmod.Line) {
+		if line.Command == "install" || line.Command == "softdep" {
+			c.unusedRule(line)
+		}
+		if slices.Contains([]string{"options", "blacklist", "install"}, line.Command) {
 			c.hasRules = true
 			if !checkForModule(line) {
 				c.ruleForNoModule(line)
 			}
+			c.repeatedOptions(line, given)
 		}
 	})
+	for _, cmdline := range c.cmdlines {
+		kmod.EachOptionOn(cmdline.Cmdline, func(line kmod.Line) { // there, the word before a dot need not be a module
+			line.Origin = cmdline.origin
+			if step := c.modules.Locate(line.Name); step.File != "" {
+				c.options(line, step)
+			} else if step.Action == kmod.Builtin {
+				c.builtInOption(line)
+			}
+		})
+	}
 	for _, request := range c.Listed {
 		if request.Options != "" {
-			checkForModule(kmod.Line{Command: "options", Name: syntax.Underscored(request.Name), Value: request.Options, Origin: request.Origin})
+			line := kmod.Line{Command: "options", Name: syntax.Underscored(request.Name), Value: request.Options, Origin: request.Origin}
+			checkForModule(line)
+			c.repeatedOptions(line, given)
 		}
 	}
 }
 
-// canOnlyBeBuiltIn is for the options of a kernel without modules, which has no list of what is built in.
-func (c *checker) canOnlyBeBuiltIn(line kmod.Line) bool {
-	if line.Command != "options" || !c.hasNoModules() || nameMistake(line) != "" {
-		return false
+// unusedRule finds an install or softdep line that another rule takes precedence over.
+func (c *checker) unusedRule(line kmod.Line) {
+	by, isUnused := c.modules.OverrideOf(line)
+	if !isUnused {
+		return
 	}
-	state, _ := c.build.ModuleState(line.Name)
-	return state != kconfig.Off
+	level, why := message.Warning, "only the first "+line.Command+" line of a module counts, which is at "+by.Origin.String()+": merge the two, or rename this file to sort first"
+	switch {
+	case by.Command == "alias":
+		why = "the alias at " + by.Origin.String() + " comes first: name the module that it stands for"
+	case by.Command != line.Command:
+		why = "the module has a softdep at " + by.Origin.String() + ", so it loads all the same: put " + message.Quote("softdep "+line.Name+" pre:") +
+			" in a file that sorts before that one"
+	case by.IsSame || isVendor(line.Origin.File):
+		level = message.Notice
+	}
+	c.add(finding.RuleUnused, level, line.Origin, line.Command+" "+message.Shorten(line.Name)+" is never used: "+why)
 }
 
 // ruleForBuiltIn reports a rule that only a loadable module would obey.
@@ -63,11 +82,11 @@ func (c *checker) ruleForBuiltIn(line kmod.Line, onCmdline map[string]bool) {
 	// Distributions blacklist these for all kernels, knowing that some have them built in.
 	var blacklistedEverywhere = []string{"microcode", "vesafb"}
 	what := line.Command + " " + message.Shorten(line.Name) + " has no effect, because the module is built in: "
-	if isVendor(line.Origin.File) && path.Base(line.Origin.File) == "systemd.conf" { // the same goes for its options
+	if isVendor(line.Origin.File) { // its files serve all kernels
 		return
 	}
 	if line.Command != "options" {
-		if !isVendor(line.Origin.File) && !slices.Contains(blacklistedEverywhere, line.Name) {
+		if !slices.Contains(blacklistedEverywhere, line.Name) {
 			c.add(finding.RuleBuiltin, message.Warning, line.Origin, what+"build the kernel without it, or delete the line")
 		}
 		return
@@ -98,6 +117,7 @@ func (c *checker) ruleForNoModule(line kmod.Line) {
 	case nameMistake(line) != "" && len(modules) == 0:
 		c.add(finding.RuleName, message.Error, line.Origin, what+nameMistake(line))
 	case isVendor(line.Origin.File):
+	case len(modules) > 0 && !isKernelsAlias(line.Name): // it may be a module of older kernels, or an alias of "off"
 	case len(modules) > 0:
 		c.add(finding.RuleName, message.Warning, line.Origin, what+"it is an alias of "+message.Shorten(strings.Join(modules, " and "))+
 			", and a blacklist takes only a module's own name: write that, if the whole module is meant")
@@ -107,8 +127,23 @@ func (c *checker) ruleForNoModule(line kmod.Line) {
 		} else if meant := c.intendedModule(line.Name); meant != "" {
 			c.add(finding.RuleName, message.Warning, line.Origin, what+"did you mean "+meant+"?")
 		} else if line.Command == "options" {
-			c.splitOptions(line) // its form is wrong on any kernel
+			c.optionsWithoutModule(line)
 		}
+	}
+}
+
+// isKernelsAlias reports whether a name is of a kind that the kernel asks for, and that no module ever had.
+func isKernelsAlias(name string) bool {
+	prefixes := []string{"fs_", "net_pf_", "rtnl_link_", "char_major_", "block_major_", "crypto_", "netdev_", "tty_ldisc_", "bt_proto_"}
+	return strings.Contains(name, ":") || slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(name, prefix) })
+}
+
+// optionsWithoutModule checks what is wrong on any kernel, and says what cannot be told of one without modules.
+func (c *checker) optionsWithoutModule(line kmod.Line) {
+	_, isWellFormed := c.splitOptions(line)
+	if state, _ := c.build.ModuleState(line.Name); isWellFormed && state == kconfig.Unknown && c.hasNoModules() && !c.hasBuiltinList {
+		c.add(finding.RuleBuiltin, message.Notice, line.Origin, "options "+message.Shorten(line.Name)+" has no effect on a kernel without modules: "+
+			"if this kernel has that driver, which is not known, put its options on the kernel command line")
 	}
 }
 

@@ -30,8 +30,8 @@ func (r *Report) AddPlannedSteps(p *plan.Plan, log *message.Log) {
 }
 
 // Check records the findings about a plan. Errors fail, and with strict so do warnings.
-func (r *Report) Check(p *plan.Plan, options check.Options, problems []message.Message, strict bool, log *message.Log) {
-	result := check.Run(p, options, problems)
+func (r *Report) Check(sources plan.Sources, kernels []plan.Kernel, options check.Options, problems []message.Message, strict bool, log *message.Log) {
+	result := check.Run(sources, kernels, options, problems)
 	r.Findings = result.Findings
 	if result.Unknowns != "" {
 		log.Say(message.Notice, result.Unknowns)

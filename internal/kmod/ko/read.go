@@ -119,8 +119,18 @@ func WithImage(fd int, size int64, limit int, use func(image []byte) error) erro
 	if _, isReadError := failure.(unix.Errno); isReadError {
 		return failure
 	}
+	if decompress.IsLargeWindow(failure) {
+		return decompress.ErrLargeWindow
+	}
 	if failure != io.EOF {
 		return damagedError{failure}
 	}
 	return use(image[:have])
+}
+
+// Storage returns how the file is stored. One that cannot be read counts as plain.
+func (f File) Storage() Storage {
+	fd, _, _ := f.Root.Open(f.Path)
+	defer unix.Close(fd)
+	return StorageOf(fd)
 }

@@ -1,0 +1,71 @@
+package check
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
+)
+
+// Run checks a configuration for each of the kernels that may boot it. A finding that holds for
+// several is given once. problems are those that the caller has found.
+func Run(sources plan.Sources, kernels []plan.Kernel, options Options, problems []message.Message) (merged Result) {
+	const placeholder = "\x00"
+	sources.KeepLines = true
+	var unknowns []string
+	releasesOf := map[Finding][]string{}
+	for _, kernel := range kernels {
+		result := runFor(sources, kernel, options, problems)
+		unknowns = append(unknowns, result.Unknowns)
+		if len(kernels) == 1 {
+			return result
+		}
+		for _, f := range result.Findings {
+			f.Text, f.Err = strings.ReplaceAll(f.Text, "/"+kernel.Release(), "/"+placeholder), nil
+			if releasesOf[f] == nil {
+				merged.Findings = append(merged.Findings, f)
+			}
+			releasesOf[f] = syntax.Distinct(append(releasesOf[f], kernel.Release()))
+		}
+	}
+	for i, f := range merged.Findings {
+		releases := releasesOf[f]
+		names := strings.Join(releases, ",")
+		if len(releases) > 1 {
+			names = "{" + names + "}"
+		}
+		if len(releases) < len(kernels) && !strings.Contains(f.Text, placeholder) {
+			f.Text = "with Linux " + strings.Join(releases, " and ") + ", " + f.Text
+		}
+		merged.Findings[i].Text = strings.ReplaceAll(f.Text, placeholder, names)
+	}
+	sortByPlace(merged.Findings)
+	merged.Unknowns = strings.Trim(strings.Join(syntax.Distinct(unknowns), "; "), "; ")
+	return merged
+}
+
+func runFor(sources plan.Sources, kernel plan.Kernel, options Options, problems []message.Message) Result {
+	p, more := plan.Read(sources, kernel)
+	// The check is about the next boot, when no module is loaded yet.
+	modules := p.Resolve(p.ModulesForSettings(func(catalogue.Need) bool { return p.LoadMissing }), p.ImagePolicy())
+	defer modules.Close()
+	hasInput := len(p.Lines)+len(p.Listed) > 0 || slices.ContainsFunc(append(p.FilesSeen(), modules.Reader.Files...), func(f dropin.File) bool {
+		return f.State != dropin.Ignored && f.State != dropin.Shadowed
+	})
+	if !hasInput && len(more) == 0 {
+		more = append(more, message.Message{Level: message.Warning, Origin: message.Origin{File: cmp.Or(string(p.Root), "/")},
+			Text: "nothing was checked, because there is no configuration file: give --root the directory that has etc/sysctl.d or etc/modules-load.d"})
+	}
+	return RunWithModules(p, modules, options, append(more, problems...))
+}
+
+func sortByPlace(findings []Finding) {
+	slices.SortStableFunc(findings, func(a, b Finding) int {
+		return cmp.Or(strings.Compare(a.Origin.File, b.Origin.File), a.Origin.Line-b.Origin.Line)
+	})
+}

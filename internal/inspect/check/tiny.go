@@ -1,0 +1,62 @@
+package check
+
+import (
+	"strings"
+	"sync"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
+	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/finding"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
+	"github.com/early-sysctl/early-sysctl/internal/record"
+)
+
+// IsTinyBuild reports whether a program's bytes are those of the tiny build. Go notes the build tags in each.
+func IsTinyBuild(program string) bool {
+	return strings.Contains(program, strings.Join([]string{"-tags", "tiny"}, "=")) // as one text, it would be in this build too
+}
+
+// KernelDecompresses tells whether a kernel can load a module as it is stored.
+func KernelDecompresses(build catalogue.Kernel, storage ko.Storage) kconfig.State {
+	const since catalogue.Version = 5017
+	switch state := build.Config.State("MODULE_DECOMPRESS"); {
+	case storage.Format == decompress.None:
+		return kconfig.On
+	case storage.UnsupportedFeature != "" || build.Version != 0 && build.Version < since:
+		return kconfig.Off
+	case state == kconfig.On:
+		return build.Config.State("MODULE_COMPRESS_" + syntax.Upper(string(storage.Format)))
+	default:
+		return state
+	}
+}
+
+// compressedModules finds the modules that neither the image's early-sysctl nor its kernel can decompress.
+func (c *checker) compressedModules(binary string) {
+	isTiny := sync.OnceValue(func() bool {
+		if binary == "" {
+			binary, _ = c.Root.HostPath(record.Program)
+		}
+		program, _ := rootfs.ReadFile(binary)
+		return IsTinyBuild(program)
+	})
+	for _, step := range c.modules.Steps {
+		if step.Action != kmod.Insmod || step.Info().Architecture == "" && step.Info().Err == nil {
+			continue
+		}
+		storage := step.Source().Storage()
+		switch state := KernelDecompresses(c.build, storage); {
+		case state == kconfig.On || !isTiny():
+		case state == kconfig.Unknown:
+			c.mayLackDecompressor = true
+		default:
+			c.add(finding.ModuleCompressed, message.Error, step.Request.Origin, "module "+step.Module+" cannot be loaded: it is compressed with "+string(storage.Format)+
+				", which neither the kernel nor the tiny build of early-sysctl can read: use the full build, or decompress the modules")
+		}
+	}
+}
