@@ -61,6 +61,10 @@ func TestRulesAgainstRealModules(t *testing.T) {
 		{"5.10", "options nf_conntrack acct=true", "write 1 or 0"},
 		{"arm", "options loop max_prat=1", "did you mean max_part?"},
 		{"6.12", "options ipv6 disable=1 autoconf=0", "put ipv6.disable=1 ipv6.autoconf=0 on the kernel command line"},
+		{"6.12", "options nf_conntrack nf_conntrack_helper=0", "warning: module nf_conntrack has no parameter"},
+		{"6.12", "install ksmbd /bin/false", "is never used: the module has a softdep"},
+		{"6.12", "blacklist ohci1394\nblacklist lbm-nouveau\nalias lbm-nouveau off", ""},
+		{"arm64", "options virtio_mmio device=1K@0x100:48", "CONFIG_VIRTIO_MMIO_CMDLINE_DEVICES"},
 		{"6.12", "blacklist ipv6", "the module is built in"},
 		{"6.12", "blacklist noveau", "did you mean nouveau?"}, //nolint:misspell // that is the case
 		{"6.12", "blacklist usbstorage", "did you mean usb_storage?"},
@@ -90,7 +94,7 @@ func TestOptionsOfAStrippedModule(t *testing.T) {
 	}.Create(root))
 	run(t, "strip", "--strip-unneeded", root+module)
 	got := try(exec.Command(binary, "--check", "--root", root)).Stdout
-	if !strings.HasPrefix(got, rulesA+":2: error: ") || strings.Count(got, "\n") != 1 {
+	if !strings.HasPrefix(got, rulesA+":2: warning: ") || strings.Count(got, "\n") != 1 {
 		t.Error(got)
 	}
 }
@@ -106,7 +110,7 @@ func TestStockModprobeFilesHaveNoFinding(t *testing.T) {
 		}
 	}
 	for _, name := range []string{"5.10", "6.1", "6.12", "newest", "arm64", "arm"} {
-		if got := checkWith(t, kernel(t, name), stock); got != "" || len(stock) < 6 {
+		if got := checkWith(t, kernel(t, name), stock); strings.Count(got, "\n") != strings.Count(got, ": notice: softdep") || len(stock) < 6 {
 			t.Errorf("%d files on %s:\n%s", len(stock), name, got)
 		}
 	}

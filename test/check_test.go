@@ -31,6 +31,7 @@ var smallTree = files{
 	"/usr/lib/modules/6.1/modules.builtin": "kernel/sctp.ko\n",
 	"/usr/lib/modules/6.1/br_netfilter.ko": "", "/usr/lib/modules/6.1/tcp_bbr.ko": "",
 	"/usr/lib/modules/6.1/nf_nat.ko": "", "/usr/lib/modules/6.1/nf_conntrack.ko": "",
+	"/usr/lib/sysctl.d/empty.conf": "# Something is read.\n",
 }
 
 func line(text string) files { return files{etcA: text} }
@@ -120,7 +121,7 @@ var findings = []struct {
 	{"misread-value", "warning", "cut after 127 bytes", false, line("kernel.core_pattern=/" + strings.Repeat("x", 127)), line("kernel.core_pattern=/" + strings.Repeat("x", 126))},
 	{"unknown-key", "warning", "did you mean net.ipv4.ip_forward?", false, line("net.ipv4.ip_foward=1"), line("kernel.numa_balancing_promote_rate_limit_MBps=1")},
 	{"unknown-key", "warning", "did you mean net.ipv4.conf.*.rp_filter?", false, line("net.ipv4.conf.*.rp_filtr=1"), line("net.ipv?.conf.w*.forwarding=1")},
-	{"unknown-key", "warning", "only known in Linux 6.12", false, line("net.ipv4.tcp_plb_enabled=1"), line("-net.ipv4.tcp_plb_enabled=1")},
+	{"unknown-key", "warning", "came after Linux 6.1, and by 6.12", false, line("net.ipv4.tcp_plb_enabled=1"), line("-net.ipv4.tcp_plb_enabled=1")},
 	{"read-only", "error", "write-only", false, line("net.ipv4.route.flu*=1"), line("net.ipv4.conf.all.mc_forwarding=0\nnet.ipv4.route.flush=1\nvm.drop_caches=3")},
 	{"requirement", "warning", "without CONFIG_FUTEX", false, files{kernelConfig: "CONFIG_BINFMT_ELF=y\nCONFIG_PROC_SYSCTL=y\n# CONFIG_FUTEX is not set"},
 		files{kernelConfig: "CONFIG_BINFMT_ELF=y\nCONFIG_PROC_SYSCTL=y\nCONFIG_FUTEX=y\n# CONFIG_EVENTFD is not set"}},
@@ -134,7 +135,7 @@ var findings = []struct {
 	{"idle-exclusion", "warning", "no glob or earlier line", false, line("net.ipv4.conf.e*.tag=1\n-net.ipv4.conf.lo.tag"), line("-net.ipv4.conf.lo.tag\nnet.ipv4.conf.*.tag=1")},
 	{"boot-hazard", "warning", "no module could be loaded", false, line("kernel.modules_disabled=1"), line("kernel.modules_disabled=0")},
 	{"boot-hazard", "warning", "/bin/sh is not in the image", false, line("kernel.modprobe=/bin/sh"), files{etcA: "kernel.modprobe=/bin/sh", "/bin/sh": "-> /x", "/x": "x"}},
-	{"boot-hazard", "warning", "core dumps would be lost", false, line("kernel.core_pattern=|/bin/cat %p"), line("kernel.core_pattern=/var/core.%p")},
+	{"boot-hazard", "warning", "core dumps would be lost", false, line("kernel.core_pattern=|/bin/cat %p"), line("kernel.core_pattern=|/bin/false")},
 	{"compiled-out", "warning", "built without CONFIG_SYN_COOKIES", false,
 		files{etcA: "net.ipv4.tcp_syncookies=1", kernelConfig: "# CONFIG_SYN_COOKIES is not set"}, files{etcA: "net.ipv4.tcp_syncookies=1", kernelConfig: "CONFIG_NET=y"}},
 	{"compiled-out", "warning", "built without CONFIG_IPV6", false,
@@ -157,15 +158,37 @@ var findings = []struct {
 		files{flagsFile: "--network", "/etc/systemd/network/a.network": "[Match]\nName=eth0,eth1"}, files{flagsFile: "--network", "/etc/systemd/network/a.network": "[Match]\nName=eth[0,1] wlan0"}},
 	{"input", "warning", "write DefaultLimitNOFILE=", false,
 		files{flagsFile: "--system-conf", systemConf: "[Manager]\nLimitNOFILE=9"}, files{flagsFile: "--system-conf", systemConf: "[Manager]\nDefaultLimitNOFILE=9\nDefaultTasksMax=9"}},
-	{"module-missing", "error", "nf_nat has taken its place", false, files{listA: "nf_nat_ipv4"}, files{listA: "loop", kernelConfig: "CONFIG_BLK_DEV_LOOP=y"}},
+	{"module-missing", "error", "nf_nat has taken its place", false, files{listA: "nf_nat_ipv4"}, files{listA: "nf_nat"}},
+	{"module-missing", "error", "was not found in", false, files{listA: "vfio_virqfd", kernelConfig: "CONFIG_VFIO_VIRQFD=y"}, files{etcA: "net.ipv6.bindv6only=1", kernelConfig: "CONFIG_IPV6=y"}},
+	{"module-missing", "error", "is there, but not in modules.dep", false, files{listA: "mine", "/usr/lib/modules/6.1/extra/mine.ko": ""}, files{"/usr/lib/modules/6.1/extra/mine.ko": ""}},
+	{"module-missing", "error", "outside the directory of the kernel's release", false, files{listA: "mine", "/usr/lib/modules/mine.ko": ""}, files{"/usr/lib/modules/mine.ko": ""}},
+	{"rule-unused", "warning", "only the first softdep line", false,
+		files{rulesA: "softdep nf_nat pre: tcp_bbr\nsoftdep nf_nat post: br_netfilter"}, files{rulesA: "softdep nf_nat pre: tcp_bbr post: br_netfilter"}},
+	{"rule-unused", "warning", "so it loads all the same", false,
+		files{rulesA: "install nf_nat /bin/false", "/usr/lib/modules/6.1/modules.softdep": "softdep nf_nat pre: tcp_bbr"},
+		files{rulesA: "install nf_nat /bin/false\nsoftdep nf_nat pre:", "/usr/lib/modules/6.1/modules.softdep": "softdep nf_nat pre: tcp_bbr"}},
+	{"input", "warning", "put a space after the colon", false, files{rulesA: "softdep nf_nat pre:tcp_bbr"}, files{rulesA: "softdep nf_nat pre: tcp_bbr\nallow_unsupported_modules 0"}},
+	{"lost-to-vendor", "warning", "sort after systemd.conf", false,
+		files{rulesA: "options dummy numdummies=2", "/usr/lib/modprobe.d/systemd.conf": "options dummy numdummies=0"},
+		files{"/etc/modprobe.d/z.conf": "options dummy numdummies=2", "/usr/lib/modprobe.d/systemd.conf": "options dummy numdummies=0"}},
+	{"option-overridden", "warning", "a=1 loses to a=2", false, files{rulesA: "options dummy a=1 a=2"}, files{rulesA: "options dummy a=1\noptions dummy a=1 b=2"}},
+	{"typographic", "error", "plain ASCII", false, files{rulesA: "options loop max_loop=\u201c2\u201d"}, files{rulesA: `options loop max_loop="2"`}},
+	{"option-syntax", "error", "write ids=10de:13c2,10de:0fbb", false, files{rulesA: "options vfio-pci ids=10de:13c2, 10de:0fbb"}, files{rulesA: "options vfio-pci ids=10de:13c2,10de:0fbb"}},
+	{"comment", "error", "the comment is read as part of enable_psr=1", false, files{rulesA: "options i915 enable_psr=1# a comment"}, files{rulesA: "options i915 name=a#b"}},
+	{"input", "error", "did you mean --watch?", false,
+		files{"/etc/init.d/S01early-sysctl": "x", "/etc/default/early-sysctl": `EARLY_SYSCTL_OPTIONS="--wacth"`}, files{"/etc/default/early-sysctl": `EARLY_SYSCTL_OPTIONS="--wacth"`}},
+	{"input", "error", "did you mean --watch?", false,
+		files{"/etc/runlevels/boot/early-sysctl": "x", "/etc/conf.d/early-sysctl": `early_sysctl_options="--wacth"`},
+		files{"/etc/runlevels/boot/early-sysctl": "x", "/etc/conf.d/early-sysctl": `early_sysctl_options="--watch"`}},
+	{"module-missing", "error", "nosuch", false, files{"/etc/init.d/S01early-sysctl": "x", "/etc/modules": "nosuch"},
+		files{"/etc/init.d/S01early-sysctl": "x", "/etc/modules": "nf_conntrack", etcA: "net.nf_conntrack_max=1"}},
+	{"requirement", "warning", "mem=24M", false, files{cmdlineFile: "mem=24M"}, files{cmdlineFile: "mem=64M", kernelConfig: "CONFIG_BINFMT_ELF=y\nCONFIG_FUTEX=y"}},
 	{"module-disabled", "warning", "turns nf_conntrack off", false, files{listA: "nf_nat", rulesA: "install nf_conntrack exit 1", "/bin/sh": "x"},
 		files{listA: "nf_nat", rulesA: "install nf_conntrack /bin/sh /load", "/bin/sh": "x"}},
 	{"blacklist-bypassed", "warning", "as a dependency of nf_nat", false, files{listA: "nf_nat", rulesA: "blacklist nf_conntrack"}, files{listA: "nf_conntrack", rulesA: "blacklist nf_nat"}},
 	{"rule-name", "error", "write a line for each", false, files{rulesA: "blacklist a,b"}, files{rulesA: "blacklist not-here"}},
 	{"rule-builtin", "warning", "put sctp.a=1 on the kernel command line", false, files{rulesA: "options sctp a=1"}, files{rulesA: "options sctp a=1", cmdlineFile: "sctp.a=1"}},
-	{"rule-builtin", "warning", "on the kernel command line", false, files{"/usr/lib/modprobe.d/a.conf": "options sctp a=1"}, files{"/usr/lib/modprobe.d/systemd.conf": "options sctp a=1"}},
-	{"rule-builtin", "warning", "put usbcore.a=1 on the kernel command line", false, files{rulesA: "options usbcore a=1", kernelConfig: "# CONFIG_MODULES is not set"},
-		files{rulesA: "options dummy a=1", kernelConfig: "# CONFIG_MODULES is not set\n# CONFIG_DUMMY is not set"}},
+	{"rule-builtin", "warning", "the module is built in", false, files{rulesA: "blacklist sctp"}, files{"/usr/lib/modprobe.d/a.conf": "options sctp a=1\noptions snd_pcsp index=-2"}},
 	{"option-syntax", "error", "write a=1", false, files{rulesA: "options not_here a =1"}, files{rulesA: "options not_here a=1"}},
 	{"option-syntax", "error", "write a=1", false, files{rulesA: "options nf_nat a = 1"}, files{rulesA: `options nf_nat a="b = 1" c= d=2`}},
 	{"legacy-list", "warning", "use --legacy-modules", false, files{"/etc/modules": "nf_nat", "/etc/init.d/kmod": "x", "/etc/rcS.d/S01other": "x"},
@@ -227,11 +250,11 @@ func TestEachFindingAndItsNearMiss(t *testing.T) {
 
 func TestTheManualHasEachFinding(t *testing.T) {
 	var documented []string
-	for _, row := range regexp.MustCompile("(?m)^\\| (`.*?`) \\| (error|warning|notice|the same)").FindAllStringSubmatch(read(t, "../docs/checking.md"), -1) {
+	for _, row := range regexp.MustCompile("(?m)^\\| (`.*?`) \\| (error|warning|notice|the same)").FindAllStringSubmatch(read(t, "../docs/findings.md"), -1) {
 		documented = append(documented, strings.Split(strings.ReplaceAll(row[1], "`", ""), ", ")...)
 	}
 	if want := slices.Sorted(slices.Values(finding.IDs)); !slices.Equal(slices.Sorted(slices.Values(documented)), want) {
-		t.Errorf("docs/checking.md has %q, want %q", documented, want)
+		t.Errorf("docs/findings.md has %q, want %q", documented, want)
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -22,7 +23,13 @@ func (r *request) followBootOptions(sources plan.Sources) []message.Message {
 	boot := &request{isForAnotherBoot: true}
 	boot.parseFlagsFiles(reader)
 	r.follow(boot, reader, message.Origin{File: record.FlagsFile})
+	if catalogue.Included { // the tiny build leaves this out
+		r.followServices(reader)
+	}
+	return reader.Problems
+}
 
+func (r *request) followServices(reader *dropin.Reader) {
 	for _, service := range [...]struct {
 		// It is on if one of the directories has a link to it.
 		dirs           []string
@@ -37,14 +44,13 @@ func (r *request) followBootOptions(sources plan.Sources) []message.Message {
 		}
 	}
 	const inittab = "/etc/inittab"
-	syntax.Lines(inittab, sources.Root.Value(inittab), reader.Problem, func(at message.Origin, line string) {
+	syntax.Lines(inittab, reader.Root.Value(inittab), reader.Problem, func(at message.Origin, line string) {
 		fields := strings.SplitN(line, ":", 4)
 		words := syntax.Fields(fields[len(fields)-1])
 		if len(words) > 0 && path.Base(words[0]) == "early-sysctl" && !strings.ContainsAny(line, ";&|<>$`\"'") {
 			r.followWords(words[1:], reader, at)
 		}
 	})
-	return reader.Problems
 }
 
 // startsUs reports whether a directory has a name such as S01early-sysctl, or is an OpenRC runlevel with our service.

@@ -49,7 +49,7 @@ func (c *command) runAsInit(args []string) {
 		}
 	})
 	if c.addition != nil && !slices.Contains(inits, "/init") {
-		inits = slices.Insert(inits, 0, "/init")
+		inits = append([]string{"/init"}, inits...)
 	}
 	var commands [][]string
 	if c.exec != nil {

@@ -1,9 +1,9 @@
 package main
 
 import (
-	"strconv"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -223,7 +223,7 @@ func (r *request) setDrivers(names string) string {
 }
 
 func (r *request) setJobs(value string) string {
-	jobs, err := strconv.Atoi(value)
+	jobs, err := integer.Atoi(value)
 	if err != nil || jobs < 1 {
 		return "give a number from 1 up"
 	}

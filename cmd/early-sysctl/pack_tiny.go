@@ -5,8 +5,8 @@ package main
 import (
 	"errors"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 )
 
@@ -24,7 +24,7 @@ func (c *command) printWhetherAdded() {
 }
 
 func inspectInstalledImages() ([]view.Image, []message.Message) {
-	if images, _ := host.InstalledImages(); len(images) == 0 {
+	if !rootfs.System.Exists("/boot") {
 		return nil, nil
 	}
 	return nil, []message.Message{{Level: message.Notice, Text: "the images in /boot are left out, since this tiny build cannot read them"}}

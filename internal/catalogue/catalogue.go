@@ -32,6 +32,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
@@ -60,7 +61,7 @@ func parseTable() {
 	table.rows = map[string][]row{}
 	var dirs []string
 	var allLetters string
-	for _, line := range strings.Split(strings.TrimSpace(text), "\n") {
+	for _, line := range strings.Split(syntax.Trim(text), "\n") {
 		first, rest, _ := strings.Cut(line, " ")
 		second, third, _ := strings.Cut(rest, " ")
 		switch {
@@ -81,7 +82,7 @@ func parseTable() {
 		delete(table.rows, other.key)
 		addRow(other.key, row{allLetters, other.shape})
 	}
-	slices.Sort(table.keys)
+	sorting.Ascending(table.keys)
 	table.keys = slices.Compact(table.keys)
 }
 

@@ -176,7 +176,7 @@ func (e Entry) Follows() (string, bool) {
 // key's live value. If none has, the key is assumed to take that many of any size.
 func (e Entry) WithLiveValue(live string) Entry {
 	count := len(syntax.KernelWords(live))
-	if count == 0 || !syntax.IsNumberList(live) {
+	if !Included || count == 0 || !syntax.IsNumberList(live) {
 		return e
 	}
 	e.shapes = slices.DeleteFunc(slices.Clone(e.shapes), func(shape string) bool {
@@ -185,7 +185,7 @@ func (e Entry) WithLiveValue(live string) Entry {
 	})
 	e.showsNumbers = len(e.shapes) > 0
 	if len(e.shapes) == 0 {
-		e.shapes = []string{strings.TrimSpace(strings.Repeat("-i64..u64 ", count))}
+		e.shapes = []string{syntax.Trim(strings.Repeat("-i64..u64 ", count))}
 		e.isUnmeasured = true
 	}
 	return e

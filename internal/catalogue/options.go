@@ -104,7 +104,9 @@ func (k Kernel) stateOfAny(alternatives string) kconfig.State {
 
 // optionOfModule is right for the modules of Providers and Choices, and a guess for others.
 func optionOfModule(module string) string {
-	options.Do(parseOptions)
+	if Included {
+		options.Do(parseOptions)
+	}
 	if option := options.ofModule[module]; option != "" {
 		return option
 	}

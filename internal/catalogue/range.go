@@ -2,9 +2,9 @@ package catalogue
 
 import (
 	"math"
-	"strconv"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
@@ -24,7 +24,7 @@ var typeLimits = [...]struct {
 func parseBound(word string) (b bound) {
 	word, b.varies = strings.CutPrefix(word, "~")
 	word, b.Negative = strings.CutPrefix(word, "-")
-	b.Magnitude, _ = strconv.ParseUint(word, 10, 64)
+	b.Magnitude, _ = integer.ParseUint(word, 10, 64)
 	for _, t := range &typeLimits {
 		if word != t.word {
 			continue

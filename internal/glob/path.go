@@ -1,8 +1,9 @@
 package glob
 
 import (
-	"slices"
 	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 )
 
 // Expand returns the paths that a pattern without braces may match, sorted. list
@@ -34,7 +35,7 @@ func Expand(pattern string, list func(dir string) []string) []string {
 	for i, path := range paths {
 		paths[i] = (path + literal)[1:]
 	}
-	slices.Sort(paths)
+	sorting.Ascending(paths)
 	return paths
 }
 

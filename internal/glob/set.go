@@ -1,24 +1,42 @@
 package glob
 
 import (
-	"slices"
 	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 )
 
 // Set is a list of patterns, each with a value. A look-up tries only the patterns
 // whose literal prefix and suffix the name has, so it stays fast however long the list
 // is. The zero Set is empty.
 type Set[T any] struct {
+	index
+	values []T
+}
+
+// Add adds a pattern.
+func (s *Set[T]) Add(pattern string, value T) {
+	s.add(pattern)
+	s.values = append(s.values, value)
+}
+
+// Matching returns the values of the patterns that Match any of the names, in their order.
+func (s *Set[T]) Matching(names ...string) (found []T) {
+	for _, place := range s.placesMatching(names) {
+		found = append(found, s.values[place])
+	}
+	return found
+}
+
+type index struct {
 	patterns []string
-	values   []T
 	// places has the patterns by their literal prefix and suffix.
 	places map[[2]string][]int
 	// lengths has each combination of prefix length and suffix length that occurs.
 	lengths map[[2]int]bool
 }
 
-// Add adds a pattern.
-func (s *Set[T]) Add(pattern string, value T) {
+func (s *index) add(pattern string) {
 	const longest = 48 // longer literals are cut, which bounds the number of combinations
 	if s.places == nil {
 		s.places, s.lengths = map[[2]string][]int{}, map[[2]int]bool{}
@@ -31,12 +49,9 @@ func (s *Set[T]) Add(pattern string, value T) {
 	s.places[key] = append(s.places[key], len(s.patterns))
 	s.lengths[[2]int{len(key[0]), len(key[1])}] = true
 	s.patterns = append(s.patterns, pattern)
-	s.values = append(s.values, value)
 }
 
-// Matching returns the values of the patterns that Match any of the names, in their order.
-func (s *Set[T]) Matching(names ...string) (found []T) {
-	var places []int
+func (s *index) placesMatching(names []string) (places []int) {
 	for _, name := range names {
 		for n := range s.lengths {
 			if n[0] > len(name) || n[1] > len(name) {
@@ -49,9 +64,6 @@ func (s *Set[T]) Matching(names ...string) (found []T) {
 			}
 		}
 	}
-	slices.Sort(places)
-	for _, i := range places {
-		found = append(found, s.values[i])
-	}
-	return found
+	sorting.Ascending(places)
+	return places
 }

@@ -132,6 +132,9 @@ func (j *Job) ForCheck(log *message.Log) (s plan.Sources, kernels []plan.Kernel,
 		}
 	}
 	s, kernel := j.ImageSources()
+	if !catalogue.Included { // the tiny build checks one kernel
+		return s, []plan.Kernel{kernel}, func() {}
+	}
 	releases := plan.InstalledReleases(s.Root)
 	if j.KernelConfig != "" { // it describes only one of them
 		text, _ := rootfs.ReadFile(j.KernelConfig) // a pipe is left for the check to read

@@ -7,6 +7,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
@@ -121,7 +122,7 @@ func inspectDriver(tree *Tree, driver string, dependencies []string) ProbeReques
 	requests.Modules = slices.DeleteFunc(syntax.Distinct(requests.Modules), func(name string) bool {
 		return name == driver || slices.Contains(dependencies, name)
 	})
-	slices.Sort(requests.Modules)
+	sorting.Ascending(requests.Modules)
 	return requests
 }
 
@@ -251,6 +252,6 @@ func (p *Plan) RequestsText() string {
 	if lines == nil {
 		return ""
 	}
-	slices.Sort(lines)
+	sorting.Ascending(lines)
 	return "# Written by early-sysctl --pack: the modules that each driver may ask for while it probes.\n" + strings.Join(lines, "")
 }

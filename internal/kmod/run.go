@@ -3,12 +3,12 @@ package kmod
 import (
 	"errors"
 	"runtime"
-	"strconv"
 	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/base/timer"
@@ -90,7 +90,7 @@ const LoadTimeout = 90 * time.Second
 // says, or else more than the CPUs, since drivers sleep while they probe.
 func DefaultJobs() int {
 	word, _ := unix.Getenv("SYSTEMD_MODULES_LOAD_NUM_THREADS")
-	if threads, err := strconv.ParseUint(word, 10, 31); err == nil {
+	if threads, err := integer.ParseUint(word, 10, 31); err == nil {
 		return max(int(threads), 1)
 	}
 	return min(2*runtime.NumCPU(), 16)

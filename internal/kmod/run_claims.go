@@ -3,6 +3,8 @@ package kmod
 import (
 	"slices"
 	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 )
 
 // A device goes to the first driver that asks for it. People list vfio_pci before a
@@ -35,7 +37,7 @@ func (p *Plan) eachRivalry(visit func(earlier, later *Step)) {
 		return
 	}
 	claims := claimsOf(drivers)
-	slices.SortFunc(claims, func(a, b claim) int { return strings.Compare(a.prefix, b.prefix) })
+	sorting.By(claims, func(i, j int) bool { return claims[i].prefix < claims[j].prefix })
 
 	seen := map[[2]*Step]bool{}
 	var wider []claim // the claims so far that cover the current one

@@ -1,7 +1,6 @@
 package kmod
 
 import (
-	"maps"
 	"path"
 	"slices"
 	"strings"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
@@ -100,7 +100,12 @@ func (t *Tree) deriveDepLine(module string) []string {
 
 // unindexedModules returns the sorted names of the modules in a tree that has no index.
 func (t *Tree) unindexedModules() []string {
-	return slices.Sorted(maps.Keys(t.unindexedFiles))
+	var names []string
+	for name := range t.unindexedFiles {
+		names = append(names, name)
+	}
+	sorting.Ascending(names)
+	return names
 }
 
 // AliasLines returns a module's lines of modules.alias.
@@ -131,8 +136,9 @@ func (t *Tree) DeriveSoftdepText(module string) string {
 
 // UseFile makes a module's name stand for a file that may be outside the trees.
 func (p *Plan) UseFile(file string) {
-	p.Trees = slices.Insert(p.Trees, 0, &Tree{
+	tree := &Tree{
 		Dir: path.Dir(file), reader: p.Reader, infos: map[string]*ko.Info{},
 		unindexedFiles: map[string]string{NameOfFile(file): path.Base(file)}, hasAdvisedDepmod: true,
-	})
+	}
+	p.Trees = append([]*Tree{tree}, p.Trees...)
 }

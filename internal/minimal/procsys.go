@@ -9,6 +9,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
@@ -116,7 +117,7 @@ func (p *ProcSys) List(dir string) []string {
 		if err == unix.EMFILE || err == unix.ENFILE || err == unix.ENOMEM {
 			p.listError = err
 		}
-		slices.Sort(names)
+		sorting.Ascending(names)
 		p.listings[dir] = names
 	}
 	return names

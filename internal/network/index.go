@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/netlink"
+	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 )
 
@@ -44,6 +45,6 @@ func (index *fileIndex) add(place int, m *match) {
 func (index *fileIndex) candidates(l netlink.Link) []int {
 	named := index.byName.Matching(append([]string{l.Name}, l.AltNames...)...)
 	places := slices.Concat(named, index.byAddress[l.Address], index.byAddress[l.PermanentAddress], index.others)
-	slices.Sort(places)
+	sorting.Ascending(places)
 	return slices.Compact(places)
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/netlink"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -253,7 +254,7 @@ func (f *networkFile) ownSettings(r *dropin.Reader, l netlink.Link, defaults par
 		if s.Value == "" || p.key == "" {
 			continue
 		}
-		if mtu, _ := strconv.ParseUint(s.Value, 10, 32); p.values == "size" && uint32(mtu) > l.MTU && l.MTU >= 1280 {
+		if mtu, _ := integer.ParseUint(s.Value, 10, 32); p.values == "size" && uint32(mtu) > l.MTU && l.MTU >= 1280 {
 			s.Value = strconv.Itoa(int(l.MTU))
 			r.Problem(message.Notice, s.Origin, p.name+"= is cut to "+s.Value+", the MTU of "+l.Name)
 		}

@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
@@ -78,10 +79,10 @@ func (p *parameter) translate(value string) (kernel, remedy string) {
 	var ok bool
 	switch words[0] {
 	case "integer":
-		least, _ := strconv.ParseUint(words[1], 10, 64)
-		most, _ := strconv.ParseUint(words[2], 10, 64)
+		least, _ := integer.ParseUint(words[1], 10, 64)
+		most, _ := integer.ParseUint(words[2], 10, 64)
 		var err error
-		n, err = strconv.ParseUint(value, 0, 64)
+		n, err = integer.ParseUint(value, 0, 64)
 		ok, remedy = err == nil && least <= n && n <= most, "write a number from "+words[1]+" to "+words[2]
 	case "size":
 		n, ok = syntax.Size(value)

@@ -1,8 +1,6 @@
 package plan
 
 import (
-	"slices"
-
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -43,7 +41,10 @@ func (p *Plan) OutOfDate() (warnings []message.Message) {
 		return nil
 	}
 	runs, _ := record.ReadBoot()
-	for _, run := range slices.DeleteFunc(runs, func(run record.Run) bool { return !run.IsEarly }) {
+	for _, run := range runs {
+		if !run.IsEarly {
+			continue
+		}
 		changes, _ := p.ChangesSince(run.Manifest, run.Selection)
 		for _, change := range changes {
 			warnings = append(warnings, message.Message{Level: message.Warning, Origin: message.Origin{File: change.File},

@@ -3,6 +3,8 @@ package record
 import (
 	"strconv"
 	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 )
 
 // The archive of --add-to starts with these two files. Both are gone by the time
@@ -36,6 +38,6 @@ func (a Addition) Text() string {
 // ParseAddition reads the content of AdditionFile.
 func ParseAddition(text string) Addition {
 	values := parseLines(text)
-	padding, _ := strconv.ParseUint(strings.Join(values["padding"], ""), 10, 8)
+	padding, _ := integer.ParseUint(strings.Join(values["padding"], ""), 10, 8)
 	return Addition{Padding: int(padding), Options: values["option"], Present: values["present"], NewFiles: values["new"]}
 }

@@ -8,6 +8,8 @@ package record
 import (
 	"strconv"
 	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 )
 
 func formatLine(kind, value string) string {
@@ -82,7 +84,7 @@ func parseFiles(values []string) []File {
 	var files []File
 	for _, value := range values {
 		digits, name, _ := strings.Cut(value, " ")
-		hash, err := strconv.ParseUint(digits, 16, 64)
+		hash, err := integer.ParseUint(digits, 16, 64)
 		if err == nil && strings.HasPrefix(name, "/") {
 			files = append(files, File{name, hash})
 		}

@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 )
 
@@ -116,7 +117,7 @@ func parseFates(text string) (lines []Line) {
 	eachLine(text, func(kind, value string) {
 		switch words := strings.SplitN(value, " ", 4); {
 		case kind == "line" && len(words) == 4:
-			number, _ := strconv.Atoi(words[2])
+			number, _ := integer.Atoi(words[2])
 			lines = append(lines, Line{Fate: Fate(words[0]), Kind: Kind(words[1]), Origin: message.Origin{File: words[3], Line: number}})
 			last = &lines[len(lines)-1]
 		case kind == "applied":
@@ -136,7 +137,7 @@ func parseFates(text string) (lines []Line) {
 func parsePlanned(value string) Line {
 	place, text, _ := strings.Cut(value, ": ")
 	colon := max(0, strings.LastIndexByte(place, ':'))
-	number, _ := strconv.Atoi(strings.TrimPrefix(place[colon:], ":"))
+	number, _ := integer.Atoi(strings.TrimPrefix(place[colon:], ":"))
 	line := Line{Fate: Planned, Kind: Module, Origin: message.Origin{File: place[:colon], Line: number}, Text: text}
 	if strings.Contains(text, " =") || strings.HasPrefix(text, "-") {
 		line.Kind = Setting

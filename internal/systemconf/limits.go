@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/rawcall"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -44,7 +45,7 @@ func limitRules() []rule {
 }
 
 func count(s string) (uint64, bool) {
-	n, err := strconv.ParseUint(s, 10, 64)
+	n, err := integer.ParseUint(s, 10, 64)
 	return n, err == nil
 }
 
@@ -61,7 +62,7 @@ func microseconds(s string) (uint64, bool) {
 
 // niceness takes a nice level if it has a sign, else the kernel's own 0 to 40.
 func niceness(s string) (uint64, bool) {
-	n, err := strconv.Atoi(s)
+	n, err := integer.Atoi(s)
 	if err == nil && (s[0] == '+' || s[0] == '-') {
 		return uint64(20 - n), -20 <= n && n <= 19
 	}

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -31,7 +32,7 @@ func capability(word string) (number int, ok bool) {
 		number = slices.Index(capabilityNames, name)
 		return number, number >= 0
 	}
-	number, err := strconv.Atoi(word)
+	number, err := integer.Atoi(word)
 	return number, err == nil && 0 <= number && number < 64
 }
 

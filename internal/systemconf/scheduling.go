@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
@@ -25,8 +26,8 @@ func parseIndexes(value string) ([]uint, bool) {
 		if !isRange {
 			to = from
 		}
-		low, errLow := strconv.ParseUint(from, 10, 16)
-		high, errHigh := strconv.ParseUint(to, 10, 16)
+		low, errLow := integer.ParseUint(from, 10, 16)
+		high, errHigh := integer.ParseUint(to, 10, 16)
 		if errLow != nil || errHigh != nil || low > high || high > maxIndex {
 			return nil, false
 		}
@@ -97,7 +98,7 @@ func applySlack(m *Settings, s *Setting) error {
 }
 
 func parseOOMScore(value string) (int, bool) {
-	score, err := strconv.Atoi(value)
+	score, err := integer.Atoi(value)
 	return score, err == nil && -1000 <= score && score <= 1000
 }
 

@@ -3,13 +3,13 @@ package device
 
 import (
 	"path"
-	"slices"
 	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 )
 
 // Sysfs is where sysfs is mounted.
@@ -60,7 +60,7 @@ func (s *Scanner) Scan() []Device {
 		paths = append(paths, dir)
 		aliases[dir] = alias
 	}
-	slices.Sort(paths)
+	sorting.Ascending(paths)
 	var devices []Device
 	for _, dir := range paths {
 		devices = append(devices, Device{dir, aliases[dir]})

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 )
 
 // PrivateDir holds the packed files that could not have their own path in an image,
@@ -53,7 +54,7 @@ func (r *Reader) ListWithPrivate(dir string) []string {
 	names := r.List(dir)
 	if r.hasPrivateDir() {
 		names = append(names, r.List(PrivateDir+dir)...)
-		slices.Sort(names)
+		sorting.Ascending(names)
 	}
 	return slices.Compact(names)
 }

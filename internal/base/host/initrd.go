@@ -1,7 +1,6 @@
 package host
 
 import (
-	"bytes"
 	"slices"
 	"strings"
 
@@ -83,7 +82,7 @@ func RootIsInitramfs() bool {
 	}
 	// That file system is the oldest mount, so the first line spares reading a long list.
 	const mounts, firstLine = "/proc/self/mounts", 64
-	if !bytes.Contains(rootfs.System.ReadStart(mounts, firstLine), []byte(" / rootfs ")) {
+	if !strings.Contains(string(rootfs.System.ReadStart(mounts, firstLine)), " / rootfs ") {
 		return false
 	}
 	rootType := ""

@@ -70,7 +70,7 @@ func decode(content string) (string, error) {
 		return syntax.Decode(content)
 	}
 	reader, err := decompress.NewReader(format, strings.NewReader(content))
-	if err == errors.ErrUnsupported {
+	if !decompress.Included || err == errors.ErrUnsupported {
 		return "", errors.New("this build cannot decompress " + string(format))
 	}
 	if err != nil {

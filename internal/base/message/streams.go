@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 )
 
 // Target is where messages go.
@@ -92,7 +94,7 @@ func kernelPrints(level Level) bool {
 		return string(buf[:max(n, 0)])
 	}
 	word, _, _ := strings.Cut(firstBytes("printk"), "\t")
-	consoleLevel, _ := strconv.Atoi(word)
+	consoleLevel, _ := integer.Atoi(word)
 	return int(level) < consoleLevel && firstBytes("printk_devkmsg") != "off"
 }
 

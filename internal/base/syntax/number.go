@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 )
 
 // Number is a whole number as /proc/sys reads it. Keys may be signed or unsigned
@@ -24,7 +26,7 @@ func ParseNumber(word string) (n Number, ok bool) {
 	case len(digits) > 1 && digits[0] == '0':
 		base = 8
 	}
-	magnitude, err := strconv.ParseUint(digits, base, 64)
+	magnitude, err := integer.ParseUint(digits, base, 64)
 	return Number{Negative: negative && magnitude != 0, Magnitude: magnitude}, err == nil
 }
 

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 )
 
 // Underscored turns each - into _. The kernel takes them for the same in the names of
@@ -164,7 +166,7 @@ func sumOfUnits(s string, factorOf func(unit string) uint64, bare uint64) (sum u
 func scale(number string, factor uint64) (uint64, bool) {
 	whole, fraction, _ := strings.Cut(number, ".")
 	fraction = fraction[:min(len(fraction), 9)]
-	n, err := strconv.ParseUint(whole+fraction, 10, 64)
+	n, err := integer.ParseUint(whole+fraction, 10, 64)
 	divisor := uint64(1)
 	for range len(fraction) {
 		divisor *= 10

@@ -11,6 +11,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
@@ -74,7 +75,7 @@ func (k *recordKeeper) addModules(modules *kmod.Plan, results []kmod.Result) {
 	}
 	for _, target := range modules.Targets {
 		m, request := modules.MessageOf(target, results), target.Request
-		line := record.Line{Fate: record.Failed, Kind: record.Module, Origin: request.Origin, Text: strings.TrimSpace(request.Name + " " + request.Options), Cause: m.Text}
+		line := record.Line{Fate: record.Failed, Kind: record.Module, Origin: request.Origin, Text: syntax.Trim(request.Name + " " + request.Options), Cause: m.Text}
 		switch result := target.ResultIn(results); {
 		case result.Outcome == kmod.Loaded || result.Outcome == kmod.Present || target.Step == nil && kmod.IsPresent(request.Name):
 			line.Fate, line.Cause = record.Applied, ""

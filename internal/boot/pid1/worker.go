@@ -3,13 +3,13 @@ package pid1
 import (
 	"errors"
 	"slices"
-	"strconv"
 	"strings"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/memory"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rawcall"
@@ -53,8 +53,8 @@ func AsWorker() *Worker {
 	}
 	_ = unix.Unsetenv(workerVariable) // install commands are not workers
 	w := &Worker{IsForAddition: lines[2] == "true", tried: lines[3:]}
-	w.toParent, _ = strconv.Atoi(lines[0])
-	w.fromParent, _ = strconv.Atoi(lines[1])
+	w.toParent, _ = integer.Atoi(lines[0])
+	w.fromParent, _ = integer.Atoi(lines[1])
 	unix.CloseOnExec(w.toParent)
 	unix.CloseOnExec(w.fromParent)
 	w.send(started)

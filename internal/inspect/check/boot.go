@@ -45,7 +45,8 @@ func (c *checker) corePattern() {
 	}
 	command, isPiped := strings.CutPrefix(s.Value, "|")
 	program, _ := syntax.CutField(command)
-	if isPiped && !strings.Contains(program, "%") && !c.Root.HasProgram(program) {
+	isMeantToDiscard := path.Base(program) == "false" || path.Base(program) == "true"
+	if isPiped && !isMeantToDiscard && !strings.Contains(program, "%") && !c.Root.HasProgram(program) {
 		c.add(finding.BootHazard, message.Warning, s.Origin, keypath.ForMessage(key)+": "+message.Shorten(program)+
 			" is not in the image, so core dumps would be lost: add the program, or correct the path")
 	}

@@ -3,6 +3,7 @@
 package check
 
 import (
+	"cmp"
 	"path"
 	"slices"
 	"strings"
@@ -88,6 +89,8 @@ type Options struct {
 	LinksModprobe bool
 	// Binary is the file that will be the image's early-sysctl, or "" for the one that it has.
 	Binary string
+	// needsInput makes it a finding that there was nothing to check.
+	needsInput bool
 }
 
 // Result has the findings, in order of file and line, and what a check has learnt of the kernel.
@@ -155,9 +158,22 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 			}
 		}
 	}
+	if options.needsInput && !c.hasInput() {
+		c.add(finding.Input, message.Warning, message.Origin{File: cmp.Or(string(p.Root), "/")},
+			"nothing was checked, because there is no configuration file: give --root the directory that has etc/sysctl.d or etc/modules-load.d")
+	}
 
 	sortByPlace(c.findings)
 	return Result{c.findings, c.describeUnknowns(), c.build.Config, c.modprobePath()}
+}
+
+// hasInput reports whether any configuration was read.
+func (c *checker) hasInput() bool {
+	isRead := func(f dropin.File) bool { return f.State != dropin.Ignored && f.State != dropin.Shadowed }
+	hasSetting := func(line cmdline) bool { return strings.Contains(string(line.Cmdline), "sysctl") }
+	return len(c.Lines)+len(c.Listed)+c.counts[message.Error] > 0 ||
+		slices.ContainsFunc(append(c.FilesSeen(), c.modules.Reader.Files...), isRead) ||
+		slices.ContainsFunc(c.cmdlines, hasSetting)
 }
 
 // checkTheRest checks what no operand could name.

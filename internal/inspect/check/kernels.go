@@ -1,12 +1,10 @@
 package check
 
 import (
-	"cmp"
-	"slices"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
@@ -17,14 +15,14 @@ import (
 func Run(sources plan.Sources, kernels []plan.Kernel, options Options, problems []message.Message) (merged Result) {
 	const placeholder = "\x00"
 	sources.KeepLines = true
+	if len(kernels) == 1 || !catalogue.Included {
+		return runFor(sources, kernels[0], options, problems)
+	}
 	var unknowns []string
 	releasesOf := map[Finding][]string{}
 	for _, kernel := range kernels {
 		result := runFor(sources, kernel, options, problems)
 		unknowns = append(unknowns, result.Unknowns)
-		if len(kernels) == 1 {
-			return result
-		}
 		for _, f := range result.Findings {
 			f.Text, f.Err = strings.ReplaceAll(f.Text, "/"+kernel.Release(), "/"+placeholder), nil
 			if releasesOf[f] == nil {
@@ -54,18 +52,13 @@ func runFor(sources plan.Sources, kernel plan.Kernel, options Options, problems 
 	// The check is about the next boot, when no module is loaded yet.
 	modules := p.Resolve(p.ModulesForSettings(func(catalogue.Need) bool { return p.LoadMissing }), p.ImagePolicy())
 	defer modules.Close()
-	hasInput := len(p.Lines)+len(p.Listed) > 0 || slices.ContainsFunc(append(p.FilesSeen(), modules.Reader.Files...), func(f dropin.File) bool {
-		return f.State != dropin.Ignored && f.State != dropin.Shadowed
-	})
-	if !hasInput && len(more) == 0 {
-		more = append(more, message.Message{Level: message.Warning, Origin: message.Origin{File: cmp.Or(string(p.Root), "/")},
-			Text: "nothing was checked, because there is no configuration file: give --root the directory that has etc/sysctl.d or etc/modules-load.d"})
-	}
+	options.needsInput = true
 	return RunWithModules(p, modules, options, append(more, problems...))
 }
 
 func sortByPlace(findings []Finding) {
-	slices.SortStableFunc(findings, func(a, b Finding) int {
-		return cmp.Or(strings.Compare(a.Origin.File, b.Origin.File), a.Origin.Line-b.Origin.Line)
+	sorting.By(findings, func(i, j int) bool {
+		a, b := findings[i].Origin, findings[j].Origin
+		return a.File < b.File || a.File == b.File && a.Line < b.Line
 	})
 }

@@ -47,7 +47,7 @@ func (c *checker) key(s *minimal.Setting) {
 	if s.IsPattern() {
 		c.countMatches(s, len(matches))
 	}
-	if c.compiledOut(s, matches) {
+	if catalogue.Included && c.compiledOut(s, matches) {
 		return
 	}
 	if s.IsPattern() {

@@ -43,7 +43,7 @@ func (c *checker) missingModule(module string, m message.Message) {
 	switch {
 	case c.isBuiltInModule(module):
 		return
-	case c.describeStrayFile(module) != "":
+	case catalogue.Included && c.describeStrayFile(module) != "":
 		m.Level, m.Text = message.Error, what+c.describeStrayFile(module)
 	case hasSuccessor && c.build.Version != 0:
 		m.Level, m.Text = message.Error, what+succession.Describe()
@@ -55,7 +55,7 @@ func (c *checker) missingModule(module string, m message.Message) {
 			m.Text = what + "did you mean " + meant + "?"
 		}
 	case c.hasNoModules():
-		m.Text = what + "the kernel has no modules: make sure that it is built in, and delete the line"
+		m.Level, m.Text = message.Notice, "module "+message.Shorten(module)+" is not checked: it cannot be loaded, "+unknownIfBuiltIn
 	case len(c.modules.Trees) > 0:
 		m.Text += ", unless it is built in"
 	}

@@ -37,6 +37,8 @@ func (c *checker) unloadedModule(s *minimal.Setting, measured string) (found boo
 			c.add(finding.CompiledOut, message.Warning, s.Origin, what+" needs "+option+", which the kernel is built without: turn that option on, or delete the line")
 		case c.provided(s, need):
 			continue
+		case c.mayBeBuiltIn(need.Module) && !need.ForValue() && !c.Kernel.IsRunning():
+			c.add(finding.ModuleNotLoaded, message.Notice, s.Origin, what+" is not checked: it needs "+message.Shorten(need.Module)+", "+unknownIfBuiltIn)
 		default:
 			c.add(finding.ModuleNotLoaded, message.Warning, s.Origin, what+" needs the module "+message.Shorten(need.Module)+", "+c.whyNotLoaded(s, need.Module))
 		}
@@ -79,10 +81,19 @@ func (c *checker) isBuiltInModule(module string) bool {
 	return state == kconfig.On || c.Kernel.IsRunning() && kmod.IsPresent(module) && !kmod.IsLoaded(module)
 }
 
+const unknownIfBuiltIn = "and nothing shows whether this kernel without modules has that built in: give its modules.builtin with --kernel"
+
+// mayBeBuiltIn reports whether a kernel without modules leaves open if it has a module's code.
+func (c *checker) mayBeBuiltIn(module string) bool {
+	state, _ := c.build.ModuleState(module)
+	return state == kconfig.Unknown && c.hasNoModules() && !c.hasBuiltinList
+}
+
 // isBuiltIn reports whether a need is met without loading anything.
 func (c *checker) isBuiltIn(need catalogue.Need) bool {
 	state, _ := c.build.ModuleState(need.Module)
 	return c.isBuiltInModule(need.Module) ||
+		state == kconfig.On && c.modules.Lookup(need.Module) == nil || // such as IPv6, which is no module any more
 		c.Kernel.Provides(need) && !kmod.IsLoaded(need.Module) || // the kernel has the feature without the module
 		catalogue.UsuallyBuiltIn(need.Module) && state == kconfig.Unknown && c.modules.Lookup(need.Module) == nil
 }

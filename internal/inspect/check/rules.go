@@ -4,7 +4,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
@@ -141,7 +140,7 @@ func isKernelsAlias(name string) bool {
 // optionsWithoutModule checks what is wrong on any kernel, and says what cannot be told of one without modules.
 func (c *checker) optionsWithoutModule(line kmod.Line) {
 	_, isWellFormed := c.splitOptions(line)
-	if state, _ := c.build.ModuleState(line.Name); isWellFormed && state == kconfig.Unknown && c.hasNoModules() && !c.hasBuiltinList {
+	if isWellFormed && c.mayBeBuiltIn(line.Name) {
 		c.add(finding.RuleBuiltin, message.Notice, line.Origin, "options "+message.Shorten(line.Name)+" has no effect on a kernel without modules: "+
 			"if this kernel has that driver, which is not known, put its options on the kernel command line")
 	}

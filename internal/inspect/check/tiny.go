@@ -2,7 +2,6 @@ package check
 
 import (
 	"strings"
-	"sync"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
@@ -38,23 +37,28 @@ func KernelDecompresses(build catalogue.Kernel, storage ko.Storage) kconfig.Stat
 
 // compressedModules finds the modules that neither the image's early-sysctl nor its kernel can decompress.
 func (c *checker) compressedModules(binary string) {
-	isTiny := sync.OnceValue(func() bool {
-		if binary == "" {
-			binary, _ = c.Root.HostPath(record.Program)
-		}
-		program, _ := rootfs.ReadFile(binary)
-		return IsTinyBuild(program)
-	})
+	if binary == "" {
+		binary, _ = c.Root.HostPath(record.Program)
+	}
+	isKnownToBeTiny := false
 	for _, step := range c.modules.Steps {
 		if step.Action != kmod.Insmod || step.Info().Architecture == "" && step.Info().Err == nil {
 			continue
 		}
 		storage := step.Source().Storage()
-		switch state := KernelDecompresses(c.build, storage); {
-		case state == kconfig.On || !isTiny():
-		case state == kconfig.Unknown:
+		state := KernelDecompresses(c.build, storage)
+		if state == kconfig.On {
+			continue
+		}
+		if !isKnownToBeTiny {
+			if program, _ := rootfs.ReadFile(binary); !IsTinyBuild(program) {
+				return
+			}
+			isKnownToBeTiny = true
+		}
+		if state == kconfig.Unknown {
 			c.mayLackDecompressor = true
-		default:
+		} else {
 			c.add(finding.ModuleCompressed, message.Error, step.Request.Origin, "module "+step.Module+" cannot be loaded: it is compressed with "+string(storage.Format)+
 				", which neither the kernel nor the tiny build of early-sysctl can read: use the full build, or decompress the modules")
 		}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/base/device"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
@@ -71,7 +72,11 @@ func (r *Report) Status(p *plan.Plan, sys *minimal.ProcSys, runs []record.Run, i
 	for _, m := range problems {
 		r.addFinding(finding.Input, m)
 	}
-	r.addImages(p, runs, images)
+	var replacement *Image
+	if decompress.Included { // the tiny build reads no images
+		replacement = r.addImages(p, runs, images)
+	}
+	r.addChangesSinceBoot(p, runs, replacement)
 
 	isExcused := func(status string) bool { return status == rightNow || status == string(record.Pending) }
 	r.Failed = r.Failed || runs == nil ||
@@ -148,10 +153,10 @@ func (r *Report) addSettingFate(p *plan.Plan, config *minimal.Config, line recor
 	}
 }
 
-// addImages judges the images in /boot, and the one of this boot. Those of older kernels than the running one fail nothing.
-func (r *Report) addImages(p *plan.Plan, runs []record.Run, images []Image) {
+// addImages judges the images in /boot. Those of older kernels than the running one fail nothing.
+// It returns the one that has taken the place of this boot's image, if that is current.
+func (r *Report) addImages(p *plan.Plan, runs []record.Run, images []Image) (replacement *Image) {
 	ranFromImage := slices.ContainsFunc(runs, func(run record.Run) bool { return run.IsEarly })
-	var replacement *Image // of this boot's image, if it is current
 	for i := range images {
 		image := &images[i]
 		judgeImage(p, image)
@@ -164,7 +169,15 @@ func (r *Report) addImages(p *plan.Plan, runs []record.Run, images []Image) {
 		r.Failed = r.Failed || isFault && (isForNextBoot || image.Err != nil)
 	}
 	r.Images = images
-	for _, run := range slices.DeleteFunc(slices.Clone(runs), func(run record.Run) bool { return !run.IsEarly }) {
+	return replacement
+}
+
+// addChangesSinceBoot adds the files that are newer than the image of this boot.
+func (r *Report) addChangesSinceBoot(p *plan.Plan, runs []record.Run, replacement *Image) {
+	for _, run := range runs {
+		if !run.IsEarly {
+			continue
+		}
 		advice := run.Advice()
 		if replacement != nil {
 			advice = replacement.Path + " has the change already, so reboot"

@@ -2,9 +2,7 @@ package view
 
 import (
 	"cmp"
-	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -29,7 +27,7 @@ func (p *page) status(r *Report) {
 		p.line("early-sysctl has left no record that can be read in this boot, so it is not known to have run.")
 	}
 	for _, run := range r.Runs {
-		p.line(strings.TrimSpace("early-sysctl "+run.Version) + " ran " + describeWay(run.Run) + ". " + countFates(run.Lines) + ".")
+		p.line(syntax.Trim("early-sysctl "+run.Version) + " ran " + describeWay(run.Run) + ". " + countFates(run.Lines) + ".")
 		pid, _ := syntax.CutField(run.Watcher)
 		if run.IsWatching {
 			p.line("Its watcher is running, as process " + pid + ".")
@@ -41,18 +39,22 @@ func (p *page) status(r *Report) {
 	for _, f := range r.Findings {
 		p.write(f.Message.String() + "\n")
 	}
-	madeUp := len(slices.DeleteFunc(slices.Clone(r.Settings), func(s Setting) bool { return s.Status != rightNow })) +
-		len(slices.DeleteFunc(slices.Clone(r.Modules), func(m Module) bool { return m.Status != rightNow }))
+	madeUp := 0
+	for _, s := range r.Settings {
+		if s.Status == rightNow {
+			madeUp++
+		}
+	}
+	for _, m := range r.Modules {
+		if m.Status == rightNow {
+			madeUp++
+		}
+	}
 	if madeUp > 0 {
 		p.line("Not applied at first, and right now: " + strconv.Itoa(madeUp) + ".")
 	}
 	for _, image := range r.Images {
-		how := map[string]string{"": "", "addition": "has early-sysctl by --add-to; ", "packed": "has early-sysctl from --pack; "}
-		words, isKnown := how[image.Has]
-		if !isKnown {
-			words = "has early-sysctl by the hook for " + image.Has + "; "
-		}
-		p.line(image.Path + ": " + words + image.Note)
+		p.line(image.Path + ": " + describePresence(image.Has) + image.Note)
 	}
 	if !r.Failed {
 		p.write(p.colourise(green, "Nothing has failed, and nothing has changed.") + "\n")
@@ -99,4 +101,16 @@ func countFates(lines []record.Line) string {
 		}
 	}
 	return text
+}
+
+func describePresence(has string) string {
+	switch has {
+	case "":
+		return ""
+	case "addition":
+		return "has early-sysctl by --add-to; "
+	case "packed":
+		return "has early-sysctl from --pack; "
+	}
+	return "has early-sysctl by the hook for " + has + "; "
 }
