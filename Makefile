@@ -77,7 +77,7 @@ bench: build tiny ## Time whole runs beside the newest systemd and procps
 	$(GO) run ./test/bench $(BENCHFLAGS) $(BIN)
 
 # With a binary in place, "sudo make install" needs no Go in root's PATH.
-install: $(if $(shell command -v $(GO)),build) ## Install under DESTDIR and PREFIX (/usr/local)
+install: $(if $(shell command -v $(GO)),build tiny) ## Install under DESTDIR and PREFIX (/usr/local)
 	$(PLACES) packaging/install.sh "$(BIN)/early-sysctl"
 
 uninstall: ## Undo install, and take early-sysctl out of this system's images

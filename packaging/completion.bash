@@ -4,13 +4,14 @@
 _early_sysctl() {
 	local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word words=()
 	local options=(
-		--check --dry-run --explain= --diff --status --root= --strict --help --version
-		--prefix= --interface= --keys-of= --inline --network --no-etc --verify --save= --revert=
-		--load-missing --legacy-modules --coldplug --modules --no-modules --jobs= --kernel=
-		--watch --background --exec --system-conf --unmount --initrd= --real-root --is-enabled
-		--add-to= --refresh= --remove-from= --is-added= --remember --if-remembered --same-as=
-		--pack= --binary= --pack-omit= --pack-drivers= --pack-modprobe --list-files
-		--kernel-config= --ignore= --cat-config --tldr --json --log-level= --log-target= --no-pager
+		--verify --save= --revert= --jobs= --watch --background --exec --system-conf --unmount
+		--check --strict --kernel-config= --ignore=
+		--status --diff --explain= --dry-run --cat-config --tldr --list-files --is-enabled
+		--add-to= --remember --if-remembered --same-as= --refresh= --remove-from= --is-added=
+		--pack= --pack-tiny --binary= --pack-omit= --pack-drivers= --pack-modprobe
+		--root= --kernel= --prefix= --interface= --keys-of= --inline --network --no-etc
+		--load-missing --legacy-modules --coldplug --modules --no-modules --initrd= --real-root
+		--json --log-level= --log-target= --no-pager --help --version
 	)
 	# bash makes a word of the "=" in --option=value.
 	if [[ $current == = ]]; then

@@ -28,10 +28,10 @@ rm -f "$out"/early-sysctl[-_]*
 for arch; do
 	# Without floating-point instructions, the binaries run on the smallest boards too.
 	GOOS=linux GOARCH=$arch GOARM=5 GOMIPS=softfloat \
-		make -s install tiny BIN="$work/bin" DESTDIR="$work/root" PREFIX=/usr VERSION="$VERSION"
+		make -s install BIN="$work/bin" DESTDIR="$work/root" PREFIX=/usr VERSION="$VERSION"
 	cp "$work/bin/early-sysctl" "$out/early-sysctl-$VERSION-linux-$arch"
 	cp "$work/bin/early-sysctl-tiny" "$out/early-sysctl-tiny-$VERSION-linux-$arch"
-	gzip -9nf "$work/root/usr/share/man/man8/early-sysctl.8"
+	gzip -9nf "$work"/root/usr/share/man/man8/*.8
 	install -D -m 644 "$out/THIRD-PARTY" "$work/root/usr/share/doc/early-sysctl/THIRD-PARTY"
 	printf 'early-sysctl (%s) unstable; urgency=medium\n\n  * Release %s.\n\n -- %s  %s\n' "$VERSION" "$VERSION" \
 		"$(sed -n 's/^maintainer: //p' "$config")" "$(date -Rud "@$SOURCE_DATE_EPOCH")" | gzip -9n >"$work/root/usr/share/doc/early-sysctl/changelog.gz"

@@ -12,6 +12,12 @@ runner() {
 }
 
 install -D -m 755 "$1" "$DESTDIR$program"
+# --add-to and the hooks put the tiny build into an image, where it does all that is needed.
+if [ -e "$1-tiny" ]; then
+	install -m 755 "$1-tiny" "$DESTDIR$program-tiny"
+	install -d "$share/man/man8"
+	echo '.so man8/early-sysctl.8' >"$share/man/man8/early-sysctl-tiny.8"
+fi
 install -D -m 644 man/early-sysctl.8 "$share/man/man8/early-sysctl.8"
 install -D -m 644 packaging/completion.bash "$share/bash-completion/completions/early-sysctl"
 

@@ -28,6 +28,8 @@ overrides:
     scripts: {preremove: scripts/apk-pre-deinstall.sh}
 contents:
   - {src: usr/bin/early-sysctl, dst: /usr/bin/early-sysctl}
+  - {src: usr/bin/early-sysctl-tiny, dst: /usr/bin/early-sysctl-tiny}
+  - {src: usr/share/man/man8/early-sysctl-tiny.8.gz, dst: /usr/share/man/man8/early-sysctl-tiny.8.gz}
   - {src: usr/lib/dracut/modules.d/99early-sysctl, dst: /usr/lib/dracut/modules.d/99early-sysctl, type: tree}
   - {src: usr/share/initramfs-tools/hooks/early-sysctl, dst: /usr/share/initramfs-tools/hooks/early-sysctl}
   - {src: usr/share/initramfs-tools/scripts/init-top/early-sysctl, dst: /usr/share/initramfs-tools/scripts/init-top/early-sysctl}

@@ -8,15 +8,25 @@ Load the modules in modules-load.d, and then apply the kernel settings in sysctl
 and /etc/sysctl.conf. With FILE, apply only that file; - is standard input.
 `
 
+const examples = `
+The exit status is 1 if anything failed, and else 0. See early-sysctl(8).
+
+Examples:
+  early-sysctl --check
+  early-sysctl --add-to=/boot/initrd.img-$(uname -r) --remember
+  early-sysctl --status
+`
+
 func (r *request) help() string {
 	// Each group's heading, by its first option.
 	titles := map[string]string{
-		"check":         "Everyday options",
-		"prefix":        "Choosing what to apply",
-		"load-missing":  "Modules",
-		"watch":         "During a boot",
-		"add-to":        "Building an initramfs",
-		"kernel-config": "Checks and output",
+		"verify": "Applying, which is the default action",
+		"check":  "Checking",
+		"status": "Looking, without a change",
+		"add-to": "Adding to an initramfs",
+		"pack":   "Packing; --add-to takes these options too",
+		"root":   "Choosing the input, for applying, checking, looking and packing",
+		"json":   "Output",
 	}
 	text := synopsis
 	for _, o := range r.options() {
@@ -36,5 +46,5 @@ func (r *request) help() string {
 		}
 		text += usage + strings.Repeat(" ", 28-len(usage)) + o.help + "\n"
 	}
-	return text + "\nThe exit status is 1 if anything failed, and else 0. See early-sysctl(8).\n"
+	return text + examples
 }

@@ -32,7 +32,7 @@ import (
 )
 
 // version is also the default of the Makefile's VERSION, which replaces it.
-var version = "0.3.0"
+var version = "0.4.0"
 
 // heapGoal makes Go collect garbage sooner once a view or --pack holds this much. With
 // what Go reserves on top, the largest inputs then fit into 256 MB.

@@ -81,65 +81,67 @@ type option struct {
 // manual page and the completion with it.
 func (r *request) options() []option {
 	return []option{
-		{"check", "", "", 1, 0, "Print the mistakes in the configuration, and change nothing", nil},
-		{"dry-run", "n", "", 1, 0, "Print what would be done, and change nothing", nil},
-		{"explain", "", "KEY", 1, 0, "Print a key's value and every line that affects it", &r.explain},
-		{"diff", "", "", 1, 0, "Print the keys and modules that are not as configured", nil},
-		{"status", "", "", 4, 0, "Print how this boot has gone, and what has changed since", nil},
-		{"root", "", "DIR", 1, forPID1 | repeated | namesFile, "Read the configuration and the modules from DIR", r.setRoot},
-		{"strict", "", "", 1, inSystemd | forPID1 | repeated, "Also fail on missing or forbidden keys, and on warnings of --check", &r.Strict},
-		{"help", "h", "", 1, inSystemd, "Print this help", r.setHelp},
-		{"version", "", "", 1, inSystemd, "Print the version", r.setVersion},
+		{"verify", "", "", 1, inSystemd | forBoot | forUdev, "Read each value back, and restore the old one if it differs", &r.Verify},
+		{"save", "", "NAME", 1, inSystemd | insists, "First save the settings of FILE as /run/sysctl.d/NAME.conf", savePath(&r.Save)},
+		{"revert", "", "NAME", 1, inSystemd | insists, "First remove /run/sysctl.d/NAME.conf", savePath(&r.Revert)},
+		{"jobs", "", "N", 1, forBoot, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
+		{"watch", "", "", 1, forBoot | forCheck | insists, "Keep running, for interfaces, modules and devices that come later", &r.Watch},
+		{"background", "", "", 3, 0, "With --watch, return once everything is applied, and watch from a child", &r.background},
+		{"exec", "", "PROGRAM", 1, forBoot | insists, "When done, exec PROGRAM with all the words that follow", nil},
+		{"system-conf", "", "", 1, forBoot | forCheck | insists, "With --exec, pass on the process settings of system.conf", &r.SystemConf},
+		{"unmount", "", "", 2, forPID1, "As PID 1, undo our own mounts before the exec", &r.Unmount},
 
+		{"check", "", "", 1, 0, "Print the mistakes in the configuration, and change nothing", nil},
+		{"strict", "", "", 1, inSystemd | forPID1 | repeated, "Fail on warnings too; when applying, on missing or forbidden keys", &r.Strict},
+		{"kernel-config", "", "FILE", 3, repeated | namesFile | insists, "Check against the kernel that was built from this .config", r.setKernelConfig},
+		{"ignore", "", "IDS", 3, repeated | insists, "Leave out the findings with these IDs, separated by commas", r.setIgnore},
+
+		{"status", "", "", 4, 0, "Print how this boot has gone, and what has changed since", nil},
+		{"diff", "", "", 1, 0, "Print the keys and modules that are not as configured", nil},
+		{"explain", "", "KEY", 1, 0, "Print a key's value and every line that affects it", &r.explain},
+		{"dry-run", "n", "", 1, 0, "Print what would be done, and change nothing", nil},
+		{"cat-config", "", "", 1, inSystemd, "Print the configuration files", nil},
+		{"tldr", "", "", 1, inSystemd, "Print them without comments and empty lines", &r.brief},
+		{"list-files", "", "", 1, 0, "Print the configuration, module and firmware files that are needed", nil},
+		{"is-enabled", "", "", 3, 0, "Print whether the kernel command line leaves early-sysctl enabled", nil},
+
+		{"add-to", "", "IMAGE", 3, 0, "Add early-sysctl and its configuration to an initramfs", r.setImage},
+		{"remember", "", "", 4, insists, "With --add-to, do the same for each new or rebuilt image", nil},
+		{"if-remembered", "", "", 4, insists, "With --add-to, add what --remember has stored, or else do nothing", nil},
+		{"same-as", "", "IMAGE", 4, insists, "With --add-to, repeat the addition of another initramfs", &r.sameAs},
+		{"refresh", "", "IMAGE", 3, 0, "Repeat the last --add-to of an initramfs, with the same options", r.setImage},
+		{"remove-from", "", "IMAGE", 3, 0, "Undo --add-to", r.setImage},
+		{"is-added", "", "IMAGE", 4, 0, "Print whether an initramfs has an addition from --add-to", r.setImage},
+
+		{"pack", "", "DIR", 2, 0, "Write the files for an image to DIR, or with - as a cpio archive", r.setPack},
+		{"pack-tiny", "", "", 4, insists, "Pack the tiny build and unpacked modules where they do, as --add-to does", nil},
+		{"binary", "", "FILE", 2, repeated | namesFile | insists, "Pack this binary, such as one for another architecture", &r.binary},
+		{"pack-omit", "", "PARTS", 2, repeated | insists, "Do not pack these: binary, modules or binary,modules", r.setOmit},
+		{"pack-drivers", "", "NAMES", 3, repeated | insists, "Pack these drivers and file systems, those of a .dtb, or the \"present\" ones", r.setDrivers},
+		{"pack-modprobe", "", "", 3, repeated | insists, "Pack a link named modprobe, for an image that has none", &r.linkModprobe},
+
+		{"root", "", "DIR", 1, forPID1 | repeated | namesFile, "Read the configuration and the modules from DIR", r.setRoot},
+		{"kernel", "", "RELEASE", 1, forPID1 | repeated | namesFile, "Use the modules of RELEASE, or of the directory at that path", r.setKernel},
 		{"prefix", "", "PATH", 1, inSystemd | forBoot, "Apply only the keys below PATH (repeatable)", &r.Prefixes},
 		{"interface", "", "NAME", 1, forBoot, "Apply only the keys of one network interface (repeatable)", r.setInterface},
 		{"keys-of", "", "MODULE", 2, repeated, "Apply only the keys that come with one module (repeatable)", r.setKeysOf},
 		{"inline", "", "", 1, inSystemd, "Take each FILE as a line, such as vm.swappiness=10", &r.inline},
 		{"network", "", "", 1, forBoot | forUdev | forCheck, "Also apply the kernel parameters in .network files", &r.Network},
 		{"no-etc", "", "", 1, forPID1 | repeated, "Leave out the files in /etc and /run, except masks", &r.NoEtc},
-		{"verify", "", "", 1, inSystemd | forBoot | forUdev, "Read each value back, and restore the old one if it differs", &r.Verify},
-		{"save", "", "NAME", 1, inSystemd | insists, "First save the settings of FILE as /run/sysctl.d/NAME.conf", savePath(&r.Save)},
-		{"revert", "", "NAME", 1, inSystemd | insists, "First remove /run/sysctl.d/NAME.conf", savePath(&r.Revert)},
-
 		{"load-missing", "", "", 1, forBoot | forUdev | forCheck, "Also load the modules that keys and values need", &r.LoadMissing},
 		{"legacy-modules", "", "", 2, forBoot | forCheck, "Also read /etc/modules, /etc/modules.d and /etc/conf.d/modules", &r.LegacyModules},
 		{"coldplug", "", "", 3, forBoot, "Also load the drivers for the devices that are present", &r.Coldplug},
 		{"modules", "", "", 1, forBoot, "Load the listed modules even with FILE, --prefix or --interface", boolOption(&r.Modules, "yes")},
 		{"no-modules", "", "", 1, forBoot | forCheck, "Do not load the listed modules", boolOption(&r.Modules, "no")},
-		{"jobs", "", "N", 1, forBoot, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
-		{"kernel", "", "RELEASE", 1, forPID1 | repeated | namesFile, "Use the modules of RELEASE, or of the directory at that path", r.setKernel},
-
-		{"watch", "", "", 1, forBoot | forCheck | insists, "Keep running, for interfaces, modules and devices that come later", &r.Watch},
-		{"background", "", "", 3, 0, "With --watch, return once everything is applied, and watch from a child", &r.background},
-		{"exec", "", "PROGRAM", 1, forBoot | insists, "When done, exec PROGRAM with all the words that follow", nil},
-		{"system-conf", "", "", 1, forBoot | forCheck | insists, "With --exec, pass on the process settings of system.conf", &r.SystemConf},
-		{"unmount", "", "", 2, forPID1, "As PID 1, undo our own mounts before the exec", &r.Unmount},
 		{"initrd", "", "yes|no", 2, forBoot | forUdev | forCheck, "Say whether this is an initrd, where risky settings are held back", boolOption(&r.Initrd, "")},
 		{"real-root", "", "", 3, forBoot | forUdev | forCheck, "Hold back what could stop the real root from mounting, even without root=", &r.RealRootFollows},
-		{"is-enabled", "", "", 3, 0, "Print whether the kernel command line leaves early-sysctl enabled", nil},
 
-		{"add-to", "", "IMAGE", 3, 0, "Add early-sysctl and its configuration to an initramfs", r.setImage},
-		{"refresh", "", "IMAGE", 3, 0, "Repeat the last --add-to of an initramfs, with the same options", r.setImage},
-		{"remove-from", "", "IMAGE", 3, 0, "Undo --add-to", r.setImage},
-		{"is-added", "", "IMAGE", 4, 0, "Print whether an initramfs has an addition from --add-to", r.setImage},
-		{"remember", "", "", 4, insists, "With --add-to, do the same for each new or rebuilt image", nil},
-		{"if-remembered", "", "", 4, insists, "With --add-to, add what --remember has stored, or else do nothing", nil},
-		{"same-as", "", "IMAGE", 4, insists, "With --add-to, repeat the addition of another initramfs", &r.sameAs},
-		{"pack", "", "DIR", 2, 0, "Write the files for an image to DIR, or with - as a cpio archive", r.setPack},
-		{"binary", "", "FILE", 2, repeated | namesFile | insists, "Pack this binary, such as one for another architecture", &r.binary},
-		{"pack-omit", "", "PARTS", 2, repeated | insists, "Do not pack these: binary, modules or binary,modules", r.setOmit},
-		{"pack-drivers", "", "NAMES", 3, repeated | insists, "Pack these drivers and file systems, those of a .dtb, or the \"present\" ones", r.setDrivers},
-		{"pack-modprobe", "", "", 3, repeated | insists, "Pack a link named modprobe, for an image that has none", &r.linkModprobe},
-		{"list-files", "", "", 1, 0, "Print the configuration, module and firmware files that are needed", nil},
-
-		{"kernel-config", "", "FILE", 3, repeated | namesFile | insists, "Check against the kernel that was built from this .config", r.setKernelConfig},
-		{"ignore", "", "IDS", 3, repeated | insists, "Leave out the findings with these IDs, separated by commas", r.setIgnore},
-		{"cat-config", "", "", 1, inSystemd, "Print the configuration files", nil},
-		{"tldr", "", "", 1, inSystemd, "Print them without comments and empty lines", &r.brief},
 		{"json", "", "", 1, forPID1 | insists, "Print the results as JSON", &r.json},
 		{"log-level", "", "LEVEL", 1, forBoot, "err, warning, notice, info (the default) or debug", r.setLogLevel},
 		{"log-target", "", "TARGET", 1, forBoot, "auto (the default), console or kmsg", r.setLogTarget},
 		{"no-pager", "", "", 1, inSystemd, "Accepted for compatibility; there is never a pager", nil},
+		{"help", "h", "", 1, inSystemd, "Print this help", r.setHelp},
+		{"version", "", "", 1, inSystemd, "Print the version", r.setVersion},
 	}
 }
 
@@ -291,8 +293,12 @@ func (r *request) setHelp(string) string {
 }
 
 func (r *request) setVersion(string) string {
-	r.helpText = "early-sysctl " + version + "\n"
+	r.helpText = versionText()
 	return ""
+}
+
+func versionText() string {
+	return "early-sysctl " + version + "\n"
 }
 
 func savePath(destination *string) func(string) string {

@@ -3,7 +3,6 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 
@@ -38,7 +37,7 @@ func explain(err error, stillTrue string) error {
 
 func (r *request) packRequest() pack.Request {
 	request := pack.Request{
-		Job: r.Job, Binary: cmp.Or(r.binary, "/proc/self/exe"), Flags: []string{"--unmount"},
+		Job: r.Job, Binary: r.binary, MayBeTiny: r.has("pack-tiny"), VersionText: versionText(), Flags: []string{"--unmount"},
 		NoBinary: slices.Contains(r.omit, "binary"), NoModules: slices.Contains(r.omit, "modules"),
 		Drivers: r.drivers, LinkModprobe: r.linkModprobe,
 	}

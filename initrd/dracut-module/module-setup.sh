@@ -184,6 +184,11 @@ install() {
 			early_sysctl_fail "${line##*$'\n'} (set early_sysctl_binary to choose the image's binary)"
 		rm -rf "$packed/host/usr/lib/udev"
 		examine=(--pack="$packed/image" "--pack-omit=binary,modules")
+		# Whether the tiny build will do depends on the whole image, so it is chosen in the second packing.
+		if [[ ! ${early_sysctl_binary-} && $(early_sysctl_find) -ef $(early_sysctl_find early_sysctl_packs) ]]; then
+			examine=(--pack="$packed/image" --pack-omit=modules --pack-tiny)
+			rm "$packed/host/usr/bin/early-sysctl"
+		fi
 	else
 		early_sysctl_pack_by_list "$packed/host" || early_sysctl_fail "the binary could not be copied"
 		examine=(--check)
@@ -196,9 +201,12 @@ install() {
 
 	# The findings and the udev rules are about the image, which has other modules' files too.
 	while IFS= read -r line; do
-		dwarn "early-sysctl: $line"
+		if [[ $line == "the image gets "* ]]; then dinfo "early-sysctl: $line"; else dwarn "early-sysctl: $line"; fi
 	done < <(early_sysctl_run "$initdir" "${examine[@]}" 2>&1)
-	early_sysctl_take "$packed/image" /usr/lib/udev
+	for line in /usr/lib/udev /usr/bin/early-sysctl /usr/lib/early-sysctl/hints; do
+		early_sysctl_take "$packed/image" "$line"
+	done
+	[[ -x $initdir/usr/bin/early-sysctl ]] || command install -D -m 755 "$(early_sysctl_find)" "$initdir/usr/bin/early-sysctl" # if that packing has failed
 
 	inst_multiple ln mkdir mv rm
 	command install -D -m 755 "$moddir/undo.sh" "$initdir/usr/lib/early-sysctl/undo"

@@ -22,5 +22,5 @@ esac
 
 set -f
 # shellcheck disable=SC2086 # a list
-/usr/bin/early-sysctl --pack="$DESTDIR" --kernel="$version" --legacy-modules --real-root ${EARLY_SYSCTL_OPTIONS-} || exit
+/usr/bin/early-sysctl --pack="$DESTDIR" --kernel="$version" --legacy-modules --real-root --pack-tiny ${EARLY_SYSCTL_OPTIONS-} || exit
 : >"$DESTDIR/conf/early-sysctl"

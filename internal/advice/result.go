@@ -94,8 +94,10 @@ func whyMissing(sys *minimal.ProcSys, w minimal.Write) string {
 		return DescribeMissingInterface(name)
 	}
 	// The catalogue comes last, since parsing it takes longer than a whole small run.
-	if module := catalogue.ModuleOf(w.Key); module != "" && !sys.Exists(path.Dir(w.Key)) && catalogue.Look(w.Key, catalogue.Running()).Exists() {
-		return "add " + module + " to modules-load.d"
+	if catalogue.ModuleOf(w.Key) != "" && !sys.Exists(path.Dir(w.Key)) {
+		if module := hintFor(w.Key, w.Setting.Value, "").module; module != "" {
+			return "add " + module + " to modules-load.d"
+		}
 	}
 	return "check the spelling; a leading - marks a key that only some kernels have"
 }
@@ -187,19 +189,18 @@ func whyRefused(sys *minimal.ProcSys, r minimal.Result) string {
 		}
 	}
 	live, _ := sys.Read(r.Key)
-	entry := catalogue.Look(r.Key, catalogue.Running()).WithLiveValue(live)
-	verdict := entry.Predict(value)
+	known := hintFor(r.Key, value, live)
 	switch {
-	case verdict.Outcome > catalogue.Misread:
-		return verdict.Advice
+	case known.forRefusal != "":
+		return known.forRefusal
 	case mistake.ID != "":
 		return mistake.Advice
 	case r.Err != unix.EINVAL:
 		return r.Err.Error()
 	case keypath.InterfaceOf(r.Key) != "" && path.Base(r.Key) == "mtu":
 		return "it must not be over the link's own MTU: raise that one first"
-	case entry.Expectation() != "":
-		return "the key takes only some values, which the kernel's documentation lists: " + entry.Expectation()
+	case known.expectation != "":
+		return "the key takes only some values, which the kernel's documentation lists: " + known.expectation
 	}
 	return "check the key's type and range"
 }

@@ -95,7 +95,7 @@ func (j *Job) sources(isRunningBoot bool) plan.Sources {
 
 // RunningKernel returns the running kernel. Without /proc it has no keys, which is an
 // error if there are settings to read.
-func (j *Job) RunningKernel(s plan.Sources, log *message.Log) plan.RunningKernel {
+func (j *Job) RunningKernel(s plan.Sources, log *message.Log) *plan.RunningKernel {
 	sys, err := minimal.OpenProcSys()
 	if err != nil && (s.SysctlD || len(s.Operands)+len(s.Lines) > 0) {
 		log.Add(message.Message{Level: message.Error, Text: err.Error(), Err: unix.ENOENT})

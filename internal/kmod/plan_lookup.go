@@ -119,6 +119,18 @@ func (p *Plan) Names() []string {
 // ReferenceModule returns the first module of the trees, which shows how the kernel was
 // built. It is empty if there is none.
 func (p *Plan) ReferenceModule() *ko.Info {
+	return p.referenceStep().Info()
+}
+
+// ReferenceStorage returns how that module is stored.
+func (p *Plan) ReferenceStorage() ko.Storage {
+	if step := p.referenceStep(); step.File != "" {
+		return step.Source().Storage()
+	}
+	return ko.Storage{}
+}
+
+func (p *Plan) referenceStep() *Step {
 	const tries = 50 // an index may name modules that an image has left out
 	names := p.Names()
 	if names == nil { // the tree has only binary indexes
@@ -127,11 +139,11 @@ func (p *Plan) ReferenceModule() *ko.Info {
 		}
 	}
 	for _, name := range names[:min(len(names), tries)] {
-		if info := p.Locate(name).Info(); info.Architecture != "" {
-			return info
+		if step := p.Locate(name); step.Info().Architecture != "" {
+			return step
 		}
 	}
-	return &ko.Info{}
+	return &Step{}
 }
 
 // BuiltinTypes returns the C types of a built-in module's parameters, as far as the trees list them.

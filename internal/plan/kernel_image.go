@@ -26,7 +26,7 @@ type imageKernel struct {
 // Only for the running system's own root does the running kernel settle which one.
 func NewImageKernel(root rootfs.Root, tree string, cmdline host.Cmdline) Kernel {
 	if tree != "" {
-		return imageKernel{tree, cmdline}
+		return &imageKernel{tree, cmdline}
 	}
 	releases := kmod.Releases(root)
 	switch {
@@ -37,35 +37,35 @@ func NewImageKernel(root rootfs.Root, tree string, cmdline host.Cmdline) Kernel 
 	default:
 		tree = kmod.UnknownRelease
 	}
-	return imageKernel{tree, cmdline}
+	return &imageKernel{tree, cmdline}
 }
 
-func (imageKernel) IsRunning() bool { return false }
+func (*imageKernel) IsRunning() bool { return false }
 
-func (k imageKernel) Tree() string { return k.tree }
+func (k *imageKernel) Tree() string { return k.tree }
 
-func (k imageKernel) Release() string {
+func (k *imageKernel) Release() string {
 	if k.tree == kmod.UnknownRelease {
 		return ""
 	}
 	return kmod.Release(k.tree)
 }
 
-func (k imageKernel) Cmdline() host.Cmdline { return k.cmdline }
+func (k *imageKernel) Cmdline() host.Cmdline { return k.cmdline }
 
-func (imageKernel) Modprobe() string { return kmod.UsualModprobe }
+func (*imageKernel) Modprobe() string { return kmod.UsualModprobe }
 
 // Identity is root's, and leaves %b unexpanded, since the boot
 // is yet to come.
-func (imageKernel) Identity() host.Identity { return host.Identity{BootID: "%b"} }
+func (*imageKernel) Identity() host.Identity { return host.Identity{BootID: "%b"} }
 
-func (imageKernel) Provides(catalogue.Need) bool { return false }
+func (*imageKernel) Provides(catalogue.Need) bool { return false }
 
-func (imageKernel) HasInterface(string) bool { return true }
+func (*imageKernel) HasInterface(string) bool { return true }
 
-func (imageKernel) Links([]string) ([]netlink.Link, error) { return nil, nil }
+func (*imageKernel) Links([]string) ([]netlink.Link, error) { return nil, nil }
 
-func (imageKernel) Key(key string, build catalogue.Kernel) KeyInfo {
+func (*imageKernel) Key(key string, build catalogue.Kernel) KeyInfo {
 	entry := catalogue.Look(key, build)
 	switch {
 	case entry.Exists():
@@ -76,7 +76,7 @@ func (imageKernel) Key(key string, build catalogue.Kernel) KeyInfo {
 	return KeyInfo{Missing: catalogue.Included, Entry: entry}
 }
 
-func (imageKernel) Keys() []string { return nil }
+func (*imageKernel) Keys() []string { return nil }
 
 // ReleasesInBoot lists the kernels in a root's /boot. One without modules has no tree that would give its release.
 func ReleasesInBoot(root rootfs.Root) (releases []string) {

@@ -21,24 +21,24 @@ type RunningKernel struct {
 }
 
 // NewRunningKernel returns the kernel behind sys. tree is as for Kernel.Tree.
-func NewRunningKernel(sys *minimal.ProcSys, tree string) RunningKernel {
-	return RunningKernel{sys, tree, kmod.Release("")}
+func NewRunningKernel(sys *minimal.ProcSys, tree string) *RunningKernel {
+	return &RunningKernel{sys, tree, kmod.Release("")}
 }
 
 // IsRunning implements Kernel.
-func (RunningKernel) IsRunning() bool { return true }
+func (*RunningKernel) IsRunning() bool { return true }
 
 // Tree implements Kernel.
-func (k RunningKernel) Tree() string { return k.tree }
+func (k *RunningKernel) Tree() string { return k.tree }
 
 // Release implements Kernel.
-func (k RunningKernel) Release() string { return k.release }
+func (k *RunningKernel) Release() string { return k.release }
 
 // Cmdline implements Kernel.
-func (k RunningKernel) Cmdline() host.Cmdline { return host.ReadCmdline() }
+func (k *RunningKernel) Cmdline() host.Cmdline { return host.ReadCmdline() }
 
 // Modprobe implements Kernel.
-func (k RunningKernel) Modprobe() string {
+func (k *RunningKernel) Modprobe() string {
 	if program, err := k.Sys.Read("kernel/modprobe"); err == nil {
 		return program
 	}
@@ -46,13 +46,13 @@ func (k RunningKernel) Modprobe() string {
 }
 
 // Identity implements Kernel.
-func (k RunningKernel) Identity() host.Identity { return host.ProcessIdentity() }
+func (k *RunningKernel) Identity() host.Identity { return host.ProcessIdentity() }
 
 // HasInterface implements Kernel.
-func (k RunningKernel) HasInterface(name string) bool { return k.Sys.HasInterface(name) }
+func (k *RunningKernel) HasInterface(name string) bool { return k.Sys.HasInterface(name) }
 
 // Provides implements Kernel.
-func (k RunningKernel) Provides(need catalogue.Need) bool {
+func (k *RunningKernel) Provides(need catalogue.Need) bool {
 	if !need.ForValue() {
 		return k.Sys.Exists(need.IndicatorKey)
 	}
@@ -61,7 +61,7 @@ func (k RunningKernel) Provides(need catalogue.Need) bool {
 }
 
 // Links implements Kernel.
-func (k RunningKernel) Links(names []string) (links []netlink.Link, err error) {
+func (k *RunningKernel) Links(names []string) (links []netlink.Link, err error) {
 	if names == nil {
 		return netlink.All()
 	}
@@ -74,7 +74,7 @@ func (k RunningKernel) Links(names []string) (links []netlink.Link, err error) {
 }
 
 // Key implements Kernel.
-func (k RunningKernel) Key(key string, build catalogue.Kernel) KeyInfo {
+func (k *RunningKernel) Key(key string, build catalogue.Kernel) KeyInfo {
 	mode, exists := k.Sys.Mode(key)
 	answer := KeyInfo{Missing: !exists, Mode: mode, IsFromKernel: true, Entry: catalogue.Look(key, build)}
 	if value, err := k.Sys.Read(key); err == nil {
@@ -85,9 +85,9 @@ func (k RunningKernel) Key(key string, build catalogue.Kernel) KeyInfo {
 }
 
 // Keys implements Kernel.
-func (k RunningKernel) Keys() []string { return k.keysBelow("", nil) }
+func (k *RunningKernel) Keys() []string { return k.keysBelow("", nil) }
 
-func (k RunningKernel) keysBelow(dir string, keys []string) []string {
+func (k *RunningKernel) keysBelow(dir string, keys []string) []string {
 	for _, name := range k.Sys.List(dir) {
 		key := path.Join(dir, name)
 		_, owner, _ := keypath.SplitInterface(key)

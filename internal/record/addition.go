@@ -24,6 +24,8 @@ type Addition struct {
 	Options []string
 	// Present are the drivers that --pack-drivers=present has stood for.
 	Present []string
+	// MayBeTiny is set if a refresh may take the tiny build. Additions of version 0.3 lack it.
+	MayBeTiny bool
 	// NewFiles are the files and directories that the image did not have. A directory
 	// comes before what is in it.
 	NewFiles []string
@@ -31,13 +33,16 @@ type Addition struct {
 
 // Text returns the content of AdditionFile.
 func (a Addition) Text() string {
-	return formatLine("padding", strconv.Itoa(a.Padding)) + formatLines("option", a.Options) +
-		formatLines("present", a.Present) + formatLines("new", a.NewFiles)
+	text := formatLine("padding", strconv.Itoa(a.Padding))
+	if a.MayBeTiny {
+		text += formatLine("build", "any")
+	}
+	return text + formatLines("option", a.Options) + formatLines("present", a.Present) + formatLines("new", a.NewFiles)
 }
 
 // ParseAddition reads the content of AdditionFile.
 func ParseAddition(text string) Addition {
 	values := parseLines(text)
 	padding, _ := integer.ParseUint(strings.Join(values["padding"], ""), 10, 8)
-	return Addition{Padding: int(padding), Options: values["option"], Present: values["present"], NewFiles: values["new"]}
+	return Addition{Padding: int(padding), MayBeTiny: values["build"] != nil, Options: values["option"], Present: values["present"], NewFiles: values["new"]}
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"os"
 	"strconv"
 	"strings"
 
@@ -22,14 +21,6 @@ poweroff -f
 	// timeCommand times $COMMAND, which comes from the kernel command line.
 	timeCommand = "#!/bin/sh\n" + mounts + "export SYSTEMD_LOG_LEVEL=err\nsleep 1\n" +
 		`echo bench >/dev/kmsg; sh -ec "$COMMAND"; status=$?; echo bench >/dev/kmsg` + "\n" + report
-	// realInit notes when it starts.
-	realInit = "#!/bin/sh\nmknod /kmsg c 1 11; echo bench >/kmsg; status=0\n" + mounts + report
-	script   = `#!/bin/sh
-mkdir /proc; mount -t proc proc /proc
-for module in crc32c_generic $(cat /etc/modules-load.d/a.conf); do busybox modprobe $module; done
-while read -r key _ value; do for file in /proc/sys/$key; do echo "$value" >$file; done; done </etc/sysctl.d/a.conf
-umount /proc; exec /init
-`
 )
 
 // configured gives an image with the modules and the settings.
@@ -88,46 +79,12 @@ func benchModules(temp string, k vm.Kernel, newest vm.System, boots int) {
 	im.Write("/init", timeCommand)
 	initrd := pack(im)
 	var ways []way
-	for _, command := range []string{"/usr" + systemdModulesLoad + "; /usr" + systemdSysctl, "early-sysctl", "early-sysctl --jobs=1"} {
+	for _, command := range []string{"/usr" + systemdModulesLoad + "; /usr" + systemdSysctl, "early-sysctl"} {
 		ways = append(ways, way{strings.ReplaceAll(command, "/usr/lib/systemd/", ""), initrd, `COMMAND="` + command + `"`})
 	}
 	times, _ := timeBoots(k, ways, boots)
 	fmt.Println("| 10 xz modules and settings, fresh boot | Time | Ratio |\n|---|---|---|")
 	for i, w := range ways {
 		fmt.Printf("| `%s` | %.0f ms | %.2f |\n", w.name, times[i], times[i]/times[0])
-	}
-}
-
-// benchInit times the way from the kernel's start of init to the real init. The
-// images are compressed, as real ones are.
-func benchInit(temp string, k vm.Kernel, boots int) {
-	compressed := func(im *vm.Image) string {
-		im.Write("/init", realInit)
-		initrd := pack(im)
-		im.Run("zstd", "-q19", initrd)
-		return initrd + ".zst"
-	}
-	source := configured(temp+"/source", k)
-	packed := func(name, convert string) string {
-		im := vm.NewImage(temp+"/"+name, k)
-		im.Run(temp+"/early-sysctl", "--pack=.", "--root", source.Dir, "--log-level=err")
-		im.Run("sh", "-ec", `for file in $(find usr -name '*.ko*'); do `+convert+"; done")
-		return compressed(im)
-	}
-	const ours = "rdinit=/usr/bin/early-sysctl"
-	ways := []way{
-		{"Nothing loaded or set", compressed(vm.NewImage(temp+"/bare", k)), ""},
-		// The loader goes by a module's content, so the names may stay.
-		{"early-sysctl, modules plain", packed("plain", `xz -dcf <$file >plain; mv plain $file`), ours},
-		{"early-sysctl, modules as xz", packed("xz", `xz -dcf <$file | xz --check=crc32 --lzma2=dict=1MiB >xz; mv xz $file`), ours},
-	}
-	source.Write("/script", script)
-	ways = append(ways, way{"A busybox script, modules as xz", compressed(source), "rdinit=/script"})
-	times, ends := timeBoots(k, ways, boots)
-	fmt.Println("| To the real init | From the start of init | From the start of the kernel | Image |\n|---|---|---|---|")
-	for i, w := range ways {
-		info, err := os.Stat(w.initrd)
-		check(err)
-		fmt.Printf("| %s | %.0f ms | %.0f ms | %.2f MB |\n", w.name, times[i], ends[i], float64(info.Size())/1e6)
 	}
 }

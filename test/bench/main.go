@@ -31,7 +31,7 @@ func main() {
 	runs := flag.Int("runs", 300, "runs of each program in each series on a small job; fewer on a large one")
 	boots := flag.Int("boots", 7, "boots for each program and kernel")
 	only := flag.String("only", "settings scale watch boot init coldplug size", "the parts to run")
-	flag.StringVar(&earlier, "against", "bae1da6", "the commit of an earlier early-sysctl to compare with")
+	flag.StringVar(&earlier, "against", "82474c1", "the commit of an earlier early-sysctl to compare with")
 	flag.Parse()
 	newest, err := vm.FindSystem("newest")
 	check(err)
@@ -66,11 +66,13 @@ func main() {
 		case "boot":
 			benchModules(temp, kernel(), newest, *boots)
 		case "init":
-			benchInit(temp, kernel(), *boots)
+			benchInit(temp, kernel(), newest, *boots)
 		case "coldplug":
 			benchColdplug(temp, kernel(), *boots)
 		case "size":
 			sizes(temp, newest)
+			fmt.Println()
+			benchAddition(temp, kernel())
 		}
 		fmt.Println()
 	}

@@ -8,12 +8,14 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
-// Addition is an archive that --add-to has appended. It is a segment of its own, which
-// starts with record.AdditionFile and ends with a link named init.
+// Addition is an archive that --add-to has appended. It starts with record.AdditionFile and ends
+// with a link named init. If it is compressed, that first member is a stream of its own, which is
+// only stored. So an addition is recognised without a decoder, even if it is cut short.
 type Addition struct {
 	Segment
 	record.Addition
@@ -69,13 +71,16 @@ func (im Image) startsAddition(offset int64) bool {
 
 // readAddition reads the segment at an offset for which startsAddition is true.
 func (im Image) readAddition(offset int64) (Addition, error) {
-	var a Addition
+	a := Addition{Segment: Segment{Start: offset}}
 	var last Header
-	var err error
-	a.Segment, err = im.segmentAt(offset)
 	trailers := 0
-	if err == nil {
-		a.End, err = im.read(a.Segment, func(h Header, content io.Reader) error {
+	readSegment := func(offset int64) error {
+		segment, err := im.segmentAt(offset)
+		a.Format = segment.Format
+		if err != nil {
+			return err
+		}
+		a.End, err = im.read(segment, func(h Header, content io.Reader) error {
 			if h.Name == trailerName {
 				trailers++
 				return nil
@@ -83,9 +88,16 @@ func (im Image) readAddition(offset int64) (Addition, error) {
 			last = h
 			return a.note(h, content)
 		})
-		err = damagedAt(a.Segment, err)
+		return damagedAt(segment, err)
 	}
-
+	err := readSegment(offset)
+	if err == nil && trailers == 0 && len(a.Names) == 1 && a.End < im.Size {
+		const longestMagic = int64(len(decompress.XZMagic))
+		err = errCutShort
+		if im.Size-a.End >= longestMagic {
+			err = readSegment(a.End)
+		}
+	}
 	switch {
 	case errors.Is(err, errCutShort) || err == nil && trailers == 0 && im.skipZeros(a.End) == im.Size:
 		start := im.storedStart(offset)

@@ -16,6 +16,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/elf"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
 // Contents is what one reading of an image shows.
@@ -31,6 +32,8 @@ type Contents struct {
 	KernelStops error
 	// ModuleArchitecture is that of its first module, or "".
 	ModuleArchitecture string
+	// ModuleStorages are the ways in which its modules are stored.
+	ModuleStorages []ko.Storage
 
 	firstProgram string
 	// modulesTried bounds the search for a module that shows its architecture.
@@ -125,9 +128,13 @@ func (c *Contents) noteArchitecture(h Header, member io.Reader) string {
 	const mostTries = 20
 	switch {
 	case IsModule(h.Name):
+		start := readStart(member)
+		if storage := ko.StorageOfStart(start); !slices.Contains(c.ModuleStorages, storage) {
+			c.ModuleStorages = append(c.ModuleStorages, storage)
+		}
 		if c.ModuleArchitecture == "" && c.modulesTried < mostTries && h.Size > 0 {
 			c.modulesTried++
-			c.ModuleArchitecture = architectureOf(member)
+			c.ModuleArchitecture = architectureOf(io.MultiReader(bytes.NewReader(start), member))
 		}
 	case h.Mode&0o111 != 0 && !strings.Contains(h.Name, "/firmware/"): // firmware is for a processor of its own
 		architecture := architectureIn(readStart(member))

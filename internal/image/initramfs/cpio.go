@@ -98,6 +98,11 @@ func (w *Writer) Add(h Header, content io.Reader) error {
 	return err
 }
 
+// ContinueIn sends the members that follow to another stream.
+func (w *Writer) ContinueIn(out io.Writer) {
+	w.out = out
+}
+
 // Close ends the archive.
 func (w *Writer) Close() error {
 	return w.Add(Header{Name: trailerName}, strings.NewReader(""))

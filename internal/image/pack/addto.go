@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
@@ -137,6 +138,10 @@ func (t *Target) Add(r Request, change Change) (summary string, err error) {
 	d := newImageDestination(t.file.Image, t.original)
 	t.fitRequest(&r, change)
 	r.facts = d.facts()
+	compressor := t.findCompressor()
+	if compressor != nil {
+		r.roomForModules = max(leastRoom, t.originalPieces().size()/2) // a large image is for a machine that has memory
+	}
 	k, err := gather(r, t.console.Warn)
 	if err != nil {
 		return "", err
@@ -148,8 +153,25 @@ func (t *Target) Add(r Request, change Change) (summary string, err error) {
 		warnOfPrivateFiles(k.sorted(), t.name, t.console.Warn)
 	}
 
-	changed, err := t.append(d.members, record.Addition{Options: change.Options, Present: k.present})
-	return t.summarise(k.sorted(), changed), err
+	changed, err := t.append(d.members, record.Addition{Options: change.Options, Present: k.present, MayBeTiny: r.MayBeTiny}, compressor)
+	return t.summarise(k, changed), err
+}
+
+// format is that of the image's last segment. The kernel may lack any other.
+func (t *Target) format() decompress.Format {
+	return t.original.Segments[len(t.original.Segments)-1].Format
+}
+
+// findCompressor returns nil if the addition is to be stored.
+func (t *Target) findCompressor() *initramfs.Compressor {
+	if t.format() == decompress.None {
+		return nil
+	}
+	compressor, err := initramfs.FindCompressor(t.format())
+	if err != nil {
+		t.warn("the addition is not compressed, since " + err.Error() + ": install a full " + string(t.format()) + ", and use --refresh")
+	}
+	return compressor
 }
 
 // checkCanAdd lets an image that has an addition already keep one wherever that is possible.
@@ -182,6 +204,7 @@ func (t *Target) fitRequest(r *Request, change Change) {
 	r.earlier = cmp.Or(change.Repeats, r.earlier)
 	r.repeatsEarlier = change.Repeats != nil
 	r.becomesInit = true
+	r.MayBeTiny = !r.repeatsEarlier || r.earlier.MayBeTiny
 
 	releases := t.original.Releases()
 	earlierRelease, _ := packedModules(r.earlier)
@@ -228,7 +251,7 @@ func IsStaged(image string) bool {
 //
 // /init comes last and is a link: if the kernel runs out of memory half-way, the image's
 // own /init is untouched, and a link never writes through to the old file's hard links.
-func (t *Target) append(members []Entry, addition record.Addition) (changed bool, err error) {
+func (t *Target) append(members []Entry, addition record.Addition, compressor *initramfs.Compressor) (changed bool, err error) {
 	proof := proof{old: t.original, standIn: record.Program}
 	for _, e := range members {
 		if !t.original.Exists(e.Path) {
@@ -241,13 +264,9 @@ func (t *Target) append(members []Entry, addition record.Addition) (changed bool
 	proof.members = append(slices.Clip(members), Entry{Path: "/init", Mode: symlink, Data: proof.standIn})
 
 	original := t.originalPieces()
-	format := t.original.Segments[len(t.original.Segments)-1].Format
-	addition.Padding = t.paddingAfter(original, format)
+	addition.Padding = t.paddingAfter(original, t.format())
 	fill := func(archive *initramfs.Writer) error {
 		proof.written = archive.Written
-		if err := archive.StartAddition(addition); err != nil {
-			return err
-		}
 		if err := t.file.Copy(t.original, t.original.Entry("/init"), archive, record.SavedInit[1:]); err != nil {
 			return err
 		}
@@ -257,16 +276,16 @@ func (t *Target) append(members []Entry, addition record.Addition) (changed bool
 		if err := append(original, zeros(addition.Padding)).copyTo(out); err != nil {
 			return err
 		}
-		if err := writeStream(out, format, fill); err != nil {
+		if err := writeAddition(out, t.format(), compressor, addition, fill); err != nil {
 			return err
 		}
 		return pieces{t.bootConfig()}.copyTo(out)
 	}, proof.check)
 }
 
-func (t *Target) summarise(entries []Entry, changed bool) string {
+func (t *Target) summarise(k *packer, changed bool) string {
 	files, modules, release := 0, 0, ""
-	for _, e := range entries {
+	for _, e := range k.entries {
 		switch {
 		case e.Format != "":
 			files++
@@ -286,7 +305,10 @@ func (t *Target) summarise(entries []Entry, changed bool) string {
 	if release != "" {
 		summary += " for Linux " + release
 	}
-	return summary
+	if k.sparesMemory {
+		summary += ", left compressed to spare memory"
+	}
+	return summary + ": it has " + k.binaryDescription
 }
 
 func count(n int, noun string) string {

@@ -9,17 +9,21 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 // WriteArchive writes entries as a cpio archive, with no owner and no time.
 func WriteArchive(entries []Entry, out io.Writer) error {
-	return writeStream(out, decompress.None, func(archive *initramfs.Writer) error { return addEntries(archive, withDirectories(entries)) })
+	return writeStream(out, func(archive *initramfs.Writer) error { return addEntries(archive, withDirectories(entries)) })
 }
 
-// writeStream writes one segment of an image, with the members that fill adds.
-func writeStream(out io.Writer, format decompress.Format, fill func(*initramfs.Writer) error) error {
-	stream := initramfs.NewStoreWriter(out, format)
-	archive := initramfs.NewWriter(stream)
+// writeStream writes a plain archive, with the members that fill adds.
+func writeStream(out io.Writer, fill func(*initramfs.Writer) error) error {
+	stream := initramfs.NewStoreWriter(out, decompress.None)
+	return finishStream(initramfs.NewWriter(stream), stream, fill)
+}
+
+func finishStream(archive *initramfs.Writer, stream io.Closer, fill func(*initramfs.Writer) error) error {
 	if err := fill(archive); err != nil {
 		return err
 	}
@@ -27,6 +31,27 @@ func writeStream(out io.Writer, format decompress.Format, fill func(*initramfs.W
 		return err
 	}
 	return stream.Close()
+}
+
+// writeAddition is writeStream for an archive that starts with an addition's record. With a
+// compressor, the record is still only stored, and the other members are a second stream.
+func writeAddition(out io.Writer, format decompress.Format, compressor *initramfs.Compressor, addition record.Addition, fill func(*initramfs.Writer) error) error {
+	stored := initramfs.NewStoreWriter(out, format)
+	archive := initramfs.NewWriter(stored)
+	if err := archive.StartAddition(addition); err != nil {
+		return err
+	}
+	if compressor == nil {
+		return finishStream(archive, stored, fill)
+	}
+	if err := stored.Close(); err != nil {
+		return err
+	}
+	return compressor.Compress(out, func(in io.Writer) error {
+		buffered := initramfs.NewStoreWriter(in, decompress.None)
+		archive.ContinueIn(buffered)
+		return finishStream(archive, buffered, fill)
+	})
 }
 
 // withDirectories puts each entry after the directories that it is in, for an image that is not known.

@@ -11,14 +11,24 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/elf"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 func (k *packer) addBinary() {
-	content, err := rootfs.ReadWhole(k.Binary)
-	k.fail("the binary", fileError(k.Binary, err))
+	var file string
+	file, k.binaryDescription = k.chooseBinary()
+	if k.MayBeTiny && !k.becomesInit {
+		k.warn("the image gets " + message.Printable(k.binaryDescription))
+	}
+	content, err := rootfs.ReadWhole(file)
+	k.fail("the binary", fileError(file, err))
+	if (k.MayBeTiny || k.becomesInit) && check.IsTinyBuild(content) {
+		k.addHints()
+	}
 	k.fail("the binary", k.checkBinary(content))
 	k.add(Entry{Path: record.Program, Mode: executable, Data: content})
 	// On a machine with no console, Go's runtime cannot start without it.
@@ -112,7 +122,7 @@ func (k *packer) kernelArchitecture() (architecture, shownBy string) {
 		return k.modules.ReferenceModule().Architecture, "the modules"
 	}
 	if namesKernel || k.KernelConfig != "" {
-		return k.config.Architecture(), "the kernel's configuration"
+		return k.build.Config.Architecture(), "the kernel's configuration"
 	}
 	return "", ""
 }

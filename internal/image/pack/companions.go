@@ -74,7 +74,7 @@ func (k *packer) addCompanions(drivers []*kmod.Step) (all []*kmod.Step, phrases 
 			fileSystems = append(fileSystems, step.Module, "*")
 		}
 	}
-	for _, rule := range companionsFor(k.config) {
+	for _, rule := range companionsFor(k.build.Config) {
 		i := slices.IndexFunc(drivers, func(step *kmod.Step) bool {
 			needs, _ := step.Dependencies()
 			return rule.fits(step) || rule.dirs != nil && slices.ContainsFunc(needs, rule.fits)

@@ -46,6 +46,7 @@ func (d *imageDestination) facts() destinationFacts {
 	return destinationFacts{
 		hasModules: d.contents.Releases() != nil, hasBinary: d.contents.HasProgram(record.Program),
 		moduleArchitecture: d.contents.ModuleArchitecture, programArchitecture: d.contents.ProgramArchitecture(),
+		moduleStorages: d.contents.ModuleStorages, destination: d,
 	}
 }
 

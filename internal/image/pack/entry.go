@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"strings"
@@ -10,6 +11,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
@@ -23,6 +25,8 @@ type Entry struct {
 	// Source is a file of this machine that has the content. It is read only as
 	// the image is written, so that memory does not grow with the image.
 	Source string
+	// IsUnpacked is set if Source is a module, and its content counts without any compression.
+	IsUnpacked bool
 	// Format is set for a configuration file, which other programs of the image may read too.
 	Format dropin.Format
 }
@@ -46,6 +50,9 @@ func (e Entry) Read(use func(content io.Reader, size int64) error) error {
 		return fileError(e.Source, err)
 	}
 	defer unix.Close(fd)
+	if e.IsUnpacked {
+		return ko.WithImage(fd, size, ko.MaxSize, func(image []byte) error { return use(bytes.NewReader(image), int64(len(image))) })
+	}
 	return use(io.NewSectionReader(rootfs.Descriptor(fd), 0, size), size)
 }
 

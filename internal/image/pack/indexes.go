@@ -1,7 +1,6 @@
 package pack
 
 import (
-	"path"
 	"slices"
 	"strings"
 
@@ -9,29 +8,22 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
 
-// pathInTree returns a step's file relative to its tree.
-func pathInTree(step *kmod.Step) string {
-	if relative, ok := strings.CutPrefix(step.File, step.Tree.Dir+"/"); ok {
-		return relative
-	}
-	return "extra/" + path.Base(step.File)
-}
-
 // textIndexes returns the index files, by name, of a tree that holds a plan's
 // modules alone and resolves its requests in the same way. It has all their aliases,
 // for --coldplug and for the kernel's own requests.
-func textIndexes(modules *kmod.Plan) map[string]string {
+func (k *packer) textIndexes() map[string]string {
+	modules := k.modules
 	var deps, softdeps, builtin string
 	aliases := modules.ResolvedAliases()
 	for _, step := range modules.Steps {
 		if step.File == "" {
 			continue
 		}
-		deps += pathInTree(step) + ":"
+		deps += k.pathInTree(step) + ":"
 		needs, _ := step.Dependencies()
 		for _, need := range slices.Backward(needs) {
 			if need.File != "" {
-				deps += " " + pathInTree(need)
+				deps += " " + k.pathInTree(need)
 			}
 		}
 		deps += "\n"

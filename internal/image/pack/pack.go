@@ -14,17 +14,19 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/base/device"
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/needed"
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -41,8 +43,11 @@ type Request struct {
 	job.Job
 	// Flags are the options to boot with, and UdevFlags those of them that bear on a late key.
 	Flags, UdevFlags []string
-	// Binary is the file to pack as the program.
+	// Binary is the file to pack as the program, or "" for this one.
 	Binary string
+	// MayBeTiny lets the tiny build stand in for this one. VersionText is what it must print for --version.
+	MayBeTiny   bool
+	VersionText string
 	// NoBinary and NoModules leave those to a builder that has its own way.
 	NoBinary, NoModules bool
 	// HasBinary is set if that builder is known to add the binary.
@@ -57,6 +62,8 @@ type Request struct {
 	facts destinationFacts
 	// image is the file that is changed, if it is there to stay.
 	image string
+	// roomForModules is how many bytes the modules may grow by being unpacked.
+	roomForModules int64
 	// becomesInit is set if the binary is to stand in for the image's /init.
 	becomesInit bool
 	// earlier is the addition that is being replaced, or nil. repeatsEarlier is set for a refresh of it.
@@ -68,6 +75,9 @@ type Request struct {
 type destinationFacts struct {
 	hasModules, hasBinary                   bool
 	moduleArchitecture, programArchitecture string
+	moduleStorages                          []ko.Storage
+	// destination is nil for an archive whose image is unknown.
+	destination destination
 }
 
 // execPosition returns where --exec is among the flags, or their number. Every later word is its program's.
@@ -83,7 +93,7 @@ type packer struct {
 	warn    func(line string)
 	plan    *plan.Plan
 	modules *kmod.Plan
-	config  kconfig.Config
+	build   catalogue.Kernel
 	entries map[string]Entry
 	// kernelsModprobe is the program that the image's kernel will run when it wants a module.
 	kernelsModprobe string
@@ -91,6 +101,10 @@ type packer struct {
 	present []string
 	// deviceless are the modules of Drivers that no device can ask for.
 	deviceless []string
+	// unpacksModules is set if the modules lose their own compression, and sparesMemory if they are too large for that.
+	unpacksModules, sparesMemory bool
+	// binaryDescription says which build is packed.
+	binaryDescription string
 	// err is the first failure.
 	err error
 }
@@ -110,6 +124,9 @@ func gather(r Request, warn func(line string)) (*packer, error) {
 		r.Coldplug = true
 		r.Flags = slices.Insert(slices.Clone(r.Flags), r.execPosition(), "--coldplug")
 	}
+	if r.MayBeTiny && !r.becomesInit { // the builder will compress the image
+		r.roomForModules = leastRoom
+	}
 	k := &packer{Request: r, warn: warn, entries: map[string]Entry{}}
 	takeFaults := rootfs.NoteFaults()
 	nothing := func(string) bool { return false }
@@ -126,9 +143,9 @@ func gather(r Request, warn func(line string)) (*packer, error) {
 		return nil, k.err
 	}
 
-	options := check.Options{KernelConfig: r.KernelConfig, Ignore: r.Ignore, LinksModprobe: r.LinkModprobe, Binary: r.Binary}
+	options := check.Options{KernelConfig: r.KernelConfig, Ignore: r.Ignore, LinksModprobe: r.LinkModprobe, Binary: cmp.Or(r.Binary, runningBinary)}
 	checked := check.RunWithModules(k.plan, k.modules, options, problems)
-	k.config, k.kernelsModprobe = checked.Config, checked.Modprobe
+	k.build, k.kernelsModprobe = checked.Build, checked.Modprobe
 	k.failOnFaults(takeFaults(), func(name string) bool { return name != r.KernelConfig && k.isOutsideTheTrees(name) })
 	inferred = slices.DeleteFunc(inferred, func(m kmod.Request) bool { return !k.modules.Loads(m.Name) || k.modules.IsBuiltin(m.Name) })
 
@@ -176,6 +193,7 @@ func (k *packer) addEverything(inferred []kmod.Request) {
 	k.addFlags()
 	k.addRules()
 	k.addRecords()
+	k.chooseUnpacked()
 	if !k.NoModules {
 		k.addModules(inferred)
 	}
@@ -316,10 +334,12 @@ func (k *packer) addModules(inferred []kmod.Request) {
 		case f.Kind == needed.Firmware:
 			k.add(k.copyOf(f.Root, f.Path, firmwareDir+f.Name))
 		case f.Kind == needed.Module && isPackable(f.Step):
-			k.add(k.copyOf(f.Root, f.Path, path.Join(dir, path.Clean("/"+pathInTree(f.Step)))))
+			e := k.copyOf(f.Root, f.Path, path.Join(dir, path.Clean("/"+k.pathInTree(f.Step))))
+			e.IsUnpacked = k.unpacksModules && f.Step.Source().Storage().Format != decompress.None
+			k.add(e)
 		}
 	}
-	for name, text := range textIndexes(k.modules) {
+	for name, text := range k.textIndexes() {
 		k.addText(dir+"/"+name, text)
 	}
 	if len(inferred)+len(k.deviceless) > 0 {

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/advice"
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
@@ -107,7 +108,7 @@ func (e Entry) kind() kind {
 func isReservedPath(name string) bool {
 	name = strings.TrimPrefix(name, dropin.PrivateDir)
 	switch name {
-	case record.Program, record.FlagsFile, record.ManifestFile, kmod.RequestsFile, rulesFile, inferredList:
+	case record.Program, record.FlagsFile, record.ManifestFile, kmod.RequestsFile, advice.HintsFile, rulesFile, inferredList:
 		return true
 	}
 	return releaseOf(name) != ""
@@ -151,8 +152,8 @@ func (p *placer) refuse(name, why string) {
 	}
 }
 
-func (p *placer) keepTheirs(name, advice string) {
-	p.warn("it has its own " + message.Shorten(name) + ", which stays: " + advice)
+func (p *placer) keepTheirs(name, remedy string) {
+	p.warn("it has its own " + message.Shorten(name) + ", which stays: " + remedy)
 }
 
 func (p *placer) placeBinary(e Entry) {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"path"
 	"strconv"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -101,7 +102,9 @@ func (f *imageFile) replace(write func(out io.Writer) error, prove func(initramf
 	out := &copyOnChange{old: f, fd: -1}
 	defer out.discard()
 
-	err = write(out)
+	if err = write(out); err != nil {
+		err = cmp.Or(f.progress.interrupts.err(), err) // a signal may have ended the compressor first
+	}
 	if err == nil && out.size != f.Size {
 		err = out.start()
 	}
@@ -252,7 +255,9 @@ func (c *copyOnChange) discard() {
 type progress struct {
 	report   func(status string)
 	activity string
-	due      time.Time
+	// lock guards due and the reports, since a compressor's output arrives while the image is read.
+	lock sync.Mutex
+	due  time.Time
 	// interrupts, once set, end any reading.
 	interrupts interrupts
 }
@@ -272,6 +277,8 @@ func (w watchedFile) ReadAt(p []byte, offset int64) (int, error) {
 	if err := w.interrupts.err(); err != nil {
 		return 0, err
 	}
+	w.lock.Lock()
+	defer w.lock.Unlock()
 	if now := time.Now(); now.After(w.due) {
 		w.due = now.Add(200 * time.Millisecond)
 		w.report(w.activity + " " + strconv.FormatInt(100*min(offset, w.size)/max(w.size, 1), 10) + "%")

@@ -7,7 +7,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
@@ -69,7 +68,7 @@ func appendToImage(r Request, size int64, gather func(Request) (*packer, error),
 		if _, err := io.WriteString(out, "\x00\x00\x00\x00"+initramfs.Padding(size)); err != nil {
 			return err
 		}
-		err := writeStream(out, decompress.None, func(archive *initramfs.Writer) error {
+		err := writeStream(out, func(archive *initramfs.Writer) error {
 			proof.written = archive.Written
 			return addEntries(archive, d.members)
 		})

@@ -10,7 +10,6 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/advice"
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
@@ -97,7 +96,7 @@ type Options struct {
 type Result struct {
 	Findings []Finding
 	Unknowns string // what could not be checked, or ""
-	Config   kconfig.Config
+	Build    catalogue.Kernel
 	// Modprobe is the program that the kernel runs when it wants a module.
 	Modprobe string
 }
@@ -164,7 +163,7 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 	}
 
 	sortByPlace(c.findings)
-	return Result{c.findings, c.describeUnknowns(), c.build.Config, c.modprobePath()}
+	return Result{c.findings, c.describeUnknowns(), c.build, c.modprobePath()}
 }
 
 // hasInput reports whether any configuration was read.

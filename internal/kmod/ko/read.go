@@ -63,6 +63,13 @@ type Storage struct {
 func StorageOf(fd int) Storage {
 	var buf [14]byte
 	n, _ := rootfs.Descriptor(fd).ReadAt(buf[:], 0) // a file that cannot be read fails again in WithImage
+	return StorageOfStart(buf[:n])
+}
+
+// StorageOfStart is StorageOf for a file's first bytes.
+func StorageOfStart(start []byte) Storage {
+	var buf [14]byte
+	n := copy(buf[:], start)
 	const (
 		xzCheck, xzCRC32, xzBlockFlags, xzFilters = 7, 1, 13, 3
 		gzipFlags, gzipName                       = 3, 8
@@ -102,7 +109,7 @@ func WithImage(fd int, size int64, limit int, use func(image []byte) error) erro
 	defer func() { _ = unix.Munmap(image) }()
 	have := 0
 	for failure == nil {
-		if have == len(image) {
+		if decompress.Included && have == len(image) { // a plain file has left a byte free
 			larger, err := unix.Mremap(image, min(2*have, limit)+1, unix.MREMAP_MAYMOVE)
 			if err != nil {
 				return err

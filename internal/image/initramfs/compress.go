@@ -1,0 +1,63 @@
+package initramfs
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
+	"github.com/early-sysctl/early-sysctl/internal/image/filter"
+)
+
+// compressorArguments make streams that the kernel can read. It allocates a stream's
+// window, so that is 1 MiB where there is a choice. One thread gives the same bytes on every machine.
+var compressorArguments = map[decompress.Format][]string{
+	decompress.Zstd: {"-qc19", "--single-thread", "--zstd=wlog=20"},
+	decompress.XZ:   {"-qc", "--threads=1", "--check=crc32", "--lzma2=preset=6,dict=1MiB"},
+	decompress.Gzip: {"-cn9"},
+	decompress.LZ4:  {"-qcl9"},
+}
+
+// Compressor is the host's program for a format, which has the format's name.
+type Compressor struct {
+	format decompress.Format
+	path   string
+}
+
+// FindCompressor tries the program on a sample, since busybox's xz, for one, only decompresses.
+func FindCompressor(format decompress.Format) (*Compressor, error) {
+	path := filter.Find(string(format))
+	if path == "" {
+		return nil, errors.New(string(format) + " is not installed")
+	}
+	c := &Compressor{format, path}
+	const sample = "a sample"
+	var compressed bytes.Buffer
+	err := c.Compress(&compressed, func(in io.Writer) error {
+		_, err := io.WriteString(in, sample)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	if reader, err := decompress.NewReader(format, &compressed); err == nil {
+		if text, err := io.ReadAll(reader); err == nil && string(text) == sample {
+			return c, nil
+		}
+	}
+	return nil, errors.New("what " + path + " writes cannot be read back")
+}
+
+// Compress makes one stream of what fill writes. out is written to while fill runs.
+func (c *Compressor) Compress(out io.Writer, fill func(in io.Writer) error) error {
+	argv := append([]string{c.path}, compressorArguments[c.format]...)
+	return filter.Run(argv, slices.DeleteFunc(os.Environ(), isCompressorSetting), fill, out)
+}
+
+// isCompressorSetting is true of the variables that would change a compressor's output.
+func isCompressorSetting(variable string) bool {
+	return slices.ContainsFunc([]string{"ZSTD_", "XZ_", "GZIP=", "PIGZ=", "LZ4_"}, func(prefix string) bool { return strings.HasPrefix(variable, prefix) })
+}
