@@ -22,28 +22,35 @@ type action struct {
 
 const operands = "operands"
 
+// The options that several actions take.
+var (
+	fileOptions  = []string{"root", "kernel", "no-etc", "network", "modules", "no-modules", "legacy-modules", "json"}
+	scopeOptions = []string{operands, "inline", "prefix", "interface", "keys-of", "load-missing", "coldplug", "initrd", "real-root"}
+	runOptions   = []string{"save", "revert", "exec", "system-conf"}
+	bootOptions  = []string{"watch", "exec", "system-conf"}
+)
+
 // actions returns the action table.
 func (r *request) actions() []action {
-	files := []string{"root", "kernel", "no-etc", "network", "modules", "no-modules", "legacy-modules", "json"}
-	plan := append(files, operands, "inline", "prefix", "interface", "keys-of", "load-missing", "coldplug", "initrd", "real-root")
-	dryRun := slices.Concat(plan, []string{"save", "revert", "exec", "system-conf"})
-	packing := append(r.namesWith(stored|repeated), "unmount")
-	ofBoot := []string{"watch", "exec", "system-conf"}
+	plan := slices.Concat(fileOptions, scopeOptions)
+	dryRun := slices.Concat(plan, runOptions)
+	packing := append(r.namesWith(stored|repeated), "unmount", "pack-tiny")
+	with := func(shared []string, own ...string) []string { return slices.Concat(shared, own) }
 	return []action{
-		{"", (*command).runMainJob, slices.Concat(dryRun, []string{"strict", "verify", "jobs", "watch", "background", "unmount"}), nil},
+		{"", (*command).runMainJob, with(dryRun, "strict", "verify", "jobs", "watch", "background", "unmount"), nil},
 		{"is-enabled", (*command).printWhetherEnabled, nil, nil},
-		{"check", (*command).check, slices.Concat(plan, []string{"strict", "kernel-config", "ignore", "system-conf"}), nil},
+		{"check", (*command).check, with(plan, "strict", "kernel-config", "ignore", "system-conf"), nil},
 		{"dry-run", (*command).dryRun, dryRun, nil},
 		{"explain", (*command).explainKey, plan, nil},
 		{"diff", (*command).diff, plan, nil},
 		{"status", (*command).status, []string{"json", "legacy-modules", "network", "load-missing"}, nil},
-		{"list-files", (*command).listFiles, slices.Concat(plan, []string{"system-conf"}), nil},
-		{"tldr", (*command).catConfig, slices.Concat(files, []string{"cat-config"}), nil},
-		{"cat-config", (*command).catConfig, files, nil},
-		{"pack", (*command).pack, slices.Concat(packing, []string{"pack-tiny"}), nil},
-		{"add-to", (*command).changeImage, slices.Concat(packing, []string{"same-as", "remember", "if-remembered", "pack-tiny"}), nil},
-		{"refresh", (*command).changeImage, nil, ofBoot},
-		{"remove-from", (*command).changeImage, nil, ofBoot},
+		{"list-files", (*command).listFiles, with(plan, "system-conf"), nil},
+		{"tldr", (*command).catConfig, with(fileOptions, "cat-config"), nil},
+		{"cat-config", (*command).catConfig, fileOptions, nil},
+		{"pack", (*command).pack, packing, nil},
+		{"add-to", (*command).changeImage, with(packing, "same-as", "remember", "if-remembered"), nil},
+		{"refresh", (*command).changeImage, nil, bootOptions},
+		{"remove-from", (*command).changeImage, nil, bootOptions},
 		{"is-added", (*command).printWhetherAdded, nil, nil},
 	}
 }

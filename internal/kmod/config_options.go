@@ -1,7 +1,6 @@
 package kmod
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
@@ -62,7 +61,9 @@ type OptionDifference struct {
 // OptionDifferences compares a step's options with those of the module in the running kernel.
 func (p *Plan) OptionDifferences(step *Step) (differences []OptionDifference) {
 	seen := map[string]bool{}
-	for _, option := range slices.Backward(ParseOptions(step.Options)) { // the last value counts
+	options := ParseOptions(step.Options)
+	for i := len(options) - 1; i >= 0; i-- { // the last value counts
+		option := options[i]
 		if seen[option.Name] || strings.Contains(step.Module+option.Name, "/") {
 			continue
 		}

@@ -49,7 +49,8 @@ func (p *Plan) search(kind indexKind, key string) []string {
 // searchAlias asks every tree, since a packed one has only some of an alias's modules. The
 // kernel's own tree comes first, so that its modules keep their order.
 func (p *Plan) searchAlias(kind indexKind, name string) (modules []string) {
-	for _, tree := range slices.Backward(p.Trees) {
+	for i := len(p.Trees) - 1; i >= 0; i-- {
+		tree := p.Trees[i]
 		modules = append(modules, tree.find(kind, name)...)
 	}
 	for _, module := range modules {

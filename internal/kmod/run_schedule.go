@@ -88,7 +88,8 @@ func (t *task) follow(earlier *task) {
 }
 
 func (s *schedule) estimateCosts() {
-	for _, t := range slices.Backward(s.tasks) {
+	for i := len(s.tasks) - 1; i >= 0; i-- {
+		t := s.tasks[i]
 		for _, follower := range t.followers {
 			t.criticalPath = max(t.criticalPath, follower.criticalPath)
 		}

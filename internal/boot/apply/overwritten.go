@@ -34,7 +34,9 @@ func sideEffectsOf(results []minimal.Result) *sideEffects {
 // lastAfter returns the last write that can have changed the key of a result, if it came after that.
 func (e *sideEffects) lastAfter(place int) (later minimal.Result, found bool) {
 	key := e.results[place].Key
-	for _, other := range slices.Backward(e.writes.Matching(key)) {
+	others := e.writes.Matching(key)
+	for i := len(others) - 1; i >= 0; i-- {
+		other := others[i]
 		if other > place && e.results[other].Key != key {
 			return e.results[other], true
 		}

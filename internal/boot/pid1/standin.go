@@ -39,7 +39,8 @@ func RemoveNewFiles(addition *record.Addition, all bool) {
 	root, _ := rootfs.System.Stat("/")
 	// Started by the kernel, our modprobe link cannot do without it.
 	needsNull := slices.ContainsFunc(addition.NewFiles, func(name string) bool { return path.Base(name) == "modprobe" })
-	for _, name := range slices.Backward(addition.NewFiles) {
+	for i := len(addition.NewFiles) - 1; i >= 0; i-- {
+		name := addition.NewFiles[i]
 		dir, err := rootfs.System.Stat(path.Dir(name))
 		isTheAddedOne := err == nil && dir.Dev == root.Dev // and not that of a file system on top
 		if isTheAddedOne && (all || name == rootfs.DevNull && !needsNull) && unix.Unlink(name) != nil {
