@@ -52,10 +52,10 @@ func TestAddToTheBuildersImages(t *testing.T) {
 				(cd /host/early; find . | cpio --quiet -oH newc) | cat - /tmp/main >/boot/initrd.img
 				list() { lsinitramfs /boot/initrd.img && echo listed; lsinitrd /boot/initrd.img | grep -v ^Image:; }
 				list >/tmp/before; cp /boot/initrd.img /tmp/original
-				`+recipe(t, "--add-to=/boot/initrd.img")+`
+				early-sysctl --add-to=/boot/initrd.img
 				list >/tmp/after; grep -c ' init$' /tmp/before; if diff /tmp/before /tmp/after | grep '^<'; then exit 1; fi
 				cp /boot/initrd.img /host/initrd
-				`+recipe(t, "--remove-from=")+"cmp /boot/initrd.img /tmp/original"))
+				early-sysctl --remove-from=/boot/initrd.img; cmp /boot/initrd.img /tmp/original`))
 			boot(t, k, dir+"/initrd", "root=/dev/vda", disk...)
 		})
 	}
@@ -213,7 +213,7 @@ func TestAHandMadeImageKeepsWhatItsInitNeeds(t *testing.T) {
 			im.Run("sh", "-ec", c.arrange)
 			must(t, os.Rename(pack(t, im), dir+"/initrd"))
 			succeed(t, withPackage(t, "installed", dir, k, "echo vm.swappiness=11 >>/etc/sysctl.conf; echo dummy >>/etc/modules; cp /host/initrd /boot/initrd.img\n"+
-				recipe(t, "--add-to=/boot/initrd.img")+"cp /boot/initrd.img /host/initrd"))
+				"early-sysctl --add-to=/boot/initrd.img; cp /boot/initrd.img /host/initrd"))
 			report, console, _ := k.Boot(dir+"/initrd", c.cmdline, append(k.Steady(), "-blockdev", "null-co,node-name=v", "-device", "virtio-blk-pci,drive=v")...)
 			if report != c.want {
 				t.Errorf("got %q\n%s", report, console)

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -108,7 +107,7 @@ func TestLateKeysOnRealKernels(t *testing.T) {
 		im.Modules(k, modules...)
 		im.Write("/providers", providers)
 		im.Write("/removals", removals)
-		im.Write("/etc/mdev.conf", regexp.MustCompile(`-SUBSYSTEM=net.*\n`).FindString(read(t, "../docs/images.md")))
+		im.Write("/etc/mdev.conf", recipe(t, "-SUBSYSTEM=net"))
 		im.Link("/usr/bin/early-sysctl", "/bin/early-sysctl")
 		boot(t, k, pack(t, im), "", "-device", "virtio-net-pci,addr=5,romfile=")
 	})

@@ -3,6 +3,7 @@ package test
 import (
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 
@@ -10,24 +11,29 @@ import (
 )
 
 // aroundThePackage stands in for Buildroot, whose source cannot be installed: it runs
-// the package's own commands in Buildroot's order.
+// the package's own commands in Buildroot's order. As there, Go has no go.env, and builds with no proxy.
 const aroundThePackage = `
 qstrip = $(strip $(subst ",,$(1)))
 INSTALL = install
-GO_BIN = go
+SED = sed -i -e
+DL_DIR = $(CURDIR)/dl
+GO_BIN = $(CURDIR)/goroot/bin/go
+HOST_GO_COMMON_ENV = GOROOT=$(CURDIR)/goroot GOFLAGS=-mod=vendor GOPROXY=off GOTOOLCHAIN=local GOENV=off
+HOST_GO_HOST_ENV = $(HOST_GO_COMMON_ENV)
+HOST_GO_TARGET_ENV = $(HOST_GO_COMMON_ENV)
 TARGET_DIR = $(CURDIR)/target
 export HOST_DIR = $(CURDIR)/host
 LINUX_DIR = $(CURDIR)/linux
-EARLY_SYSCTL_OVERRIDE_SRCDIR = $(CURDIR)/source
 BR2_LINUX_KERNEL = y
 BR2_INIT_BUSYBOX = y
 BR2_PACKAGE_EARLY_SYSCTL_TINY = y
 BR2_PACKAGE_EARLY_SYSCTL_CHECK = y
 BR2_PACKAGE_EARLY_SYSCTL_CHECK_OPTIONS = "--strict"
 include $(BR2_EXTERNAL_EARLY_SYSCTL_PATH)/external.mk
-EARLY_SYSCTL_GO_ENV = # the test's own module cache serves
 
 source/installed:
+	rsync -a --exclude=.git $(EARLY_SYSCTL_OVERRIDE_SRCDIR_RSYNC_EXCLUSIONS) $(EARLY_SYSCTL_OVERRIDE_SRCDIR)/ source
+	$($(EARLY_SYSCTL_POST_RSYNC_HOOKS))
 	$(HOST_EARLY_SYSCTL_BUILD_CMDS)
 	$(HOST_EARLY_SYSCTL_INSTALL_CMDS)
 	$(EARLY_SYSCTL_BUILD_CMDS)
@@ -40,7 +46,7 @@ finalize: source/installed
 `
 
 func TestTheBuildrootPackage(t *testing.T) {
-	needQEMU(t)
+	needQEMU(t, "rsync")
 	t.Parallel()
 	k, dir := kernel(t, "small"), t.TempDir()
 	im := vm.NewImage(dir+"/target", k)
@@ -49,13 +55,17 @@ func TestTheBuildrootPackage(t *testing.T) {
 	im.Write(etcA, "net.ipv4.tcp_syncookies=1\nvm.swappiness=11\n")
 	im.Write("/init", "#!/bin/sh\nmkdir -p /proc; mount -t proc proc /proc\nfor script in /etc/init.d/S??*; do $script start; done\necho swappiness is $(cat /proc/sys/vm/swappiness).\n")
 	must(t, files{"/Makefile": aroundThePackage, "/linux/.config": read(t, k.Root+"/boot/config-"+k.Release)}.Create(dir))
-	must(t, os.Mkdir(dir+"/source", 0o755))
-	run(t, "sh", "-ec", `cd "$0"; cp -R Makefile go.mod go.sum cmd internal initrd "$1"`, checkout, dir+"/source")
+	im.Write("/usr/lib/sysctl.d/50-default.conf", "kernel.sysrq = 16\n") // which this kernel lacks
+	// The user has no GOPROXY, but an installed Go. Its proxy is this machine's module cache, so that no network is needed.
+	run(t, "sh", "-ec", `cd "$0"; root=$(go env GOROOT); mkdir goroot; ln -s "$root"/* goroot; rm goroot/go.env
+		echo "GOPROXY=file://$(go env GOMODCACHE)/cache/download" >go.env`, dir)
 	build := func(settings ...string) outcome {
-		return try(exec.Command("make", append(settings, "-s", "-C", dir, "finalize", "BR2_EXTERNAL_EARLY_SYSCTL_PATH="+checkout+"/packaging/buildroot")...))
+		cmd := exec.Command("make", append(settings, "-s", "-C", dir, "finalize", "BR2_EXTERNAL_EARLY_SYSCTL_PATH="+checkout+"/packaging/buildroot")...)
+		cmd.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "GOPROXY=") }), "GOENV="+dir+"/go.env")
+		return try(cmd)
 	}
 
-	if got := build(); got.Status == 0 || !strings.Contains(got.Stdout, "a.conf:1: warning: net.ipv4.tcp_syncookies does not exist: the kernel is built without CONFIG_SYN_COOKIES") {
+	if got := build(); got.Status == 0 || strings.Contains(got.Stdout, "sysrq") || !strings.Contains(got.Stdout, "a.conf:1: warning: net.ipv4.tcp_syncookies does not exist: the kernel is built without CONFIG_SYN_COOKIES") {
 		t.Fatalf("the mistake does not stop the build: %+v", got)
 	}
 	if got := build(`BR2_PACKAGE_EARLY_SYSCTL_CHECK_OPTIONS="--strict --ignore=compiled-out"`); got.Status != 0 {

@@ -21,7 +21,7 @@ func TestEachModuleFindingIsTrue(t *testing.T) {
 	k := kernel(t, "6.1")
 	im := newGuest(t, k, "advice")
 	im.Modules(k, "loop", "dummy", "nf_nat", "crc8", "br_netfilter")
-	im.Write("/example.sh", example(t, "docs/configuration.md", "br_netfilter"))
+	im.Write("/example.sh", example(t, "br_netfilter", "docs/configuration.md"))
 	const crc8 = "/kernel/lib/crc8.ko"
 	im.Copy("/crc8.ko", k.Modules()+crc8)
 	im.Copy("/other-release.ko", kernel(t, "5.10").Modules()+crc8)

@@ -37,7 +37,7 @@ func dracut(t *testing.T, name string, k vm.Kernel, settings, args string) (init
 	dir := t.TempDir()
 	must(t, dracutHost.Create(dir+"/changes"))
 	must(t, files{
-		"changes/etc/dracut.conf.d/zz.conf": settings, "hook.sh": "sh /guest.sh\n",
+		"changes/etc/dracut.conf.d/zz.conf": "early_sysctl_etc=\n" + settings, "hook.sh": "sh /guest.sh\n",
 		"guest.sh": strings.TrimSuffix(guestScript(t, "dracut"), "finish\n"),
 	}.Create(dir))
 	return dir + "/initrd", try(withPackage(t, name, dir, k, strings.TrimSpace(recipe(t, "dracut --force"))+
@@ -127,4 +127,30 @@ func TestDracutFailsWithNoBinaryToRun(t *testing.T) {
 	if got.Status == 0 || !strings.Contains(got.Stdout+got.Stderr, "install the full build of early-sysctl here too") {
 		t.Errorf("%+v", got)
 	}
+}
+
+func TestTheHooksTakeTheTinyBuildAndComeOut(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	const helpers = `has() { lsinitramfs /boot/initrd.img-$RELEASE | grep -q "$1"; }; set -x
+		binary() { rm -rf /tmp/x; unmkinitramfs /boot/initrd.img-$RELEASE /tmp/x; cmp $(find /tmp/x -path '*bin/early-sysctl') /usr/bin/$1; }
+		mkdir -p /etc/sysctl.d /etc/modules-load.d; echo vm.swappiness=11 >/etc/sysctl.d/a.conf
+	`
+	t.Run("dracut", func(t *testing.T) {
+		t.Parallel()
+		succeed(t, withPackage(t, "stable", t.TempDir(), kernel(t, "6.12"), helpers+
+			"dracut() { command dracut -q --kver $RELEASE --no-hostonly --nostrip --no-compress --modules base $1 /boot/initrd.img-$RELEASE; }\n"+
+			recipe(t, "dracut --force")+"has a.conf; has early-sysctl/hints; binary early-sysctl-tiny\n"+
+			"echo dummy >/etc/modules-load.d/a.conf; dracut --force; binary early-sysctl\n"+
+			recipe(t, "rm /etc/dracut.conf.d")+"! has early-sysctl"))
+	})
+	t.Run("initramfs-tools", func(t *testing.T) {
+		t.Parallel()
+		succeed(t, withPackage(t, "stable", t.TempDir(), kernel(t, "6.12"), smallInitramfs+helpers+`echo dummy >/etc/modules-load.d/a.conf
+			conf=/etc/initramfs-tools/conf.d/early-sysctl
+			echo EARLY_SYSCTL=Yes >$conf; update-initramfs -u; has 'early-sysctl/.*/dummy.ko$'; binary early-sysctl-tiny
+			early-sysctl --remove-from=/boot/initrd.img-$RELEASE | grep 'initramfs-tools hook'
+			echo EARLY_SYSCTL=maybe >$conf; update-initramfs -u 2>&1 | grep 'maybe is taken as no'
+			`+recipe(t, "rm /etc/initramfs-tools")+"! has bin/early-sysctl"))
+	})
 }

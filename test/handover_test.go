@@ -98,24 +98,6 @@ func TestTurnedOffLeavesNoTrace(t *testing.T) {
 	}
 }
 
-// recipe gives the first code block of docs/images.md that has a text.
-func recipe(t *testing.T, text string) string {
-	t.Helper()
-	return example(t, "docs/images.md", text)
-}
-
-// example gives the first code block of a page that has a text.
-func example(t *testing.T, page, text string) string {
-	t.Helper()
-	for i, block := range strings.Split(read(t, checkout+"/"+page), "```") {
-		if _, code, _ := strings.Cut(block, "\n"); i%2 == 1 && strings.Contains(code, text) {
-			return code
-		}
-	}
-	t.Fatalf("%s has no example with %q", page, text)
-	return ""
-}
-
 func TestInittabRecipeLeavesInitItsMemory(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()

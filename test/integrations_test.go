@@ -129,7 +129,9 @@ func TestSwappingInForTheOldScripts(t *testing.T) {
 	sysvinit := succeed(t, withPackage(t, "openrc", dir, k, "cp /host/modules/bin/busybox /usr/bin; rm -f /etc/sysctl.d/README* /usr/lib/sysctl.d/*\n"+
 		"find . -xdev \\( -path ./usr/share/doc -o -path ./usr/share/man -o -path ./usr/share/locale -o -name gconv \\) -prune -o -print | cpio --quiet -oH newc >/host/initrd\n"+
 		"(cd /host/modules; mkdir usr; mv lib usr; find usr | cpio --quiet -oH newc >>/host/initrd)\n"+
-		"insserv mountkernfs.sh\n"+recipe(t, "insserv")+"ls /etc/rcS.d")).Stdout
+		"insserv mountkernfs.sh\n"+recipe(t, "insserv")+"ls /etc/rcS.d\n"+recipe(t, "insserv -r")+
+		recipe(t, "rc-update add")+recipe(t, "rc-update del")+recipe(t, "S01early-sysctl")+recipe(t, "rm /etc/init.d/S01")+
+		"mkdir -p /etc/udev/rules.d\n"+recipe(t, "/etc/udev/rules.d")+recipe(t, "rm /etc/udev")+"! find /etc -type l | grep early-sysctl")).Stdout
 	if !regexp.MustCompile(`(?s)mountkernfs.*S\d+early-sysctl`).MatchString(sysvinit) {
 		t.Errorf("sysvinit's order is:\n%s", sysvinit)
 	}

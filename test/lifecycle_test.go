@@ -20,7 +20,8 @@ var installedSystem = files{
 		"ExecStart=/bin/sh -c 'cat /proc/sys/vm/swappiness >/run/seen'\n",
 	"etc/systemd/system/sysinit.target.wants/before.service": "-> ../before.service",
 	"etc/systemd/system/report.service":                      "[Service]\nType=oneshot\nExecStart=/report\n",
-	"report": "#!/bin/sh\n{ uname -r; echo swappiness $(cat /run/seen); early-sysctl --diff; } >/dev/ttyS1 2>&1\n" +
+	"afterwards":                                             "",
+	"report": "#!/bin/sh\n{ uname -r; echo swappiness $(cat /run/seen); early-sysctl --diff; sh /afterwards; } >/dev/ttyS1 2>&1\n" +
 		"echo o >/proc/sysrq-trigger\n",
 }
 
@@ -40,8 +41,8 @@ func (d debian) do(script string) {
 func (d debian) boots(step, series string, want ...string) (report string) {
 	d.Helper()
 	d.do("rm -rf /host/disk /host/boot; mkdir /host/boot; cp /boot/*-" + series + "* /host/boot\n" +
-		"mkdir /host/tree; tar -C / -c --one-file-system --exclude=./var/cache --exclude=./boot/* --exclude=./usr/share/doc --exclude=./usr/share/locale " +
-		"--exclude=./usr/lib/modules . | tar -C /host/tree -x --no-same-owner; mke2fs -q -t ext4 -d /host/tree /host/disk 400M; rm -rf /host/tree")
+		"mkdir /host/tree; tar -C / -c --one-file-system --exclude=./var/cache --exclude=./usr/share/doc --exclude=./usr/share/locale " +
+		"--exclude=./usr/lib/modules/*/kernel/[a-km-z]* . | tar -C /host/tree -x --no-same-owner; mke2fs -q -t ext4 -d /host/tree /host/disk 400M; rm -rf /host/tree")
 	kernels, _ := filepath.Glob(d.dir + "/boot/vmlinuz-*")
 	k := vm.Kernel{Root: d.dir, Release: strings.TrimPrefix(filepath.Base(kernels[0]), "vmlinuz-"), GOARCH: "amd64"}
 	report, console, _ := k.Boot(d.dir+"/boot/initrd.img-"+k.Release, "root=/dev/vda rw systemd.unit=report.service",
@@ -85,7 +86,7 @@ func TestEachPackageFormatRefreshesAndCleansUp(t *testing.T) {
 			must(t, files{"changes/etc/dracut.conf.d/small.conf": "dracutmodules+=' base '\nhostonly=no\nno_kernel=yes\ncompress=cat\n"}.Create(dir))
 			succeed(t, system(t, "newest").Command(dir, k, "set -x; ldconfig; "+c.install+"\n"+turnedOn+
 				"touch -d 2001-01-01 /boot/initramfs-$RELEASE.img\n"+c.upgrade+`
-				grep -c swappiness=13 /boot/initramfs-custom; test /boot/initramfs-$RELEASE.img -nt /original
+				zcat /boot/initramfs-custom | grep -ac swappiness=13; test /boot/initramfs-$RELEASE.img -nt /original
 				grep -c usr/bin/early-sysctl /boot/initramfs-$RELEASE.img
 				`+c.remove+`
 				cmp /boot/initramfs-custom /original

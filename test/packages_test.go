@@ -26,7 +26,8 @@ func hasEverything(t *testing.T, root, prefix string) {
 		prefix + "/share/man/man8/early-sysctl.8*", prefix + "/share/bash-completion/completions/early-sysctl",
 		"/usr/lib/dracut/modules.d/99early-sysctl/module-setup.sh", prefix + "/share/early-sysctl/*.rules",
 		"/usr/share/initramfs-tools/hooks/early-sysctl", "/usr/share/initramfs-tools/scripts/init-top/early-sysctl",
-		prefix + "/share/early-sysctl/openrc/early-sysctl", prefix + "/share/early-sysctl/early-sysctl.init",
+		prefix + "/share/early-sysctl/openrc/early-sysctl", prefix + "/share/early-sysctl/early-sysctl.init", prefix + "/bin/early-sysctl-tiny",
+		"/etc/kernel/postinst.d/*early-sysctl", "/etc/initramfs/post-update.d/*early-sysctl", "/usr/lib/kernel/install.d/*early-sysctl.install",
 	} {
 		if found, _ := filepath.Glob(root + pattern); len(found) != 1 {
 			t.Errorf("no %s", pattern)

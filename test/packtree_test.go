@@ -87,8 +87,8 @@ func TestAppendingAfterLZ4Boots(t *testing.T) {
 	im.Write("/init", guestScript(t, "settings"))
 	im.Write(etcA, "vm/swappiness=11\n")
 	initrd := pack(t, im)
-	for _, text := range []string{">>/boot/initrd.img", "| gzip"} {
-		appending := strings.NewReplacer("early-sysctl --pack=-", `"$0" --pack=- --root="$2"`, "/boot/initrd.img", `"$1.lz4"`).Replace(recipe(t, text))
+	for _, text := range []string{recipe(t, ">>/boot/initrd.img"), recipe(t, "| gzip; } >>/boot")} {
+		appending := strings.NewReplacer("early-sysctl --pack=-", `"$0" --pack=- --root="$2"`, "/boot/initrd.img", `"$1.lz4"`).Replace(text)
 		run(t, "sh", "-ec", `lz4 -l <"$1" >"$1.lz4"; `+appending, binary, initrd, im.Dir)
 		boot(t, k, initrd+".lz4", inFront)
 	}

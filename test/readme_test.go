@@ -16,9 +16,7 @@ func TestReadmeShowsRealOutput(t *testing.T) {
 	if !sandboxed(t) {
 		return
 	}
-	_, example, _ := strings.Cut(read(t, "../README.md"), "```console\n$ ")
-	example, _, _ = strings.Cut(example, "```")
-	steps := strings.Split(example, "$ ")
+	steps := strings.Split(recipe(t, "$ cat "), "$ ")[1:]
 	if len(steps) != 3 {
 		t.Fatalf("want a file, --check and --explain, got %q", steps)
 	}
@@ -46,17 +44,17 @@ func TestDemo(t *testing.T) {
 	}
 }
 
-// The recipes of docs/images.md are booted, so the short forms elsewhere must be the same.
+// The recipes of docs/boot.md are booted, so the short forms elsewhere must be the same.
 func TestTheWaysInAreTheBootedRecipes(t *testing.T) {
-	booted := read(t, "../docs/images.md")
+	booted := read(t, "../docs/boot.md")
 	for page, command := range map[string]string{"README.md": "(?m)^\\| [^[\n]* \\| (?:Boot with )?`(.*?)`", "man/early-sysctl.8": `(?m)^\.Dl (.*)`} {
-		found := regexp.MustCompile(command).FindAllStringSubmatch(strings.ReplaceAll(read(t, "../"+page), `\-`, "-"), -1)
+		found := regexp.MustCompile(command).FindAllStringSubmatch(strings.NewReplacer(`\-`, "-", `\e`, `\`).Replace(read(t, "../"+page)), -1)
 		if len(found) < 6 {
 			t.Errorf("%s has only %q", page, found)
 		}
 		for _, match := range found {
 			if !strings.Contains(match[1], "--check") && !strings.Contains(booted, match[1]+"\n") {
-				t.Errorf("%s: docs/images.md lacks %s", page, match[1])
+				t.Errorf("%s: docs/boot.md lacks %s", page, match[1])
 			}
 		}
 	}
@@ -66,14 +64,19 @@ func TestTheWaysInAreTheBootedRecipes(t *testing.T) {
 func TestTheReadmesPathsExistAfterItsInstall(t *testing.T) {
 	slow(t)
 	t.Parallel()
-	readme, root := read(t, "../README.md"), t.TempDir()
-	install := strings.Fields(regexp.MustCompile(`sudo make (install.*)`).FindStringSubmatch(readme)[1])
-	run(t, "make", append(install, "-C", checkout, "DESTDIR="+root, "BIN="+t.TempDir())...)
-	manual := readme + read(t, "../docs/images.md") + read(t, "../docs/packaging.md") + read(t, "../man/early-sysctl.8")
+	root := t.TempDir()
+	cmd := exec.Command("sh", "-ec", `sudo() { "$@"; }; `+recipe(t, "sudo make install"))
+	cmd.Dir, cmd.Env = checkout, append(os.Environ(), "DESTDIR="+root, "BIN="+t.TempDir())
+	succeed(t, cmd)
+	manual := read(t, "../README.md") + read(t, "../docs/boot.md") + read(t, "../docs/packaging.md") + read(t, "../man/early-sysctl.8")
 	for _, path := range regexp.MustCompile(`/usr/(share|bin)/early-sysctl[\w/.-]*\w|/usr/bin/early-sysctl`).FindAllString(manual, -1) {
 		if _, err := os.Stat(root + path); err != nil {
 			t.Error(err)
 		}
+	}
+	run(t, "make", "-C", checkout, "uninstall", "PREFIX=/usr", "DESTDIR="+root)
+	if left := run(t, "find", root, "-name", "*early-sysctl*", "-o", "!", "-type", "d"); left != "" {
+		t.Errorf("make uninstall leaves:\n%s", left)
 	}
 }
 

@@ -41,7 +41,7 @@ func TestLivingWithThePackage(t *testing.T) {
 
 	d.do(`image=$(ls /boot/initrd.img-6.1.*); EARLY_SYSCTL_OMIT=y update-initramfs -u -k ${image#*img-}; cp $image /original
 		early-sysctl --add-to=$image; echo vm.swappiness=13 >/etc/sysctl.d/a.conf; other=$(ls /boot/initrd.img-6.12.*); early-sysctl --add-to=$other
-		dpkg -i /host/new.deb; grep -c swappiness=13 $image; early-sysctl --is-added=$other
+		dpkg -i /host/new.deb; zstd -dc $image | grep -ac swappiness=13; early-sysctl --is-added=$other
 		dpkg -P early-sysctl; cmp $image /original; update-initramfs -u; if find /etc /usr -name '*early-sysctl*' | grep .; then exit 1; fi`)
 	d.boots("purged", "6.12.", "swappiness 60")
 }
@@ -69,5 +69,16 @@ func boot() {
 	_, console, err := k.Boot(dir+"/initramfs.cpio", "", k.Steady()...)
 	if err != nil || !strings.Contains(console, "BEGIN "+imageValues+" END") || !strings.Contains(console, "early-sysctl: /etc/sysctl.d/settings.conf:1: ") {
 		t.Errorf("%v\n%s", err, console)
+	}
+}
+
+func TestTheGuidesSmallURootImage(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k, out := kernel(t, "6.12"), t.TempDir()+"/initramfs.cpio"
+	typeIn(t, checkout, "MODULES="+k.Modules()+"\n"+strings.Replace(recipe(t, "make u-root"), "initramfs.cpio", out, 1))
+	console := reachesTheShell(t, k, out, "echo keepalive $(cat /proc/sys/net/ipv4/tcp_keepalive_time)")
+	if !strings.Contains(console, "keepalive 300") || !strings.Contains(console, "bbin") {
+		t.Error(console)
 	}
 }

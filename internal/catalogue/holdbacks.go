@@ -47,7 +47,7 @@ const (
 )
 
 // HoldBacks is the one list that a run, --check, --explain and --pack use. A test
-// compares it with the table in docs/configuration.md.
+// compares it with the table in docs/held-back.md.
 var HoldBacks = []HoldBack{
 	{"kernel/modules_disabled", Values{Min: 1, Max: 1}, "no module could be loaded after it, not even for the root file system", true},
 	{ModprobeKey, Values{MissingProgram: true}, "the kernel could not load any module on demand", true},

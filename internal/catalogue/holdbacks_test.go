@@ -20,13 +20,21 @@ func describe(v Values) string {
 }
 
 func TestTheManualHasTheTableOfHoldBacks(t *testing.T) {
-	manual, err := os.ReadFile("../../docs/initramfs.md")
+	manual, err := os.ReadFile("../../docs/held-back.md")
 	if err != nil {
 		t.Fatal(err)
 	}
-	table := "|---|---|---|\n"
+	var reasons []string
+	settingsFor := map[string][]string{}
 	for _, row := range HoldBacks {
-		table += "| `" + strings.ReplaceAll(row.Key, "/", ".") + "` | " + describe(row.Values) + " | " + strings.ToUpper(row.Reason[:1]) + row.Reason[1:] + " |\n"
+		if settingsFor[row.Reason] == nil {
+			reasons = append(reasons, row.Reason)
+		}
+		settingsFor[row.Reason] = append(settingsFor[row.Reason], "`"+strings.ReplaceAll(row.Key, "/", ".")+"` ("+describe(row.Values)+")")
+	}
+	table := "| Why | Keys, and their values that are held back |\n|---|---|\n"
+	for _, reason := range reasons {
+		table += "| " + strings.ToUpper(reason[:1]) + reason[1:] + " | " + strings.Join(settingsFor[reason], ", ") + " |\n"
 	}
 	if !strings.Contains(string(manual), table+"\n") {
 		t.Errorf("the table should be:\n%s", table)

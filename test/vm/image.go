@@ -139,7 +139,7 @@ func (im *Image) Modules(k Kernel, names ...string) {
 // The guest sees /dev/vda, with the modules of DiskModules.
 func (im *Image) Disk() ([]string, error) {
 	im.Run("mkdir", "-p", "dev", "proc", "sys", "run", "tmp")
-	im.Run("mke2fs", "-q", "-t", "ext4", "-d", ".", im.Dir+".ext4", "300M")
+	im.Run("mke2fs", "-q", "-t", "ext4", "-L", "root", "-d", ".", im.Dir+".ext4", "256M") // an SD card's size is a power of two
 	return []string{"-drive", "if=virtio,format=raw,snapshot=on,file=" + im.Dir + ".ext4"}, im.err
 }
 

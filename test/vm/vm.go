@@ -20,6 +20,12 @@ import (
 // decompress; the others have .ko.xz and can.
 var Series = []string{"6.1", "6.12", "newest"}
 
+// Parameters are on the kernel command line of every boot.
+const Parameters = "quiet panic=-1 no_timer_check cryptomgr.notests"
+
+// Firmware is the UEFI firmware of Debian's package ovmf.
+const Firmware = "/usr/share/ovmf/OVMF.fd"
+
 // Kernel is an unpacked kernel package.
 type Kernel struct {
 	Root, Release string
@@ -31,6 +37,11 @@ type Kernel struct {
 	Typed string
 	// Devices are QEMU's arguments for the devices of every boot.
 	Devices []string
+	// Board, if set, is QEMU's arguments for another machine than the usual one, and Console
+	// is its serial port. Such a machine has no port for a report.
+	Board, Console string
+	// ESP, if set, is a directory to boot through OVMF as the EFI system partition.
+	ESP string
 	// parameters are for the kernel command line of every boot.
 	parameters string
 }
@@ -108,15 +119,20 @@ func (k Kernel) Boot(initrd, cmdline string, qemuArgs ...string) (report, consol
 	}
 	defer os.Remove(file.Name())
 	_ = file.Close()
-	machine, ports := "-cpu max -device isa-serial,chardev=report,index=1", "console=ttyS0 REPORT=/dev/ttyS1"
+	machine, ports := "-cpu max -nic none -device isa-serial,chardev=report,index=1", "console=ttyS0 REPORT=/dev/ttyS1"
 	if k.GOARCH != "amd64" {
 		cpu := map[string]string{"arm64": "cortex-a53", "arm": "cortex-a15"}[k.GOARCH]
-		machine, ports = "-M virt,highmem=off -cpu "+cpu+" -device pci-serial,chardev=report", "console=ttyAMA0 REPORT=/dev/ttyS0"
+		machine, ports = "-M virt,highmem=off -nic none -cpu "+cpu+" -device pci-serial,chardev=report", "console=ttyAMA0 REPORT=/dev/ttyS0"
 	}
-	args := append(strings.Fields("-m 1024 -smp 2 -nodefaults -display none -nic none -no-reboot -serial stdio "+machine),
-		"-chardev", "file,id=report,path="+file.Name(),
-		"-kernel", k.image(cmdline, qemuArgs), "-initrd", initrd,
-		"-append", ports+" quiet panic=-1 no_timer_check cryptomgr.notests "+k.parameters+cmdline)
+	if k.Board != "" {
+		machine, ports = k.Board, "console="+k.Console
+	}
+	args := append(strings.Fields("-m 1024 -smp 2 -nodefaults -display none -no-reboot -serial stdio "+machine), "-chardev", "file,id=report,path="+file.Name())
+	if k.ESP != "" {
+		args = append(args, "-M", "q35", "-bios", Firmware, "-drive", "if=virtio,format=raw,snapshot=on,file=fat:"+k.ESP)
+	} else {
+		args = append(args, "-kernel", k.image(cmdline, qemuArgs), "-initrd", initrd, "-append", ports+" "+Parameters+" "+k.parameters+cmdline)
+	}
 	cmd := exec.CommandContext(ctx, k.Emulator(), slices.Concat(args, k.Devices, qemuArgs)...)
 	screen := &terminal{line: k.Typed}
 	cmd.Stdout, cmd.Stderr = screen, screen

@@ -32,7 +32,20 @@ gone
 fails
 works
 -q
+-v dummy
+-qs loop
+--help
 CALLS
+file=$(find /lib/modules -name crc8.ko)
+for call in "-v loop" "-qs loop" loop.ko "$file" -qa; do
+	# shellcheck disable=SC2086 # a list
+	expect "as busybox: modprobe $call" "$(outcome /ours/modprobe $call)" "$(outcome busybox modprobe $call)"
+done
+expect MODPROBE_OPTIONS "$(outcome env MODPROBE_OPTIONS=-b /ours/modprobe dummy)" "$(outcome env MODPROBE_OPTIONS=-b /theirs/modprobe dummy)"
+put /etc/modprobe.conf "options loop max_loop=3"
+expect /etc/modprobe.conf "$(outcome /ours/modprobe loop)" "$(outcome busybox modprobe loop)"
+mentions "that file counts" "$(outcome /ours/modprobe loop)" "loop 3"
+rm /etc/modprobe.conf
 mentions "another option" "$(/ours/modprobe -r loop 2>&1; echo "status $?")" "install kmod for the rest
 status 1"
 expect "-q is quiet" "$(/ours/modprobe -q absent 2>&1)" ""

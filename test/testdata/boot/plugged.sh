@@ -35,6 +35,8 @@ expect "--dry-run loads nothing" "$(loaded e1000)" 0
 mentions "--json" "$(early-sysctl --coldplug --json)" '"name":"e1000"'
 
 # The kernel's call has no descriptors open. Here it has no /proc or /sys either.
+expect "a file system is loaded without being asked for" "$(loaded vfat)" 1
+rmmod vfat
 umount -l /proc /sys
 mount -t vfat none /tmp 2>/dev/null
 mounts

@@ -1,0 +1,10 @@
+# shellcheck shell=sh
+# The real init, after a boot with three bad lines.
+mounts
+status=$(eval "$(cat /ask)" 2>&1)
+expect "--status fails" $? 1
+mentions "how it ran" "$status" "$(cat /way)"
+for line in "/etc/modules-load.d/a.conf:1: .*nosuch" "/etc/sysctl.d/a.conf:1: .*vm.nosuch" "/etc/sysctl.d/a.conf:2: .*from 0 to 200"; do
+	expect "--status has $line" "$(echo "$status" | grep -c "$line")" 1
+	expect "the kernel log has $line" "$(dmesg | grep -c "early-sysctl.*$line")" 1
+done
