@@ -136,7 +136,7 @@ func TestWhatIsPackedBesideADriver(t *testing.T) {
 		{"6.1", "--pack-drivers=e1000", "", "blacklisted at /etc/modprobe.d/a.conf:1"},
 		{"6.1", "--pack-omit=binary --pack-modprobe", "", "the link will dangle"},
 		{"arm", "--pack-omit=binary --pack-drivers=mmci-pl18x", "", "in the module armmmci"},
-		{"arm", "--pack-omit=binary --pack-drivers=fsl,imx6q-usdhc,ext4", "sdhci-esdhc-imx.ko ext4.ko", "mmc_block"},
+		{"arm", "--pack-omit=binary --pack-drivers=fsl,imx6q-usdhc,ext4", "sdhci-esdhc-imx.ko ext4.ko", "each boot loads ext4"},
 		{"arm", "--pack-omit=binary --pack-drivers=" + etcA, "", "device tree"},
 	} {
 		root, packed := t.TempDir(), t.TempDir()

@@ -192,7 +192,7 @@ func TestAnAdditionThatIsCutShortComesOff(t *testing.T) {
 		w := newWorkbench(t, through(t, compress, archiveOf(nil)), nil)
 		w.do(addTo + " --binary=" + tiny)
 		whole := w.bytes()
-		lastMember := strings.LastIndex(whole, "070701")
+		lastMember := max(strings.LastIndex(whole, "070701"), len(whole)*3/4) // in a compressed stream, none is seen
 		for _, length := range []int{len(w.original) + 300, len(whole) / 2, lastMember, len(whole) - 1} {
 			w.put(whole[:length])
 			w.refuses(refresh, "cut short")

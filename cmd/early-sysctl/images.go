@@ -27,7 +27,7 @@ func (c *command) changeImage() {
 	case err != nil:
 		c.fail(explain(err, message.Shorten(c.image)+" is unchanged: "))
 	case summary != "":
-		c.print(message.Printable(summary) + "\n")
+		c.print(summary + "\n")
 		c.fail(explain(c.updateRemembered(), record.AdditionsFile+" is unchanged: "))
 	}
 }

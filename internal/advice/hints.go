@@ -70,9 +70,9 @@ func knownKeysOf(s *minimal.Setting) (keys []string) {
 		return []string{s.Key}
 	}
 	for _, pattern := range s.Patterns() {
-		pattern = keypath.WithInterface(pattern, "lo")
+		onLoopback := keypath.WithInterface(pattern, "lo")
 		for _, key := range catalogue.Keys() {
-			if glob.MatchPath(pattern, key) {
+			if glob.MatchPath(pattern, key) || glob.MatchPath(onLoopback, key) {
 				keys = append(keys, key)
 			}
 		}

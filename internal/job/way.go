@@ -4,14 +4,26 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
+const uRootInit = "/bbin/init"
+
+func isService() bool {
+	mark, _ := unix.Getenv("EARLY_SYSCTL_SERVICE")
+	return mark != ""
+}
+
+// IsStartedByABootScript reports whether our init script has started this run, or u-root may have.
+func IsStartedByABootScript() bool {
+	return isService() || rootfs.System.Exists(uRootInit)
+}
+
 // Way returns how this run was started, or "" if it is to leave no record. A run that
 // may have been started by hand leaves one only if the boot has none.
 func (j *Job) Way(s plan.Sources) record.Way {
-	service, _ := unix.Getenv("EARLY_SYSCTL_SERVICE")
 	isWhole := s.IsMainJob && (s.Scope.IsAll() || j.Unmount) // udev's runs are for one interface or module
 	isStatedInitrd := j.Initrd != nil && *j.Initrd
 	switch {
@@ -21,7 +33,7 @@ func (j *Job) Way(s plan.Sources) record.Way {
 		return record.AsAddition
 	case j.IsInit:
 		return record.AsInit
-	case service != "" && s.IsMainJob:
+	case isService() && s.IsMainJob:
 		return record.Service
 	case !isWhole || s.Root != "" && !s.Initrd || !isStatedInitrd && record.HasBoot():
 		return ""
@@ -29,7 +41,7 @@ func (j *Job) Way(s plan.Sources) record.Way {
 	switch hook := host.HookOf(s.Root.Exists); {
 	case hook != host.UnknownBuilder:
 		return record.Way(hook.String())
-	case s.Root.Exists("/bbin/init"):
+	case s.Root.Exists(uRootInit):
 		return record.URoot
 	case s.Initrd || host.RootIsInitramfs():
 		return record.InInitramfs

@@ -40,10 +40,11 @@ func ParseTarget(s string) (Target, bool) {
 // Streams delivers messages to a target, and results to standard output.
 type Streams struct {
 	Target Target
-	// IsOnConsole is set for PID 1. Under Auto, its problems then go to the kernel log too.
-	// With IsQuiet as well, its successes go only there.
-	IsOnConsole, IsQuiet bool
-	Out, Err             Output
+	// IsPartOfBoot, if set, is asked under Auto whether a problem goes to the kernel log too.
+	IsPartOfBoot func() bool
+	// IsQuiet sends successes only there, under Auto.
+	IsQuiet  bool
+	Out, Err Output
 }
 
 // NewStreams returns the standard output and error of this process. Writes block until
@@ -60,10 +61,10 @@ func (s *Streams) Deliver(m Message) {
 	case s.Target == Null:
 	case s.Target == Auto && stderrIsAbsent():
 		toKernel(nil)
-	case s.Target == Auto && s.IsOnConsole && s.IsQuiet && m.Level >= Info:
+	case s.Target == Auto && s.IsQuiet && m.Level >= Info:
 		toKernel(nil)
-	case s.Target == Auto && s.IsOnConsole && m.Level <= Notice:
-		if writeKmsg(m.Level, text) != nil || !kernelPrints(m.Level) {
+	case s.Target == Auto && m.Level <= Notice && s.IsPartOfBoot != nil && s.IsPartOfBoot():
+		if writeKmsg(m.Level, text) != nil || !stderrIs(consoleDevice) || !kernelPrints(m.Level) {
 			s.Err.Send(text+"\n", func(error) {})
 		}
 	case s.Target == Auto:
@@ -102,15 +103,16 @@ func kernelPrints(level Level) bool {
 // runtime and daemons fill a closed descriptor with /dev/null opened for
 // reading and writing; a shell's 2>/dev/null opens it for writing only.
 func stderrIsAbsent() bool {
-	var st unix.Stat_t
-	if unix.Fstat(unix.Stderr, &st) != nil {
-		return true
-	}
-	if st.Mode&unix.S_IFMT != unix.S_IFCHR || uint64(st.Rdev) != unix.Mkdev(1, 3) { //nolint:unconvert // 32 bits on mips
-		return false
-	}
 	flags, err := unix.FcntlInt(uintptr(unix.Stderr), unix.F_GETFL, 0)
-	return err != nil || flags&unix.O_ACCMODE != unix.O_WRONLY
+	return err != nil || flags&unix.O_ACCMODE != unix.O_WRONLY && stderrIs(nullDevice)
+}
+
+// The numbers of /dev/null and /dev/console.
+const nullDevice, consoleDevice = 1<<8 | 3, 5<<8 | 1
+
+func stderrIs(device uint64) bool {
+	var st unix.Stat_t
+	return unix.Fstat(unix.Stderr, &st) == nil && st.Mode&unix.S_IFMT == unix.S_IFCHR && uint64(st.Rdev) == device //nolint:unconvert // 32 bits on mips
 }
 
 // writeKmsg opens the log anew for each record. The kernel allows ten records

@@ -89,7 +89,7 @@ func lastAddition(original *initramfs.Contents) (*initramfs.Addition, error) {
 // Remove takes our archive out of the image, and returns a line that says so.
 func (t *Target) Remove() (summary string, err error) {
 	if addition, err := t.Addition(); addition == nil {
-		return t.name + " has nothing from --add-to, and is unchanged" + t.describeHook(), err
+		return message.Printable(t.name) + " has nothing from --add-to, and is unchanged" + t.describeHook(), err
 	}
 	if !t.original.Exists("/init") {
 		return "", errors.New("it would have no /init without the addition: build the image again")
@@ -106,7 +106,7 @@ func (t *Target) Remove() (summary string, err error) {
 	if err == nil && hasMixedInAddition(t.original) {
 		t.warn("an older addition is still in it, since " + initramfs.ErrMixedIn.Error())
 	}
-	return "removed early-sysctl from " + t.name + t.describeHook(), err
+	return "removed early-sysctl from " + message.Printable(t.name) + t.describeHook(), err
 }
 
 // describeHook returns the end of a sentence about an image that has early-sysctl from its builder, or "".
@@ -130,7 +130,7 @@ type Change struct {
 	Release string
 }
 
-// Add appends our archive in place of any earlier one, and returns a line that says what is in it.
+// Add appends our archive in place of any earlier one, and returns a text that says what is in it.
 func (t *Target) Add(r Request, change Change) (summary string, err error) {
 	if err := t.checkCanAdd(r, change); err != nil {
 		return "", err
@@ -283,6 +283,7 @@ func (t *Target) append(members []Entry, addition record.Addition, compressor *i
 	}, proof.check)
 }
 
+// summarise returns two lines.
 func (t *Target) summarise(k *packer, changed bool) string {
 	files, modules, release := 0, 0, ""
 	for _, e := range k.entries {
@@ -301,14 +302,15 @@ func (t *Target) summarise(k *packer, changed bool) string {
 	case len(t.original.Additions) > 0:
 		summary = "updated early-sysctl in "
 	}
-	summary += t.name + ", with " + count(files, "configuration file") + " and " + count(modules, "module")
+	summary += message.Printable(t.name) + ", with " + count(files, "configuration file") + " and " + count(modules, "module")
 	if release != "" {
 		summary += " for Linux " + release
 	}
+	summary += "\nit has " + message.Printable(k.binaryDescription)
 	if k.sparesMemory {
-		summary += ", left compressed to spare memory"
+		summary += "; the modules stay compressed, to spare memory"
 	}
-	return summary + ": it has " + k.binaryDescription
+	return summary
 }
 
 func count(n int, noun string) string {
