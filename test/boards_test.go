@@ -11,7 +11,7 @@ import (
 )
 
 // saysItIsUp is the init of a root that has been mounted.
-const saysItIsUp = "#!/bin/sh\nmount -t proc proc /proc; mount -t sysfs sys /sys\necho \"the root is up, with $(cut -d' ' -f1 /proc/modules | xargs).\"\npoweroff -f; reboot -f\n"
+const saysItIsUp = "#!/bin/sh\nmount -t proc proc /proc; mount -t sysfs sys /sys\necho \"the root is up, with $(cut -d' ' -f1 /proc/modules | xargs).\"\necho " + vm.LastWords + "; sleep 9\n"
 
 // boardFiles makes the guide's initrd.img and rootfs in a directory, and gives a disk with a root.
 func boardFiles(t *testing.T, k vm.Kernel, dir string) (disk string) {
@@ -115,7 +115,7 @@ func TestAMissingSupplierIsNamed(t *testing.T) {
 	k, disk := armBoard(t, "sabrelite", dir)
 	im := vm.NewImage(dir+"/reporter", k)
 	im.Write("/init", "#!/bin/sh\nmkdir -p /proc /sys; mount -t proc proc /proc; mount -t sysfs sys /sys; mount -t devtmpfs dev /dev\n"+
-		"echo asking; /usr/bin/early-sysctl --status; echo status $?; reboot -f\n")
+		"echo asking; /usr/bin/early-sysctl --status; echo status $?; echo "+vm.LastWords+"; sleep 9\n")
 	initrd := pack(t, im)
 	run(t, binary, "--add-to", initrd, "--root", dir+"/rootfs", "--binary", binaryFor(t, "arm"), "--pack-drivers=sdhci-esdhc-imx")
 	_, console, err := k.Boot(initrd, "", disk...)

@@ -3,6 +3,7 @@ package test
 import (
 	"maps"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/early-sysctl/early-sysctl/test/vm"
@@ -40,7 +41,10 @@ func TestStatusAndTheKernelLogNameTheBadLines(t *testing.T) {
 		im, config := newGuest(t, k, "status"), t.TempDir()
 		must(t, files{"/ask": "/usr/bin/early-sysctl --status", "/way": "as the /init that --add-to"}.Create(im.Dir))
 		must(t, threeBadLines.Create(config))
-		initrd := pack(t, im)
+		// A static /dev/kmsg, as dracut makes it for root, is no sign of a mounted /dev.
+		const kmsg = 1<<8 | 11
+		nodes := cpioOf(member{name: "dev", mode: directory | 0o755}, member{name: "dev/kmsg", mode: syscall.S_IFCHR | 0o644, rdev: kmsg}, trailer)
+		initrd := newWorkbench(t, nodes+read(t, pack(t, im)), nil).image
 		run(t, binary, "--add-to", initrd, "--root", config, "--kernel", k.Modules())
 		boot(t, k, initrd, "")
 	})
@@ -80,7 +84,7 @@ func TestAnAdditionLastsAndStatusTellsTheTruth(t *testing.T) {
 	t.Parallel()
 	d := debian{t, system(t, "installed"), t.TempDir()}
 	must(t, installedSystem.Create(d.dir+"/changes"))
-	const ask = "early-sysctl --status; echo status $?\n"
+	const ask = "NO_COLOR=1 early-sysctl --status; echo status $?\n"
 	const good = "echo vm.swappiness=11 >/etc/sysctl.d/a.conf; echo crc8 >/etc/modules-load.d/a.conf\n"
 	run(t, "cp", deb(t), d.dir+"/ours.deb")
 	inTheBoot := func(script string) { must(t, files{"/afterwards": script}.Create(d.dir+"/changes")) }

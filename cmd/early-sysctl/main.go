@@ -206,7 +206,9 @@ func (c *command) configureLog(m *systemconf.Settings) {
 		targets = append([]string{m.Value("LogTarget")}, host.ReadCmdline().Values("systemd.log_target")...)
 	}
 	c.log.Level = job.Level(levels, c.logLevel)
-	c.streams.IsPartOfBoot = func() bool { return c.IsInit || cmp.Or(c.report.Mode, view.Apply) == view.Apply && job.IsStartedByABootScript() }
+	c.streams.IsPartOfBoot = func() bool {
+		return c.IsInit || cmp.Or(c.report.Mode, view.Apply) == view.Apply && job.IsStartedByABootScript()
+	}
 	isLevelGiven := cmp.Or(c.logLevel, os.Getenv("SYSTEMD_LOG_LEVEL"), strings.Join(levels, "")) != ""
 	c.streams.IsQuiet = c.IsInit && !isLevelGiven && slices.Contains(host.ReadCmdline().Words(), "quiet")
 	for _, word := range append(append(targets, strings.Split(os.Getenv("SYSTEMD_LOG_TARGET"), ",")...), c.logTarget) {

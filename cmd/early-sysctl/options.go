@@ -50,6 +50,7 @@ const (
 	repeated                    // it decides what is packed, so --refresh repeats it along with the stored ones
 	forUdev                     // the packed udev rules pass it on
 	forCheck                    // --check takes it over from an image's flags
+	narrows                     // --check takes it over too, if the image runs early-sysctl in only one way
 	namesFile                   // its argument is a path, and is kept as an absolute one
 	insists                     // an action that has no use for it is refused; any other option only gets a notice
 
@@ -122,12 +123,12 @@ func (r *request) options() []option {
 
 		{"root", "", "DIR", 1, forPID1 | repeated | namesFile, "Read the configuration and the modules from DIR", r.setRoot},
 		{"kernel", "", "RELEASE", 1, forPID1 | repeated | namesFile, "Use the modules of RELEASE, or of the directory at that path", r.setKernel},
-		{"prefix", "", "PATH", 1, inSystemd | forBoot, "Apply only the keys below PATH (repeatable)", &r.Prefixes},
-		{"interface", "", "NAME", 1, forBoot, "Apply only the keys of one network interface (repeatable)", r.setInterface},
-		{"keys-of", "", "MODULE", 2, repeated, "Apply only the keys that come with one module (repeatable)", r.setKeysOf},
+		{"prefix", "", "PATH", 1, inSystemd | forBoot | narrows, "Apply only the keys below PATH (repeatable)", &r.Prefixes},
+		{"interface", "", "NAME", 1, forBoot | narrows, "Apply only the keys of one network interface (repeatable)", r.setInterface},
+		{"keys-of", "", "MODULE", 2, forBoot | narrows, "Apply only the keys that come with one module (repeatable)", r.setKeysOf},
 		{"inline", "", "", 1, inSystemd, "Take each FILE as a line, such as vm.swappiness=10", &r.inline},
 		{"network", "", "", 1, forBoot | forUdev | forCheck, "Also apply the kernel parameters in .network files", &r.Network},
-		{"no-etc", "", "", 1, forPID1 | repeated, "Leave out the files in /etc and /run, except masks", &r.NoEtc},
+		{"no-etc", "", "", 1, forPID1 | repeated | narrows, "Leave out the files in /etc and /run, except masks", &r.NoEtc},
 		{"load-missing", "", "", 1, forBoot | forUdev | forCheck, "Also load the modules that keys and values need", &r.LoadMissing},
 		{"legacy-modules", "", "", 2, forBoot | forCheck, "Also read /etc/modules, /etc/modules.d and /etc/conf.d/modules", &r.LegacyModules},
 		{"coldplug", "", "", 3, forBoot, "Also load the drivers for the devices that are present", &r.Coldplug},

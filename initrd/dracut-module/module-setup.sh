@@ -187,6 +187,8 @@ install() {
 		# Whether the tiny build will do depends on the whole image, so it is chosen in the second packing.
 		if [[ ! ${early_sysctl_binary-} && $(early_sysctl_find) -ef $(early_sysctl_find early_sysctl_packs) ]]; then
 			examine=(--pack="$packed/image" --pack-omit=modules --pack-tiny)
+			line=${dracutsysrootdir-}/boot/config-$kernel
+			[[ -r $line ]] && examine+=(--kernel-config="$line")
 			rm "$packed/host/usr/bin/early-sysctl"
 		fi
 	else

@@ -2,6 +2,8 @@ package catalogue
 
 import (
 	"math"
+	"path"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -129,7 +131,7 @@ func predictNumbers(key string, ranges []numberRange, value string) (result Pred
 	for i, word := range words {
 		n, isNumber := syntax.ParseNumber(word)
 		if !isNumber {
-			return Prediction{Refused, message.Quote(word) + notANumber, suggestValue(value, ranges)}
+			return Prediction{Refused, message.Quote(word) + notANumber, suggestValue(key, value, ranges)}
 		}
 		numbers = append(numbers, n)
 		limit, exceeded := ranges[i].exceededBound(n)
@@ -138,7 +140,7 @@ func predictNumbers(key string, ranges []numberRange, value string) (result Pred
 			result = Prediction{OutOfRange, n.String() + outOfRange, "write a whole number " + ranges[i].String()}
 			if hasExtraWords {
 				result.Cause = readsOnly() + ", and " + result.Cause
-				result.Advice = suggestValue(value, ranges)
+				result.Advice = suggestValue(key, value, ranges)
 			}
 			if !limit.varies {
 				result.Outcome = Refused
@@ -155,7 +157,7 @@ func predictNumbers(key string, ranges []numberRange, value string) (result Pred
 	case result.Outcome != Accepted:
 		return result
 	case hasExtraWords:
-		return Prediction{Misread, readsOnly(), suggestValue(value, ranges)}
+		return Prediction{Misread, readsOnly(), suggestValue(key, value, ranges)}
 	case len(words) < len(ranges) && key != "kernel/printk": // its first number is commonly set alone
 		return Prediction{Misread, "it sets only the first " + strconv.Itoa(len(words)) + " of " + strconv.Itoa(len(ranges)) + " numbers", "write them all"}
 	}
@@ -166,8 +168,23 @@ func isOctal(word string) bool {
 	return strings.HasPrefix(strings.TrimPrefix(word, "-"), "0") && !strings.ContainsAny(word, "xX")
 }
 
+// suggestSize goes by the key's name, which often shows its unit.
+func suggestSize(key string, bytes uint64) string {
+	words := syntax.NameWords(path.Base(key))
+	hasWord := func(wanted ...string) bool {
+		return slices.ContainsFunc(wanted, func(word string) bool { return slices.Contains(words, word) })
+	}
+	switch {
+	case hasWord("kbytes", "kb"):
+		return "write " + strconv.FormatUint(bytes>>10, 10) + ", since the key counts KiB"
+	case hasWord("time", "timeout", "interval", "intvl", "secs", "seconds", "centisecs", "ms", "ns", "us", "delay"):
+		return "write the time as a plain number, in the key's own unit"
+	}
+	return "write " + strconv.FormatUint(bytes, 10) + ", if the key counts bytes"
+}
+
 // suggestValue names the value that was most likely meant, or else says what the key takes.
-func suggestValue(value string, ranges []numberRange) string {
+func suggestValue(key, value string, ranges []numberRange) string {
 	intended := withPlainDigits(value, len(ranges) > 1)
 	if on, isBool := syntax.Bool(intended); isBool {
 		intended = "0"
@@ -176,7 +193,7 @@ func suggestValue(value string, ranges []numberRange) string {
 		}
 	}
 	if bytes, hasUnit := sizeWithUnit(intended); hasUnit && len(ranges) == 1 {
-		return "the kernel does not accept units: write " + strconv.FormatUint(bytes, 10) + ", if the key counts bytes"
+		return "the kernel does not accept units: " + suggestSize(key, bytes)
 	}
 	isNumbers := strings.Trim(intended, "0123456789 ") == "" && len(syntax.KernelWords(intended)) == len(ranges)
 	if intended != value && isNumbers && predictNumbers("", ranges, intended).Outcome == Accepted {

@@ -22,6 +22,8 @@ import (
 // Job is one piece of work: the options of the Go package, and those that only the
 // command has.
 type Job struct {
+	// ImageCmdline is the kernel command line of the image under Root, for a check.
+	ImageCmdline host.Cmdline
 	Options
 	// Program is the name that it was started under.
 	Program                  string
@@ -114,7 +116,7 @@ func (j *Job) ImageSources() (plan.Sources, plan.Kernel) {
 	s := j.sources(false)
 	s.Credential = ""
 	if j.namesImage() {
-		return s, plan.NewImageKernel(s.Root, j.Kernel, "")
+		return s, plan.NewImageKernel(s.Root, j.Kernel, j.ImageCmdline)
 	}
 	return s, plan.NewImageKernel(s.Root, kmod.Release(""), host.ReadCmdline())
 }
@@ -145,7 +147,7 @@ func (j *Job) ForCheck(log *message.Log) (s plan.Sources, kernels []plan.Kernel,
 		return s, []plan.Kernel{kernel}, func() {}
 	}
 	for _, release := range releases {
-		kernels = append(kernels, plan.NewImageKernel(s.Root, release, ""))
+		kernels = append(kernels, plan.NewImageKernel(s.Root, release, j.ImageCmdline))
 	}
 	return s, kernels, func() {}
 }

@@ -101,8 +101,8 @@ func (p *Plan) OverrideOf(line Line) (by Override, isUnused bool) {
 	if line.Command != "install" || glob.Is(line.Name) {
 		return by, false
 	}
-	if alias, isAlias := p.rules.aliases.first(line.Name); isAlias && p.Locate(line.Name).File == "" && !slices.Contains(p.Lookup(line.Name), line.Name) {
-		return Override{Line: Line{"alias", alias.name, alias.value, alias.origin}}, true
+	if alias, isAlias := p.AliasRuleFor(line.Name); isAlias && p.Locate(line.Name).File == "" && !slices.Contains(p.Lookup(line.Name), line.Name) {
+		return Override{Line: alias}, true
 	}
 	p.readUnindexedSoftdeps(p.Locate(line.Name))
 	pre, post := p.rules.softdepsOf(line.Name)
@@ -110,6 +110,12 @@ func (p *Plan) OverrideOf(line Line) (by Override, isUnused bool) {
 	// A soft dependency that stands for nothing does not count.
 	return Override{Line: Line{"softdep", softdep.name, softdep.value, softdep.origin}},
 		slices.ContainsFunc(append(pre, post...), func(name string) bool { return p.Lookup(syntax.Underscored(name)) != nil })
+}
+
+// AliasRuleFor returns the first alias line of modprobe.d that matches a name.
+func (p *Plan) AliasRuleFor(name string) (line Line, found bool) {
+	alias, found := p.rules.aliases.first(name)
+	return Line{"alias", alias.name, alias.value, alias.origin}, found
 }
 
 // BlacklistedAt returns the line that blacklists a module.

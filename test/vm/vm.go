@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -22,6 +23,9 @@ var Series = []string{"6.1", "6.12", "newest"}
 
 // Parameters are on the kernel command line of every boot.
 const Parameters = "quiet panic=-1 no_timer_check cryptomgr.notests"
+
+// LastWords end a boot.
+const LastWords = "the guest has finished"
 
 // Firmware is the UEFI firmware of Debian's package ovmf.
 const Firmware = "/usr/share/ovmf/OVMF.fd"
@@ -38,7 +42,8 @@ type Kernel struct {
 	// Devices are QEMU's arguments for the devices of every boot.
 	Devices []string
 	// Board, if set, is QEMU's arguments for another machine than the usual one, and Console
-	// is its serial port. Such a machine has no port for a report.
+	// is its serial port. Such a machine has no port for a report, and may be unable to power off.
+	// So its boot ends when the guest prints LastWords.
 	Board, Console string
 	// ESP, if set, is a directory to boot through OVMF as the EFI system partition.
 	ESP string
@@ -134,29 +139,39 @@ func (k Kernel) Boot(initrd, cmdline string, qemuArgs ...string) (report, consol
 		args = append(args, "-kernel", k.image(cmdline, qemuArgs), "-initrd", initrd, "-append", ports+" "+Parameters+" "+k.parameters+cmdline)
 	}
 	cmd := exec.CommandContext(ctx, k.Emulator(), slices.Concat(args, k.Devices, qemuArgs)...)
-	screen := &terminal{line: k.Typed}
+	screen := &terminal{line: k.Typed, stop: cancel}
 	cmd.Stdout, cmd.Stderr = screen, screen
 	if screen.keys, err = cmd.StdinPipe(); err == nil {
 		err = cmd.Run()
 	}
-	if err != nil {
+	if ctx.Err() == context.Canceled {
+		err = nil
+	} else if err != nil {
 		err = fmt.Errorf("qemu: %w", errors.Join(err, ctx.Err()))
 	}
 	written, _ := os.ReadFile(file.Name())
+	written = firmwareLines.ReplaceAll(written, nil)
 	return strings.ReplaceAll(string(written), "\r", ""), strings.ReplaceAll(string(screen.text), "\r", ""), err
 }
+
+// firmwareLines are what OVMF writes to every serial port.
+var firmwareLines = regexp.MustCompile(`(?m)^.*BdsDxe: .*\n`)
 
 // terminal keeps the console's text, and types a line at the first prompt.
 type terminal struct {
 	text []byte
 	keys io.Writer
 	line string
+	stop func()
 }
 
 func (t *terminal) Write(p []byte) (int, error) {
 	if t.text = append(t.text, p...); t.line != "" && bytes.Contains(t.text, []byte("toggle key help")) {
 		_, _ = io.WriteString(t.keys, t.line+"\r") // a guest that has gone shows in the text
 		t.line = ""
+	}
+	if bytes.Contains(t.text, []byte(LastWords)) {
+		t.stop()
 	}
 	return len(p), nil
 }

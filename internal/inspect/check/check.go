@@ -63,7 +63,7 @@ type checker struct {
 	ignored             []string
 	build               catalogue.Kernel
 	// cmdlines are the kernel command lines that the boot may have.
-	cmdlines []cmdline
+	cmdlines []Cmdline
 
 	// These are made on first use.
 	index         *keyIndex
@@ -157,6 +157,10 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 			}
 		}
 	}
+	if options.needsInput && catalogue.Included && len(c.settings) == 0 && config.Len() > 0 {
+		c.add(finding.Input, message.Warning, message.Origin{File: cmp.Or(string(p.Root), "/")},
+			"no setting was checked, because --prefix, --interface or --keys-of leaves them all out: check its spelling")
+	}
 	if options.needsInput && !c.hasInput() {
 		c.add(finding.Input, message.Warning, message.Origin{File: cmp.Or(string(p.Root), "/")},
 			"nothing was checked, because there is no configuration file: give --root the directory that has etc/sysctl.d or etc/modules-load.d")
@@ -169,7 +173,7 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 // hasInput reports whether any configuration was read.
 func (c *checker) hasInput() bool {
 	isRead := func(f dropin.File) bool { return f.State != dropin.Ignored && f.State != dropin.Shadowed }
-	hasSetting := func(line cmdline) bool { return strings.Contains(string(line.Cmdline), "sysctl") }
+	hasSetting := func(line Cmdline) bool { return strings.Contains(string(line.Cmdline), "sysctl") }
 	return len(c.Lines)+len(c.Listed)+c.counts[message.Error] > 0 ||
 		slices.ContainsFunc(append(c.FilesSeen(), c.modules.Reader.Files...), isRead) ||
 		slices.ContainsFunc(c.cmdlines, hasSetting)

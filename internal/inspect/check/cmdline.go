@@ -1,14 +1,13 @@
 package check
 
 import (
-	"cmp"
-
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
@@ -17,27 +16,35 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 
-// cmdline is a kernel command line, or a part of one, and where it is written.
-type cmdline struct {
+// Cmdline is a kernel command line, or a part of one, and where it is written.
+type Cmdline struct {
 	host.Cmdline
-	origin message.Origin
+	Origin message.Origin
 }
 
 // findCmdlines returns the running kernel's command line, or those that an image has.
-func (c *checker) findCmdlines() (found []cmdline) {
-	given, isGiven := unix.Getenv("SYSTEMD_PROC_CMDLINE")
-	if c.Kernel.IsRunning() || c.Kernel.Cmdline() != "" || isGiven {
-		return []cmdline{{cmp.Or(c.Kernel.Cmdline(), host.Cmdline(given)), host.CmdlineOrigin}}
+func (c *checker) findCmdlines() []Cmdline {
+	if c.Root == "" && (c.Kernel.IsRunning() || c.Kernel.Cmdline() != "") {
+		return []Cmdline{{c.Kernel.Cmdline(), host.CmdlineOrigin}}
 	}
-	if text, line := c.build.Config.Value("CMDLINE"); text != "" {
-		found = append(found, cmdline{host.Cmdline(text), message.Origin{File: c.build.Config.File, Line: line}})
+	found := CmdlinesIn(c.Root)
+	if text, line := c.build.Config.Value("CMDLINE"); text != "" && (found == nil || found[0].Origin != host.CmdlineOrigin) {
+		found = append(found, Cmdline{host.Cmdline(text), message.Origin{File: c.build.Config.File, Line: line}})
 	}
-	reader := &dropin.Reader{Root: c.Root}
+	return found
+}
+
+// CmdlinesIn returns $SYSTEMD_PROC_CMDLINE, or else the kernel command lines in an image's files.
+func CmdlinesIn(root rootfs.Root) (found []Cmdline) {
+	if given, isGiven := unix.Getenv("SYSTEMD_PROC_CMDLINE"); isGiven {
+		return []Cmdline{{host.Cmdline(given), host.CmdlineOrigin}}
+	}
+	reader := &dropin.Reader{Root: root}
 	for _, file := range [...]string{"/etc/kernel/cmdline", "/boot/cmdline.txt", "/boot/firmware/cmdline.txt"} {
 		const longest = 1 << 16 // far more than any kernel takes
 		text := reader.Read(dropin.Flags, file)
 		syntax.Lines(file, text[:min(len(text), longest)], reader.Problem, func(at message.Origin, line string) {
-			found = append(found, cmdline{host.Cmdline(line), at})
+			found = append(found, Cmdline{host.Cmdline(line), at})
 		})
 	}
 	return found
@@ -62,7 +69,7 @@ func (c *checker) cmdlineSettings() {
 		return
 	}
 	for _, line := range c.cmdlines {
-		for _, s := range minimal.CmdlineSettings(line.Cmdline, line.origin) {
+		for _, s := range minimal.CmdlineSettings(line.Cmdline, line.Origin) {
 			what := "sysctl." + keypath.ForMessage(s.Key)
 			switch why := c.whyTooEarly(s); {
 			case !c.Scope.MayInclude(s):

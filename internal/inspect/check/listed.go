@@ -39,9 +39,14 @@ func (c *checker) missingModule(module string, m message.Message) {
 	what := "module " + message.Shorten(module) + " was not found: "
 	state, option := c.build.ModuleState(module)
 	succession, hasSuccessor := catalogue.SuccessionOf(module, c.build.Version)
+	alias, isAlias := c.modules.AliasRuleFor(module)
 	m.Level = message.Warning
 	switch {
 	case c.isBuiltInModule(module):
+		return
+	case catalogue.Included && isAlias && c.modules.Locate(module).File != "":
+		c.add(finding.ModuleDisabled, message.Warning, m.Origin, "module "+message.Shorten(module)+" is not loaded: the alias at "+alias.Origin.String()+
+			" turns it into "+message.Shorten(alias.Value)+", which is no module: delete one of the two lines")
 		return
 	case catalogue.Included && c.describeStrayFile(module) != "":
 		m.Level, m.Text = message.Error, what+c.describeStrayFile(module)

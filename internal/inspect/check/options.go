@@ -100,7 +100,7 @@ func (c *checker) repeatedOptions(line kmod.Line, given givenOptions) {
 		case isVendor(line.Origin.File) && !isVendor(earlier.Origin.File):
 			c.add(finding.LostToVendor, message.Warning, earlier.Origin, what+", whose file name sorts later: rename this file to sort after "+path.Base(line.Origin.File))
 		default:
-			c.add(finding.OptionOverridden, message.Warning, earlier.Origin, what+": delete one of the two")
+			c.add(finding.OptionOverridden, message.Warning, earlier.Origin, what+": delete one of the two or, if it takes a list, join the values with a comma")
 		}
 	}
 }

@@ -44,7 +44,7 @@ func (c *checker) requirements() {
 	for _, line := range c.cmdlines {
 		given := line.Last("mem")
 		if size, isSize := syntax.Size(syntax.Upper(given)); isSize && size < leastMemory {
-			c.add(finding.Requirement, message.Warning, line.origin, "early-sysctl cannot start with mem="+given+": give the machine 46 MiB or more")
+			c.add(finding.Requirement, message.Warning, line.Origin, "early-sysctl cannot start with mem="+given+": give the machine 46 MiB or more")
 		}
 	}
 	startsAsInit := c.Root.Exists(record.FlagsFile) && c.Root.Exists("/init")

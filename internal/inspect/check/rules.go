@@ -1,6 +1,7 @@
 package check
 
 import (
+	"path"
 	"slices"
 	"strings"
 
@@ -30,6 +31,9 @@ func (c *checker) rules() {
 		if line.Command == "install" || line.Command == "softdep" {
 			c.unusedRule(line)
 		}
+		if line.Command == "softdep" && !isVendor(line.Origin.File) {
+			c.softdepNames(line)
+		}
 		if slices.Contains([]string{"options", "blacklist", "install"}, line.Command) {
 			c.hasRules = true
 			if !checkForModule(line) {
@@ -40,7 +44,7 @@ func (c *checker) rules() {
 	})
 	for _, cmdline := range c.cmdlines {
 		kmod.EachOptionOn(cmdline.Cmdline, func(line kmod.Line) { // there, the word before a dot need not be a module
-			line.Origin = cmdline.origin
+			line.Origin = cmdline.Origin
 			if step := c.modules.Locate(line.Name); step.File != "" {
 				c.options(line, step)
 			} else if step.Action == kmod.Builtin {
@@ -72,8 +76,34 @@ func (c *checker) unusedRule(line kmod.Line) {
 			" in a file that sorts before that one"
 	case by.IsSame || isVendor(line.Origin.File):
 		level = message.Notice
+	case path.Base(by.Origin.File) == "modules.softdep":
+		why = "the module's own soft dependencies come first: add " + message.Quote(by.Value) + " to this line, and rename the file to sort before modules.softdep"
 	}
 	c.add(finding.RuleUnused, level, line.Origin, line.Command+" "+message.Shorten(line.Name)+" is never used: "+why)
+}
+
+// softdepNames finds a mistyped name. One that this kernel merely lacks is no mistake.
+func (c *checker) softdepNames(line kmod.Line) {
+	for _, word := range append([]string{line.Name}, syntax.Fields(line.Value)...) {
+		name := syntax.Underscored(word)
+		if syntax.IsComment(word) {
+			return
+		}
+		if strings.Contains(name, ":") || glob.Is(name) || c.modules.Lookup(name) != nil {
+			continue
+		}
+		what := "softdep " + message.Shorten(word) + " matches no module: "
+		switch {
+		case strings.Contains(name, ",") && !strings.Contains(name, "("):
+			c.add(finding.RuleName, message.Error, line.Origin, what+"separate the names with spaces")
+		case kmod.IsModuleFile(path.Base(name)):
+			c.add(finding.RuleName, message.Error, line.Origin, what+"it is a file name: write "+message.Shorten(kmod.NameOfFile(name)))
+		default:
+			if meant := c.intendedModule(name); meant != "" {
+				c.add(finding.RuleName, message.Warning, line.Origin, what+"did you mean "+meant+"?")
+			}
+		}
+	}
 }
 
 // ruleForBuiltIn reports a rule that only a loadable module would obey.

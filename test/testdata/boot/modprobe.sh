@@ -36,8 +36,8 @@ works
 -qs loop
 --help
 CALLS
-file=$(find /lib/modules -name crc8.ko)
-for call in "-v loop" "-qs loop" loop.ko "$file" -qa; do
+mentions "a file" "$(outcome /ours/modprobe "$(find /lib/modules -name crc8.ko)")" "0 crc8"
+for call in "-v loop" "-qs loop" loop.ko -qa; do
 	# shellcheck disable=SC2086 # a list
 	expect "as busybox: modprobe $call" "$(outcome /ours/modprobe $call)" "$(outcome busybox modprobe $call)"
 done
