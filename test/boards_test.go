@@ -51,7 +51,7 @@ func TestAControllerAndAFileSystemGiveARoot(t *testing.T) {
 		if !runsNow(drivers, "sdhci_pci,ext4") {
 			continue
 		}
-		t.Run(drivers, func(t *testing.T) {
+		t.Run(strings.ReplaceAll(drivers, ",", " "), func(t *testing.T) {
 			t.Parallel()
 			k, dir := kernel(t, "6.12"), t.TempDir()
 			disk, want := boardFiles(t, k, dir), "the root is up"

@@ -139,7 +139,7 @@ func TestTheHooksTakeTheTinyBuildAndComeOut(t *testing.T) {
 	t.Run("dracut", func(t *testing.T) {
 		t.Parallel()
 		succeed(t, withPackage(t, "stable", t.TempDir(), kernel(t, "6.12"), helpers+
-			"dracut() { command dracut -q --kver $RELEASE --no-hostonly --nostrip --no-compress --modules base $1 /boot/initrd.img-$RELEASE; }\n"+
+			"dracut() { command dracut -q --kver $RELEASE --no-hostonly --nostrip --compress 'gzip -1' --modules base $1 /boot/initrd.img-$RELEASE; }\n"+
 			recipe(t, "dracut --force")+"has a.conf; has early-sysctl/hints; binary early-sysctl-tiny\n"+
 			"echo dummy >/etc/modules-load.d/a.conf; dracut --force; binary early-sysctl\n"+
 			recipe(t, "rm /etc/dracut.conf.d")+"! has early-sysctl"))

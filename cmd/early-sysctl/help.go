@@ -1,7 +1,5 @@
 package main
 
-import "strings"
-
 const synopsis = `Usage: early-sysctl [OPTION...] [FILE...]
 
 Load the modules in modules-load.d, and then apply the kernel settings in sysctl.d
@@ -28,6 +26,7 @@ func (r *request) help() string {
 		"root":   "Choosing the input, for applying, checking, looking and packing",
 		"json":   "Output",
 	}
+	const indent = "                            " // of each description
 	text := synopsis
 	for _, o := range r.options() {
 		if title := titles[o.name]; title != "" {
@@ -44,7 +43,7 @@ func (r *request) help() string {
 		case o.argument != "":
 			usage += "=" + o.argument
 		}
-		text += usage + strings.Repeat(" ", 28-len(usage)) + o.help + "\n"
+		text += usage + indent[len(usage):] + o.help + "\n"
 	}
 	return text + examples
 }

@@ -54,7 +54,7 @@ func parseIPv6(s string) (string, bool) {
 	if !headOK || !tailOK || gap < 0 || short != (gap > 0) {
 		return "", false
 	}
-	return (head + strings.Repeat("\x00", gap) + tail)[:16-len(last)] + last, true
+	return (head + string(make([]byte, gap)) + tail)[:16-len(last)] + last, true
 }
 
 // formatIPv6 spells an address as /proc/sys does.

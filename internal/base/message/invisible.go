@@ -2,7 +2,6 @@ package message
 
 import (
 	"strconv"
-	"strings"
 	"unicode/utf8"
 )
 
@@ -43,5 +42,5 @@ func codePoint(r rune) string {
 			digits[i] = c - 'a' + 'A'
 		}
 	}
-	return "U+" + strings.Repeat("0", max(0, 4-len(digits))) + string(digits)
+	return "U+" + "0000"[min(len(digits), 4):] + string(digits)
 }

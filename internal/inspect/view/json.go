@@ -48,7 +48,11 @@ func (r *Report) JSON(ok bool, emit func(piece string)) {
 	e.objects("messages", len(r.Messages), func(i int) { e.message(r.Messages[i]) })
 	if r.Mode == Status {
 		e.objects("runs", len(r.Runs), func(i int) { e.run(r.Runs[i]) })
-		e.objects("images", len(r.Images), func(i int) { e.image(r.Images[i]) })
+		e.objects("images", len(r.Images), func(i int) {
+			if readsImages {
+				e.image(r.Images[i])
+			}
+		})
 	}
 	emit(string(e.out) + "}\n")
 }

@@ -40,6 +40,9 @@ type Image struct {
 	Status, Note string
 }
 
+// readsImages is false in the tiny build, which so leaves out all code about them.
+const readsImages = decompress.Included
+
 // rightNow is the status of a line that was not applied early, and is in force now.
 const rightNow = "right-now"
 
@@ -73,7 +76,7 @@ func (r *Report) Status(p *plan.Plan, sys *minimal.ProcSys, runs []record.Run, i
 		r.addFinding(finding.Input, m)
 	}
 	var replacement *Image
-	if decompress.Included { // the tiny build reads no images
+	if readsImages {
 		replacement = r.addImages(p, runs, images)
 	}
 	r.addChangesSinceBoot(p, runs, replacement)

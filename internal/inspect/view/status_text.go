@@ -54,7 +54,9 @@ func (p *page) status(r *Report) {
 		p.line("Not applied at first, and right now: " + strconv.Itoa(madeUp) + ".")
 	}
 	for _, image := range r.Images {
-		p.line(image.Path + ": " + describePresence(image.Has) + image.Note)
+		if readsImages {
+			p.line(image.Path + ": " + describePresence(image.Has) + image.Note)
+		}
 	}
 	if !r.Failed {
 		p.write(p.colourise(green, "Nothing has failed, and nothing has changed.") + "\n")

@@ -156,7 +156,7 @@ func (p *page) explanation(rows []Setting) {
 		if row.Note != "" {
 			note = "  (" + row.Note + ")"
 		}
-		p.write("  " + p.colourise(colour, row.Status) + strings.Repeat(" ", len("overridden  ")-len(row.Status)))
+		p.write("  " + p.colourise(colour, row.Status) + "            "[len(row.Status):])
 		text := row.Line.String()
 		if row.Line.Origin == host.CmdlineOrigin {
 			text = "sysctl." + keypath.Dotted(row.Key) + "=" + row.Line.Value
