@@ -30,11 +30,11 @@ func boardFiles(t *testing.T, k vm.Kernel, dir string) (disk string) {
 	return root.Dir + ".ext4"
 }
 
-func typeIn(t *testing.T, dir, script string) outcome {
+func typeIn(t *testing.T, dir, script string) {
 	t.Helper()
 	cmd := exec.Command("sh", "-ec", script)
 	cmd.Dir, cmd.Env = dir, append(os.Environ(), "PATH="+binDir+":"+os.Getenv("PATH"))
-	return succeed(t, cmd)
+	succeed(t, cmd)
 }
 
 func TestAControllerAndAFileSystemGiveARoot(t *testing.T) {

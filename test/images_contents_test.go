@@ -190,7 +190,8 @@ func TestAnAdditionThatIsCutShortComesOff(t *testing.T) {
 	t.Parallel()
 	for _, compress := range compressors {
 		w := newWorkbench(t, through(t, compress, archiveOf(nil)), nil)
-		w.do(addTo + " --binary=" + tiny)
+		add := addTo + stubBinary(t)
+		w.do(add)
 		whole := w.bytes()
 		lastMember := max(strings.LastIndex(whole, "070701"), len(whole)*3/4) // in a compressed stream, none is seen
 		for _, length := range []int{len(w.original) + 300, len(whole) / 2, lastMember, len(whole) - 1} {
@@ -199,7 +200,7 @@ func TestAnAdditionThatIsCutShortComesOff(t *testing.T) {
 			w.comesOff()
 		}
 		w.put(whole[:len(whole)/2])
-		if w.do(addTo + " --binary=" + tiny); w.bytes() != whole {
+		if w.do(add); w.bytes() != whole {
 			t.Errorf("%s: --add-to does not mend it", compress)
 		}
 	}
@@ -209,7 +210,7 @@ func TestABootConfigurationStaysLast(t *testing.T) {
 	t.Parallel()
 	for _, compress := range compressors {
 		w := newWorkbench(t, through(t, compress, archiveOf(nil)), files{etcA: "vm.swappiness=1"})
-		w.do(addTo + " --binary=" + tiny)
+		w.do(addTo + stubBinary(t))
 		w.put(w.bytes() + bootConfig())
 		w.do("echo vm.swappiness=22 >$root" + etcA + "; " + refresh)
 		if !strings.HasSuffix(w.bytes(), bootConfig()) || w.plans() != "write vm.swappiness = 22\n" {

@@ -72,7 +72,7 @@ func TestARandomImageIsRefusedOrIntact(t *testing.T) {
 		r := rand.New(rand.NewPCG(seed, 28))
 		init := []member{{name: "init", mode: regular | 0o755, inode: uint32(r.IntN(6)), links: 2, data: "#!/bin/sh\n"}}
 		w := newWorkbench(t, randomImage(t, r, init), randomConfig)
-		change := []string{addTo, addTo, appendTo}[seed%3] + " --binary=" + tiny
+		change := []string{addTo, addTo, appendTo}[seed%3] + stubBinary(t)
 		if got := try(w.command(change)); got.Status != 0 {
 			w.refuses(change, "")
 			continue

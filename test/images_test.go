@@ -224,3 +224,11 @@ func binaryFor(t *testing.T, goarch string) string {
 	}
 	return dir + "/early-sysctl-tiny"
 }
+
+// stubBinary gives an option for a program that packing takes for ours, and that is quick to compress.
+func stubBinary(t *testing.T) string {
+	t.Helper()
+	dir := t.TempDir()
+	must(t, files{"/stub": elfFor("amd64") + "/.early-sysctl-init /.early-sysctl-files" + read(t, tiny)[200_000:400_000]}.Create(dir))
+	return " --binary=" + dir + "/stub"
+}

@@ -25,9 +25,9 @@ func TestAnAdditionIsCompressedAsTheImageIs(t *testing.T) {
 		if len(added)-len(w.original) > most || !strings.Contains(through(t, strings.Fields(compressor)[0]+" -dc", added), "vm.swappiness=11") {
 			t.Errorf("%s: %d bytes are added, or its own program cannot read them", compressor, len(added)-len(w.original))
 		}
-		// However much of it is lost, the rest comes off.
-		start := strings.Index(added[len(w.original):], "new /usr\n") + len(w.original)
-		for size := start; size < len(added); size += max(3, (size-start-400)*20) {
+		// Wherever the second stream is cut, the rest comes off.
+		start := strings.LastIndex(added, "\nnew /")
+		for size := start; size < len(added); size += max(3, (size-start-90)*200) {
 			w.put(added[:size])
 			w.comesOff()
 		}

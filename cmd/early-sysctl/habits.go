@@ -4,7 +4,7 @@ import "strings"
 
 // habitOf returns the end of a message for someone who has typed an option of sysctl(8), or "".
 func habitOf(option string) string {
-	ours := ""
+	var ours string
 	switch option {
 	case "--system":
 		ours = "run early-sysctl with no option"

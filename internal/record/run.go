@@ -80,7 +80,7 @@ type Run struct {
 
 func (r Run) text() string {
 	var text strings.Builder
-	text.WriteString(r.Manifest.Text() + formatLine("run", string(r.Way)) + formatLine("version", r.Version) + formatLine("boot", r.BootID) +
+	text.WriteString(r.Text() + formatLine("run", string(r.Way)) + formatLine("version", r.Version) + formatLine("boot", r.BootID) +
 		formatLine("watcher", r.Watcher) + formatFlag("early", r.IsEarly) + formatFlag("legacy-modules", r.Legacy) + formatFlag("network", r.Network) +
 		formatFlag("load-missing", r.LoadMissing) + formatFlag("no-modules", r.NoModules) + formatLines("prefix", r.Prefixes) + formatLines("interface", r.Interfaces))
 	for _, line := range r.Lines {
