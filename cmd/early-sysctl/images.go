@@ -107,6 +107,9 @@ func (c *command) updateRemembered() error {
 		if c.has("remember") && !slices.ContainsFunc(kernelHooks, rootfs.System.HasProgram) {
 			printWarning(record.AdditionsFile + ": warning: no hook is installed that would read it: install the package, or run make install")
 		}
+		if hasEntry && !c.has("remember") && !c.has("if-remembered") {
+			c.print("these options replace the remembered ones, which were: " + message.Printable(cmp.Or(syntax.ShellCommand(options), "none")) + "\n")
+		}
 		return remembered.With(image, c.additionOptions).Save()
 	}
 	return nil

@@ -215,6 +215,11 @@ func DescribeCrossing(partner catalogue.Partner, partnerValue string) string {
 	return "it must not be " + side + keypath.ForMessage(partner.Key) + ", which is " + message.Shorten(first)
 }
 
+// IsAltered reports whether the kernel has kept other numbers than were written.
+func IsAltered(r minimal.Result) bool {
+	return describeAlteredNumber(r.Key, r.Setting.Value, r.Kept) != ""
+}
+
 // describeAlteredNumber says so if the kernel has kept other numbers than were written, or returns "".
 func describeAlteredNumber(key, value, kept string) string {
 	written, live := syntax.Fields(value), syntax.Fields(kept)

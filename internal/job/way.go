@@ -22,7 +22,7 @@ func IsStartedByABootScript() bool {
 }
 
 // Way returns how this run was started, or "" if it is to leave no record. A run that
-// may have been started by hand leaves one only if the boot has none.
+// may have been started by hand leaves one only if the boot has none, or if it stays to watch.
 func (j *Job) Way(s plan.Sources) record.Way {
 	isWhole := s.IsMainJob && (s.Scope.IsAll() || j.Unmount) // udev's runs are for one interface or module
 	isStatedInitrd := j.Initrd != nil && *j.Initrd
@@ -35,7 +35,12 @@ func (j *Job) Way(s plan.Sources) record.Way {
 		return record.AsInit
 	case isService() && s.IsMainJob:
 		return record.Service
-	case !isWhole || s.Root != "" && !s.Initrd || !isStatedInitrd && record.HasBoot():
+	case !isWhole || s.Root != "" && !s.Initrd:
+		return ""
+	case !isStatedInitrd && record.HasBoot():
+		if j.Watch {
+			return record.Command
+		}
 		return ""
 	}
 	switch hook := host.HookOf(s.Root.Exists); {

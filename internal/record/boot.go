@@ -55,13 +55,13 @@ func withRun(runs []Run, run Run) []Run {
 
 // SaveRun adds a run to the record of this boot. A private record is for root only.
 //
-// A service that is started again keeps its first record, and only gets a new watcher.
+// A service or a command that is started again keeps its first record, and only gets a new watcher.
 func SaveRun(run Run, isPrivate bool) error {
 	runs, unreadable := ReadBoot()
 	if unreadable != nil {
 		return errors.New(unreadable[0].String())
 	}
-	if i := slices.IndexFunc(runs, func(other Run) bool { return other.Way == Service }); i >= 0 && run.Way == Service {
+	if i := slices.IndexFunc(runs, func(other Run) bool { return other.Way == run.Way }); i >= 0 && (run.Way == Service || run.Way == Command) {
 		runs[i].Watcher, runs[i].Selection = run.Watcher, run.Selection
 		run = runs[i]
 	}

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -72,7 +73,8 @@ func (r Remembered) With(image string, options []string) Remembered {
 	others := slices.DeleteFunc(slices.Clone(r), func(entry []string) bool {
 		_, err := rootfs.System.Stat(entry[0])
 		isUnmounted := !rootfs.System.Exists(path.Dir(entry[0])) && !isModel(entry)
-		return entry[0] == image || rootfs.IsNotFound(err) && !isUnmounted
+		release, _ := host.ReleaseInName(entry[0]) // with none, the line may be there only for new kernels
+		return entry[0] == image || rootfs.IsNotFound(err) && !isUnmounted && (release != "" || !isModel(entry))
 	})
 	return append(others, append([]string{image}, options...))
 }

@@ -53,7 +53,8 @@ type Line struct {
 	Kind   Kind
 	Origin message.Origin
 	// Text is the setting or the module's name.
-	Text       string
+	Text string
+	// An applied line has these only if the kernel spells its value in another way. Cause is then that spelling.
 	Key, Cause string
 }
 

@@ -42,6 +42,8 @@ type Streams struct {
 	Target Target
 	// IsPartOfBoot, if set, is asked under Auto whether a problem goes to the kernel log too.
 	IsPartOfBoot func() bool
+	// IsPrivate, if set, tells the files whose text must stay out of the kernel log, which others may read.
+	IsPrivate func(file string) bool
 	// IsQuiet sends successes only there, under Auto.
 	IsQuiet  bool
 	Out, Err Output
@@ -56,7 +58,7 @@ func NewStreams() *Streams {
 // Deliver sends one message.
 func (s *Streams) Deliver(m Message) {
 	text := m.String()
-	toKernel := func(error) { _ = writeKmsg(m.Level, text) } // if this fails too, there is nowhere left to report it
+	toKernel := func(error) { _ = s.writeKmsg(m) } // if this fails too, there is nowhere left to report it
 	switch {
 	case s.Target == Null:
 	case s.Target == Auto && stderrIsAbsent():
@@ -64,14 +66,22 @@ func (s *Streams) Deliver(m Message) {
 	case s.Target == Auto && s.IsQuiet && m.Level >= Info:
 		toKernel(nil)
 	case s.Target == Auto && m.Level <= Notice && s.IsPartOfBoot != nil && s.IsPartOfBoot():
-		if writeKmsg(m.Level, text) != nil || !stderrIs(consoleDevice) || !kernelPrints(m.Level) {
+		if s.writeKmsg(m) != nil || !stderrIs(consoleDevice) || !kernelPrints(m.Level) {
 			s.Err.Send(text+"\n", func(error) {})
 		}
 	case s.Target == Auto:
 		s.Err.Send(text+"\n", toKernel)
-	case s.Target == Console || writeKmsg(m.Level, text) != nil:
+	case s.Target == Console || s.writeKmsg(m) != nil:
 		s.Err.Send(text+"\n", func(error) {})
 	}
+}
+
+func (s *Streams) writeKmsg(m Message) error {
+	first, last := strings.IndexByte(m.Text, '"'), strings.LastIndexByte(m.Text, '"')
+	if first < last && s.IsPrivate != nil && s.IsPrivate(m.Origin.File) {
+		m.Text = m.Text[:first] + "(private)" + m.Text[last+1:]
+	}
+	return writeKmsg(m.Level, m.String())
 }
 
 // Flush waits up to limit for the queued text to be read, and then drops the rest.

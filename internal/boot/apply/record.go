@@ -98,12 +98,15 @@ func (k *recordKeeper) addResult(result minimal.Result) {
 	s := result.Setting
 	id := lineID{s.Origin, s.Key}
 	isApplied := result.Outcome == minimal.Written || result.Outcome == minimal.Unchanged
-	if isApplied && k.entries[id] > 0 || k.entries[id] > mostKeys {
+	isRespelled := isApplied && result.Kept != "" && !advice.IsAltered(result)
+	if isApplied && !isRespelled && k.entries[id] > 0 || k.entries[id] > mostKeys {
 		return
 	}
 	k.entries[id]++
 	line := lineOf(s, record.Failed)
 	switch {
+	case isRespelled: // such as 80,81 as 80-81
+		line.Fate, line.Key, line.Cause = record.Applied, result.Key, result.Kept
 	case isApplied:
 		line.Fate = record.Applied
 	case result.Outcome == minimal.Held:

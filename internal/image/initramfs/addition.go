@@ -8,7 +8,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -92,9 +91,9 @@ func (im Image) readAddition(offset int64) (Addition, error) {
 	}
 	err := readSegment(offset)
 	if err == nil && trailers == 0 && len(a.Names) == 1 && a.End < im.Size {
-		const longestMagic = int64(len(decompress.XZMagic))
+		const shortestStart = 8 // of a stream whose format and first size can be told
 		err = errCutShort
-		if im.Size-a.End >= longestMagic {
+		if im.Size-a.End >= shortestStart {
 			err = readSegment(a.End)
 		}
 	}

@@ -79,8 +79,10 @@ func (r *Report) compareModules(p *plan.Plan, log *message.Log) {
 	}
 	// Of an alias's modules, one is enough.
 	isServed := map[string]bool{}
+	r.hasInstallRule = map[string]bool{}
 	for _, t := range modules.Targets {
 		isExcused := t.BlacklistedAt.File != "" || t.LeftBecauseOf != "" || t.Step != nil && (t.Step.Action == kmod.Builtin || t.Step.Action == kmod.Install)
+		r.hasInstallRule[t.Request.Name] = t.Step != nil && t.Step.Action == kmod.Install
 		isServed[t.Request.Name] = isServed[t.Request.Name] || isExcused || kmod.IsPresent(cmp.Or(t.Module, t.Request.Name))
 	}
 	for _, t := range modules.Targets {

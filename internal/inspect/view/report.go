@@ -39,6 +39,8 @@ type Report struct {
 	Images []Image
 	// Failed is set if the view itself calls for exit status 1.
 	Failed bool
+	// hasInstallRule has the listed names that a comparison has passed over for that reason.
+	hasInstallRule map[string]bool
 }
 
 // Module is one step of the module plan.

@@ -66,11 +66,13 @@ func (r *Report) Status(p *plan.Plan, sys *minimal.ProcSys, runs []record.Run, i
 	if runs != nil {
 		r.addFates(p, runs, r.compare(p, sys, log), problems)
 	}
+	hasWatcher := slices.ContainsFunc(runs, isWatching)
 	for _, run := range runs {
-		pid, _ := syntax.CutField(run.Watcher)
-		isWatching := pid != "" && host.Process(pid) == run.Watcher
-		r.Runs = append(r.Runs, Run{run, isWatching})
-		r.Failed = r.Failed || pid != "" && !isWatching
+		if hasWatcher && !isWatching(run) { // another has taken its place
+			run.Watcher = ""
+		}
+		r.Runs = append(r.Runs, Run{run, isWatching(run)})
+		r.Failed = r.Failed || run.Watcher != "" && !hasWatcher
 	}
 	for _, m := range problems {
 		r.addFinding(finding.Input, m)
@@ -85,6 +87,11 @@ func (r *Report) Status(p *plan.Plan, sys *minimal.ProcSys, runs []record.Run, i
 	r.Failed = r.Failed || runs == nil ||
 		slices.ContainsFunc(r.Settings, func(s Setting) bool { return !isExcused(s.Status) && (s.Status != string(record.Held) || !p.Initrd) }) ||
 		slices.ContainsFunc(r.Modules, func(m Module) bool { return !isExcused(m.Status) && (m.Status != string(record.Held) || !p.Initrd) })
+}
+
+func isWatching(run record.Run) bool {
+	pid, _ := syntax.CutField(run.Watcher)
+	return pid != "" && host.Process(pid) == run.Watcher
 }
 
 func (r *Report) addFinding(id string, m message.Message) {
@@ -102,11 +109,11 @@ func (r *Report) addFates(p *plan.Plan, runs []record.Run, isRight map[string]bo
 	for _, run := range runs {
 		for _, line := range run.Lines {
 			switch {
+			case line.Kind == record.Setting && line.Key != "":
+				r.addSettingFate(p, config, line, isRight[line.Key])
 			case line.Fate == record.Applied:
 			case line.Kind == record.Module:
 				r.addModuleFate(line)
-			case line.Kind == record.Setting && line.Key != "" && line.Fate != record.Skipped:
-				r.addSettingFate(p, config, line, isRight[line.Key])
 			case line.Kind == record.Device && device.Driver(line.Origin.File) == "":
 				r.addFinding(finding.ModuleMissing, message.Message{Level: message.Warning, Origin: line.Origin, Text: line.Cause})
 			case line.Kind == record.Input:
@@ -126,12 +133,13 @@ func (r *Report) addModuleFate(line record.Line) {
 	switch {
 	case line.Fate == record.Planned:
 	case i >= 0 && line.Fate == record.Skipped: // the machine has no such device, say
-		r.Modules = slices.Delete(r.Modules, i, i+1)
+		r.Modules = append(r.Modules[:i], r.Modules[i+1:]...)
 	case i >= 0 && r.Modules[i].Status != rightNow:
 		r.Modules[i].Status, r.Modules[i].Err = string(line.Fate), errors.New(line.Cause)
 	case i < 0 && line.Fate != record.Skipped:
 		row := Module{&kmod.Step{Module: name}, kmod.Request{Name: name, Origin: line.Origin}, rightNow, errors.New(line.Cause)}
-		if strings.HasPrefix(line.Origin.File, device.Sysfs) && !kmod.IsPresent(name) { // no list has it, so it has not been compared
+		// A device's driver is not compared, and neither is a module that has an install rule.
+		if (strings.HasPrefix(line.Origin.File, device.Sysfs) || r.hasInstallRule[name]) && !kmod.IsPresent(name) {
 			row.Status = string(line.Fate)
 		}
 		r.Modules = append(r.Modules, row)
@@ -146,12 +154,17 @@ func (r *Report) addSettingFate(p *plan.Plan, config *minimal.Config, line recor
 	switch {
 	case then == nil || now == nil || now.Exclusion: // no file asks for it any more
 	case i >= 0 && (!now.Agrees(then) || r.Settings[i].Status == rightNow):
+	case line.Fate == record.Applied || line.Fate == record.Skipped:
+		// It is as the boot has left it, if the kernel has only respelled the value, or has refused an optional one.
+		if i >= 0 && (now.Optional && line.Fate == record.Skipped || r.Settings[i].Live != nil && minimal.SameFields(*r.Settings[i].Live, line.Cause)) {
+			r.Settings = append(r.Settings[:i], r.Settings[i+1:]...)
+		}
 	case i >= 0 && line.Fate == record.Pending && r.Settings[i].Status != missing: // its time has come and gone
 	case i >= 0:
 		r.Settings[i].Status, r.Settings[i].Note = string(line.Fate), line.Cause
 	case isRight:
 		r.Settings = append(r.Settings, Setting{Key: line.Key, Line: then, Status: rightNow, Note: line.Cause})
-	case now.Agrees(then) && !now.Optional: // it cannot be compared
+	case !now.Optional: // it cannot be compared
 		r.Settings = append(r.Settings, Setting{Key: line.Key, Line: then, Status: string(line.Fate), Note: line.Cause})
 	}
 }

@@ -58,7 +58,11 @@ func (p *page) status(r *Report) {
 			p.line(image.Path + ": " + describePresence(image.Has) + image.Note)
 		}
 	}
-	if !r.Failed {
+	switch {
+	case r.Failed:
+	case r.Runs[0].Version == "": // it kept no results
+		p.line("All that can be compared is as configured.")
+	default:
 		p.write(p.colourise(green, "Nothing has failed, and nothing has changed.") + "\n")
 	}
 }
