@@ -32,7 +32,7 @@ func TestAnAdditionIsCompressedAsTheImageIs(t *testing.T) {
 			w.comesOff()
 		}
 		if compressor == "gzip -1" {
-			if w.do("GZIP=--rsyncable " + addTo); w.bytes() != added {
+			if w.do("GZIP=--rsyncable " + addTo + "; " + refresh); w.bytes() != added {
 				t.Error("the same input gives other bytes")
 			}
 		}
@@ -93,6 +93,7 @@ func TestWhichBuildAnImageGets(t *testing.T) {
 		{nil, "", tiny},
 		{nil, "--binary=" + binary, binary},
 		{nil, "--watch", binary},
+		{withModule, config + " --load-missing", binary},
 		{files{"/lib/modules/6.12/a.ko": elfFor("amd64")}, "--coldplug", tiny},
 		{withModule, "", binary},
 		{withModule, config, tiny},

@@ -25,7 +25,7 @@ var slowDisks = [...]struct {
 // diskSearch is the state of one row of slowDisks.
 type diskSearch struct {
 	controller string
-	until      time.Time
+	until      timer.Time
 	isOver     bool
 }
 
@@ -45,7 +45,7 @@ func (s *Scanner) expectMoreAfter(link, dir, alias string) {
 		case classOf(link) == "block" && strings.Contains(dir, kind.pathPart):
 			search.isOver = true
 		case classOf(link) == kind.class || isUSB && kind.aliasPart != "" && strings.Contains(alias, kind.aliasPart):
-			search.controller, search.until = dir, time.Now().Add(kind.wait)
+			search.controller, search.until = dir, timer.Now()+kind.wait
 		}
 	}
 	const hubClass = "ic09"
@@ -53,7 +53,7 @@ func (s *Scanner) expectMoreAfter(link, dir, alias string) {
 	if strings.Contains(alias, hubClass) {
 		wait = time.Second // for its first device
 	}
-	if until := time.Now().Add(wait); isUSB && until.After(s.expectsMoreUntil) {
+	if until := timer.Now() + wait; isUSB && until > s.expectsMoreUntil {
 		s.expectsMoreUntil = until
 	}
 }
@@ -62,13 +62,13 @@ func (s *Scanner) expectMoreAfter(link, dir, alias string) {
 // disk has come by then, it asks for the disk's driver all the same, so that a slow disk is not lost.
 func (s *Scanner) Await() []Device {
 	for ; ; timer.Sleep(20 * time.Millisecond) {
-		now := time.Now()
+		now := timer.Now()
 		devices := s.Scan()
-		isExpecting := now.Before(s.expectsMoreUntil)
+		isExpecting := now < s.expectsMoreUntil
 		for i, kind := range &slowDisks {
 			switch search := &s.disks[i]; {
 			case search.isOver || search.controller == "":
-			case now.Before(search.until):
+			case now < search.until:
 				isExpecting = true
 			default:
 				search.isOver = true

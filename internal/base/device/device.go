@@ -4,12 +4,12 @@ package device
 import (
 	"path"
 	"strings"
-	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
+	"github.com/early-sysctl/early-sysctl/internal/base/timer"
 )
 
 // Sysfs is where sysfs is mounted.
@@ -27,7 +27,7 @@ type Scanner struct {
 	sysfs string
 	seen  map[string]bool
 	// expectsMoreUntil is the time until which a USB bus may still bring devices.
-	expectsMoreUntil time.Time
+	expectsMoreUntil timer.Time
 	// disks has a state for each of slowDisks.
 	disks [len(slowDisks)]diskSearch
 }

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/timer"
 	"github.com/early-sysctl/early-sysctl/test/testtree"
 )
 
@@ -46,10 +47,10 @@ func TestTheWaitForADisk(t *testing.T) {
 		"a card":  {testtree.Files{"class/mmc_host/mmc0": "-> " + card}, card + "/mmcblk0", 2 * time.Second},
 		"a stick": {testtree.Files{"bus/usb/devices/1-1": "-> " + stick, "devices/usb1/1-1/uevent": "MODALIAS=usb:v1ic08"}, stick[3:] + "/sda", 2500 * time.Millisecond},
 	} {
-		scanner, start := NewScanner(testtree.New(t, c.controller)), time.Now()
+		scanner, start := NewScanner(testtree.New(t, c.controller)), timer.Now()
 		scanner.Scan()
 		i := slices.IndexFunc(scanner.disks[:], func(search diskSearch) bool { return search.controller != "" })
-		if i < 0 || scanner.disks[i].until.Before(start.Add(c.wait)) {
+		if i < 0 || scanner.disks[i].until < start+c.wait {
 			t.Fatalf("%s: %+v", name, scanner.disks)
 		}
 		late := *scanner

@@ -56,7 +56,7 @@ func AwaitProbes(dirs []string) {
 		_, isWaiting := MissingSupplier(dir)
 		return Driver(dir) == "" && !isWaiting && suppliersOf(dir) != nil
 	}
-	for until := time.Now().Add(500 * time.Millisecond); slices.ContainsFunc(dirs, isDue) && time.Now().Before(until); {
+	for until := timer.Now() + 500*time.Millisecond; slices.ContainsFunc(dirs, isDue) && timer.Now() < until; {
 		timer.Sleep(20 * time.Millisecond)
 	}
 }

@@ -21,6 +21,16 @@ const (
 // The futex operations, for a word that only this process uses.
 const futexWait, futexWake = 128, 129
 
+// Time is a moment, as the time since the machine started.
+type Time = time.Duration
+
+// Now reads the monotonic clock, which is never 0.
+func Now() Time {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // every kernel has this clock
+	return Time(now.Nano())
+}
+
 // Timer is a call that is due later. It occupies a thread until then.
 type Timer struct {
 	// state is also the futex that the thread sleeps on.
@@ -30,9 +40,9 @@ type Timer struct {
 // AfterFunc calls f in its own goroutine after delay, unless Stop comes first.
 func AfterFunc(delay time.Duration, f func()) *Timer {
 	t := &Timer{}
-	due := time.Now().Add(delay)
+	due := Now() + delay
 	go func() {
-		for left := delay; left > 0 && t.state.Load() == pending; left = time.Until(due) {
+		for left := delay; left > 0 && t.state.Load() == pending; left = due - Now() {
 			timeout := unix.NsecToTimespec(int64(left))
 			_, _, _ = unix.Syscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(&t.state)), futexWait, pending, uintptr(unsafe.Pointer(&timeout)), 0, 0)
 		}

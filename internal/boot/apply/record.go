@@ -98,7 +98,7 @@ func (k *recordKeeper) addResult(result minimal.Result) {
 	s := result.Setting
 	id := lineID{s.Origin, s.Key}
 	isApplied := result.Outcome == minimal.Written || result.Outcome == minimal.Unchanged
-	isRespelled := isApplied && result.Kept != "" && !advice.IsAltered(result)
+	isRespelled := isApplied && result.Kept != "" && !minimal.SameFields(result.Kept, s.Value) && !advice.IsAltered(result)
 	if isApplied && !isRespelled && k.entries[id] > 0 || k.entries[id] > mostKeys {
 		return
 	}

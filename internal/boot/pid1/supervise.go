@@ -24,7 +24,7 @@ const WorkTimeout = 5 * time.Minute
 // loads no modules, so that the settings are applied in any case.
 func Supervise(args []string, isAddition bool, timeout time.Duration, log *message.Log) (succeeded bool, err error) {
 	const attempts = 3
-	deadline := time.Now().Add(timeout)
+	deadline := timer.Now() + timeout
 	tried := ""
 	for attempt := 1; attempt <= attempts; attempt++ {
 		if attempt == attempts {
@@ -56,7 +56,7 @@ func isFinished(received string) bool {
 
 // runWorker starts one worker, and returns all that it sends until it finishes or
 // dies.
-func runWorker(args []string, moreLines string, deadline time.Time) (received string, err error) {
+func runWorker(args []string, moreLines string, deadline timer.Time) (received string, err error) {
 	// These are pipes because an embedded kernel may have no sockets. Our end of the
 	// second stays open until our exec closes it, which is how the worker's side
 	// learns of the exec.
@@ -102,16 +102,16 @@ func runWorker(args []string, moreLines string, deadline time.Time) (received st
 // reapChild waits up to a second for the worker to exit, so that the next program does
 // not inherit a zombie.
 func reapChild(pid int) {
-	for deadline := time.Now().Add(time.Second); time.Now().Before(deadline); timer.Sleep(200 * time.Microsecond) {
+	for deadline := timer.Now() + time.Second; timer.Now() < deadline; timer.Sleep(200 * time.Microsecond) {
 		if got, _ := unix.Wait4(pid, nil, unix.WNOHANG, nil); got != 0 {
 			return
 		}
 	}
 }
 
-func waitUntilReadable(fd int, deadline time.Time) bool {
+func waitUntilReadable(fd int, deadline timer.Time) bool {
 	for {
-		left := max(0, int(time.Until(deadline)/time.Millisecond))
+		left := max(0, int((deadline-timer.Now())/time.Millisecond))
 		if n, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, left); err != unix.EINTR {
 			return n > 0
 		}

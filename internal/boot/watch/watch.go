@@ -11,6 +11,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/netlink"
+	"github.com/early-sysctl/early-sysctl/internal/base/timer"
 	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
@@ -36,7 +37,7 @@ type Watcher struct {
 	mayOpen int
 	// due is when to look for a module's keys next, and pending has the pauses after
 	// that.
-	due     time.Time
+	due     timer.Time
 	pending []time.Duration
 }
 
@@ -65,8 +66,8 @@ func (w *Watcher) Run(p *plan.Plan) error {
 	}
 	for w.AfterPass() {
 		timeout := -1
-		if !w.due.IsZero() {
-			timeout = max(0, int(time.Until(w.due)/time.Millisecond)+1)
+		if w.due != 0 {
+			timeout = max(0, int((w.due-timer.Now())/time.Millisecond)+1)
 		}
 		monitor.Wait(signals.wake, timeout)
 		signals.rearm()
@@ -113,16 +114,16 @@ func (w *Watcher) handleChanges(changes netlink.Changes) {
 		w.writable.forget(module)
 	}
 	if changes.ModuleLoaded || changes.Unloaded != nil {
-		w.due = time.Now()
+		w.due = timer.Now()
 		w.pending = rechecks[:]
 	}
-	if w.due.IsZero() || time.Now().Before(w.due) {
+	if w.due == 0 || timer.Now() < w.due {
 		return
 	}
 	w.applyNewKeys(nil)
-	w.due = (time.Time{})
+	w.due = 0
 	if len(w.pending) > 0 {
-		w.due = time.Now().Add(w.pending[0])
+		w.due = timer.Now() + w.pending[0]
 		w.pending = w.pending[1:]
 	}
 }

@@ -69,6 +69,8 @@ func Run(argv, environment []string, feed func(in io.Writer) error, out io.Write
 		return errors.New(argv[0] + " was ended by signal " + strconv.Itoa(int(status.Signal())))
 	case status.ExitStatus() != 0:
 		return errors.New(argv[0] + " has failed: " + cmp.Or(complaint, "exit status "+strconv.Itoa(status.ExitStatus())))
+	case feedErr == unix.EPIPE:
+		return errors.New(argv[0] + " has not read all its input")
 	}
 	return feedErr
 }

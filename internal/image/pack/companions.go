@@ -38,6 +38,17 @@ func companionsFor(config kconfig.Config) []companion {
 		return usual
 	}
 	return []companion{
+		// dmesg and data sheets name these cores, which drive no device by themselves.
+		{names: []string{"xhci_hcd"}, adds: []string{"xhci_pci", "xhci_plat_hcd"}, why: "the controllers of"},
+		{names: []string{"ehci_hcd"}, adds: []string{"ehci_pci", "ehci_platform"}, why: "the controllers of"},
+		{names: []string{"ohci_hcd"}, adds: []string{"ohci_pci", "ohci_platform"}, why: "the controllers of"},
+		{names: []string{"sdhci"}, adds: []string{"sdhci_pci", "sdhci_acpi"}, why: "the controllers of"},
+		{names: []string{"libahci"}, adds: []string{"ahci", "ahci_platform"}, why: "the controllers of"},
+		{names: []string{"nvme_core"}, adds: []string{"nvme"}, why: "the controllers of"},
+		{names: []string{"cdrom"}, adds: []string{"sr_mod"}, why: "the drives of"},
+		{names: []string{"fat"}, adds: []string{"vfat"}, why: "the file system of"},
+
+		{names: []string{"9p"}, adds: []string{"9pnet_virtio"}, why: "the transport of"},
 		{aliasPrefix: "virtio:", adds: []string{"virtio_pci", "virtio_mmio"}, unlessDir: "/virtio/virtio_pci.", why: "the bus of"},
 		{names: []string{"virtio_pci", "virtio_mmio"}, onlyWith: anyRoot, unlessDir: "/virtio_scsi.", adds: []string{"virtio_blk"}, why: "the disks of"},
 		{names: []string{"vmd"}, adds: []string{"nvme"}, why: "the disks behind"},

@@ -41,6 +41,9 @@ func (k *packer) planDrivers() (problems []message.Message) {
 			k.fail("--pack-drivers="+presentDevices, k.planPresentDrivers(warn))
 		case needed.IsDeviceTree(name):
 			k.fail(name, k.planDeviceTree(name))
+			if strings.HasPrefix(k.modules.ReferenceModule().Architecture, "x86") {
+				warn("the modules are for a PC, which has few of a device tree's drivers: give --kernel the board's module tree")
+			}
 		default:
 			k.modules.Add(kmod.Request{Name: cmp.Or(k.spell(name), name), Origin: driversOrigin})
 		}

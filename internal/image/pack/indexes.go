@@ -34,7 +34,15 @@ func (k *packer) textIndexes() map[string]string {
 		softdeps += tree.Text("modules.softdep")
 		builtin += tree.Text("modules.builtin")
 	}
-	return map[string]string{
+	indexes := map[string]string{
 		"modules.dep": deps, "modules.alias": strings.Join(syntax.Distinct(aliases), ""), "modules.softdep": softdeps, "modules.builtin": builtin,
 	}
+	if k.LinkModprobe { // which may be asked for the alias of a built-in module
+		const name = "modules.builtin.modinfo"
+		for _, tree := range modules.Trees {
+			fields := strings.SplitAfter(tree.Text(name), "\x00")
+			indexes[name] += strings.Join(slices.DeleteFunc(fields, func(field string) bool { return !strings.Contains(field, ".alias=") }), "")
+		}
+	}
+	return indexes
 }

@@ -56,7 +56,7 @@ func (k *packer) whyFullBuild() string {
 		}
 	}
 	own := slices.Clone(k.facts.moduleStorages)
-	if !k.becomesInit { // a builder may yet add any module of the kernel
+	if _, isWholeImage := k.facts.destination.(*imageDestination); !isWholeImage { // a builder may yet add any module of the kernel
 		own = append(own, k.modules.ReferenceStorage())
 	}
 	own = slices.DeleteFunc(own, isPlain)
@@ -65,12 +65,14 @@ func (k *packer) whyFullBuild() string {
 	switch {
 	case k.Watch:
 		return "the watcher goes on in the real root"
-	case len(own) > 0 && (loadsOwn || slices.ContainsFunc(own, isUnloadable)):
+	case len(own) > 0 && loadsOwn:
 		return "the image's own compressed modules may be needed"
-	case slices.ContainsFunc(planned, isUnloadable):
-		return "the kernel is not known to decompress the modules"
+	case !slices.ContainsFunc(append(own, planned...), isUnloadable):
+		return ""
+	case !k.build.Config.IsComplete:
+		return "compressed modules may be needed, and only --kernel-config would show whether the kernel decompresses them"
 	}
-	return ""
+	return "compressed modules may be needed, and the kernel cannot decompress them"
 }
 
 // destinationHasLists reports whether the image lists modules of its own.

@@ -16,6 +16,8 @@ tries=0
 until [ "$(sound_cards)" = 1 ] || [ $((tries += 1)) -gt 100 ]; do sleep 0.2; done
 expect "a sound card" "$(sound_cards)" 1
 expect "only the codec that was asked for" "$(loaded snd_hda_codec_realtek)" 0
+modprobe net-pf-10
+expect "the alias of a built-in module" $? 0
 expect "kernel.modprobe" "$(key kernel/modprobe)" /sbin/modprobe
 
 # Take a card away, start the service, and bring the card back.
