@@ -61,6 +61,7 @@ func besideNetworkd(t *testing.T, tree files, stated string) map[string]string {
 
 // What takes hardware, a tunnel or MPLS is in testdata/boot/networkd.sh.
 func TestMatchAgreesWithNetworkd(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	const all = "ba0 ba1 eth0 eth0.1 eth1 wl-a"
 	release, _, _ := host.Uname()
@@ -99,6 +100,7 @@ func TestMatchAgreesWithNetworkd(t *testing.T) {
 }
 
 func TestSettingsAgreeWithNetworkd(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	const secret = "2001:0db8:0000:0000:0000:0000:0102:0304"
 	for _, c := range []struct{ lines, global, key, want string }{

@@ -18,7 +18,11 @@ var entangledKeys = strings.Fields(`net.ipv4.ip_forward net.ipv4.conf.all.forwar
 func TestNamedKeysEndAsUnderProcps(t *testing.T) {
 	need(t, "sysctl")
 	t.Parallel()
-	for seed := range uint64(60) {
+	seeds := uint64(60)
+	if testing.Short() {
+		seeds = 12
+	}
+	for seed := range seeds {
 		r := rand.New(rand.NewPCG(seed, 29))
 		family := r.IntN(len(entangledKeys) - 3)
 		text, configured, show := "", map[string]string{}, "sysctl"
