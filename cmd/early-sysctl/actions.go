@@ -14,64 +14,92 @@ type action struct {
 	// name is the option that asks for it, or "" for the main job.
 	name string
 	run  func(*command)
-	// takes are the options that it uses, and operands if it reads those.
-	takes []string
+	// groups and own have the options that it uses.
+	groups group
+	own    []string
 	// tolerates are the options that insist, but only get a notice here, as in earlier releases.
 	tolerates []string
 }
 
-const operands = "operands"
+// group is a set of options that several actions take.
+type group uint8
 
-// The options that several actions take.
-var (
-	fileOptions  = []string{"root", "kernel", "no-etc", "network", "modules", "no-modules", "legacy-modules", "json"}
-	scopeOptions = []string{operands, "inline", "prefix", "interface", "keys-of", "load-missing", "coldplug", "initrd", "real-root"}
-	runOptions   = []string{"save", "revert", "exec", "system-conf"}
-	bootOptions  = []string{"watch", "exec", "system-conf"}
+const (
+	fileOptions group = 1 << iota
+	// scopeOptions go with the operands.
+	scopeOptions
+	runOptions
+	// packOptions are those with the trait stored or repeated, and two more.
+	packOptions
+
+	planOptions = fileOptions | scopeOptions
 )
 
-// actions returns the action table.
-func (r *request) actions() []action {
-	plan := slices.Concat(fileOptions, scopeOptions)
-	dryRun := slices.Concat(plan, runOptions)
-	packing := append(r.namesWith(stored|repeated), "unmount", "pack-tiny")
-	with := func(shared []string, own ...string) []string { return slices.Concat(shared, own) }
+// groupsOf returns the groups that an option is in.
+func groupsOf(o *option) (groups group) {
+	switch o.name {
+	case "root", "kernel", "no-etc", "network", "modules", "no-modules", "legacy-modules", "json":
+		groups = fileOptions
+	case "inline", "prefix", "interface", "keys-of", "load-missing", "coldplug", "initrd", "real-root":
+		groups = scopeOptions
+	case "save", "revert", "exec", "system-conf":
+		groups = runOptions
+	case "unmount", "pack-tiny":
+		groups = packOptions
+	}
+	if o.traits&(stored|repeated) != 0 {
+		groups |= packOptions
+	}
+	return groups
+}
+
+// takes reports whether the action uses an option.
+func (a action) takes(o *option) bool {
+	return a.groups&groupsOf(o) != 0 || slices.Contains(a.own, o.name)
+}
+
+func (a action) takesOperands() bool {
+	return a.groups&scopeOptions != 0
+}
+
+func actionTable() []action {
+	bootOptions := []string{"watch", "exec", "system-conf"}
 	return []action{
-		{"", (*command).runMainJob, with(dryRun, "strict", "verify", "jobs", "watch", "background", "unmount"), nil},
-		{"is-enabled", (*command).printWhetherEnabled, nil, nil},
-		{"check", (*command).check, with(plan, "strict", "kernel-config", "ignore", "system-conf"), nil},
-		{"dry-run", (*command).dryRun, dryRun, nil},
-		{"explain", (*command).explainKey, plan, nil},
-		{"diff", (*command).diff, plan, nil},
-		{"status", (*command).status, []string{"json", "legacy-modules", "network", "load-missing"}, nil},
-		{"list-files", (*command).listFiles, with(plan, "system-conf"), nil},
-		{"tldr", (*command).catConfig, with(fileOptions, "cat-config"), nil},
-		{"cat-config", (*command).catConfig, fileOptions, nil},
-		{"pack", (*command).pack, packing, nil},
-		{"add-to", (*command).changeImage, with(packing, "same-as", "remember", "if-remembered"), nil},
-		{"refresh", (*command).changeImage, nil, bootOptions},
-		{"remove-from", (*command).changeImage, nil, bootOptions},
-		{"is-added", (*command).printWhetherAdded, nil, nil},
+		{"", (*command).runMainJob, planOptions | runOptions, []string{"strict", "verify", "jobs", "watch", "background", "unmount"}, nil},
+		{"is-enabled", (*command).printWhetherEnabled, 0, nil, nil},
+		{"check", (*command).check, planOptions, []string{"strict", "kernel-config", "ignore", "system-conf"}, nil},
+		{"dry-run", (*command).dryRun, planOptions | runOptions, nil, nil},
+		{"explain", (*command).explainKey, planOptions, nil, nil},
+		{"diff", (*command).diff, planOptions, nil, nil},
+		{"status", (*command).status, 0, []string{"json", "legacy-modules", "network", "load-missing"}, nil},
+		{"list-files", (*command).listFiles, planOptions, []string{"system-conf"}, nil},
+		{"tldr", (*command).catConfig, fileOptions, []string{"cat-config"}, nil},
+		{"cat-config", (*command).catConfig, fileOptions, nil, nil},
+		{"pack", (*command).pack, packOptions, nil, nil},
+		{"add-to", (*command).changeImage, packOptions, []string{"same-as", "remember", "if-remembered"}, nil},
+		{"refresh", (*command).changeImage, 0, nil, bootOptions},
+		{"remove-from", (*command).changeImage, 0, nil, bootOptions},
+		{"is-added", (*command).printWhetherAdded, 0, nil, nil},
 	}
 }
 
 // chooseAction returns the first action of the table that is asked for, and the options that it has
 // no use for. The error says why the options do not go together.
 func (r *request) chooseAction(handsOver bool) (chosen action, unused []string, err error) {
-	actions := r.actions()
+	actions := actionTable()
 	chosen = actions[max(0, slices.IndexFunc(actions, func(a action) bool { return r.has(a.name) }))]
 	for _, g := range r.given {
 		isAction := slices.ContainsFunc(actions, func(a action) bool { return a.name == g.name })
 		isAboutMessages := strings.HasPrefix(g.name, "log-") || g.name == "no-pager"
 		switch {
-		case g.name == chosen.name || slices.Contains(chosen.takes, g.name) || isAboutMessages:
+		case g.name == chosen.name || chosen.takes(g.option) || isAboutMessages:
 		case g.argument != "" && g.value == "" && !isAction && g.name != "exec": // as good as not given
 		case g.traits&insists == 0 && !isAction || slices.Contains(chosen.tolerates, g.name) || chosen.name == "is-enabled": // it overrides everything
 			unused = append(unused, "--"+g.name)
 		case chosen.name != "":
 			return chosen, nil, errors.New("--" + g.name + " cannot be combined with --" + chosen.name)
 		default:
-			takers := slices.DeleteFunc(actions, func(a action) bool { return !slices.Contains(a.takes, g.name) })
+			takers := slices.DeleteFunc(actions, func(a action) bool { return !a.takes(g.option) })
 			text := "--" + g.name + " needs --" + takers[0].name
 			for _, other := range takers[1:] {
 				text += " or --" + other.name
@@ -88,9 +116,9 @@ func (r *request) chooseAction(handsOver bool) (chosen action, unused []string, 
 // conflict finds the mistakes that the table cannot show, or returns "".
 func (r *request) conflict(chosen action, handsOver bool) string {
 	switch {
-	case r.hasOperands() && !slices.Contains(chosen.takes, operands) && chosen.name != "is-enabled":
+	case r.hasOperands() && !chosen.takesOperands() && chosen.name != "is-enabled":
 		return "--" + chosen.name + " takes no operands: give it a directory that is laid out like / with --root"
-	case r.inline && !r.hasOperands() && slices.Contains(chosen.takes, operands):
+	case r.inline && !r.hasOperands() && chosen.takesOperands():
 		return "--inline needs the lines as operands"
 	case r.Save != "" && !r.hasOperands():
 		return "--save needs operands"

@@ -19,7 +19,8 @@ import (
 
 // changeImage does the work of --add-to, --refresh and --remove-from.
 func (c *command) changeImage() {
-	summary, err := c.changeTarget()
+	var change pack.Change
+	summary, err := c.changeTarget(&change)
 	showProgress("")
 	switch _, isPartlyDone := err.(pack.PartlyDone); {
 	case isPartlyDone:
@@ -28,7 +29,7 @@ func (c *command) changeImage() {
 		c.fail(explain(err, message.Shorten(c.image)+" is unchanged: "))
 	case summary != "":
 		c.print(summary + "\n")
-		c.fail(explain(c.updateRemembered(), record.AdditionsFile+" is unchanged: "))
+		c.fail(explain(c.updateRemembered(change.Options), record.AdditionsFile+" is unchanged: "))
 	}
 }
 
@@ -38,16 +39,16 @@ func (c *command) realImagePath() string {
 	return cmp.Or(resolved, rootfs.Absolute(c.image))
 }
 
-// changeTarget returns no summary if there is nothing to do. It leaves the options of an addition in c.additionOptions.
-func (c *command) changeTarget() (summary string, err error) {
-	change := pack.Change{Options: c.wordsWith(stored | repeated)}
+// changeTarget returns no summary if there is nothing to do. It fills in change for an addition.
+func (c *command) changeTarget(change *pack.Change) (summary string, err error) {
+	change.Options = c.wordsWith(stored | repeated)
 	if c.has("if-remembered") {
 		remembered, err := record.ReadRemembered()
 		options, found := remembered.OptionsFor(c.realImagePath())
 		if !found {
 			return "", err
 		}
-		change = pack.Change{Options: options, Release: c.Kernel}
+		change.Options, change.Release = options, c.Kernel
 	}
 	target, err := pack.OpenTarget(c.image, pack.Console{Warn: printWarning, Progress: showProgress})
 	if err != nil {
@@ -83,12 +84,11 @@ func (c *command) changeTarget() (summary string, err error) {
 	if err := adding.parse(change.Options); err != nil || adding.hasOperands() {
 		return "", errors.New("its options no longer work: " + cmp.Or(err, errors.New("one of them does not start with --")).Error())
 	}
-	c.additionOptions = change.Options
-	return target.Add(adding.packRequest(), change)
+	return target.Add(adding.packRequest(), *change)
 }
 
 // updateRemembered follows a change of an image. An image that has an entry keeps it up to date without being asked.
-func (c *command) updateRemembered() error {
+func (c *command) updateRemembered(usedOptions []string) error {
 	image := c.realImagePath()
 	remembered, err := record.ReadRemembered()
 	options, getsAddition := remembered.OptionsFor(image)
@@ -101,7 +101,7 @@ func (c *command) updateRemembered() error {
 		return err
 	case c.has("remove-from") && (hasEntry || getsAddition && isKernelsImage && path.Dir(image) == "/boot"):
 		return remembered.Without(image).Save()
-	case c.has("remove-from") || hasEntry && !c.has("remember") && slices.Equal(options, c.additionOptions):
+	case c.has("remove-from") || hasEntry && !c.has("remember") && slices.Equal(options, usedOptions):
 		return nil
 	case c.has("remember") || c.has("if-remembered") || hasEntry:
 		if c.has("remember") && !slices.ContainsFunc(kernelHooks, rootfs.System.HasProgram) {
@@ -110,7 +110,7 @@ func (c *command) updateRemembered() error {
 		if hasEntry && !c.has("remember") && !c.has("if-remembered") {
 			c.print("these options replace the remembered ones, which were: " + message.Printable(cmp.Or(syntax.ShellCommand(options), "none")) + "\n")
 		}
-		return remembered.With(image, c.additionOptions).Save()
+		return remembered.With(image, usedOptions).Save()
 	}
 	return nil
 }

@@ -49,8 +49,6 @@ type command struct {
 	hasOutputFailed bool
 	// cannotTell is set if a question has no answer, since exit status 1 would mean "no".
 	cannotTell bool
-	// additionOptions are those that --add-to has used.
-	additionOptions []string
 	// worker is nil unless a parent is waiting to hand over.
 	worker *pid1.Worker
 	// addition is set if this process stands in for the /init of an image.

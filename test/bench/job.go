@@ -105,13 +105,14 @@ func measure(keys []setting, commands [][]string, rounds int) ([][]float64, erro
 	return times, nil
 }
 
+// reset also removes the record of the boot, so that the next run has to write one.
 func reset(keys []setting) error {
 	for _, k := range keys {
 		if err := os.WriteFile(k.key, []byte(k.start), 0); err != nil {
 			return err
 		}
 	}
-	return nil
+	return os.RemoveAll("/run/early-sysctl")
 }
 
 func verify(keys []setting) error {

@@ -36,8 +36,8 @@ func benchSettings(bin string, newest vm.System, runs int) {
 	for _, dir := range []string{"ipv4/conf", "ipv4/neigh", "ipv6/conf", "ipv6/neigh"} { // as systemd's udev rule has them
 		narrow = append(narrow, "--prefix=/net/"+dir+"/if500")
 	}
-	fmt.Printf("| Work | systemd %s | early-sysctl | tiny | %[2]s | This machine's systemd | procps | Empty Go program | early-sysctl, of %[2]s | Peak memory |\n"+
-		"|---|---|---|---|---|---|---|---|---|---|\n", newest.Version("systemd"), earlier)
+	fmt.Printf("| Work | systemd %s | early-sysctl | tiny | %[2]s | This machine's systemd | procps | Empty Go program | early-sysctl, of %[2]s | tiny, of %[2]s | Peak memory |\n"+
+		"|---|---|---|---|---|---|---|---|---|---|---|\n", newest.Version("systemd"), earlier)
 	for _, row := range []struct {
 		name             string
 		interfaces, runs int
@@ -59,8 +59,8 @@ func benchSettings(bin string, newest vm.System, runs int) {
 		commands = append(commands, append([]string{procps, "-q", "--system"}, row.procpsArgs...), []string{bin + "/empty"})
 
 		// Each column has one figure for each series of runs.
-		const systemd, ours, ourEarlier = 0, 1, 3
-		columns := make([][]float64, len(commands)+1)
+		const systemd, ours, tiny, ourEarlier = 0, 1, 2, 3
+		columns := make([][]float64, len(commands)+2)
 		for range series {
 			times, err := measure(keys, commands, row.runs)
 			check(err)
@@ -68,7 +68,9 @@ func benchSettings(bin string, newest vm.System, runs int) {
 			for i := ours; i < len(commands); i++ {
 				columns[i] = append(columns[i], median(times[i])/median(times[systemd]))
 			}
-			columns[len(commands)] = append(columns[len(commands)], median(times[ours])/median(times[ourEarlier]))
+			for i, build := range []int{ours, tiny} {
+				columns[len(commands)+i] = append(columns[len(commands)+i], median(times[build])/median(times[ourEarlier]))
+			}
 		}
 		fmt.Printf("| %s | %.1f to %.1f ms |", row.name, slices.Min(columns[systemd]), slices.Max(columns[systemd]))
 		for _, ratios := range columns[ours:] {

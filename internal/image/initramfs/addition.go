@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"strings"
+	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -38,19 +39,20 @@ func (w *Writer) StartAddition(a record.Addition) error {
 	return w.Add(Header{Name: record.AdditionFile[1:], Mode: unix.S_IFREG | 0o644, Size: uint32(len(text))}, strings.NewReader(text))
 }
 
-// additionHeader is what StartAddition writes before the text.
-var additionHeader = func() []byte {
+// additionHeader is what StartAddition writes before the text. It is not made at the start, which every run would pay for.
+var additionHeader = sync.OnceValue(func() []byte {
 	var archive bytes.Buffer
 	_ = NewWriter(&archive).StartAddition(record.Addition{}) // a buffer takes all
 	return bytes.Clone(archive.Bytes()[:bytes.Index(archive.Bytes(), []byte("padding"))])
-}()
+})
 
 // isAdditionHeader reports whether data starts with additionHeader, or is that cut short.
 func isAdditionHeader(data []byte) bool {
 	const sizeStart, sizeEnd = 54, 62 // the one field that varies
 	const shortest = 22               // up to the inode and the mode
-	for i := range min(len(data), len(additionHeader)) {
-		if data[i] != additionHeader[i] && (i < sizeStart || i >= sizeEnd) {
+	header := additionHeader()
+	for i := range min(len(data), len(header)) {
+		if data[i] != header[i] && (i < sizeStart || i >= sizeEnd) {
 			return false
 		}
 	}
@@ -100,7 +102,7 @@ func (im Image) readAddition(offset int64) (Addition, error) {
 	switch {
 	case errors.Is(err, errCutShort) || err == nil && trailers == 0 && im.skipZeros(a.End) == im.Size:
 		start := im.storedStart(offset)
-		padding := record.ParseAddition(string(start[min(len(start), len(additionHeader)):])).Padding
+		padding := record.ParseAddition(string(start[min(len(start), len(additionHeader())):])).Padding
 		return Addition{Segment: Segment{offset, im.Size, a.Format}, Addition: record.Addition{Padding: padding}, IsCutShort: true}, nil
 	case err != nil:
 		return a, err

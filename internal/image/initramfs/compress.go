@@ -14,11 +14,17 @@ import (
 
 // compressorArguments make streams that the kernel can read. It allocates a stream's
 // window, so that is 1 MiB where there is a choice. One thread gives the same bytes on every machine.
-var compressorArguments = map[decompress.Format][]string{
-	decompress.Zstd: {"-qc19", "--single-thread", "--zstd=wlog=20"},
-	decompress.XZ:   {"-qc", "--threads=1", "--check=crc32", "--lzma2=preset=6,dict=1MiB"},
-	decompress.Gzip: {"-cn9"},
-	decompress.LZ4:  {"-qcl9"},
+func compressorArguments(format decompress.Format) []string {
+	switch format {
+	case decompress.Zstd:
+		return []string{"-qc19", "--single-thread", "--zstd=wlog=20"}
+	case decompress.XZ:
+		return []string{"-qc", "--threads=1", "--check=crc32", "--lzma2=preset=6,dict=1MiB"}
+	case decompress.LZ4:
+		return []string{"-qcl9"}
+	default: // gzip
+		return []string{"-cn9"}
+	}
 }
 
 // Compressor is the host's program for a format, which has the format's name.
@@ -53,7 +59,7 @@ func FindCompressor(format decompress.Format) (*Compressor, error) {
 
 // Compress makes one stream of what fill writes. out is written to while fill runs.
 func (c *Compressor) Compress(out io.Writer, fill func(in io.Writer) error) error {
-	argv := append([]string{c.path}, compressorArguments[c.format]...)
+	argv := append([]string{c.path}, compressorArguments(c.format)...)
 	return filter.Run(argv, slices.DeleteFunc(os.Environ(), isCompressorSetting), fill, out)
 }
 

@@ -117,7 +117,7 @@ type visitor func(h Header, content io.Reader) error
 // that simply ends. An addition that follows such an archive is not taken for a part of it.
 func readArchive(r *bufio.Reader, visit visitor) error {
 	for isFirst := true; ; isFirst = false {
-		next, _ := r.Peek(len(additionHeader))
+		next, _ := r.Peek(len(additionHeader()))
 		if len(next) == 0 || next[0] != cpioMagic[0] || !isFirst && isAdditionHeader(next) {
 			return nil
 		}
