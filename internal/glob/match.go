@@ -20,9 +20,13 @@ func Is(s string) bool {
 
 // Escape returns a pattern that matches s alone.
 func Escape(s string) string {
+	const special = `*?[]{},\`
+	if !strings.ContainsAny(s, special) {
+		return s
+	}
 	out := make([]byte, 0, len(s))
 	for i := range len(s) {
-		if strings.IndexByte(`*?[]{},\`, s[i]) >= 0 {
+		if strings.IndexByte(special, s[i]) >= 0 {
 			out = append(out, '\\')
 		}
 		out = append(out, s[i])

@@ -31,6 +31,8 @@ type Runner struct {
 	AfterFirstPass func()
 	// OnWaiting, if set, sees each device that --coldplug has left waiting for a supplier.
 	OnWaiting func(message.Message)
+	// recordResult, if set, sees the results that a record needs: of a glob's plain successes only the first.
+	recordResult func(minimal.Result)
 	// newDrivers have been loaded since their devices were last looked at.
 	newDrivers []*kmod.Step
 	// denied counts the writes of the current pass that were not permitted.

@@ -50,7 +50,7 @@ func (e *sideEffects) lastAfter(place int) (later minimal.Result, found bool) {
 func (r *Runner) checkNamedKeys(results []minimal.Result) {
 	effects := sideEffectsOf(results)
 	for place, result := range results {
-		if result.Setting.IsPattern() || result.Outcome != minimal.Written && result.Outcome != minimal.Unchanged {
+		if result.Setting.IsPattern() || !isApplied(result) {
 			continue
 		}
 		if later, found := effects.lastAfter(place); found {

@@ -36,19 +36,14 @@ type lineID struct {
 // keepRecord has a runner's results noted, and returns the function that saves them. problems are those of reading the plan.
 func keepRecord(run record.Run, p *plan.Plan, r *Runner, problems []message.Message) (save func()) {
 	k := &recordKeeper{Run: run, sys: r.Sys, entries: map[lineID]int{}}
-	onModules, onResult, onError := r.OnModules, r.OnResult, r.Log.OnError
+	onModules, onError := r.OnModules, r.Log.OnError
 	r.OnModules = func(modules *kmod.Plan, results []kmod.Result) {
 		k.addModules(modules, results)
 		if onModules != nil {
 			onModules(modules, results)
 		}
 	}
-	r.OnResult = func(result minimal.Result) {
-		k.addResult(result)
-		if onResult != nil {
-			onResult(result)
-		}
-	}
+	r.recordResult = k.addResult
 	r.OnWaiting = func(m message.Message) {
 		k.Lines = append(k.Lines, record.Line{Fate: record.Failed, Kind: record.Device, Origin: m.Origin, Cause: m.Text})
 	}
@@ -60,7 +55,7 @@ func keepRecord(run record.Run, p *plan.Plan, r *Runner, problems []message.Mess
 	}
 	k.errors = slices.DeleteFunc(slices.Clone(problems), func(m message.Message) bool { return m.Level > message.Error })
 	return func() {
-		r.OnModules, r.OnResult, r.OnWaiting, r.Log.OnError = onModules, onResult, nil, onError
+		r.OnModules, r.recordResult, r.OnWaiting, r.Log.OnError = onModules, nil, nil, onError
 		if err := k.save(p); err != nil {
 			r.Log.Say(message.Debug, "no record of this boot is kept: "+err.Error())
 		}
@@ -97,7 +92,7 @@ func (k *recordKeeper) addResult(result minimal.Result) {
 	const mostKeys = 100 // of one glob
 	s := result.Setting
 	id := lineID{s.Origin, s.Key}
-	isApplied := result.Outcome == minimal.Written || result.Outcome == minimal.Unchanged
+	isApplied := isApplied(result)
 	isRespelled := isApplied && result.Kept != "" && !minimal.SameFields(result.Kept, s.Value) && !advice.IsAltered(result)
 	if isApplied && !isRespelled && k.entries[id] > 0 || k.entries[id] > mostKeys {
 		return

@@ -226,10 +226,19 @@ func (r *Runner) report(result minimal.Result) {
 	if minimal.IsPermissionError(result.Err) && !result.Setting.Optional {
 		r.denied++
 	}
-	isOfInterest := r.OnResult != nil || !result.Setting.IsPattern() || catalogue.MayChange(result.Key) != nil
-	if result.Outcome != minimal.NoMatch && isOfInterest {
+	if result.Outcome != minimal.NoMatch && (r.OnResult != nil || !r.isRoutine(result)) {
 		r.results = append(r.results, result)
 	}
+}
+
+// isRoutine is true of one more plain success of a glob, which may have thousands.
+func (r *Runner) isRoutine(result minimal.Result) bool {
+	isSameLine := len(r.results) > 0 && r.results[len(r.results)-1].Setting == result.Setting
+	return isSameLine && result.Setting.IsPattern() && isApplied(result) && result.Kept == "" && catalogue.MayChange(result.Key) == nil
+}
+
+func isApplied(result minimal.Result) bool {
+	return result.Outcome == minimal.Written || result.Outcome == minimal.Unchanged
 }
 
 // log takes a result's level from the failure rules, minimal.Result.Level.
@@ -238,8 +247,13 @@ func (r *Runner) log(result minimal.Result) {
 }
 
 func (r *Runner) passOnResults() {
-	for i := 0; r.OnResult != nil && i < len(r.results); i++ {
-		r.OnResult(r.results[i])
+	for _, result := range r.results {
+		if r.recordResult != nil {
+			r.recordResult(result)
+		}
+		if r.OnResult != nil {
+			r.OnResult(result)
+		}
 	}
 	r.results = nil
 }
