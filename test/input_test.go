@@ -133,10 +133,15 @@ func TestTheLargestInputsFinishUnderTheCap(t *testing.T) {
 	} {
 		must(t, files{etcA: "", listA: "", rulesA: "", "/etc/sysctl.d/z.conf": ttl + "=7", "/proc/sys/net/ipv4/ip_default_ttl": "64"}.Create("/"))
 		must(t, files{c.file: c.text}.Create("/"))
+		must(t, os.RemoveAll("/run/early-sysctl")) // so that each run is a boot's first, and keeps a record
 		// The limit on processor time only ends a run that would take hours.
 		got := try(exec.Command("sh", "-c", `ulimit -d 262144 && ulimit -t 300 && "$0" `+c.args+" >/dev/null", binary))
 		if applies := c.args == "" || c.args == "--json"; got.Status > 1 || len(got.Stderr) > 40<<10 || applies != (live("net/ipv4/ip_default_ttl") == "7") {
 			t.Errorf("%.20q %s: status %d\n%.300s", c.text, c.args, got.Status, got.Stderr)
+		}
+		record, _ := os.ReadFile("/run/early-sysctl/applied")
+		if isCut := strings.Contains(string(record), "more than 10,000 lines were not applied"); len(record) > 4<<20 || c.file == etcA && c.args == "" && !isCut {
+			t.Errorf("%.20q %s: the record has %d bytes", c.text, c.args, len(record))
 		}
 	}
 }

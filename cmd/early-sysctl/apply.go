@@ -20,7 +20,12 @@ func (c *command) apply() {
 		c.streams.Out.Queued = true
 	}
 	hooks := apply.Hooks{
-		AfterRead: func(p *plan.Plan) { c.configureLog(p.SystemSettings) },
+		AfterRead: func(p *plan.Plan) {
+			c.configureLog(p.SystemSettings)
+			if p.IsHuge() {
+				c.limitHeap()
+			}
+		},
 		Configure: c.configureRunner,
 	}
 	hasWatched := false

@@ -35,10 +35,6 @@ import (
 // version is also the default of the Makefile's VERSION, which replaces it.
 var version = "0.4.0"
 
-// heapGoal makes Go collect garbage sooner once a view or --pack holds this much. With
-// what Go reserves on top, the largest inputs then fit into 256 MB.
-const heapGoal = 120 << 20
-
 // command is one invocation.
 type command struct {
 	request
@@ -49,6 +45,8 @@ type command struct {
 	hasOutputFailed bool
 	// cannotTell is set if a question has no answer, since exit status 1 would mean "no".
 	cannotTell bool
+	// hasCollector is false if the garbage collector is turned off.
+	hasCollector bool
 	// worker is nil unless a parent is waiting to hand over.
 	worker *pid1.Worker
 	// addition is set if this process stands in for the /init of an image.
@@ -80,8 +78,8 @@ func main() {
 // again.
 func (c *command) run(args []string) {
 	isInit := host.IsInit()
-	hasCollector := !isInit && timer.KernelSupportsRuntimeTimers()
-	if !hasCollector {
+	c.hasCollector = !isInit && timer.KernelSupportsRuntimeTimers()
+	if !c.hasCollector {
 		debug.SetGCPercent(-1) // the garbage collector would start a timer
 	}
 	if path.Base(c.Program) == modprobe.Name {
@@ -115,10 +113,18 @@ func (c *command) run(args []string) {
 	if unused != nil {
 		c.log.Say(message.Notice, "early-sysctl: --"+chosen.name+" does not use "+strings.Join(unused, ", ")+": see --help for what does")
 	}
-	if chosen.name != "" && hasCollector {
-		debug.SetMemoryLimit(heapGoal)
+	if chosen.name != "" {
+		c.limitHeap()
 	}
 	chosen.run(c)
+}
+
+// limitHeap makes Go collect garbage sooner, so that the largest inputs fit into 256 MB with
+// what Go reserves on top. The call takes time, which a small run is spared.
+func (c *command) limitHeap() {
+	if c.hasCollector {
+		debug.SetMemoryLimit(120 << 20)
+	}
 }
 
 // runMainJob chooses the process that does the main job.

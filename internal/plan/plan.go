@@ -144,6 +144,11 @@ func (p *Plan) Parser(r *dropin.Reader) minimal.Parser {
 // can take.
 const maxKeys = 200_000
 
+// IsHuge reports whether the settings take a part of the memory that matters.
+func (p *Plan) IsHuge() bool {
+	return p.base.Len() > maxKeys/4
+}
+
 // add merges a setting. Beyond maxKeys it takes only keys that the kernel has.
 func (p *Plan) add(s minimal.Setting) {
 	switch {

@@ -25,6 +25,24 @@ type recordKeeper struct {
 	// entries counts the lines that each setting has in the record.
 	entries map[lineID]int
 	errors  []message.Message
+	// unapplied counts the lines with any other fate than Applied.
+	unapplied int
+}
+
+// mostUnapplied bounds the record of a wrong file, which would otherwise fill the memory and /run.
+const mostUnapplied = 10_000
+
+func (k *recordKeeper) add(line record.Line) {
+	if line.Fate != record.Applied {
+		k.unapplied++
+	}
+	switch {
+	case line.Fate == record.Applied || k.unapplied <= mostUnapplied:
+		k.Lines = append(k.Lines, line)
+	case k.unapplied == mostUnapplied+1:
+		k.Lines = append(k.Lines, record.Line{Fate: record.Failed, Kind: record.Input,
+			Cause: "more than 10,000 lines were not applied, and the record has only the first of them"})
+	}
 }
 
 // lineID is a setting's place and key. The lines of a .network file may be made anew for each pass.
@@ -45,7 +63,7 @@ func keepRecord(run record.Run, p *plan.Plan, r *Runner, problems []message.Mess
 	}
 	r.recordResult = k.addResult
 	r.OnWaiting = func(m message.Message) {
-		k.Lines = append(k.Lines, record.Line{Fate: record.Failed, Kind: record.Device, Origin: m.Origin, Cause: m.Text})
+		k.add(record.Line{Fate: record.Failed, Kind: record.Device, Origin: m.Origin, Cause: m.Text})
 	}
 	r.Log.OnError = func(m message.Message) {
 		k.errors = append(k.errors, m)
@@ -83,7 +101,7 @@ func (k *recordKeeper) addModules(modules *kmod.Plan, results []kmod.Result) {
 			line.Text = target.Module
 		}
 		if !request.ForDevice || line.Fate == record.Failed {
-			k.Lines = append(k.Lines, line)
+			k.add(line)
 		}
 	}
 }
@@ -114,7 +132,7 @@ func (k *recordKeeper) addResult(result minimal.Result) {
 	if !isApplied {
 		line.Key, line.Cause = result.Key, advice.Describe(k.sys, result)
 	}
-	k.Lines = append(k.Lines, line)
+	k.add(line)
 }
 
 // lineOf spells a setting so that it means the same outside its file.
@@ -132,7 +150,7 @@ func (k *recordKeeper) save(p *plan.Plan) error {
 		if k.entries[lineID{s.Origin, s.Key}] == 0 && p.Scope.MayInclude(s) {
 			line := lineOf(s, record.Skipped)
 			line.Cause = "it sets no key that exists"
-			k.Lines = append(k.Lines, line)
+			k.add(line)
 		}
 	}
 	hasLine := map[message.Origin]bool{}
@@ -141,7 +159,7 @@ func (k *recordKeeper) save(p *plan.Plan) error {
 	}
 	for _, m := range k.errors {
 		if !hasLine[m.Origin] {
-			k.Lines = append(k.Lines, record.Line{Fate: record.Failed, Kind: record.Input, Origin: m.Origin, Cause: m.Text})
+			k.add(record.Line{Fate: record.Failed, Kind: record.Input, Origin: m.Origin, Cause: m.Text})
 		}
 	}
 
