@@ -158,10 +158,12 @@ func (r *request) longOption(word string) (*option, error) {
 
 // takeOption records a long option, and returns the words that it leaves.
 func (r *request) takeOption(o *option, word string, rest []string) ([]string, error) {
-	_, value, attached := strings.Cut(word, "=")
+	typed, value, attached := strings.Cut(word, "=")
 	switch {
+	case o.argument == "" && value != "":
+		return rest, errors.New("--" + o.name + " takes no argument" + habitOf(typed))
 	case o.argument == "" && attached:
-		return rest, errors.New("--" + o.name + " takes no argument" + habitOf(strings.Split(word, "=")[0]))
+		return rest, errors.New("--" + o.name + " takes no argument")
 	case o.argument == "" || attached:
 	case len(rest) == 0:
 		return rest, errors.New("--" + o.name + " needs an argument: " + o.argument)
