@@ -105,7 +105,7 @@ func TestEveryDeviceKeepsItsDriver(t *testing.T) {
 		return slices.Sorted(strings.Lines(report))
 	}
 	for cmdline, says := range map[string]string{"root=/dev/vda": "module snd_hda_intel is left for the real root", "": "module snd_hda_intel is loaded"} {
-		got, console, _ := k.Boot(packed, cmdline+" "+inFront, machine...)
+		got, console, _ := k.Boot(packed, cmdline+" SYSTEMD_LOG_LEVEL=info "+inFront, machine...)
 		if !slices.Equal(drivers(got), drivers(want)) || !strings.Contains(console, says) || !strings.Contains(console, "module nvme is loaded") {
 			t.Errorf("with %q:\n%s\nwithout us:\n%s\n%s", cmdline, got, want, console)
 		}

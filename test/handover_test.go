@@ -57,7 +57,7 @@ func TestAMachineThatBootsWithoutUsBootsWithUs(t *testing.T) {
 			if isReleaseTier {
 				t.Run("busybox", func(t *testing.T) { boot(t, k, initrd, "rdinit=/with-busybox WATCHER=false", "-m", m.megabytes) })
 			}
-			console := boot(t, k, initrd, fmt.Sprintf("rdinit=/bin/early-sysctl WATCHER=%v -- %s", m.watcher, m.args), "-m", m.megabytes)
+			console := boot(t, k, initrd, fmt.Sprintf("rdinit=/bin/early-sysctl SYSTEMD_LOG_LEVEL=info WATCHER=%v -- %s", m.watcher, m.args), "-m", m.megabytes)
 			if !strings.Contains(console, m.says) || strings.Contains(console, "crashed") || strings.Contains(console, "flags") {
 				t.Errorf("want %q, and no crash:\n%s", m.says, console)
 			}

@@ -8,7 +8,7 @@ expect "a driver on a driver's bus" "$(echo /sys/block/vd*)" /sys/block/vda
 expect "a driver with no device" "$(loaded tg3)" 0
 expect "a blacklist in modprobe.d" "$(loaded 8139cp)" 0
 expect "a blacklist of the command line" "$(loaded virtio_rng)$(loaded nvme)" 00
-modprobe -b nvme
+/sbin/modprobe -b nvme # a bare name would be the shell's own applet
 expect "that blacklist under the name modprobe" "$(loaded nvme)" 0
 expect "the key of a new interface" "$(key net/ipv4/conf/eth0/rp_filter)" 2
 expect "ubifs gets its compressors" "$(loaded ubifs)" 1
@@ -16,7 +16,7 @@ tries=0
 until [ "$(sound_cards)" = 1 ] || [ $((tries += 1)) -gt 100 ]; do sleep 0.2; done
 expect "a sound card" "$(sound_cards)" 1
 expect "only the codec that was asked for" "$(loaded snd_hda_codec_realtek)" 0
-modprobe net-pf-10
+/sbin/modprobe net-pf-10
 expect "the alias of a built-in module" $? 0
 expect "kernel.modprobe" "$(key kernel/modprobe)" /sbin/modprobe
 
