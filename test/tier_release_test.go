@@ -67,7 +67,7 @@ func boot() {
 }`,
 	}, script)
 	_, console, err := k.Boot(dir+"/initramfs.cpio", "", k.Steady()...)
-	if err != nil || !strings.Contains(console, "BEGIN "+imageValues+" END") || !strings.Contains(console, "early-sysctl: /etc/sysctl.d/settings.conf:1: ") {
+	if err != nil || !strings.Contains(console, "BEGIN "+imageValues+" END") || strings.Count(console, "/etc/sysctl.d/settings.conf:1: ") != 1 {
 		t.Errorf("%v\n%s", err, console)
 	}
 }

@@ -8,7 +8,7 @@ for line in "/etc/modules-load.d/a.conf:1: .*nosuch" "/etc/sysctl.d/a.conf:1: .*
 	expect "--status has $line" "$(echo "$status" | grep -c "$line")" 1
 	expect "the kernel log has $line" "$(dmesg | grep -c "early-sysctl.*$line")" 1
 done
-put /private.conf "net.ipv4.tcp_fastopen_key = a-secret"
-chmod 600 /private.conf
-early-sysctl --log-target=kmsg /private.conf
+put /dev/private.conf "net.ipv4.tcp_fastopen_key = a-secret" # the root may be read-only
+chmod 600 /dev/private.conf
+early-sysctl --log-target=kmsg /dev/private.conf
 expect "a private value stays out of the kernel log" "$(dmesg | grep -c 'private.conf:1.*(private)') $(dmesg | grep -c a-secret)" "1 0"
