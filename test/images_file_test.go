@@ -3,6 +3,7 @@ package test
 import (
 	"bufio"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -89,6 +90,12 @@ func TestOnAFullDisk(t *testing.T) {
 		if after, _ := os.Stat(w.image); !os.SameFile(before, after) || after.ModTime() != before.ModTime() || !strings.Contains(got.Stdout, "up to date") {
 			t.Errorf("a refresh that changes nothing: %+v", got)
 		}
+		otherName, added := w.image+".other", w.bytes()
+		must(t, os.Link(w.image, otherName))
+		if got := try(exec.Command(binary, "--remove-from", w.image)); got.Status != 1 || read(t, otherName) != added {
+			t.Errorf("an image with another name is cut in place: %+v", got)
+		}
+		must(t, os.Remove(otherName))
 		w.comesOff()
 		must(t, syscall.Unmount(filepath.Dir(w.image), 0))
 	}

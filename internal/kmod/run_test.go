@@ -157,6 +157,24 @@ func TestAKernelWithoutModulesIsNoError(t *testing.T) {
 	}
 }
 
+func TestOnlyALoadedModuleIsASuccess(t *testing.T) {
+	for _, c := range []struct {
+		fails map[string]error
+		want  bool
+	}{
+		{nil, true},
+		{map[string]error{"a": unix.EEXIST}, true},
+		{map[string]error{"a": unix.EBUSY}, false},
+		{map[string]error{"a": unix.ENODEV}, false},
+		{map[string]error{"b": unix.EINVAL}, false},
+	} {
+		p := planOf("a.ko: b.ko\nb.ko:\n", "", "", "", "a")
+		if got := p.Targets[0].Succeeded(p.Run(&fakeKernel{t: t, fails: c.fails}, 1, time.Minute)); got != c.want {
+			t.Errorf("%+v", c)
+		}
+	}
+}
+
 func TestAStuckModuleIsLeftBehind(t *testing.T) {
 	p := planOf("stuck.ko:\nafter.ko: stuck.ko\n", "", "", "", "after")
 	release := make(chan struct{})
@@ -175,12 +193,13 @@ func TestABlacklistStopsAListedModuleButNoDependency(t *testing.T) {
 }
 
 func TestRivalDriversLoadInTheListedOrder(t *testing.T) {
-	const dep = "vfio_pci.ko:\nnarrow.ko:\nwide.ko:\nother.ko:\nlibrary.ko:\nfound.ko:\n"
+	const dep = "vfio_pci.ko:\npci_stub.ko:\nnarrow.ko:\nwide.ko:\nother.ko:\nlibrary.ko:\nfound.ko:\n"
 	const aliases = "alias pci:v1d1* narrow\nalias pci:v1d* wide\nalias pci:v2d* other\nalias pci:v2d7 found\nalias fs-a library\n"
 	for listed, want := range map[string]string{
 		"narrow other library wide": "narrow<wide other<found",
 		"wide narrow":               "wide<narrow",
 		"library vfio_pci narrow":   "vfio_pci<found vfio_pci<narrow vfio_pci<other",
+		"pci_stub":                  "pci_stub<found pci_stub<other",
 		"library":                   "",
 	} {
 		root := testtree.New(t, testtree.Files{"/lib/modules/9/modules.dep": dep, "/lib/modules/9/modules.alias": aliases})

@@ -71,6 +71,29 @@ func TestAnEventWritesOnlyItsOwnKeys(t *testing.T) {
 	}
 }
 
+func TestAnArrivalWritesNothingOutsideThePrefix(t *testing.T) {
+	w, written := newWatcher(t, "net.ipv4.conf.*.tag=1\nnet.ipv6.conf.lo.hop_limit=9")
+	w.plan.Scope.Prefixes = []string{"net/ipv6"}
+	w.handleChanges(netlink.Changes{Links: []netlink.Arrival{{Link: netlink.Link{Name: "lo"}}}})
+	if !slices.Equal(*written, []string{"net/ipv6/conf/lo/hop_limit"}) {
+		t.Errorf("it wrote %q", *written)
+	}
+}
+
+func TestALinkThatComesUpKeepsAnMTUThatWasSetByHand(t *testing.T) {
+	const key = "/proc/sys/net/ipv6/conf/lo/mtu"
+	for before, want := range map[string]string{"65536": "1400\n", "1300": "1300\n"} {
+		w, _ := newWatcher(t, "net.ipv6.conf.lo.mtu=1400")
+		if err := os.WriteFile(key, []byte(before), 0); err != nil {
+			t.Fatal(err)
+		}
+		w.handleChanges(netlink.Changes{Restarted: []netlink.Link{{Name: "lo", MTU: 65536}}})
+		if got, _ := os.ReadFile(key); string(got) != want {
+			t.Errorf("%s has become %s", before, got)
+		}
+	}
+}
+
 func TestAReloadKeepsThePlanIfTheRootIsGone(t *testing.T) {
 	w, _ := newWatcher(t, "net.ipv4.ip_default_ttl=3")
 	before := w.plan
