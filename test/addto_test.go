@@ -138,6 +138,7 @@ func TestAFullDiskLeavesTheOldImage(t *testing.T) {
 }
 
 func TestAKillLeavesTheOldImageOrTheNew(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	dir, config := t.TempDir(), t.TempDir()
 	image := dir + "/initrd"

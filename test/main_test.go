@@ -181,6 +181,14 @@ func slow(t *testing.T) {
 	}
 }
 
+// seeds returns how many seeds a property gets: a fifth of them in "go test -short".
+func seeds(all uint64) uint64 {
+	if testing.Short() {
+		return all / 5
+	}
+	return all
+}
+
 func onEachKernel(t *testing.T, inCI string, test func(*testing.T, vm.Kernel)) {
 	t.Parallel()
 	for _, series := range vm.Series {

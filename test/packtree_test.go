@@ -41,7 +41,7 @@ func tangledTree(r *rand.Rand) files {
 
 func TestAPackedTreePlansWhatItsSourceDoes(t *testing.T) {
 	t.Parallel()
-	for seed := range uint64(200) {
+	for seed := range seeds(200) {
 		tree, source, packed := tangledTree(rand.New(rand.NewPCG(seed, 20))), t.TempDir(), t.TempDir()
 		must(t, tree.Create(source))
 		run(t, binary, "--pack", packed, "--pack-omit=binary", "--root", source)

@@ -18,11 +18,7 @@ var entangledKeys = strings.Fields(`net.ipv4.ip_forward net.ipv4.conf.all.forwar
 func TestNamedKeysEndAsUnderProcps(t *testing.T) {
 	need(t, "sysctl")
 	t.Parallel()
-	seeds := uint64(60)
-	if testing.Short() {
-		seeds = 12
-	}
-	for seed := range seeds {
+	for seed := range seeds(60) {
 		r := rand.New(rand.NewPCG(seed, 29))
 		family := r.IntN(len(entangledKeys) - 3)
 		text, configured, show := "", map[string]string{}, "sysctl"

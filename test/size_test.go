@@ -17,6 +17,9 @@ var oneSetting = files{etcA: "vm.swappiness=11\n"}
 func TestAnAdditionIsCompressedAsTheImageIs(t *testing.T) {
 	t.Parallel()
 	for compressor, most := range map[string]int{"gzip -1": 1_250_000, "xz -0 --check=crc32": 1_050_000, "zstd -1": 1_050_000, "lz4 -l": 1_450_000} {
+		if testing.Short() && compressor != "gzip -1" && compressor != "zstd -1" {
+			continue
+		}
 		w := newWorkbench(t, through(t, compressor, archiveOf(nil)), oneSetting)
 		if said := w.do(addTo); !strings.Contains(said.Stdout, "the tiny build") || said.Stderr != "" {
 			t.Errorf("%s: %+v", compressor, said)

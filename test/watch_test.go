@@ -142,6 +142,7 @@ func forgeDeletion(t *testing.T, name string) {
 }
 
 func TestWatchLosesNoneOfABurst(t *testing.T) {
+	slow(t)
 	need(t, "ip")
 	if !sandboxed(t) {
 		return
