@@ -66,6 +66,11 @@ func TestRulesAgainstRealModules(t *testing.T) {
 		{"6.12", "blacklist ohci1394\nblacklist lbm-nouveau\nalias lbm-nouveau off", ""},
 		{"arm64", "options virtio_mmio device=1K@0x100:48", "CONFIG_VIRTIO_MMIO_CMDLINE_DEVICES"},
 		{"6.12", "blacklist ipv6", "the module is built in"},
+		{"newest", "options ipv6 disable=1", "put ipv6.disable=1 on the kernel command line"}, // it is not in modules.builtin
+		{"6.12", "options zswap enabled=1", "put zswap.enabled=1 on the kernel command line"},
+		{"6.12", "options ubi mtd=0 mtd=1\noptions ubi block=0,0 block=0,1", ""},
+		{"6.12", "options kvm_intel nested=1 nested=Y\noptions loop max_part=16 max_part=0x10", ""},
+		{"6.12", "options iwlwifi lar_disable=1", "modinfo -p iwlwifi"},
 		{"6.12", "blacklist noveau", "did you mean nouveau?"}, //nolint:misspell // that is the case
 		{"6.12", "blacklist usbstorage", "did you mean usb_storage?"},
 		{"6.12", "blacklist rtnl-link-dummy", "an alias of dummy"},

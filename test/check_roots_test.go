@@ -70,7 +70,10 @@ func TestEachInstalledKernelIsChecked(t *testing.T) {
 
 func TestOptionsOnTheKernelCommandLineAreChecked(t *testing.T) {
 	t.Parallel()
-	for words, want := range map[string]string{"loop.max_part=abc": "write a whole number", "loop.max_prat=1": "did you mean max_part?", "loop.max_part=7 rd.luks=0": ""} {
+	for words, want := range map[string]string{
+		"loop.max_part=abc": "write a whole number", "loop.max_prat=1": "did you mean max_part?", "loop.max_part=7 rd.luks=0 printk.devkmsg=on": "",
+		"ipv6.disabel=1": "did you mean disable?", "printk.time=maybe": "write 1 or 0", "modules_load=nosuch": cmdlineFile + ":1: error: module nosuch",
+	} {
 		got := checkWith(t, kernel(t, "6.12"), files{cmdlineFile: words, listA: "loop"})
 		if !strings.Contains(got, want) || (got == "") != (want == "") {
 			t.Errorf("%s: %q", words, got)
@@ -142,5 +145,32 @@ func TestUnusedRulesAgreeWithKmod(t *testing.T) {
 	must(t, files{rulesA: "softdep ksmbd pre:\ninstall ksmbd echo off\n", "/etc/modprobe.d/z.conf": ""}.Create(root))
 	if plan := run(t, "modprobe", "-C", root+"/etc/modprobe.d", "-d", root, "-S", k.Release, "--show-depends", "ksmbd"); !strings.Contains(plan, "echo off") {
 		t.Errorf("the advice does not work: %s", plan)
+	}
+}
+
+func TestACheckSaysWhatItCouldNotJudge(t *testing.T) {
+	t.Parallel()
+	const service = "/etc/init.d/S01early-sysctl"
+	for _, c := range []struct {
+		tree    files
+		options string
+		status  int
+		says    string
+	}{
+		{files{rulesA: "install hamradio /bin/false\nblacklist isdn", "/config": "CONFIG_INIT_ENV_ARG_LIMIT=32\nCONFIG_HAMRADIO=y\nCONFIG_ISDN=y"}, "--kernel-config=ROOT/config", 0, ""},
+		{files{etcA: "vm.swappiness=1", "/config": "# Linux/x86 6.12.1 Kernel Configuration\nCONFIG_X86=y"}, "--kernel-config=ROOT/config --kernel=6.1", 0, "is of Linux 6.12, and the kernel is 6.1"},
+		{files{etcA: "vm.swappiness=1", service: "x", "/etc/default/early-sysctl": "if true; then A=1; fi"}, "", 0, "/etc/default/early-sysctl:1: this shell code is not checked"},
+		{files{etcA: "vm.swappiness=1", service: "x", "/etc/default/early-sysctl": "EARLY_SYSCTL_OPTIONS=--no-etc"}, "", 1, "--no-etc leaves out"},
+		{files{etcA: "vm.swappiness=1", cmdlineFile + "/a": ""}, "", 1, cmdlineFile + ":1: error: not read"},
+		{files{etcA: "# nothing"}, "ROOT" + etcA, 0, "there is no setting in"},
+		{files{rulesA: "options loop max_part=8"}, "ROOT" + rulesA, 1, "only files of sysctl.d can be named"},
+	} {
+		root := t.TempDir()
+		must(t, c.tree.Create(root))
+		options := strings.Fields(strings.ReplaceAll(c.options, "ROOT", root))
+		got := try(exec.Command(binary, append(options, "--check", "--strict", "--root", root)...))
+		if got.Status != c.status || !strings.Contains(got.Stdout+got.Stderr, c.says) {
+			t.Errorf("%q %s: %+v", c.tree, c.options, got)
+		}
 	}
 }

@@ -58,7 +58,7 @@ func (r *request) followCmdline(asInit *bootRun, reader *dropin.Reader) {
 	if r.Root == "" {
 		return
 	}
-	for _, line := range check.CmdlinesIn(reader.Root) {
+	for _, line := range check.CmdlinesIn(reader) {
 		words := line.Words()
 		end := slices.Index(append(words, "--"), "--")
 		r.ImageCmdline += host.Cmdline(strings.Join(line.RawWords()[:end], " ") + " ")
@@ -89,8 +89,9 @@ func servicesOf(reader *dropin.Reader) (runs []bootRun) {
 		{[]string{"/etc/init.d", "/etc/rcS.d", "/etc/rc2.d", "/etc/rc3.d", "/etc/rc5.d"}, "/etc/default/early-sysctl", "EARLY_SYSCTL_OPTIONS"},
 		{[]string{"/etc/runlevels/sysinit", "/etc/runlevels/boot", "/etc/runlevels/default"}, "/etc/conf.d/early-sysctl", "early_sysctl_options"},
 	} {
-		if slices.ContainsFunc(service.dirs, func(dir string) bool { return startsUs(reader, dir) }) {
-			options := syntax.ParseShell(service.file, reader.Read(dropin.Flags, service.file), reader.Problem)[service.variable]
+		if link := serviceLinkIn(reader, service.dirs); link != "" {
+			checkServiceLink(reader, link)
+			options := sourcedVariable(reader, service.file, service.variable)
 			add(append([]string{"--legacy-modules"}, syntax.Fields(options.Value)...), options.Origin)
 		}
 	}
@@ -104,12 +105,46 @@ func servicesOf(reader *dropin.Reader) (runs []bootRun) {
 	return runs
 }
 
-// startsUs reports whether a directory has a name such as S01early-sysctl, or is an OpenRC runlevel with our service.
-func startsUs(reader *dropin.Reader, dir string) bool {
-	return slices.ContainsFunc(reader.List(dir), func(name string) bool {
-		rest, isNumbered := strings.CutPrefix(name, "S")
-		return strings.TrimLeft(rest, "0123456789") == "early-sysctl" && (isNumbered || strings.Contains(dir, "runlevels"))
-	})
+// serviceLinkIn returns a file with a name such as S01early-sysctl, or our service in an OpenRC runlevel, or "".
+func serviceLinkIn(reader *dropin.Reader, dirs []string) string {
+	for _, dir := range dirs {
+		for _, name := range reader.List(dir) {
+			rest, isNumbered := strings.CutPrefix(name, "S")
+			if strings.TrimLeft(rest, "0123456789") == "early-sysctl" && (isNumbered || strings.Contains(dir, "runlevels")) {
+				return dir + "/" + name
+			}
+		}
+	}
+	return ""
+}
+
+// checkServiceLink finds a service that cannot start.
+func checkServiceLink(reader *dropin.Reader, link string) {
+	at := message.Origin{File: link}
+	switch {
+	case !isWholeSystem(reader):
+	case !reader.Root.Exists(link):
+		reader.Problem(message.Warning, at, "nothing will be applied at boot, because this link leads nowhere: install the service's script")
+	case !reader.Root.HasProgram("early-sysctl"):
+		reader.Problem(message.Warning, at, "nothing will be applied at boot, because "+record.Program+" is not in the image: install it")
+	}
+}
+
+// isWholeSystem is false for a root with no shell, which may be only a part of an image.
+func isWholeSystem(reader *dropin.Reader) bool {
+	return reader.Root.HasProgram("/bin/sh")
+}
+
+// sourcedVariable returns a variable of a file that a service's shell will run.
+func sourcedVariable(reader *dropin.Reader, file, name string) syntax.Variable {
+	text := reader.Read(dropin.Flags, file)
+	variable := syntax.ParseShell(file, text, func(_ message.Level, at message.Origin, _ string) {
+		reader.Problem(message.Notice, at, "this shell code is not checked, and neither are any options that it sets")
+	})[name]
+	if raw, _, _ := reader.Content(file); variable.Origin.File != "" && (raw != text || strings.Contains(raw, "\r")) {
+		reader.Problem(message.Error, variable.Origin, "the shell takes a CR or a byte-order mark for text: save the file with LF line ends, as plain UTF-8")
+	}
+	return variable
 }
 
 // follow takes over those of a run's options that have a trait, and that the user has not given.
@@ -120,8 +155,7 @@ func (r *request) follow(run bootRun, wanted trait, reader *dropin.Reader) {
 	case chosen.name != "" && run.origin.File != inittab:
 		reader.Problem(message.Error, run.origin, "nothing will be applied at boot, because of --"+chosen.name+": delete that")
 	}
-	// With no shell, this may be only a part of an image.
-	if run.exec != nil && reader.Root.HasProgram("/bin/sh") && !reader.Root.HasProgram(run.exec[0]) {
+	if run.exec != nil && isWholeSystem(reader) && !reader.Root.HasProgram(run.exec[0]) {
 		reader.Problem(message.Warning, run.origin, "--exec names "+message.Shorten(run.exec[0])+", which is not in the image: add it, or correct the path")
 	}
 	for _, o := range r.options() {
@@ -137,6 +171,10 @@ func (r *request) follow(run bootRun, wanted trait, reader *dropin.Reader) {
 func (r *request) followOperands(run bootRun, reader *dropin.Reader) {
 	r.Lines = run.Lines
 	for _, file := range run.Files {
+		if slices.Contains(r.namesWith(anyTrait), file) {
+			reader.Problem(message.Error, run.origin, "nothing will be applied at boot, because "+file+" is taken for a file: write --"+file)
+			continue
+		}
 		if path.IsAbs(file) && !reader.Root.Exists(file) {
 			reader.Problem(message.Error, run.origin, message.Shorten(file)+" is not in the image: add it, or correct the path")
 			continue

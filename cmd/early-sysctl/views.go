@@ -1,11 +1,16 @@
 package main
 
 import (
+	"path"
+	"slices"
+
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 	"github.com/early-sysctl/early-sysctl/internal/job"
@@ -74,11 +79,25 @@ func (c *command) explainKey() {
 }
 
 func (c *command) check() {
+	if catalogue.Included && slices.ContainsFunc(c.Sources().Operands, isAboutModules) {
+		c.usageError("only files of sysctl.d can be named: to check those for modules, name no file")
+		return
+	}
 	c.startReport(view.Check)
 	problems := c.followBootOptions(c.Sources())
+	for _, m := range problems {
+		if m.Level == message.Notice { // it is no finding
+			c.log.Add(m)
+		}
+	}
 	sources, kernels, _ := c.ForCheck(&c.log)
 	c.report.Check(sources, kernels, check.Options{KernelConfig: c.KernelConfig, Ignore: c.Ignore}, problems, c.Strict, &c.log)
 	c.printReport()
+}
+
+func isAboutModules(file string) bool {
+	format := dropin.Format(path.Base(path.Dir(file)))
+	return format == dropin.Modprobe || format == dropin.ModulesLoad
 }
 
 func (c *command) listFiles() {

@@ -118,17 +118,28 @@ func optionOfModule(module string) string {
 	return syntax.Upper(module)
 }
 
+// switches are options that only open a menu, and whose names people take for those of modules.
+var switches = []string{"ETHERNET", "HAMRADIO", "INET", "ISDN", "NET", "NETFILTER", "PCI", "STAGING", "USB_SUPPORT", "WIRELESS", "WLAN"}
+
+// HasKnownOption reports whether a module's build option is more than a guess from its name.
+func HasKnownOption(module string) bool {
+	if Included {
+		options.Do(parseOptions)
+	}
+	return options.ofModule[module] != "" || slices.ContainsFunc(Providers, func(p Provider) bool { return p.Module == module })
+}
+
 // ModuleState returns how the configuration builds a module, and the option that
 // says so. It is Unknown if no option of the configuration is known to be the module's.
 func (k Kernel) ModuleState(module string) (state kconfig.State, option string) {
 	name := optionOfModule(module)
 	for _, candidate := range [...]string{name, name + "_FS", "BLK_DEV_" + name, "CRYPTO_" + name} {
-		if k.Config.Mentions(candidate) {
+		if k.Config.Mentions(candidate) && (!Included || !slices.Contains(switches, candidate)) {
 			return k.Config.State(candidate), "CONFIG_" + candidate
 		}
 	}
 	// An option has no line at all if one that it depends on is off.
-	if options.ofModule[module] != "" || slices.ContainsFunc(Providers, func(p Provider) bool { return p.Module == module }) {
+	if HasKnownOption(module) {
 		return k.stateOf(name), "CONFIG_" + name
 	}
 	return kconfig.Unknown, ""

@@ -147,14 +147,20 @@ func (p *Plan) referenceStep() *Step {
 	return &Step{}
 }
 
-// BuiltinTypes returns the C types of a built-in module's parameters, as far as the trees list them.
-func (p *Plan) BuiltinTypes(module string) map[string]string {
-	types := map[string]string{}
+// BuiltinTypes returns the C types of the built-in code's parameters, by module and name, as far as the trees list them.
+func (p *Plan) BuiltinTypes() map[string]map[string]string {
+	types := map[string]map[string]string{}
 	for _, tree := range p.Trees {
-		for _, record := range strings.Split("\x00"+tree.Text(indexFormats[builtinAliasIndex].text), "\x00"+module+".parmtype=")[1:] {
-			record, _, _ = strings.Cut(record, "\x00")
-			name, cType, _ := strings.Cut(record, ":")
-			types[name] = cType
+		for _, record := range strings.Split(tree.Text(indexFormats[builtinAliasIndex].text), "\x00") {
+			module, parameter, isType := strings.Cut(record, ".parmtype=")
+			if !isType {
+				continue
+			}
+			if types[module] == nil {
+				types[module] = map[string]string{}
+			}
+			name, cType, _ := strings.Cut(parameter, ":")
+			types[module][name] = cType
 		}
 	}
 	return types

@@ -116,6 +116,13 @@ func (c *checker) describeUnknowns() string {
 	if len(c.modules.Trees) == 0 && c.hasRules && !c.hasNoModules() {
 		sentences = append(sentences, "the names and options in modprobe.d are not checked against any module: give a module tree with --kernel")
 	}
+	configured, released := catalogue.VersionOf(c.build.Config.Version), catalogue.VersionOf(c.Kernel.Release())
+	if configured != 0 && released != 0 && configured != released && !c.Kernel.IsRunning() {
+		sentences = append(sentences, "the findings may be wrong, because "+c.build.Config.File+" is of Linux "+configured.String()+", and the kernel is "+released.String())
+	}
+	if len(c.Operands) > 0 && c.config.Len() == 0 && len(c.findings) == 0 {
+		sentences = append(sentences, "there is no setting in "+message.Shorten(strings.Join(c.Operands, " or ")))
+	}
 	return strings.Join(sentences, "; ")
 }
 

@@ -66,12 +66,13 @@ type checker struct {
 	cmdlines []Cmdline
 
 	// These are made on first use.
-	index         *keyIndex
-	keyInfos      map[string]plan.KeyInfo
-	names         []string
-	strayFiles    map[string]string
-	systemModules *kmod.Plan
-	parameters    map[string]*ko.Parameters
+	index          *keyIndex
+	keyInfos       map[string]plan.KeyInfo
+	names          []string
+	strayFiles     map[string]string
+	systemModules  *kmod.Plan
+	parameters     map[string]*ko.Parameters
+	typesOfBuiltIn map[string]map[string]string
 	// matchCount counts the keys that the globs have matched.
 	matchCount int
 	// typoSearches counts the searches among the modules' names, which are slow.
@@ -162,8 +163,14 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 			"no setting was checked, because --prefix, --interface or --keys-of leaves them all out: check its spelling")
 	}
 	if options.needsInput && !c.hasInput() {
-		c.add(finding.Input, message.Warning, message.Origin{File: cmp.Or(string(p.Root), "/")},
-			"nothing was checked, because there is no configuration file: give --root the directory that has etc/sysctl.d or etc/modules-load.d")
+		why := "there is no configuration file: give --root the directory that has etc/sysctl.d or etc/modules-load.d"
+		if p.NoEtc {
+			why = "--no-etc leaves out /etc, and there is no other configuration file"
+		}
+		c.add(finding.Input, message.Warning, message.Origin{File: cmp.Or(string(p.Root), "/")}, "nothing was checked, because "+why)
+	}
+	if catalogue.Included {
+		c.pointAtCmdlineFile()
 	}
 
 	sortByPlace(c.findings)

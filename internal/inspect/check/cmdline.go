@@ -7,7 +7,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
-	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
@@ -27,19 +26,27 @@ func (c *checker) findCmdlines() []Cmdline {
 	if c.Root == "" && (c.Kernel.IsRunning() || c.Kernel.Cmdline() != "") {
 		return []Cmdline{{c.Kernel.Cmdline(), host.CmdlineOrigin}}
 	}
-	found := CmdlinesIn(c.Root)
+	found := CmdlinesIn(&dropin.Reader{Root: c.Root})
 	if text, line := c.build.Config.Value("CMDLINE"); text != "" && (found == nil || found[0].Origin != host.CmdlineOrigin) {
 		found = append(found, Cmdline{host.Cmdline(text), message.Origin{File: c.build.Config.File, Line: line}})
 	}
 	return found
 }
 
+// pointAtCmdlineFile moves the findings about an image's kernel command line to the file that has it.
+func (c *checker) pointAtCmdlineFile() {
+	for i, f := range c.findings {
+		if f.Origin.File == host.CmdlineOrigin.File && len(c.cmdlines) == 1 {
+			c.findings[i].Origin = message.Origin{File: c.cmdlines[0].Origin.File, Line: max(c.cmdlines[0].Origin.Line, 1)}
+		}
+	}
+}
+
 // CmdlinesIn returns $SYSTEMD_PROC_CMDLINE, or else the kernel command lines in an image's files.
-func CmdlinesIn(root rootfs.Root) (found []Cmdline) {
+func CmdlinesIn(reader *dropin.Reader) (found []Cmdline) {
 	if given, isGiven := unix.Getenv("SYSTEMD_PROC_CMDLINE"); isGiven {
 		return []Cmdline{{host.Cmdline(given), host.CmdlineOrigin}}
 	}
-	reader := &dropin.Reader{Root: root}
 	for _, file := range [...]string{"/etc/kernel/cmdline", "/boot/cmdline.txt", "/boot/firmware/cmdline.txt"} {
 		const longest = 1 << 16 // far more than any kernel takes
 		text := reader.Read(dropin.Flags, file)

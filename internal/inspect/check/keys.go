@@ -2,6 +2,7 @@ package check
 
 import (
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -92,9 +93,10 @@ func removalAdvice(s *minimal.Setting) string {
 // A glob counts if that holds for all the keys that it could match.
 func (c *checker) compiledOut(s *minimal.Setting, matches []match) bool {
 	var lack catalogue.Lack
+	var onlyInVersions string
 	for _, m := range matches {
 		info := c.keyInfo(m.key)
-		lack = info.Entry.Lacks
+		lack, onlyInVersions = info.Entry.Lacks, info.Entry.OnlyInVersions
 		if !info.Missing || lack.Option == "" {
 			return false
 		}
@@ -106,6 +108,10 @@ func (c *checker) compiledOut(s *minimal.Setting, matches []match) bool {
 	case s.Optional || isVendor(s.Origin.File): // a vendor's file serves all kernels
 	case lack.Architecture != "":
 		c.add(finding.CompiledOut, message.Warning, s.Origin, what+"it needs "+lack.Option+", which a kernel for "+lack.Architecture+" does not have: "+removalAdvice(s))
+	case onlyInVersions != "": // the option alone would not bring it
+		c.add(finding.CompiledOut, message.Warning, s.Origin, what+"it needs "+lack.Option+", and "+onlyInVersions+": "+removalAdvice(s))
+	case strings.HasPrefix(lack.Option, "CONFIG_HAVE_"):
+		c.add(finding.CompiledOut, message.Warning, s.Origin, what+"it needs "+lack.Option+", which follows from the architecture's options: "+removalAdvice(s))
 	default:
 		c.add(finding.CompiledOut, message.Warning, s.Origin, what+"the kernel is built without "+lack.Option+": turn that option on, or delete the line")
 	}

@@ -20,7 +20,7 @@ func (c *checker) unreadLists() {
 		if _, isKnown := isRead[file]; !isKnown {
 			isRead[file] = c.initReads(file)
 		}
-		if isRead[file] {
+		if isRead[file] || request.Options == "" && c.isBuiltInModule(syntax.Underscored(request.Name)) {
 			continue
 		}
 		what := "module " + message.Shorten(request.Name) + " is not loaded"

@@ -72,13 +72,28 @@ func (c *checker) whyNotLoaded(s *minimal.Setting, module string) string {
 // isBuiltInModule reports whether the module tree or the configuration shows that a module is built in.
 func (c *checker) isBuiltInModule(module string) bool {
 	if c.hasBuiltinList { // an option of the same name may be a mere switch
-		return c.modules.IsBuiltin(module)
+		return c.modules.IsBuiltin(module) || catalogue.Included && c.isAlwaysBuiltIn(module)
 	}
 	if _, hasSuccessor := catalogue.SuccessionOf(module, c.build.Version); hasSuccessor && c.build.Version != 0 || c.modules.Locate(module).File != "" {
 		return false
 	}
 	state, _ := c.build.ModuleState(module)
 	return state == kconfig.On || c.Kernel.IsRunning() && kmod.IsPresent(module) && !kmod.IsLoaded(module)
+}
+
+// isAlwaysBuiltIn finds code that cannot be a module, such as zswap, and that modules.builtin therefore lacks.
+func (c *checker) isAlwaysBuiltIn(module string) bool {
+	state, _ := c.build.ModuleState(module)
+	isInKernel := c.builtInTypes(module) != nil || state == kconfig.On && catalogue.HasKnownOption(module)
+	return isInKernel && c.modules.Locate(module).File == ""
+}
+
+// builtInTypes returns the C types of built-in code's parameters, or nil.
+func (c *checker) builtInTypes(module string) map[string]string {
+	if c.typesOfBuiltIn == nil {
+		c.typesOfBuiltIn = c.modules.BuiltinTypes()
+	}
+	return c.typesOfBuiltIn[module]
 }
 
 const unknownIfBuiltIn = "and nothing shows whether this kernel without modules has that built in: give its modules.builtin with --kernel"

@@ -2,6 +2,7 @@ package check
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"path"
 	"slices"
@@ -69,10 +70,16 @@ func (c *checker) buildOptionFor(module, parameter string) string {
 	return c.build.Config.OffOptionWith(syntax.Upper(module)+"_", syntax.Upper(parameter))
 }
 
-// builtInOption checks the value of a word on the kernel command line. Not all of a built-in module's parameters are listed.
+// builtInOption checks a word on the kernel command line. Not all of a built-in module's parameters are listed.
 func (c *checker) builtInOption(line kmod.Line) {
+	types := c.builtInTypes(line.Name)
 	for _, option := range kmod.ParseOptions(line.Value) {
-		if remedy := c.valueProblem(option, c.modules.BuiltinTypes(line.Name)[option.Name]); remedy != "" {
+		remedy := c.valueProblem(option, types[option.Name])
+		meant := syntax.ClosestName(option.Name, slices.Sorted(maps.Keys(types)))
+		if meant != option.Name && syntax.LikenessOf(option.Name, meant) >= syntax.SureSlip {
+			remedy = "did you mean " + meant + "?"
+		}
+		if remedy != "" {
 			c.add(finding.OptionValue, message.Error, line.Origin, "the kernel will ignore "+message.Shorten(line.Name+"."+option.Word)+": "+remedy)
 		}
 	}
@@ -80,6 +87,26 @@ func (c *checker) builtInOption(line kmod.Line) {
 
 // givenOptions has the last line that has given each parameter, by MODULE.PARAMETER. Its Value is that one option.
 type givenOptions map[string]kmod.Line
+
+// repeatable are the parameters that add something each time that they are given.
+var repeatable = []string{"ubi.mtd", "ubi.block", "phram.phram", "block2mtd.block2mtd", "ipmi_si.hotmod", "virtio_mmio.device"}
+
+// meanTheSame reports whether two values are spellings of one number or truth.
+func meanTheSame(a, b string) bool {
+	asDigits := func(value string) string {
+		switch syntax.Lower(value) {
+		case "y", "yes", "on", "true":
+			return "1"
+		case "n", "no", "off", "false":
+			return "0"
+		}
+		if number, isNumber := syntax.ParseNumber(value); isNumber {
+			return number.String()
+		}
+		return value
+	}
+	return asDigits(a) == asDigits(b)
+}
 
 // repeatedOptions finds an option that a later one overrides.
 func (c *checker) repeatedOptions(line kmod.Line, given givenOptions) {
@@ -95,8 +122,9 @@ func (c *checker) repeatedOptions(line kmod.Line, given givenOptions) {
 		given[name] = kmod.Line{Value: option.Word, Origin: line.Origin}
 		what := message.Shorten(line.Name+" "+earlier.Value) + " loses to " + message.Shorten(option.Word) + " at " + line.Origin.String()
 		switch {
-		case !isRepeated || option.Name == "dyndbg" || isVendor(earlier.Origin.File) && earlier.Origin.File != line.Origin.File:
-		case kmod.ParseOptions(earlier.Value)[0].Value == option.Value:
+		case !isRepeated || option.Name == "dyndbg" || slices.Contains(repeatable, name):
+		case isVendor(earlier.Origin.File) && earlier.Origin.File != line.Origin.File:
+		case meanTheSame(kmod.ParseOptions(earlier.Value)[0].Value, option.Value):
 		case isVendor(line.Origin.File) && !isVendor(earlier.Origin.File):
 			c.add(finding.LostToVendor, message.Warning, earlier.Origin, what+", whose file name sorts later: rename this file to sort after "+path.Base(line.Origin.File))
 		default:
@@ -155,24 +183,16 @@ func withoutSpacesAtEquals(options []kmod.Option) string {
 	return strings.ReplaceAll(strings.ReplaceAll(strings.Join(words, " "), " =", "="), "= ", "=")
 }
 
-// parameterAdvice names the parameter that is nearest to an unknown one.
+// parameterAdvice names the parameter that an unknown one is a typo for, or a part of. One that is merely similar may do something else.
 func parameterAdvice(module string, option kmod.Option, parameters *ko.Parameters) (remedy string, isTypo bool) {
 	name := syntax.Lower(strings.TrimLeft(strings.TrimPrefix(option.Name, module+"."), "_"))
-	nearest, fewestEdits := "", max(len(name)/2, 2)
-	for _, candidate := range parameters.Names {
-		edits := syntax.EditDistance(name, syntax.Lower(candidate), fewestEdits)
-		if edits > fewestEdits && len(name) > 3 && strings.Contains(candidate, name) {
-			edits = fewestEdits
-		}
-		if edits < fewestEdits || edits == fewestEdits && nearest == "" {
-			nearest, fewestEdits = candidate, edits
-		}
-	}
+	closest := syntax.ClosestName(name, parameters.Names)
+	longer := slices.IndexFunc(parameters.Names, func(candidate string) bool { return len(name) > 3 && strings.Contains(candidate, name) })
 	switch {
-	case nearest != "" && syntax.LikenessOf(name, nearest) >= syntax.Slip:
-		return "did you mean " + nearest + "?", true
-	case nearest != "":
-		return "the nearest is " + nearest + "; otherwise delete it", false
+	case closest != "" && syntax.LikenessOf(name, closest) >= syntax.Slip:
+		return "did you mean " + closest + "?", true
+	case longer >= 0:
+		return "the nearest is " + parameters.Names[longer] + "; otherwise delete it", false
 	case parameters.Names == nil:
 		return "it takes none, so delete the line", false
 	}

@@ -21,6 +21,7 @@ var requiredOptions = [...]struct{ name, without string }{
 	{"FUTEX", "early-sysctl cannot start"},
 	{"PROC_FS", "no setting can be applied"},
 	{"PROC_SYSCTL", "no setting can be applied"},
+	{"SYSCTL", "no setting can be applied"}, // its name since Linux 7.3
 }
 
 // requirements finds what shows that early-sysctl could not run on the machine.

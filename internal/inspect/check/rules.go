@@ -47,7 +47,7 @@ func (c *checker) rules() {
 			line.Origin = cmdline.Origin
 			if step := c.modules.Locate(line.Name); step.File != "" {
 				c.options(line, step)
-			} else if step.Action == kmod.Builtin {
+			} else {
 				c.builtInOption(line)
 			}
 		})
