@@ -65,6 +65,8 @@ rebuild_with_dracut() {
 		cp "$1" "$original" && "$program" --remove-from="$original" >/dev/null || return
 	fi
 	stored=$(lsinitrd "$original" '*lib/dracut/build-parameter.txt') || return
+	# The lister also prints nothing, with status 0, for an image that it cannot read.
+	[ -n "$stored" ] || lsinitrd "$original" | grep -q lib/dracut/ || return
 	(eval "set -- $stored" && check_dracut_inputs "$@") || return
 	rebuilt=$scratch/rebuilt
 	case $3:$stored in
@@ -103,7 +105,8 @@ rebuild_with_initramfs_tools() {
 	EARLY_SYSCTL_OMIT=$omit update-initramfs -u -k "$2" || return
 	chmod "$(printf %o $((0$mode & 0$(stat -c %a "$1"))))" "$1" # it stays as private as it was
 	if [ "$3:$4" = refresh:yes ] && ! "$program" --add-to="$1" --same-as="$scratch/original" >/dev/null; then
-		say "$1 is rebuilt, but has lost what --add-to had added: run that again"
+		replace "$1" "$scratch/original" || say "$1 has lost what --add-to had added: run that again"
+		return 1
 	fi
 }
 
@@ -122,7 +125,7 @@ change_image() {
 	before=$(cksum <"$1")
 	case $words in
 	*dracut*other-archives* | *initramfs-tools*other-archives*)
-		say "$1 is not rebuilt, since it would lose an archive that was appended to it: rebuild it, and append that again"
+		say "$1 is not rebuilt, since it would lose an archive or a boot configuration that was joined to it: rebuild it, and join that again"
 		;;
 	*dracut*) has_modules "$release" && rebuild_with_dracut "$1" "$release" "$2" $is_added ;;
 	*initramfs-tools*) has_modules "$release" && rebuild_with_initramfs_tools "$1" "$release" "$2" $is_added ;;

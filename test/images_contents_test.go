@@ -160,6 +160,7 @@ func TestAnImageThatCannotBeServedIsRefused(t *testing.T) {
 	w := newWorkbench(t, archiveOf(files{"/usr": "-> /sysroot/usr"}), nil)
 	w.refuses(appendTo, "/usr is a link to /sysroot/usr, which leads nowhere")
 	w.refuses(addTo+" --binary=/bin/busybox", "would never start the image's own /init")
+	w.refuses("head -c -100000 "+tiny+" >$root/cut; "+addTo+" --binary=$root/cut", "it is cut short")
 	w.refuses("$es --pack=- --root=$root 1<>$image", "append with >>")
 
 	for _, harmless := range []string{dracut("059-4"), archiveOf(files{"/usr/lib/dracut/dracut-112": "x"})} {

@@ -141,3 +141,12 @@ func TestAnUpgradeTakesNothingFromADracutImage(t *testing.T) {
 		})
 	}
 }
+
+func TestAnUpgradeThatCannotRepeatAnAdditionKeepsTheImage(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	succeed(t, withPackage(t, "stable", t.TempDir(), kernel(t, "6.1"), `set -x; image=/boot/initrd.img-$RELEASE; : >/boot/vmlinuz-$RELEASE
+		printf '%s\n' EARLY_SYSCTL=y MODULES=list COMPRESSLEVEL=1 >/etc/initramfs-tools/conf.d/a; update-initramfs -c -k $RELEASE
+		mkdir /config; early-sysctl --add-to=$image --root=/config; cp $image /before; rmdir /config
+		/usr/share/early-sysctl/maintain refresh 2>&1 | grep 'is as it was'; cmp $image /before`))
+}

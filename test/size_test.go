@@ -108,6 +108,10 @@ func TestWhichBuildAnImageGets(t *testing.T) {
 			t.Errorf("%s in an image of %d files: %s", c.options, len(c.image), said)
 		}
 	}
+	// Only the image has the listed module.
+	if w := newWorkbench(t, archiveOf(withModule), files{listA: "a"}); !strings.Contains(w.do(addTo+" "+config).Stdout, "the full build") {
+		t.Error("the tiny build could not look into that module")
+	}
 	if packed := run(t, binary, "--pack=-", "--root", t.TempDir()); !strings.Contains(packed, read(t, binary)) {
 		t.Error("--pack has changed without being asked")
 	}

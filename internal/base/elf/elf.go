@@ -6,7 +6,10 @@
 // empty, so a damaged file needs no checks at each step.
 package elf
 
-import "bytes"
+import (
+	"bytes"
+	"slices"
+)
 
 // HeaderSize is enough bytes for Machine, Flags, Is64Bit and IsLittleEndian.
 const HeaderSize = 64
@@ -51,17 +54,29 @@ func (f File) Flags() uint32 {
 	return uint32(f.number(24+3*f.word, 4))
 }
 
-// IsDynamic reports whether the program needs a dynamic linker in order to start.
-func (f File) IsDynamic() bool {
-	const typeInterpreter = 3 // PT_INTERP
+// programHeaders returns the offset of each program header.
+func (f File) programHeaders() (offsets []uint64) {
 	table := f.number(24+f.word, f.word)
 	entrySize := f.number(30+3*f.word, 2)
 	for i := range f.number(32+3*f.word, 2) {
-		if f.number(table+i*entrySize, 4) == typeInterpreter {
-			return true
-		}
+		offsets = append(offsets, table+i*entrySize)
 	}
-	return false
+	return offsets
+}
+
+// IsDynamic reports whether the program needs a dynamic linker in order to start.
+func (f File) IsDynamic() bool {
+	const typeInterpreter = 3 // PT_INTERP
+	return slices.ContainsFunc(f.programHeaders(), func(header uint64) bool { return f.number(header, 4) == typeInterpreter })
+}
+
+// IsWholeProgram reports whether the file has its section headers, and all that the kernel would load.
+func (f File) IsWholeProgram() bool {
+	_, hasSectionHeaders := f.Trailer()
+	return hasSectionHeaders && !slices.ContainsFunc(f.programHeaders(), func(header uint64) bool {
+		offset, size := f.number(header+f.word, f.word), f.number(header+4*f.word, f.word)
+		return size > 0 && f.slice(offset, size) == nil
+	})
 }
 
 // sectionTable returns the position and the dimensions of the section headers.

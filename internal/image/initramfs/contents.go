@@ -28,6 +28,8 @@ type Contents struct {
 	Additions []Addition
 	// SegmentsAfterInit counts those that follow the first with an /init, where a builder stops.
 	SegmentsAfterInit int
+	// FilesInFront has the names of the regular files of each segment before that one.
+	FilesInFront [][]string
 	// KernelStops says why the kernel would not get to the end of the image, or is nil.
 	KernelStops error
 	// ModuleArchitecture is that of its first module, or "".
@@ -86,7 +88,11 @@ func (im Image) scanSegments(leaveOutAdditions bool) (*Contents, error) {
 			c.SegmentsAfterInit++
 		}
 		source := memberIndex{segment: uint32(len(c.Segments))}
+		var names []string
 		segment.End, err = im.read(segment, func(h Header, content io.Reader) error {
+			if h.Mode&unix.S_IFMT == unix.S_IFREG {
+				names = append(names, path.Join("/", h.Name))
+			}
 			err := c.unpack(h, content, source)
 			source.member++
 			return err
@@ -97,10 +103,20 @@ func (im Image) scanSegments(leaveOutAdditions bool) (*Contents, error) {
 		if c.stopsAt != "" {
 			c.KernelStops = cmp.Or(c.KernelStops, stopsAt(segment.Start, "makes "+message.Shorten(c.stopsAt)+" a hard link to a device"))
 		}
+		if !c.Exists("/init") {
+			c.FilesInFront = append(c.FilesInFront, names)
+		}
 		c.Segments = append(c.Segments, segment)
 		previous = segment
 	}
 	return c, nil
+}
+
+// WereAppendedTogether reports whether two files come from one segment, which follows the one with /init.
+func (c *Contents) WereAppendedTogether(name, other string) bool {
+	a, b := c.Entry(name), c.Entry(other)
+	isAppended := a != nil && (int(a.source.segment) >= len(c.Segments)-c.SegmentsAfterInit || a.source.segment > 0 && !c.Exists("/init"))
+	return isAppended && b != nil && a.source.segment == b.source.segment
 }
 
 // unpack reads one member into the tree.

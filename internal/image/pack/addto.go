@@ -149,6 +149,11 @@ func (t *Target) Add(r Request, change Change) (summary string, err error) {
 	if err := d.fill(k, true, t.warn); err != nil {
 		return "", err
 	}
+	if i := k.execPosition(); i < len(k.Flags) {
+		if program := strings.TrimPrefix(k.Flags[i], "--exec="); path.IsAbs(program) && !d.grown.HasProgram(program) {
+			t.warn("--exec names " + message.Shorten(program) + ", which is not in the image, so its /init will start instead")
+		}
+	}
 	if t.file.stat.Mode&0o044 != 0 {
 		warnOfPrivateFiles(k.sorted(), t.name, t.console.Warn)
 	}

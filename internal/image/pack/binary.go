@@ -41,7 +41,7 @@ func (k *packer) checkBinary(content string) error {
 	if !isELF {
 		return errors.New("it is not an ELF program: give --binary a build of early-sysctl")
 	}
-	if _, complete := program.Trailer(); !complete {
+	if !program.IsWholeProgram() {
 		return errors.New("it is cut short: build or install it again")
 	}
 	if program.IsDynamic() {

@@ -13,7 +13,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -68,35 +67,13 @@ func (d *imageDestination) fill(k *packer, binaryMayMove bool, warn func(text st
 	return cmp.Or(d.keepEarlierModules(), k.checkPlaces(d, placed))
 }
 
-// readInit looks in an /init script for a mkdir without -p, and for an ln.
-func (d *imageDestination) readInit() error {
-	const longestScript = 1 << 20
-	if init := d.contents.Follow("/init"); init == nil || init.Size > longestScript || init.Architecture != "" {
-		return nil
-	}
-	texts, err := d.texts([]string{"/init"})
-	for _, command := range strings.FieldsFunc(texts["/init"], func(r rune) bool { return strings.ContainsRune("\n;&|", r) }) {
-		words, _ := syntax.Words(command, false)
-		program := slices.IndexFunc(words, func(word string) bool { return path.Base(word) == "mkdir" || path.Base(word) == "ln" })
-		switch {
-		case program < 0 || syntax.IsComment(words[0]):
-		case path.Base(words[program]) == "ln":
-			d.initMakes = append(d.initMakes, path.Join("/", words[len(words)-1]))
-		case !slices.ContainsFunc(words, func(word string) bool { return strings.HasPrefix(word, "-") && strings.Contains(word, "p") }):
-			for _, word := range words[program+1:] {
-				d.initMakes = append(d.initMakes, path.Join("/", word))
-			}
-		}
-	}
-	return err
-}
-
-// keepEarlierModules adds the lines of each index that is replaced to the new one, since the
+// keepEarlierModules adds the lines of each index or list that is replaced to the new one, since the
 // modules of the earlier archive are still there, and may still be listed.
 func (d *imageDestination) keepEarlierModules() error {
 	var indexes []string
 	for _, e := range d.members {
-		if releaseOf(e.Path) != "" && e.Source == "" && d.contents.Exists(e.Path) && e.Mode == plainFile {
+		isList := strings.TrimPrefix(e.Path, dropin.PrivateDir) == inferredList
+		if (isList || releaseOf(e.Path) != "") && e.Source == "" && d.contents.Exists(e.Path) && e.Mode == plainFile {
 			indexes = append(indexes, e.Path)
 		}
 	}

@@ -1,6 +1,10 @@
 package pack
 
 import (
+	"path"
+	"slices"
+	"strings"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
@@ -17,7 +21,7 @@ type Presence struct {
 	IsMixedIn bool
 	// Hook is the builder whose hook has put it in, if any.
 	Hook host.Builder
-	// HasOtherArchives is set if something else than an addition was appended to what the builder made.
+	// HasOtherArchives is set if it has an archive or a boot configuration that is neither its builder's nor an addition.
 	HasOtherArchives bool
 	// Manifest and Flags are the texts of those files, or "". An addition's come before a hook's.
 	Manifest, Flags string
@@ -40,7 +44,9 @@ func Inspect(name string, withTexts bool) (Presence, error) {
 	if err != nil {
 		return Presence{}, err
 	}
-	presence := Presence{Hook: host.HookOf(original.Exists), HasOtherArchives: original.SegmentsAfterInit > 0}
+	presence := Presence{Hook: host.HookOf(original.Exists)}
+	isForeign := func(names []string) bool { return !isMadeBy(host.BuilderOf(original.Exists), names) }
+	presence.HasOtherArchives = original.SegmentsAfterInit > 0 || image.HasBootConfig() || slices.ContainsFunc(original.FilesInFront, isForeign)
 	presence.Addition, err = lastAddition(original)
 	presence.IsMixedIn = err != nil
 	presence.HasBinary = original.Exists(record.Program)
@@ -60,4 +66,16 @@ func Inspect(name string, withTexts bool) (Presence, error) {
 	texts, err := newImageDestination(image, original).texts(names)
 	presence.Manifest, presence.Flags = texts[names[0]], texts[names[1]]
 	return presence, err
+}
+
+// isMadeBy reports whether a builder would itself put an archive with those files in front of its image.
+func isMadeBy(builder host.Builder, names []string) bool {
+	if slices.Contains(names, "/early_cpio") { // dracut's mark
+		return true
+	}
+	return !slices.ContainsFunc(names, func(name string) bool {
+		isCompressedAlready := slices.Contains([]string{".xz", ".zst", ".gz"}, path.Ext(name))
+		isMicrocode := strings.HasPrefix(name, "/kernel/x86/microcode/")
+		return !isCompressedAlready && (!isMicrocode || builder == host.Dracut)
+	})
 }

@@ -4,11 +4,15 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -21,6 +25,9 @@ func ToStandardOutput(r Request, warn func(line string)) error {
 		return causedBy("standard output", err)
 	}
 	isFile := file.Mode&unix.S_IFMT == unix.S_IFREG
+	if isFile {
+		keepMessagesOutOf(&file)
+	}
 	gatherAndWarn := func(r Request) (*packer, error) {
 		k, err := gather(r, warn)
 		if err == nil && (!isFile || file.Mode&0o044 != 0) {
@@ -42,6 +49,19 @@ func ToStandardOutput(r Request, warn func(line string)) error {
 	return extendOutput(0, func(out io.Writer) error { return WriteArchive(k.sorted(), out) })
 }
 
+// keepMessagesOutOf points standard error elsewhere, if it leads into the archive's file too.
+func keepMessagesOutOf(archive *unix.Stat_t) {
+	var messages unix.Stat_t
+	if unix.Fstat(unix.Stderr, &messages) != nil || !rootfs.SameFile(&messages, archive) {
+		return
+	}
+	for _, name := range [...]string{"/dev/tty", rootfs.DevNull} {
+		if fd, err := unix.Open(name, unix.O_WRONLY|unix.O_NOCTTY|unix.O_CLOEXEC, 0); err == nil && unix.Dup3(fd, unix.Stderr, 0) == nil {
+			return
+		}
+	}
+}
+
 // appendToImage is ToStandardOutput for an image of that size.
 func appendToImage(r Request, size int64, gather func(Request) (*packer, error), warn func(text string)) error {
 	fd, err := unix.Open("/proc/self/fd/1", unix.O_RDONLY|unix.O_CLOEXEC, 0) // the shell has opened it only for writing
@@ -59,6 +79,9 @@ func appendToImage(r Request, size int64, gather func(Request) (*packer, error),
 		return err
 	}
 	if err := d.fill(k, false, warn); err != nil {
+		return err
+	}
+	if err := d.checkNoFlagIsLost(warn); err != nil {
 		return err
 	}
 
@@ -108,8 +131,31 @@ func openForAppending(image initramfs.Image, r Request) (*imageDestination, erro
 	}
 	texts, err := d.texts([]string{manifest, record.AdditionFile})
 	d.mayGo = record.ParseAddition(texts[record.AdditionFile]).NewFiles
-	d.wasPacked = packedBy(texts[manifest])
+	isListed := packedBy(texts[manifest])
+	// What the builder has put in is the image's own, and so is what a still later archive has brought.
+	d.wasPacked = func(name string) bool {
+		return isListed(name) && (!contents.Exists(name) || contents.WereAppendedTogether(name, manifest))
+	}
 	return d, err
+}
+
+// checkNoFlagIsLost compares new flags with those that they replace. An addition's are not the new archive's to change.
+func (d *imageDestination) checkNoFlagIsLost(warn func(text string)) error {
+	i := slices.IndexFunc(d.members, func(e Entry) bool { return strings.TrimPrefix(e.Path, dropin.PrivateDir) == record.FlagsFile })
+	if i < 0 {
+		return nil
+	}
+	flags := d.members[i]
+	texts, err := d.texts([]string{flags.Path})
+	lost := slices.DeleteFunc(syntax.Fields(texts[flags.Path]), func(word string) bool { return slices.Contains(syntax.Fields(flags.Data), word) })
+	switch words := message.Shorten(strings.Join(lost, " ")); {
+	case err != nil || len(lost) == 0:
+	case d.contents.Exists(record.AdditionFile):
+		return errors.New("the image would lose " + words + ", which it has from --add-to: run --add-to again instead")
+	default:
+		warn("it no longer has " + words + ", which an earlier archive gave it: append again with that, if it is still needed")
+	}
+	return err
 }
 
 // extendOutput lets work write to the end of standard output, which is a file of that size.

@@ -61,7 +61,8 @@ func (k *packer) whyFullBuild() string {
 	}
 	own = slices.DeleteFunc(own, isPlain)
 	hasLists := len(own) > 0 && k.destinationHasLists()
-	loadsOwn := k.Coldplug || k.LoadMissing || k.LinkModprobe || hasLists || k.NoModules && len(planned) > 0
+	listsUnpacked := slices.ContainsFunc(k.modules.Targets, func(t kmod.Target) bool { return t.Module == "" && !t.Request.Inferred })
+	loadsOwn := k.Coldplug || k.LoadMissing || k.LinkModprobe || hasLists || listsUnpacked || k.NoModules && len(planned) > 0
 	switch {
 	case k.Watch:
 		return "the watcher goes on in the real root"
@@ -128,7 +129,7 @@ func whyUnfit(file, versionText string) string {
 	}
 	program, _ := rootfs.ReadWhole(file)
 	header, _ := elf.Parse([]byte(program))
-	if _, isComplete := header.Trailer(); !isComplete || header.IsDynamic() || !check.IsTinyBuild(program) || host.ArchitectureOf(header) != host.BinaryArchitecture() {
+	if !header.IsWholeProgram() || header.IsDynamic() || !check.IsTinyBuild(program) || host.ArchitectureOf(header) != host.BinaryArchitecture() {
 		return "is not a static tiny build for this architecture"
 	}
 	var printed strings.Builder
