@@ -169,6 +169,8 @@ func whyNotOpened(sys *minimal.ProcSys, r minimal.Result) string {
 	switch {
 	case r.Err == unix.EROFS:
 		return "/proc/sys is mounted read-only here: set the key on the host"
+	case r.Err == unix.EMFILE:
+		return r.Err.Error() + ": raise the limit on open files"
 	case minimal.IsPermissionError(r.Err):
 		return r.Err.Error() + ": run as root, outside any container"
 	}

@@ -23,6 +23,8 @@ func MayChange(key string) (patterns []string) {
 		reach = "*" // an interface follows the default until its own key has been written
 	}
 	switch {
+	case key == "net/ipv4/tcp_congestion_control": // the default algorithm is always allowed
+		return []string{"net/ipv4/tcp_allowed_congestion_control"}
 	case leaf == "stable_secret" && name != "all":
 		return []string{dir + "/" + reach + "/addr_gen_mode"}
 	case leaf == "disable_ipv6" && name != "default": // IPv6 starts afresh, with the link's own MTU

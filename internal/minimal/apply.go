@@ -54,7 +54,7 @@ func (p *ProcSys) Apply(w Write, verify bool) Result {
 	var oldErr error
 	if verify {
 		old, oldErr = p.Read(w.Key)
-		if oldErr == nil && w.IsSatisfiedBy(old) {
+		if oldErr == nil && w.IsSatisfiedBy(old) && !w.EvenIfSet {
 			r.Outcome = Unchanged
 			return r
 		}

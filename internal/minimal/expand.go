@@ -29,6 +29,8 @@ type Write struct {
 	AllowWriteOnly bool
 	// CompareNumbers takes "0x3c" and "60" for the same value. systemd compares text.
 	CompareNumbers bool
+	// EvenIfSet also writes a value that the key has already.
+	EvenIfSet bool
 }
 
 // Expand calls visit with each write, in order.

@@ -228,7 +228,7 @@ func (p *ProcSys) set(w Write, value string) Result {
 	}
 	defer unix.Close(fd)
 	r := Result{Write: w, Step: Writing}
-	if now, ok := p.readOpenKey(fd, len(value)); ok && string(now) == value {
+	if now, ok := p.readOpenKey(fd, len(value)); ok && string(now) == value && !w.EvenIfSet {
 		r.Outcome = Unchanged
 		return r
 	}

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 
 // UdevRules is the name of the file with which udev runs early-sysctl, wherever that is.
@@ -17,6 +18,12 @@ func (p *Plan) AppliesLateInterfaces() bool {
 		p.hasHotplugRule = new(p.BeyondSystemd.AwaitsInterfaces && p.findHotplugRule())
 	}
 	return p.Watch || *p.hasHotplugRule
+}
+
+// AppliesLater is AppliesLateInterfaces for one line. udev and mdev know nothing of the operands of this run.
+func (p *Plan) AppliesLater(line *minimal.Setting) bool {
+	isInSystemsFiles := len(p.Operands)+len(p.Lines) == 0 || strings.Contains(line.Origin.File, "/"+string(dropin.Sysctl)+"/") || line.Origin.File == SysctlConf
+	return p.Watch || isInSystemsFiles && p.AppliesLateInterfaces()
 }
 
 func (p *Plan) findHotplugRule() bool {

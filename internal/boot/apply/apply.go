@@ -27,6 +27,8 @@ type Runner struct {
 	OnModules func(*kmod.Plan, []kmod.Result)
 	OnResult  func(minimal.Result)
 
+	// Unapplied, if not nil, gets the live value of each key that exists and was refused, held back or overwritten.
+	Unapplied map[string]string
 	// AfterFirstPass is for a watcher to call, once it has applied everything.
 	AfterFirstPass func()
 	// OnWaiting, if set, sees each device that --coldplug has left waiting for a supplier.

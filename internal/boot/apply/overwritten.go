@@ -83,6 +83,16 @@ func shouldOutlast(named, later minimal.Write) bool {
 	return (followsDefault || named.Setting.IsRepeatedAfter(later.Setting)) && !mayChange(named.Key, later.Key)
 }
 
+// wouldFollowLaterDefault reports whether a later line gives the default of an interface's key another value.
+// An IPv4 key follows that unless it has been written, be it with the value that it had.
+func wouldFollowLaterDefault(config *minimal.Config, w minimal.Write) bool {
+	if !keypath.Under(w.Key, "net/ipv4") || keypath.InterfaceOf(w.Key) == "" {
+		return false
+	}
+	later := config.Exact(keypath.WithInterface(w.Key, "default"))
+	return later != nil && later.Value != w.Setting.Value && config.Position(later) > config.Position(w.Setting)
+}
+
 func isForDefault(key string) bool {
 	_, name, _ := keypath.SplitInterface(key)
 	return name == "default"

@@ -59,7 +59,9 @@ type followUps struct {
 func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minimal.Scope, only func(minimal.Write) bool) (later followUps) {
 	isPartial := only != nil
 	var now []minimal.Write // shared by the lines, since a glob can match thousands of keys
-	for _, line := range config.Settings() {
+	lines := config.Settings()
+	setsADefault := p.BeyondSystemd.KeepsNamedKeys && slices.ContainsFunc(lines, func(line *minimal.Setting) bool { return isForDefault(line.Key) })
+	for _, line := range lines {
 		if r.maxResults > 0 && len(r.results) > r.maxResults {
 			r.Log.Add(message.Message{Level: message.Warning, Origin: line.Origin, Text: "the writes from here on are not shown: there are more than 250,000"})
 			break
@@ -67,6 +69,7 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 		now = now[:0]
 		config.ExpandLine(line, r.Sys, scope, func(w minimal.Write) {
 			w = p.WithExtraRules(w)
+			w.EvenIfSet = setsADefault && line.IsPattern() && wouldFollowLaterDefault(config, w)
 			switch {
 			case isPartial && !only(w):
 			case memory.CanStarveGoRuntime(w.Key, line.Value):
@@ -214,7 +217,7 @@ func (r *Runner) withLateInterfaces(p *plan.Plan, scope minimal.Scope, result mi
 			return keypath.ForMessage(result.Key) + " is set to " + message.Quote(result.Setting.Value) + ", now that " + name + " is there"
 		})
 	case result.Err != unix.ENOENT || isForArrival && !p.Watch || r.Sys.HasInterface(name):
-	case r.Sys.Exists(keypath.WithInterface(result.Key, "lo")) && p.AppliesLateInterfaces(): // a misspelled key still fails
+	case r.Sys.Exists(keypath.WithInterface(result.Key, "lo")) && p.AppliesLater(result.Setting): // a misspelled key still fails
 		result.Outcome, result.Err = minimal.Pending, nil
 	}
 	return result
@@ -248,6 +251,9 @@ func (r *Runner) log(result minimal.Result) {
 
 func (r *Runner) passOnResults() {
 	for _, result := range r.results {
+		if r.Unapplied != nil {
+			r.noteIfUnapplied(result)
+		}
 		if r.recordResult != nil {
 			r.recordResult(result)
 		}
@@ -256,4 +262,14 @@ func (r *Runner) passOnResults() {
 		}
 	}
 	r.results = nil
+}
+
+func (r *Runner) noteIfUnapplied(result minimal.Result) {
+	delete(r.Unapplied, result.Key)
+	if isApplied(result) {
+		return
+	}
+	if live, err := r.Sys.Read(result.Key); err == nil {
+		r.Unapplied[result.Key] = live
+	}
 }

@@ -40,7 +40,8 @@ func unreachableSource(old, reloaded *plan.Plan) string {
 		return string(reloaded.Root)
 	}
 	for _, f := range reloaded.FilesSeen() {
-		if f.Outside && f.State == dropin.Unreadable {
+		wasUsed := func(before dropin.File) bool { return before.Path == f.Path && used(before) }
+		if f.State == dropin.Unreadable && (f.Outside || slices.ContainsFunc(old.FilesSeen(), wasUsed)) {
 			return f.Path
 		}
 	}

@@ -50,6 +50,7 @@ func (w *Watcher) Run(p *plan.Plan) error {
 		monitor, err = netlink.Listen()
 	}
 	w.plan, w.writable, w.links, w.mayOpen = p, writableKeys{}, linkDirs{}, descriptorsForPins()
+	w.Runner.Unapplied = map[string]string{}
 	w.Runner.Sys.Detach()
 	host.ReadCmdline() // this caches it, in case /proc is out of reach later
 	w.Runner.LoadModules(p)
@@ -142,7 +143,17 @@ func (w *Watcher) applyNewKeys(changed map[string]bool) {
 	})
 }
 
-// reread applies what the files now say differently.
+// isStillUnapplied is false for a key that has been set by hand since its line failed.
+func (w *Watcher) isStillUnapplied(key string) bool {
+	left, isUnapplied := w.Runner.Unapplied[key]
+	if !isUnapplied {
+		return false
+	}
+	live, err := w.Runner.Sys.Read(key)
+	return err == nil && live == left
+}
+
+// reread applies what the files now say differently, and what could not be applied before.
 func (w *Watcher) reread() {
 	w.Runner.Log.Say(message.Info, "reading the configuration again")
 	old := w.plan
@@ -158,7 +169,8 @@ func (w *Watcher) reread() {
 	was := w.finalValues(old)
 	changed := map[string]bool{}
 	for key, value := range w.finalValues(w.plan) {
-		if previous, ok := was[key]; !ok || previous != value {
+		previous, wasConfigured := was[key]
+		if !wasConfigured || !minimal.SameFields(previous, value) || w.isStillUnapplied(key) {
 			changed[key] = true
 			if groupOf(key) == key { // its new value may need another module
 				w.writable.drop(key)

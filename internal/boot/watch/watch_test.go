@@ -37,6 +37,7 @@ func newWatcher(t *testing.T, text string) (*Watcher, *[]string) {
 		Sys: sys, Writer: sys, Log: &message.Log{}, OnResult: func(r minimal.Result) { *written = append(*written, r.Key) },
 	}}
 	w.plan, _ = plan.Read(sources, plan.NewRunningKernel(sys, ""))
+	w.Runner.Unapplied = map[string]string{}
 	w.writable.refresh(w.plan, sys, w.readAllInterfaceFiles(), 100)
 	return w, written
 }
@@ -101,5 +102,44 @@ func TestAReloadKeepsThePlanIfTheRootIsGone(t *testing.T) {
 	w.reread()
 	if w.plan != before {
 		t.Error("it took an empty configuration")
+	}
+}
+
+func put(t *testing.T, root rootfs.Root, files testtree.Files) {
+	t.Helper()
+	if err := files.Create(string(root)); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestAReloadTriesARefusedLineAgainUnlessItsKeyWasSetByHand(t *testing.T) {
+	const refused = "net.ipv4.ipfrag_high_thresh=100000\nnet.ipv4.tcp_retries1=999\n"
+	w, written := newWatcher(t, refused)
+	config, _ := w.plan.Config(w.plan.Scope)
+	w.Runner.WriteSettings(w.plan, config, w.plan.Scope, nil)
+	put(t, "/proc/sys", testtree.Files{"net/ipv4/tcp_retries1": "9"})
+	put(t, w.plan.Root, testtree.Files{file: "net.ipv4.ipfrag_low_thresh=50000\n" + refused})
+	*written = nil
+	w.reread()
+	if want := []string{"net/ipv4/ipfrag_low_thresh", "net/ipv4/ipfrag_high_thresh"}; !slices.Equal(*written, want) {
+		t.Errorf("it wrote %q", *written)
+	}
+}
+
+func TestAReloadTakesNoSpacingForAChange(t *testing.T) {
+	w, written := newWatcher(t, "net.ipv4.ip_local_port_range=2000 3000")
+	put(t, w.plan.Root, testtree.Files{file: "net.ipv4.ip_local_port_range=2000\t3000"})
+	if w.reread(); *written != nil {
+		t.Errorf("it wrote %q", *written)
+	}
+}
+
+func TestAReloadKeepsThePlanIfAFileHasBecomeUnreadable(t *testing.T) {
+	w, _ := newWatcher(t, "net.ipv4.ip_default_ttl=3")
+	before := w.plan
+	os.Remove(string(before.Root) + file)
+	put(t, before.Root, testtree.Files{file + "/a": ""})
+	if w.reread(); w.plan != before {
+		t.Error("it has dropped the file's lines")
 	}
 }

@@ -160,6 +160,7 @@ func (r *Report) addSettingFate(p *plan.Plan, config *minimal.Config, line recor
 			r.Settings = append(r.Settings[:i], r.Settings[i+1:]...)
 		}
 	case i >= 0 && line.Fate == record.Pending && r.Settings[i].Status != missing: // its time has come and gone
+	case i >= 0 && r.Settings[i].Live != nil && strings.Contains(line.Cause, " does not exist"): // it does by now
 	case i >= 0:
 		r.Settings[i].Status, r.Settings[i].Note = string(line.Fate), line.Cause
 	case isRight:
