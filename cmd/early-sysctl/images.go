@@ -100,7 +100,11 @@ func (c *command) updateRemembered(usedOptions []string) error {
 	case err != nil:
 		return err
 	case c.has("remove-from") && (hasEntry || getsAddition && isKernelsImage && path.Dir(image) == "/boot"):
-		return remembered.Without(image).Save()
+		remembered = remembered.Without(image)
+		if model := remembered.Model(); model != nil {
+			c.print("a new kernel's image still gets early-sysctl, as " + message.Printable(model[0]) + " does: to end that, delete " + record.AdditionsFile + "\n")
+		}
+		return remembered.Save()
 	case c.has("remove-from") || hasEntry && !c.has("remember") && slices.Equal(options, usedOptions):
 		return nil
 	case c.has("remember") || c.has("if-remembered") || hasEntry:
@@ -156,7 +160,11 @@ func inspectInstalledImages() (images []view.Image, problems []message.Message) 
 		} else if presence.HasBinary && image.Has == "" {
 			image.Has = "packed"
 		}
+		if presence.Addition != nil && presence.Addition.IsCutShort {
+			image.Err = errors.New("the addition is cut short: run --add-to again")
+		}
 		if presence.Manifest != "" {
+			image.ModuleChange = pack.ModuleChangeSince(presence.Manifest)
 			image.Manifest = new(record.ParseManifest(presence.Manifest))
 			image.Manifest.Rebuild = cmp.Or(image.Manifest.Rebuild, presence.Hook.RebuildCommand(image.Release))
 		}

@@ -22,7 +22,6 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
-	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/timer"
 	"github.com/early-sysctl/early-sysctl/internal/boot/modprobe"
 	"github.com/early-sysctl/early-sysctl/internal/boot/pid1"
@@ -211,7 +210,7 @@ func (c *command) configureLog(m *systemconf.Settings) {
 		targets = append([]string{m.Value("LogTarget")}, host.ReadCmdline().Values("systemd.log_target")...)
 	}
 	c.log.Level = job.Level(levels, c.logLevel)
-	c.streams.IsPrivate = rootfs.Root(c.Root).IsPrivate
+	c.streams.IsPrivate = c.MayQuotePrivateText
 	c.streams.IsPartOfBoot = func() bool {
 		return c.IsInit || cmp.Or(c.report.Mode, view.Apply) == view.Apply && job.IsStartedByABootScript()
 	}

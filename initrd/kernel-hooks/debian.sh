@@ -9,6 +9,6 @@ case ${2-} in
 esac
 # A kernel's package may be talking to debconf on standard output.
 if [ -f "$image" ] && ! /usr/bin/early-sysctl --add-to="$image" --if-remembered --kernel="$1" >&2; then
-	echo "early-sysctl: $image will boot without early-sysctl" >&2
+	echo "early-sysctl: $image has not got the remembered addition" >&2
 fi
 exit 0

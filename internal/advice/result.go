@@ -217,9 +217,12 @@ func DescribeCrossing(partner catalogue.Partner, partnerValue string) string {
 	return "it must not be " + side + keypath.ForMessage(partner.Key) + ", which is " + message.Shorten(first)
 }
 
-// IsAltered reports whether the kernel has kept other numbers than were written.
-func IsAltered(r minimal.Result) bool {
-	return describeAlteredNumber(r.Key, r.Setting.Value, r.Kept) != ""
+// FallsShort reports whether the kernel has kept other numbers than were written, unless it has only rounded one up.
+func FallsShort(r minimal.Result) bool {
+	written, _ := syntax.ParseNumber(r.Setting.Value)
+	kept, isOneNumber := syntax.ParseNumber(r.Kept)
+	isRoundedUp := isOneNumber && written.Less(kept) && kept.Magnitude/2 <= written.Magnitude
+	return !isRoundedUp && describeAlteredNumber(r.Key, r.Setting.Value, r.Kept) != ""
 }
 
 // describeAlteredNumber says so if the kernel has kept other numbers than were written, or returns "".

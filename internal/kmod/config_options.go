@@ -1,6 +1,8 @@
 package kmod
 
 import (
+	"math/bits"
+	"strconv"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
@@ -105,6 +107,9 @@ func describeUnapplied(step *Step, option OptionDifference) message.Message {
 // isShownAs reports whether a value in /sys may be the option's. An array may show more
 // items than were given, and a module may show a number as a word or a word as a number.
 func (o Option) isShownAs(live string) bool {
+	if count, _ := syntax.ParseNumber(o.Value); o.Name == "max_part" && live == strconv.Itoa(1<<bits.Len64(count.Magnitude)-1) {
+		return true // loop and nbd round it up
+	}
 	shown := strings.Split(live, ",")
 	for i, item := range strings.Split(o.Value, ",") {
 		if i == len(shown) || !o.HasValue && shown[i] == "N" || o.HasValue && differs(item, shown[i]) {

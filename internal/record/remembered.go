@@ -51,12 +51,20 @@ func (r Remembered) OptionsFor(image string) (options []string, found bool) {
 			return entry[1:], !isExcluded(entry)
 		}
 	}
-	for _, entry := range slices.Backward(r) {
-		if isModel(entry) {
-			return slices.DeleteFunc(slices.Clone(entry[1:]), func(option string) bool { return strings.HasPrefix(option, "--kernel=") }), true
-		}
+	if model := r.Model(); model != nil {
+		return slices.DeleteFunc(slices.Clone(model[1:]), func(option string) bool { return strings.HasPrefix(option, "--kernel=") }), true
 	}
 	return nil, false
+}
+
+// Model returns the entry whose options a new kernel's image gets, or nil.
+func (r Remembered) Model() []string {
+	for _, entry := range slices.Backward(r) {
+		if isModel(entry) {
+			return entry
+		}
+	}
+	return nil
 }
 
 func isExcluded(entry []string) bool {
@@ -82,7 +90,7 @@ func (r Remembered) With(image string, options []string) Remembered {
 // Without returns the entries for when an image is to get nothing.
 func (r Remembered) Without(image string) Remembered {
 	entries := r.With(image, []string{excluded})
-	if !slices.ContainsFunc(entries, isModel) { // then no image gets an addition without an entry
+	if entries.Model() == nil { // then no image gets an addition without an entry
 		return slices.DeleteFunc(entries, isExcluded)
 	}
 	return entries

@@ -55,7 +55,8 @@ func InstalledImages() (images []string, problems []message.Message) {
 	}
 	if machine := rootfs.ReadValue("/etc/machine-id"); machine != "" {
 		for _, release := range reader.List("/boot/" + machine) {
-			candidates = append(candidates, "/boot/"+machine+"/"+release+"/initrd")
+			dir := "/boot/" + machine + "/" + release
+			candidates = append(candidates, dir+"/initrd", dir+"/initrd.img-"+release)
 		}
 	}
 	return slices.DeleteFunc(candidates, func(image string) bool {

@@ -135,10 +135,20 @@ func (r Root) HasNode(name string) bool {
 	return err == nil && noted(name, unix.Lstat(dir+"/"+path.Base(name), &st)) == nil
 }
 
-// IsPrivate reports whether a file is closed to users outside its owner and group.
+// IsPrivate reports whether a file, or a directory above it, is closed to users outside its owner and group.
 func (r Root) IsPrivate(name string) bool {
-	st, err := r.Stat(name)
-	return err == nil && st.Mode&0o004 == 0
+	const mayRead, mayEnter = 0o004, 0o001
+	if name == "" {
+		return false
+	}
+	name, err := r.Resolve(AbsoluteUncleaned(name))
+	for needed := uint32(mayRead); err == nil && name != "/"; name, needed = path.Dir(name), mayEnter {
+		var st unix.Stat_t
+		if unix.Stat(string(r)+name, &st) == nil && st.Mode&needed == 0 {
+			return true
+		}
+	}
+	return false
 }
 
 // IsSameFileAsAny reports whether a path leads to the same file as one of names.

@@ -25,6 +25,8 @@ type recordKeeper struct {
 	// entries counts the lines that each setting has in the record.
 	entries map[lineID]int
 	errors  []message.Message
+	// hasModules is set if a cause may quote modprobe.d.
+	hasModules bool
 	// unapplied counts the lines with any other fate than Applied.
 	unapplied int
 }
@@ -81,6 +83,7 @@ func keepRecord(run record.Run, p *plan.Plan, r *Runner, problems []message.Mess
 }
 
 func (k *recordKeeper) addModules(modules *kmod.Plan, results []kmod.Result) {
+	k.hasModules = true
 	for _, m := range modules.Reader.Problems {
 		if m.Level <= message.Warning && !slices.Contains(k.errors, m) { // a rule of modprobe.d that is ignored
 			k.errors = append(k.errors, m)
@@ -111,14 +114,14 @@ func (k *recordKeeper) addResult(result minimal.Result) {
 	s := result.Setting
 	id := lineID{s.Origin, s.Key}
 	isApplied := isApplied(result)
-	isRespelled := isApplied && result.Kept != "" && !minimal.SameFields(result.Kept, s.Value) && !advice.IsAltered(result)
+	isRespelled := isApplied && result.Kept != "" && !minimal.SameFields(result.Kept, s.Value) && !advice.FallsShort(result)
 	if isApplied && !isRespelled && k.entries[id] > 0 || k.entries[id] > mostKeys {
 		return
 	}
 	k.entries[id]++
 	line := lineOf(s, record.Failed)
 	switch {
-	case isRespelled: // such as 80,81 as 80-81
+	case isRespelled: // such as 80,81 as 80-81, or rounded up
 		line.Fate, line.Key, line.Cause = record.Applied, result.Key, result.Kept
 	case isApplied:
 		line.Fate = record.Applied
@@ -169,8 +172,11 @@ func (k *recordKeeper) save(p *plan.Plan) error {
 	}
 	files := p.FilesSeen()
 	k.IsEarly = p.Initrd && k.Way != record.Service || k.Way == record.AsAddition
-	if k.IsEarly {
+	k.NoEtc = p.NoEtc
+	if k.IsEarly || k.hasModules {
 		files = p.AllFiles()
+	}
+	if k.IsEarly {
 		k.describeImage(p, files)
 	}
 	hasSecrets := slices.ContainsFunc(files, func(f dropin.File) bool {

@@ -46,7 +46,7 @@ func ToDirectory(r Request, name string, warn func(line string)) error {
 		return fileError(name, err)
 	}
 	defer unix.Close(lock)
-	if !rootfs.System.IsPrivate(string(d.root)) {
+	if st, _ := d.root.Stat("/"); st.Mode&0o004 != 0 {
 		warnOfPrivateFiles(k.sorted(), "an image of "+name, warn)
 	}
 	placed, err := d.place(k, caution)

@@ -283,6 +283,9 @@ func (k *packer) addConfiguration() {
 		}
 		e := k.copyOf(root, f.Path, name)
 		e.Source, e.Format = "", f.Format
+		if e.Mode&0o004 != 0 && root.IsPrivate(f.Path) { // the directory that closes it is not packed
+			e.Mode &^= 0o077
+		}
 		e.Data, _, _ = reader.Content(f.Path) // the bytes that have been checked
 		if f.Format == dropin.Sysctl && k.plan.Initrd {
 			var err error
@@ -319,7 +322,7 @@ func (k *packer) addRecords() {
 			mode = unix.S_IFREG | 0o600 // a hash could help to guess a secret
 		}
 	}
-	k.add(Entry{Path: record.ManifestFile, Mode: mode, Data: manifest.Text()})
+	k.add(Entry{Path: record.ManifestFile, Mode: mode, Data: manifest.Text() + k.moduleSources().Text()})
 }
 
 // addModules makes a tree with indexes for its own modules alone.

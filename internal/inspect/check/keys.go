@@ -66,16 +66,16 @@ func (c *checker) key(s *minimal.Setting) {
 		}
 		key.Value = nil
 	}
-	switch {
-	case c.unloadedModule(s, key.Entry.Module) && !key.Entry.Exists():
+	switch isInCatalogue := catalogue.Included && key.Entry.Exists(); {
+	case c.unloadedModule(s, key.Entry.Module) && !isInCatalogue:
 	case !key.Missing:
 		c.checkExistingKey(s, s.Key, key)
-	case key.Entry.Exists() && (key.Entry.Module != "" || c.comesLater(s)):
+	case isInCatalogue && (key.Entry.Module != "" || c.comesLater(s)):
 		c.checkExistingKey(s, s.Key, plan.KeyInfo{Mode: key.Entry.Mode(), Entry: key.Entry})
 	case s.Optional || !catalogue.Included && c.comesLater(s):
-	case key.Entry.Exists():
+	case isInCatalogue:
 		c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: this kernel is built without it: "+removalAdvice(s))
-	case key.Entry.OnlyInVersions != "":
+	case catalogue.Included && key.Entry.OnlyInVersions != "":
 		c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+key.Entry.OnlyInVersions+": "+removalAdvice(s))
 	default:
 		c.unknown(s, " does not exist", key.IsFromKernel && !c.comesLater(s))

@@ -23,7 +23,7 @@ func (c *checker) value(s *minimal.Setting, name string, key plan.KeyInfo) {
 		return
 	}
 	v := key.Entry.Predict(s.Value)
-	if v.Outcome <= catalogue.OutOfRange && c.partners(s, name, v.Outcome == catalogue.OutOfRange) {
+	if v.Outcome <= catalogue.OutOfRange && c.partners(s, name, v.Outcome == catalogue.OutOfRange) || !catalogue.Included {
 		return
 	}
 	text := v.Cause + ": " + v.Advice
@@ -44,6 +44,7 @@ func (c *checker) value(s *minimal.Setting, name string, key plan.KeyInfo) {
 // out of the range that the key has at boot. It returns true if no other check of the
 // value is needed.
 func (c *checker) partners(s *minimal.Setting, name string, outside bool) bool {
+	outside = outside && catalogue.Included // the tiny build knows no ranges
 	for _, partner := range catalogue.PartnersOf(name) {
 		other := c.winner(partner.Key)
 		line := keypath.ForMessage(name) + " = " + message.Shorten(s.Value)

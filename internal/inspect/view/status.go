@@ -9,6 +9,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/device"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
@@ -34,7 +35,9 @@ type Image struct {
 	// Manifest is nil if it has none, as an image of an old version or of the tiny build has not.
 	Manifest  *record.Manifest
 	Selection record.Selection
-	Err       error
+	// ModuleChange says which of its modules is out of date, or is "".
+	ModuleChange string
+	Err          error
 
 	// Status is "current", "out-of-date", "without" or "unknown", and Note says more.
 	Status, Note string
@@ -55,7 +58,7 @@ func SourcesOfBoot(s plan.Sources, runs []record.Run) plan.Sources {
 		}
 		s.Legacy, s.Network, s.LoadMissing = s.Legacy || run.Legacy, s.Network || run.Network, s.LoadMissing || run.LoadMissing
 		s.Scope = minimal.Scope{Prefixes: run.Prefixes, Interfaces: run.Interfaces}
-		s.ModulesLoad = !run.NoModules
+		s.ModulesLoad, s.NoEtc = !run.NoModules, run.NoEtc && !run.IsEarly
 	}
 	return s
 }
@@ -185,6 +188,12 @@ func (r *Report) addImages(p *plan.Plan, runs []record.Run, images []Image) (rep
 		isFault := image.Status == "out-of-date" || image.Status == "unknown" || image.Status == "without" && ranFromImage
 		r.Failed = r.Failed || isFault && (isForNextBoot || image.Err != nil)
 	}
+	for _, run := range runs {
+		if strings.HasPrefix(run.Image, "/boot/") && !rootfs.System.Exists(run.Image) {
+			r.addFinding(finding.StaleImage, message.Message{Level: message.Warning, Origin: message.Origin{File: run.Image},
+				Text: "the image of this boot is gone: mount /boot, or build the image again unless its kernel was removed"})
+		}
+	}
 	r.Images = images
 	return replacement
 }
@@ -223,6 +232,8 @@ func judgeImage(p *plan.Plan, image *Image) {
 	switch changes, unreadable := p.ChangesSince(*image.Manifest, image.Selection); {
 	case changes != nil:
 		image.Status, image.Note = "out-of-date", "it is out of date, since "+changes[0].File+" "+changes[0].How+": "+image.Manifest.Advice()
+	case image.ModuleChange != "":
+		image.Status, image.Note = "out-of-date", "it is out of date, since "+image.ModuleChange+": "+image.Manifest.Advice()
 	case unreadable != nil:
 		image.Note = "it cannot be compared with " + unreadable[0] + ", which cannot be read"
 	default:

@@ -63,7 +63,7 @@ func (p *page) status(r *Report) {
 	case r.Runs[0].Version == "": // it kept no results
 		p.line("All that can be compared is as configured.")
 	default:
-		p.write(p.colourise(green, "Nothing has failed, and nothing has changed.") + "\n")
+		p.write(p.colourise(green, "Nothing has failed that is still configured, and nothing has changed.") + "\n")
 	}
 }
 
