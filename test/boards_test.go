@@ -117,12 +117,33 @@ func TestAMissingSupplierIsNamed(t *testing.T) {
 	im.Write("/init", "#!/bin/sh\nmkdir -p /proc /sys; mount -t proc proc /proc; mount -t sysfs sys /sys; mount -t devtmpfs dev /dev\n"+
 		"echo asking; /usr/bin/early-sysctl --status; echo status $?; echo "+vm.LastWords+"; sleep 9\n")
 	initrd := pack(t, im)
-	run(t, binary, "--add-to", initrd, "--root", dir+"/rootfs", "--binary", binaryFor(t, "arm"), "--pack-drivers=sdhci-esdhc-imx")
+	run(t, binary, "--add-to", initrd, "--root", dir+"/rootfs", "--binary", binaryFor(t, "arm"), "--pack-drivers=sdhci-esdhc-imx,ci_hdrc_imx")
 	_, console, err := k.Boot(initrd, "", disk...)
 	atBoot, status, _ := strings.Cut(console, "asking")
 	const want = "gpio, whose module is not in the image"
 	if err != nil || !strings.Contains(atBoot, want) || !strings.Contains(status, want) || !strings.Contains(status, "status 1") {
-		t.Errorf("%v\n%s", err, console)
+		t.Fatalf("%v\n%s", err, console)
+	}
+	// This kernel does not show which PHY the USB controller waits for.
+	if !strings.Contains(atBoot, "2184200.usb: its driver") {
+		t.Errorf("the USB controller is not named:\n%s", atBoot)
+	}
+
+	_, advice, _ := strings.Cut(atBoot, want+": add ")
+	name, _, _ := strings.Cut(advice, " or the board's")
+	typeIn(t, dir, "early-sysctl --pack=packed --root=rootfs --strict --pack-omit=binary --pack-drivers=sdhci-esdhc-imx,"+name+",ext4; find packed | grep gpio-mxc.ko")
+}
+
+func TestADeviceTreeSaysThatItLeavesOutPCI(t *testing.T) {
+	t.Parallel()
+	k := kernel(t, "arm64")
+	found, _ := filepath.Glob(k.Root + "/usr/lib/linux-image*/broadcom/bcm2711-rpi-4-b.dtb")
+	if len(found) != 1 {
+		t.Skip("needs the arm64 kernel's device trees: run test/fetch-kernels.sh")
+	}
+	got := succeed(t, exec.Command(binary, "--pack", t.TempDir(), "--root", t.TempDir(), "--pack-omit=binary", "--kernel", k.Modules(), "--pack-drivers", found[0]))
+	if !strings.Contains(got.Stderr, "name their drivers too") {
+		t.Error(got.Stderr)
 	}
 }
 
@@ -136,6 +157,13 @@ func TestWhatIsPackedBesideADriver(t *testing.T) {
 		{"6.1", "--pack-drivers=xhci_hcd,usb-storage,ext4", "xhci-pci.ko sd_mod.ko", "the controllers of xhci_hcd"},
 		{"6.1", "--pack-drivers=sdhci,fat", "sdhci-pci.ko mmc_block.ko vfat.ko nls_cp437.ko", "the file system of fat"},
 		{"6.1", "--pack-drivers=9p,ata_piix,cdrom", "9pnet_virtio.ko virtio_pci.ko sr_mod.ko", "the transport of 9p"},
+		{"6.12", "--pack-drivers=btrfs,nfs", "xxhash_generic.ko nfsv4.ko", "the checksums of btrfs"},
+		{"6.1", "--pack-drivers=rtsx_pci,nfit,sr", "rtsx_pci_sdmmc.ko mmc_block.ko nd_pmem.ko sr_mod.ko", "the disks of nfit"},
+		{"6.1", "--pack-drivers=usb_storage", "sd_mod.ko", "uhci_hcd is blacklisted"},
+		{"6.1", "--pack-drivers=mmcblk", "", "in the module mmc_block"},
+		{"6.1", "--pack-drivers=tmpfs", "", "tmpfs was not found in"},
+		{"arm", "--pack-omit=binary --pack-drivers=dwc3-omap,ci_hdrc,ext4", "dwc3.ko xhci-plat-hcd.ko ci_hdrc_imx.ko", "the controllers of ci_hdrc"},
+		{"arm", "--pack-omit=binary --pack-drivers=spi-imx,jffs2", "spi-nor.ko mtdblock.ko", "the flash chips of spi_imx"},
 		{"6.1", "--pack-drivers=e1000", "", "blacklisted at /etc/modprobe.d/a.conf:1"},
 		{"6.1", "--pack-omit=binary --pack-modprobe", "", "the link will dangle"},
 		{"arm", "--pack-omit=binary --pack-drivers=mmci-pl18x", "", "in the module armmmci"},
@@ -143,7 +171,7 @@ func TestWhatIsPackedBesideADriver(t *testing.T) {
 		{"arm", "--pack-omit=binary --pack-drivers=" + etcA, "", "device tree"},
 	} {
 		root, packed := t.TempDir(), t.TempDir()
-		must(t, files{rulesA: "blacklist e1000\n", etcA: "vm.swappiness=1\n"}.Create(root))
+		must(t, files{rulesA: "blacklist e1000\nblacklist uhci_hcd\n", etcA: "vm.swappiness=1\n"}.Create(root))
 		options := strings.Fields(strings.Replace(c.options, etcA, root+etcA, 1))
 		got := try(exec.Command(binary, append(options, "--pack", packed, "--root", root, "--kernel", kernel(t, c.kernel).Modules())...))
 		listed := run(t, "find", packed)

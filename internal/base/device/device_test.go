@@ -73,7 +73,7 @@ func TestTheMissingSupplierIsTheLastOfTheChain(t *testing.T) {
 		"mmc/supplier:power": "-> ../links/b", "links/b/supplier": "-> ../../power", "power/uevent": "MODALIAS=of:power",
 		"power/supplier:gpio": "-> ../links/c", "links/c/supplier": "-> ../../gpio", "gpio/uevent": "OF_COMPATIBLE_0=fsl,gpio\nMODALIAS=of:gpio",
 	})
-	if got, isWaiting := MissingSupplier(sysfs + "/mmc"); !isWaiting || got != (Supplier{Device{sysfs + "/gpio", "of:gpio"}, "fsl,gpio"}) {
+	if got, isWaiting := MissingSupplier(sysfs + "/mmc"); !isWaiting || got != (Device{sysfs + "/gpio", "of:gpio"}) {
 		t.Errorf("got %+v", got)
 	}
 	if _, isWaiting := MissingSupplier(sysfs + "/gpio"); isWaiting {

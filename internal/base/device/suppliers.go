@@ -15,16 +15,9 @@ import (
 // On a board, a device needs others first: clocks, regulators, GPIO lines. The kernel calls those
 // its suppliers, and puts its probe off until each has a driver.
 
-// Supplier is a device that another one waits for.
-type Supplier struct {
-	Device
-	// Compatible is its most specific name in the device tree, or "".
-	Compatible string
-}
-
 // MissingSupplier returns a supplier without a driver, of a device that has none either. It follows
 // the chain to the one that waits for no other. Its Path is "" if it has not even appeared.
-func MissingSupplier(dir string) (missing Supplier, isWaiting bool) {
+func MissingSupplier(dir string) (missing Device, isWaiting bool) {
 	const longestChain = 10
 	for range longestChain {
 		suppliers := suppliersOf(dir)
@@ -35,9 +28,14 @@ func MissingSupplier(dir string) (missing Supplier, isWaiting bool) {
 			break
 		}
 		dir, isWaiting = suppliers[i], true
-		missing.Device, missing.Compatible = Device{dir, AliasIn(ueventOf(dir))}, variableIn(ueventOf(dir), "OF_COMPATIBLE_0=")
+		missing = Device{dir, AliasIn(ueventOf(dir))}
 	}
 	return missing, isWaiting || rootfs.ReadValue(dir+"/waiting_for_supplier") == "1"
+}
+
+// IsUnclaimed reports whether a node of the device tree has no driver.
+func IsUnclaimed(dir string) bool {
+	return Driver(dir) == "" && strings.HasPrefix(AliasIn(ueventOf(dir)), "of:")
 }
 
 func suppliersOf(dir string) (suppliers []string) {

@@ -1,7 +1,6 @@
 package apply
 
 import (
-	"cmp"
 	"path"
 	"strings"
 
@@ -40,11 +39,14 @@ func (r *Runner) coldplug(modules *kmod.Plan, scanner *device.Scanner) {
 			if r.OnWaiting != nil {
 				r.OnWaiting(m)
 			}
+		} else if device.IsUnclaimed(dir) { // the kernel does not show every supplier
+			r.Log.Add(message.Message{Level: message.Notice, Origin: message.Origin{File: dir},
+				Text: "its driver is loaded, but has not taken it: if you need it, give the board's .dtb to --pack-drivers, or see the kernel log"})
 		}
 	}
 }
 
-func describeWaiting(modules *kmod.Plan, supplier device.Supplier) string {
+func describeWaiting(modules *kmod.Plan, supplier device.Device) string {
 	const start = "its driver is loaded, but the device still waits for "
 	if supplier.Path == "" {
 		return start + "a supplier that has not appeared, so a module for that supplier's bus is not in the image: give the board's .dtb to --pack-drivers"
@@ -53,7 +55,7 @@ func describeWaiting(modules *kmod.Plan, supplier device.Supplier) string {
 	if drivers := modules.Lookup(syntax.Underscored(supplier.Alias)); drivers != nil {
 		return start + name + ", which " + drivers[0] + " has not taken: see the kernel log, and the blacklists"
 	}
-	return start + name + ", whose module is not in the image: add " + message.Shorten(cmp.Or(supplier.Compatible, supplier.Alias)) + " or the board's .dtb to --pack-drivers"
+	return start + name + ", whose module is not in the image: add " + message.Quote(supplier.Alias) + " or the board's .dtb to --pack-drivers"
 }
 
 // LoadDrivers loads the drivers for devices that have just been plugged in.

@@ -42,12 +42,20 @@ func companionsFor(config kconfig.Config) []companion {
 		{names: []string{"xhci_hcd"}, adds: []string{"xhci_pci", "xhci_plat_hcd"}, why: "the controllers of"},
 		{names: []string{"ehci_hcd"}, adds: []string{"ehci_pci", "ehci_platform"}, why: "the controllers of"},
 		{names: []string{"ohci_hcd"}, adds: []string{"ohci_pci", "ohci_platform"}, why: "the controllers of"},
+		{names: []string{"ci_hdrc"}, adds: []string{"ci_hdrc_imx", "ci_hdrc_usb2", "ci_hdrc_msm", "ci_hdrc_tegra"}, why: "the controllers of"},
 		{names: []string{"sdhci"}, adds: []string{"sdhci_pci", "sdhci_acpi"}, why: "the controllers of"},
 		{names: []string{"libahci"}, adds: []string{"ahci", "ahci_platform"}, why: "the controllers of"},
 		{names: []string{"nvme_core"}, adds: []string{"nvme"}, why: "the controllers of"},
 		{names: []string{"cdrom"}, adds: []string{"sr_mod"}, why: "the drives of"},
 		{names: []string{"fat"}, adds: []string{"vfat"}, why: "the file system of"},
 
+		{dirs: []string{"/usb/dwc3/"}, adds: []string{"dwc3", "xhci_plat_hcd"}, why: "the host side of"},
+		{names: []string{"rtsx_pci"}, adds: []string{"rtsx_pci_sdmmc"}, why: "the card slot of"},
+		{names: []string{"rtsx_usb"}, adds: []string{"rtsx_usb_sdmmc"}, why: "the card slot of"},
+		{dirs: []string{"/nvdimm/", "/acpi/nfit/"}, adds: []string{"nd_pmem"}, why: "the disks of"},
+		{dirs: []string{"/drivers/spi/"}, onlyWith: []string{"jffs2", "ubifs"}, adds: []string{"spi_nor", "spinand"}, why: "the flash chips of"},
+		{names: []string{"nfs"}, adds: []string{"nfsv3", "nfsv4"}, why: "the protocols of"},
+		{names: []string{"btrfs"}, adds: []string{"crc32c_generic", "xxhash_generic", "sha256_generic", "blake2b_generic"}, why: "the checksums of"},
 		{names: []string{"9p"}, adds: []string{"9pnet_virtio"}, why: "the transport of"},
 		{aliasPrefix: "virtio:", adds: []string{"virtio_pci", "virtio_mmio"}, unlessDir: "/virtio/virtio_pci.", why: "the bus of"},
 		{names: []string{"virtio_pci", "virtio_mmio"}, onlyWith: anyRoot, unlessDir: "/virtio_scsi.", adds: []string{"virtio_blk"}, why: "the disks of"},
@@ -77,8 +85,9 @@ func isInAnyDir(step *kmod.Step, dirs ...string) bool {
 	return slices.ContainsFunc(dirs, func(dir string) bool { return dir != "" && strings.Contains(step.File, dir) })
 }
 
-// addCompanions extends the drivers by what they need. It returns them all, and a phrase for each rule that has added some.
-func (k *packer) addCompanions(drivers []*kmod.Step) (all []*kmod.Step, phrases []string) {
+// addCompanions extends the drivers by what they need. It returns them all, a phrase for each rule that has added some,
+// and the modules that a blacklist keeps out.
+func (k *packer) addCompanions(drivers []*kmod.Step) (all []*kmod.Step, phrases, blacklisted []string) {
 	var fileSystems []string
 	for _, step := range drivers {
 		if k.modules.Lookup("fs_"+step.Module) != nil || slices.Contains(step.Info().Values("alias"), "fs-iso9660") {
@@ -96,8 +105,11 @@ func (k *packer) addCompanions(drivers []*kmod.Step) (all []*kmod.Step, phrases 
 		}
 		var added []string
 		for _, name := range rule.adds {
-			_, isBlacklisted := k.modules.BlacklistedAt(name)
-			if k.modules.Locate(name).File != "" && !isBlacklisted && !slices.ContainsFunc(drivers, func(step *kmod.Step) bool { return step.Module == name }) {
+			switch _, isBlacklisted := k.modules.BlacklistedAt(name); {
+			case k.modules.Locate(name).File == "" || slices.ContainsFunc(drivers, func(step *kmod.Step) bool { return step.Module == name }):
+			case isBlacklisted:
+				blacklisted = append(blacklisted, name)
+			default:
 				drivers = append(drivers, k.modules.AddCompanions([]string{name}, kmod.Request{Name: name, Origin: driversOrigin})...)
 				added = append(added, name)
 			}
@@ -106,5 +118,5 @@ func (k *packer) addCompanions(drivers []*kmod.Step) (all []*kmod.Step, phrases 
 			phrases = append(phrases, strings.Join(added, ", ")+" for "+rule.why+" "+drivers[i].Module)
 		}
 	}
-	return drivers, phrases
+	return drivers, phrases, syntax.Distinct(blacklisted)
 }

@@ -13,7 +13,7 @@ import (
 
 // spell returns the name under which the tree knows a module, a file system or a device, or "".
 func (k *packer) spell(word string) string {
-	for _, name := range [...]string{word, "fs-" + word, "of:NT(null)C" + word, "platform:" + word} {
+	for _, name := range [...]string{word, "fs-" + word, "of:NT(null)C" + word, "platform:" + word, word + "_mod"} {
 		if k.modules.Lookup(syntax.Underscored(name)) != nil {
 			return name
 		}
@@ -41,12 +41,15 @@ func (k *packer) driverNames() (names []string) {
 
 // planDeviceTree adds the drivers for the enabled nodes. A node's suppliers are enabled nodes too, or else
 // devices that the driver of one makes.
-func (k *packer) planDeviceTree(file string) error {
+func (k *packer) planDeviceTree(file string, note func(text string)) error {
 	blob, err := rootfs.ReadFile(file)
 	if err != nil {
 		return err
 	}
 	nodes, err := devicetree.EnabledNodes(blob)
+	if slices.ContainsFunc(nodes, func(node *devicetree.Node) bool { return node.Name == "pci" || node.Name == "pcie" }) {
+		note("a device tree does not list the devices on PCI: if the root is behind that, name their drivers too, such as nvme or xhci_pci")
+	}
 	var devices []device.Device
 	for _, node := range nodes {
 		for _, alias := range node.Aliases() {
@@ -71,7 +74,9 @@ func (k *packer) planDeviceTree(file string) error {
 func (k *packer) intendedDriver(typed string) (module string, isItsDriver bool) {
 	const mostRead = 200
 	typed = syntax.Underscored(typed)
-	words := slices.DeleteFunc(syntax.NameWords(syntax.Lower(typed)), func(word string) bool { return len(word) < 3 })
+	const shortest = 3
+	words := append(syntax.NameWords(syntax.Lower(typed)), typed[:min(len(typed), shortest)]) // mmcblk is one word
+	words = slices.DeleteFunc(words, func(word string) bool { return len(word) < shortest })
 	shared := func(name string) (letters int) {
 		for _, word := range words {
 			if strings.Contains(name, word) {
@@ -82,6 +87,9 @@ func (k *packer) intendedDriver(typed string) (module string, isItsDriver bool) 
 	}
 	names := k.modules.Names()
 	closest := syntax.ClosestName(typed, names)
+	if syntax.LikenessOf(typed, closest) < syntax.Slip { // hpfs is no typo of tmpfs
+		closest = ""
+	}
 	names = slices.DeleteFunc(names, func(name string) bool { return shared(name) == 0 })
 	slices.SortStableFunc(names, func(a, b string) int { return shared(b) - shared(a) })
 	for _, name := range names[:min(len(names), mostRead)] {

@@ -26,6 +26,9 @@ func (k *packer) planDrivers() (problems []message.Message) {
 	warn := func(text string) {
 		problems = append(problems, message.Message{Level: message.Warning, Origin: driversOrigin, Text: text})
 	}
+	note := func(text string) {
+		problems = append(problems, message.Message{Level: message.Notice, Origin: driversOrigin, Text: text})
+	}
 	if k.Coldplug && len(k.Drivers) == 0 && !k.NoModules && !k.facts.hasModules {
 		// Only a notice, since a module tree may come into the image in another way.
 		return []message.Message{{
@@ -40,7 +43,7 @@ func (k *packer) planDrivers() (problems []message.Message) {
 		case name == presentDevices:
 			k.fail("--pack-drivers="+presentDevices, k.planPresentDrivers(warn))
 		case needed.IsDeviceTree(name):
-			k.fail(name, k.planDeviceTree(name))
+			k.fail(name, k.planDeviceTree(name, note))
 			if strings.HasPrefix(k.modules.ReferenceModule().Architecture, "x86") {
 				warn("the modules are for a PC, which has few of a device tree's drivers: give --kernel the board's module tree")
 			}
@@ -56,18 +59,21 @@ func (k *packer) planDrivers() (problems []message.Message) {
 			drivers = append(drivers, target.Step)
 		}
 	}
-	drivers, phrases := k.addCompanions(drivers)
+	drivers, phrases, blacklisted := k.addCompanions(drivers)
 	for _, step := range drivers {
 		if step.File != "" && !kmod.IsDeviceDriver(step.Info()) && !step.Request.ForDevice && !slices.Contains(k.deviceless, step.Module) {
 			k.deviceless = append(k.deviceless, step.Module)
 		}
 	}
 	if phrases != nil {
-		problems = append(problems, message.Message{Level: message.Notice, Origin: driversOrigin, Text: "added " + strings.Join(phrases, "; ")})
+		note("added " + strings.Join(phrases, "; "))
+	}
+	for _, name := range blacklisted {
+		at, _ := k.modules.BlacklistedAt(name)
+		note(name + " is blacklisted at " + at.String() + " and is left out, though the root may need it")
 	}
 	if k.deviceless != nil {
-		problems = append(problems, message.Message{Level: message.Notice, Origin: driversOrigin,
-			Text: "each boot loads " + strings.Join(k.deviceless, ", ") + ", since no device would ask for that"})
+		note("each boot loads " + strings.Join(k.deviceless, ", ") + ", since no device would ask for that")
 	}
 	return problems
 }
