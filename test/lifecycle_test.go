@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/early-sysctl/early-sysctl/test/vm"
 )
@@ -45,11 +46,12 @@ func (d debian) boots(step, series string, want ...string) (report string) {
 		"--exclude=./usr/lib/modules/*/kernel/[a-km-z]* . | tar -C /host/tree -x --no-same-owner; mke2fs -q -t ext4 -d /host/tree /host/disk 400M; rm -rf /host/tree")
 	kernels, _ := filepath.Glob(d.dir + "/boot/vmlinuz-*")
 	k := vm.Kernel{Root: d.dir, Release: strings.TrimPrefix(filepath.Base(kernels[0]), "vmlinuz-"), GOARCH: "amd64"}
-	report, console, _ := k.Boot(d.dir+"/boot/initrd.img-"+k.Release, "root=/dev/vda rw systemd.unit=report.service",
+	k.Patience = 5 * time.Minute // a whole systemd boot needs 45 s of one CPU, which other tests share
+	report, console, err := k.Boot(d.dir+"/boot/initrd.img-"+k.Release, "root=/dev/vda rw systemd.unit=report.service",
 		append(k.Steady(), "-drive", "if=virtio,format=raw,file="+d.dir+"/disk")...)
 	for _, part := range append(want, series) {
 		if !strings.Contains(report, part) {
-			d.Fatalf("%s: want %q in:\n%s\n%s", step, part, report, console)
+			d.Fatalf("%s: %v; want %q in:\n%s\n%s", step, err, part, report, console)
 		}
 	}
 	return report
