@@ -185,3 +185,22 @@ func TestWhatIsPackedBesideADriver(t *testing.T) {
 		}
 	}
 }
+
+func TestPackingSaysWhatTheImagesOptionsLeaveOut(t *testing.T) {
+	t.Parallel()
+	root := t.TempDir()
+	must(t, files{etcA: "net.ipv4.tcp_congestion_control=bbr\n"}.Create(root))
+	for options, says := range map[string]string{
+		"--prefix=net": "will not load tcp_bbr,",
+		"--prefix=net --load-missing --pack-drivers=ext4": "will not load ext4,",
+		"--no-modules --pack-drivers=ext4":                "will not load tcp_bbr, ext4,",
+		"--prefix=net.ipv5":                               "leaves them all out",
+		"--prefix=net --modules --pack-drivers=ext4":      "",
+		"--prefix=net --load-missing":                     "",
+	} {
+		got := try(exec.Command(binary, append(strings.Fields(options), "--strict", "--pack", t.TempDir(), "--root", root, "--kernel", kernel(t, "6.1").Modules())...))
+		if !strings.Contains(got.Stderr, says) || (got.Status == 0) != (says == "") {
+			t.Errorf("%s: %+v", options, got)
+		}
+	}
+}

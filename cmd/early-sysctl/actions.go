@@ -116,8 +116,10 @@ func (r *request) chooseAction(handsOver bool) (chosen action, unused []string, 
 // conflict finds the mistakes that the table cannot show, or returns "".
 func (r *request) conflict(chosen action, handsOver bool) string {
 	switch {
-	case r.hasOperands() && !chosen.takesOperands() && chosen.name != "is-enabled":
+	case r.hasOperands() && chosen.groups == packOptions:
 		return "--" + chosen.name + " takes no operands: give it a directory that is laid out like / with --root"
+	case r.hasOperands() && !chosen.takesOperands() && chosen.name != "is-enabled":
+		return "--" + chosen.name + " takes no operands"
 	case r.inline && !r.hasOperands() && chosen.takesOperands():
 		return "--inline needs the lines as operands"
 	case r.Save != "" && !r.hasOperands():

@@ -55,6 +55,7 @@ func (c *command) diff() {
 }
 
 func (c *command) status() {
+	c.Root, c.Kernel = "", "" // the running system is compared with its own files alone
 	runs, unreadable := record.ReadBoot()
 	p, sys, problems := c.readLivePlan(view.Status, view.SourcesOfBoot(c.Sources(), runs))
 	if runs == nil {

@@ -149,7 +149,7 @@ func gather(r Request, warn func(line string)) (*packer, error) {
 	k.failOnFaults(takeFaults(), func(name string) bool { return name != r.KernelConfig && k.isOutsideTheTrees(name) })
 	inferred = slices.DeleteFunc(inferred, func(m kmod.Request) bool { return !k.modules.Loads(m.Name) || k.modules.IsBuiltin(m.Name) })
 
-	err := k.finishModules(checked.Findings)
+	err := k.finishModules(checked.Findings, inferred)
 	if err == nil {
 		k.addEverything(inferred)
 		err = k.checkNoFirmwareIsLost()
@@ -161,7 +161,7 @@ func gather(r Request, warn func(line string)) (*packer, error) {
 }
 
 // finishModules adds the modules that no list names, reports the findings, and returns any reason not to go on.
-func (k *packer) finishModules(findings []check.Finding) error {
+func (k *packer) finishModules(findings []check.Finding, inferred []kmod.Request) error {
 	reported := len(k.modules.Reader.Problems)
 	problems := k.planDrivers()
 	if err := cmp.Or(k.err, k.checkRelease()); err != nil {
@@ -176,6 +176,11 @@ func (k *packer) finishModules(findings []check.Finding) error {
 			Text: "the link leads to " + record.Program + ", which --pack-omit leaves out: put the binary there, or the link will dangle"})
 	}
 
+	if unloaded := k.neverLoaded(inferred); unloaded != nil {
+		problems = append(problems, message.Message{Level: message.Warning, Origin: message.Origin{File: record.FlagsFile},
+			Text: "the image will not load " + strings.Join(unloaded, ", ") + ", because its options turn the module lists off: use --modules"})
+	}
+
 	for _, m := range append(problems, k.modules.Reader.Problems[reported:]...) {
 		findings = append(findings, check.Finding{Message: m})
 	}
@@ -186,6 +191,19 @@ func (k *packer) finishModules(findings []check.Finding) error {
 		return errors.New("the configuration has findings, and --strict allows none")
 	}
 	return cmp.Or(k.checkNoModuleIsLost(), k.checkModulesFit())
+}
+
+// neverLoaded returns the modules of inferredList, if the image's options keep its boot from reading that list.
+func (k *packer) neverLoaded(inferred []kmod.Request) (names []string) {
+	if k.plan.ModulesLoad || k.NoModules {
+		return nil
+	}
+	if !k.LoadMissing && !k.LinkModprobe { // either would load what the settings need
+		for _, request := range inferred {
+			names = append(names, request.Name)
+		}
+	}
+	return append(names, k.deviceless...)
 }
 
 func (k *packer) addEverything(inferred []kmod.Request) {

@@ -158,7 +158,7 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 			}
 		}
 	}
-	if options.needsInput && catalogue.Included && len(c.settings) == 0 && config.Len() > 0 {
+	if catalogue.Included && len(c.settings) == 0 && config.Len() > 0 {
 		c.add(finding.Input, message.Warning, message.Origin{File: cmp.Or(string(p.Root), "/")},
 			"no setting was checked, because --prefix, --interface or --keys-of leaves them all out: check its spelling")
 	}

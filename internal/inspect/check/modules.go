@@ -63,6 +63,9 @@ func (c *checker) whyNotLoaded(s *minimal.Setting, module string) string {
 		return "which the module tree lacks: add the module, unless it is built in"
 	}
 	why := "which nothing loads: add " + message.Shorten(module) + " to modules-load.d"
+	if !c.ModulesLoad {
+		why += " and use --modules"
+	}
 	if plan.Needs(s) != nil {
 		why += ", or use --load-missing"
 	}

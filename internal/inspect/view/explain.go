@@ -27,6 +27,9 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 	}
 	if winner != nil {
 		r.Settings = []Setting{rowOf(winner)}
+		if !p.Scope.Includes(winner, key) {
+			log.Say(message.Notice, "a run with these options would not write this key")
+		}
 	}
 	var others []Setting
 	for _, line := range config.Lines {
