@@ -48,6 +48,7 @@ func TestRulesAgainstRealModules(t *testing.T) {
 		{"6.12", "options rtnl-link-dummy numdummies=2", ""},
 		{"6.12", "options rtnl-link-dummy numdumies=2", "did you mean numdummies?"},
 		{"6.12", "options loop loop.max_part=1", "did you mean max_part?"},
+		{"6.12", "options loop max_prat=1", "error: module loop has no parameter"},
 		{"6.12", "options loop part=1", "the nearest is max_part"},
 		{"6.12", "options loop colour=1", "modinfo -p loop"},
 		{"6.12", "options crc8 a=1", "it takes none"},
@@ -83,6 +84,18 @@ func TestRulesAgainstRealModules(t *testing.T) {
 		got := checkWith(t, kernel(t, c.kernel), files{rulesA: c.rule})
 		if !strings.Contains(got, c.want) || strings.Count(got, "\n") != min(len(c.want), 1) {
 			t.Errorf("%s on %s: want %q, got %q", c.rule, c.kernel, c.want, got)
+		}
+	}
+}
+
+func TestOnlyWeakUpdatesMayHoldAModuleOfAnotherRelease(t *testing.T) {
+	t.Parallel()
+	k, module := kernel(t, "6.1"), read(t, kernel(t, "5.10").Modules()+"/kernel/lib/crc8.ko")
+	for dir, isForeign := range map[string]bool{"weak-updates": false, "updates": true} {
+		root, tree := t.TempDir(), "/lib/modules/"+k.Release+"/"
+		must(t, files{listA: "crc8", tree + dir + "/crc8.ko": module, tree + "modules.dep": dir + "/crc8.ko:\n"}.Create(root))
+		if got := try(exec.Command(binary, "--check", "--root", root)); strings.Contains(got.Stdout, "was built for 5.10") != isForeign {
+			t.Errorf("in %s: %+v", dir, got)
 		}
 	}
 }

@@ -163,6 +163,10 @@ func TestAnImageThatCannotBeServedIsRefused(t *testing.T) {
 	w.refuses("head -c -100000 "+tiny+" >$root/cut; "+addTo+" --binary=$root/cut", "it is cut short")
 	w.refuses("$es --pack=- --root=$root 1<>$image", "append with >>")
 
+	for _, mounted := range []string{"/proc", "/sys", "/dev"} {
+		image := archiveOf(files{"/usr": "-> " + mounted, mounted + "/a": "x"})
+		newWorkbench(t, image, nil).refuses(appendTo, "leads into "+mounted+", which is mounted over")
+	}
 	for _, harmless := range []string{dracut("059-4"), archiveOf(files{"/usr/lib/dracut/dracut-112": "x"})} {
 		newWorkbench(t, harmless, nil).do(addTo)
 	}

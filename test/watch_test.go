@@ -312,6 +312,17 @@ func TestWatchKeepsTheMTUOfIPv6(t *testing.T) {
 	}
 }
 
+func TestAnInterruptEndsTheWatcherCleanly(t *testing.T) {
+	if !sandboxed(t) {
+		return
+	}
+	w := newWatcher(t)
+	must(t, w.Start())
+	w.await("lo", "tag", "1")
+	must(t, w.Process.Signal(syscall.SIGINT))
+	must(t, w.Wait())
+}
+
 func TestManyHangUpsCountAsOne(t *testing.T) {
 	if !sandboxed(t) {
 		return

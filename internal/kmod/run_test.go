@@ -92,6 +92,15 @@ func TestLoadsAreBoundedByMemory(t *testing.T) {
 	}
 }
 
+func TestASoftDependencyOutranksAnInstallCommand(t *testing.T) {
+	for softdep, want := range map[string]Action{"": Install, "softdep a pre: b": Insmod, "softdep a post: b": Insmod} {
+		p := planOf("a.ko:\nb.ko:\n", "", "install a true\n"+softdep, "", "a")
+		if got := p.Targets[0].Step.Action; got != want {
+			t.Errorf("with %q the action is %v", softdep, got)
+		}
+	}
+}
+
 func TestSoftDependenciesKeepTheirOrder(t *testing.T) {
 	for rules, want := range map[string]string{
 		"softdep a pre: b c":                      "b c a",

@@ -72,6 +72,14 @@ func TestAnEventWritesOnlyItsOwnKeys(t *testing.T) {
 	}
 }
 
+func TestAnInterfaceThatHasGoneHoldsNoDescriptors(t *testing.T) {
+	w, _ := newWatcher(t, "net.ipv4.conf.*.tag=1")
+	w.links.note(w.Runner.Sys, netlink.Link{Name: "lo", Index: 1}, 100)
+	if w.handleChanges(netlink.Changes{Gone: []int32{1}}); len(w.links) != 0 {
+		t.Errorf("it still holds %v", w.links)
+	}
+}
+
 func TestAnArrivalWritesNothingOutsideThePrefix(t *testing.T) {
 	w, written := newWatcher(t, "net.ipv4.conf.*.tag=1\nnet.ipv6.conf.lo.hop_limit=9")
 	w.plan.Scope.Prefixes = []string{"net/ipv6"}

@@ -98,6 +98,16 @@ func TestInitIsCopiedWhicheverHardLinkHasTheContent(t *testing.T) {
 	}
 }
 
+func TestAHardLinkDoesNotReachPastATrailer(t *testing.T) {
+	tree := NewTree()
+	tree.Unpack(Header{Name: "a", Mode: 0o100644, Inode: 1, Links: 2, Size: 1}, Content{Size: 1})
+	tree.Unpack(Header{Name: trailerName}, Content{})
+	tree.Unpack(Header{Name: "b", Mode: 0o100644, Inode: 1, Links: 2, Size: 2}, Content{Size: 2})
+	if got := tree.Entry("/a").Size; got != 1 {
+		t.Errorf("the first file has %d bytes", got)
+	}
+}
+
 func FuzzScan(f *testing.F) {
 	for _, format := range []decompress.Format{decompress.None, decompress.Gzip, decompress.XZ, decompress.Zstd, decompress.LZ4} {
 		var out bytes.Buffer

@@ -4,8 +4,11 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
+	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
 func TestWhichFindingsFail(t *testing.T) {
@@ -26,6 +29,15 @@ func TestTheRangeOfEachTypeOfParameter(t *testing.T) {
 		least, greatest, _ := strings.Cut(want, " to ")
 		if got := c.integerProblem(greatest+"0", cType); !strings.HasSuffix(got, " from "+want) || c.integerProblem(least, cType)+c.integerProblem(greatest, cType) != "" {
 			t.Errorf("%s: %q", cType, got)
+		}
+	}
+}
+
+func TestNoKernelBefore517Decompresses(t *testing.T) {
+	for version, want := range map[catalogue.Version]bool{5010: true, 5016: true, 5017: false, 0: false} {
+		state := KernelDecompresses(catalogue.Kernel{Version: version}, ko.Storage{Format: decompress.XZ})
+		if (state == kconfig.Off) != want {
+			t.Errorf("%d, with no configuration: %v", version, state)
 		}
 	}
 }
