@@ -77,6 +77,13 @@ func TestRulesAgainstRealModules(t *testing.T) {
 		{"6.12", "blacklist rtnl-link-dummy", "an alias of dummy"},
 		{"6.12", `blacklist "nouveau"`, "write nouveau,"},
 		{"6.12", "blacklist /lib/modules/6/nouveau.ko.xz", "write nouveau"},
+		{"6.12", "blacklist snd_*", "takes no wildcard"},
+		{"6.12", "blacklist nouveau#why", "the comment is read as part of the name"},
+		{"6.12", "options loop", "add the missing words"},
+		{"6.12", "alias a[b loop", "balance the brackets"},
+		{"6.12", "softdep loop pre: dummy.ko", "it is a file name: write dummy"},
+		{"6.12", "softdep loop pre: br_netfiltr", "did you mean br_netfilter?"},
+		{"6.12", "options bonding mode", "add = and a value"},
 		{"6.12", "options loop.max_part=1 max_loop=2", "put a space after loop"},
 		{"6.12", "options max_part=1 max_loop=2", "write the module's name after options"},
 		{"6.12", "install snd-* /bin/true\ninstall net-pf-31 /bin/true\ninstall mine echo\noptions not_here a=1\nblacklist microcode", ""},
@@ -85,6 +92,17 @@ func TestRulesAgainstRealModules(t *testing.T) {
 		if !strings.Contains(got, c.want) || strings.Count(got, "\n") != min(len(c.want), 1) {
 			t.Errorf("%s on %s: want %q, got %q", c.rule, c.kernel, c.want, got)
 		}
+	}
+}
+
+func TestAModuleOfAnotherArchitectureIsFound(t *testing.T) {
+	t.Parallel()
+	k, root := kernel(t, "6.1"), t.TempDir()
+	tree := "/lib/modules/" + k.Release
+	must(t, files{listA: "crc16", tree + "/crc16.ko": read(t, kernel(t, "arm64").Modules()+"/kernel/lib/crc16.ko"), tree + "/modules.dep": "crc16.ko:\n"}.Create(root))
+	got := try(exec.Command(binary, "--check", "--root", root, "--kernel-config", k.Root+"/boot/config-"+k.Release))
+	if !strings.Contains(got.Stdout, "was built for arm64") || got.Status != 1 {
+		t.Errorf("%+v", got)
 	}
 }
 

@@ -73,8 +73,6 @@ func isDirective(word string) bool {
 func Mistake(name string) string {
 	first, rest := syntax.CutField(name)
 	switch {
-	case message.Invisible(first) != "":
-		return "retype the name without " + message.Invisible(first)
 	case syntax.IsComment(rest):
 		return "the trailing comment is read as part of the name: move it to a line of its own"
 	case slices.Contains(commands, first):
@@ -83,6 +81,8 @@ func Mistake(name string) string {
 		return "the line is a modprobe rule: move it to modprobe.d"
 	case strings.Contains(rest, "="):
 		return "modules-load.d takes no options: put " + message.Quote("options "+name) + " in modprobe.d, or use --legacy-modules"
+	case message.Invisible(name) != "":
+		return "retype the name without " + message.Invisible(name)
 	case rest != "":
 		return "the line has several words: write one module a line"
 	case strings.Trim(name, `"'`) != name:

@@ -184,6 +184,51 @@ func TestOnlyALoadedModuleIsASuccess(t *testing.T) {
 	}
 }
 
+func TestWhichFailuresOfALoadFailTheRun(t *testing.T) {
+	for _, c := range []struct {
+		err               error
+		listed, forDevice message.Level
+		says              string
+	}{
+		{ErrNoFile, message.Warning, message.Warning, "is missing"},
+		{ErrNoModules, message.Notice, message.Notice, ErrNoModules.Error()},
+		{unix.ENOENT, message.Warning, message.Warning, "a symbol"},
+		{unix.ENODEV, message.Notice, message.Debug, "no such device"},
+		{unix.EPERM, message.Error, message.Error, "run as root"},
+		{unix.ENOEXEC, message.Error, message.Error, "another kernel"},
+		{unix.EKEYREJECTED, message.Error, message.Error, "signature"},
+		{unix.ENOKEY, message.Error, message.Error, "signature"},
+		{unix.EBADMSG, message.Error, message.Error, "signature"},
+		{unix.EINVAL, message.Error, message.Error, `its options "k=v"`},
+		{unix.ERANGE, message.Error, message.Error, `its options "k=v"`},
+		{unix.EBUSY, message.Error, message.Notice, "busy"},
+	} {
+		p := planOf("a.ko:\n", "", "options a k=v", "", "a")
+		step := p.Targets[0].Step
+		step.File = "a.ko"
+		listed, why := p.failureLevel(step, c.err)
+		step.Request.ForDevice = true
+		if forDevice, _ := p.failureLevel(step, c.err); listed != c.listed || forDevice != c.forDevice || !strings.Contains(why, c.says) {
+			t.Errorf("%v: %v if listed, %v for a device: %s", c.err, listed, forDevice, why)
+		}
+	}
+	p := planOf("a.ko:\n", "", "", "module_blacklist=b,a", "a")
+	if level, why := p.failureLevel(p.Targets[0].Step, unix.EPERM); level != message.Info {
+		t.Errorf("a module that the command line forbids: %v: %s", level, why)
+	}
+}
+
+func TestTheMistakeInAListedName(t *testing.T) {
+	for name, want := range map[string]string{
+		"loop": "", "lo\u200bop": "retype", "loop # why": "comment", "modprobe loop": "shell command", "blacklist loop": "modprobe.d",
+		"loop max_part=1": "takes no options", "loop tun": "several words", `"loop"`: "quotes", "/a/loop.ko.xz": "write loop",
+	} {
+		if got := Mistake(name); !strings.Contains(got, want) || (got == "") != (want == "") {
+			t.Errorf("%q: %q", name, got)
+		}
+	}
+}
+
 func TestAStuckModuleIsLeftBehind(t *testing.T) {
 	p := planOf("stuck.ko:\nafter.ko: stuck.ko\n", "", "", "", "after")
 	release := make(chan struct{})

@@ -2,8 +2,10 @@ package initramfs
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"math/rand/v2"
+	"os"
 	"os/exec"
 	"slices"
 	"strings"
@@ -105,6 +107,39 @@ func TestAHardLinkDoesNotReachPastATrailer(t *testing.T) {
 	tree.Unpack(Header{Name: "b", Mode: 0o100644, Inode: 1, Links: 2, Size: 2}, Content{Size: 2})
 	if got := tree.Entry("/a").Size; got != 1 {
 		t.Errorf("the first file has %d bytes", got)
+	}
+}
+
+func TestTheModelWalksAPathAsThisKernelDoes(t *testing.T) {
+	random := rand.New(rand.NewPCG(28, 1))
+	randomPath := func() string {
+		parts := make([]string, 1+random.IntN(3))
+		for i := range parts {
+			parts[i] = []string{"a", "b", "c", "d", "d/..", "file", "."}[random.IntN(7)]
+		}
+		return strings.Join(parts, "/") + []string{"", "", "/"}[random.IntN(3)]
+	}
+	for range 100 {
+		dir, tree := t.TempDir(), NewTree()
+		tree.Unpack(Header{Name: "d", Mode: 0o40755}, Content{})
+		tree.Unpack(Header{Name: "file", Mode: 0o100644}, Content{})
+		err := errors.Join(os.Mkdir(dir+"/d", 0o755), os.WriteFile(dir+"/file", nil, 0o644))
+		links := map[string]string{}
+		for _, name := range []string{"a", "b", "c", "d/a"} {
+			links[name] = randomPath()
+			tree.Unpack(Header{Name: name, Mode: 0o120777}, Content{Target: links[name]})
+			err = errors.Join(err, os.Symlink(links[name], dir+"/"+name))
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		for range 30 {
+			name := "/" + strings.TrimSuffix(randomPath(), "/")
+			info, err := os.Stat(dir + name)
+			if got := tree.Follow(name); (got != nil) != (err == nil) || got != nil && (got.Type() == 0o40000) != info.IsDir() {
+				t.Fatalf("%s with the links %v: the model has %+v, and the kernel says %v", name, links, got, err)
+			}
+		}
 	}
 }
 
