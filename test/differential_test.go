@@ -17,6 +17,7 @@ func onEachPeer(t *testing.T, test func(t *testing.T, peer []string)) {
 		test(t, []string{systemdSysctl})
 	})
 	t.Run("newest", func(t *testing.T) {
+		slow(t)
 		t.Parallel()
 		test(t, newestSysctl(t))
 	})
