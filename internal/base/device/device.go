@@ -97,13 +97,9 @@ func list(dir string) []string {
 
 // AliasIn returns the MODALIAS among the variables of a uevent, or "".
 func AliasIn(variables []string) string {
-	return strings.TrimSuffix(variableIn(variables, "MODALIAS="), "\n") // a CPU's ends in a newline
-}
-
-func variableIn(variables []string, prefix string) string {
 	for _, variable := range variables {
-		if value, ok := strings.CutPrefix(variable, prefix); ok {
-			return value
+		if alias, ok := strings.CutPrefix(variable, "MODALIAS="); ok {
+			return strings.TrimSuffix(alias, "\n") // a CPU's ends in a newline
 		}
 	}
 	return ""

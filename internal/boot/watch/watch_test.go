@@ -44,9 +44,7 @@ func newWatcher(t *testing.T, text string) (*Watcher, *[]string) {
 
 func TestAReloadWritesOnlyWhatChanged(t *testing.T) {
 	w, written := newWatcher(t, "net.ipv4.tcp_syn_retries=2\nnet.ipv4.ip_default_ttl=3")
-	if err := (testtree.Files{file: "net.ipv4.tcp_syn_retries=2\nnet.ipv4.ip_default_ttl=4\nnet.ipv4.conf.lo.tag=5"}).Create(string(w.plan.Root)); err != nil {
-		t.Fatal(err)
-	}
+	put(t, w.plan.Root, testtree.Files{file: "net.ipv4.tcp_syn_retries=2\nnet.ipv4.ip_default_ttl=4\nnet.ipv4.conf.lo.tag=5"})
 	w.reread()
 	if want := []string{"net/ipv4/ip_default_ttl", "net/ipv4/conf/lo/tag"}; !slices.Equal(*written, want) {
 		t.Errorf("it wrote %q", *written)

@@ -22,17 +22,18 @@ func (d *imageDestination) readInit() error {
 	if err != nil {
 		return err
 	}
-	d.initMakes = pathsMadeBy(texts["/init"])
+	commands := commandsOf(texts["/init"])
+	d.initMakes = pathsMadeBy(commands)
 
 	var sourced []string
-	for _, words := range commandsOf(texts["/init"]) {
+	for _, words := range commands {
 		if len(words) > 1 && (words[0] == "." || words[0] == "source") {
 			sourced = append(sourced, path.Join("/", words[1]))
 		}
 	}
 	texts, err = d.texts(sourced)
 	for _, name := range sourced {
-		d.initMakes = append(d.initMakes, pathsMadeBy(texts[name])...)
+		d.initMakes = append(d.initMakes, pathsMadeBy(commandsOf(texts[name]))...)
 	}
 	return err
 }
@@ -51,10 +52,10 @@ func commandsOf(script string) (commands [][]string) {
 	return commands
 }
 
-// pathsMadeBy returns the paths that a script makes in a way that needs them to be missing.
-func pathsMadeBy(script string) (paths []string) {
+// pathsMadeBy returns the paths that a script's commands make in a way that needs them to be missing.
+func pathsMadeBy(commands [][]string) (paths []string) {
 	var made, loopItems []string
-	for _, words := range commandsOf(script) {
+	for _, words := range commands {
 		made = append(made, operandsMadeBy(words)...)
 		if len(words) > 3 && words[0] == "for" {
 			loopItems = append(loopItems, words[3:]...)

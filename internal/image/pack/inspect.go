@@ -45,7 +45,8 @@ func Inspect(name string, withTexts bool) (Presence, error) {
 		return Presence{}, err
 	}
 	presence := Presence{Hook: host.HookOf(original.Exists)}
-	isForeign := func(names []string) bool { return !isMadeBy(host.BuilderOf(original.Exists), names) }
+	builder := host.BuilderOf(original.Exists)
+	isForeign := func(names []string) bool { return !isMadeBy(builder, names) }
 	presence.HasOtherArchives = original.SegmentsAfterInit > 0 || image.HasBootConfig() || slices.ContainsFunc(original.FilesInFront, isForeign)
 	presence.Addition, err = lastAddition(original)
 	presence.IsMixedIn = err != nil

@@ -147,7 +147,8 @@ func (d *imageDestination) checkNoFlagIsLost(warn func(text string)) error {
 	}
 	flags := d.members[i]
 	texts, err := d.texts([]string{flags.Path})
-	lost := slices.DeleteFunc(syntax.Fields(texts[flags.Path]), func(word string) bool { return slices.Contains(syntax.Fields(flags.Data), word) })
+	kept := syntax.Fields(flags.Data)
+	lost := slices.DeleteFunc(syntax.Fields(texts[flags.Path]), func(word string) bool { return slices.Contains(kept, word) })
 	switch words := message.Shorten(strings.Join(lost, " ")); {
 	case err != nil || len(lost) == 0:
 	case d.contents.Exists(record.AdditionFile):

@@ -73,9 +73,10 @@ func (c *checker) buildOptionFor(module, parameter string) string {
 // builtInOption checks a word on the kernel command line. Not all of a built-in module's parameters are listed.
 func (c *checker) builtInOption(line kmod.Line) {
 	types := c.builtInTypes(line.Name)
+	names := slices.Sorted(maps.Keys(types))
 	for _, option := range kmod.ParseOptions(line.Value) {
 		remedy := c.valueProblem(option, types[option.Name])
-		meant := syntax.ClosestName(option.Name, slices.Sorted(maps.Keys(types)))
+		meant := syntax.ClosestName(option.Name, names)
 		if meant != option.Name && syntax.LikenessOf(option.Name, meant) >= syntax.SureSlip {
 			remedy = "did you mean " + meant + "?"
 		}
