@@ -7,8 +7,9 @@ import (
 	"errors"
 	"io"
 
-	"github.com/klauspost/compress/zstd"
 	"github.com/therootcompany/xz"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/zstd"
 )
 
 // Included is false in the tiny build.
@@ -25,7 +26,7 @@ func NewReader(format Format, r io.Reader) (io.Reader, error) {
 	case XZ:
 		return xz.NewReader(r, maxWindow)
 	case Zstd:
-		return zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
+		return zstd.NewReader(r, maxWindow), nil
 	case LZ4:
 		return &lz4Reader{source: r}, nil
 	}
@@ -45,5 +46,5 @@ func NewGzipMemberReader(r io.Reader) (io.Reader, error) {
 
 // IsLargeWindow reports whether an error only means that the data needs more memory than we allow.
 func IsLargeWindow(err error) bool {
-	return errors.Is(err, xz.ErrMemlimit) || errors.Is(err, zstd.ErrWindowSizeExceeded) || errors.Is(err, zstd.ErrDecoderSizeExceeded)
+	return errors.Is(err, xz.ErrMemlimit) || errors.Is(err, zstd.ErrLargeWindow)
 }

@@ -165,7 +165,7 @@ func (im Image) read(s Segment, visit visitor) (end int64, err error) {
 	return s.Start + consumed - int64(raw.Buffered()), err
 }
 
-// The decoders for xz, zstd and lz4 read ahead, so the end of such a stream is found
+// The decoders for xz, zstd and lz4 go on beyond a stream, so the end of such a stream is found
 // by following the sizes in its headers. Each function returns an offset beyond the
 // image if the stream is cut short.
 
