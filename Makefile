@@ -20,10 +20,10 @@ CACHE    := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/early-sysctl
 GOLANGCI := $(CACHE)/golangci-lint-v2.15.0/golangci-lint
 NFPM     := $(CACHE)/nfpm-v2.48.0/nfpm
 
-# For size: no inlining outside the decompressors' inner loops, and no assembly for the ciphers that xz drags in.
+# For size: no inlining outside the decompressors and what every start runs, and no assembly for the ciphers that xz drags in.
 # Go 1.26 also gets its smaller garbage collector, and no stack buffer for each append.
 GO_1_26 = $(filter go1.26%,$(shell $(GO) env GOVERSION))
-INLINED = $(patsubst %,-gcflags=%=,github.com/therootcompany/xz ./internal/base/zstd compress/flate encoding/binary math/bits internal/...)
+INLINED = $(patsubst %,-gcflags=%=,github.com/therootcompany/xz ./internal/base/zstd compress/flate encoding/binary math/bits hash/... runtime internal/...)
 BUILD = CGO_ENABLED=0 $(if $(GO_1_26),GOEXPERIMENT=nogreenteagc) $(GO) build -trimpath -buildvcs=false \
 	-gcflags='all=-l $(if $(GO_1_26),-d=variablemakethreshold=0)' -ldflags '-s -w -buildid= -funcalign=16 -X main.version=$(VERSION)'
 PLACES = DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" DRACUTDIR="$(DRACUTDIR)" INITRAMFSDIR="$(INITRAMFSDIR)" KERNELINSTALLDIR="$(KERNELINSTALLDIR)" \

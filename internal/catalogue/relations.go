@@ -2,6 +2,7 @@ package catalogue
 
 import (
 	_ "embed" // for relations.txt
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -11,7 +12,7 @@ import (
 )
 
 // relationsText is the part of the measured catalogue that a run needs too, so
-// every build has it. "make catalogue" writes its lines:
+// every build has it. "make catalogue" writes its lines, in sorted order:
 //
 //	below LOW HIGH              LOW may not be over HIGH
 //	capitals KEY                the name rightly has capital letters
@@ -25,35 +26,26 @@ var relationsText string
 
 var relations struct {
 	sync.Once
-	byKind map[string][][]string
+	lines []string
 }
 
-// lines returns the arguments of each line that starts with kind.
-func lines(kind string) [][]string {
-	relations.Do(func() {
-		relations.byKind = map[string][][]string{}
-		for _, line := range strings.Split(relationsText, "\n") {
-			words := strings.Split(line, " ")
-			relations.byKind[words[0]] = append(relations.byKind[words[0]], words[1:])
+// lines returns the arguments of each line that starts with a kind, or with a kind and a key.
+func lines(start string) (found [][]string) {
+	relations.Do(func() { relations.lines = strings.Split(syntax.Trim(relationsText), "\n") })
+	first, _ := slices.BinarySearch(relations.lines, start)
+	for _, line := range relations.lines[first:] {
+		if line != start && !strings.HasPrefix(line, start+" ") {
+			break
 		}
-	})
-	return relations.byKind[kind]
-}
-
-func find(kind, key string) (words []string, ok bool) {
-	for _, words := range lines(kind) {
-		if words[0] == key {
-			return words[1:], true
-		}
+		found = append(found, strings.Split(line, " ")[1:])
 	}
-	return nil, false
+	return found
 }
 
 // TakesAnyText reports whether the kernel stores whatever a key is given, so
 // that quotes or a comment become part of the value with no complaint.
 func TakesAnyText(key string) bool {
-	_, ok := find("text", key)
-	return ok || key == "kernel/hotplug" // which none of the measured kernels has
+	return lines("text "+key) != nil || key == "kernel/hotplug" // which none of the measured kernels has
 }
 
 // WithCapitals returns the real spelling of a key that is given in lower case. Only a
@@ -69,8 +61,8 @@ func WithCapitals(key string) string {
 
 // LockOf returns the value that, once set, cannot be changed until the next boot.
 func LockOf(key string) (value string, ok bool) {
-	if words, ok := find("locks", key); ok {
-		return words[0], true
+	if found := lines("locks " + key); found != nil {
+		return found[0][1], true
 	}
 	return "", false
 }
@@ -122,8 +114,8 @@ func Resets() (resets []Reset) {
 
 // Overwrites reports whether a change of cause overwrites another key.
 func Overwrites(cause, key string) bool {
-	for _, words := range lines("resets") {
-		if words[0] == cause && key != cause && glob.MatchPath(words[1], key) {
+	for _, words := range lines("resets " + cause) {
+		if key != cause && glob.MatchPath(words[1], key) {
 			return true
 		}
 	}

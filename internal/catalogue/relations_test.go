@@ -1,10 +1,10 @@
 package catalogue
 
 import (
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"slices"
 	"strings"
 	"testing"
-
-	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 func TestTheModulesBehindASetting(t *testing.T) {
@@ -45,6 +45,18 @@ func TestAllOverrulesAnInterface(t *testing.T) {
 	} {
 		if IsOverruled(c.name, c.own, c.all) != c.want {
 			t.Errorf("%+v", c)
+		}
+	}
+}
+
+func TestEveryRelationIsFoundByItsKindAndKey(t *testing.T) {
+	for _, line := range strings.Split(strings.TrimSpace(relationsText), "\n")[1:] {
+		words := strings.Split(line, " ")
+		found := lines(words[0] + " " + words[1])
+		isThisLine := func(other []string) bool { return slices.Equal(other, words[1:]) }
+		isOfAnotherKey := func(other []string) bool { return other[0] != words[1] }
+		if !slices.ContainsFunc(found, isThisLine) || slices.ContainsFunc(found, isOfAnotherKey) {
+			t.Errorf("%s: found %q", line, found)
 		}
 	}
 }

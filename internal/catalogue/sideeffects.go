@@ -39,10 +39,8 @@ func MayChange(key string) (patterns []string) {
 	if isNeighbour {
 		measured = dir + "/default/" + leaf
 	}
-	for _, words := range lines("resets") {
-		if words[0] == measured {
-			patterns = append(patterns, strings.Replace(words[1], "/neigh/default/", "/neigh/"+reach+"/", 1))
-		}
+	for _, words := range lines("resets " + measured) {
+		patterns = append(patterns, strings.Replace(words[1], "/neigh/default/", "/neigh/"+reach+"/", 1))
 	}
 	for _, pair := range &sameValues {
 		for i, one := range pair {

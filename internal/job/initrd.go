@@ -18,18 +18,18 @@ func (j *Job) detectInitrd(s *plan.Sources, isRunningBoot bool) {
 		initrd, stated = *j.Initrd, true
 	}
 	s.Initrd = initrd
+	s.IsInitramfs = isRunningBoot && s.BeyondSystemd.HoldsBack && host.RootIsInitramfs()
 	if !s.BeyondSystemd.HoldsBack || stated && !initrd {
 		return
 	}
-	isInitramfs := isRunningBoot && host.RootIsInitramfs()
-	if !initrd && !isInitramfs && !j.RealRootFollows && s.Root == "" {
+	if !initrd && !s.IsInitramfs && !j.RealRootFollows && s.Root == "" {
 		return // the usual case on a running system, which needs no more files read
 	}
 
 	s.RealRootFollows = j.RealRootFollows || host.BuilderOf(s.Root.Exists) != host.UnknownBuilder
 	// A file system that was packed with --initrd=yes may itself be the one that root= names.
-	isFinalRoot := j.IsInit && !isInitramfs
-	if isRunningBoot && (initrd || isInitramfs) && !isFinalRoot {
+	isFinalRoot := j.IsInit && !s.IsInitramfs
+	if isRunningBoot && (initrd || s.IsInitramfs) && !isFinalRoot {
 		s.RealRootFollows = s.RealRootFollows || host.ReadCmdline().NamesRealRoot() || host.InCrashKernel()
 	}
 	s.Initrd = initrd || s.RealRootFollows

@@ -43,12 +43,16 @@ func (j *Job) Way(s plan.Sources) record.Way {
 		}
 		return ""
 	}
-	switch hook := host.HookOf(s.Root.Exists); {
-	case hook != host.UnknownBuilder:
-		return record.Way(hook.String())
+	isInImage := s.Initrd || s.IsInitramfs
+	if isInImage {
+		if hook := host.HookOf(s.Root.Exists); hook != host.UnknownBuilder {
+			return record.Way(hook.String())
+		}
+	}
+	switch {
 	case s.Root.Exists(uRootInit):
 		return record.URoot
-	case s.Initrd || host.RootIsInitramfs():
+	case isInImage:
 		return record.InInitramfs
 	}
 	return record.Command

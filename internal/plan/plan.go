@@ -55,7 +55,9 @@ type Sources struct {
 	Initrd bool
 	// RealRootFollows is set if that is known for certain, and not merely the default of --pack.
 	RealRootFollows bool
-	BeyondSystemd   BeyondSystemd
+	// IsInitramfs is set if this process runs in what the kernel has unpacked, be that an initrd or the final root.
+	IsInitramfs   bool
+	BeyondSystemd BeyondSystemd
 	// KeepLines also keeps the lines that others override.
 	KeepLines bool
 	// KeepContents reads each file only once, and keeps its bytes.

@@ -80,7 +80,9 @@ type Run struct {
 }
 
 func (r Run) text() string {
+	const usualLineSize = 100
 	var text strings.Builder
+	text.Grow(usualLineSize * len(r.Lines))
 	text.WriteString(r.Text() + formatLine("run", string(r.Way)) + formatLine("version", r.Version) + formatLine("boot", r.BootID) +
 		formatLine("watcher", r.Watcher) + formatFlag("early", r.IsEarly) + formatFlag("legacy-modules", r.Legacy) + formatFlag("network", r.Network) +
 		formatFlag("load-missing", r.LoadMissing) + formatFlag("no-modules", r.NoModules) + formatLines("prefix", r.Prefixes) + formatLines("interface", r.Interfaces))

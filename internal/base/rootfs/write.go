@@ -15,11 +15,13 @@ func (r Root) MakeDir(dir string) (host string, err error) {
 	if r.Exists(dir) || dir == "/" {
 		return r.HostPath(dir)
 	}
-	if chain := r.LinkChain(dir); len(chain) > 1 && len(chain) <= maxLinks { // a link to what is yet to be made
-		return r.MakeDir(chain[len(chain)-1])
-	}
-	if _, err := r.Resolve(dir); err == unix.ELOOP {
-		return "", err
+	if r.HasNode(dir) { // a link to what is yet to be made
+		if _, err := r.Resolve(dir); err == unix.ELOOP {
+			return "", err
+		}
+		if chain := r.LinkChain(dir); len(chain) > 1 {
+			return r.MakeDir(chain[len(chain)-1])
+		}
 	}
 	parent, err := r.MakeDir(path.Dir(dir))
 	if err != nil {

@@ -60,6 +60,9 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 	isPartial := only != nil
 	var now []minimal.Write // shared by the lines, since a glob can match thousands of keys
 	lines := config.Settings()
+	if !isPartial {
+		r.results = make([]minimal.Result, 0, len(lines)) // most lines have one
+	}
 	setsADefault := p.BeyondSystemd.KeepsNamedKeys && slices.ContainsFunc(lines, func(line *minimal.Setting) bool { return isForDefault(line.Key) })
 	for _, line := range lines {
 		if r.maxResults > 0 && len(r.results) > r.maxResults {
