@@ -1,10 +1,11 @@
 package catalogue
 
 import (
-	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 func TestTheModulesBehindASetting(t *testing.T) {

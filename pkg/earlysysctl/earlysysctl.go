@@ -8,7 +8,7 @@
 // all signals. One that takes over 90 s is left to its thread, so the caller's
 // exit or exec would abort it, or wait for it.
 //
-// Build with -tags tiny to save about 0.8 MB. Compressed modules then load only
+// Build with -tags tiny to save about 0.5 MB. Compressed modules then load only
 // if the kernel decompresses them, and Check finds less.
 package earlysysctl
 

@@ -63,7 +63,7 @@ func (w *window) execute(sequences []sequence, literals []byte) (ok bool) {
 	return true
 }
 
-// add adds a piece for which the block has room.
+// add appends a piece for which the block has room.
 func (w *window) add(piece []byte) {
 	end := len(w.recent)
 	if len(piece) > shortPiece || cap(piece) < shortPiece {
