@@ -145,6 +145,10 @@ func TestAnImageThatCannotBeServedIsRefused(t *testing.T) {
 		"no /init":                     archiveOf(files{"/init": "-> none"}),
 		"is cut short":                 through(t, "gzip", good)[:30],
 		"xz --check=crc32":             through(t, "xz --check=crc64", good),
+		"xz's delta filter":            through(t, "xz --check=crc32 --delta --lzma2", good),
+		"does not start with a member": through(t, "zstd", "\x00\x00\x00\x00"+good),
+		"byte 0 does not start":        through(t, "gzip", "") + through(t, "gzip", good),
+		"as pzstd writes":              "\x50\x2a\x4d\x18\x00\x00\x00\x00" + through(t, "zstd", good),
 		"4-byte boundary":              good + "\x00" + through(t, "gzip", good),
 		"an archive in it is not on a": through(t, "gzip", good+"\x00"+good),
 		"its gzip header":              "\x1f\x8b\x08\x10\x00\x00\x00\x00\x00\x03comment\x00" + through(t, "gzip", good)[10:],
@@ -204,6 +208,8 @@ func TestAnAdditionThatIsCutShortComesOff(t *testing.T) {
 			w.refuses(refresh, "cut short")
 			w.comesOff()
 		}
+		w.put(whole[:len(whole)/8*4] + through(t, compress, cpioOf(member{name: "later", mode: directory | 0o755}, trailer)))
+		w.refuses(removeFrom, "build the image again")
 		w.put(whole[:len(whole)/2])
 		if w.do(add); w.bytes() != whole {
 			t.Errorf("%s: --add-to does not mend it", compress)

@@ -70,6 +70,25 @@ func TestAModuleThatIsCutShortIsFound(t *testing.T) {
 	})
 }
 
+func TestAModuleWithALargeWindow(t *testing.T) {
+	need(t, "depmod", "zstd", "/bin/busybox")
+	k := kernel(t, "6.1")
+	im := vm.NewImage(t.TempDir(), k)
+	im.Modules(k, "dummy")
+	im.Write(listA, "dummy\n")
+	file := strings.TrimSpace(run(t, "find", im.Dir, "-name", "dummy.ko"))
+	whole := read(t, file)
+
+	// From a pipe, zstd declares its whole window. The memory that is taken goes by the content.
+	must(t, os.WriteFile(file, []byte(through(t, "zstd --long", whole)), 0o644))
+	run(t, "sh", "-ec", `ulimit -d 131072; "$0" --check --strict --root="$1"`, binary, im.Dir)
+
+	must(t, os.WriteFile(file, []byte(through(t, "zstd --long=28", whole)), 0o644))
+	if got := try(exec.Command(binary, "--check", "--root", im.Dir)); !strings.Contains(got.Stdout, "warning: module dummy is not checked") {
+		t.Errorf("%+v", got)
+	}
+}
+
 func TestManyModulesAreStreamed(t *testing.T) {
 	slow(t)
 	t.Parallel()

@@ -4,6 +4,7 @@ package zstd
 //
 // Blocks are added to one buffer until it is full, and then from its start again. The buffer
 // is two blocks larger than the window, so what a block overwrites is out of every match's reach.
+// It grows to that size only as the content does, since a small file may declare a large window.
 type window struct {
 	size int
 	// recent was written in this round through the buffer, and older in the one before.
@@ -20,16 +21,17 @@ const (
 )
 
 func (w *window) reset(size int) {
-	buffer := w.recent[:0]
-	if needed := size + 2*blockRoom; cap(buffer) < needed {
-		buffer = make([]byte, 0, needed)
-	}
-	*w = window{size: size, recent: buffer}
+	*w = window{size: size, recent: w.recent[:0]}
 }
 
 func (w *window) startBlock() {
-	if len(w.recent) > w.size+blockRoom {
+	const growth = 4
+	switch needed := len(w.recent) + blockRoom; {
+	case len(w.recent) > w.size+blockRoom:
 		w.older, w.recent = w.recent, w.recent[:0]
+	case needed > cap(w.recent):
+		larger := make([]byte, 0, min(growth*needed, w.size+2*blockRoom))
+		w.recent = append(larger, w.recent...)
 	}
 	w.blockStart = len(w.recent)
 }

@@ -1,14 +1,17 @@
 package initramfs
 
 import (
+	"bufio"
 	"bytes"
 	"errors"
 	"io"
+	"strconv"
 	"strings"
 	"sync"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -101,6 +104,9 @@ func (im Image) readAddition(offset int64) (Addition, error) {
 	}
 	switch {
 	case errors.Is(err, errCutShort) || err == nil && trailers == 0 && im.skipZeros(a.End) == im.Size:
+		if later, found := im.findWholeArchive(offset + 1); found {
+			return a, errors.New("the addition is cut short, and taking it off would lose the archive at byte " + strconv.FormatInt(later, 10) + ": build the image again")
+		}
 		start := im.storedStart(offset)
 		padding := record.ParseAddition(string(start[min(len(start), len(additionHeader())):])).Padding
 		return Addition{Segment: Segment{offset, im.Size, a.Format}, Addition: record.Addition{Padding: padding}, IsCutShort: true}, nil
@@ -110,6 +116,40 @@ func (im Image) readAddition(offset int64) (Addition, error) {
 		return a, ErrMixedIn
 	}
 	return a, nil
+}
+
+// findWholeArchive looks for an archive that has been appended to something that was cut short,
+// and so may start at any byte.
+func (im Image) findWholeArchive(from int64) (start int64, found bool) {
+	const longestMagic = 6
+	rest := bufio.NewReader(io.NewSectionReader(im.File, from, im.Size-from))
+	for start = from; ; start++ {
+		head, err := rest.Peek(longestMagic)
+		if err != nil {
+			return 0, false
+		}
+		format := decompress.Detect(string(head))
+		if (format != decompress.None || string(head) == cpioMagic) && im.hasWholeArchiveAt(start, format) {
+			return start, true
+		}
+		_, _ = rest.Discard(1) // Peek has seen it
+	}
+}
+
+func (im Image) hasWholeArchiveAt(start int64, format decompress.Format) bool {
+	segment := Segment{start, im.Size, format}
+	if format != decompress.None { // a plain one need not be on a boundary
+		var err error
+		if segment, err = im.segmentAt(start); err != nil {
+			return false
+		}
+	}
+	hasTrailer := false
+	_, err := im.read(segment, func(h Header, _ io.Reader) error {
+		hasTrailer = hasTrailer || h.Name == trailerName
+		return nil
+	})
+	return err == nil && hasTrailer
 }
 
 func (a *Addition) note(h Header, content io.Reader) error {

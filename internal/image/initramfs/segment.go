@@ -57,6 +57,7 @@ var otherFiles = [...]struct {
 	{0, "\x27\x05\x19\x56", "it has a U-Boot wrapper: use --add-to on the plain initramfs first, and then wrap that with mkimage -T ramdisk: see \"U-Boot\" in the manual"},
 	{0, "\xd0\x0d\xfe\xed", "it is a U-Boot FIT image: add early-sysctl to the initramfs inside, and then build the FIT image with mkimage: see \"U-Boot\" in the manual"},
 	{0, "\x04\x22\x4d\x18", "it is in lz4's frame format, which the kernel cannot unpack: compress it with lz4 -l"},
+	{0, "\x50\x2a\x4d\x18", "it has a skippable frame, as pzstd writes, which the kernel cannot unpack: compress it with zstd"},
 	{0, "hsqs", "it is a squashfs image, not a cpio archive: put early-sysctl into it with --pack=DIR"},
 	{1080, "\x53\xef", "it is an ext2 image, not a cpio archive: put early-sysctl into it with --pack=DIR"},
 }
@@ -104,28 +105,12 @@ func (im Image) checkPlain(start int64, head string) error {
 	return errors.New("it has an unknown compression, or is not an initramfs, at byte " + strconv.FormatInt(start, 10) + ": use a cpio archive that is plain, gzip, xz, zstd or lz4")
 }
 
-func offBoundary(start int64) error {
-	return stopsAt(start, "is not on a 4-byte boundary")
-}
-
-func stopsAt(start int64, why string) error {
-	return errors.New("the archive at byte " + strconv.FormatInt(start, 10) + " " + why + ", so the kernel stops there: build the image again")
-}
-
-// checkForKernel finds what keeps the kernel from a segment that other decoders can read.
-func (im Image) checkForKernel(previous, s Segment) error {
-	const xzCheck, xzCRC32 = 7, 1
-	const gzipFlags, gzipTextOrName = 3, 1 | 8
-	head := im.bytesAt(s.Start, 8)
-	switch {
-	case previous.End > 0 && previous.Format == decompress.None && s.Start%4 != 0:
-		return offBoundary(s.Start)
-	case s.Format == decompress.XZ && head[xzCheck] > xzCRC32:
-		return stopsAt(s.Start, "was not compressed with xz --check=crc32")
-	case s.Format == decompress.Gzip && head[gzipFlags]&^gzipTextOrName != 0:
-		return stopsAt(s.Start, "has more than a name in its gzip header")
+// decoderFor returns a reader of one segment. For gzip, it takes nothing from raw beyond that.
+func decoderFor(format decompress.Format, raw *bufio.Reader) (io.Reader, error) {
+	if format == decompress.Gzip {
+		return decompress.NewGzipMemberReader(raw)
 	}
-	return nil
+	return decompress.NewReader(format, raw)
 }
 
 var errCutShort = errors.New("it is cut short")
@@ -150,13 +135,10 @@ func (im Image) read(s Segment, visit visitor) (end int64, err error) {
 	section := io.NewSectionReader(im.File, s.Start, s.End-s.Start)
 	raw := bufio.NewReaderSize(section, bufferSize)
 	var decoded io.Reader
-	switch s.Format {
-	case decompress.None:
+	if s.Format == decompress.None {
 		err = readArchive(raw, visit)
-	case decompress.Gzip:
-		decoded, err = decompress.NewGzipMemberReader(raw)
-	default:
-		decoded, err = decompress.NewReader(s.Format, raw)
+	} else {
+		decoded, err = decoderFor(s.Format, raw)
 	}
 	if err == nil && decoded != nil {
 		err = readArchives(bufio.NewReaderSize(decoded, bufferSize), visit)

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -109,7 +110,7 @@ func (c *checker) dependencies() {
 	reported := map[*kmod.Step]bool{}
 	for _, step := range c.modules.Steps {
 		hard, soft := step.Dependencies()
-		for _, other := range slices.Concat(hard, soft) {
+		for _, other := range append(slices.Clone(hard), soft...) {
 			at, isBlacklisted := c.modules.BlacklistedAt(other.Module)
 			if !isBlacklisted || other.Action != kmod.Insmod || reported[other] {
 				continue
@@ -137,6 +138,8 @@ func (c *checker) moduleFiles() {
 			c.add(finding.ModuleMissing, message.Error, step.Request.Origin, step.LostFile())
 		case ko.IsDamage(info.Err):
 			c.add(finding.ModuleDamaged, message.Error, step.Request.Origin, what+info.Err.Error())
+		case decompress.Included && ko.IsTooLarge(info.Err):
+			c.add(finding.ModuleCompressed, message.Warning, step.Request.Origin, "module "+step.Module+" is not checked, and loads only if the kernel can decompress it: "+info.Err.Error())
 		default:
 			c.foreignModule(step, reference)
 		}

@@ -34,6 +34,11 @@ func IsDamage(err error) bool {
 	return isDamage
 }
 
+// IsTooLarge reports whether an error only means that the module takes more memory to decompress than we allow.
+func IsTooLarge(err error) bool {
+	return err == errTooLarge || err == decompress.ErrLargeWindow
+}
+
 // File is a module's file.
 type File struct {
 	Root rootfs.Root
