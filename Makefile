@@ -21,11 +21,11 @@ GOLANGCI := $(CACHE)/golangci-lint-v2.15.0/golangci-lint
 NFPM     := $(CACHE)/nfpm-v2.48.0/nfpm
 
 # For size: no inlining outside the decompressors and what every start runs, and no assembly for the ciphers that xz drags in.
-# Go 1.26 also gets its smaller garbage collector, and no stack buffer for each append.
+# Go 1.26 also gets its smaller garbage collector, no stack buffer for each append, and no copy of a deferred call at each return.
 GO_1_26 = $(filter go1.26%,$(shell $(GO) env GOVERSION))
 INLINED = $(patsubst %,-gcflags=%=,github.com/therootcompany/xz ./internal/base/zstd compress/flate encoding/binary math/bits hash/... runtime internal/...)
 BUILD = CGO_ENABLED=0 $(if $(GO_1_26),GOEXPERIMENT=nogreenteagc) $(GO) build -trimpath -buildvcs=false \
-	-gcflags='all=-l $(if $(GO_1_26),-d=variablemakethreshold=0)' -ldflags '-s -w -buildid= -funcalign=16 -X main.version=$(VERSION)'
+	-gcflags='all=-l $(if $(GO_1_26),-d=variablemakethreshold=0 -d=noopendefer=1)' -ldflags '-s -w -buildid= -funcalign=8 -X main.version=$(VERSION)'
 PLACES = DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" DRACUTDIR="$(DRACUTDIR)" INITRAMFSDIR="$(INITRAMFSDIR)" KERNELINSTALLDIR="$(KERNELINSTALLDIR)" \
 	SYSTEMD_LINKS="$(if $(filter /%,$(SYSTEMD_LINKS)),$(SYSTEMD_LINKS),$(if $(filter-out 0 no,$(SYSTEMD_LINKS)),/usr/lib/systemd))"
 SCRIPTS = .ci/run initrd/*/*.sh initrd/services/*.init initrd/services/openrc/* packaging/*.sh packaging/buildroot/*.sh packaging/scripts/*.sh packaging/*.bash test/*.sh test/testdata/boot/*.sh

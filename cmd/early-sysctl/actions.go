@@ -99,18 +99,22 @@ func (r *request) chooseAction(handsOver bool) (chosen action, unused []string, 
 		case chosen.name != "":
 			return chosen, nil, errors.New("--" + g.name + " cannot be combined with --" + chosen.name)
 		default:
-			takers := slices.DeleteFunc(actions, func(a action) bool { return !a.takes(g.option) })
-			text := "--" + g.name + " needs --" + takers[0].name
-			for _, other := range takers[1:] {
-				text += " or --" + other.name
-			}
-			return chosen, nil, errors.New(text)
+			return chosen, nil, errors.New("--" + g.name + " needs " + strings.Join(actionsThatTake(g.option), " or "))
 		}
 	}
 	if conflict := r.conflict(chosen, handsOver); conflict != "" {
 		return chosen, nil, errors.New(conflict)
 	}
 	return chosen, syntax.Distinct(unused), nil
+}
+
+func actionsThatTake(o *option) (names []string) {
+	for _, a := range actionTable() {
+		if a.takes(o) {
+			names = append(names, "--"+a.name)
+		}
+	}
+	return names
 }
 
 // conflict finds the mistakes that the table cannot show, or returns "".

@@ -15,22 +15,24 @@ Examples:
   early-sysctl --status
 `
 
+var headings = [...]struct{ firstOption, title string }{
+	{"verify", "Applying, which is the default action"},
+	{"check", "Checking"},
+	{"status", "Looking, without a change"},
+	{"add-to", "Adding to an initramfs"},
+	{"pack", "Packing; --add-to takes these options too"},
+	{"root", "Choosing the input, for applying, checking, looking and packing"},
+	{"json", "Output"},
+}
+
 func (r *request) help() string {
-	// Each group's heading, by its first option.
-	titles := map[string]string{
-		"verify": "Applying, which is the default action",
-		"check":  "Checking",
-		"status": "Looking, without a change",
-		"add-to": "Adding to an initramfs",
-		"pack":   "Packing; --add-to takes these options too",
-		"root":   "Choosing the input, for applying, checking, looking and packing",
-		"json":   "Output",
-	}
 	const indent = "                            " // of each description
 	text := synopsis
 	for _, o := range r.options() {
-		if title := titles[o.name]; title != "" {
-			text += "\n" + title + ":\n"
+		for _, heading := range &headings {
+			if heading.firstOption == o.name {
+				text += "\n" + heading.title + ":\n"
+			}
 		}
 		usage := "     "
 		if o.short != "" {

@@ -141,12 +141,20 @@ func (r *request) longOption(word string) (*option, error) {
 		return nil, errors.New(text + habitOf("--"+name))
 	}
 	for release := uint8(1); slices.ContainsFunc(matches, func(o *option) bool { return o.since >= release }); release++ {
-		older := slices.DeleteFunc(slices.Clone(matches), func(o *option) bool { return o.since > release })
-		if len(older) > 1 {
-			older = slices.DeleteFunc(older, func(o *option) bool { return o.traits&inSystemd == 0 })
+		var older, olderInSystemd []*option
+		for _, o := range matches {
+			if o.since <= release {
+				older = append(older, o)
+			}
+			if o.since <= release && o.traits&inSystemd != 0 {
+				olderInSystemd = append(olderInSystemd, o)
+			}
 		}
 		if len(older) == 1 {
 			return older[0], nil
+		}
+		if len(olderInSystemd) == 1 {
+			return olderInSystemd[0], nil
 		}
 	}
 	text := "--" + name + " is ambiguous: it could be"

@@ -43,8 +43,10 @@ func (index *fileIndex) add(place int, m *match) {
 
 // candidates returns the places of the files to try, in order.
 func (index *fileIndex) candidates(l netlink.Link) []int {
-	named := index.byName.Matching(append([]string{l.Name}, l.AltNames...)...)
-	places := slices.Concat(named, index.byAddress[l.Address], index.byAddress[l.PermanentAddress], index.others)
+	places := index.byName.Matching(append([]string{l.Name}, l.AltNames...)...)
+	places = append(places, index.byAddress[l.Address]...)
+	places = append(places, index.byAddress[l.PermanentAddress]...)
+	places = append(places, index.others...)
 	sorting.Ascending(places)
 	return slices.Compact(places)
 }

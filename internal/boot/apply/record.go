@@ -73,7 +73,11 @@ func keepRecord(run record.Run, p *plan.Plan, r *Runner, problems []message.Mess
 			onError(m)
 		}
 	}
-	k.errors = slices.DeleteFunc(slices.Clone(problems), func(m message.Message) bool { return m.Level > message.Error })
+	for _, m := range problems {
+		if m.Level <= message.Error {
+			k.errors = append(k.errors, m)
+		}
+	}
 	return func() {
 		r.OnModules, r.recordResult, r.OnWaiting, r.Log.OnError = onModules, nil, nil, onError
 		if err := k.save(p); err != nil {

@@ -97,7 +97,7 @@ func (r *Report) compareModules(p *plan.Plan, log *message.Log) {
 		}
 		r.Modules = append(r.Modules, row)
 	}
-	for _, step := range slices.Concat(modules.Steps, modules.LoadedWithOptions()) {
+	for _, step := range append(slices.Clone(modules.Steps), modules.LoadedWithOptions()...) {
 		for _, d := range modules.OptionDifferences(step) {
 			r.Modules = append(r.Modules, Module{Step: step, Request: kmod.Request{Origin: d.Origin}, Status: differs,
 				Err: errors.New("module " + step.Module + " has " + message.Shorten(d.Name+"="+d.Live) + ", not " + message.Shorten(d.Word))})
