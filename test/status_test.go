@@ -79,6 +79,20 @@ func TestStatusAndTheKernelLogNameTheBadLines(t *testing.T) {
 	})
 }
 
+func TestStatusHasTheErrorsOfPID1(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k := kernel(t, "6.1")
+	im := newGuest(t, k, "init-errors")
+	im.Link("/sbin/init", "/init")
+	im.Write("/etc/early-sysctl.flags", "--wacth\n")
+	im.Write("/etc/systemd/system.conf", "[Manager]\nCPUAffinity=77\n")
+	im.Write(etcA, "vm.swappiness=11\n")
+	im.Write("/etc/sysctl.d/private.conf", "kernel.modprobe=/a-secret\nnet.ipv4.tcp_fastopen_key: a-secret=\n")
+	im.Run("chmod", "600", "etc/sysctl.d/private.conf")
+	boot(t, k, pack(t, im), "rdinit=/bin/early-sysctl -- --initrd=yes --system-conf --exec /sbin/none")
+}
+
 func TestAnAdditionLastsAndStatusTellsTheTruth(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()

@@ -25,6 +25,7 @@ const outputTimeout = 2 * time.Second
 func (c *command) runAsInit(args []string) {
 	c.IsInit, c.IsAddition = true, c.addition != nil
 	c.streams.Err.Queued = true
+	c.log.OnError = func(m message.Message) { c.unrecorded = append(c.unrecorded, m) }
 	inits := []string{"/sbin/init", "/bin/sh"}
 	var mounts pid1.Mounts
 	pid1.LogPanics(&c.log, func() {
@@ -96,6 +97,7 @@ func (c *command) handOver(commands [][]string, mounts pid1.Mounts) {
 	})
 	pid1.LeaveTerminalOfURoot()
 	pid1.Exec(commands, settings, &c.log, func() {
+		c.recordErrors()
 		c.streams.Flush(outputTimeout, false) // unread messages go to /dev/kmsg, which the unmount takes away
 		mounts.Undo(&c.log)
 		if c.addition != nil {
@@ -103,6 +105,19 @@ func (c *command) handOver(commands [][]string, mounts pid1.Mounts) {
 		}
 		c.streams.Flush(outputTimeout, false)
 	})
+}
+
+// recordErrors lets --status see the errors of PID 1, of which the worker's record knows nothing.
+func (c *command) recordErrors() {
+	if c.unrecorded == nil {
+		return
+	}
+	way := record.AsInit
+	if c.IsAddition {
+		way = record.AsAddition
+	}
+	_ = record.AddErrors(way, c.unrecorded) // a record that cannot be written fails nothing
+	c.unrecorded = nil
 }
 
 // applyInWorker has a child with those arguments do the main job, and reports

@@ -50,6 +50,8 @@ type command struct {
 	worker *pid1.Worker
 	// addition is set if this process stands in for the /init of an image.
 	addition *record.Addition
+	// unrecorded are the errors of PID 1 that are not in the record yet.
+	unrecorded []message.Message
 }
 
 func main() {

@@ -29,17 +29,20 @@ func Report(sys *minimal.ProcSys, r minimal.Result, strict bool, log *message.Lo
 		}
 	}
 	log.AddCapped(level, r.Setting.Origin, r.Err, func() string { return Describe(sys, r) })
-	if r.Outcome != minimal.Written || r.Kept == "" {
-		return
-	}
-	if text := describeAlteredNumber(r.Key, r.Setting.Value, r.Kept); text != "" {
-		log.AddCapped(message.Notice, r.Setting.Origin, nil, func() string { return text })
+	if r.Outcome == minimal.Written && r.Kept != "" && isAltered(r.Key, r.Setting.Value, r.Kept) {
+		log.AddCapped(message.Notice, r.Setting.Origin, nil, func() string {
+			kept := strings.Join(syntax.Fields(r.Kept), " ")
+			return keypath.ForMessage(r.Key) + ": the kernel took " + message.Quote(r.Setting.Value) + ", but keeps " + message.Quote(kept)
+		})
 	}
 }
 
 // Describe says what became of a write and, if it failed, why.
 func Describe(sys *minimal.ProcSys, r minimal.Result) string {
 	key, value := keypath.ForMessage(r.Key), message.Quote(r.Setting.Value)
+	if strings.ContainsAny(key, " \t") { // it may hold a value, and only quoted text is kept out of the kernel log
+		key = message.Quote(key)
+	}
 	switch {
 	case r.Outcome == minimal.Written:
 		return key + " is set to " + value
@@ -92,6 +95,9 @@ func whyMissing(sys *minimal.ProcSys, w minimal.Write) string {
 	}
 	if name := keypath.InterfaceOf(w.Key); name != "" && !sys.HasInterface(name) {
 		return DescribeMissingInterface(name)
+	}
+	if name := keypath.InterfaceOf(w.Key); name != "" && keypath.Under(w.Key, "net/ipv6") && !sys.Exists(path.Dir(w.Key)) && sys.Exists("net/ipv6") {
+		return message.Shorten(name) + " has no IPv6, perhaps because its MTU is under 1280"
 	}
 	// The catalogue comes last, since parsing it takes longer than a whole small run.
 	if catalogue.ModuleOf(w.Key) != "" && !sys.Exists(path.Dir(w.Key)) {
@@ -217,25 +223,29 @@ func DescribeCrossing(partner catalogue.Partner, partnerValue string) string {
 	return "it must not be " + side + keypath.ForMessage(partner.Key) + ", which is " + message.Shorten(first)
 }
 
-// FallsShort reports whether the kernel has kept other numbers than were written, unless it has only rounded one up.
+// FallsShort reports whether the kernel has altered a value, unless it has only rounded a number up.
 func FallsShort(r minimal.Result) bool {
 	written, _ := syntax.ParseNumber(r.Setting.Value)
 	kept, isOneNumber := syntax.ParseNumber(r.Kept)
 	isRoundedUp := isOneNumber && written.Less(kept) && kept.Magnitude/2 <= written.Magnitude
-	return !isRoundedUp && describeAlteredNumber(r.Key, r.Setting.Value, r.Kept) != ""
+	return !isRoundedUp && isAltered(r.Key, r.Setting.Value, r.Kept)
 }
 
-// describeAlteredNumber says so if the kernel has kept other numbers than were written, or returns "".
-func describeAlteredNumber(key, value, kept string) string {
+// isAltered reports whether the kernel has kept other numbers than were written, or only the start of a value.
+func isAltered(key, value, kept string) bool {
+	if catalogue.TakesAnyText(key) {
+		return kept != value
+	}
+	value, _ = cutComment(value, false)
 	written, live := syntax.Fields(value), syntax.Fields(kept)
 	for i := range min(len(written), len(live)) {
 		intended, isNumber := syntax.ParseNumber(withoutLeadingZeros(written[i]))
 		actual, isNumberToo := syntax.ParseNumber(withoutLeadingZeros(live[i]))
 		if isNumber && isNumberToo && intended != actual {
-			return keypath.ForMessage(key) + ": the kernel took " + message.Quote(value) + ", but keeps " + message.Quote(strings.Join(live, " "))
+			return true
 		}
 	}
-	return ""
+	return len(live) < len(written) && minimal.IsNumbers(kept)
 }
 
 // withoutLeadingZeros turns 010 into 10. The kernel reads it as octal, but people mean ten.

@@ -40,6 +40,8 @@ type Result struct {
 	Err     error
 	// Kept is the value after the write, if that is not what was written.
 	Kept string
+	// OverwrittenBy is the key of the later write, if that is the outcome.
+	OverwrittenBy string
 }
 
 // Apply performs one write. With verify it reads the value back, and restores

@@ -275,3 +275,9 @@ func (p *ProcSys) readOpenKey(fd, limit int) (value []byte, ok bool) {
 func (p *ProcSys) HasInterface(name string) bool {
 	return p.Exists(keypath.InterfaceDirs[0] + "/" + name)
 }
+
+// LacksOnlyInterface reports whether a key would exist if its interface did. A misspelled one would not.
+func (p *ProcSys) LacksOnlyInterface(key string) bool {
+	name := keypath.InterfaceOf(key)
+	return name != "" && !p.HasInterface(name) && p.Exists(keypath.WithInterface(key, "lo"))
+}

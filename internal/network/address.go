@@ -69,3 +69,10 @@ func formatIPv6(address string) string {
 	}
 	return string(out)
 }
+
+// IsSameIPv6 reports whether two texts spell one address.
+func IsSameIPv6(a, b string) bool {
+	first, isAddress := parseIPv6(a)
+	second, isAddressToo := parseIPv6(b)
+	return isAddress && isAddressToo && first == second
+}

@@ -16,7 +16,7 @@ func (p *Plan) HoldBackOf(key, value string) (catalogue.HoldBack, bool) {
 	if !found || !row.Values.MissingProgram {
 		return row, found
 	}
-	row.Reason = message.Shorten(value) + " is not in the image, so " + row.Reason
+	row.Reason = message.Quote(value) + " is not in the image, so " + row.Reason
 	return row, value[0] != '/' || !p.Root.HasProgram(value)
 }
 

@@ -88,3 +88,19 @@ func SaveRun(run Run, isPrivate bool) error {
 	}
 	return err
 }
+
+// AddErrors adds to the record of a run what has failed in its parent, which is PID 1.
+func AddErrors(way Way, failures []message.Message) error {
+	runs, _ := ReadBoot() // SaveRun refuses what cannot be read
+	for _, run := range runs {
+		if run.Way != way {
+			continue
+		}
+		for _, m := range failures {
+			run.Lines = append(run.Lines, Line{Fate: Failed, Kind: Input, Origin: m.Origin, Cause: m.Text})
+			run.isPrivate = run.isPrivate || rootfs.System.IsPrivate(m.Origin.File)
+		}
+		return SaveRun(run, run.isPrivate)
+	}
+	return nil
+}

@@ -27,8 +27,8 @@ type Runner struct {
 	OnModules func(*kmod.Plan, []kmod.Result)
 	OnResult  func(minimal.Result)
 
-	// Unapplied, if not nil, gets the live value of each key that exists and was refused, held back or overwritten.
-	Unapplied map[string]string
+	// Unapplied, if not nil, gets each key that exists and was refused, held back or overwritten.
+	Unapplied map[string]Unapplied
 	// AfterFirstPass is for a watcher to call, once it has applied everything.
 	AfterFirstPass func()
 	// OnWaiting, if set, sees each device that --coldplug has left waiting for a supplier.
@@ -45,6 +45,11 @@ type Runner struct {
 	results []minimal.Result
 	// reported has the problems in modprobe.d and in the indexes that have been logged.
 	reported map[message.Message]bool
+}
+
+// Unapplied is how a key was left that did not get its value.
+type Unapplied struct {
+	Live, OverwrittenBy string
 }
 
 // Run loads a plan's modules and then, when all have ended, applies its settings.

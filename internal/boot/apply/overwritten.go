@@ -37,7 +37,7 @@ func (e *sideEffects) lastAfter(place int) (later minimal.Result, found bool) {
 	others := e.writes.Matching(key)
 	for i := len(others) - 1; i >= 0; i-- {
 		other := others[i]
-		if other > place && e.results[other].Key != key {
+		if other > place && mayChange(e.results[other].Key, key) {
 			return e.results[other], true
 		}
 	}
@@ -68,7 +68,7 @@ func (r *Runner) recheck(result minimal.Result, later minimal.Write, mustHold bo
 	if mustHold || shouldOutlast(result.Write, later) {
 		result = r.Writer.Apply(result.Write, r.Verify)
 	} else {
-		result.Outcome, result.Kept = minimal.Overwritten, live
+		result.Outcome, result.Kept, result.OverwrittenBy = minimal.Overwritten, live, later.Key
 		result.Err = errors.New(later.Setting.Origin.String() + " sets " + keypath.ForMessage(later.Key) + " after it")
 	}
 	r.log(result)

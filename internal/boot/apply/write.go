@@ -219,8 +219,8 @@ func (r *Runner) withLateInterfaces(p *plan.Plan, scope minimal.Scope, result mi
 		r.Log.AddCapped(message.Info, result.Setting.Origin, nil, func() string {
 			return keypath.ForMessage(result.Key) + " is set to " + message.Quote(result.Setting.Value) + ", now that " + name + " is there"
 		})
-	case result.Err != unix.ENOENT || isForArrival && !p.Watch || r.Sys.HasInterface(name):
-	case r.Sys.Exists(keypath.WithInterface(result.Key, "lo")) && p.AppliesLater(result.Setting): // a misspelled key still fails
+	case result.Err != unix.ENOENT || isForArrival && !p.Watch:
+	case r.Sys.LacksOnlyInterface(result.Key) && p.AppliesLater(result.Setting):
 		result.Outcome, result.Err = minimal.Pending, nil
 	}
 	return result
@@ -273,6 +273,6 @@ func (r *Runner) noteIfUnapplied(result minimal.Result) {
 		return
 	}
 	if live, err := r.Sys.Read(result.Key); err == nil {
-		r.Unapplied[result.Key] = live
+		r.Unapplied[result.Key] = Unapplied{live, result.OverwrittenBy}
 	}
 }

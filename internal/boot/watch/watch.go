@@ -50,7 +50,7 @@ func (w *Watcher) Run(p *plan.Plan) error {
 		monitor, err = netlink.Listen()
 	}
 	w.plan, w.writable, w.links, w.mayOpen = p, writableKeys{}, linkDirs{}, descriptorsForPins()
-	w.Runner.Unapplied = map[string]string{}
+	w.Runner.Unapplied = map[string]apply.Unapplied{}
 	w.Runner.Sys.Detach()
 	host.ReadCmdline() // this caches it, in case /proc is out of reach later
 	w.Runner.LoadModules(p)
@@ -95,7 +95,11 @@ func (w *Watcher) readAllInterfaceFiles() *minimal.Config {
 	config, problems := w.plan.Config(w.plan.Scope)
 	_, all := w.plan.FullConfig()
 	w.Runner.Log.Add(problems...)
-	w.Runner.Log.Add(slices.DeleteFunc(all, func(m message.Message) bool { return slices.Contains(problems, m) })...)
+	for _, m := range all {
+		if !slices.Contains(problems, m) {
+			w.Runner.Log.Add(m)
+		}
+	}
 	return config
 }
 
@@ -143,14 +147,21 @@ func (w *Watcher) applyNewKeys(changed map[string]bool) {
 	})
 }
 
-// isStillUnapplied is false for a key that has been set by hand since its line failed.
-func (w *Watcher) isStillUnapplied(key string) bool {
+// deservesAnotherTry is true of a key that did not get its value, unless it has been set by hand
+// since, or a later line still overwrites it. Writing it would then undo that line.
+func (w *Watcher) deservesAnotherTry(config *minimal.Config, key string) bool {
 	left, isUnapplied := w.Runner.Unapplied[key]
 	if !isUnapplied {
 		return false
 	}
+	if left.OverwrittenBy != "" {
+		line, cause := config.Winner(key), config.Winner(left.OverwrittenBy)
+		if cause != nil && !cause.Exclusion && config.Position(cause) > config.Position(line) && !line.IsRepeatedAfter(cause) {
+			return false
+		}
+	}
 	live, err := w.Runner.Sys.Read(key)
-	return err == nil && live == left
+	return err == nil && live == left.Live
 }
 
 // reread applies what the files now say differently, and what could not be applied before.
@@ -165,12 +176,12 @@ func (w *Watcher) reread() {
 	w.plan = reloaded
 	w.Runner.Log.Add(problems...)
 	w.Runner.LoadModules(w.plan)
-	w.readAllInterfaceFiles()
+	config := w.readAllInterfaceFiles()
 	was := w.finalValues(old)
 	changed := map[string]bool{}
 	for key, value := range w.finalValues(w.plan) {
 		previous, wasConfigured := was[key]
-		if !wasConfigured || !minimal.SameFields(previous, value) || w.isStillUnapplied(key) {
+		if !wasConfigured || !minimal.SameFields(previous, value) || w.deservesAnotherTry(config, key) {
 			changed[key] = true
 			if groupOf(key) == key { // its new value may need another module
 				w.writable.drop(key)

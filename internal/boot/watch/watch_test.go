@@ -37,7 +37,7 @@ func newWatcher(t *testing.T, text string) (*Watcher, *[]string) {
 		Sys: sys, Writer: sys, Log: &message.Log{}, OnResult: func(r minimal.Result) { *written = append(*written, r.Key) },
 	}}
 	w.plan, _ = plan.Read(sources, plan.NewRunningKernel(sys, ""))
-	w.Runner.Unapplied = map[string]string{}
+	w.Runner.Unapplied = map[string]apply.Unapplied{}
 	w.writable.refresh(w.plan, sys, w.readAllInterfaceFiles(), 100)
 	return w, written
 }

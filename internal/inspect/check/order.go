@@ -79,7 +79,7 @@ func (c *checker) resets() {
 	reported := map[*minimal.Setting]bool{}
 	for _, reset := range catalogue.Resets() {
 		cause := c.winner(reset.Cause)
-		if cause == nil || cause.KeepInterfaceKeys || cause.Value == "0" { // it is 0 at boot, so that is not written
+		if cause == nil || cause.KeepInterfaceKeys || cause.Value == c.valueBefore(cause, reset.Cause) || cause.Value == "0" && reset.NewValue != "=" {
 			continue
 		}
 		leaves := strings.Replace(reset.NewValue, "=", cause.Value, 1)
@@ -89,15 +89,46 @@ func (c *checker) resets() {
 			}
 			remedy := "move this line after that one"
 			if catalogue.Overwrites(s.Key, reset.Cause) {
-				remedy = "only one of the two can hold, so delete the other"
+				remedy = onlyOneHolds
 			} else if s.IsRepeatedAfter(cause) {
 				remedy = "systemd-sysctl does not write the same line again after that one, so delete this first one"
 			}
 			reported[s] = true
-			c.add(finding.ResetLater, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" is reset when "+cause.Origin.String()+
-				" sets "+keypath.ForMessage(reset.Cause)+": "+remedy)
+			c.addReset(s, cause, reset.Cause, remedy)
 		}
 	}
+}
+
+// valueBefore returns what a key that resets others holds when its line has its turn. If that is
+// the line's value, it is not written. All such keys are 0 at boot.
+func (c *checker) valueBefore(line *minimal.Setting, key string) string {
+	value, position := "0", -1
+	for _, reset := range catalogue.Resets() {
+		earlier := c.winner(reset.Cause)
+		if reset.Overwritten != key || earlier == nil {
+			continue
+		}
+		if at := c.config.Position(earlier); position < at && at < c.config.Position(line) {
+			value, position = strings.Replace(reset.NewValue, "=", earlier.Value, 1), at
+		}
+	}
+	return value
+}
+
+// twoUnits finds two lines for one of an interface's neighbour settings, such as retrans_time and retrans_time_ms.
+func (c *checker) twoUnits(s *minimal.Setting) {
+	for _, other := range catalogue.MayChange(s.Key) {
+		if later := c.winner(other); later != nil && c.config.Position(later) > c.config.Position(s) {
+			c.addReset(s, later, other, onlyOneHolds)
+		}
+	}
+}
+
+const onlyOneHolds = "only one of the two can hold, so delete the other"
+
+func (c *checker) addReset(s, cause *minimal.Setting, causeKey, remedy string) {
+	c.add(finding.ResetLater, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" is reset when "+cause.Origin.String()+
+		" sets "+keypath.ForMessage(causeKey)+": "+remedy)
 }
 
 // resetWithLink finds a setting that only a watcher can keep in force.
@@ -136,6 +167,12 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 				": set all to "+s.Value+", and the other interfaces one by one")
 			return
 		}
+	}
+	if !catalogue.Included { // the tiny build leaves out the rest
+		return
+	}
+	if path.Base(dir) == "neigh" {
+		c.twoUnits(s)
 	}
 	if later := c.winner(dir + "/default/" + leaf); later != nil && c.config.Position(later) > c.config.Position(s) && later.Value != s.Value {
 		if first, follows := c.keyInfo(keypath.WithInterface(s.Key, "lo")).Entry.Follows(); follows && first == s.Value {

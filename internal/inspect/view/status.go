@@ -66,10 +66,11 @@ func SourcesOfBoot(s plan.Sources, runs []record.Run) plan.Sources {
 // Status records how this boot has gone, and what has changed since. p is read from SourcesOfBoot.
 func (r *Report) Status(p *plan.Plan, sys *minimal.ProcSys, runs []record.Run, images []Image, problems []message.Message) {
 	log := &message.Log{Level: message.Notice, Record: func(m message.Message) { problems = append(problems, m) }}
+	hasWatcher := slices.ContainsFunc(runs, isWatching)
 	if runs != nil {
 		r.addFates(p, runs, r.compare(p, sys, log), problems)
+		r.judgeInterfaceKeys(sys, hasWatcher || p.AppliesLateInterfaces())
 	}
-	hasWatcher := slices.ContainsFunc(runs, isWatching)
 	for _, run := range runs {
 		if hasWatcher && !isWatching(run) { // another has taken its place
 			run.Watcher = ""
@@ -109,9 +110,17 @@ func (r *Report) addFinding(id string, m message.Message) {
 // were not applied and have no difference.
 func (r *Report) addFates(p *plan.Plan, runs []record.Run, isRight map[string]bool, problems []message.Message) {
 	config, _ := p.Config(p.Scope)
+	isRead := map[string]bool{}
+	for _, file := range p.AllFiles() {
+		isRead[file.Path] = true
+	}
+	// Only a reading shows that a line is mended, and this one leaves out such files as system.conf.
+	mayBeMended := func(file string) bool { return file != "" && (isRead[file] || !rootfs.System.Exists(file)) }
 	for _, run := range runs {
 		for _, line := range run.Lines {
 			switch {
+			case line.Kind == record.Setting && line.Fate == record.Failed && !run.IsEarly && !mayBeMended(line.Origin.File):
+				r.addFinding(finding.Input, message.Message{Level: message.Error, Origin: line.Origin, Text: fateInWords(string(line.Fate)) + line.Cause})
 			case line.Kind == record.Setting && line.Key != "":
 				r.addSettingFate(p, config, line, isRight[line.Key])
 			case line.Fate == record.Applied:
@@ -122,7 +131,7 @@ func (r *Report) addFates(p *plan.Plan, runs []record.Run, isRight map[string]bo
 			case line.Kind == record.Input:
 				m := message.Message{Level: message.Error, Origin: line.Origin, Text: line.Cause}
 				isStillThere := slices.ContainsFunc(problems, func(now message.Message) bool { return now.Origin == m.Origin })
-				if isAboutAFile := line.Origin.File != ""; !isStillThere && (run.IsEarly || !isAboutAFile) {
+				if !isStillThere && (run.IsEarly || !mayBeMended(line.Origin.File)) {
 					r.addFinding(finding.Input, m)
 				}
 			}

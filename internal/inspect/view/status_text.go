@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"strconv"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -87,10 +86,14 @@ func describeWay(run record.Run) string {
 
 // countFates returns a text such as "12 lines applied, 1 failed".
 func countFates(lines []record.Line) string {
-	worst := map[message.Origin]record.Fate{} // a glob has several entries
+	worst := map[string]record.Fate{} // a glob has several entries
 	for _, line := range lines {
-		if earlier := worst[line.Origin]; earlier == "" || earlier == record.Applied {
-			worst[line.Origin] = line.Fate
+		id := line.Origin.String()
+		if line.Kind == record.Module { // one line may name several
+			id += " " + line.Text
+		}
+		if earlier := worst[id]; earlier == "" || earlier == record.Applied {
+			worst[id] = line.Fate
 		}
 	}
 	counts := map[record.Fate]int{}
