@@ -109,15 +109,10 @@ func (c *command) handOver(commands [][]string, mounts pid1.Mounts) {
 
 // recordErrors lets --status see the errors of PID 1, of which the worker's record knows nothing.
 func (c *command) recordErrors() {
-	if c.unrecorded == nil {
-		return
+	if c.unrecorded != nil {
+		record.AddErrors(c.unrecorded)
+		c.unrecorded = nil
 	}
-	way := record.AsInit
-	if c.IsAddition {
-		way = record.AsAddition
-	}
-	_ = record.AddErrors(way, c.unrecorded) // a record that cannot be written fails nothing
-	c.unrecorded = nil
 }
 
 // applyInWorker has a child with those arguments do the main job, and reports

@@ -231,7 +231,7 @@ func FallsShort(r minimal.Result) bool {
 	return !isRoundedUp && isAltered(r.Key, r.Setting.Value, r.Kept)
 }
 
-// isAltered reports whether the kernel has kept other numbers than were written, or only the start of a value.
+// isAltered reports whether the kernel has kept other numbers than were written, or has dropped text.
 func isAltered(key, value, kept string) bool {
 	if catalogue.TakesAnyText(key) {
 		return kept != value
@@ -245,7 +245,7 @@ func isAltered(key, value, kept string) bool {
 			return true
 		}
 	}
-	return len(live) < len(written) && minimal.IsNumbers(kept)
+	return len(live) < len(written) && minimal.IsNumbers(kept) && !minimal.IsNumbers(value) // it has dropped a unit, say
 }
 
 // withoutLeadingZeros turns 010 into 10. The kernel reads it as octal, but people mean ten.

@@ -5,6 +5,8 @@ import (
 	"path"
 	"slices"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
@@ -89,18 +91,22 @@ func SaveRun(run Run, isPrivate bool) error {
 	return err
 }
 
-// AddErrors adds to the record of a run what has failed in its parent, which is PID 1.
-func AddErrors(way Way, failures []message.Message) error {
-	runs, _ := ReadBoot() // SaveRun refuses what cannot be read
-	for _, run := range runs {
-		if run.Way != way {
+// AddErrors adds failures to the last run of the record, if there is one. It is for PID 1, which
+// must not run out of memory, and so reads nothing. A record that cannot be written fails nothing.
+func AddErrors(failures []message.Message) {
+	text, isPrivate := "", false
+	for _, m := range failures {
+		text += Line{Fate: Failed, Kind: Input, Origin: m.Origin, Cause: m.Text}.text()
+		isPrivate = isPrivate || rootfs.System.IsPrivate(m.Origin.File)
+	}
+	for _, name := range [...]string{bootFileBefore, bootFile} {
+		fd, err := unix.Open(name, unix.O_WRONLY|unix.O_APPEND|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+		if err != nil {
 			continue
 		}
-		for _, m := range failures {
-			run.Lines = append(run.Lines, Line{Fate: Failed, Kind: Input, Origin: m.Origin, Cause: m.Text})
-			run.isPrivate = run.isPrivate || rootfs.System.IsPrivate(m.Origin.File)
+		if !isPrivate || unix.Fchmod(fd, 0o600) == nil {
+			_ = message.WriteAll(fd, text)
 		}
-		return SaveRun(run, run.isPrivate)
+		unix.Close(fd)
 	}
-	return nil
 }

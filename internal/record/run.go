@@ -87,14 +87,19 @@ func (r Run) text() string {
 		formatLine("watcher", r.Watcher) + formatFlag("early", r.IsEarly) + formatFlag("legacy-modules", r.Legacy) + formatFlag("network", r.Network) +
 		formatFlag("load-missing", r.LoadMissing) + formatFlag("no-modules", r.NoModules) + formatLines("prefix", r.Prefixes) + formatLines("interface", r.Interfaces))
 	for _, line := range r.Lines {
-		text.WriteString(formatLine("line", string(line.Fate)+" "+string(line.Kind)+" "+strconv.Itoa(line.Origin.Line)+" "+line.Origin.File))
-		for _, detail := range [...][2]string{{"text", line.Text}, {"key", line.Key}, {"cause", line.Cause}} {
-			if detail[1] != "" {
-				text.WriteString(formatLine(detail[0], detail[1]))
-			}
-		}
+		text.WriteString(line.text())
 	}
 	return text.String()
+}
+
+func (l Line) text() string {
+	text := formatLine("line", string(l.Fate)+" "+string(l.Kind)+" "+strconv.Itoa(l.Origin.Line)+" "+l.Origin.File)
+	for _, detail := range [...][2]string{{"text", l.Text}, {"key", l.Key}, {"cause", l.Cause}} {
+		if detail[1] != "" {
+			text += formatLine(detail[0], detail[1])
+		}
+	}
+	return text
 }
 
 // parseRuns reads a record, in which each run starts as a manifest does.

@@ -100,7 +100,7 @@ func (c *checker) resets() {
 }
 
 // valueBefore returns what a key that resets others holds when its line has its turn. If that is
-// the line's value, it is not written. All such keys are 0 at boot.
+// the line's value, it is not written. It is taken to be 0 at boot.
 func (c *checker) valueBefore(line *minimal.Setting, key string) string {
 	value, position := "0", -1
 	for _, reset := range catalogue.Resets() {
