@@ -1,6 +1,7 @@
 package catalogue
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
@@ -50,6 +51,21 @@ func MayChange(key string) (patterns []string) {
 		}
 	}
 	return patterns
+}
+
+// OtherName returns the second name of a value that the kernel shows under two, or "".
+func OtherName(key string) string {
+	for _, pair := range &sameValues {
+		if i := slices.Index(pair[:], key); i >= 0 && pair[0] != "kernel/watchdog" { // which is on while either of its parts is
+			return pair[1-i]
+		}
+	}
+	return ""
+}
+
+// IsSparedByAll reports whether a key in "default" keeps its value, though "all" is passed on to the interfaces.
+func IsSparedByAll(key string) bool {
+	return key == "net/ipv6/conf/default/force_forwarding"
 }
 
 // IsResetWithLink reports whether the kernel sets a key, or a glob's keys, back whenever the

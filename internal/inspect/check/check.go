@@ -130,6 +130,9 @@ func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems 
 		}
 		c.key(s)
 		c.checkInterfaceEffect(s)
+		if catalogue.Included {
+			c.twoNames(s)
+		}
 	}
 	c.idleExclusions()
 	c.resets()

@@ -87,6 +87,9 @@ func (c *checker) resets() {
 			if s.Exclusion || s.Key == reset.Cause || s.Value == leaves || reported[s] || !glob.MatchPath(reset.Overwritten, s.Key) {
 				continue
 			}
+			if catalogue.Included && catalogue.IsSparedByAll(s.Key) {
+				continue
+			}
 			remedy := "move this line after that one"
 			if catalogue.Overwrites(s.Key, reset.Cause) {
 				remedy = onlyOneHolds
@@ -121,6 +124,17 @@ func (c *checker) twoUnits(s *minimal.Setting) {
 		if later := c.winner(other); later != nil && c.config.Position(later) > c.config.Position(s) {
 			c.addReset(s, later, other, onlyOneHolds)
 		}
+	}
+}
+
+// twoNames finds two lines that disagree on a value that the kernel shows under two names.
+func (c *checker) twoNames(s *minimal.Setting) {
+	other := catalogue.OtherName(s.Key)
+	if other == "" {
+		return
+	}
+	if later := c.winner(other); later != nil && !later.Agrees(s) && c.config.Position(later) > c.config.Position(s) {
+		c.addReset(s, later, other, onlyOneHolds)
 	}
 }
 
