@@ -4,6 +4,7 @@ import (
 	"maps"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -208,13 +209,37 @@ func TestAnAdditionThatIsCutShortComesOff(t *testing.T) {
 			w.refuses(refresh, "cut short")
 			w.comesOff()
 		}
-		w.put(whole[:len(whole)/8*4] + through(t, compress, cpioOf(member{name: "later", mode: directory | 0o755}, trailer)))
-		w.refuses(removeFrom, "build the image again")
 		w.put(whole[:len(whole)/2])
 		if w.do(add); w.bytes() != whole {
 			t.Errorf("%s: --add-to does not mend it", compress)
 		}
 	}
+}
+
+func TestNoArchiveIsLostBehindAnAdditionThatIsCutShort(t *testing.T) {
+	t.Parallel()
+	need(t, "/bin/busybox")
+	later := member{name: "later", mode: directory | 0o755}
+	archive := cpioOf(later, trailer)
+	tails := map[string]string{"no trailer": cpioOf(later), "crc": strings.ReplaceAll(archive, "070701", "070702")}
+	for _, compress := range slices.Concat(compressors, []string{"/bin/busybox bzip2", "/bin/busybox lzop", "xz --format=lzma", "lz4", "zstd --long=28"}) {
+		tails[compress] = through(t, compress, archive)
+	}
+	for _, compress := range compressors {
+		w := newWorkbench(t, through(t, compress, archiveOf(nil)), nil)
+		w.do(addTo + stubBinary(t))
+		whole := w.bytes()
+		for name, tail := range tails {
+			w.put(whole[:len(whole)/8*4] + tail)
+			w.refuses(removeFrom+" # with "+name+" behind "+compress, "")
+		}
+	}
+
+	// The full build has each format's magic in it, and none of those is an archive.
+	w := newWorkbench(t, archiveOf(nil), nil)
+	w.do(addTo + " --binary=" + binary)
+	w.put(w.bytes()[:len(w.bytes())-300])
+	w.comesOff()
 }
 
 func TestABootConfigurationStaysLast(t *testing.T) {

@@ -1,7 +1,6 @@
 package initramfs
 
 import (
-	"bufio"
 	"bytes"
 	"errors"
 	"io"
@@ -11,7 +10,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -104,7 +102,7 @@ func (im Image) readAddition(offset int64) (Addition, error) {
 	}
 	switch {
 	case errors.Is(err, errCutShort) || err == nil && trailers == 0 && im.skipZeros(a.End) == im.Size:
-		if later, found := im.findWholeArchive(offset + 1); found {
+		if later, found := im.findAppendedArchive(offset + 1); found {
 			return a, errors.New("the addition is cut short, and taking it off would lose the archive at byte " + strconv.FormatInt(later, 10) + ": build the image again")
 		}
 		start := im.storedStart(offset)
@@ -116,40 +114,6 @@ func (im Image) readAddition(offset int64) (Addition, error) {
 		return a, ErrMixedIn
 	}
 	return a, nil
-}
-
-// findWholeArchive looks for an archive that has been appended to something that was cut short,
-// and so may start at any byte.
-func (im Image) findWholeArchive(from int64) (start int64, found bool) {
-	const longestMagic = 6
-	rest := bufio.NewReader(io.NewSectionReader(im.File, from, im.Size-from))
-	for start = from; ; start++ {
-		head, err := rest.Peek(longestMagic)
-		if err != nil {
-			return 0, false
-		}
-		format := decompress.Detect(string(head))
-		if (format != decompress.None || string(head) == cpioMagic) && im.hasWholeArchiveAt(start, format) {
-			return start, true
-		}
-		_, _ = rest.Discard(1) // Peek has seen it
-	}
-}
-
-func (im Image) hasWholeArchiveAt(start int64, format decompress.Format) bool {
-	segment := Segment{start, im.Size, format}
-	if format != decompress.None { // a plain one need not be on a boundary
-		var err error
-		if segment, err = im.segmentAt(start); err != nil {
-			return false
-		}
-	}
-	hasTrailer := false
-	_, err := im.read(segment, func(h Header, _ io.Reader) error {
-		hasTrailer = hasTrailer || h.Name == trailerName
-		return nil
-	})
-	return err == nil && hasTrailer
 }
 
 func (a *Addition) note(h Header, content io.Reader) error {

@@ -48,6 +48,8 @@ func (im Image) skipZeros(offset int64) int64 {
 	return min(offset, im.Size)
 }
 
+const lz4FrameMagic = "\x04\x22\x4d\x18"
+
 // otherFiles are what people may take for an initramfs.
 var otherFiles = [...]struct {
 	offset         int64
@@ -56,7 +58,7 @@ var otherFiles = [...]struct {
 	{0, "MZ", "it is a kernel or a unified kernel image: use an add-on, or --add-to --remember on the initramfs that it is built from: see \"Unified kernel images\" in the manual"},
 	{0, "\x27\x05\x19\x56", "it has a U-Boot wrapper: use --add-to on the plain initramfs first, and then wrap that with mkimage -T ramdisk: see \"U-Boot\" in the manual"},
 	{0, "\xd0\x0d\xfe\xed", "it is a U-Boot FIT image: add early-sysctl to the initramfs inside, and then build the FIT image with mkimage: see \"U-Boot\" in the manual"},
-	{0, "\x04\x22\x4d\x18", "it is in lz4's frame format, which the kernel cannot unpack: compress it with lz4 -l"},
+	{0, lz4FrameMagic, "it is in lz4's frame format, which the kernel cannot unpack: compress it with lz4 -l"},
 	{0, "\x50\x2a\x4d\x18", "it has a skippable frame, as pzstd writes, which the kernel cannot unpack: compress it with zstd"},
 	{0, "hsqs", "it is a squashfs image, not a cpio archive: put early-sysctl into it with --pack=DIR"},
 	{1080, "\x53\xef", "it is an ext2 image, not a cpio archive: put early-sysctl into it with --pack=DIR"},
