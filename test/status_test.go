@@ -90,7 +90,7 @@ func TestStatusHasTheErrorsOfPID1(t *testing.T) {
 	im.Write(etcA, "vm.swappiness=11\n")
 	im.Write("/etc/sysctl.d/private.conf", "kernel.modprobe=/a-secret\nnet.ipv4.tcp_fastopen_key: a-secret=\n")
 	im.Run("chmod", "600", "etc/sysctl.d/private.conf")
-	boot(t, k, pack(t, im), "rdinit=/bin/early-sysctl -- --initrd=yes --system-conf --exec /sbin/none")
+	boot(t, k, pack(t, im), "rdinit=/bin/early-sysctl -- --initrd=yes --unmount --system-conf --exec /sbin/none")
 }
 
 func TestAnAdditionLastsAndStatusTellsTheTruth(t *testing.T) {

@@ -88,6 +88,9 @@ func (c *command) handOver(commands [][]string, mounts pid1.Mounts) {
 			return
 		}
 		c.applyInWorker(c.workerArgs)
+		if c.IsInit {
+			c.recordErrors()
+		}
 		if c.SystemConf {
 			// system.conf is read again here, so that %H has a host name that was just
 			// set. The worker has already reported its problems.
@@ -97,7 +100,6 @@ func (c *command) handOver(commands [][]string, mounts pid1.Mounts) {
 	})
 	pid1.LeaveTerminalOfURoot()
 	pid1.Exec(commands, settings, &c.log, func() {
-		c.recordErrors()
 		c.streams.Flush(outputTimeout, false) // unread messages go to /dev/kmsg, which the unmount takes away
 		mounts.Undo(&c.log)
 		if c.addition != nil {
@@ -107,12 +109,13 @@ func (c *command) handOver(commands [][]string, mounts pid1.Mounts) {
 	})
 }
 
-// recordErrors lets --status see the errors of PID 1, of which the worker's record knows nothing.
+// recordErrors lets --status see the errors of PID 1, so far and from now on. The worker's record knows nothing of them.
 func (c *command) recordErrors() {
-	if c.unrecorded != nil {
-		record.AddErrors(c.unrecorded)
-		c.unrecorded = nil
+	appender := record.OpenAppender()
+	for _, m := range c.unrecorded {
+		appender.Add(m)
 	}
+	c.log.OnError = appender.Add
 }
 
 // applyInWorker has a child with those arguments do the main job, and reports

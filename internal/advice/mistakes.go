@@ -29,7 +29,7 @@ func HasTypographic(text string) bool {
 
 func isCommand(line string) bool {
 	word, rest := syntax.CutField(line)
-	word = word[strings.LastIndexAny(word, "/.")+1:]
+	word = word[max(strings.LastIndexByte(word, '/'), strings.LastIndexByte(word, '.'))+1:]
 	return rest != "" && (word == "sysctl" || word == "sudo" || word == "echo" || word == "$")
 }
 

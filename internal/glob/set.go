@@ -41,7 +41,10 @@ func (s *index) add(pattern string) {
 	if s.places == nil {
 		s.places, s.lengths = map[[2]string][]int{}, map[[2]int]bool{}
 	}
-	start, end := pattern, pattern[strings.LastIndexAny(pattern, `*?[]\`)+1:]
+	start, end := pattern, pattern
+	for _, special := range []byte(`*?[]\`) {
+		end = end[strings.LastIndexByte(end, special)+1:]
+	}
 	if i := strings.IndexAny(pattern, `*?[\`); i >= 0 {
 		start = pattern[:i]
 	}

@@ -91,22 +91,23 @@ func SaveRun(run Run, isPrivate bool) error {
 	return err
 }
 
-// AddErrors adds failures to the last run of the record, if there is one. It is for PID 1, which
-// must not run out of memory, and so reads nothing. A record that cannot be written fails nothing.
-func AddErrors(failures []message.Message) {
-	text, isPrivate := "", false
-	for _, m := range failures {
-		text += Line{Fate: Failed, Kind: Input, Origin: m.Origin, Cause: m.Text}.text()
-		isPrivate = isPrivate || rootfs.System.IsPrivate(m.Origin.File)
+// Appender is the record of this boot, open for PID 1's own errors. PID 1 must not run out of
+// memory, and so reads nothing. The files stay open, because an exec can fail after /dev is unmounted.
+type Appender [2]int
+
+// OpenAppender opens the files that the record has. A record that cannot be written fails nothing.
+func OpenAppender() (a Appender) {
+	for i, name := range [...]string{bootFileBefore, bootFile} {
+		a[i], _ = unix.Open(name, unix.O_WRONLY|unix.O_APPEND|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	}
-	for _, name := range [...]string{bootFileBefore, bootFile} {
-		fd, err := unix.Open(name, unix.O_WRONLY|unix.O_APPEND|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
-		if err != nil {
-			continue
+	return a
+}
+
+// Add adds a failure to the last run of the record.
+func (a *Appender) Add(m message.Message) {
+	for _, fd := range a {
+		if !rootfs.System.IsPrivate(m.Origin.File) || unix.Fchmod(fd, 0o600) == nil {
+			_ = message.WriteAll(fd, Line{Fate: Failed, Kind: Input, Origin: m.Origin, Cause: m.Text}.text())
 		}
-		if !isPrivate || unix.Fchmod(fd, 0o600) == nil {
-			_ = message.WriteAll(fd, text)
-		}
-		unix.Close(fd)
 	}
 }
