@@ -93,10 +93,11 @@ func whyMissing(sys *minimal.ProcSys, w minimal.Write) string {
 	if provider, ok := catalogue.ProviderOf(w.Key); ok && !sys.Exists(provider.IndicatorKey) {
 		return "add " + provider.Module + " to modules-load.d"
 	}
-	if name := keypath.InterfaceOf(w.Key); name != "" && !sys.HasInterface(name) {
+	name := keypath.InterfaceOf(w.Key)
+	if name != "" && !sys.HasInterface(name) {
 		return DescribeMissingInterface(name)
 	}
-	if name := keypath.InterfaceOf(w.Key); name != "" && keypath.Under(w.Key, "net/ipv6") && !sys.Exists(path.Dir(w.Key)) && sys.Exists("net/ipv6") {
+	if name != "" && keypath.Under(w.Key, "net/ipv6") && !sys.Exists(path.Dir(w.Key)) && sys.Exists("net/ipv6") {
 		return message.Shorten(name) + " has no IPv6, perhaps because its MTU is under 1280"
 	}
 	// The catalogue comes last, since parsing it takes longer than a whole small run.

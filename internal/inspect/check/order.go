@@ -29,6 +29,14 @@ func (c *checker) winner(key string) *minimal.Setting {
 	return s
 }
 
+// winnerAfter returns a key's winner if that is written after s, or nil.
+func (c *checker) winnerAfter(s *minimal.Setting, key string) *minimal.Setting {
+	if later := c.winner(key); later != nil && c.config.Position(later) > c.config.Position(s) {
+		return later
+	}
+	return nil
+}
+
 func isVendor(file string) bool {
 	return strings.HasPrefix(file, "/usr/") || strings.HasPrefix(file, "/lib/")
 }
@@ -121,7 +129,7 @@ func (c *checker) valueBefore(line *minimal.Setting, key string) string {
 // twoUnits finds two lines for one of an interface's neighbour settings, such as retrans_time and retrans_time_ms.
 func (c *checker) twoUnits(s *minimal.Setting) {
 	for _, other := range catalogue.MayChange(s.Key) {
-		if later := c.winner(other); later != nil && c.config.Position(later) > c.config.Position(s) {
+		if later := c.winnerAfter(s, other); later != nil {
 			c.addReset(s, later, other, onlyOneHolds)
 		}
 	}
@@ -133,7 +141,7 @@ func (c *checker) twoNames(s *minimal.Setting) {
 	if other == "" {
 		return
 	}
-	if later := c.winner(other); later != nil && !later.Agrees(s) && c.config.Position(later) > c.config.Position(s) {
+	if later := c.winnerAfter(s, other); later != nil && !later.Agrees(s) {
 		c.addReset(s, later, other, onlyOneHolds)
 	}
 }
@@ -188,7 +196,7 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 	if path.Base(dir) == "neigh" {
 		c.twoUnits(s)
 	}
-	if later := c.winner(dir + "/default/" + leaf); later != nil && c.config.Position(later) > c.config.Position(s) && later.Value != s.Value {
+	if later := c.winnerAfter(s, dir+"/default/"+leaf); later != nil && later.Value != s.Value {
 		if first, follows := c.keyInfo(keypath.WithInterface(s.Key, "lo")).Entry.Follows(); follows && first == s.Value {
 			remedy := "move this line after that one"
 			if s.IsRepeatedAfter(later) {
