@@ -176,7 +176,7 @@ func (e *encoder) texts(name string, values []string) {
 func (e *encoder) text(name, value string) {
 	e.raw(name, "")
 	e.quote(value)
-	if isUTF8 := string([]rune(value)) == value; !isUTF8 {
+	if isUTF8 := string([]rune(value)) == value; !isUTF8 { // utf8.ValidString would grow the tiny build
 		e.raw(name+"_hex", `"`)
 		for _, b := range []byte(value) {
 			e.out = append(e.out, hexDigits[b>>4], hexDigits[b&15])
