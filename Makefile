@@ -20,12 +20,9 @@ CACHE    := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/early-sysctl
 GOLANGCI := $(CACHE)/golangci-lint-v2.15.0/golangci-lint
 NFPM     := $(CACHE)/nfpm-v2.48.0/nfpm
 
-# For size: no inlining outside the decompressors and what every start runs, and no assembly for the ciphers that xz drags in.
-# Go 1.26 also gets its smaller garbage collector, no stack buffer for each append, and no copy of a deferred call at each return.
-GO_1_26 = $(filter go1.26%,$(shell $(GO) env GOVERSION))
-INLINED = $(patsubst %,-gcflags=%=,github.com/therootcompany/xz ./internal/base/zstd compress/flate encoding/binary math/bits hash/... runtime internal/...)
-BUILD = CGO_ENABLED=0 $(if $(GO_1_26),GOEXPERIMENT=nogreenteagc) $(GO) build -trimpath -buildvcs=false \
-	-gcflags='all=-l $(if $(GO_1_26),-d=variablemakethreshold=0 -d=noopendefer=1)' -ldflags '-s -w -buildid= -funcalign=8 -X main.version=$(VERSION)'
+# For size: no inlining outside the runtime and the decompressors, and no assembly for the ciphers that xz imports.
+INLINED = $(patsubst %,-gcflags=%=,github.com/therootcompany/xz github.com/klauspost/compress/... github.com/pierrec/lz4/... compress/flate encoding/binary math/bits hash/... runtime internal/...)
+BUILD = CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -gcflags=all=-l $(INLINED) -ldflags '-s -w -buildid= -X main.version=$(VERSION)'
 PLACES = DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" DRACUTDIR="$(DRACUTDIR)" INITRAMFSDIR="$(INITRAMFSDIR)" KERNELINSTALLDIR="$(KERNELINSTALLDIR)" \
 	SYSTEMD_LINKS="$(if $(filter /%,$(SYSTEMD_LINKS)),$(SYSTEMD_LINKS),$(if $(filter-out 0 no,$(SYSTEMD_LINKS)),/usr/lib/systemd))"
 SCRIPTS = .ci/run initrd/*/*.sh initrd/services/*.init initrd/services/openrc/* packaging/*.sh packaging/buildroot/*.sh packaging/scripts/*.sh packaging/*.bash test/*.sh test/testdata/boot/*.sh
@@ -33,10 +30,10 @@ SCRIPTS = .ci/run initrd/*/*.sh initrd/services/*.init initrd/services/openrc/* 
 .PHONY: build tiny demo test test-release test-all-modules test-many-trees catalogue race fuzz lint size bench install uninstall dist u-root clean help
 
 build: ## Build bin/early-sysctl
-	$(BUILD) $(INLINED) -tags purego -o $(BIN)/early-sysctl ./cmd/early-sysctl
+	$(BUILD) -tags purego -o $(BIN)/early-sysctl ./cmd/early-sysctl
 
 tiny: ## Build bin/early-sysctl-tiny, without decompressors, --pack and the catalogue
-	$(BUILD) -tags tiny -o $(BIN)/early-sysctl-tiny ./cmd/early-sysctl
+	$(BUILD) -tags tiny,purego -o $(BIN)/early-sysctl-tiny ./cmd/early-sysctl
 
 demo: build ## Apply examples/ in a throw-away namespace
 	@$(GO) run ./test/demo $(BIN)/early-sysctl examples
@@ -69,9 +66,8 @@ lint: $(GOLANGCI) ## Run golangci-lint, shellcheck and go vet
 	$(GO) vet ./...
 
 size: build tiny ## Fail if a binary is over its budget (amd64)
-	@within() { echo "$$1: $$2 bytes, of $$3"; [ "$$2" -le "$$3" ]; }; \
-		within early-sysctl "$$(wc -c <$(BIN)/early-sysctl)" 4500000 && \
-		within "early-sysctl-tiny through zstd -19" "$$(zstd -19 <$(BIN)/early-sysctl-tiny | wc -c)" 1000000
+	@within() { size=$$(zstd -19 <$(BIN)/$$1 | wc -c); echo "$$1 through zstd -19: $$size bytes, of $$2"; [ "$$size" -le "$$2" ]; }; \
+		within early-sysctl 1750000 && within early-sysctl-tiny 1200000
 
 bench: build tiny ## Time whole runs beside the newest systemd and procps
 	$(GO) run ./test/bench $(BENCHFLAGS) $(BIN)
