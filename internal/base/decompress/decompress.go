@@ -8,8 +8,6 @@ import (
 	"io"
 
 	"github.com/therootcompany/xz"
-
-	"github.com/early-sysctl/early-sysctl/internal/base/zstd"
 )
 
 // Included is false in the tiny build.
@@ -26,7 +24,7 @@ func NewReader(format Format, r io.Reader) (io.Reader, error) {
 	case XZ:
 		return xz.NewReader(r, maxWindow)
 	case Zstd:
-		return zstd.NewReader(r, maxWindow), nil
+		return newZstdReader(r)
 	case LZ4:
 		return &lz4Reader{source: r}, nil
 	}
@@ -46,5 +44,5 @@ func NewGzipMemberReader(r io.Reader) (io.Reader, error) {
 
 // IsLargeWindow reports whether an error only means that the data needs more memory than we allow.
 func IsLargeWindow(err error) bool {
-	return errors.Is(err, xz.ErrMemlimit) || errors.Is(err, zstd.ErrLargeWindow)
+	return errors.Is(err, xz.ErrMemlimit) || errors.Is(err, ErrLargeWindow)
 }

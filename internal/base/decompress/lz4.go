@@ -7,17 +7,12 @@ import (
 	"errors"
 	"io"
 	"slices"
+
+	"github.com/pierrec/lz4/v4"
 )
 
 // lz4's legacy format is LZ4Magic, and then blocks that each follow their size as
-// four little-endian bytes. A block is a list of sequences:
-//
-//	token     the number of literals (high four bits), and the match's length less 4 (low four bits)
-//	literals  bytes to copy to the output
-//	distance  two little-endian bytes: how far back in the output the match starts
-//
-// A length of 15 goes on in more bytes, up to the first that is not 255. The last
-// sequence of a block ends after its literals.
+// four little-endian bytes. A block holds at most this much data.
 const lz4BlockSize = 8 << 20
 
 var errBadLZ4 = errors.New("invalid lz4 data")
@@ -56,49 +51,13 @@ func (r *lz4Reader) readBlock() error {
 	if _, err := io.ReadFull(r.source, r.block); err != nil {
 		return io.ErrUnexpectedEOF
 	}
-	output, ok := decodeLZ4Block(slices.Grow(r.output[:0], lz4BlockSize), r.block)
-	if !ok {
+	if r.output == nil {
+		r.output = make([]byte, lz4BlockSize)
+	}
+	n, err := lz4.UncompressBlock(r.block, r.output)
+	if err != nil {
 		return errBadLZ4
 	}
-	r.output, r.unread = output, output
+	r.unread = r.output[:n]
 	return nil
-}
-
-func decodeLZ4Block(output, block []byte) (decoded []byte, ok bool) {
-	const shortestMatch = 4
-	for len(block) > 0 {
-		token := block[0]
-		var literals, match int
-		literals, block = lz4Length(token>>4, block[1:])
-		if literals > len(block) || len(output)+literals > lz4BlockSize {
-			return nil, false
-		}
-		output = append(output, block[:literals]...)
-		block = block[literals:]
-		if len(block) < 2 {
-			break
-		}
-		distance := int(binary.LittleEndian.Uint16(block))
-		match, block = lz4Length(token&15, block[2:])
-		match += shortestMatch
-		if distance == 0 || distance > len(output) || match > lz4BlockSize-len(output) {
-			return nil, false
-		}
-		// A match may overlap its own output, so it is copied in growing pieces.
-		for start := len(output) - distance; match > 0; {
-			piece := output[start:min(start+match, len(output))]
-			output = append(output, piece...)
-			match -= len(piece)
-		}
-	}
-	return output, len(block) == 0
-}
-
-func lz4Length(nibble byte, block []byte) (length int, rest []byte) {
-	length = int(nibble)
-	for more := nibble == 15; more && len(block) > 0 && length <= lz4BlockSize; block = block[1:] {
-		length += int(block[0])
-		more = block[0] == 255
-	}
-	return length, block
 }
