@@ -1,22 +1,16 @@
-// Package devicetree reads a flattened device tree, a .dtb file.
-//
-// Its numbers have 32 bits and are big-endian. A header gives the offsets and sizes of two blocks:
-// the names of the properties, and a list of tokens that are each aligned to four bytes.
-//
-//	1 NAME                     starts a node
-//	2                          ends it
-//	3 SIZE NAME-OFFSET VALUE   is a property
-//	4                          is nothing
-//	9                          ends the list
+// Package devicetree finds the devices in a flattened device tree, a .dtb file.
 package devicetree
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/u-root/u-root/pkg/dt"
 )
 
 // Node is a device.
@@ -27,93 +21,100 @@ type Node struct {
 	Compatible []string
 	// PrimeCellID is set if the tree gives one in place of the hardware's.
 	PrimeCellID uint32
-	isDisabled  bool
-	parent      *Node
 }
 
-var errDamaged = errors.New("the device tree is damaged or cut short: compile or copy it again")
-
-// reader takes bytes from a text. Beyond its end it gives zeros, and notes that.
-type reader struct {
-	rest      string
-	isOverrun bool
-}
-
-func (r *reader) take(size uint64) string {
-	padded := (size + 3) &^ 3
-	if padded > uint64(len(r.rest)) {
-		r.rest, r.isOverrun = "", true
-		return ""
-	}
-	taken := r.rest[:size]
-	r.rest = r.rest[padded:]
-	return taken
-}
-
-func (r *reader) number() uint64 {
-	return uint64(binary.BigEndian.Uint32([]byte(r.take(4) + "\x00\x00\x00\x00")))
-}
+var (
+	errNotATree = errors.New("it is not a compiled device tree: give a .dtb file")
+	errDamaged  = errors.New("the device tree is damaged or cut short: compile or copy it again")
+)
 
 // EnabledNodes returns the nodes that the kernel makes devices of.
-func EnabledNodes(blob string) ([]*Node, error) {
-	const magic = 0xd00dfeed
-	header := reader{rest: blob}
-	if header.number() != magic {
-		return nil, errors.New("it is not a compiled device tree: give a .dtb file")
+func EnabledNodes(blob []byte) ([]Node, error) {
+	if !bytes.HasPrefix(blob, binary.BigEndian.AppendUint32(nil, dt.Magic)) {
+		return nil, errNotATree
 	}
-	size, tokensAt, namesAt := header.number(), header.number(), header.number()
-	if header.isOverrun || max(size, tokensAt, namesAt) > uint64(len(blob)) {
+	if !hasSafeSizes(blob) {
 		return nil, errDamaged
 	}
-	nodes, err := readNodes(reader{rest: blob[tokensAt:]}, blob[namesAt:])
-	for _, node := range nodes { // a parent comes before its children
-		node.isDisabled = node.isDisabled || node.parent != nil && node.parent.isDisabled
+	tree, err := dt.ReadFDT(bytes.NewReader(blob))
+	if err != nil {
+		return nil, errDamaged
 	}
-	return slices.DeleteFunc(nodes, func(node *Node) bool { return node.isDisabled || node.Compatible == nil }), err
+	return appendEnabled(nil, tree.RootNode), nil
 }
 
-func readNodes(tokens reader, names string) (nodes []*Node, err error) {
-	const begin, end, property, nothing, finish = 1, 2, 3, 4, 9
-	var current *Node
-	for !tokens.isOverrun {
-		switch token := tokens.number(); {
-		case token == begin:
-			name, _, _ := strings.Cut(tokens.rest, "\x00")
-			tokens.take(uint64(len(name)) + 1)
-			name, _, _ = strings.Cut(name, "@")
-			current = &Node{Name: name, parent: current}
-			nodes = append(nodes, current)
-		case token == end && current != nil:
-			current = current.parent
-		case token == property && current != nil:
-			size, nameAt := tokens.number(), tokens.number()
-			if nameAt >= uint64(len(names)) {
-				return nil, errDamaged
-			}
-			name, _, _ := strings.Cut(names[nameAt:], "\x00")
-			current.set(name, tokens.take(size))
-		case token == finish && current == nil && nodes != nil:
-			return nodes, nil
-		case token != nothing:
-			return nil, errDamaged
+// hasSafeSizes keeps a small file from taking gigabytes or hours. Package dt allocates any size
+// that the file claims, copies a name for each property, and copies a node's name for each letter.
+func hasSafeSizes(blob []byte) bool {
+	const longestName, deepest = 256, 64 // the kernel reads no deeper
+	var header dt.Header
+	if _, err := binary.Decode(blob, binary.BigEndian, &header); err != nil {
+		return false
+	}
+	namesEnd := uint64(header.OffDtStrings) + uint64(header.SizeDtStrings)
+	if max(uint64(header.TotalSize), uint64(header.OffDtStruct), namesEnd) > uint64(len(blob)) {
+		return false
+	}
+	for name := range bytes.SplitSeq(blob[header.OffDtStrings:namesEnd], []byte{0}) {
+		if len(name) > longestName {
+			return false
 		}
 	}
-	return nil, errDamaged
+
+	// A node's name follows its token. A property's is followed by a size, a name's offset and the value.
+	const beginNode, endNode, property, endTree = 1, 2, 3, 9
+	depth := 0
+	for rest := blob[header.OffDtStruct:]; len(rest) >= 4; {
+		size := uint64(4)
+		switch token := binary.BigEndian.Uint32(rest); {
+		case token == beginNode:
+			name, _, _ := bytes.Cut(rest[4:], []byte{0})
+			size += uint64(len(name)) + 1
+			depth++
+			if len(name) > longestName || depth > deepest {
+				return false
+			}
+		case token == endNode:
+			depth--
+		case token == property && len(rest) >= 8:
+			size += 8 + uint64(binary.BigEndian.Uint32(rest[4:]))
+		case token == endTree:
+			return depth == 0
+		}
+		padded := (size + 3) &^ 3
+		rest = rest[min(padded, uint64(len(rest))):]
+	}
+	return false
 }
 
-func (n *Node) set(property, value string) {
-	switch text := strings.TrimSuffix(value, "\x00"); property {
-	case "compatible":
-		n.Compatible = strings.Split(text, "\x00")
-	case "status":
-		n.isDisabled = text != "okay" && text != "ok"
-	case "arm,primecell-periphid":
-		n.PrimeCellID = uint32((&reader{rest: value}).number())
+// appendEnabled adds a node and those below it, unless it is disabled.
+func appendEnabled(nodes []Node, source *dt.Node) []Node {
+	var node Node
+	node.Name, _, _ = strings.Cut(source.Name, "@")
+	for _, property := range source.Properties {
+		text := strings.TrimSuffix(string(property.Value), "\x00")
+		switch property.Name {
+		case "compatible":
+			node.Compatible = strings.Split(text, "\x00")
+		case "arm,primecell-periphid":
+			node.PrimeCellID, _ = property.AsU32() // what is not a number gives no ID
+		case "status":
+			if text != "okay" && text != "ok" {
+				return nodes
+			}
+		}
 	}
+	if node.Compatible != nil {
+		nodes = append(nodes, node)
+	}
+	for _, child := range source.Children {
+		nodes = appendEnabled(nodes, child)
+	}
+	return nodes
 }
 
 // Aliases returns the names by which the node's device may ask for its driver.
-func (n *Node) Aliases() []string {
+func (n Node) Aliases() []string {
 	aliases := []string{"of:N" + n.Name + "T(null)C" + strings.Join(n.Compatible, "C")}
 	for _, compatible := range n.Compatible {
 		vendor, part, _ := strings.Cut(compatible, ",")

@@ -1,59 +1,102 @@
 package devicetree
 
 import (
+	"bytes"
 	"encoding/binary"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/u-root/u-root/pkg/dt"
 )
 
-const names = "compatible\x00status\x00"
-
-func numbers(values ...int) (text string) {
-	for _, value := range values {
-		text += string(binary.BigEndian.AppendUint32(nil, uint32(value)))
-	}
-	return text
-}
-
-func padded(text string) string {
-	return text + "\x00\x00\x00\x00"[:4-len(text)%4]
-}
-
-func node(name, compatible, status string, children ...string) string {
-	text := numbers(1) + padded(name) + numbers(3, len(compatible)+1, 0) + padded(compatible)
+func node(name, compatible, status string, children ...*dt.Node) *dt.Node {
+	properties := []dt.Property{dt.PropertyString("compatible", compatible)}
 	if status != "" {
-		text += numbers(3, len(status)+1, len("compatible")+1) + padded(status)
+		properties = append(properties, dt.PropertyString("status", status))
 	}
-	return text + strings.Join(children, "") + numbers(2)
+	return &dt.Node{Name: name, Properties: properties, Children: children}
 }
 
-func board() string {
-	tokens := node("", "board", "", node("mmc@1", "arm,pl180\x00arm,primecell", "okay"), node("i2c", "a,bus", "disabled", node("rtc", "a,rtc", ""))) + numbers(9)
-	return numbers(0xd00dfeed-1<<32, 16+len(tokens)+len(names), 16, 16+len(tokens)) + tokens + names
+func compile(t testing.TB, root *dt.Node) []byte {
+	t.Helper()
+	tree := dt.FDT{Header: dt.Header{Magic: dt.Magic, Version: 17, LastCompVersion: 16}, RootNode: root}
+	var blob bytes.Buffer
+	if _, err := tree.Write(&blob); err != nil {
+		t.Fatal(err)
+	}
+	return blob.Bytes()
+}
+
+func board(t testing.TB) []byte {
+	return compile(t, node("", "board", "",
+		node("mmc@1", "arm,pl180\x00arm,primecell", "okay"),
+		node("i2c", "a,bus", "disabled", node("rtc", "a,rtc", "")),
+	))
 }
 
 func TestOnlyEnabledNodesCount(t *testing.T) {
-	nodes, err := EnabledNodes(board())
+	nodes, err := EnabledNodes(board(t))
 	if err != nil || len(nodes) != 2 {
 		t.Fatal(nodes, err)
 	}
 	if got := nodes[1].Aliases(); got[0] != "of:NmmcT(null)Carm,pl180Carm,primecell" || !slices.Contains(got, "amba:d00041180") {
 		t.Error(got)
 	}
-	for size := range len(board()) {
-		if _, err := EnabledNodes(board()[:size]); err == nil {
-			t.Errorf("cut to %d bytes, it is taken", size)
+}
+
+func TestWhatIsRefused(t *testing.T) {
+	long := strings.Repeat("a", 1000)
+	deep := node("leaf", "a", "")
+	for range 100 {
+		deep = node("bus", "a", "", deep)
+	}
+	for name, c := range map[string]struct {
+		blob []byte
+		want error
+	}{
+		"source text":            {[]byte("/dts-v1/;"), errNotATree},
+		"a long node's name":     {compile(t, node(long, "a", "")), errDamaged},
+		"a long property's name": {compile(t, &dt.Node{Properties: []dt.Property{{Name: long}}}), errDamaged},
+		"deep nesting":           {compile(t, deep), errDamaged},
+	} {
+		if _, err := EnabledNodes(c.blob); err != c.want {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+	whole := board(t)
+	for size := 4; size < len(whole); size++ {
+		if _, err := EnabledNodes(whole[:size]); err != errDamaged {
+			t.Errorf("cut to %d bytes: %v", size, err)
+		}
+	}
+}
+
+func TestAHugeNumberAnywhereTakesLittleMemory(t *testing.T) {
+	whole := board(t)
+	for offset := 0; offset+4 <= len(whole); offset += 4 {
+		damaged := slices.Clone(whole)
+		binary.BigEndian.PutUint32(damaged[offset:], 1<<28)
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		_, err := EnabledNodes(damaged)
+		runtime.ReadMemStats(&after)
+		if taken := after.TotalAlloc - before.TotalAlloc; taken > 1<<20 {
+			t.Errorf("at byte %d it takes %d bytes, and gives %v", offset, taken, err)
 		}
 	}
 }
 
 func FuzzEnabledNodes(f *testing.F) {
-	f.Add(board())
-	f.Fuzz(func(t *testing.T, blob string) {
+	f.Add(board(f))
+	f.Fuzz(func(t *testing.T, blob []byte) {
 		nodes, err := EnabledNodes(blob)
-		if err != nil && len(nodes) > 0 || slices.ContainsFunc(nodes, func(n *Node) bool { return n.Aliases() == nil }) {
+		if err != nil && len(nodes) > 0 {
 			t.Error(nodes, err)
+		}
+		if slices.ContainsFunc(nodes, func(n Node) bool { return n.Aliases() == nil }) {
+			t.Error(nodes)
 		}
 	})
 }

@@ -46,8 +46,8 @@ func (k *packer) planDeviceTree(file string, note func(text string)) error {
 	if err != nil {
 		return err
 	}
-	nodes, err := devicetree.EnabledNodes(blob)
-	if slices.ContainsFunc(nodes, func(node *devicetree.Node) bool { return node.Name == "pci" || node.Name == "pcie" }) {
+	nodes, err := devicetree.EnabledNodes([]byte(blob))
+	if slices.ContainsFunc(nodes, func(node devicetree.Node) bool { return node.Name == "pci" || node.Name == "pcie" }) {
 		note("a device tree does not list the devices on PCI: if the root is behind that, name their drivers too, such as nvme or xhci_pci")
 	}
 	var devices []device.Device
