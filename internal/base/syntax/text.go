@@ -5,8 +5,11 @@ package syntax
 import (
 	"errors"
 	"strings"
-	"unicode/utf16"
 	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 )
@@ -20,27 +23,38 @@ const MaxLine = 1 << 20
 // ErrUnmarkedUTF16 is why Decode refuses a file.
 var ErrUnmarkedUTF16 = errors.New("it looks like UTF-16 without a byte-order mark")
 
+// wideEncodings has UTF-32 first, since its little-endian mark starts with that of UTF-16.
+var wideEncodings = []struct {
+	// mark is the byte-order mark, which is one code unit long.
+	mark     string
+	encoding encoding.Encoding
+}{
+	{"\xff\xfe\x00\x00", utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)},
+	{"\x00\x00\xfe\xff", utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)},
+	{"\xff\xfe", unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)},
+	{"\xfe\xff", unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)},
+}
+
 // Decode drops a byte-order mark and converts what it marks to UTF-8. Other
 // bytes stay as they are: the kernel takes values in any encoding.
 func Decode(s string) (string, error) {
-	switch {
-	case strings.HasPrefix(s, "\xff\xfe\x00\x00"):
-		return decodeWide(s[4:], 4, false), nil
-	case strings.HasPrefix(s, "\x00\x00\xfe\xff"):
-		return decodeWide(s[4:], 4, true), nil
-	case strings.HasPrefix(s, "\xff\xfe"):
-		return decodeWide(s[2:], 2, false), nil
-	case strings.HasPrefix(s, "\xfe\xff"):
-		return decodeWide(s[2:], 2, true), nil
-	case unmarkedUTF16(s):
+	for _, wide := range wideEncodings {
+		if units, isMarked := strings.CutPrefix(s, wide.mark); isMarked {
+			// What follows the last whole unit is usually a newline that a Unix tool appended.
+			end := len(units) - len(units)%len(wide.mark)
+			text, err := wide.encoding.NewDecoder().String(units[:end])
+			return text + units[end:], err
+		}
+	}
+	if isUnmarkedUTF16(s) {
 		return "", ErrUnmarkedUTF16
 	}
 	return strings.TrimPrefix(s, "\ufeff"), nil
 }
 
-// unmarkedUTF16 reports whether every other one of the first bytes is NUL. As
+// isUnmarkedUTF16 reports whether every other one of the first bytes is NUL. As
 // NUL ends a line, such a file would give one error for each letter.
-func unmarkedUTF16(s string) bool {
+func isUnmarkedUTF16(s string) bool {
 	const sample = 16
 	if len(s) < sample {
 		return false
@@ -51,34 +65,6 @@ func unmarkedUTF16(s string) bool {
 		}
 	}
 	return true
-}
-
-func decodeWide(s string, width int, bigEndian bool) string {
-	unit := func() (r rune) {
-		for i := range width {
-			if bigEndian {
-				r = r<<8 | rune(s[i])
-			} else {
-				r |= rune(s[i]) << (8 * i)
-			}
-		}
-		s = s[width:]
-		return r
-	}
-	out := make([]byte, 0, len(s)/width)
-	for len(s) >= width {
-		r := unit()
-		if 0xd800 <= r && r < 0xdc00 && len(s) >= width {
-			rest := s
-			r = utf16.DecodeRune(r, unit())
-			if r == utf8.RuneError {
-				s = rest
-			}
-		}
-		out = utf8.AppendRune(out, r)
-	}
-	// An odd last byte is usually a newline that a Unix tool appended.
-	return string(out) + s
 }
 
 // isBlank reports whether a character is white space. That includes the no-break
@@ -153,9 +139,9 @@ func RawLines(name, text string, report Report, visit func(at message.Origin, li
 // eachLine splits a text at LF, CRLF, CR and NUL.
 func eachLine(name, text string, visit func(at message.Origin, line string)) {
 	for at := (message.Origin{File: name, Line: 1}); text != ""; at.Line++ {
-		end := 0
-		for end < len(text) && text[end] != '\n' && text[end] != '\r' && text[end] != 0 {
-			end++
+		end := strings.IndexAny(text, "\n\r\x00")
+		if end < 0 {
+			end = len(text)
 		}
 		visit(at, text[:end])
 		if strings.HasPrefix(text[end:], "\r\n") {
