@@ -54,7 +54,7 @@ linters:
           msg: "a runtime timer is fatal on a kernel without eventfd or epoll: use internal/base/timer"
     errcheck:
       # Closing what was only read, and a test's clean-up, have no error to act on.
-      exclude-functions: [golang.org/x/sys/unix.Close, os.Remove, os.RemoveAll, os.Setenv, os.Unsetenv, fmt.Fprintf, fmt.Fprintln]
+      exclude-functions: [golang.org/x/sys/unix.Close, (*os.File).Close, os.Remove, os.RemoveAll, os.Setenv, os.Unsetenv, fmt.Fprintf, fmt.Fprintln]
     misspell:
       # The tests make these typos on purpose.
       ignore-rules: [foward, nmae]

@@ -1,27 +1,25 @@
-// Package filter runs a program of the host as a stage of a pipeline. It stands in for
-// os/exec, which would add 170 kB to the binary.
+// Package filter runs a program of the host as a stage of a pipeline.
 package filter
 
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io"
-	"strconv"
+	"os"
+	"os/exec"
+	"path"
 	"strings"
-	"sync"
 	"syscall"
 
-	"golang.org/x/sys/unix"
-
-	"github.com/early-sysctl/early-sysctl/internal/base/rawcall"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 )
 
-// Find returns the path of a program in $PATH, or "".
+// Find returns the path of a program in $PATH, or "". Unlike exec.LookPath, it passes over
+// a relative directory, and has a default for $PATH, which a package's script may lack.
 func Find(name string) string {
-	dirs, _ := syscall.Getenv("PATH")
-	for _, dir := range strings.Split(cmp.Or(dirs, rootfs.SearchPath), ":") {
-		if strings.HasPrefix(dir, "/") && rootfs.System.HasProgram(dir+"/"+name) {
+	for dir := range strings.SplitSeq(cmp.Or(os.Getenv("PATH"), rootfs.SearchPath), ":") {
+		if path.IsAbs(dir) && rootfs.System.HasProgram(dir+"/"+name) {
 			return dir + "/" + name
 		}
 	}
@@ -29,69 +27,43 @@ func Find(name string) string {
 }
 
 // Run gives a program what feed writes, and meanwhile copies its output to out.
-func Run(argv, environment []string, feed func(in io.Writer) error, out io.Writer) error {
-	var ours, theirs [3]int // the ends of its standard input, output and error
-	var files []uintptr
-	for i := range ours {
-		var ends [2]int
-		if err := unix.Pipe2(ends[:], unix.O_CLOEXEC); err != nil {
-			closeAll(append(ours[:i:i], theirs[:i]...))
-			return err
-		}
-		ours[i], theirs[i] = ends[0], ends[1]
-		if i == unix.Stdin {
-			ours[i], theirs[i] = ends[1], ends[0]
-		}
-		files = append(files, uintptr(theirs[i]))
-	}
-	pid, err := syscall.ForkExec(argv[0], argv, &syscall.ProcAttr{Env: environment, Files: files})
-	closeAll(theirs[:])
+func Run(cmd *exec.Cmd, feed func(in io.Writer) error, out io.Writer) error {
+	stdin, err := cmd.StdinPipe()
 	if err != nil {
-		closeAll(ours[:])
-		return errors.New(argv[0] + " cannot be run: " + err.Error())
+		return err
+	}
+	stdout, err := cmd.StdoutPipe()
+	if err != nil {
+		return err
+	}
+	var stderr strings.Builder
+	cmd.Stderr = &stderr
+	if err := cmd.Start(); err != nil {
+		return fmt.Errorf("%s cannot be run: %w", cmd.Path, cmp.Or(errors.Unwrap(err), err))
 	}
 
-	var outErr error
-	var complaints strings.Builder
-	var readers sync.WaitGroup
-	readers.Go(func() { outErr = drain(ours[1], out) })
-	readers.Go(func() { _ = drain(ours[2], &complaints) }) // the status counts
-	feedErr := feed(rootfs.Descriptor(ours[0]))
-	unix.Close(ours[0])
-	readers.Wait()
+	copied := make(chan error)
+	go func() {
+		_, err := io.Copy(out, stdout)
+		_ = stdout.Close() // if out has failed, this ends the program
+		copied <- err
+	}()
+	feedErr := feed(stdin)
+	_ = stdin.Close() // a pipe holds nothing back
+	copyErr := <-copied
+	waitErr := cmd.Wait()
 
-	status, err := rawcall.Wait(pid)
-	complaint, _, _ := strings.Cut(complaints.String(), "\n")
+	exit, hasFailed := errors.AsType[*exec.ExitError](waitErr)
 	switch {
-	case outErr != nil || err != nil: // the program then only dies of a broken pipe
-		return cmp.Or(outErr, err)
-	case status.Signaled():
-		return errors.New(argv[0] + " was ended by signal " + strconv.Itoa(int(status.Signal())))
-	case status.ExitStatus() != 0:
-		return errors.New(argv[0] + " has failed: " + cmp.Or(complaint, "exit status "+strconv.Itoa(status.ExitStatus())))
-	case feedErr == unix.EPIPE:
-		return errors.New(argv[0] + " has not read all its input")
+	case copyErr != nil:
+		return copyErr
+	case hasFailed && !exit.Exited():
+		return fmt.Errorf("%s was ended by signal %d", cmd.Path, exit.Sys().(syscall.WaitStatus).Signal())
+	case hasFailed:
+		complaint, _, _ := strings.Cut(stderr.String(), "\n")
+		return fmt.Errorf("%s has failed: %s", cmd.Path, cmp.Or(complaint, exit.Error()))
+	case errors.Is(feedErr, syscall.EPIPE):
+		return fmt.Errorf("%s has not read all its input", cmd.Path)
 	}
-	return feedErr
-}
-
-// drain copies from a pipe, and closes it.
-func drain(fd int, out io.Writer) error {
-	defer unix.Close(fd)
-	buf := make([]byte, 64<<10)
-	for {
-		n, err := unix.Read(fd, buf)
-		if n > 0 {
-			_, err = out.Write(buf[:n])
-		}
-		if n == 0 || err != nil && err != unix.EINTR {
-			return err
-		}
-	}
-}
-
-func closeAll(fds []int) {
-	for _, fd := range fds {
-		unix.Close(fd)
-	}
+	return cmp.Or(waitErr, feedErr)
 }

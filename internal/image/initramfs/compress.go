@@ -2,11 +2,14 @@ package initramfs
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"io"
 	"os"
+	"os/exec"
 	"slices"
 	"strings"
+	"syscall"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/image/filter"
@@ -34,7 +37,7 @@ type Compressor struct {
 }
 
 // FindCompressor tries the program on a sample, since busybox's xz, for one, only decompresses.
-func FindCompressor(format decompress.Format) (*Compressor, error) {
+func FindCompressor(ctx context.Context, format decompress.Format) (*Compressor, error) {
 	path := filter.Find(string(format))
 	if path == "" {
 		return nil, errors.New(string(format) + " is not installed")
@@ -42,7 +45,7 @@ func FindCompressor(format decompress.Format) (*Compressor, error) {
 	c := &Compressor{format, path}
 	const sample = "a sample"
 	var compressed bytes.Buffer
-	err := c.Compress(&compressed, func(in io.Writer) error {
+	err := c.Compress(ctx, &compressed, func(in io.Writer) error {
 		_, err := io.WriteString(in, sample)
 		return err
 	})
@@ -58,9 +61,14 @@ func FindCompressor(format decompress.Format) (*Compressor, error) {
 }
 
 // Compress makes one stream of what fill writes. out is written to while fill runs.
-func (c *Compressor) Compress(out io.Writer, fill func(in io.Writer) error) error {
-	argv := append([]string{c.path}, compressorArguments(c.format)...)
-	return filter.Run(argv, slices.DeleteFunc(os.Environ(), isCompressorSetting), fill, out)
+// The program is killed when ctx ends.
+func (c *Compressor) Compress(ctx context.Context, out io.Writer, fill func(in io.Writer) error) error {
+	cmd := exec.CommandContext(ctx, c.path, compressorArguments(c.format)...)
+	cmd.Env = slices.DeleteFunc(os.Environ(), isCompressorSetting)
+	// It may be a script, whose children would keep its output open. So it gets a process group.
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
+	return filter.Run(cmd, fill, out)
 }
 
 // isCompressorSetting is true of the variables that would change a compressor's output.

@@ -2,6 +2,7 @@ package pack
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"io"
 	"os"
@@ -99,7 +100,7 @@ func (t *Target) Remove() (summary string, err error) {
 	}
 	kept := append(t.originalPieces(), t.bootConfig())
 	proof := proof{old: t.original}
-	_, err = t.file.replace(func(out io.Writer) error { return kept.copyTo(out) }, proof.check)
+	_, err = t.file.replace(func(_ context.Context, out io.Writer) error { return kept.copyTo(out) }, proof.check)
 	if err == errDiskFull {
 		err = t.file.shorten(kept, proof.check)
 	}
@@ -138,7 +139,10 @@ func (t *Target) Add(r Request, change Change) (summary string, err error) {
 	d := newImageDestination(t.file.Image, t.original)
 	t.fitRequest(&r, change)
 	r.facts = d.facts()
-	compressor := t.findCompressor()
+	compressor, err := t.findCompressor()
+	if err != nil {
+		return "", err
+	}
 	if compressor != nil {
 		r.roomForModules = max(leastRoom, t.originalPieces().size()/2) // a large image is for a machine that has memory
 	}
@@ -154,7 +158,7 @@ func (t *Target) Add(r Request, change Change) (summary string, err error) {
 			t.warn("--exec names " + message.Shorten(program) + ", which is not in the image, so its /init will start instead")
 		}
 	}
-	if t.file.stat.Mode&0o044 != 0 {
+	if t.file.info.Mode()&0o044 != 0 {
 		warnOfPrivateFiles(k.sorted(), t.name, t.console.Warn)
 	}
 
@@ -168,15 +172,20 @@ func (t *Target) format() decompress.Format {
 }
 
 // findCompressor returns nil if the addition is to be stored.
-func (t *Target) findCompressor() *initramfs.Compressor {
+func (t *Target) findCompressor() (*initramfs.Compressor, error) {
 	if t.format() == decompress.None {
-		return nil
+		return nil, nil
 	}
-	compressor, err := initramfs.FindCompressor(t.format())
+	ctx, release := catchInterrupts()
+	defer release()
+	compressor, err := initramfs.FindCompressor(ctx, t.format())
+	if err := checkInterrupted(ctx); err != nil {
+		return nil, err
+	}
 	if err != nil {
 		t.warn("the addition is not compressed, since " + err.Error() + ": install a full " + string(t.format()) + ", and use --refresh")
 	}
-	return compressor
+	return compressor, nil
 }
 
 // checkCanAdd lets an image that has an addition already keep one wherever that is possible.
@@ -277,11 +286,11 @@ func (t *Target) append(members []Entry, addition record.Addition, compressor *i
 		}
 		return addEntries(archive, proof.members)
 	}
-	return t.file.replace(func(out io.Writer) error {
+	return t.file.replace(func(ctx context.Context, out io.Writer) error {
 		if err := append(original, zeros(addition.Padding)).copyTo(out); err != nil {
 			return err
 		}
-		if err := writeAddition(out, t.format(), compressor, addition, fill); err != nil {
+		if err := writeAddition(ctx, out, t.format(), compressor, addition, fill); err != nil {
 			return err
 		}
 		return pieces{t.bootConfig()}.copyTo(out)

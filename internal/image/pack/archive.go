@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"context"
 	"errors"
 	"io"
 	"strings"
@@ -35,7 +36,7 @@ func finishStream(archive *initramfs.Writer, stream io.Closer, fill func(*initra
 
 // writeAddition is writeStream for an archive that starts with an addition's record. With a
 // compressor, the record is still only stored, and the other members are a second stream.
-func writeAddition(out io.Writer, format decompress.Format, compressor *initramfs.Compressor, addition record.Addition, fill func(*initramfs.Writer) error) error {
+func writeAddition(ctx context.Context, out io.Writer, format decompress.Format, compressor *initramfs.Compressor, addition record.Addition, fill func(*initramfs.Writer) error) error {
 	stored := initramfs.NewStoreWriter(out, format)
 	archive := initramfs.NewWriter(stored)
 	if err := archive.StartAddition(addition); err != nil {
@@ -47,7 +48,7 @@ func writeAddition(out io.Writer, format decompress.Format, compressor *initramf
 	if err := stored.Close(); err != nil {
 		return err
 	}
-	return compressor.Compress(out, func(in io.Writer) error {
+	return compressor.Compress(ctx, out, func(in io.Writer) error {
 		buffered := initramfs.NewStoreWriter(in, decompress.None)
 		archive.ContinueIn(buffered)
 		return finishStream(archive, buffered, fill)

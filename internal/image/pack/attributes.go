@@ -1,31 +1,39 @@
 package pack
 
 import (
-	"slices"
+	"os"
 	"strings"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 )
 
 // copyAttributes gives a new file the owner, the extended attributes and the mode of an old
 // one. An ACL is an extended attribute. It changes only what differs, since FAT refuses most changes.
-func copyAttributes(from, to int, was *unix.Stat_t, warn func(text string)) error {
-	var now unix.Stat_t
-	err := unix.Fstat(to, &now)
-	if err == nil && (now.Uid != was.Uid || now.Gid != was.Gid) {
-		err = unix.Fchown(to, int(was.Uid), int(was.Gid))
+func copyAttributes(from, to *os.File, was os.FileInfo, warn func(text string)) error {
+	now, err := to.Stat()
+	if err == nil && !hasSameOwner(now, was) {
+		err = to.Chown(int(statOf(was).Uid), int(statOf(was).Gid))
 	}
 	if err != nil {
 		return causedBy("its owner cannot be kept", err)
 	}
-	if err := copyExtendedAttributes(from, to, warn); err != nil {
+	if err := copyExtendedAttributes(int(from.Fd()), int(to.Fd()), warn); err != nil {
 		return causedBy("its ACL or extended attributes cannot be kept", err)
 	}
-	err = unix.Fstat(to, &now)
-	if err == nil && now.Mode != was.Mode {
-		err = unix.Fchmod(to, was.Mode&0o7777)
+	now, err = to.Stat() // an ACL changes the mode
+	if err == nil && now.Mode() != was.Mode() {
+		err = to.Chmod(was.Mode())
 	}
 	return causedBy("its mode cannot be kept", err)
+}
+
+func statOf(info os.FileInfo) *syscall.Stat_t {
+	return info.Sys().(*syscall.Stat_t)
+}
+
+func hasSameOwner(a, b os.FileInfo) bool {
+	return statOf(a).Uid == statOf(b).Uid && statOf(a).Gid == statOf(b).Gid
 }
 
 func copyExtendedAttributes(from, to int, warn func(text string)) error {
@@ -47,7 +55,7 @@ func copyExtendedAttributes(from, to int, warn func(text string)) error {
 	for name, value := range wanted {
 		now, isPresent := present[name]
 		switch {
-		case slices.Contains([]string{"security.ima", "security.evm"}, name):
+		case name == "security.ima", name == "security.evm":
 			warn("its attribute " + name + " vouches for the old content, and is left out: sign the image again, if it was signed")
 		case !isPresent || now != value:
 			if err := unix.Fsetxattr(to, name, []byte(value), 0); err != nil {

@@ -3,6 +3,7 @@ package pack
 import (
 	"cmp"
 	"errors"
+	"os"
 	"path"
 	"slices"
 	"strings"
@@ -21,7 +22,7 @@ import (
 // earlier run wrote there and is no longer wanted, and never another file.
 // Links that are in the directory never lead out of it.
 func ToDirectory(r Request, name string, warn func(line string)) error {
-	d := &directory{root: rootfs.Root(rootfs.Absolute(name)), journal: -1}
+	d := &directory{root: rootfs.Root(rootfs.Absolute(name))}
 	if rootfs.System.IsSameFileAsAny(string(d.root), []string{"/", r.Root}) {
 		return errors.New("it would write over the files that it reads, or the system's own: name another directory")
 	}
@@ -45,7 +46,7 @@ func ToDirectory(r Request, name string, warn func(line string)) error {
 	if err != nil {
 		return fileError(name, err)
 	}
-	defer unix.Close(lock)
+	defer lock.Close()
 	if st, _ := d.root.Stat("/"); st.Mode&0o004 != 0 {
 		warnOfPrivateFiles(k.sorted(), "an image of "+name, warn)
 	}
@@ -66,7 +67,7 @@ type directory struct {
 	// isOurs is true of the paths that an earlier run has written, and nobody has edited.
 	isOurs func(name string) bool
 	// journal is the manifest, open for adding to its ledger.
-	journal int
+	journal *os.File
 }
 
 // facts describes what a builder has put into the directory.

@@ -1,13 +1,14 @@
 package pack
 
 import (
+	"cmp"
 	"io"
+	"os"
 	"path"
 	"slices"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -19,14 +20,14 @@ func (d *directory) update(entries []Entry) error {
 	manifest := entries[i]
 	entries = slices.Delete(slices.Clone(entries), i, i+1)
 	for _, name := range d.earlier.Started {
-		_ = unix.Unlink(path.Dir(d.hostPath(name)) + "/" + partialName)
+		os.Remove(path.Dir(d.hostPath(name)) + "/" + partialName)
 	}
 	d.now.Directories = d.earlier.Directories
 
 	if err := d.startJournal(manifest, entries); err != nil {
 		return fileError(manifest.Path, err)
 	}
-	defer unix.Close(d.journal)
+	defer d.journal.Close()
 	for _, e := range entries {
 		if err := d.write(e); err != nil {
 			return fileError(e.Path, err)
@@ -56,16 +57,17 @@ func (d *directory) startJournal(manifest Entry, entries []Entry) error {
 		return err
 	}
 	var err error
-	d.journal, err = unix.Open(d.hostPath(manifest.Path), unix.O_WRONLY|unix.O_APPEND|unix.O_CLOEXEC, 0)
+	d.journal, err = os.OpenFile(d.hostPath(manifest.Path), os.O_WRONLY|os.O_APPEND, 0)
 	return err
 }
 
 // note adds to the ledger on the disk, once there is one.
 func (d *directory) note(step record.Ledger) error {
-	if d.journal < 0 {
+	if d.journal == nil {
 		return nil
 	}
-	return message.WriteAll(d.journal, step.Text())
+	_, err := d.journal.WriteString(step.Text())
+	return err
 }
 
 // makeParents creates the directories that an entry is in, and notes the new ones.
@@ -94,8 +96,8 @@ func (d *directory) write(e Entry) error {
 		return err
 	}
 	partial := dir + "/" + partialName
-	_ = unix.Unlink(partial)
-	defer unix.Unlink(partial) //nolint:errcheck // it is gone after the rename
+	os.Remove(partial)
+	defer os.Remove(partial) // it is gone after the rename
 	hash, err := create(partial, e)
 	if err != nil && e.Path == rootfs.DevNull {
 		return nil // it takes root, and is a builder's business anyway
@@ -110,7 +112,7 @@ func (d *directory) write(e Entry) error {
 			return err
 		}
 	}
-	return unix.Rename(partial, dir+"/"+path.Base(e.Path))
+	return os.Rename(partial, dir+"/"+path.Base(e.Path))
 }
 
 // create makes a new file of this machine, and returns the hash for the ledger.
@@ -119,21 +121,18 @@ func create(name string, e Entry) (hash uint64, err error) {
 	case unix.S_IFCHR:
 		return e.dataHash(), unix.Mknod(name, e.Mode, int(unix.Mkdev(nullMajor, nullMinor)))
 	case unix.S_IFLNK:
-		return e.dataHash(), unix.Symlink(e.Data, name)
+		return e.dataHash(), os.Symlink(e.Data, name)
 	}
-	fd, err := unix.Open(name, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL|unix.O_CLOEXEC, 0o600)
+	file, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return 0, err
 	}
 	hash = record.Hash("")
-	_, err = e.copyTo(io.MultiWriter(rootfs.Descriptor(fd), hashWriter{&hash}))
+	_, err = e.copyTo(io.MultiWriter(file, hashWriter{&hash}))
 	if err == nil {
-		err = unix.Fchmod(fd, e.Mode&0o777)
+		err = file.Chmod(os.FileMode(e.Mode).Perm())
 	}
-	if closeErr := unix.Close(fd); err == nil { // a network file system reports a full disk only now
-		err = closeErr
-	}
-	return hash, err
+	return hash, cmp.Or(err, file.Close()) // a network file system reports a full disk only as the file is closed
 }
 
 func (d *directory) removeLeftovers(wanted []Entry) error {
@@ -150,7 +149,7 @@ func (d *directory) removeLeftovers(wanted []Entry) error {
 		if hash, exists := d.hashOf(file.Path); !exists || hash != file.Hash {
 			continue
 		}
-		if err := unix.Unlink(d.hostPath(file.Path)); err != nil {
+		if err := unix.Unlink(d.hostPath(file.Path)); err != nil { // os.Remove would also take a directory of that name
 			return fileError(file.Path, err)
 		}
 	}

@@ -30,6 +30,7 @@ type Presence struct {
 }
 
 // Inspect reads an image that is not to be changed. Getting the texts may mean reading it twice.
+// It uses no os.File, since --status must work on a kernel without epoll.
 func Inspect(name string, withTexts bool) (Presence, error) {
 	fd, size, err := openRegular(name)
 	if err != nil {

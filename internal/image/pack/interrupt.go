@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"context"
 	"errors"
 	"os"
 	"os/signal"
@@ -13,26 +14,20 @@ var errInterrupted = errors.New("it was interrupted")
 // PartlyDone is the error of a run that has left its destination changed.
 type PartlyDone struct{ error }
 
-// interrupts holds back the signals that would end the process, so that half-done work can be undone.
-type interrupts chan os.Signal
-
-func catchInterrupts() interrupts {
-	caught := make(interrupts, 1)
-	for _, s := range [...]os.Signal{unix.SIGHUP, unix.SIGINT, unix.SIGTERM} {
-		if !signal.Ignored(s) {
-			signal.Notify(caught, s)
+// catchInterrupts holds back the signals that would end the process, so that half-done work can be undone.
+func catchInterrupts() (ctx context.Context, release func()) {
+	signals := []os.Signal{unix.SIGTERM}
+	for _, s := range []os.Signal{unix.SIGHUP, unix.SIGINT} {
+		if !signal.Ignored(s) { // as under nohup
+			signals = append(signals, s)
 		}
 	}
-	return caught
+	return signal.NotifyContext(context.Background(), signals...)
 }
 
-func (caught interrupts) release() {
-	signal.Stop(caught)
-}
-
-// err returns errInterrupted once a signal has come. Nil interrupts never have one.
-func (caught interrupts) err() error {
-	if len(caught) > 0 {
+// checkInterrupted returns errInterrupted once a signal has come.
+func checkInterrupted(ctx context.Context) error {
+	if ctx.Err() != nil {
 		return errInterrupted
 	}
 	return nil

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"os"
 	"path"
 	"slices"
 	"strings"
@@ -267,7 +268,17 @@ func causedBy(text string, cause error) error {
 	if cause == nil {
 		return nil
 	}
-	return fmt.Errorf("%s: %w", text, cause)
+	return fmt.Errorf("%s: %w", text, withoutPath(cause))
+}
+
+// withoutPath takes off what package os puts in front of an error. Our messages
+// name a file as the user knows it, and never by a temporary name.
+func withoutPath(err error) error {
+	switch err.(type) {
+	case *os.PathError, *os.LinkError:
+		return errors.Unwrap(err)
+	}
+	return err
 }
 
 // imagePath returns a file's place in the image. Only the winner of each name is

@@ -25,7 +25,7 @@ type proof struct {
 
 func (p *proof) check(changed initramfs.Image) error {
 	unpacked, err := changed.Scan()
-	if _, isReadError := err.(unix.Errno); isReadError || err == errInterrupted {
+	if _, isReadError := errors.AsType[unix.Errno](err); isReadError || err == errInterrupted {
 		return err
 	}
 	if err == nil && p.old.KernelStops == nil {

@@ -3,8 +3,11 @@ package pack
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"errors"
+	"fmt"
 	"io"
+	"os"
 	"path"
 	"strconv"
 	"sync"
@@ -29,11 +32,11 @@ var (
 type imageFile struct {
 	initramfs.Image
 	// path is the file itself, with no links in it.
-	path     string
-	stat     unix.Stat_t
-	fd, dir  int
-	warn     func(text string)
-	progress *progress
+	path      string
+	info      os.FileInfo
+	file, dir *os.File
+	warn      func(text string)
+	progress  *progress
 }
 
 // openImage opens an image. It locks the directory, so that two runs take turns.
@@ -42,22 +45,23 @@ func openImage(name string, report func(status string), warn func(text string)) 
 	if err != nil {
 		return nil, err
 	}
-	f := &imageFile{path: resolved, fd: -1, warn: warn}
+	f := &imageFile{path: resolved, warn: warn}
 	f.dir, err = lockDirectory(path.Dir(resolved), warn)
 	if err != nil {
 		return nil, err
 	}
-	_ = unix.Unlink(f.temporaryName()) // of a run that was killed
-	f.fd, _, err = openRegular(resolved)
+	os.Remove(f.temporaryName()) // of a run that was killed
+	fd, _, err := openRegular(resolved)
 	if err == nil {
-		err = unix.Fstat(f.fd, &f.stat)
+		f.file = os.NewFile(uintptr(fd), resolved)
+		f.info, err = f.file.Stat()
 	}
 	if err != nil {
 		f.close()
-		return nil, err
+		return nil, withoutPath(err)
 	}
-	f.progress = &progress{report: report, activity: "reading", due: time.Now().Add(time.Second)}
-	f.Image = f.progress.watch(rootfs.Descriptor(f.fd), f.stat.Size)
+	f.progress = &progress{report: report, activity: "reading", due: time.Now().Add(time.Second), ctx: context.Background()}
+	f.Image = f.progress.watch(f.file, f.info.Size())
 	return f, nil
 }
 
@@ -71,21 +75,24 @@ func openRegular(name string) (fd int, size int64, err error) {
 
 // lockDirectory opens a directory, and waits until no other run has it. A file system
 // without locks does without.
-func lockDirectory(name string, warn func(text string)) (fd int, err error) {
-	fd, err = unix.Open(name, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
-	if err != nil || unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB) != unix.EWOULDBLOCK {
-		return fd, err
+func lockDirectory(name string, warn func(text string)) (*os.File, error) {
+	dir, err := os.OpenFile(name, os.O_RDONLY|unix.O_DIRECTORY, 0)
+	if err != nil {
+		return nil, withoutPath(err)
 	}
-	warn("waiting for another program, which has a lock on " + name)
-	for unix.Flock(fd, unix.LOCK_EX) == unix.EINTR {
-		continue
+	fd := int(dir.Fd())
+	if unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB) == unix.EWOULDBLOCK {
+		warn("waiting for another program, which has a lock on " + name)
+		for unix.Flock(fd, unix.LOCK_EX) == unix.EINTR {
+			continue
+		}
 	}
-	return fd, nil
+	return dir, nil
 }
 
 func (f *imageFile) close() {
-	unix.Close(f.fd)
-	unix.Close(f.dir)
+	f.file.Close()
+	f.dir.Close()
 }
 
 func (f *imageFile) temporaryName() string {
@@ -95,104 +102,111 @@ func (f *imageFile) temporaryName() string {
 // replace writes a new image beside the old one, has it proved, and renames it once it is
 // on the disk. At every moment the name leads to one of the two, whole. If the new image
 // is the same as the old, nothing is written.
-func (f *imageFile) replace(write func(out io.Writer) error, prove func(initramfs.Image) error) (changed bool, err error) {
-	f.progress.interrupts = catchInterrupts()
-	defer f.progress.interrupts.release()
+func (f *imageFile) replace(write func(ctx context.Context, out io.Writer) error, prove func(initramfs.Image) error) (changed bool, err error) {
+	ctx, release := catchInterrupts()
+	defer release()
+	f.progress.ctx = ctx
+	defer func() { f.progress.ctx = context.Background() }()
 	f.progress.activity = "writing"
-	out := &copyOnChange{old: f, fd: -1}
+	out := &copyOnChange{old: f}
 	defer out.discard()
 
-	if err = write(out); err != nil {
-		err = cmp.Or(f.progress.interrupts.err(), err) // a signal may have ended the compressor first
+	if err = write(ctx, out); err != nil {
+		err = cmp.Or(checkInterrupted(ctx), err) // which explains a compressor that was killed
 	}
 	if err == nil && out.size != f.Size {
 		err = out.start()
 	}
 	f.progress.activity = "checking"
-	switch {
-	case err != nil:
-	case out.fd < 0:
+	if err == nil && out.file == nil {
 		return false, cmp.Or(prove(f.Image), f.checkUnchanged())
-	default:
-		err = f.commit(out, prove)
+	}
+	if err == nil {
+		err = f.commit(ctx, out, prove)
 	}
 	if errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) {
 		err = errDiskFull
 	}
-	return err == nil, err
+	return err == nil, withoutPath(err)
 }
 
-func (f *imageFile) commit(out *copyOnChange, prove func(initramfs.Image) error) error {
-	if err := copyAttributes(f.fd, out.fd, &f.stat, f.warn); err != nil {
+func (f *imageFile) commit(ctx context.Context, out *copyOnChange, prove func(initramfs.Image) error) error {
+	if err := copyAttributes(f.file, out.file, f.info, f.warn); err != nil {
 		return err
 	}
-	if err := unix.Fsync(out.fd); err != nil {
+	if err := out.file.Sync(); err != nil {
 		return err
 	}
-	if err := prove(f.progress.watch(rootfs.Descriptor(out.fd), out.size)); err != nil {
+	if err := prove(f.progress.watch(out.file, out.size)); err != nil {
 		return err
 	}
-	if err := cmp.Or(f.progress.interrupts.err(), f.checkUnchanged()); err != nil {
+	if err := cmp.Or(checkInterrupted(ctx), f.checkUnchanged()); err != nil {
 		return err
 	}
-	if err := unix.Rename(f.temporaryName(), f.path); err != nil {
+	if err := os.Rename(f.temporaryName(), f.path); err != nil {
 		return err
 	}
 
-	if err := unix.Fsync(f.dir); err != nil && err != unix.EINVAL { // not every file system can do this
+	if err := withoutPath(f.dir.Sync()); err != nil && err != unix.EINVAL { // not every file system can do this
 		f.warn("after a power cut it may be the old image again, since its directory could not be synced: " + err.Error())
 	}
-	if f.stat.Nlink > 1 {
+	if f.hasOtherNames() {
 		f.warn("it had other hard links, and those still lead to the old image")
 	}
 	return nil
+}
+
+func (f *imageFile) hasOtherNames() bool {
+	return statOf(f.info).Nlink > 1
 }
 
 // shorten is replace for a full disk, and for an image that only loses a part. What follows
 // that part moves down over it, and then the file is cut.
 func (f *imageFile) shorten(kept pieces, prove func(initramfs.Image) error) error {
 	head, tail := kept[0], kept[1:]
-	if f.stat.Nlink > 1 || tail.size() > f.Size-kept.size() { // other names would change, or the tail would overwrite itself
+	wouldOverwriteItself := tail.size() > f.Size-kept.size()
+	if f.hasOtherNames() || wouldOverwriteItself {
 		return errDiskFull
 	}
 	if err := prove(initramfs.Image{File: kept, Size: kept.size()}); err != nil {
 		return err
 	}
-	fd, err := unix.Open(f.path, unix.O_WRONLY|unix.O_CLOEXEC, 0)
+	file, err := os.OpenFile(f.path, os.O_WRONLY, 0)
 	if err != nil {
-		return errors.New("the disk is full, and the file itself cannot be changed: " + err.Error())
+		return causedBy("the disk is full, and the file itself cannot be changed", err)
 	}
-	defer unix.Close(fd)
-	caught := catchInterrupts() // and never looked at, since there is no way back
-	defer caught.release()
-	if _, err := unix.Seek(fd, head.Size(), io.SeekStart); err != nil {
-		return err
-	}
+	defer file.Close()
+	_, release := catchInterrupts() // and never looked at, since there is no way back
+	defer release()
 	if err := f.checkUnchanged(); err != nil {
 		return err
 	}
-	err = tail.copyTo(rootfs.Descriptor(fd))
+	err = tail.copyTo(io.NewOffsetWriter(file, head.Size()))
 	if err == nil {
-		err = unix.Ftruncate(fd, kept.size())
+		err = file.Truncate(kept.size())
 	}
 	if err == nil {
-		err = unix.Fsync(fd)
+		err = file.Sync()
 	}
 	if err != nil {
-		return PartlyDone{errors.New("its end may be damaged (" + err.Error() + "): make room, and build the image again")}
+		return PartlyDone{fmt.Errorf("its end may be damaged (%w): make room, and build the image again", withoutPath(err))}
 	}
 	return nil
 }
 
 // checkUnchanged keeps us from undoing the work of a builder or a chmod that ran meanwhile.
 func (f *imageFile) checkUnchanged() error {
-	var now unix.Stat_t
-	if err := unix.Stat(f.path, &now); err != nil && !rootfs.IsNotFound(err) {
+	now, err := os.Stat(f.path)
+	err = withoutPath(err)
+	if rootfs.IsNotFound(err) {
+		return errChangedMeanwhile
+	}
+	if err != nil {
 		return err
 	}
-	was := &f.stat
-	hasSameContent := rootfs.SameFile(&now, was) && now.Size == was.Size && now.Mtim == was.Mtim
-	hasSameAttributes := now.Mode == was.Mode && now.Uid == was.Uid && now.Gid == was.Gid && now.Ctim == was.Ctim
+	was := f.info
+	hasSameContent := os.SameFile(now, was) && now.Size() == was.Size() && now.ModTime().Equal(was.ModTime())
+	hasSameAttributes := now.Mode() == was.Mode() && hasSameOwner(now, was) && statOf(now).Ctim == statOf(was).Ctim
 	if !hasSameContent || !hasSameAttributes {
 		return errChangedMeanwhile
 	}
@@ -203,16 +217,16 @@ func (f *imageFile) checkUnchanged() error {
 // first differ from the old image's.
 type copyOnChange struct {
 	old  *imageFile
-	fd   int
+	file *os.File
 	size int64
 	buf  []byte
 }
 
 func (c *copyOnChange) Write(p []byte) (int, error) {
-	if err := c.old.progress.interrupts.err(); err != nil {
+	if err := checkInterrupted(c.old.progress.ctx); err != nil {
 		return 0, err
 	}
-	if c.fd < 0 {
+	if c.file == nil {
 		c.buf = append(c.buf[:0], p...)
 		n, err := c.old.File.ReadAt(c.buf, c.size)
 		if err != nil && err != io.EOF {
@@ -227,27 +241,26 @@ func (c *copyOnChange) Write(p []byte) (int, error) {
 		return 0, err
 	}
 	c.size += int64(len(p))
-	return rootfs.Descriptor(c.fd).Write(p)
+	return c.file.Write(p)
 }
 
 // start makes the file, if it is not there yet, with the bytes that were the same.
-func (c *copyOnChange) start() error {
-	if c.fd >= 0 {
+func (c *copyOnChange) start() (err error) {
+	if c.file != nil {
 		return nil
 	}
-	fd, err := unix.Open(c.old.temporaryName(), unix.O_RDWR|unix.O_CREAT|unix.O_EXCL|unix.O_CLOEXEC, 0o600)
+	c.file, err = os.OpenFile(c.old.temporaryName(), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return causedBy("no file can be made beside it", err)
 	}
-	c.fd = fd
-	return pieces{io.NewSectionReader(c.old.File, 0, c.size)}.copyTo(rootfs.Descriptor(fd))
+	return pieces{io.NewSectionReader(c.old.File, 0, c.size)}.copyTo(c.file)
 }
 
 // discard removes the file, unless it has been renamed.
 func (c *copyOnChange) discard() {
-	if c.fd >= 0 {
-		unix.Close(c.fd)
-		_ = unix.Unlink(c.old.temporaryName())
+	if c.file != nil {
+		c.file.Close() // it has been synced, if it is to stay
+		os.Remove(c.old.temporaryName())
 	}
 }
 
@@ -258,8 +271,8 @@ type progress struct {
 	// lock guards due and the reports, since a compressor's output arrives while the image is read.
 	lock sync.Mutex
 	due  time.Time
-	// interrupts, once set, end any reading.
-	interrupts interrupts
+	// ctx ends any reading when a signal comes.
+	ctx context.Context
 }
 
 // watch returns an image whose reading is reported.
@@ -274,7 +287,7 @@ type watchedFile struct {
 }
 
 func (w watchedFile) ReadAt(p []byte, offset int64) (int, error) {
-	if err := w.interrupts.err(); err != nil {
+	if err := checkInterrupted(w.ctx); err != nil {
 		return 0, err
 	}
 	w.lock.Lock()
@@ -283,5 +296,6 @@ func (w watchedFile) ReadAt(p []byte, offset int64) (int, error) {
 		w.due = now.Add(200 * time.Millisecond)
 		w.report(w.activity + " " + strconv.FormatInt(100*min(offset, w.size)/max(w.size, 1), 10) + "%")
 	}
-	return w.file.ReadAt(p, offset)
+	n, err := w.file.ReadAt(p, offset)
+	return n, withoutPath(err)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"io"
+	"os"
 	"slices"
 	"strings"
 
@@ -20,23 +21,25 @@ import (
 // ToStandardOutput writes the archive of --pack=-. If that is appended to an image, the
 // rules of --add-to hold. If it fails, a file is cut back to its old length.
 func ToStandardOutput(r Request, warn func(line string)) error {
-	var file unix.Stat_t
-	if err := unix.Fstat(unix.Stdout, &file); err != nil {
+	output, err := os.Stdout.Stat()
+	if err != nil {
 		return causedBy("standard output", err)
 	}
-	isFile := file.Mode&unix.S_IFMT == unix.S_IFREG
+	isFile := output.Mode().IsRegular()
 	if isFile {
-		keepMessagesOutOf(&file)
+		keepMessagesOutOf(output)
 	}
+	othersMayRead := !isFile || output.Mode()&0o044 != 0
 	gatherAndWarn := func(r Request) (*packer, error) {
 		k, err := gather(r, warn)
-		if err == nil && (!isFile || file.Mode&0o044 != 0) {
+		if err == nil && othersMayRead {
 			warnOfPrivateFiles(k.sorted(), "the archive", warn)
 		}
 		return k, err
 	}
-	if isFile && file.Size > 0 {
-		return appendToImage(r, file.Size, gatherAndWarn, func(text string) { warn(warningAbout("the image", text)) })
+	if isFile && output.Size() > 0 {
+		warnOfImage := func(text string) { warn(warningAbout("the image", text)) }
+		return withoutPath(appendToImage(r, output.Size(), gatherAndWarn, warnOfImage))
 	}
 
 	k, err := gatherAndWarn(r)
@@ -44,32 +47,34 @@ func ToStandardOutput(r Request, warn func(line string)) error {
 		return err
 	}
 	if !isFile {
-		return WriteArchive(k.sorted(), rootfs.Descriptor(unix.Stdout))
+		return WriteArchive(k.sorted(), rootfs.Descriptor(unix.Stdout)) // os.Stdout would end the process on a broken pipe
 	}
 	return extendOutput(0, func(out io.Writer) error { return WriteArchive(k.sorted(), out) })
 }
 
 // keepMessagesOutOf points standard error elsewhere, if it leads into the archive's file too.
-func keepMessagesOutOf(archive *unix.Stat_t) {
-	var messages unix.Stat_t
-	if unix.Fstat(unix.Stderr, &messages) != nil || !rootfs.SameFile(&messages, archive) {
+func keepMessagesOutOf(archive os.FileInfo) {
+	if messages, err := os.Stderr.Stat(); err != nil || !os.SameFile(messages, archive) {
 		return
 	}
-	for _, name := range [...]string{"/dev/tty", rootfs.DevNull} {
-		if fd, err := unix.Open(name, unix.O_WRONLY|unix.O_NOCTTY|unix.O_CLOEXEC, 0); err == nil && unix.Dup3(fd, unix.Stderr, 0) == nil {
-			return
-		}
+	elsewhere, err := os.OpenFile("/dev/tty", os.O_WRONLY|unix.O_NOCTTY, 0)
+	if err != nil {
+		elsewhere, err = os.OpenFile(os.DevNull, os.O_WRONLY, 0)
+	}
+	if err == nil {
+		defer elsewhere.Close()
+		_ = unix.Dup3(int(elsewhere.Fd()), unix.Stderr, 0) // both are open
 	}
 }
 
 // appendToImage is ToStandardOutput for an image of that size.
 func appendToImage(r Request, size int64, gather func(Request) (*packer, error), warn func(text string)) error {
-	fd, err := unix.Open("/proc/self/fd/1", unix.O_RDONLY|unix.O_CLOEXEC, 0) // the shell has opened it only for writing
+	file, err := os.Open("/proc/self/fd/1") // the shell has opened it only for writing
 	if err != nil {
 		return causedBy("the image that it would be appended to cannot be read", err)
 	}
-	defer unix.Close(fd)
-	d, err := openForAppending(initramfs.Image{File: rootfs.Descriptor(fd), Size: size}, r)
+	defer file.Close()
+	d, err := openForAppending(initramfs.Image{File: file, Size: size}, r)
 	if err != nil {
 		return causedBy("the image that it would be appended to is unchanged", err)
 	}
@@ -95,17 +100,20 @@ func appendToImage(r Request, size int64, gather func(Request) (*packer, error),
 			proof.written = archive.Written
 			return addEntries(archive, d.members)
 		})
-		var now unix.Stat_t
-		if err = cmp.Or(err, unix.Fstat(fd, &now)); err != nil {
+		if err != nil {
 			return err
 		}
-		return proof.check(initramfs.Image{File: rootfs.Descriptor(fd), Size: now.Size})
+		now, err := file.Stat()
+		if err != nil {
+			return err
+		}
+		return proof.check(initramfs.Image{File: file, Size: now.Size()})
 	})
 }
 
 func openForAppending(image initramfs.Image, r Request) (*imageDestination, error) {
 	flags, _ := unix.FcntlInt(uintptr(unix.Stdout), unix.F_GETFL, 0)
-	position, _ := unix.Seek(unix.Stdout, 0, io.SeekCurrent)
+	position, _ := os.Stdout.Seek(0, io.SeekCurrent)
 	if flags&unix.O_APPEND == 0 && position != image.Size {
 		return nil, errors.New("the archive would be written over it: append with >>")
 	}
@@ -162,16 +170,17 @@ func (d *imageDestination) checkNoFlagIsLost(warn func(text string)) error {
 // extendOutput lets work write to the end of standard output, which is a file of that size.
 // It undoes that if work fails, or if the user interrupts it.
 func extendOutput(size int64, work func(out io.Writer) error) error {
-	caught := catchInterrupts()
-	defer caught.release()
-	err := work(rootfs.Descriptor(unix.Stdout))
+	ctx, release := catchInterrupts()
+	defer release()
+	err := work(os.Stdout)
 	if err == nil {
-		err = cmp.Or(unix.Fsync(unix.Stdout), caught.err()) // some file systems report a full disk only now
+		err = cmp.Or(os.Stdout.Sync(), checkInterrupted(ctx)) // some file systems report a full disk only now
 	}
 	if err == nil {
 		return nil
 	}
-	if cutErr := unix.Ftruncate(unix.Stdout, size); cutErr != nil {
+	err = withoutPath(err)
+	if cutErr := withoutPath(os.Stdout.Truncate(size)); cutErr != nil {
 		return PartlyDone{errors.New(err.Error() + ", and the half-written archive could not be cut off: " + cutErr.Error())}
 	}
 	return err

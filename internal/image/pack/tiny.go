@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"io"
 	"os"
+	"os/exec"
 	"path"
 	"slices"
 	"strings"
@@ -134,7 +135,9 @@ func whyUnfit(file, versionText string) string {
 	}
 	var printed strings.Builder
 	noInput := func(io.Writer) error { return nil }
-	if err := filter.Run([]string{file, "--version"}, nil, noInput, &printed); err != nil {
+	cmd := exec.Command(file, "--version")
+	cmd.Env = []string{}
+	if err := filter.Run(cmd, noInput, &printed); err != nil {
 		return "does not work: " + err.Error()
 	}
 	if printed.String() != versionText {
