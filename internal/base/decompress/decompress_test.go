@@ -41,6 +41,7 @@ func sample(size int) []byte {
 
 func TestWhatTheRealProgramsWriteIsReadBack(t *testing.T) {
 	content := sample(600_000)
+	copy(content[550_000:], content[160_000:]) // a match from far back
 	for _, command := range []string{"zstd", "zstd -19 --no-check", "zstd --stream-size=600000", "zstd --zstd=wlog=10", "zstd --long=27", "lz4 -l", "lz4 -l -9"} {
 		t.Run(command, func(t *testing.T) {
 			argv := strings.Fields(command)
@@ -123,18 +124,20 @@ func TestDamageInAZstdBlockIsCalledDamage(t *testing.T) {
 }
 
 // PID 1 collects no garbage, so all that is allocated counts.
-func TestZstdTakesLittleMoreMemoryThanItsWindow(t *testing.T) {
-	const window, blocks = 128 << 10, 100
-	stream := ZstdMagic + "\x00\x38" + strings.Repeat("\x02\x00\x10a", blocks) + "\x01\x00\x00"
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	r, err := NewReader(Zstd, strings.NewReader(stream))
-	if err != nil {
-		t.Fatal(err)
-	}
-	size, err := io.Copy(io.Discard, r)
-	runtime.ReadMemStats(&after)
-	if taken := after.TotalAlloc - before.TotalAlloc; err != nil || size != blocks*window || taken > 8*window {
-		t.Errorf("%d bytes have taken %d, %v", size, taken, err)
+func TestZstdTakesMemoryByItsWindowOrItsContentWhicheverIsLess(t *testing.T) {
+	const window128KiB, window128MiB, fullBlock, lastBlock = "\x00\x38", "\x00\x88", "\x02\x00\x10a", "\x01\x00\x00"
+	for header, blocks := range map[string]int{window128KiB: 100, window128MiB: 1} {
+		stream := ZstdMagic + header + strings.Repeat(fullBlock, blocks) + lastBlock
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		r, err := NewReader(Zstd, strings.NewReader(stream))
+		if err != nil {
+			t.Fatal(err)
+		}
+		size, err := io.Copy(io.Discard, r)
+		runtime.ReadMemStats(&after)
+		if taken := after.TotalAlloc - before.TotalAlloc; err != nil || size != int64(blocks)<<17 || taken > 1<<20 {
+			t.Errorf("%d bytes have taken %d, %v", size, taken, err)
+		}
 	}
 }

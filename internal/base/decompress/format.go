@@ -46,5 +46,19 @@ func Detect(head string) Format {
 	return None
 }
 
+// ZstdBlockHeaderSize is how many bytes ZstdBlockSize reads.
+const ZstdBlockHeaderSize = 3
+
+// ZstdBlockSize returns how many bytes a block takes with its header, and whether it is its frame's last.
+func ZstdBlockSize(block []byte) (size int, isLast bool) {
+	const runLengthType = 1 // only the byte to repeat is stored
+	header := int(block[0]) | int(block[1])<<8 | int(block[2])<<16
+	isLast, blockType, size := header&1 != 0, header>>1&3, header>>3
+	if blockType == runLengthType {
+		size = 1
+	}
+	return ZstdBlockHeaderSize + size, isLast
+}
+
 // ErrLargeWindow is what to say of an error for which IsLargeWindow is true.
 var ErrLargeWindow = errors.New("it is compressed with a window or dictionary over 128 MiB, which early-sysctl does not read: compress it with a smaller one")

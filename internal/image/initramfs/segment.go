@@ -167,7 +167,7 @@ func (im Image) endOfLZ4(start int64) int64 {
 }
 
 func (im Image) endOfZstd(start int64) int64 {
-	const singleSegment, hasChecksum, runLengthBlock = 0x20, 0x04, 1
+	const singleSegment, hasChecksum = 0x20, 0x04
 	offset := start + int64(len(decompress.ZstdMagic))
 	flags := im.bytesAt(offset, 1)[0]
 	contentSizeField := [...]int64{0, 2, 4, 8}[flags>>6]
@@ -177,13 +177,9 @@ func (im Image) endOfZstd(start int64) int64 {
 		offset++ // the window's size, or a content size of one byte
 	}
 	for isLast := false; !isLast && offset <= im.Size; {
-		header := binary.LittleEndian.Uint32(im.bytesAt(offset, 4)) & 0xffffff
-		size := int64(header >> 3)
-		if header>>1&3 == runLengthBlock {
-			size = 1
-		}
-		isLast = header&1 != 0
-		offset += 3 + size
+		var size int
+		size, isLast = decompress.ZstdBlockSize(im.bytesAt(offset, decompress.ZstdBlockHeaderSize))
+		offset += int64(size)
 	}
 	if flags&hasChecksum != 0 {
 		offset += 4
