@@ -25,7 +25,7 @@ INLINED = $(patsubst %,-gcflags=%=,github.com/therootcompany/xz github.com/klaus
 BUILD = CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -gcflags=all=-l $(INLINED) -ldflags '-s -w -buildid= -X main.version=$(VERSION)'
 PLACES = DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" DRACUTDIR="$(DRACUTDIR)" INITRAMFSDIR="$(INITRAMFSDIR)" KERNELINSTALLDIR="$(KERNELINSTALLDIR)" \
 	SYSTEMD_LINKS="$(if $(filter /%,$(SYSTEMD_LINKS)),$(SYSTEMD_LINKS),$(if $(filter-out 0 no,$(SYSTEMD_LINKS)),/usr/lib/systemd))"
-SCRIPTS = .ci/run initrd/*/*.sh initrd/services/*.init initrd/services/openrc/* packaging/*.sh packaging/buildroot/*.sh packaging/scripts/*.sh packaging/*.bash test/*.sh test/testdata/boot/*.sh
+SCRIPTS = .ci/run initrd/*/*.sh initrd/services/*.init initrd/services/openrc/* packaging/*.sh packaging/buildroot/*.sh packaging/scripts/*.sh packaging/*.bash test/*.sh test/booted/testdata/boot/*.sh
 
 .PHONY: build tiny demo test test-release test-all-modules test-many-trees catalogue race fuzz lint size bench install uninstall dist u-root clean help
 
@@ -38,17 +38,18 @@ tiny: ## Build bin/early-sysctl-tiny, without decompressors, --pack and the cata
 demo: build ## Apply examples/ in a throw-away namespace
 	@$(GO) run ./test/demo $(BIN)/early-sysctl examples
 
-test: ## Run the tests; those that lack a peer or QEMU say so and skip
+# The packages in test/ each link the binaries again. Building them first compiles them only once.
+test: build tiny ## Run the tests; those that lack a peer or QEMU say so and skip
 	@GO=$(GO) test/run.sh $(TESTFLAGS)
 
 test-release: ## Run the tests on every kernel, builder and architecture
 	@GO=$(GO) test/run.sh -tags=release -timeout=90m $(TESTFLAGS)
 
 test-all-modules: ## Compare the plan for every module of each kernel with modprobe's
-	EARLY_SYSCTL_ALL_MODULES=1 $(GO) test -count=1 -timeout=30m -v -run=TestPlanAgreesWithModprobe ./test
+	EARLY_SYSCTL_ALL_MODULES=1 $(GO) test -count=1 -timeout=30m -v -run=TestPlanAgreesWithModprobe ./test/peers
 
 test-many-trees: ## Compare 10,000 generated trees with each systemd-sysctl
-	EARLY_SYSCTL_TREES=10000 $(GO) test -count=1 -timeout=90m -v -run=TestGeneratedTreesAgreeWithSystemd ./test
+	EARLY_SYSCTL_TREES=10000 $(GO) test -count=1 -timeout=90m -v -run=TestGeneratedTreesAgreeWithSystemd ./test/peers
 
 catalogue: ## Measure the keys of the real kernels again
 	$(GO) run ./test/catalogue $(CATALOGUEFLAGS)
@@ -60,7 +61,7 @@ fuzz: ## Run every fuzz target for FUZZTIME (2m)
 	GO=$(GO) test/fuzz.sh $(or $(FUZZTIME),2m)
 
 lint: $(GOLANGCI) ## Run golangci-lint, shellcheck and go vet
-	$(GOLANGCI) run --build-tags release ./... ./test/testdata/probe
+	$(GOLANGCI) run --build-tags release ./... ./test/booted/testdata/probe
 	$(GOLANGCI) run --build-tags tiny ./cmd/... ./internal/...
 	shellcheck -x $(SCRIPTS)
 	$(GO) vet ./...

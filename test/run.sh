@@ -5,9 +5,18 @@
 set -u
 mkdir -p bin
 log=bin/test.log
+go=${GO:-go}
+status=0
+
 # Some tests mostly wait, so one more runs at a time than there are CPUs.
-"${GO:-go}" test -count=1 -timeout=38m -parallel=$(($(nproc) + 1)) -v "$@" ./... >"$log" 2>&1
-status=$?
+go_test() { "$go" test -count=1 -timeout=30m -parallel=$(($(nproc) + 1)) -v "$@" || status=1; }
+
+# The boots have time limits, so no other package runs beside them.
+{
+	# shellcheck disable=SC2046 # a list
+	go_test "$@" $("$go" list -e ./... | grep -v /test/booted)
+	go_test "$@" ./test/booted
+} >"$log" 2>&1
 
 if [ "$status" -ne 0 ]; then
 	grep -vE '^ *(=== |--- PASS)' "$log"

@@ -1,0 +1,114 @@
+package plain
+
+import (
+	"cmp"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/internal/finding"
+	"github.com/early-sysctl/early-sysctl/test/rig"
+)
+
+func TestTheManualHasEachFinding(t *testing.T) {
+	var documented []string
+	for _, row := range regexp.MustCompile("(?m)^\\| (`.*?`) \\| (error|warning|notice|the same)").FindAllStringSubmatch(rig.Read(t, rig.Checkout+"/docs/findings.md"), -1) {
+		documented = append(documented, strings.Split(strings.ReplaceAll(row[1], "`", ""), ", ")...)
+	}
+	if want := slices.Sorted(slices.Values(finding.IDs)); !slices.Equal(slices.Sorted(slices.Values(documented)), want) {
+		t.Errorf("docs/findings.md has %q, want %q", documented, want)
+	}
+}
+
+func TestEveryCommandOfTheGuidesIsTestedOrMarked(t *testing.T) {
+	sources, _ := filepath.Glob(rig.Checkout + "/test/*/*.go")
+	var taken []string
+	for _, source := range sources {
+		for _, call := range regexp.MustCompile(`Recipe\([\w.]+, ("(?:[^"\\]|\\.)*")\)`).FindAllStringSubmatch(rig.Read(t, source), -1) {
+			text, err := strconv.Unquote(call[1])
+			rig.Must(t, err)
+			taken = append(taken, rig.Recipe(t, text))
+		}
+	}
+	for _, code := range rig.CodeBlocks(t, rig.Guides...) {
+		if !slices.Contains(taken, code) && !strings.HasPrefix(code, "# not tested") {
+			t.Errorf("no test runs this:\n%s", code)
+		}
+	}
+}
+
+func TestTheManualIsShort(t *testing.T) {
+	reference := []string{"configuration.md", "packed-files.md", "findings.md", "json.md", "held-back.md"}
+	pages, _ := filepath.Glob(rig.Checkout + "/docs/*.md")
+	words := 0
+	for _, page := range append(pages, rig.Checkout+"/README.md") {
+		if !slices.Contains(reference, filepath.Base(page)) {
+			words += len(strings.Fields(rig.Read(t, page)))
+		}
+	}
+	if words > 8000 {
+		t.Errorf("%d words outside the reference pages", words)
+	}
+}
+
+// The recipes of docs/boot.md are booted, so the short forms elsewhere must be the same.
+func TestTheWaysInAreTheBootedRecipes(t *testing.T) {
+	booted := rig.Read(t, rig.Checkout+"/docs/boot.md")
+	for page, command := range map[string]string{"README.md": "(?m)^\\| [^[\n]* \\| (?:Boot with )?`(.*?)`", "man/early-sysctl.8": `(?m)^\.Dl (.*)`} {
+		found := regexp.MustCompile(command).FindAllStringSubmatch(strings.NewReplacer(`\-`, "-", `\e`, `\`).Replace(rig.Read(t, rig.Checkout+"/"+page)), -1)
+		if len(found) < 6 {
+			t.Errorf("%s has only %q", page, found)
+		}
+		for _, match := range found {
+			if !strings.Contains(match[1], "--check") && !strings.Contains(booted, match[1]+"\n") {
+				t.Errorf("%s: docs/boot.md lacks %s", page, match[1])
+			}
+		}
+	}
+}
+
+// The README's way to install must put each file where its recipes look for it.
+func TestTheReadmesPathsExistAfterItsInstall(t *testing.T) {
+	rig.Slow(t)
+	t.Parallel()
+	root := t.TempDir()
+	cmd := exec.Command("sh", "-ec", `sudo() { "$@"; }; `+rig.Recipe(t, "sudo make install"))
+	cmd.Dir, cmd.Env = rig.Checkout, append(os.Environ(), "DESTDIR="+root, "BIN="+t.TempDir())
+	rig.Succeed(t, cmd)
+	manual := rig.Read(t, rig.Checkout+"/README.md") + rig.Read(t, rig.Checkout+"/docs/boot.md") + rig.Read(t, rig.Checkout+"/docs/packaging.md") + rig.Read(t, rig.Checkout+"/man/early-sysctl.8")
+	for _, path := range regexp.MustCompile(`/usr/(share|bin)/early-sysctl[\w/.-]*\w|/usr/bin/early-sysctl`).FindAllString(manual, -1) {
+		if _, err := os.Stat(root + path); err != nil {
+			t.Error(err)
+		}
+	}
+	rig.Run(t, "make", "-C", rig.Checkout, "uninstall", "PREFIX=/usr", "DESTDIR="+root)
+	if left := rig.Run(t, "find", root, "-name", "*early-sysctl*", "-o", "!", "-type", "d"); left != "" {
+		t.Errorf("make uninstall leaves:\n%s", left)
+	}
+}
+
+func TestEveryLinkInTheManualLeadsSomewhere(t *testing.T) {
+	pages, _ := filepath.Glob(rig.Checkout + "/docs/*.md")
+	for _, page := range append(pages, rig.Checkout+"/README.md") {
+		for _, link := range regexp.MustCompile(`\]\(([^)#]*)#?([^)]*)\)`).FindAllStringSubmatch(rig.Read(t, page), -1) {
+			target := filepath.Join(filepath.Dir(page), cmp.Or(link[1], filepath.Base(page)))
+			if _, err := os.Stat(target); err != nil {
+				t.Errorf("%s: %v", page, err)
+			} else if link[2] != "" && !slices.Contains(anchors(rig.Read(t, target)), link[2]) {
+				t.Errorf("%s: %s has no heading %s", page, target, link[2])
+			}
+		}
+	}
+}
+
+func anchors(page string) (names []string) {
+	for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)`).FindAllStringSubmatch(page, -1) {
+		names = append(names, strings.NewReplacer(" ", "-", ".", "", ",", "").Replace(strings.ToLower(heading[1])))
+	}
+	return names
+}

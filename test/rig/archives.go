@@ -1,0 +1,110 @@
+package rig
+
+import (
+	"fmt"
+	"maps"
+	"os/exec"
+	"path"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/test/vm"
+)
+
+// Member is one member of a cpio archive. It is written here, and not by the product.
+type Member struct {
+	Name               string
+	Mode, Owner        uint32
+	Inode, Links, Rdev uint32
+	Data               string
+}
+
+// The types of file, for a member's mode.
+const Regular, Directory, Symbolic = syscall.S_IFREG, syscall.S_IFDIR, syscall.S_IFLNK
+
+// Trailer ends an archive.
+var Trailer = Member{Name: "TRAILER!!!"}
+
+// CpioOf gives the members as they are, in the format newc. It adds no trailer.
+func CpioOf(members ...Member) string {
+	var out strings.Builder
+	pad := func() { out.WriteString("\x00\x00\x00"[:-out.Len()&3]) }
+	for _, m := range members {
+		fmt.Fprintf(&out, "070701%08x%08x%08x%08x%08x%08x%08x%08x%08x%08x%08x%08x%08x%s\x00",
+			m.Inode, m.Mode, m.Owner, m.Owner, max(m.Links, 1), 1_000_000, len(m.Data), 0, 0, m.Rdev>>8, m.Rdev&255, len(m.Name)+1, 0, m.Name)
+		pad()
+		out.WriteString(m.Data)
+		pad()
+	}
+	return out.String()
+}
+
+// MembersOf gives a tree's files, each after its directories. It has an /init unless the tree names one.
+func MembersOf(tree Files) (members []Member) {
+	all := Files{"/init": "#!/bin/sh\n"}
+	maps.Copy(all, tree)
+	for name := range tree {
+		for dir := path.Dir(name); dir != "/" && all[dir] == ""; dir = path.Dir(dir) {
+			all[dir] = "/"
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(all)) {
+		m := Member{Name: name[1:], Mode: Regular | 0o755, Data: all[name]}
+		if target, isLink := strings.CutPrefix(m.Data, "-> "); isLink {
+			m.Mode, m.Data = Symbolic|0o777, target
+		} else if m.Data == "/" {
+			m.Mode, m.Owner, m.Data = Directory|0o750, 7, ""
+		}
+		members = append(members, m)
+	}
+	return members
+}
+
+// ArchiveOf gives a whole archive of MembersOf.
+func ArchiveOf(tree Files) string {
+	return CpioOf(append(MembersOf(tree), Trailer)...)
+}
+
+// Compressors are commands for each form of archive that early-sysctl can add to.
+var Compressors = []string{"cat", "gzip -1", "xz -0 --check=crc32", "zstd -1", "lz4 -l"}
+
+// Through gives what a shell command makes of data. It skips the test if the first program is missing.
+func Through(t *testing.T, command, data string) string {
+	t.Helper()
+	Need(t, strings.Fields(command)[0])
+	cmd := exec.Command("sh", "-c", command)
+	cmd.Stdin = strings.NewReader(data)
+	return Succeed(t, cmd).Stdout
+}
+
+// BootConfig gives what the bootconfig program appends.
+func BootConfig() string {
+	const text = "kernel.a=1\n\x00"
+	sum := 0
+	for _, b := range []byte(text) {
+		sum += int(b)
+	}
+	return text + string([]byte{byte(len(text)), 0, 0, 0, byte(sum), byte(sum >> 8), 0, 0}) + "#BOOTCONFIG\n"
+}
+
+// LargeImage writes an image with that many megabytes of zeros in a file, which /init follows.
+func LargeImage(t *testing.T, name string, megabytes int, compress string) {
+	t.Helper()
+	Need(t, "cpio")
+	Run(t, "sh", "-ec", fmt.Sprintf(`cd "$1"; truncate -s %dM big; cp big init; chmod +x init; ls big init | cpio --quiet -oH newc | %s >"$0"`, megabytes, compress), name, t.TempDir())
+}
+
+// Listing gives a line for each member of an archive.
+func Listing(t *testing.T, archive string) string {
+	return Run(t, "sh", "-c", `cpio --quiet -tv <"$0"`, archive)
+}
+
+// Pack writes an image's archive, and gives its path.
+func Pack(t *testing.T, im *vm.Image) string {
+	t.Helper()
+	initrd, err := im.Pack()
+	Must(t, err)
+	return initrd
+}

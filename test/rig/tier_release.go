@@ -1,0 +1,7 @@
+//go:build release
+
+package rig
+
+func init() {
+	IsReleaseTier = true
+}

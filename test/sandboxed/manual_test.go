@@ -1,0 +1,59 @@
+package sandboxed
+
+import (
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+
+	"github.com/early-sysctl/early-sysctl/test/rig"
+)
+
+func TestTheFirstCommandsAndTheCheckingGuide(t *testing.T) {
+	if !rig.Sandboxed(t) {
+		return
+	}
+	dir := t.TempDir()
+	rig.Must(t, rig.Files{rig.EtcA: rig.TTL + "=7\n", dir + "/new.conf": rig.TTL + "=8\n", dir + "/srv/rootfs" + rig.EtcA: "net.ipv4.tcp_syncookies=1\n", dir + "/srv/linux/.config": "# CONFIG_SYN_COOKIES is not set\n"}.Create("/"))
+	script := strings.Join([]string{
+		`sudo() { "$@"; }`, rig.Recipe(t, "sudo early-sysctl"), rig.Recipe(t, "./new.conf"), rig.Recipe(t, "--ignore="), rig.Recipe(t, "early-sysctl --diff"),
+	}, "\n")
+	cmd := exec.Command("sh", "-ec", strings.ReplaceAll(script, "/srv/", dir+"/srv/"))
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), "PATH="+rig.BinDir+":"+os.Getenv("PATH"))
+	if got := rig.Succeed(t, cmd); !strings.HasPrefix(got.Stdout, "vm.swappiness = ") || !strings.HasSuffix(got.Stdout, "write "+rig.TTL+" = 7\n") || rig.Live("net/ipv4/ip_default_ttl") != "7" {
+		t.Errorf("%+v", got)
+	}
+}
+
+// TestReadmeShowsRealOutput replays the README's console example.
+func TestReadmeShowsRealOutput(t *testing.T) {
+	if !rig.Sandboxed(t) {
+		return
+	}
+	steps := strings.Split(rig.Recipe(t, "$ cat "), "$ ")[1:]
+	if len(steps) != 3 {
+		t.Fatalf("want a file, --check and --explain, got %q", steps)
+	}
+	_, local, _ := strings.Cut(steps[0], "\n")
+	rig.Must(t, rig.Files{"/etc/sysctl.d/10-local.conf": local, "/usr/lib/sysctl.d/50-vendor.conf": rig.TTL + " = 64\n"}.Create("/"))
+	t.Setenv("PATH", rig.BinDir+":"+os.Getenv("PATH"))
+	for _, step := range steps {
+		command, want, _ := strings.Cut(step, "\n")
+		if got := rig.Try(exec.Command("sh", "-c", command)); got.Stdout+got.Stderr != want {
+			t.Errorf("$ %s\n%s%s", command, got.Stdout, got.Stderr)
+		}
+	}
+}
+
+func TestDemo(t *testing.T) {
+	rig.Slow(t)
+	t.Parallel()
+	before := rig.Live("net/ipv4/tcp_keepalive_time")
+	got := rig.Try(exec.Command("make", "-C", rig.Checkout, "demo", "BIN="+t.TempDir()))
+	if strings.Contains(got.Stderr, "needs user namespaces") && !strings.Contains(got.Stdout, "Applying") {
+		t.Skipf("needs user namespaces: %s", got.Stderr)
+	}
+	if !strings.Contains(strings.Join(strings.Fields(got.Stdout), " "), "net.ipv4.tcp_keepalive_time 7200 300") || rig.Live("net/ipv4/tcp_keepalive_time") != before {
+		t.Errorf("%+v", got)
+	}
+}
