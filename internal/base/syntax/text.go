@@ -119,7 +119,7 @@ func Fields(s string) []string {
 
 // IsComment reports whether a trimmed line is a comment.
 func IsComment(line string) bool {
-	return line != "" && (line[0] == '#' || line[0] == ';')
+	return strings.HasPrefix(line, "#") || strings.HasPrefix(line, ";")
 }
 
 const tooLong = "the line is longer than 1 MiB: shorten or remove it"

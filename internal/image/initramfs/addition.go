@@ -53,7 +53,8 @@ func isAdditionHeader(data []byte) bool {
 	const shortest = 22               // up to the inode and the mode
 	header := additionHeader()
 	for i := range min(len(data), len(header)) {
-		if data[i] != header[i] && (i < sizeStart || i >= sizeEnd) {
+		isInSize := sizeStart <= i && i < sizeEnd
+		if data[i] != header[i] && !isInSize {
 			return false
 		}
 	}
@@ -88,20 +89,23 @@ func (im Image) readAddition(offset int64) (Addition, error) {
 				return nil
 			}
 			last = h
-			return a.note(h, content)
+			return a.noteMember(h, content)
 		})
 		return damagedAt(segment, err)
 	}
 	err := readSegment(offset)
-	if err == nil && trailers == 0 && len(a.Names) == 1 && a.End < im.Size {
+	hasOnlyItsRecord := err == nil && trailers == 0 && len(a.Names) == 1
+	if hasOnlyItsRecord && a.End < im.Size {
 		const shortestStart = 8 // of a stream whose format and first size can be told
 		err = errCutShort
 		if im.Size-a.End >= shortestStart {
 			err = readSegment(a.End)
 		}
 	}
+	endsWithoutTrailer := err == nil && trailers == 0 && im.hasOnlyZerosFrom(a.End)
+	endsWithInitLink := last.Name == "init" && last.fileType() == unix.S_IFLNK
 	switch {
-	case errors.Is(err, errCutShort) || err == nil && trailers == 0 && im.skipZeros(a.End) == im.Size:
+	case errors.Is(err, errCutShort) || endsWithoutTrailer:
 		if later, found := im.findAppendedArchive(offset + 1); found {
 			return a, errors.New("the addition is cut short, and taking it off would lose the archive at byte " + strconv.FormatInt(later, 10) + ": build the image again")
 		}
@@ -110,13 +114,14 @@ func (im Image) readAddition(offset int64) (Addition, error) {
 		return Addition{Segment: Segment{offset, im.Size, a.Format}, Addition: record.Addition{Padding: padding}, IsCutShort: true}, nil
 	case err != nil:
 		return a, err
-	case trailers != 1 || last.Name != "init" || last.Mode&unix.S_IFMT != unix.S_IFLNK:
+	case trailers != 1 || !endsWithInitLink:
 		return a, ErrMixedIn
 	}
 	return a, nil
 }
 
-func (a *Addition) note(h Header, content io.Reader) error {
+// noteMember keeps what an Addition tells of one member.
+func (a *Addition) noteMember(h Header, content io.Reader) error {
 	const longestRecord = 16 << 20
 	a.Names = append(a.Names, "/"+h.Name)
 	var err error

@@ -25,7 +25,8 @@ func (im Image) findAppendedArchive(from int64) (start int64, found bool) {
 		head := string(peeked)
 		format := decompress.Detect(head)
 		mayBeReadable := format != decompress.None || strings.HasPrefix(head, cpioMagic) || strings.HasPrefix(head, cpioMagicWithChecksum)
-		if startsUnreadableStream(head, format) || mayBeReadable && im.hasWholeArchiveAt(start, format) {
+		startsReadableArchive := mayBeReadable && im.hasWholeArchiveAt(start, format)
+		if startsReadableArchive || startsUnreadableStream(head, format) {
 			return start, true
 		}
 		_, _ = rest.Discard(1) // Peek has seen it
@@ -46,7 +47,8 @@ func startsUnreadableStream(head string, format decompress.Format) bool {
 	default:
 		const versionBits, version1, reservedBlockBits, smallestBlock = 0xc0, 0x40, 0x8f, 0x40
 		flags, blockSize := head[4], head[5]
-		return strings.HasPrefix(head, lz4FrameMagic) && flags&versionBits == version1 && blockSize&reservedBlockBits == 0 && blockSize >= smallestBlock
+		isValidBlockSize := blockSize&reservedBlockBits == 0 && blockSize >= smallestBlock
+		return strings.HasPrefix(head, lz4FrameMagic) && flags&versionBits == version1 && isValidBlockSize
 	}
 }
 
@@ -70,14 +72,17 @@ func (im Image) hasWholeArchiveAt(start int64, format decompress.Format) bool {
 	})
 	switch {
 	case decompress.IsLargeWindow(err):
-		return im.skipZeros(segment.End) == im.Size
+		return im.hasOnlyZerosFrom(segment.End)
 	case err != nil || first == nil:
 		return false
+	case hasTrailer:
+		return true
 	}
-	return hasTrailer || im.skipZeros(end) == im.Size && !mayBelongToAddition(*first)
+	return im.hasOnlyZerosFrom(end) && !mayBelongToAddition(*first)
 }
 
 // mayBelongToAddition reports whether a member is numbered as a Writer does it, and does not start another archive.
 func mayBelongToAddition(h Header) bool {
-	return "/"+h.Name == record.AdditionFile || h.Inode > 1 && h.Links == 1 && h.FileSystem == [2]uint32{}
+	isLaterMemberOfOurs := h.Inode > 1 && h.Links == 1 && h.FileSystem == [2]uint32{}
+	return "/"+h.Name == record.AdditionFile || isLaterMemberOfOurs
 }

@@ -90,7 +90,7 @@ func (im Image) scanSegments(leaveOutAdditions bool) (*Contents, error) {
 		source := memberIndex{segment: uint32(len(c.Segments))}
 		var names []string
 		segment.End, err = im.read(segment, func(h Header, content io.Reader) error {
-			if h.Mode&unix.S_IFMT == unix.S_IFREG {
+			if h.fileType() == unix.S_IFREG {
 				names = append(names, path.Join("/", h.Name))
 			}
 			err := c.unpack(h, content, source)
@@ -101,7 +101,7 @@ func (im Image) scanSegments(leaveOutAdditions bool) (*Contents, error) {
 			return nil, damagedAt(segment, err)
 		}
 		if c.stopsAt != "" {
-			c.KernelStops = cmp.Or(c.KernelStops, stopsAt(segment.Start, "makes "+message.Shorten(c.stopsAt)+" a hard link to a device"))
+			c.KernelStops = cmp.Or(c.KernelStops, kernelStopsAt(segment.Start, "makes "+message.Shorten(c.stopsAt)+" a hard link to a device"))
 		}
 		if !c.Exists("/init") {
 			c.FilesInFront = append(c.FilesInFront, names)
@@ -115,15 +115,20 @@ func (im Image) scanSegments(leaveOutAdditions bool) (*Contents, error) {
 // WereAppendedTogether reports whether two files come from one segment, which follows the one with /init.
 func (c *Contents) WereAppendedTogether(name, other string) bool {
 	a, b := c.Entry(name), c.Entry(other)
-	isAppended := a != nil && (int(a.source.segment) >= len(c.Segments)-c.SegmentsAfterInit || a.source.segment > 0 && !c.Exists("/init"))
-	return isAppended && b != nil && a.source.segment == b.source.segment
+	if a == nil || b == nil || a.source.segment != b.source.segment {
+		return false
+	}
+	segment := int(a.source.segment)
+	followsInit := segment >= len(c.Segments)-c.SegmentsAfterInit
+	followsImageWithoutInit := segment > 0 && !c.Exists("/init")
+	return followsInit || followsImageWithoutInit
 }
 
 // unpack reads one member into the tree.
 func (c *Contents) unpack(h Header, member io.Reader, source memberIndex) error {
 	content := Content{source: source}
 	var err error
-	switch h.Mode & unix.S_IFMT {
+	switch h.fileType() {
 	case unix.S_IFLNK:
 		target := make([]byte, min(h.Size, longestName))
 		_, err = io.ReadFull(member, target)
@@ -202,7 +207,7 @@ func (c *Contents) ProgramArchitecture() string {
 
 // Releases lists the kernels that the tree has modules for.
 func (t *Tree) Releases() (releases []string) {
-	for _, parent := range [...]string{"/lib/modules/", "/usr/lib/modules/"} {
+	for _, parent := range []string{"/lib/modules/", "/usr/lib/modules/"} {
 		for _, release := range t.Follow(parent).Names() {
 			hasModules := false
 			walk("", t.Follow(parent+release), func(name string, _ *File) {

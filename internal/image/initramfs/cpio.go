@@ -9,6 +9,7 @@ import (
 	"bufio"
 	"cmp"
 	"errors"
+	"fmt"
 	"hash/crc32"
 	"io"
 	"strconv"
@@ -37,6 +38,11 @@ const (
 	trailerName                      = "TRAILER!!!"
 	longestName                      = 4096
 )
+
+// fileType returns a constant such as unix.S_IFDIR.
+func (h *Header) fileType() uint32 {
+	return h.Mode & unix.S_IFMT
+}
 
 // fields lists the numbers of a header in the order of the format, up to the name's size.
 func (h *Header) fields() []*uint32 {
@@ -74,7 +80,7 @@ func (w *Writer) Add(h Header, content io.Reader) error {
 	nameSize, checksum := uint32(len(h.Name)+1), uint32(0)
 	text := cpioMagic
 	for _, field := range append(h.fields(), &nameSize, &checksum) {
-		text += strconv.FormatUint(1<<32|uint64(*field), 16)[1:]
+		text += fmt.Sprintf("%08x", *field)
 	}
 	text += h.Name + "\x00"
 	if _, err := io.WriteString(w.out, text+Padding(int64(len(text)))); err != nil {
@@ -83,7 +89,7 @@ func (w *Writer) Add(h Header, content io.Reader) error {
 	var target strings.Builder
 	crc := crc32.NewIEEE()
 	witness := io.Writer(crc)
-	if h.Mode&unix.S_IFMT == unix.S_IFLNK {
+	if h.fileType() == unix.S_IFLNK {
 		witness = &target
 	}
 	_, err := io.CopyN(io.MultiWriter(w.out, witness), content, int64(h.Size))
@@ -118,7 +124,9 @@ type visitor func(h Header, content io.Reader) error
 func readArchive(r *bufio.Reader, visit visitor) error {
 	for isFirst := true; ; isFirst = false {
 		next, _ := r.Peek(len(additionHeader()))
-		if len(next) == 0 || next[0] != cpioMagic[0] || !isFirst && isAdditionHeader(next) {
+		mayBeHeader := len(next) > 0 && next[0] == cpioMagic[0]
+		startsLaterAddition := !isFirst && isAdditionHeader(next)
+		if !mayBeHeader || startsLaterAddition {
 			return nil
 		}
 		h, err := readHeader(r)
@@ -138,7 +146,7 @@ func readMember(r *bufio.Reader, h Header, visit visitor) error {
 	rest := &io.LimitedReader{R: r, N: int64(h.Size)}
 	var content io.Reader = rest
 	var sum byteSum
-	hasSum := h.byteSum != nil && h.Mode&unix.S_IFMT == unix.S_IFREG
+	hasSum := h.byteSum != nil && h.fileType() == unix.S_IFREG
 	if hasSum {
 		content = io.TeeReader(rest, &sum)
 	}

@@ -60,7 +60,8 @@ func TestEachSegmentIsFound(t *testing.T) {
 			t.Fatalf("%s: %v", compress, err)
 		}
 		end, want := contents.Segments[1].End, int64(len(microcode)+len(compressed))
-		if len(contents.Segments) != 3 || end != want && compress != "cat" || !contents.HasProgram("/init") || !slices.Equal(contents.Releases(), []string{"9.1"}) {
+		endsRight := end == want || compress == "cat" // cpio pads with zeros
+		if len(contents.Segments) != 3 || !endsRight || !contents.HasProgram("/init") || !slices.Equal(contents.Releases(), []string{"9.1"}) {
 			t.Errorf("%s: want the second segment to end at %d: %+v, %q", compress, want, contents.Segments, contents.Releases())
 		}
 		if _, err := imageOf(microcode, compressed[:len(compressed)/2]).Scan(); err == nil || !strings.Contains(err.Error(), "damaged") {
@@ -136,7 +137,9 @@ func TestTheModelWalksAPathAsThisKernelDoes(t *testing.T) {
 		for range 30 {
 			name := "/" + strings.TrimSuffix(randomPath(), "/")
 			info, err := os.Stat(dir + name)
-			if got := tree.Follow(name); (got != nil) != (err == nil) || got != nil && (got.Type() == 0o40000) != info.IsDir() {
+			got := tree.Follow(name)
+			isDir := err == nil && info.IsDir()
+			if (got != nil) != (err == nil) || (got.Type() == 0o40000) != isDir {
 				t.Fatalf("%s with the links %v: the model has %+v, and the kernel says %v", name, links, got, err)
 			}
 		}

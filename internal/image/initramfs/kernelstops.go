@@ -12,10 +12,10 @@ import (
 )
 
 func offBoundary(start int64) error {
-	return stopsAt(start, "is not on a 4-byte boundary")
+	return kernelStopsAt(start, "is not on a 4-byte boundary")
 }
 
-func stopsAt(start int64, why string) error {
+func kernelStopsAt(start int64, why string) error {
 	return errors.New("the archive at byte " + strconv.FormatInt(start, 10) + " " + why + ", so the kernel stops there: build the image again")
 }
 
@@ -24,17 +24,19 @@ func (im Image) checkForKernel(previous, s Segment) error {
 	const xzCheck, xzCRC32, xzDelta = 7, 1, 3
 	const gzipFlags, gzipTextOrName = 3, 1 | 8
 	head := im.bytesAt(s.Start, 8)
+	isFirst := previous.End == 0
+	followsPlainArchive := !isFirst && previous.Format == decompress.None
 	switch {
-	case previous.End > 0 && previous.Format == decompress.None && s.Start%4 != 0:
+	case followsPlainArchive && s.Start%4 != 0:
 		return offBoundary(s.Start)
 	case s.Format == decompress.XZ && head[xzCheck] > xzCRC32:
-		return stopsAt(s.Start, "was not compressed with xz --check=crc32")
+		return kernelStopsAt(s.Start, "was not compressed with xz --check=crc32")
 	case s.Format == decompress.XZ && im.firstFilterOfXZ(s.Start) == xzDelta:
-		return stopsAt(s.Start, "was compressed with xz's delta filter")
-	case previous.End == 0 && s.Format != decompress.None && im.startsWithNothing(s): // only after a member does the kernel skip zeros
-		return stopsAt(s.Start, "does not start with a member")
+		return kernelStopsAt(s.Start, "was compressed with xz's delta filter")
+	case isFirst && s.Format != decompress.None && im.startsWithNothing(s): // only after a member does the kernel skip zeros
+		return kernelStopsAt(s.Start, "does not start with a member")
 	case s.Format == decompress.Gzip && head[gzipFlags]&^gzipTextOrName != 0:
-		return stopsAt(s.Start, "has more than a name in its gzip header")
+		return kernelStopsAt(s.Start, "has more than a name in its gzip header")
 	}
 	return nil
 }
@@ -57,6 +59,8 @@ func (im Image) startsWithNothing(s Segment) bool {
 		return false // reading it will say so
 	}
 	var first [1]byte
-	_, err = io.ReadFull(decoded, first[:])
-	return err == io.EOF || err == nil && first[0] == 0
+	if _, err := io.ReadFull(decoded, first[:]); err != nil {
+		return err == io.EOF
+	}
+	return first[0] == 0
 }

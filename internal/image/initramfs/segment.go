@@ -48,10 +48,14 @@ func (im Image) skipZeros(offset int64) int64 {
 	return min(offset, im.Size)
 }
 
+func (im Image) hasOnlyZerosFrom(offset int64) bool {
+	return im.skipZeros(offset) == im.Size
+}
+
 const lz4FrameMagic = "\x04\x22\x4d\x18"
 
 // otherFiles are what people may take for an initramfs.
-var otherFiles = [...]struct {
+var otherFiles = []struct {
 	offset         int64
 	magic, refusal string
 }{
@@ -96,7 +100,7 @@ func (im Image) checkPlain(start int64, head string) error {
 	case isArchive:
 		return offBoundary(start)
 	}
-	for _, other := range &otherFiles {
+	for _, other := range otherFiles {
 		if string(im.bytesAt(start+other.offset, len(other.magic))) == other.magic {
 			return errors.New(other.refusal)
 		}

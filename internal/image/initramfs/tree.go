@@ -120,13 +120,14 @@ func (t *Tree) locate(name string, followLast bool) (location, error) {
 		rest = strings.TrimLeft(rest, "/")
 		dir := dirs[len(dirs)-1]
 		file := dir.entries[part]
+		followsLink := rest != "" || followLast
 		switch {
 		case part == "" || part == ".":
 		case part == "..":
 			dirs, parts = dirs[:max(1, len(dirs)-1)], parts[:max(0, len(parts)-1)]
 		case len(part) > longestPart:
 			return location{}, errNowhere
-		case file.Type() == unix.S_IFLNK && (rest != "" || followLast):
+		case file.Type() == unix.S_IFLNK && followsLink:
 			followed++
 			if followed > maxLinks {
 				return location{}, errNowhere
@@ -221,7 +222,10 @@ func (f *File) IsSame(other *File) bool {
 	if other == nil || f.Mode != other.Mode || f.UID != other.UID || f.GID != other.GID {
 		return false
 	}
-	return f.Type() == unix.S_IFDIR || f.Modified == other.Modified && f.Device == other.Device && f.Equals(other.Content)
+	if f.Type() == unix.S_IFDIR {
+		return true
+	}
+	return f.Modified == other.Modified && f.Device == other.Device && f.Equals(other.Content)
 }
 
 // Equals reports whether two files have the same bytes, or two links the same target.

@@ -20,7 +20,7 @@ const permissionBits = 0o7777
 
 // Unpack does to the tree what the kernel does for a member.
 func (t *Tree) Unpack(h Header, content Content) {
-	fileType := h.Mode & unix.S_IFMT
+	fileType := h.fileType()
 	switch {
 	case fileType == unix.S_IFLNK:
 		if h.Size <= longestName {
@@ -34,25 +34,25 @@ func (t *Tree) Unpack(h Header, content Content) {
 		return
 	}
 
-	t.clear(h.Name, fileType)
+	t.removeUnlessOfType(h.Name, fileType)
 	switch fileType {
 	case unix.S_IFREG:
 		t.unpackRegular(h, content)
 	case unix.S_IFDIR:
 		t.create(h.Name, &File{Mode: h.Mode, entries: map[string]*File{}})
-		t.followName(h.Name).take(h)
+		t.followName(h.Name).setAttributes(h)
 	case unix.S_IFCHR, unix.S_IFBLK, unix.S_IFIFO, unix.S_IFSOCK:
 		if isLater, _ := t.linkToEarlier(h); !isLater {
 			t.create(h.Name, &File{Mode: h.Mode, Device: h.Device})
-			t.followName(h.Name).take(h)
+			t.followName(h.Name).setAttributes(h)
 		}
 	}
 }
 
 func (t *Tree) unpackLink(h Header, content Content) {
-	t.clear(h.Name, 0)
+	t.removeUnlessOfType(h.Name, 0)
 	t.create(h.Name, &File{Mode: unix.S_IFLNK | 0o777, Content: content})
-	if file := t.entryNamed(h.Name); file != nil { // a directory that could not be cleared gets the owner
+	if file := t.entryNamed(h.Name); file != nil { // a directory that could not be removed gets the owner
 		file.UID, file.GID, file.Modified = h.UID, h.GID, h.Modified
 	}
 }
@@ -60,7 +60,8 @@ func (t *Tree) unpackLink(h Header, content Content) {
 // unpackRegular opens an existing file and writes to it, so its other names change too.
 func (t *Tree) unpackRegular(h Header, content Content) {
 	isLater, isLinked := t.linkToEarlier(h)
-	if isLater && !isLinked || strings.HasSuffix(h.Name, "/") {
+	hasLinkFailed := isLater && !isLinked
+	if hasLinkFailed || strings.HasSuffix(h.Name, "/") {
 		return
 	}
 	t.create(t.Resolve(h.Name), &File{Mode: h.Mode})
@@ -72,7 +73,7 @@ func (t *Tree) unpackRegular(h Header, content Content) {
 		t.stopsAt = cmp.Or(t.stopsAt, h.Name)
 		return
 	}
-	file.take(h)
+	file.setAttributes(h)
 	if !isLater || h.Size > 0 { // of several hard links, only one has the bytes
 		file.Content = content
 	}
@@ -83,7 +84,7 @@ func (t *Tree) linkToEarlier(h Header) (isLater, isLinked bool) {
 	if h.Links < 2 {
 		return false, false
 	}
-	key := hardLinkKey{h.Inode, h.Mode & unix.S_IFMT, h.FileSystem}
+	key := hardLinkKey{h.Inode, h.fileType(), h.FileSystem}
 	firstName, isLater := t.hardLinks[key]
 	if !isLater {
 		if t.hardLinks == nil {
@@ -92,16 +93,17 @@ func (t *Tree) linkToEarlier(h Header) (isLater, isLinked bool) {
 		t.hardLinks[key] = h.Name
 		return false, false
 	}
-	t.clear(h.Name, 0)
+	t.removeUnlessOfType(h.Name, 0)
 	first := t.entryNamed(firstName)
 	return true, first != nil && first.Type() != unix.S_IFDIR && t.create(h.Name, first)
 }
 
-// clear removes an entry that is not of the given type. A directory goes only if it is empty.
-func (t *Tree) clear(name string, fileType uint32) {
+// removeUnlessOfType removes an entry that is not of the given type. A directory goes only if it is empty.
+func (t *Tree) removeUnlessOfType(name string, fileType uint32) {
 	at, _ := t.locate(name, false)
 	file := t.entryNamed(name)
-	if at.dir != nil && file != nil && file == at.file && file.Type() != fileType && len(file.entries) == 0 {
+	isDirectoryEntry := at.dir != nil && file != nil && file == at.file
+	if isDirectoryEntry && file.Type() != fileType && len(file.entries) == 0 {
 		delete(at.dir.entries, at.name)
 	}
 }
@@ -109,7 +111,9 @@ func (t *Tree) clear(name string, fileType uint32) {
 // create adds an entry if its name is free, and reports whether it did.
 func (t *Tree) create(name string, file *File) bool {
 	at, _ := t.locate(name, false)
-	if at.dir == nil || at.file != nil || strings.HasSuffix(name, "/") && file.Type() != unix.S_IFDIR {
+	isFree := at.dir != nil && at.file == nil
+	hasStraySlash := strings.HasSuffix(name, "/") && file.Type() != unix.S_IFDIR
+	if !isFree || hasStraySlash {
 		return false
 	}
 	at.dir.entries[at.name] = file
@@ -133,8 +137,8 @@ func (t *Tree) followName(name string) *File {
 	return t.Follow(name)
 }
 
-// take gives a file the owner, permissions and time of a member.
-func (f *File) take(h Header) {
+// setAttributes gives a file the owner, permissions and time of a member.
+func (f *File) setAttributes(h Header) {
 	if f == nil {
 		return
 	}

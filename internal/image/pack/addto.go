@@ -153,22 +153,25 @@ func (t *Target) Add(r Request, change Change) (summary string, err error) {
 	if err := d.fill(k, true, t.warn); err != nil {
 		return "", err
 	}
-	if i := k.execPosition(); i < len(k.Flags) {
-		if program := strings.TrimPrefix(k.Flags[i], "--exec="); path.IsAbs(program) && !d.grown.HasProgram(program) {
-			t.warn("--exec names " + message.Shorten(program) + ", which is not in the image, so its /init will start instead")
-		}
+	if program, _ := k.execProgram(); path.IsAbs(program) && !d.grown.HasProgram(program) {
+		t.warn("--exec names " + message.Shorten(program) + ", which is not in the image, so its /init will start instead")
 	}
-	if t.file.info.Mode()&0o044 != 0 {
+	if isSharedForReading(t.file.info) {
 		warnOfPrivateFiles(k.sorted(), t.name, t.console.Warn)
 	}
 
-	changed, err := t.append(d.members, record.Addition{Options: change.Options, Present: k.present, MayBeTiny: r.MayBeTiny}, compressor)
+	changed, err := t.writeWithAddition(d.members, record.Addition{Options: change.Options, Present: k.present, MayBeTiny: r.MayBeTiny}, compressor)
 	return t.summarise(k, changed), err
+}
+
+// lastSegment is the last that is not an addition.
+func (t *Target) lastSegment() initramfs.Segment {
+	return t.original.Segments[len(t.original.Segments)-1]
 }
 
 // format is that of the image's last segment. The kernel may lack any other.
 func (t *Target) format() decompress.Format {
-	return t.original.Segments[len(t.original.Segments)-1].Format
+	return t.lastSegment().Format
 }
 
 // findCompressor returns nil if the addition is to be stored.
@@ -223,8 +226,9 @@ func (t *Target) fitRequest(r *Request, change Change) {
 	releases := t.original.Releases()
 	earlierRelease, _ := packedModules(r.earlier)
 	namedRelease, _ := host.ReleaseInName(t.file.path)
+	fitsImage := func(release string) bool { return releases == nil || slices.Contains(releases, release) }
 	switch {
-	case r.Kernel != "" && releases != nil && !slices.Contains(releases, path.Base(r.Kernel)):
+	case r.Kernel != "" && !fitsImage(path.Base(r.Kernel)):
 		t.warn("its modules are for " + strings.Join(releases, " and ") + ", not for " + path.Base(r.Kernel) + ": leave out --kernel")
 	case r.Kernel != "":
 	case len(releases) == 1:
@@ -233,7 +237,7 @@ func (t *Target) fitRequest(r *Request, change Change) {
 		r.Kernel = earlierRelease
 	case change.Release != "":
 		r.Kernel = change.Release
-	case slices.Contains(kmod.Releases(r.Sources().Root), namedRelease) && (releases == nil || slices.Contains(releases, namedRelease)):
+	case slices.Contains(kmod.Releases(r.Sources().Root), namedRelease) && fitsImage(namedRelease):
 		r.Kernel = namedRelease
 	case r.Root == "": // the image does not say, and this machine's trees may be for any kernel
 		r.Kernel = kmod.UnknownRelease
@@ -261,11 +265,11 @@ func IsStaged(image string) bool {
 	return area != "" && strings.HasPrefix(rootfs.Absolute(image), path.Clean(area)+"/")
 }
 
-// append replaces the image with its original, our archive, and any boot configuration.
+// writeWithAddition replaces the image with its original, our archive, and any boot configuration.
 //
 // /init comes last and is a link: if the kernel runs out of memory half-way, the image's
 // own /init is untouched, and a link never writes through to the old file's hard links.
-func (t *Target) append(members []Entry, addition record.Addition, compressor *initramfs.Compressor) (changed bool, err error) {
+func (t *Target) writeWithAddition(members []Entry, addition record.Addition, compressor *initramfs.Compressor) (changed bool, err error) {
 	proof := proof{old: t.original, standIn: record.Program}
 	for _, e := range members {
 		if !t.original.Exists(e.Path) {
@@ -302,7 +306,7 @@ func (t *Target) summarise(k *packer, changed bool) string {
 	files, modules, release := 0, 0, ""
 	for _, e := range k.entries {
 		switch {
-		case e.Format != "":
+		case e.isConfiguration():
 			files++
 		case releaseOf(e.Path) != "" && e.Source != "":
 			modules++

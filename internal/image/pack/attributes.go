@@ -32,6 +32,11 @@ func statOf(info os.FileInfo) *syscall.Stat_t {
 	return info.Sys().(*syscall.Stat_t)
 }
 
+// isSharedForReading reports whether anyone but its owner may read a file.
+func isSharedForReading(info os.FileInfo) bool {
+	return info.Mode()&0o044 != 0
+}
+
 func hasSameOwner(a, b os.FileInfo) bool {
 	return statOf(a).Uid == statOf(b).Uid && statOf(a).Gid == statOf(b).Gid
 }

@@ -21,12 +21,13 @@ import (
 func (k *packer) addBinary() {
 	var file string
 	file, k.binaryDescription = k.chooseBinary()
-	if k.MayBeTiny && !k.becomesInit {
+	if k.isTinyForBuilder() {
 		k.warn("the image gets " + message.Printable(k.binaryDescription))
 	}
 	content, err := rootfs.ReadWhole(file)
 	k.fail("the binary", fileError(file, err))
-	if (k.MayBeTiny || k.becomesInit) && check.IsTinyBuild(content) {
+	wantsHints := k.MayBeTiny || k.becomesInit
+	if wantsHints && check.IsTinyBuild(content) {
 		k.addHints()
 	}
 	k.fail("the binary", k.checkBinary(content))
@@ -72,7 +73,7 @@ func (k *packer) checkPlaces(d destination, placed []Entry) error {
 	}
 	if binary != "" && !strings.Contains(binary, dropin.PrivateDir) {
 		problem := "it is too old to read " + dropin.PrivateDir + ", so the files whose names the image uses will not be applied: " + remedy
-		if k.becomesInit && slices.ContainsFunc(placed, func(e Entry) bool { return isPrivate(e) && e.Format == "" }) {
+		if k.becomesInit && slices.ContainsFunc(placed, func(e Entry) bool { return isPrivate(e) && !e.isConfiguration() }) {
 			return errors.New("the binary: " + problem)
 		}
 		k.warn(warningAbout("the binary", problem))
@@ -87,7 +88,8 @@ func (k *packer) checkArchitecture(ours string) error {
 	if programs == "" && k.Root != "" {
 		programs, whose = host.ArchitectureOfPrograms(k.plan.Root), "the root's programs"
 	}
-	if k.facts.moduleArchitecture == "" && k.facts.programArchitecture != "" && !host.CanRun(kernel, programs) {
+	imageShowsOnlyPrograms := k.facts.moduleArchitecture == "" && k.facts.programArchitecture != ""
+	if imageShowsOnlyPrograms && !host.CanRun(kernel, programs) {
 		kernel = "" // it cannot be this image's
 	}
 	switch {
@@ -102,7 +104,9 @@ func (k *packer) checkArchitecture(ours string) error {
 		return errors.New("it is for another architecture than " + whose + ", which have 32 bits" + remedy +
 			", or show that the kernel has 64 with --kernel or --kernel-config")
 	}
-	if system := cmp.Or(kernel, programs); k.becomesInit && system != "" && system != ours && programs != ours && host.CanRun(system, ours) {
+	system := cmp.Or(kernel, programs)
+	needs32BitSupport := system != "" && system != ours && host.CanRun(system, ours)
+	if k.becomesInit && needs32BitSupport && programs != ours {
 		k.warn(warningAbout("the binary", "it has 32 bits, and not every 64-bit kernel can run such a program: give --binary a build for "+system))
 	}
 	return nil
@@ -117,7 +121,8 @@ func (k *packer) kernelArchitecture() (architecture, shownBy string) {
 		return packed, "the modules"
 	}
 	// Without these options the tree and the configuration are merely this machine's.
-	namesKernel := k.plan.Root != rootfs.System || k.Kernel != "" && k.Kernel != kmod.UnknownRelease
+	namesRelease := k.Kernel != "" && k.Kernel != kmod.UnknownRelease
+	namesKernel := namesRelease || k.plan.Root != rootfs.System
 	if namesKernel && k.modules.ReferenceModule().Architecture != "" {
 		return k.modules.ReferenceModule().Architecture, "the modules"
 	}
@@ -140,7 +145,10 @@ func (k *packer) packedArchitecture() string {
 // checkModulesFit refuses modules for another machine than the image is for.
 func (k *packer) checkModulesFit() error {
 	packed, modules, programs := k.packedArchitecture(), k.facts.moduleArchitecture, k.facts.programArchitecture
-	fits := modules == packed || modules == "" && (programs == "" || host.CanRun(packed, programs))
+	fits := modules == packed
+	if modules == "" {
+		fits = programs == "" || host.CanRun(packed, programs)
+	}
 	if packed == "" || fits || k.NoModules {
 		return nil
 	}

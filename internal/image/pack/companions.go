@@ -77,8 +77,11 @@ func companionsFor(config kconfig.Config) []companion {
 }
 
 func (c companion) fits(step *kmod.Step) bool {
-	return slices.Contains(c.names, step.Module) || isInAnyDir(step, c.dirs...) ||
-		c.aliasPrefix != "" && slices.ContainsFunc(step.Info().Values("alias"), func(alias string) bool { return strings.HasPrefix(alias, c.aliasPrefix) })
+	if slices.Contains(c.names, step.Module) || isInAnyDir(step, c.dirs...) {
+		return true
+	}
+	hasPrefix := func(alias string) bool { return strings.HasPrefix(alias, c.aliasPrefix) }
+	return c.aliasPrefix != "" && slices.ContainsFunc(step.Info().Values("alias"), hasPrefix)
 }
 
 func isInAnyDir(step *kmod.Step, dirs ...string) bool {
@@ -97,16 +100,19 @@ func (k *packer) addCompanions(drivers []*kmod.Step) (all []*kmod.Step, phrases,
 	for _, rule := range companionsFor(k.build.Config) {
 		i := slices.IndexFunc(drivers, func(step *kmod.Step) bool {
 			needs, _ := step.Dependencies()
-			return rule.fits(step) || rule.dirs != nil && slices.ContainsFunc(needs, rule.fits)
+			fitsThroughDependency := rule.dirs != nil && slices.ContainsFunc(needs, rule.fits)
+			return rule.fits(step) || fitsThroughDependency
 		})
 		hasFileSystem := rule.onlyWith == nil || slices.ContainsFunc(rule.onlyWith, func(name string) bool { return slices.Contains(fileSystems, name) })
-		if i < 0 || !hasFileSystem || slices.ContainsFunc(drivers, func(step *kmod.Step) bool { return isInAnyDir(step, rule.unlessDir) }) {
+		isTurnedOff := slices.ContainsFunc(drivers, func(step *kmod.Step) bool { return isInAnyDir(step, rule.unlessDir) })
+		if i < 0 || !hasFileSystem || isTurnedOff {
 			continue
 		}
 		var added []string
 		for _, name := range rule.adds {
+			isPacked := slices.ContainsFunc(drivers, func(step *kmod.Step) bool { return step.Module == name })
 			switch _, isBlacklisted := k.modules.BlacklistedAt(name); {
-			case k.modules.Locate(name).File == "" || slices.ContainsFunc(drivers, func(step *kmod.Step) bool { return step.Module == name }):
+			case k.modules.Locate(name).File == "" || isPacked:
 			case isBlacklisted:
 				blacklisted = append(blacklisted, name)
 			default:

@@ -10,7 +10,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
@@ -24,8 +23,8 @@ type imageDestination struct {
 	// wasPacked is true of the paths that an earlier packing has written, and that this one may replace.
 	wasPacked func(name string) bool
 
-	// mayGo are the directories that only an addition has made, and that --remove-from would take away.
-	mayGo []string
+	// additionDirs are the directories that only an addition has made, and that --remove-from would take away.
+	additionDirs []string
 	// initMakes are the paths that the image's /init fails to make if they are there already.
 	initMakes []string
 
@@ -54,13 +53,13 @@ func (d *imageDestination) fill(k *packer, binaryMayMove bool, warn func(text st
 	if err := d.readInit(); err != nil {
 		return err
 	}
-	p := placer{destination: d, hidingCounts: true, binaryMayMove: binaryMayMove, warn: warn}
+	p := placer{destination: d, mayNotHideNamesakes: true, binaryMayMove: binaryMayMove, warn: warn}
 	placed, err := p.place(k.sorted())
 	if err != nil {
 		return err
 	}
 	for i, e := range d.members {
-		if strings.TrimPrefix(e.Path, dropin.PrivateDir) == record.ManifestFile {
+		if e.usualPath() == record.ManifestFile {
 			d.members[i].Data += ledgerOf(placed).Text()
 		}
 	}
@@ -72,8 +71,9 @@ func (d *imageDestination) fill(k *packer, binaryMayMove bool, warn func(text st
 func (d *imageDestination) keepEarlierModules() error {
 	var indexes []string
 	for _, e := range d.members {
-		isList := strings.TrimPrefix(e.Path, dropin.PrivateDir) == inferredList
-		if (isList || releaseOf(e.Path) != "") && e.Source == "" && d.contents.Exists(e.Path) && e.Mode == plainFile {
+		isAboutModules := e.usualPath() == inferredList || releaseOf(e.Path) != ""
+		isOurText := e.Source == "" && e.Mode == plainFile
+		if isAboutModules && isOurText && d.contents.Exists(e.Path) {
 			indexes = append(indexes, e.Path)
 		}
 	}
@@ -92,12 +92,15 @@ func (d *imageDestination) has(name string) bool {
 
 func (d *imageDestination) holds(name string, e Entry) bool {
 	file := d.contents.Follow(name)
+	mustBeProgram := e.Mode&0o111 != 0 && !e.isConfiguration()
 	switch {
+	case e.isMask() && file == nil:
+		return d.contents.Exists(name) // a link that leads nowhere masks too
 	case e.isMask():
-		return d.contents.Exists(name) && (file == nil || file.Type() != unix.S_IFDIR && file.Size == 0)
+		return file.Type() != unix.S_IFDIR && file.Size == 0
 	case e.isLink():
 		return d.grown.Entry(name).Type() == unix.S_IFLNK && d.resolve(name) == d.resolve(e.Data)
-	case file.Type() != unix.S_IFREG || e.Mode&0o111 != 0 && e.Format == "" && !file.IsProgram():
+	case file.Type() != unix.S_IFREG, mustBeProgram && !file.IsProgram():
 		return false
 	}
 	checksum := crc32.NewIEEE()
@@ -126,8 +129,10 @@ func (d *imageDestination) obstacle(name string) string {
 }
 
 func (d *imageDestination) claim(e Entry) {
-	if dir := path.Dir(e.Path); dir != "/" && (!d.grown.HasOwn(dir) || slices.Contains(d.mayGo, dir)) {
-		d.mayGo = slices.DeleteFunc(d.mayGo, func(name string) bool { return name == dir })
+	dir := path.Dir(e.Path)
+	isThereToStay := d.grown.HasOwn(dir) && !slices.Contains(d.additionDirs, dir)
+	if dir != "/" && !isThereToStay {
+		d.additionDirs = slices.DeleteFunc(d.additionDirs, func(name string) bool { return name == dir })
 		mode := uint32(unix.S_IFDIR | 0o755)
 		if existing := d.grown.Entry(dir); existing != nil {
 			mode = existing.Mode
@@ -138,7 +143,7 @@ func (d *imageDestination) claim(e Entry) {
 	if e.isLink() {
 		content.Target = e.Data
 	}
-	if !d.grown.Exists(e.Path) || e.Mode&unix.S_IFMT == unix.S_IFDIR { // the clone shares its files with the image's tree
+	if !d.grown.Exists(e.Path) || e.isDirectory() { // the clone shares its files with the image's tree
 		d.grown.Unpack(initramfs.Header{Name: e.Path, Mode: e.Mode}, content)
 	}
 	d.members = append(d.members, e)

@@ -47,7 +47,7 @@ func ToDirectory(r Request, name string, warn func(line string)) error {
 		return fileError(name, err)
 	}
 	defer lock.Close()
-	if st, _ := d.root.Stat("/"); st.Mode&0o004 != 0 {
+	if st, _ := d.root.Stat("/"); st.Mode&unix.S_IROTH != 0 {
 		warnOfPrivateFiles(k.sorted(), "an image of "+name, warn)
 	}
 	placed, err := d.place(k, caution)
@@ -72,8 +72,9 @@ type directory struct {
 
 // facts describes what a builder has put into the directory.
 func (d *directory) facts() (facts destinationFacts) {
-	facts.hasBinary = d.root.HasProgram(record.Program) && !slices.ContainsFunc(record.ParseLedger(d.root.Value(record.ManifestFile)).Written,
-		func(file record.File) bool { return file.Path == record.Program }) // ours would be removed
+	written := record.ParseLedger(d.root.Value(record.ManifestFile)).Written
+	isBinaryOurs := slices.ContainsFunc(written, func(file record.File) bool { return file.Path == record.Program })
+	facts.hasBinary = d.root.HasProgram(record.Program) && !isBinaryOurs // ours would be removed
 	facts.programArchitecture = host.ArchitectureOfPrograms(d.root)
 	for _, release := range kmod.Releases(d.root) {
 		modules := kmod.NewPlan(&dropin.Reader{Root: d.root}, release, "")
@@ -95,7 +96,7 @@ func (d *directory) place(k *packer, warn func(text string)) ([]Entry, error) {
 	if err == nil {
 		err = k.checkPlaces(d, placed)
 	}
-	k.failOnFaults(takeFaults(), func(string) bool { return false })
+	k.failOnFaults(takeFaults(), noFile)
 	for _, e := range placed {
 		if name, isPrivate := strings.CutPrefix(e.Path, dropin.PrivateDir); isPrivate && !e.isLink() && d.has(name) {
 			warn("it has its own " + message.Shorten(name) + ", which stays: ours is in " + dropin.PrivateDir + ", and early-sysctl reads both")
@@ -118,7 +119,7 @@ func (d *directory) readEarlierRun() error {
 		d.isOurs = d.isUnedited
 		return nil
 	}
-	for _, name := range [...]string{rulesFile, inferredList} { // without a ledger, only these can be cleaned up
+	for _, name := range []string{rulesFile, inferredList} { // without a ledger, only these can be cleaned up
 		if hash, exists := d.hashOf(name); exists && d.isOurs(name) {
 			d.earlier.Written = append(d.earlier.Written, record.File{Path: name, Hash: hash})
 		}
@@ -128,11 +129,23 @@ func (d *directory) readEarlierRun() error {
 
 // isUnedited goes by the ledger. The binary and the modules stay ours even if the builder has stripped or signed them.
 func (d *directory) isUnedited(name string) bool {
+	if name == record.ManifestFile {
+		return true
+	}
 	hash, _ := d.hashOf(name)
-	return name == record.ManifestFile || slices.ContainsFunc(d.earlier.Written, func(file record.File) bool {
-		isSameFile := file.Path == name || path.Base(file.Path) == path.Base(name) && d.hostPath(file.Path) == d.hostPath(name)
-		return isSameFile && (file.Hash == hash || name == record.Program || releaseOf(name) != "")
+	builderMayChange := name == record.Program || releaseOf(name) != ""
+	return slices.ContainsFunc(d.earlier.Written, func(file record.File) bool {
+		countsAsUnchanged := file.Hash == hash || builderMayChange
+		return countsAsUnchanged && d.isSameEntry(file.Path, name)
 	})
+}
+
+// isSameEntry allows for links to directories, such as /lib.
+func (d *directory) isSameEntry(a, b string) bool {
+	if a == b {
+		return true
+	}
+	return path.Base(a) == path.Base(b) && d.hostPath(a) == d.hostPath(b)
 }
 
 func (d *directory) has(name string) bool {
@@ -157,7 +170,8 @@ func (d *directory) holds(name string, e Entry) bool {
 func (d *directory) obstacle(name string) string {
 	for dir := path.Dir(name); dir != "/"; dir = path.Dir(dir) {
 		st, err := d.root.Stat(dir)
-		if err == unix.ELOOP || err == nil && st.Mode&unix.S_IFMT != unix.S_IFDIR {
+		isOfAnotherType := err == nil && st.Mode&unix.S_IFMT != unix.S_IFDIR
+		if isOfAnotherType || err == unix.ELOOP {
 			return dir + " is not a directory"
 		}
 	}

@@ -11,9 +11,9 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/inspect/needed"
 )
 
-// spell returns the name under which the tree knows a module, a file system or a device, or "".
-func (k *packer) spell(word string) string {
-	for _, name := range [...]string{word, "fs-" + word, "of:NT(null)C" + word, "platform:" + word, word + "_mod"} {
+// nameInTree returns the name under which the tree knows a module, a file system or a device, or "".
+func (k *packer) nameInTree(word string) string {
+	for _, name := range []string{word, "fs-" + word, "of:NT(null)C" + word, "platform:" + word, word + "_mod"} {
 		if k.modules.Lookup(syntax.Underscored(name)) != nil {
 			return name
 		}
@@ -23,20 +23,34 @@ func (k *packer) spell(word string) string {
 
 // driverNames returns the names in Request.Drivers. A device tree's names have commas, at which that list was split.
 func (k *packer) driverNames() (names []string) {
-	standsAlone := func(word string) bool {
-		return word == presentDevices || needed.IsDeviceTree(word) || k.spell(word) != ""
-	}
 	for words := k.Drivers; len(words) > 0; {
-		count := 1
-		if len(words) > 1 && (strings.HasPrefix(words[0], "of:") && !standsAlone(words[0]) || k.spell(words[0]+","+words[1]) != "" && !strings.Contains(words[0], ":")) {
-			count = 2
-		}
-		for strings.HasPrefix(words[0], "of:") && count < len(words) && !standsAlone(words[count]) {
-			count++
-		}
-		names, words = append(names, strings.Join(words[:count], ",")), words[count:]
+		count := k.wordsInFirstName(words)
+		names = append(names, strings.Join(words[:count], ","))
+		words = words[count:]
 	}
 	return names
+}
+
+// wordsInFirstName returns how many of the words were one name before they were split.
+func (k *packer) wordsInFirstName(words []string) int {
+	isWholeName := func(word string) bool {
+		return word == presentDevices || needed.IsDeviceTree(word) || k.nameInTree(word) != ""
+	}
+	switch first := words[0]; {
+	case len(words) == 1:
+	case strings.HasPrefix(first, "of:"): // an alias, which may have any number of commas
+		count := 1
+		if !isWholeName(first) {
+			count = 2
+		}
+		for count < len(words) && !isWholeName(words[count]) {
+			count++
+		}
+		return count
+	case !strings.Contains(first, ":") && k.nameInTree(first+","+words[1]) != "": // a vendor and a part
+		return 2
+	}
+	return 1
 }
 
 // planDeviceTree adds the drivers for the enabled nodes. A node's suppliers are enabled nodes too, or else
@@ -77,7 +91,7 @@ func (k *packer) intendedDriver(typed string) (module string, isItsDriver bool) 
 	const shortest = 3
 	words := append(syntax.NameWords(syntax.Lower(typed)), typed[:min(len(typed), shortest)]) // mmcblk is one word
 	words = slices.DeleteFunc(words, func(word string) bool { return len(word) < shortest })
-	shared := func(name string) (letters int) {
+	sharedLetters := func(name string) (letters int) {
 		for _, word := range words {
 			if strings.Contains(name, word) {
 				letters += len(word)
@@ -90,8 +104,8 @@ func (k *packer) intendedDriver(typed string) (module string, isItsDriver bool) 
 	if syntax.LikenessOf(typed, closest) < syntax.Slip { // hpfs is no typo of tmpfs
 		closest = ""
 	}
-	names = slices.DeleteFunc(names, func(name string) bool { return shared(name) == 0 })
-	slices.SortStableFunc(names, func(a, b string) int { return shared(b) - shared(a) })
+	names = slices.DeleteFunc(names, func(name string) bool { return sharedLetters(name) == 0 })
+	slices.SortStableFunc(names, func(a, b string) int { return sharedLetters(b) - sharedLetters(a) })
 	for _, name := range names[:min(len(names), mostRead)] {
 		if step := k.modules.Locate(name); step.File != "" && slices.Contains(step.Source().ShortStrings(), typed) {
 			return name, true

@@ -29,7 +29,8 @@ func (k *packer) planDrivers() (problems []message.Message) {
 	note := func(text string) {
 		problems = append(problems, message.Message{Level: message.Notice, Origin: driversOrigin, Text: text})
 	}
-	if k.Coldplug && len(k.Drivers) == 0 && !k.NoModules && !k.facts.hasModules {
+	mayHaveDrivers := len(k.Drivers) > 0 || k.NoModules || k.facts.hasModules
+	if k.Coldplug && !mayHaveDrivers {
 		// Only a notice, since a module tree may come into the image in another way.
 		return []message.Message{{
 			Level: message.Notice, Origin: message.Origin{File: "--coldplug"},
@@ -48,7 +49,7 @@ func (k *packer) planDrivers() (problems []message.Message) {
 				warn("the modules are for a PC, which has few of a device tree's drivers: give --kernel the board's module tree")
 			}
 		default:
-			k.modules.Add(kmod.Request{Name: cmp.Or(k.spell(name), name), Origin: driversOrigin})
+			k.modules.Add(kmod.Request{Name: cmp.Or(k.nameInTree(name), name), Origin: driversOrigin})
 		}
 	}
 	var drivers []*kmod.Step
@@ -61,7 +62,8 @@ func (k *packer) planDrivers() (problems []message.Message) {
 	}
 	drivers, phrases, blacklisted := k.addCompanions(drivers)
 	for _, step := range drivers {
-		if step.File != "" && !kmod.IsDeviceDriver(step.Info()) && !step.Request.ForDevice && !slices.Contains(k.deviceless, step.Module) {
+		isDeviceless := step.File != "" && !kmod.IsDeviceDriver(step.Info()) && !step.Request.ForDevice
+		if isDeviceless && !slices.Contains(k.deviceless, step.Module) {
 			k.deviceless = append(k.deviceless, step.Module)
 		}
 	}
@@ -81,11 +83,12 @@ func (k *packer) planDrivers() (problems []message.Message) {
 // problemOf says why a driver is not packed.
 func (k *packer) problemOf(target kmod.Target) (m message.Message, hasProblem bool) {
 	m, isUnresolved := k.modules.Unresolved(target)
+	isNotInTree := target.Module == "" && target.LeftBecauseOf == "" && len(k.modules.Trees) > 0
 	switch {
 	case target.BlacklistedAt.File != "" && !target.Request.ForDevice:
 		m.Level, m.Text = message.Warning, "module "+message.Shorten(target.Request.Name)+" is not packed: it is blacklisted at "+
 			target.BlacklistedAt.String()+": delete that line, or leave the name out"
-	case isUnresolved && target.Module == "" && target.LeftBecauseOf == "" && len(k.modules.Trees) > 0:
+	case isUnresolved && isNotInTree:
 		what := "module " + message.Shorten(target.Request.Name) + " was not found: "
 		if module, isItsDriver := k.intendedDriver(target.Request.Name); isItsDriver {
 			m.Text = what + "that is the name of a driver in the module " + module + ": write " + module
@@ -163,7 +166,7 @@ func presentBefore(earlier *initramfs.Addition) []string {
 // mayHaveModprobe reports whether an image has a modprobe, or a program that could be
 // installed as one at boot. Our link would then be in its way.
 func mayHaveModprobe(image *initramfs.Contents) bool {
-	for _, dir := range [...]string{"/", "/bin/", "/sbin/", "/usr/bin/", "/usr/sbin/", "/bbin/"} {
+	for _, dir := range []string{"/", "/bin/", "/sbin/", "/usr/bin/", "/usr/sbin/", "/bbin/"} {
 		if slices.ContainsFunc([]string{"modprobe", "kmod", "busybox", "toybox"}, func(name string) bool { return image.Exists(dir + name) }) {
 			return true
 		}

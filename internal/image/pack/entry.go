@@ -72,6 +72,23 @@ func (e Entry) isLink() bool {
 	return e.Mode&unix.S_IFMT == unix.S_IFLNK
 }
 
+func (e Entry) isDirectory() bool {
+	return e.Mode&unix.S_IFMT == unix.S_IFDIR
+}
+
+func (e Entry) isConfiguration() bool {
+	return e.Format != ""
+}
+
+func (e Entry) othersMayRead() bool {
+	return e.Mode&unix.S_IROTH != 0
+}
+
+// usualPath is the entry's path, as it was before any move to the private directory.
+func (e Entry) usualPath() string {
+	return strings.TrimPrefix(e.Path, dropin.PrivateDir)
+}
+
 // IsModprobeLink reports whether the entry is a link through which early-sysctl serves as modprobe.
 func (e Entry) IsModprobeLink() bool {
 	return e.isLink() && e.Data == record.Program
@@ -79,7 +96,9 @@ func (e Entry) IsModprobeLink() bool {
 
 // isMask reports whether the entry is a configuration file that only hides its namesakes.
 func (e Entry) isMask() bool {
-	return e.Format != "" && (e.Data == "" || e.isLink() && e.Data == rootfs.DevNull)
+	leadsToNull := e.isLink() && e.Data == rootfs.DevNull
+	isEmpty := e.Data == "" || leadsToNull
+	return e.isConfiguration() && isEmpty
 }
 
 // hash returns the hash of the entry's content or target, as a ledger has it.
@@ -111,7 +130,7 @@ func (w hashWriter) Write(p []byte) (int, error) {
 // for an image that they may.
 func warnOfPrivateFiles(entries []Entry, image string, warn func(line string)) {
 	for _, e := range entries {
-		if e.Format != "" && e.Mode&0o004 == 0 {
+		if e.isConfiguration() && !e.othersMayRead() {
 			warn(message.Printable(e.Path) + ": warning: this file is private, but others may be able to read it in " + message.Printable(image) +
 				": make the image readable by root only")
 		}

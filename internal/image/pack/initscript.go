@@ -27,7 +27,7 @@ func (d *imageDestination) readInit() error {
 
 	var sourced []string
 	for _, words := range commands {
-		if len(words) > 1 && (words[0] == "." || words[0] == "source") {
+		if len(words) > 1 && slices.Contains([]string{".", "source"}, words[0]) {
 			sourced = append(sourced, path.Join("/", words[1]))
 		}
 	}
@@ -40,7 +40,7 @@ func (d *imageDestination) readInit() error {
 
 // commandsOf splits a script into the words of its commands.
 func commandsOf(script string) (commands [][]string) {
-	for _, line := range strings.Split(strings.ReplaceAll(script, "\\\n", " "), "\n") {
+	for line := range strings.SplitSeq(strings.ReplaceAll(script, "\\\n", " "), "\n") {
 		if strings.HasPrefix(syntax.Trim(line), "#") {
 			continue
 		}
@@ -91,8 +91,10 @@ func operandsMadeBy(words []string) (made []string) {
 		}
 	}
 	program := path.Base(words[start])
+	acceptsExisting := program == "mkdir" && strings.Contains(flags, "p")
+	copiesOnlyFiles := program == "cp" && !strings.ContainsAny(flags, "arR")
 	switch {
-	case operands == nil, program == "mkdir" && strings.Contains(flags, "p"), program == "cp" && !strings.ContainsAny(flags, "arR"):
+	case operands == nil, acceptsExisting, copiesOnlyFiles:
 		return nil
 	case program == "mkdir":
 		return operands

@@ -33,6 +33,10 @@ func (k *packer) failOnFaults(faults []rootfs.Fault, mayBeDenied func(name strin
 	}
 }
 
+func noFile(string) bool {
+	return false
+}
+
 func (k *packer) isOutsideTheTrees(name string) bool {
 	return !slices.ContainsFunc(k.modules.Trees, func(tree *kmod.Tree) bool {
 		dir, _ := tree.Root.HostPath(tree.Dir)
@@ -58,7 +62,8 @@ func packedModules(addition *initramfs.Addition) (release string, modules []stri
 // because that can no longer be found or read.
 func (k *packer) checkNoModuleIsLost() error {
 	release, had := packedModules(k.earlier)
-	if had == nil || k.NoModules || len(k.modules.Trees) > 0 && release != k.modules.Release {
+	isForAnotherKernel := len(k.modules.Trees) > 0 && release != k.modules.Release
+	if had == nil || k.NoModules || isForAnotherKernel {
 		return nil
 	}
 	lose := func(what, why string) error {
@@ -74,8 +79,8 @@ func (k *packer) checkNoModuleIsLost() error {
 	}
 	for _, target := range k.modules.Targets {
 		name := kmod.NameOfFile(target.Request.Name)
-		isNotFound := (target.Step == nil || target.Step.Action == kmod.Missing) && target.BlacklistedAt.File == "" && target.LeftBecauseOf == ""
-		if isNotFound && slices.Contains(had, name) {
+		isMissing := target.Step == nil || target.Step.Action == kmod.Missing
+		if isMissing && !isLeftOutOnPurpose(target) && slices.Contains(had, name) {
 			return lose("the module "+name, "that is no longer in the tree: install it again and run depmod")
 		}
 	}
@@ -107,6 +112,10 @@ func (k *packer) checkNoFirmwareIsLost() error {
 		}
 	}
 	return nil
+}
+
+func isLeftOutOnPurpose(target kmod.Target) bool {
+	return target.BlacklistedAt.File != "" || target.LeftBecauseOf != ""
 }
 
 // isPackable is false for a module that a finding has called missing or damaged.

@@ -59,15 +59,18 @@ func Inspect(name string, withTexts bool) (Presence, error) {
 	if !withTexts {
 		return presence, nil
 	}
-	names := []string{record.ManifestFile, record.FlagsFile}
-	for i, name := range names {
-		if original.Exists(dropin.PrivateDir + name) {
-			names[i] = dropin.PrivateDir + name
-		}
-	}
-	texts, err := newImageDestination(image, original).texts(names)
-	presence.Manifest, presence.Flags = texts[names[0]], texts[names[1]]
+	manifest, flags := privateIfThere(original, record.ManifestFile), privateIfThere(original, record.FlagsFile)
+	texts, err := newImageDestination(image, original).texts([]string{manifest, flags})
+	presence.Manifest, presence.Flags = texts[manifest], texts[flags]
 	return presence, err
+}
+
+// privateIfThere returns a file's path in the private directory if the image has that, or else its usual one.
+func privateIfThere(contents *initramfs.Contents, name string) string {
+	if contents.Exists(dropin.PrivateDir + name) {
+		return dropin.PrivateDir + name
+	}
+	return name
 }
 
 // isMadeBy reports whether a builder would itself put an archive with those files in front of its image.
@@ -78,6 +81,7 @@ func isMadeBy(builder host.Builder, names []string) bool {
 	return !slices.ContainsFunc(names, func(name string) bool {
 		isCompressedAlready := slices.Contains([]string{".xz", ".zst", ".gz"}, path.Ext(name))
 		isMicrocode := strings.HasPrefix(name, "/kernel/x86/microcode/")
-		return !isCompressedAlready && (!isMicrocode || builder == host.Dracut)
+		isBuildersMicrocode := isMicrocode && builder != host.Dracut // which would have left its mark
+		return !isCompressedAlready && !isBuildersMicrocode
 	})
 }

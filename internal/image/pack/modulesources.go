@@ -24,7 +24,7 @@ func (k *packer) moduleSources() (sources record.ModuleSources) {
 		}
 	}
 	for _, target := range k.modules.Targets {
-		if target.Module == "" && target.BlacklistedAt.File == "" && target.LeftBecauseOf == "" {
+		if target.Module == "" && !isLeftOutOnPurpose(target) {
 			sources.NotFound = append(sources.NotFound, target.Request.Name)
 		}
 	}

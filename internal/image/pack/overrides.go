@@ -32,10 +32,11 @@ func (k *packer) warnOfOverrides(d destination, placed []Entry) error {
 	}
 
 	warn := func(our, their *minimal.Setting) {
-		if our == nil || our.Exclusion || !k.plan.Scope.MayInclude(our) || slices.Equal(syntax.Fields(our.Value), syntax.Fields(their.Value)) {
+		isApplied := our != nil && !our.Exclusion && k.plan.Scope.MayInclude(our)
+		if !isApplied || slices.Equal(syntax.Fields(our.Value), syntax.Fields(their.Value)) {
 			return
 		}
-		if _, isAdded := visible.added[their.Origin.File]; isAdded && !k.isTaken(our.Origin.File, visible.added) {
+		if _, isAdded := visible.added[their.Origin.File]; isAdded && visible.hasAtOwnPath(our.Origin.File) {
 			return // both lines are ours, and the later one is only held back
 		}
 		k.warn(check.Finding{Message: message.Message{Level: message.Warning, Origin: our.Origin, Text: keypath.ForMessage(our.Key) +
@@ -52,7 +53,9 @@ func (k *packer) warnOfOverrides(d destination, placed []Entry) error {
 			warn(ours.Winner(their.Key), their)
 		default:
 			for _, our := range ours.Settings() {
-				if our == ours.Entry(their) || !our.IsPattern() && their.Covers(our.Key) && theirs.Winner(our.Key) == their {
+				isSameGlob := our == ours.Entry(their)
+				globSetsOurKey := !our.IsPattern() && their.Covers(our.Key) && theirs.Winner(our.Key) == their
+				if isSameGlob || globSetsOurKey {
 					warn(our, their)
 				}
 			}
@@ -61,16 +64,16 @@ func (k *packer) warnOfOverrides(d destination, placed []Entry) error {
 	return nil
 }
 
-// isTaken reports whether one of our files was not added at its own path.
-func (k *packer) isTaken(source string, added map[string]Entry) bool {
-	_, isAdded := added[imagePath(source)]
-	return !isAdded
-}
-
 // visibleFiles are the files that a destination's own programs will see.
 type visibleFiles struct {
 	destination
 	added map[string]Entry
+}
+
+// hasAtOwnPath reports whether one of our files was added, and not in the private directory.
+func (v visibleFiles) hasAtOwnPath(source string) bool {
+	_, isAdded := v.added[imagePath(source)]
+	return isAdded
 }
 
 // settings merges sysctl.d and then /etc/sysctl.conf, as those programs would.

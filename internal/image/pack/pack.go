@@ -81,6 +81,19 @@ type destinationFacts struct {
 	destination destination
 }
 
+// isTinyForBuilder reports whether the request is that of --pack-tiny, and not of --add-to.
+func (r *Request) isTinyForBuilder() bool {
+	return r.MayBeTiny && !r.becomesInit
+}
+
+// execProgram returns the program that --exec names among the flags, if it is there.
+func (r *Request) execProgram() (program string, hasExec bool) {
+	if i := r.execPosition(); i < len(r.Flags) {
+		return strings.CutPrefix(r.Flags[i], "--exec=")
+	}
+	return "", false
+}
+
 // execPosition returns where --exec is among the flags, or their number. Every later word is its program's.
 func (r *Request) execPosition() int {
 	if i := slices.IndexFunc(r.Flags, func(flag string) bool { return strings.HasPrefix(flag, "--exec=") }); i >= 0 {
@@ -125,12 +138,11 @@ func gather(r Request, warn func(line string)) (*packer, error) {
 		r.Coldplug = true
 		r.Flags = slices.Insert(slices.Clone(r.Flags), r.execPosition(), "--coldplug")
 	}
-	if r.MayBeTiny && !r.becomesInit { // the builder will compress the image
+	if r.isTinyForBuilder() { // which will compress the image
 		r.roomForModules = leastRoom
 	}
 	k := &packer{Request: r, warn: warn, entries: map[string]Entry{}}
 	takeFaults := rootfs.NoteFaults()
-	nothing := func(string) bool { return false }
 
 	sources, kernel := r.ImageSources()
 	sources.KeepLines, sources.KeepContents = true, true
@@ -139,7 +151,7 @@ func gather(r Request, warn func(line string)) (*packer, error) {
 	var inferred []kmod.Request
 	k.modules, inferred = needed.Modules(k.plan)
 	defer k.modules.Close()
-	k.failOnFaults(takeFaults(), nothing)
+	k.failOnFaults(takeFaults(), noFile)
 	if k.err != nil {
 		return nil, k.err
 	}
@@ -172,7 +184,8 @@ func (k *packer) finishModules(findings []check.Finding, inferred []kmod.Request
 	if k.LinkModprobe {
 		needed.AddRequestedAlgorithms(k.modules)
 	}
-	if k.LinkModprobe && k.NoBinary && !k.HasBinary && !k.facts.hasBinary {
+	willHaveBinary := !k.NoBinary || k.HasBinary || k.facts.hasBinary
+	if k.LinkModprobe && !willHaveBinary {
 		problems = append(problems, message.Message{Level: message.Warning, Origin: message.Origin{File: "--pack-modprobe"},
 			Text: "the link leads to " + record.Program + ", which --pack-omit leaves out: put the binary there, or the link will dangle"})
 	}
@@ -217,7 +230,7 @@ func (k *packer) addEverything(inferred []kmod.Request) {
 		k.addModules(inferred)
 	}
 	if k.LinkModprobe {
-		for _, name := range [...]string{kmod.UsualModprobe, k.kernelsModprobe} { // one for scripts, and one for the kernel
+		for _, name := range []string{kmod.UsualModprobe, k.kernelsModprobe} { // one for scripts, and one for the kernel
 			k.add(Entry{Path: name, Mode: symlink, Data: record.Program})
 		}
 	}
@@ -229,7 +242,8 @@ func (k *packer) addEverything(inferred []kmod.Request) {
 // checkRelease refuses to guess which of several module trees is meant.
 func (k *packer) checkRelease() error {
 	releases := kmod.Releases(k.plan.Root)
-	if k.modules.Release == kmod.UnknownRelease && len(k.modules.Targets) > 0 && len(releases) > 0 && !k.NoModules {
+	packsModules := len(k.modules.Targets) > 0 && !k.NoModules
+	if packsModules && k.modules.Release == kmod.UnknownRelease && len(releases) > 0 {
 		return errors.New("nothing shows which kernel the image is for: choose " + strings.Join(releases, " or ") + " with --kernel")
 	}
 	return nil
@@ -285,10 +299,11 @@ func withoutPath(err error) error {
 // packed, so directories can be merged: /run is mounted over at boot, and
 // u-root's init would read /lib/modules-load.d by itself.
 func imagePath(name string) string {
-	for _, move := range [...][2]string{{"/run/", "/etc/"}, {"/lib/", "/usr/lib/"}} {
-		if rest, ok := strings.CutPrefix(name, move[0]); ok {
-			return move[1] + rest
-		}
+	if rest, ok := strings.CutPrefix(name, "/run/"); ok {
+		return "/etc/" + rest
+	}
+	if strings.HasPrefix(name, "/lib/") {
+		return "/usr" + name
 	}
 	return name
 }
@@ -312,7 +327,7 @@ func (k *packer) addConfiguration() {
 		}
 		e := k.copyOf(root, f.Path, name)
 		e.Source, e.Format = "", f.Format
-		if e.Mode&0o004 != 0 && root.IsPrivate(f.Path) { // the directory that closes it is not packed
+		if e.othersMayRead() && root.IsPrivate(f.Path) { // the directory that closes it is not packed
 			e.Mode &^= 0o077
 		}
 		e.Data, _, _ = reader.Content(f.Path) // the bytes that have been checked
@@ -328,8 +343,8 @@ func (k *packer) addConfiguration() {
 func (k *packer) addFlags() {
 	var text string
 	for _, word := range k.Flags {
-		fields := syntax.Fields(word)
-		if len(fields) != 1 || fields[0] != word || word[0] == '#' {
+		isOneWord := slices.Equal(syntax.Fields(word), []string{word})
+		if !isOneWord || word[0] == '#' {
 			k.fail(record.FlagsFile, errors.New("it cannot hold "+message.Quote(word)+": use a word with no space"))
 		}
 		text += word + "\n"
@@ -347,7 +362,7 @@ func (k *packer) addRecords() {
 	}
 	mode := uint32(plainFile)
 	for _, e := range k.entries {
-		if e.Mode&0o004 == 0 {
+		if !e.othersMayRead() {
 			mode = unix.S_IFREG | 0o600 // a hash could help to guess a secret
 		}
 	}

@@ -28,7 +28,8 @@ func (ps pieces) ReadAt(p []byte, offset int64) (done int, err error) {
 		if offset < piece.Size() && done < len(p) {
 			n, err := piece.ReadAt(p[done:], offset)
 			done += n
-			if err != nil && (err != io.EOF || offset+int64(n) < piece.Size()) {
+			isEndOfPiece := err == io.EOF && offset+int64(n) >= piece.Size()
+			if err != nil && !isEndOfPiece {
 				return done, err
 			}
 		}
@@ -59,7 +60,7 @@ func (t *Target) bootConfig() *io.SectionReader {
 
 // originalPieces returns the image without our additions, and without its boot configuration.
 func (t *Target) originalPieces() (kept pieces) {
-	lastStart := t.original.Segments[len(t.original.Segments)-1].Start
+	lastStart := t.lastSegment().Start
 	var from int64
 	for _, addition := range t.original.Additions {
 		start := max(from, addition.Start-int64(addition.Padding))
@@ -75,7 +76,7 @@ func (t *Target) originalPieces() (kept pieces) {
 
 // paddingAfter returns how many zeros must go between the original image and our archive.
 func (t *Target) paddingAfter(original pieces, format decompress.Format) int {
-	last := t.original.Segments[len(t.original.Segments)-1]
+	last := t.lastSegment()
 	zerosAtEnd := t.file.BootConfigStart() - last.End
 	for _, addition := range t.original.Additions {
 		if addition.Start > last.Start {

@@ -6,8 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/early-sysctl/early-sysctl/internal/advice"
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
@@ -38,8 +36,8 @@ type destination interface {
 // any use there.
 type placer struct {
 	destination
-	// hidingCounts is set if a drop-in may not hide its namesake in another directory either.
-	hidingCounts bool
+	// mayNotHideNamesakes is set if a drop-in may not hide its namesake in another directory either.
+	mayNotHideNamesakes bool
 	// binaryMayMove is set if the boot finds the binary through a link of ours.
 	binaryMayMove bool
 	warn          func(text string)
@@ -54,7 +52,7 @@ type placer struct {
 func (p *placer) place(entries []Entry) ([]Entry, error) {
 	p.isPrivate = map[string]bool{}
 	// Each of these may depend on where an entry of an earlier kind has gone.
-	for _, wanted := range [...]kind{binaryKind, reservedFileKind, configurationKind, linkToMainFileKind, sharedFileKind} {
+	for _, wanted := range []kind{binaryKind, reservedFileKind, configurationKind, linkToMainFileKind, sharedFileKind} {
 		for _, e := range entries {
 			if e.kind() == wanted {
 				p.placeOne(e)
@@ -94,9 +92,9 @@ func (e Entry) kind() kind {
 	switch {
 	case e.Path == record.Program:
 		return binaryKind
-	case e.Format != "" && e.isLink() && !e.isMask():
+	case e.isConfiguration() && e.isLink() && !e.isMask():
 		return linkToMainFileKind
-	case e.Format != "":
+	case e.isConfiguration():
 		return configurationKind
 	case isReservedPath(e.Path) && e.Path != rulesFile:
 		return reservedFileKind
@@ -196,7 +194,7 @@ func (p *placer) mustTreeMove(dir string) bool {
 // namesake returns the destination's file that has the name of a configuration file, or "".
 func (p *placer) namesake(e Entry) string {
 	names := []string{e.Path}
-	if p.hidingCounts {
+	if p.mayNotHideNamesakes {
 		names = dropin.Namesakes(e.Format, e.Path)
 	}
 	if i := slices.IndexFunc(names, p.has); i >= 0 {
@@ -258,7 +256,7 @@ func (p *placer) placeSharedFile(e Entry) {
 // ledgerOf lists entries for a later packing, which may replace them.
 func ledgerOf(entries []Entry) (ledger record.Ledger) {
 	for _, e := range entries {
-		if e.Mode&unix.S_IFMT != unix.S_IFDIR {
+		if !e.isDirectory() {
 			ledger.Written = append(ledger.Written, record.File{Path: e.Path, Hash: e.dataHash()})
 		}
 	}
@@ -279,6 +277,10 @@ func packedBy(manifest string) func(name string) bool {
 		}
 	}
 	return func(name string) bool {
-		return written[name] || manifest != "" && (path.Base(name) == path.Base(record.ManifestFile) || !hasLedger) && isReservedPath(name)
+		if written[name] {
+			return true
+		}
+		mayBeUnlisted := !hasLedger || path.Base(name) == path.Base(record.ManifestFile)
+		return manifest != "" && mayBeUnlisted && isReservedPath(name)
 	}
 }

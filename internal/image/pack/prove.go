@@ -47,7 +47,7 @@ func (p *proof) firstFault(unpacked *initramfs.Tree) string {
 		if file == nil || file.Mode != e.Mode || !file.Equals(p.written[e.Path]) {
 			return message.Shorten(e.Path) + " would not arrive"
 		}
-		if e.Mode&unix.S_IFMT != unix.S_IFDIR && p.old.Exists(e.Path) {
+		if !e.isDirectory() && p.old.Exists(e.Path) {
 			replaced = append(replaced, file)
 		}
 	}

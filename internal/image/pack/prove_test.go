@@ -2,7 +2,6 @@ package pack
 
 import (
 	"bytes"
-	"strings"
 	"testing"
 
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
@@ -43,7 +42,7 @@ func TestTheProofRefusesAWrongResult(t *testing.T) {
 	} {
 		p := proof{old: old, members: []Entry{ours}, written: map[string]initramfs.Content{"/ours": right.Entry("/ours").Content}, standIn: c.standIn}
 		result, _ := imageOf(t, c.result...)
-		if err := p.check(result); (err == nil) != (c.want == "") || err != nil && !strings.Contains(err.Error(), c.want) {
+		if err := p.check(result); !says(err, c.want) {
 			t.Errorf("%+v: %v", c, err)
 		}
 	}

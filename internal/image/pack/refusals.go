@@ -36,7 +36,7 @@ func checkShutdown(contents *initramfs.Contents, system rootfs.Root) error {
 
 // dracutVersion reads the number in a name such as /lib/dracut/dracut-112-7. It is 0 for another builder.
 func dracutVersion(contents *initramfs.Contents) int {
-	for _, dir := range [...]string{"/usr/lib/dracut", "/lib/dracut"} {
+	for _, dir := range []string{"/usr/lib/dracut", "/lib/dracut"} {
 		for _, name := range contents.Follow(dir).Names() {
 			rest, isMark := strings.CutPrefix(name, "dracut-")
 			digits := strings.TrimSuffix(rest, strings.TrimLeft(rest, "0123456789"))
@@ -52,7 +52,7 @@ func dracutVersion(contents *initramfs.Contents) int {
 // can unpack only because the addition has made its directory.
 func (t *Target) checkLaterArchives() error {
 	additions := t.original.Additions
-	if additions == nil || t.original.Segments[len(t.original.Segments)-1].Start < additions[0].Start {
+	if additions == nil || t.lastSegment().Start < additions[0].Start {
 		return nil
 	}
 	whole, err := t.file.Scan()

@@ -34,17 +34,19 @@ func (k *packer) addRules() {
 	if hasInterfaceKeys && scope.IsAll() {
 		addRule(onInterface+`!="lo"`, "--interface=$name")
 	}
-	for i := 0; hasInterfaceKeys && !scope.IsAll() && i < len(keypath.InterfaceDirs); i++ {
-		dir := keypath.InterfaceDirs[i]
-		for _, prefix := range scope.Within(dir) {
-			switch name := keypath.InterfaceOf(prefix); {
-			case !k.Network && !slices.ContainsFunc(settings, minimal.Scope{Prefixes: []string{prefix}}.MayInclude):
-			case prefix == dir:
-				addRule(onInterface+`!="lo"`, "--prefix="+dir+"/$name")
-			case slices.Contains(scope.Interfaces, name):
-				addRule(onInterface+`=="`+name+`"`, "--interface=$name")
-			case name != "":
-				addRule(onInterface+`=="`+name+`"`, "--prefix="+prefix)
+	if hasInterfaceKeys && !scope.IsAll() {
+		for _, dir := range keypath.InterfaceDirs {
+			for _, prefix := range scope.Within(dir) {
+				hasKeys := k.Network || slices.ContainsFunc(settings, minimal.Scope{Prefixes: []string{prefix}}.MayInclude)
+				switch name := keypath.InterfaceOf(prefix); {
+				case !hasKeys:
+				case prefix == dir:
+					addRule(onInterface+`!="lo"`, "--prefix="+dir+"/$name")
+				case slices.Contains(scope.Interfaces, name):
+					addRule(onInterface+`=="`+name+`"`, "--interface=$name")
+				case name != "":
+					addRule(onInterface+`=="`+name+`"`, "--prefix="+prefix)
+				}
 			}
 		}
 	}

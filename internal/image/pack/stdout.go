@@ -10,7 +10,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -29,7 +28,7 @@ func ToStandardOutput(r Request, warn func(line string)) error {
 	if isFile {
 		keepMessagesOutOf(output)
 	}
-	othersMayRead := !isFile || output.Mode()&0o044 != 0
+	othersMayRead := !isFile || isSharedForReading(output)
 	gatherAndWarn := func(r Request) (*packer, error) {
 		k, err := gather(r, warn)
 		if err == nil && othersMayRead {
@@ -117,6 +116,7 @@ func openForAppending(image initramfs.Image, r Request) (*imageDestination, erro
 	if flags&unix.O_APPEND == 0 && position != image.Size {
 		return nil, errors.New("the archive would be written over it: append with >>")
 	}
+	_, hasExec := r.execProgram()
 	contents, err := image.Scan()
 	switch {
 	case err != nil:
@@ -125,7 +125,7 @@ func openForAppending(image initramfs.Image, r Request) (*imageDestination, erro
 		return nil, initramfs.ErrBootConfig
 	case contents.KernelStops != nil:
 		return nil, contents.KernelStops
-	case !contents.HasProgram("/init") && r.execPosition() == len(r.Flags):
+	case !contents.HasProgram("/init") && !hasExec:
 		return nil, errNoInit
 	}
 	if err := checkShutdown(contents, r.Sources().Root); err != nil {
@@ -133,23 +133,21 @@ func openForAppending(image initramfs.Image, r Request) (*imageDestination, erro
 	}
 
 	d := newImageDestination(image, contents)
-	manifest := record.ManifestFile
-	if contents.Exists(dropin.PrivateDir + manifest) {
-		manifest = dropin.PrivateDir + manifest
-	}
+	manifest := privateIfThere(contents, record.ManifestFile)
 	texts, err := d.texts([]string{manifest, record.AdditionFile})
-	d.mayGo = record.ParseAddition(texts[record.AdditionFile]).NewFiles
+	d.additionDirs = record.ParseAddition(texts[record.AdditionFile]).NewFiles
 	isListed := packedBy(texts[manifest])
 	// What the builder has put in is the image's own, and so is what a still later archive has brought.
 	d.wasPacked = func(name string) bool {
-		return isListed(name) && (!contents.Exists(name) || contents.WereAppendedTogether(name, manifest))
+		cameFromElsewhere := contents.Exists(name) && !contents.WereAppendedTogether(name, manifest)
+		return isListed(name) && !cameFromElsewhere
 	}
 	return d, err
 }
 
 // checkNoFlagIsLost compares new flags with those that they replace. An addition's are not the new archive's to change.
 func (d *imageDestination) checkNoFlagIsLost(warn func(text string)) error {
-	i := slices.IndexFunc(d.members, func(e Entry) bool { return strings.TrimPrefix(e.Path, dropin.PrivateDir) == record.FlagsFile })
+	i := slices.IndexFunc(d.members, func(e Entry) bool { return e.usualPath() == record.FlagsFile })
 	if i < 0 {
 		return nil
 	}

@@ -62,12 +62,14 @@ func (k *packer) whyFullBuild() string {
 	}
 	own = slices.DeleteFunc(own, isPlain)
 	hasLists := len(own) > 0 && k.destinationHasLists()
-	listsUnpacked := slices.ContainsFunc(k.modules.Targets, func(t kmod.Target) bool { return t.Module == "" && !t.Request.Inferred })
-	loadsOwn := k.Coldplug || k.LoadMissing || k.LinkModprobe || hasLists || listsUnpacked || k.NoModules && len(planned) > 0
+	listsModuleNotPacked := slices.ContainsFunc(k.modules.Targets, func(t kmod.Target) bool { return t.Module == "" && !t.Request.Inferred })
+	leavesModulesToBuilder := k.NoModules && len(planned) > 0
+	loadsOnDemand := k.Coldplug || k.LoadMissing || k.LinkModprobe
+	mayLoadOwn := loadsOnDemand || hasLists || listsModuleNotPacked || leavesModulesToBuilder
 	switch {
 	case k.Watch:
 		return "the watcher goes on in the real root"
-	case len(own) > 0 && loadsOwn:
+	case len(own) > 0 && mayLoadOwn:
 		return "the image's own compressed modules may be needed"
 	case !slices.ContainsFunc(append(own, planned...), isUnloadable):
 		return ""
@@ -125,12 +127,14 @@ func findTinyBuild(versionText string) (file, whyNot string) {
 func whyUnfit(file, versionText string) string {
 	st, _ := rootfs.System.Stat(file)
 	own, _ := rootfs.System.Stat(runningBinary)
-	if st.Uid != 0 && st.Uid != own.Uid || st.Mode&unix.S_IWOTH != 0 {
+	hasTrustedOwner := st.Uid == 0 || st.Uid == own.Uid
+	if !hasTrustedOwner || st.Mode&unix.S_IWOTH != 0 {
 		return "can be changed by another user"
 	}
 	program, _ := rootfs.ReadWhole(file)
 	header, _ := elf.Parse([]byte(program))
-	if !header.IsWholeProgram() || header.IsDynamic() || !check.IsTinyBuild(program) || host.ArchitectureOf(header) != host.BinaryArchitecture() {
+	isStatic := header.IsWholeProgram() && !header.IsDynamic()
+	if !isStatic || !check.IsTinyBuild(program) || host.ArchitectureOf(header) != host.BinaryArchitecture() {
 		return "is not a static tiny build for this architecture"
 	}
 	var printed strings.Builder
