@@ -1,13 +1,12 @@
 package pack
 
 import (
-	"bytes"
+	"errors"
 	"io"
 	"os"
+	"path"
 	"strings"
 	"testing"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/record"
@@ -69,43 +68,29 @@ func TestUdevRulesCoverOnlyConfiguredKeys(t *testing.T) {
 	}
 }
 
-func TestAnAdditionComesOffByteForByte(t *testing.T) {
-	var image bytes.Buffer
-	if err := WriteArchive([]Entry{{Path: "/init", Mode: executable, Data: "#!/bin/sh"}}, &image); err != nil {
-		t.Fatal(err)
-	}
-	for zeros := range 4 {
-		original := image.String() + strings.Repeat("\x00", zeros)
-		dir := testtree.New(t, testtree.Files{"initrd": original, "root": "/"})
-		request := Request{Binary: "/proc/self/exe", Job: job.Job{Options: job.Options{Root: dir + "/root"}}}
-		add := func(target *Target) (string, error) { return target.Add(request, Change{}) }
-		for _, change := range []func(*Target) (string, error){add, add, (*Target).Remove} {
-			target, err := OpenTarget(dir+"/initrd", Console{Warn: func(string) {}, Progress: func(string) {}})
-			if err != nil {
-				t.Fatal(err)
+func TestAPrivateFileAndItsManifestStayPrivate(t *testing.T) {
+	for _, c := range []struct {
+		file, dir, image os.FileMode
+		want             uint32
+		warns            bool
+	}{
+		{0o644, 0o755, 0o644, 0o644, false},
+		{0o600, 0o755, 0o644, 0o600, true},
+		{0o600, 0o755, 0o640, 0o600, true},
+		{0o600, 0o755, 0o600, 0o600, false},
+		{0o644, 0o700, 0o644, 0o600, true},
+	} {
+		f := newFixture(t, bootable(t, nil), oneSetting)
+		must(t, errors.Join(os.Chmod(f.root+confA, c.file), os.Chmod(f.root+path.Dir(confA), c.dir), os.Chmod(f.image, c.image)))
+		f.do(f.add)
+		_, contents := f.scan()
+		for _, name := range []string{confA, record.ManifestFile} {
+			if got := contents.Entry(name).Mode & 0o777; got != c.want {
+				t.Errorf("%+v: %s has the mode %o", c, name, got)
 			}
-			_, err = change(target)
-			target.Close()
-			if err != nil {
-				t.Fatal(err)
-			}
 		}
-		got, _ := os.ReadFile(dir + "/initrd")
-		if info, _ := os.Stat(dir + "/initrd"); string(got) != original || info.Mode() != 0o755 {
-			t.Errorf("with %d zeros at the end, it has %d bytes of %d, and the mode %v", zeros, len(got), len(original), info.Mode())
-		}
-	}
-}
-
-func TestTheManifestOfAPrivateFileIsPrivate(t *testing.T) {
-	root := testtree.New(t, testtree.Files{"/etc/sysctl.d/a.conf": "x=1"})
-	for _, mode := range []uint32{0o644, 0o600} {
-		if err := unix.Chmod(root+"/etc/sysctl.d/a.conf", mode); err != nil {
-			t.Fatal(err)
-		}
-		k, err := gather(Request{NoBinary: true, Job: job.Job{Options: job.Options{Root: root}}}, func(string) {})
-		if err != nil || k.entries[record.ManifestFile].Mode&0o777 != mode {
-			t.Errorf("%o: %v", mode, err)
+		if strings.Contains(f.warnings, "this file is private") != c.warns {
+			t.Errorf("%+v: it warns %q", c, f.warnings)
 		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 func imageOf(t *testing.T, entries ...Entry) (initramfs.Image, *initramfs.Contents) {
@@ -42,6 +43,28 @@ func TestTheProofRefusesAWrongResult(t *testing.T) {
 	} {
 		p := proof{old: old, members: []Entry{ours}, written: map[string]initramfs.Content{"/ours": right.Entry("/ours").Content}, standIn: c.standIn}
 		result, _ := imageOf(t, c.result...)
+		if err := p.check(result); !says(err, c.want) {
+			t.Errorf("%+v: %v", c, err)
+		}
+	}
+}
+
+func TestTheProofWantsTheOldInitSaved(t *testing.T) {
+	init, binary := Entry{Path: "/init", Mode: executable, Data: initScript}, Entry{Path: record.Program, Mode: executable, Data: "ours"}
+	link, mark := Entry{Path: "/init", Mode: symlink, Data: record.Program}, Entry{Path: record.AdditionFile, Mode: plainFile}
+	saved := func(text string) Entry { return Entry{Path: record.SavedInit, Mode: executable, Data: text} }
+	_, old := imageOf(t, init)
+	for _, c := range []struct {
+		result []Entry
+		want   string
+	}{
+		{[]Entry{saved(initScript), mark}, ""},
+		{[]Entry{saved("other"), mark}, "could not be put back"},
+		{[]Entry{saved(initScript)}, "could not be put back"},
+		{[]Entry{mark}, "could not be put back"},
+	} {
+		p := proof{old: old, members: []Entry{link}, written: map[string]initramfs.Content{"/init": {Target: record.Program}}, standIn: record.Program}
+		result, _ := imageOf(t, append(c.result, binary, link)...)
 		if err := p.check(result); !says(err, c.want) {
 			t.Errorf("%+v: %v", c, err)
 		}
