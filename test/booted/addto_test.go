@@ -61,7 +61,7 @@ func TestAddToTheBuildersImages(t *testing.T) {
 
 // describeStart is an init that reports all that it can see of how it was started.
 const describeStart = `
-seen=$(ls -A / /dev; stat -c '%N %a %u %Y %s' /init; cat /other 2>/dev/null | wc -c)
+seen=$(ls -A / /dev; stat -c '%N %a %u %Y %s' /init; cat /another 2>/dev/null | wc -c)
 mounts
 { echo $$ "$0" "$@" "$seen"; tr '\0' ' ' </proc/1/environ; cut -d' ' -f2 /proc/mounts; grep -E 'Sig(Ign|Blk)' /proc/1/status; cat /proc/1/limits; } >"$REPORT"
 echo "swappiness $(key vm/swappiness), files: $(ls /etc/sysctl.d)."
@@ -73,7 +73,8 @@ func TestTheImagesInitCannotTellThatWeRan(t *testing.T) {
 	k, config := rig.Kernel(t, "6.1"), t.TempDir()
 	rig.Must(t, rig.Files{rig.EtcA: "vm.swappiness=11\n"}.Create(config))
 	for name, c := range map[string]struct{ arrange, cmdline, says string }{
-		"a file with a hard link": {"ln init other", "", "swappiness 11, files: a.conf."},
+		// The archive has the content under the name that sorts first, and so not under /init.
+		"a file with a hard link": {"ln init another", "", "swappiness 11, files: a.conf."},
 		"a link, turned off":      {"mv init bin/real; ln -s bin/real init", "rd.early_sysctl=0", "swappiness 60, files: ."},
 	} {
 		t.Run(name, func(t *testing.T) {

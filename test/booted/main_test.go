@@ -18,7 +18,7 @@ func TestMain(m *testing.M) {
 func needQEMU(t *testing.T, more ...string) {
 	t.Helper()
 	rig.Slow(t)
-	rig.Need(t, append(more, "qemu-system-x86_64", "/bin/busybox", "cpio", "modprobe", "depmod")...)
+	rig.Need(t, append(more, "qemu-system-x86_64", "/bin/busybox", "modprobe", "depmod")...)
 }
 
 // guestScript gives a script of testdata/boot, after the functions that all share.

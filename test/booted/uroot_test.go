@@ -44,9 +44,9 @@ func TestURootImage(t *testing.T) {
 func reachesTheShell(t *testing.T, k vm.Kernel, initrd string, commands ...string) string {
 	t.Helper()
 	// Typing is slow, so the commands go into a script.
-	dir := t.TempDir()
-	rig.Must(t, rig.Files{"go": strings.Join(append(commands, "echo theshell", "sleep 1", "poweroff"), "\n") + "\n"}.Create(dir))
-	rig.Run(t, "sh", "-ec", `cd "$0"; echo go | cpio --quiet -oH newc | gzip >>"$1"`, dir, initrd)
+	script := strings.Join(append(commands, "echo theshell", "sleep 1", "poweroff"), "\n") + "\n"
+	archive := rig.CpioOf(rig.Member{Name: "go", Mode: rig.Regular | 0o755, Data: script}, rig.Trailer)
+	rig.Must(t, os.WriteFile(initrd, []byte(rig.Read(t, initrd)+rig.Through(t, "gzip", archive)), 0o644))
 	k.Typed, k.Patience = "gosh /go", -2*time.Minute
 	_, console, err := k.Boot(initrd, "", k.Steady()...)
 	// The line editor of gosh can deadlock as it takes a line, just after erasing it.

@@ -1,6 +1,8 @@
 package peers
 
 import (
+	"path"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -27,7 +29,13 @@ func TestOurUnitTakesTheCredentialsOfTheStockOne(t *testing.T) {
 	t.Parallel()
 	for name, want := range map[string]string{"stable": "LoadCredential=sysctl.extra\n", "newest": "ImportCredential=sysctl.*\n"} {
 		initrd, _ := rig.Dracut(t, name, rig.Kernel(t, "6.1"), "", "", "--no-kernel --no-hostonly --modules 'base systemd'")
-		if got := rig.Run(t, "sh", "-c", `cpio --quiet -i --to-stdout '*/early-sysctl.service' <"$0" | grep Credential`, initrd); got != want {
+		var got string
+		for member, content := range rig.FilesIn(t, rig.Read(t, initrd)) {
+			if path.Base(member) == "early-sysctl.service" {
+				got += strings.Join(regexp.MustCompile(`.*Credential.*\n`).FindAllString(content, -1), "")
+			}
+		}
+		if got != want {
 			t.Errorf("%s: %q", name, got)
 		}
 	}

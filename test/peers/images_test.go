@@ -13,7 +13,8 @@ func TestAddToNeedsLessMemoryThanTheImage(t *testing.T) {
 	rig.Slow(t)
 	t.Parallel()
 	image := t.TempDir() + "/initrd"
-	rig.LargeImage(t, image, 270, "zstd -1")
+	rig.LargeImage(t, image+".cpio", 270)
+	rig.Run(t, "zstd", "-1", "--rm", "-o", image, image+".cpio")
 	rig.Run(t, "sh", "-ec", `ulimit -d 262144; "$0" --add-to="$1" --root="$2"; "$0" --remove-from="$1"`, rig.Binary, image, t.TempDir())
 }
 

@@ -218,7 +218,8 @@ func TestURootAppends(t *testing.T) {
 	rig.Slow(t)
 	t.Parallel()
 	k := rig.Kernel(t, "6.12")
-	got := rig.Run(t, "sh", "-c", `zcat "$0" | cpio --quiet -i --to-stdout etc/early-sysctl.flags`, rig.MakeURoot(t, k, "a.cpio.gz", "APPEND=1", "UROOTFLAGS=-load-missing -network"))
+	archive := rig.MakeURoot(t, k, "a.cpio.gz", "APPEND=1", "UROOTFLAGS=-load-missing -network")
+	got := rig.FilesIn(t, rig.Through(t, "gzip -d", rig.Read(t, archive)))["etc/early-sysctl.flags"]
 	if got != "--unmount\n--initrd=yes\n--load-missing\n--network\n" {
 		t.Errorf("it boots with %q", got)
 	}

@@ -11,7 +11,6 @@ import (
 // These tests are about what an image has beside its files: its /init's plans, other archives, and an earlier early-sysctl.
 
 func TestTheLinkGoesOnlyWhereNoModprobeIs(t *testing.T) {
-	rig.Need(t, "cpio")
 	t.Parallel()
 	for _, c := range []struct {
 		program, option string
@@ -74,7 +73,8 @@ func TestAppendingTakesNothingFromAnEarlierEarlySysctl(t *testing.T) {
 
 	// What a builder has put in is the image's own.
 	w = rig.NewWorkbench(t, "", rig.Files{rig.EtcA: "vm.page-cluster=1"})
-	w.Do(`dir=$root/packed; $es --root=$root --pack=$dir --network; cp $es $dir/init; cd $dir; find . | cpio --quiet -oH newc >$image`)
+	w.Do(`dir=$root/packed; $es --root=$root --pack=$dir --network; cp $es $dir/init`)
+	rig.Must(t, vm.CreateArchive(w.Image, w.Root+"/packed"))
 	w.Original = w.Bytes()
 	w.Do("echo vm.swappiness=2 >$root" + rig.EtcA + "; " + rig.AppendTo)
 	w.IsIntact()

@@ -2,6 +2,7 @@ package plain
 
 import (
 	"os"
+	"path"
 	"slices"
 	"strings"
 	"testing"
@@ -110,17 +111,18 @@ func TestAnImageThatCannotBeServedIsRefused(t *testing.T) {
 	dracut := func(version string) string {
 		return rig.ArchiveOf(rig.Files{"/shutdown": "#!/bin/sh", "/usr/lib/dracut/dracut-" + version: "x"})
 	}
+	isRefused := func(t *testing.T, image, cause string) {
+		w := rig.NewWorkbench(t, image, rig.Files{rig.EtcA: "vm.swappiness=1"})
+		w.Refuses(rig.AddTo, cause)
+		w.Refuses(rig.AppendTo, cause)
+	}
 	for cause, image := range map[string]string{
 		"U-Boot wrapper":               "\x27\x05\x19\x56" + strings.Repeat("\x00", 60) + good,
 		"unified kernel image":         "MZ" + good,
 		"bootconfig -d":                good + rig.BootConfig(),
 		"no /init":                     rig.ArchiveOf(rig.Files{"/init": "-> none"}),
 		"is cut short":                 rig.Through(t, "gzip", good)[:30],
-		"xz --check=crc32":             rig.Through(t, "xz --check=crc64", good),
-		"xz's delta filter":            rig.Through(t, "xz --check=crc32 --delta --lzma2", good),
-		"does not start with a member": rig.Through(t, "zstd", "\x00\x00\x00\x00"+good),
 		"byte 0 does not start":        rig.Through(t, "gzip", "") + rig.Through(t, "gzip", good),
-		"as pzstd writes":              "\x50\x2a\x4d\x18\x00\x00\x00\x00" + rig.Through(t, "zstd", good),
 		"4-byte boundary":              good + "\x00" + rig.Through(t, "gzip", good),
 		"an archive in it is not on a": rig.Through(t, "gzip", good+"\x00"+good),
 		"its gzip header":              "\x1f\x8b\x08\x10\x00\x00\x00\x00\x00\x03comment\x00" + rig.Through(t, "gzip", good)[10:],
@@ -128,14 +130,21 @@ func TestAnImageThatCannotBeServedIsRefused(t *testing.T) {
 		"--add early-sysctl":           dracut("112-7"),
 		"is not a directory":           rig.ArchiveOf(rig.Files{"/etc": "a file", "/.early-sysctl-files": "a file"}),
 	} {
-		w := rig.NewWorkbench(t, image, rig.Files{rig.EtcA: "vm.swappiness=1"})
-		w.Refuses(rig.AddTo, cause)
-		w.Refuses(rig.AppendTo, cause)
+		isRefused(t, image, cause)
+	}
+	for cause, c := range map[string]struct{ inFront, compress, data string }{
+		"xz --check=crc32":             {"", "xz --check=crc64", good},
+		"xz's delta filter":            {"", "xz --check=crc32 --delta --lzma2", good},
+		"does not start with a member": {"", "zstd", "\x00\x00\x00\x00" + good},
+		"as pzstd writes":              {"\x50\x2a\x4d\x18\x00\x00\x00\x00", "zstd", good},
+	} {
+		t.Run(cause, func(t *testing.T) { isRefused(t, c.inFront+rig.Through(t, c.compress, c.data), cause) })
 	}
 
 	w := rig.NewWorkbench(t, rig.ArchiveOf(rig.Files{"/usr": "-> /sysroot/usr"}), nil)
 	w.Refuses(rig.AppendTo, "/usr is a link to /sysroot/usr, which leads nowhere")
-	w.Refuses(rig.AddTo+" --binary=/bin/busybox", "would never start the image's own /init")
+	rig.Must(t, rig.Files{"/other": rig.ElfFor("amd64") + "some other static program"}.Create(w.Root))
+	w.Refuses(rig.AddTo+" --binary=$root/other", "would never start the image's own /init")
 	w.Refuses("head -c -100000 "+rig.Tiny+" >$root/cut; "+rig.AddTo+" --binary=$root/cut", "it is cut short")
 	w.Refuses("$es --pack=- --root=$root 1<>$image", "append with >>")
 
@@ -169,7 +178,7 @@ func TestAnAdditionIsFoundWhereverItIs(t *testing.T) {
 
 func TestAnAdditionThatIsCutShortComesOff(t *testing.T) {
 	t.Parallel()
-	for _, compress := range rig.Compressors {
+	rig.WithEachCompressor(t, func(t *testing.T, compress string) {
 		w := rig.NewWorkbench(t, rig.Through(t, compress, rig.ArchiveOf(nil)), nil)
 		add := rig.AddTo + stubBinary(t)
 		w.Do(add)
@@ -184,27 +193,28 @@ func TestAnAdditionThatIsCutShortComesOff(t *testing.T) {
 		if w.Do(add); w.Bytes() != whole {
 			t.Errorf("%s: --add-to does not mend it", compress)
 		}
-	}
+	})
 }
 
 func TestNoArchiveIsLostBehindAnAdditionThatIsCutShort(t *testing.T) {
 	t.Parallel()
-	rig.Need(t, "/bin/busybox")
 	later := rig.Member{Name: "later", Mode: rig.Directory | 0o755}
 	archive := rig.CpioOf(later, rig.Trailer)
-	tails := map[string]string{"no trailer": rig.CpioOf(later), "crc": strings.ReplaceAll(archive, "070701", "070702")}
-	for _, compress := range slices.Concat(rig.Compressors, []string{"/bin/busybox bzip2", "/bin/busybox lzop", "xz --format=lzma", "lz4", "zstd --long=28"}) {
-		tails[compress] = rig.Through(t, compress, archive)
-	}
-	for _, compress := range rig.Compressors {
+	others := []string{"/bin/busybox bzip2", "/bin/busybox lzop", "xz --format=lzma", "lz4", "zstd --long=28"}
+	rig.WithEachCompressor(t, func(t *testing.T, compress string) {
 		w := rig.NewWorkbench(t, rig.Through(t, compress, rig.ArchiveOf(nil)), nil)
 		w.Do(rig.AddTo + stubBinary(t))
-		whole := w.Bytes()
-		for name, tail := range tails {
-			w.Put(whole[:len(whole)/8*4] + tail)
-			w.Refuses(rig.RemoveFrom+" # with "+name+" behind "+compress, "")
+		cut := w.Bytes()[:len(w.Bytes())/8*4]
+		keeps := func(name, tail string) {
+			w.Put(cut + tail)
+			w.Refuses(rig.RemoveFrom+" # with "+name, "")
 		}
-	}
+		keeps("no trailer", rig.CpioOf(later))
+		keeps("crc", strings.ReplaceAll(archive, "070701", "070702"))
+		for _, command := range slices.Concat(rig.Compressors, others) {
+			t.Run(path.Base(command), func(t *testing.T) { keeps(command, rig.Through(t, command, archive)) })
+		}
+	})
 
 	// The full build has each format's magic in it, and none of those is an archive.
 	w := rig.NewWorkbench(t, rig.ArchiveOf(nil), nil)
@@ -215,7 +225,7 @@ func TestNoArchiveIsLostBehindAnAdditionThatIsCutShort(t *testing.T) {
 
 func TestABootConfigurationStaysLast(t *testing.T) {
 	t.Parallel()
-	for _, compress := range rig.Compressors {
+	rig.WithEachCompressor(t, func(t *testing.T, compress string) {
 		w := rig.NewWorkbench(t, rig.Through(t, compress, rig.ArchiveOf(nil)), rig.Files{rig.EtcA: "vm.swappiness=1"})
 		w.Do(rig.AddTo + stubBinary(t))
 		w.Put(w.Bytes() + rig.BootConfig())
@@ -225,7 +235,7 @@ func TestABootConfigurationStaysLast(t *testing.T) {
 		}
 		w.Original += rig.BootConfig()
 		w.ComesOff()
-	}
+	})
 }
 
 func TestTheBinaryMustFitTheKernel(t *testing.T) {
@@ -233,23 +243,17 @@ func TestTheBinaryMustFitTheKernel(t *testing.T) {
 	treeFor := func(goarch string) rig.Files {
 		return rig.Files{"/lib/modules/9/modules.dep": "top.ko:\n", "/lib/modules/9/top.ko": rig.ElfFor(goarch)}
 	}
-	compressed := rig.Files{"/lib/modules/9/top.ko.xz": rig.Through(t, "xz", rig.ElfFor("arm"))}
 	i386 := rig.Files{"/bin/sh": rig.ElfFor("386")}
-	for _, c := range []struct {
+	type fit struct {
 		image, config  rig.Files
 		goarch, refuse string
-	}{
-		{treeFor("arm"), nil, "arm64", "than the image's modules"},
-		{compressed, nil, "arm64", "than the image's modules"},
-		{treeFor("arm"), nil, "arm", ""},
-		{i386, nil, "amd64", "which have 32 bits"},
-		{rig.Merged(i386, treeFor("amd64")), nil, "amd64", ""},
-		{rig.Files{"/bin/sh": rig.ElfFor("arm")}, treeFor("amd64"), "amd64", "than the image's programs"},
-		{treeFor("arm"), rig.Merged(treeFor("arm64"), rig.Files{rig.ListA: "top"}), "arm", "the modules are for arm64"},
-		{nil, treeFor("arm"), "amd64", "than the modules"},
-	} {
+	}
+	check := func(t *testing.T, c fit) {
 		w := rig.NewWorkbench(t, rig.ArchiveOf(c.image), c.config)
-		options := " --binary=" + rig.BinaryFor(t, c.goarch)
+		options := stubBinaryFor(t, c.goarch)
+		if rig.IsReleaseTier {
+			options = " --binary=" + rig.BinaryFor(t, c.goarch)
+		}
 		toDirectory := "$es --root=$root --pack=" + w.Extracted()
 		for _, change := range []string{toDirectory, rig.AddTo, rig.AppendTo} {
 			if w.Put(w.Original); c.refuse == "" {
@@ -259,6 +263,21 @@ func TestTheBinaryMustFitTheKernel(t *testing.T) {
 			}
 		}
 	}
+	for _, c := range []fit{
+		{treeFor("arm"), nil, "arm64", "than the image's modules"},
+		{treeFor("arm"), nil, "arm", ""},
+		{i386, nil, "amd64", "which have 32 bits"},
+		{rig.Merged(i386, treeFor("amd64")), nil, "amd64", ""},
+		{rig.Files{"/bin/sh": rig.ElfFor("arm")}, treeFor("amd64"), "amd64", "than the image's programs"},
+		{treeFor("arm"), rig.Merged(treeFor("arm64"), rig.Files{rig.ListA: "top"}), "arm", "the modules are for arm64"},
+		{nil, treeFor("arm"), "amd64", "than the modules"},
+	} {
+		check(t, c)
+	}
+	t.Run("a compressed module", func(t *testing.T) {
+		image := rig.Files{"/lib/modules/9/top.ko.xz": rig.Through(t, "xz", rig.ElfFor("arm"))}
+		check(t, fit{image, nil, "arm64", "than the image's modules"})
+	})
 	rig.NewWorkbench(t, "", treeFor("arm")).Refuses("$es --root=$root --pack=- --pack-omit=binary --pack-drivers=present", "name the drivers instead")
 }
 
@@ -294,7 +313,12 @@ func TestPackingADirectoryLeavesItsFilesAlone(t *testing.T) {
 // stubBinary gives an option for a program that packing takes for ours, and that is quick to compress.
 func stubBinary(t *testing.T) string {
 	t.Helper()
+	return stubBinaryFor(t, "amd64")
+}
+
+func stubBinaryFor(t *testing.T, goarch string) string {
+	t.Helper()
 	dir := t.TempDir()
-	rig.Must(t, rig.Files{"/stub": rig.ElfFor("amd64") + "/.early-sysctl-init /.early-sysctl-files" + rig.Read(t, rig.Tiny)[200_000:400_000]}.Create(dir))
+	rig.Must(t, rig.Files{"/stub": rig.ElfFor(goarch) + "/.early-sysctl-init /.early-sysctl-files" + rig.Read(t, rig.Tiny)[200_000:400_000]}.Create(dir))
 	return " --binary=" + dir + "/stub"
 }

@@ -22,7 +22,7 @@ func TestAKillLeavesTheOldImageOrTheNew(t *testing.T) {
 	t.Parallel()
 	dir, config := t.TempDir(), t.TempDir()
 	image := dir + "/initrd"
-	rig.LargeImage(t, image, 20, "cat")
+	rig.LargeImage(t, image, 20)
 	add := []string{"--add-to", image, "--root", config, "--binary", rig.Tiny}
 	old := rig.Read(t, image)
 	rig.Run(t, rig.Binary, add...)

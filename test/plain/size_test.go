@@ -12,29 +12,38 @@ import (
 
 func TestAnAdditionIsCompressedAsTheImageIs(t *testing.T) {
 	t.Parallel()
-	for compressor, most := range map[string]int{"gzip -1": 1_250_000, "xz -0 --check=crc32": 1_050_000, "zstd -1": 1_050_000, "lz4 -l": 1_450_000} {
-		if testing.Short() && compressor != "gzip -1" && compressor != "zstd -1" {
-			continue
-		}
-		w := rig.NewWorkbench(t, rig.Through(t, compressor, rig.ArchiveOf(nil)), rig.OneSetting)
-		if said := w.Do(rig.AddTo); !strings.Contains(said.Stdout, "the tiny build") || said.Stderr != "" {
-			t.Errorf("%s: %+v", compressor, said)
-		}
-		added := w.Bytes()
-		if len(added)-len(w.Original) > most || !strings.Contains(rig.Through(t, strings.Fields(compressor)[0]+" -dc", added), "vm.swappiness=11") {
-			t.Errorf("%s: %d bytes are added, or its own program cannot read them", compressor, len(added)-len(w.Original))
-		}
-		// Wherever the second stream is cut, the rest comes off.
-		start := strings.LastIndex(added, "\nnew /")
-		for size := start; size < len(added); size += max(3, (size-start-90)*200) {
-			w.Put(added[:size])
-			w.ComesOff()
-		}
-		if compressor == "gzip -1" {
-			if w.Do("GZIP=--rsyncable " + rig.AddTo + "; " + rig.Refresh); w.Bytes() != added {
-				t.Error("the same input gives other bytes")
+	for _, compressor := range rig.Compressors[1:] {
+		program := strings.Fields(compressor)[0]
+		t.Run(program, func(t *testing.T) {
+			if program == "xz" || program == "lz4" {
+				rig.Slow(t)
 			}
-		}
+			w := rig.NewWorkbench(t, rig.Through(t, compressor, rig.ArchiveOf(nil)), rig.OneSetting)
+			if said := w.Do(rig.AddTo); !strings.Contains(said.Stdout, "the tiny build") || said.Stderr != "" {
+				t.Errorf("%+v", said)
+			}
+			added := w.Bytes()
+			// "make size" holds the binary to its budget. This holds the addition to the program's usual level.
+			const besideTheBinary = 2000
+			most := len(rig.Through(t, program, rig.Read(t, rig.Tiny))) + besideTheBinary
+			if size := len(added) - len(w.Original); size > most {
+				t.Errorf("%d bytes are added, want at most %d", size, most)
+			}
+			if !strings.Contains(rig.Through(t, program+" -dc", added), "vm.swappiness=11") {
+				t.Error("its own program cannot read the addition")
+			}
+			// Wherever the second stream is cut, the rest comes off.
+			start := strings.LastIndex(added, "\nnew /")
+			for size := start; size < len(added); size += max(3, (size-start-90)*200) {
+				w.Put(added[:size])
+				w.ComesOff()
+			}
+			if program == "gzip" {
+				if w.Do("GZIP=--rsyncable " + rig.AddTo + "; " + rig.Refresh); w.Bytes() != added {
+					t.Error("the same input gives other bytes")
+				}
+			}
+		})
 	}
 }
 

@@ -3,12 +3,16 @@ package rig
 import (
 	"fmt"
 	"maps"
+	"os"
 	"os/exec"
 	"path"
 	"slices"
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/u-root/u-root/pkg/cpio"
+	"github.com/u-root/uio/uio"
 
 	"github.com/early-sysctl/early-sysctl/test/vm"
 )
@@ -28,6 +32,7 @@ const Regular, Directory, Symbolic = syscall.S_IFREG, syscall.S_IFDIR, syscall.S
 var Trailer = Member{Name: "TRAILER!!!"}
 
 // CpioOf gives the members as they are, in the format newc. It adds no trailer.
+// u-root's writer will not do here: it tidies names and drops repeated ones, which tests need.
 func CpioOf(members ...Member) string {
 	var out strings.Builder
 	pad := func() { out.WriteString("\x00\x00\x00"[:-out.Len()&3]) }
@@ -70,6 +75,14 @@ func ArchiveOf(tree Files) string {
 // Compressors are commands for each form of archive that early-sysctl can add to.
 var Compressors = []string{"cat", "gzip -1", "xz -0 --check=crc32", "zstd -1", "lz4 -l"}
 
+// WithEachCompressor runs a subtest for each of Compressors, so that a missing program skips only its own.
+func WithEachCompressor(t *testing.T, test func(t *testing.T, compress string)) {
+	t.Helper()
+	for _, compress := range Compressors {
+		t.Run(strings.Fields(compress)[0], func(t *testing.T) { test(t, compress) })
+	}
+}
+
 // Through gives what a shell command makes of data. It skips the test if the first program is missing.
 func Through(t *testing.T, command, data string) string {
 	t.Helper()
@@ -89,22 +102,55 @@ func BootConfig() string {
 	return text + string([]byte{byte(len(text)), 0, 0, 0, byte(sum), byte(sum >> 8), 0, 0}) + "#BOOTCONFIG\n"
 }
 
-// LargeImage writes an image with that many megabytes of zeros in a file, which /init follows.
-func LargeImage(t *testing.T, name string, megabytes int, compress string) {
-	t.Helper()
-	Need(t, "cpio")
-	Run(t, "sh", "-ec", fmt.Sprintf(`cd "$1"; truncate -s %dM big; cp big init; chmod +x init; ls big init | cpio --quiet -oH newc | %s >"$0"`, megabytes, compress), name, t.TempDir())
-}
-
-// Listing gives a line for each member of an archive.
-func Listing(t *testing.T, archive string) string {
-	return Run(t, "sh", "-c", `cpio --quiet -tv <"$0"`, archive)
-}
-
 // Pack writes an image's archive, and gives its path.
 func Pack(t *testing.T, im *vm.Image) string {
 	t.Helper()
 	initrd, err := im.Pack()
 	Must(t, err)
 	return initrd
+}
+
+// LargeImage writes an image with that many megabytes of zeros in a file, and as many in the /init that follows it.
+func LargeImage(t *testing.T, name string, megabytes int) {
+	t.Helper()
+	dir := t.TempDir()
+	Must(t, Files{"big": "", "init": ""}.Create(dir))
+	Must(t, os.Truncate(dir+"/big", int64(megabytes)<<20))
+	Must(t, os.Truncate(dir+"/init", int64(megabytes)<<20))
+	Must(t, vm.CreateArchive(name, dir))
+}
+
+// FilesIn reads an archive that is not compressed. Its paths have no leading slash.
+func FilesIn(t *testing.T, archive string) Files {
+	t.Helper()
+	records, err := cpio.ReadAllRecords(cpio.Newc.Reader(strings.NewReader(archive)))
+	Must(t, err)
+	tree := Files{}
+	for _, record := range records {
+		content, err := uio.ReadAll(record)
+		Must(t, err)
+		switch record.Mode & cpio.S_IFMT {
+		case Directory:
+			tree[record.Name] = "/"
+		case Symbolic:
+			tree[record.Name] = "-> " + string(content)
+		default:
+			tree[record.Name] = string(content)
+		}
+	}
+	return tree
+}
+
+// Listing gives a line for each member of an archive's file: its path, and a link's target.
+func Listing(t *testing.T, name string) string {
+	t.Helper()
+	var lines []string
+	for member, content := range FilesIn(t, Read(t, name)) {
+		if strings.HasPrefix(content, "-> ") {
+			member += " " + content
+		}
+		lines = append(lines, member)
+	}
+	slices.Sort(lines)
+	return strings.Join(lines, "\n")
 }

@@ -20,6 +20,7 @@ var crossBuilds sync.Map
 // BinaryFor gives the tiny build for a GOARCH.
 func BinaryFor(t *testing.T, goarch string) string {
 	t.Helper()
+	Slow(t)
 	dir := BinDir + "/" + goarch
 	build, _ := crossBuilds.LoadOrStore(goarch, sync.OnceValue(func() Outcome {
 		return Try(exec.Command("make", "-C", Checkout, "tiny", "GOARCH="+goarch, "BIN="+dir))

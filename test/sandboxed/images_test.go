@@ -13,13 +13,12 @@ import (
 )
 
 func TestAFullDiskLeavesTheOldImage(t *testing.T) {
-	rig.Need(t, "cpio")
 	if !rig.Sandboxed(t) {
 		return
 	}
 	rig.Must(t, os.Mkdir("/small", 0o755))
 	rig.Must(t, syscall.Mount("tmpfs", "/small", "tmpfs", 0, "size=4m"))
-	rig.LargeImage(t, "/small/initrd", 1, "cat")
+	rig.LargeImage(t, "/small/initrd", 1)
 	original := rig.Read(t, "/small/initrd")
 	for command, says := range map[string]string{"--add-to=/small/initrd": "the disk is full", "--pack=- >>/small/initrd": "no space left"} {
 		got := rig.Try(exec.Command("sh", "-c", `"$0" --binary="$1" `+command, rig.Binary, rig.Tiny))

@@ -15,6 +15,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/test/rig"
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
+	"github.com/early-sysctl/early-sysctl/test/vm"
 )
 
 // TestScripts runs each file of testdata/script in a sandbox of its own. A
@@ -75,6 +76,10 @@ var scriptCommands = map[string]func(*testscript.TestScript, bool, []string){
 		ts.Check(err)
 		ts.Check(os.MkdirAll(filepath.Dir(ts.MkAbs(args[0])), 0o755))
 		ts.Check(os.WriteFile(ts.MkAbs(args[0]), []byte(text), 0o755))
+	},
+	// archive DIR FILE writes a directory as a cpio archive.
+	"archive": func(ts *testscript.TestScript, _ bool, args []string) {
+		ts.Check(vm.CreateArchive(ts.MkAbs(args[1]), ts.MkAbs(args[0])))
 	},
 	// link NAME... adds interfaces.
 	"link": func(ts *testscript.TestScript, _ bool, args []string) {

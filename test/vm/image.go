@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// Image is an initramfs in the making. It is made with the system's own tools,
+// Image is an initramfs in the making. It is made with other tools than ours,
 // so that no test takes early-sysctl's word for what belongs in it. Errors are
 // kept until Pack.
 type Image struct {
@@ -148,6 +148,6 @@ const DiskModules = "virtio_pci virtio_blk ext4"
 
 // Pack writes the archive beside the image's directory, and gives its name.
 func (im *Image) Pack() (string, error) {
-	im.Run("sh", "-c", `find . | cpio --quiet -o -H newc -R 0:0 >"$0"`, im.Dir+".cpio")
+	im.note(CreateArchive(im.Dir+".cpio", im.Dir))
 	return im.Dir + ".cpio", im.err
 }
