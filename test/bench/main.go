@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/test/rig"
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
 	"github.com/early-sysctl/early-sysctl/test/vm"
 )
@@ -31,7 +32,7 @@ func main() {
 	runs := flag.Int("runs", 300, "runs of each program in each series on a small job; fewer on a large one")
 	boots := flag.Int("boots", 7, "boots for each program and kernel")
 	only := flag.String("only", "settings scale watch boot init coldplug size", "the parts to run")
-	flag.StringVar(&earlier, "against", "82474c1", "the commit of an earlier early-sysctl to compare with")
+	flag.StringVar(&earlier, "against", rig.Version04, "the commit of an earlier early-sysctl to compare with")
 	flag.Parse()
 	newest, err := vm.FindSystem("newest")
 	check(err)

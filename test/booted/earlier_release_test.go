@@ -12,13 +12,21 @@ import (
 )
 
 func TestAnAdditionOfVersion03BootsAfterARefresh(t *testing.T) {
+	bootRefreshedAddition(t, rig.Version03)
+}
+
+func TestAnAdditionOfVersion04BootsAfterARefresh(t *testing.T) {
+	bootRefreshedAddition(t, rig.Version04)
+}
+
+func bootRefreshedAddition(t *testing.T, release string) {
 	needQEMU(t)
 	t.Parallel()
 	k := rig.Kernel(t, "6.1")
 	im := vm.NewImage(t.TempDir()+"/image", k)
 	im.Write("/init", guestScript(t, "settings"))
 	w := rig.NewWorkbench(t, rig.Through(t, "gzip -1", rig.Read(t, rig.Pack(t, im))), rig.Files{rig.EtcA: "vm/swappiness=11\n"})
-	w.Do("es=" + rig.BuildRelease(t, rig.Version03) + "/bin/early-sysctl; " + rig.AddTo)
+	w.Do("es=" + rig.BuildRelease(t, release) + "/bin/early-sysctl; " + rig.AddTo)
 	w.Do(rig.Refresh)
 	boot(t, k, w.Image, "")
 	w.ComesOff()
@@ -26,9 +34,13 @@ func TestAnAdditionOfVersion03BootsAfterARefresh(t *testing.T) {
 
 // An archive that the release made boots with today's binary in its place.
 func TestTheReleasesArchiveStillBoots(t *testing.T) {
+	rig.OnReleases(t, []string{rig.Version01, rig.Version04}, bootURootArchiveWithTodaysBinary)
+}
+
+func bootURootArchiveWithTodaysBinary(t *testing.T, release string) {
 	needQEMU(t)
 	t.Parallel()
-	k, old := rig.Kernel(t, "6.12"), rig.BuildRelease(t, rig.Version01)
+	k, old := rig.Kernel(t, "6.12"), rig.BuildRelease(t, release)
 	rig.Must(t, rig.ImageConfig.Create(old+"/config"))
 	rig.Run(t, "make", "-C", old, "u-root", "APPEND=1", "CONFIG=config", "MODULES="+k.Modules(), "OUT=old.cpio", "UROOTFLAGS=-load-missing -binary "+rig.Binary)
 	im := vm.NewImage(t.TempDir()+"/image", k)
@@ -43,9 +55,17 @@ func TestTheReleasesArchiveStillBoots(t *testing.T) {
 }
 
 func TestAnImageOfVersion02BootsWithTodaysBinary(t *testing.T) {
+	bootPackedFilesWithTodaysBinary(t, rig.Version02)
+}
+
+func TestAnImageOfVersion04BootsWithTodaysBinary(t *testing.T) {
+	bootPackedFilesWithTodaysBinary(t, rig.Version04)
+}
+
+func bootPackedFilesWithTodaysBinary(t *testing.T, release string) {
 	needQEMU(t)
 	t.Parallel()
-	k, old := rig.Kernel(t, "6.12"), rig.BuildRelease(t, rig.Version02)
+	k, old := rig.Kernel(t, "6.12"), rig.BuildRelease(t, release)
 	rig.Must(t, rig.ImageConfig.Create(old+"/config"))
 	im := vm.NewImage(t.TempDir()+"/image", k)
 	im.Write("/init", guestScript(t, "settings"))

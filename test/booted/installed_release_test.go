@@ -91,10 +91,14 @@ func TestAnAdditionLastsAndStatusTellsTheTruth(t *testing.T) {
 }
 
 func TestLivingWithThePackage(t *testing.T) {
+	rig.OnReleases(t, []string{rig.Version02, rig.Version04}, liveWithThePackageFrom)
+}
+
+func liveWithThePackageFrom(t *testing.T, release string) {
 	needQEMU(t)
 	t.Parallel()
 	d := debian{t, rig.System(t, "installed"), t.TempDir()}
-	old := rig.BuildRelease(t, rig.Version02)
+	old := rig.BuildRelease(t, release)
 	rig.Run(t, "make", "-C", old, "dist", "ARCHES=amd64")
 	rig.Run(t, "sh", "-ec", `cp "$0"/dist/*.deb "$2/old.deb"; cp "$1" "$2/new.deb"`, old, rig.Deb(t), d.dir)
 	rig.Must(t, installedSystem.Create(d.dir+"/changes"))
@@ -108,7 +112,7 @@ func TestLivingWithThePackage(t *testing.T) {
 	d.do("dpkg -i /var/cache/linux-image-6.12.*.deb")
 	d.boots("a new kernel", "6.12.", "swappiness 11")
 
-	// Only today's binary leaves the record that shows an edit. The older kernel's image has it by --add-to.
+	// Version 0.2 leaves no record that shows an edit. The older kernel's image has it by --add-to.
 	d.do("dpkg -i /host/new.deb; for image in /boot/initrd.img-*; do lsinitramfs $image | grep early-sysctl/manifest; done")
 	if report := d.boots("upgraded", "6.1.", "swappiness 11"); strings.Contains(report, "out of date") {
 		t.Error(report)

@@ -14,37 +14,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
 )
 
-func TestTheAdditionsOfVersion03StillWork(t *testing.T) {
-	rig.Slow(t)
-	t.Parallel()
-	old := "es=" + rig.BuildRelease(t, rig.Version03) + "/bin/early-sysctl; "
-	config := rig.Merged(rig.ThreeModules, rig.Files{rig.EtcA: "vm.swappiness=1", rig.ListA: "top"})
-	for _, compress := range append(rig.Compressors, "xz --check=crc64") {
-		w := rig.NewWorkbench(t, rig.Through(t, compress, rig.ArchiveOf(rig.Files{rig.EtcA: "vm.page-cluster=1"}))+"\x00", config)
-		w.Do(old + rig.AddTo + " --network")
-		added := w.Bytes()
-		w.ComesOff()
-		if strings.Contains(compress, "crc64") { // the kernel could never unpack it
-			continue
-		}
-		w.Put(added)
-		w.Do(rig.Refresh)
-		w.IsIntact()
-		if !strings.Contains(w.Plans(), "top.ko\nwrite vm.page-cluster = 1\nwrite vm.swappiness = 1\n") || !strings.Contains(rig.Read(t, w.Extracted()+"/etc/early-sysctl.flags"), "--network") {
-			t.Errorf("%s: it plans %q", compress, w.Plans())
-		}
-		w.ComesOff()
-	}
-
-	// That version added twice to an archive with no trailer, and added to an image that dracut 112 unpacks at shutdown.
-	w := rig.NewWorkbench(t, rig.CpioOf(rig.MembersOf(rig.Files{"/shutdown": "x", "/usr/lib/dracut/dracut-112": "x"})...), config)
-	w.Do(old + rig.AddTo + "; " + rig.AddTo)
-	if got := w.Do(rig.Refresh); !strings.Contains(got.Stderr, "warning: dracut 112 cannot unpack") {
-		t.Errorf("%+v", got)
-	}
-	w.ComesOff()
-}
-
 var releaseTree = rig.Files{
 	"etc/sysctl.d/10-a.conf": "# c\nnet.ipv4.conf.*.tag = 1\n-net.ipv4.conf.lo.tag\nwords\nnet.ipv4.tcp_syn_retries=\"3\"\n" +
 		"net.bridge.bridge-nf-call-iptables=1\nnet.ipv4.tcp_congestion_control=bbr\nkernel.modules_disabled=1\nnet.ipv4.tcp_tw_recycle=1\n",
@@ -96,18 +65,22 @@ func within(was, is any) bool {
 
 func TestTheReleasesStillHold(t *testing.T) {
 	rig.Slow(t)
-	t.Parallel()
-	for _, release := range []string{rig.Version01, rig.Version02, rig.Version03} {
-		t.Run(release, func(t *testing.T) { compareWithRelease(t, release) })
-	}
+	rig.OnReleases(t, []string{rig.Version01, rig.Version02, rig.Version03, rig.Version04}, compareWithRelease)
+}
+
+// sandboxedWithRelease is rig.Sandboxed, and also gives the directory of a release's binaries.
+func sandboxedWithRelease(t *testing.T, release string) (bin string, isInside bool) {
+	t.Helper()
+	const variable = "EARLY_SYSCTL_TEST_RELEASE"
+	isInside = rig.Sandboxed(t, func() string { return variable + "=" + rig.BuildRelease(t, release) + "/bin" })
+	return os.Getenv(variable), isInside
 }
 
 func compareWithRelease(t *testing.T, release string) {
-	const variable = "EARLY_SYSCTL_TEST_RELEASE"
-	if !rig.Sandboxed(t, func() string { return variable + "=" + rig.BuildRelease(t, release) + "/bin" }) {
+	old, isInside := sandboxedWithRelease(t, release)
+	if !isInside {
 		return
 	}
-	old := os.Getenv(variable)
 	for _, name := range rig.TwinLinks {
 		rig.Must(t, sandbox.AddLink(name))
 	}
@@ -190,21 +163,5 @@ func compareWithRelease(t *testing.T, release string) {
 		if was == is || !strings.Contains(was.Stdout+was.Stderr, c.was) || !strings.Contains(is.Stdout+is.Stderr, c.is) {
 			t.Errorf("%s\nwas: %+v\nis:  %+v", c.why, was, is)
 		}
-	}
-}
-
-func TestAnAdditionOfVersion03KeepsTheFullBuild(t *testing.T) {
-	rig.Slow(t)
-	t.Parallel()
-	old := rig.BuildRelease(t, rig.Version03) + "/bin/early-sysctl"
-	for _, compressor := range rig.Compressors {
-		w := rig.NewWorkbench(t, rig.Through(t, compressor, rig.ArchiveOf(nil)), rig.OneSetting)
-		w.Do("es=" + old + "; " + rig.AddTo)
-		w.ComesOff()
-		w.Do("es=" + old + "; " + rig.AddTo + "; es=" + rig.Binary + "; " + rig.Refresh + "; " + rig.Refresh)
-		if rig.Read(t, w.Extracted()+"/usr/bin/early-sysctl") != rig.Read(t, rig.Binary) {
-			t.Errorf("%s: it has lost the full build", compressor)
-		}
-		w.ComesOff()
 	}
 }

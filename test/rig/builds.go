@@ -32,11 +32,17 @@ func BinaryFor(t *testing.T, goarch string) string {
 }
 
 // The commits that count as released.
-const Version01, Version02, Version03 = "a926479", "bae1da6", "82474c1"
+const (
+	Version01 = "a926479"
+	Version02 = "bae1da6"
+	Version03 = "82474c1"
+	Version04 = "02a8d2c"
+)
 
 // BuildRelease builds a released commit, from git history, and gives the directory.
 func BuildRelease(t *testing.T, released string) string {
 	t.Helper()
+	Slow(t)
 	Need(t, "git")
 	if Try(exec.Command("git", "-C", Checkout, "cat-file", "-e", released)).Status != 0 {
 		t.Skip("needs a git checkout with its history")
@@ -44,5 +50,18 @@ func BuildRelease(t *testing.T, released string) string {
 	dir := t.TempDir()
 	Run(t, "sh", "-ec", `git -C "$1" archive "$2" | tar -xC "$0"; make -C "$0" build
 		ln -s early-sysctl "$0/bin/systemd-sysctl"; ln -s early-sysctl "$0/bin/systemd-modules-load"`, dir, Checkout, released)
+	if released == Version04 { // the first release whose --add-to takes the tiny build
+		Run(t, "make", "-C", dir, "tiny")
+	}
 	return dir
+}
+
+// OnReleases runs a subtest for each of some releases. Outside the release tier, only the last of them.
+func OnReleases(t *testing.T, releases []string, test func(t *testing.T, release string)) {
+	t.Parallel()
+	for _, release := range releases {
+		if RunsNow(release, releases[len(releases)-1]) {
+			t.Run(release, func(t *testing.T) { test(t, release) })
+		}
+	}
 }

@@ -32,6 +32,9 @@ const (
 // OneSetting is the least configuration that does something.
 var OneSetting = Files{EtcA: "vm.swappiness=11\n"}
 
+// NeedsHints has bad lines, whose advice the tiny build takes from the packed hints.
+var NeedsHints = Files{EtcA: "net.ipv6.conf.*.hop_limit=300\nnet.ipv4.ip_default_ttl=999\nnet.ipv4.ip_forward=yes\nnet.ipv4.tcp_rmem=1M\ncoda.timeout=1\n"}
+
 // ThreeModules is a module tree for the release 9, whose modules are not real.
 var ThreeModules = Files{
 	"/lib/modules/9/modules.dep": "disk.ko:\ncard.ko:\ntop.ko:\n", "/lib/modules/9/modules.alias": "alias pci:v1 card\n",

@@ -102,12 +102,11 @@ func TestOnAFullDisk(t *testing.T) {
 }
 
 func TestTheTinyBuildGivesTheFullOnesAdvice(t *testing.T) {
-	const lines = "net.ipv6.conf.*.hop_limit=300\nnet.ipv4.ip_default_ttl=999\nnet.ipv4.ip_forward=yes\nnet.ipv4.tcp_rmem=1M\ncoda.timeout=1\n"
 	if !rig.Sandboxed(t) {
 		return
 	}
 	packed := t.TempDir()
-	rig.Must(t, rig.Files{rig.EtcA: lines}.Create("/"))
+	rig.Must(t, rig.NeedsHints.Create("/"))
 	rig.Run(t, rig.Binary, "--pack", packed, "--pack-tiny")
 	rig.Must(t, rig.Files{"/usr/lib/early-sysctl/hints": rig.Read(t, packed+"/usr/lib/early-sysctl/hints")}.Create("/"))
 	if got, want := rig.Try(exec.Command(rig.Tiny)), rig.Try(exec.Command(rig.Binary)); got != want || !strings.Contains(want.Stderr, "from 1 to 255") {
