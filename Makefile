@@ -42,8 +42,11 @@ demo: build ## Apply examples/ in a throw-away namespace
 test: build tiny ## Run the tests; those that lack a peer or QEMU say so and skip
 	@GO=$(GO) test/run.sh $(TESTFLAGS)
 
-test-release: ## Run the tests on every kernel, builder and architecture
-	@GO=$(GO) test/run.sh -tags=release -timeout=90m $(TESTFLAGS)
+test-release: build tiny ## Fetch and build the kernels and peers, and run the tests on all of them; a skip fails
+	test/fetch-kernels.sh
+	test/fetch-peers.sh all
+	test/build-kernels.sh
+	@NO_SKIP=1 GO=$(GO) test/run.sh -tags=release -timeout=90m $(TESTFLAGS)
 
 test-all-modules: ## Compare the plan for every module of each kernel with modprobe's
 	EARLY_SYSCTL_ALL_MODULES=1 $(GO) test -count=1 -timeout=30m -v -run=TestPlanAgreesWithModprobe ./test/peers

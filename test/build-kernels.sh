@@ -1,6 +1,6 @@
 #!/bin/sh
-# Build a small kernel from Debian's source into the user's cache, for the boot
-# tests. It takes a few minutes. Run "apt-get update" first.
+# Build a small kernel from Debian's source into the user's cache, for
+# "make test-release". It takes a few minutes. Run "apt-get update" first.
 set -eu
 # shellcheck source=test/debian.sh
 . "$(dirname "$0")/debian.sh"
@@ -13,6 +13,9 @@ for_tests="64BIT PRINTK TTY SERIAL_8250 SERIAL_8250_CONSOLE BLK_DEV_INITRD BINFM
 
 unpack_source() {
 	[ -d "$source" ] && return
+	for program in bc bison flex gcc; do
+		command -v $program >/dev/null || { echo "building a kernel needs $program: .ci/run installs it" >&2; exit 1; }
+	done
 	use stable amd64
 	alone "$work/package" linux-source-6.1
 	tar -xf "$work/package/usr/src/linux-source-6.1.tar.xz" -C "$work"

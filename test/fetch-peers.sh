@@ -1,6 +1,7 @@
 #!/bin/sh
 # Unpack small Debian systems into the user's cache: one of this machine's release,
 # and three of unstable, which has the newest peers. Run "apt-get update" first.
+# With the argument "all", also what only "make test-release" needs.
 set -eu
 # shellcheck source=test/debian.sh
 . "$(dirname "$0")/debian.sh"
@@ -21,7 +22,7 @@ fetch() {
 	mv "$work/$name" "$cache/$name"
 }
 
-# A system that is really installed, with dpkg's database, and the packages of two kernels for it.
+# A system that is really installed, with dpkg's database.
 install_debian() {
 	[ -f "$cache/installed/versions" ] && return
 	use stable amd64
@@ -29,11 +30,18 @@ install_debian() {
 	mmdebstrap --quiet --variant=minbase --include=busybox,e2fsprogs,initramfs-tools,kmod,linux-base,systemd-sysv,zstd \
 		"" "$work/installed.tar" "$state/sources.list"
 	tar -xf "$work/installed.tar" --no-same-owner --exclude='./dev/*' -C "$work/installed"
-	for kernel in linux-image-amd64 linux-image-6.12-amd64; do
-		(cd "$work/installed/var/cache" && apt get download "$(needs $kernel '^linux-image-')")
-	done
 	: >"$work/installed/versions"
 	mv "$work/installed" "$cache/installed"
+}
+
+# The packages of two kernels, for that system to install.
+fetch_kernel_packages() {
+	ls "$cache"/installed/var/cache/linux-image-*.deb >/dev/null 2>&1 && return
+	use stable amd64
+	for kernel in linux-image-amd64 linux-image-6.12-amd64; do
+		(cd "$work" && apt get download "$(needs $kernel '^linux-image-')")
+	done
+	mv "$work"/linux-image-*.deb "$cache/installed/var/cache"
 }
 
 # fetch_udev ARCH: udev and kmod with their libraries, small enough for an initramfs.
@@ -46,9 +54,12 @@ fetch_udev() {
 
 install_debian
 fetch_udev amd64
-fetch_udev arm64
 fetch stable stable busybox-static dracut-core initramfs-tools lz4 systemd
 fetch newest unstable systemd dracut-core libseccomp2 util-linux-extra rpm
 fetch uki unstable systemd systemd-boot systemd-boot-efi systemd-ukify
 fetch openrc unstable openrc initscripts
+if [ "${1-}" = all ]; then
+	fetch_kernel_packages
+	fetch_udev arm64
+fi
 grep -hE '^(systemd|kmod|dracut-core|openrc) ' "$cache/newest/versions" "$cache/openrc/versions" | sort -u | sed 's/^/newest: /'

@@ -38,7 +38,7 @@ func TestAddToTheBuildersImages(t *testing.T) {
 		builds["initramfs-tools "+format] = strings.Replace(initramfsTools, "$RELEASE -c ", "-c "+format+" $RELEASE", 1)
 	}
 	for name, build := range builds {
-		if !rig.RunsNow(name, "dracut gzip", "initramfs-tools zstd") {
+		if !rig.RunsNow(name, "initramfs-tools zstd") {
 			continue
 		}
 		t.Run(name, func(t *testing.T) {
@@ -77,6 +77,9 @@ func TestTheImagesInitCannotTellThatWeRan(t *testing.T) {
 		"a file with a hard link": {"ln init another", "", "swappiness 11, files: a.conf."},
 		"a link, turned off":      {"mv init bin/real; ln -s bin/real init", "rd.early_sysctl=0", "swappiness 60, files: ."},
 	} {
+		if !rig.RunsNow(name, "a file with a hard link") {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			im := vm.NewImage(t.TempDir()+"/image", k)
 			im.Write("/init", rig.Read(t, "testdata/boot/lib.sh")+describeStart)
@@ -128,6 +131,9 @@ func TestAHandMadeImageKeepsWhatItsInitNeeds(t *testing.T) {
 		"turned off":             {"mkdir etc; echo virtio_pci virtio_blk >etc/modules", "rd.early_sysctl=0", "/dev/vda 60 0\n"},
 		"etc and usr are not in": {"ln -s tmp/etc etc; ln -s /sysroot/usr usr", "", " 11 1\n"},
 	} {
+		if !rig.RunsNow(name, "on stock Debian") {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			im, dir := vm.NewImage(t.TempDir()+"/image", k), t.TempDir()
@@ -151,7 +157,7 @@ func TestEachCompressionBootsOnTheOldestAndTheNewestKernel(t *testing.T) {
 	for _, series := range []string{"5.10", "newest"} {
 		for _, compressor := range rig.Compressors[1:] {
 			name := series + " " + strings.Fields(compressor)[0]
-			if !rig.RunsNow(name, "newest zstd", "5.10 lz4") {
+			if !rig.RunsNow(name, "newest zstd") {
 				continue
 			}
 			t.Run(name, func(t *testing.T) {

@@ -85,7 +85,7 @@ func TestTheCatalogueForetellsTheKernel(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
 	for i, name := range strings.Fields(cmp.Or(os.Getenv("EARLY_SYSCTL_FORETELL"), "6.1 6.12 newest arm64 arm 5.10 small")) {
-		if !rig.RunsNow(name, "6.1", "small") {
+		if !rig.RunsNow(name, "6.1") {
 			continue
 		}
 		t.Run(name, func(t *testing.T) {

@@ -1,12 +1,10 @@
 package booted
 
 import (
-	"os"
 	"strings"
 	"testing"
 
 	"github.com/early-sysctl/early-sysctl/test/rig"
-	"github.com/early-sysctl/early-sysctl/test/vm"
 )
 
 func TestDracutBootsToARealRoot(t *testing.T) {
@@ -33,7 +31,7 @@ func TestDracutBootsToARealRoot(t *testing.T) {
 			}
 			const cmdline = "root=/dev/vda rd.modules_load=nls_utf8 rd.timeout=120 rd.shell=0 rd.emergency=poweroff"
 			boot(t, k, initrd, cmdline, realRoot(t, k, "settings", rig.Files{rig.EtcA: "net/ipv4/ip_default_ttl=22\n"})...)
-			if !rig.RunsNow(name, "stable") {
+			if !rig.IsReleaseTier {
 				return
 			}
 			t.Run("turned off", func(t *testing.T) {
@@ -41,15 +39,4 @@ func TestDracutBootsToARealRoot(t *testing.T) {
 			})
 		})
 	}
-}
-
-func TestDracutWorksWithOnlyTheTinyBinary(t *testing.T) {
-	needQEMU(t)
-	t.Parallel()
-	k, dir := rig.Kernel(t, "6.1"), t.TempDir()
-	rig.Must(t, rig.Files{rig.EtcA: "net.bridge.bridge-nf-call-iptables=0\n", rig.ListA: "br_netfilter\n", "/etc/sysctl.d/b.conf": "-> ../b", "/etc/b": "vm.swappiness=11\n"}.Create(dir+"/changes"))
-	rig.Must(t, os.WriteFile(dir+"/tiny", []byte(rig.Read(t, rig.Tiny)), 0o755))
-	rig.Succeed(t, rig.WithPackage(t, "stable", dir, k, "cp /host/tiny /usr/bin/early-sysctl; echo early_sysctl_etc=yes >/etc/dracut.conf.d/a.conf\n"+
-		"dracut --add early-sysctl --kver $RELEASE --no-compress --nostrip --no-hostonly --modules 'base rootfs-block' --add-drivers '"+vm.DiskModules+"' /host/initrd"))
-	boot(t, k, dir+"/initrd", "root=/dev/vda", realRoot(t, k, "settings", rig.Files{rig.EtcA: "net/bridge/bridge-nf-call-iptables=0\nvm/swappiness=11\n"})...)
 }

@@ -59,6 +59,9 @@ func TestWhatIsHeldBackDependsOnWhatFollows(t *testing.T) {
 		"a crash kernel":        {packed, inFront + " WANT=0 blacklist=dummy elfcorehdr=0x1000"},
 		"an image with no mark": {byHand, "WANT=0 root=/dev/vda"},
 	} {
+		if !rig.RunsNow(name, "a final root") {
+			continue
+		}
 		t.Run(name, func(t *testing.T) { boot(t, k, c.initrd, c.cmdline) })
 	}
 }
@@ -134,6 +137,9 @@ func TestAScriptThatExecsUsRunsOnce(t *testing.T) {
 		"started by the kernel": {"$PROGRAM", "PROGRAM=early-sysctl"},
 		"started by us":         {"early-sysctl --unmount", "rdinit=/bin/early-sysctl -- --unmount"},
 	} {
+		if !rig.RunsNow(name, "started by us") {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			im := vm.NewImage(t.TempDir()+"/image", k)
 			im.Copy("/bin/early-sysctl", rig.Binary)

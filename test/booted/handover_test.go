@@ -75,6 +75,9 @@ func TestAMachineThatBootsWithoutUsBootsWithUs(t *testing.T) {
 	needQEMU(t)
 	t.Parallel()
 	for _, m := range hardMachines {
+		if !rig.RunsNow(m.name, "a tiny commit limit", "xz modules") {
+			continue
+		}
 		t.Run(m.name, func(t *testing.T) {
 			t.Parallel()
 			k := rig.Kernel(t, "6.12")

@@ -32,6 +32,9 @@ func TestTheKernelUnpacksWhatTheModelSays(t *testing.T) {
 	}
 	box = append(box, rig.Member{Name: "init", Mode: rig.Regular | 0o755, Data: listTree})
 	for seed, series := range []string{"small", "small", "small", "small", "small", "small", "5.10", "newest"} {
+		if !rig.RunsNow(series, "5.10") {
+			continue
+		}
 		t.Run(fmt.Sprint(series, " ", seed), func(t *testing.T) {
 			t.Parallel()
 			k := rig.Kernel(t, series)

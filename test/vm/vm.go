@@ -71,7 +71,11 @@ func Find(name string) (Kernel, error) {
 	k := Kernel{Root: filepath.Join(cache, name), GOARCH: "amd64"}
 	images, _ := filepath.Glob(k.Root + "/boot/vmlinuz-*")
 	if _, err := os.Stat(k.Root + "/versions"); err != nil || len(images) != 1 {
-		return k, errors.New("needs the " + name + " kernel: run test/fetch-kernels.sh and test/build-kernels.sh")
+		script := "test/fetch-kernels.sh"
+		if name == "small" {
+			script = "test/build-kernels.sh"
+		}
+		return k, errors.New("needs the " + name + " kernel: run " + script)
 	}
 	if strings.HasPrefix(name, "arm") {
 		k.GOARCH, _, _ = strings.Cut(name, "-")
