@@ -4,6 +4,7 @@ package advice
 
 import (
 	"cmp"
+	"fmt"
 	"path"
 	"strings"
 
@@ -16,55 +17,78 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
 // Report logs what became of a write and, if it failed, why.
 func Report(sys *minimal.ProcSys, r minimal.Result, strict bool, log *message.Log) {
 	level := r.Level(strict)
-	if level == message.Debug && minimal.IsPermissionError(r.Err) && !r.Setting.Optional {
-		// A lack of permission is normally quiet. But even root cannot set a
-		// write-only or locked key, so the user needs to hear of it.
-		if mode, _ := sys.Mode(r.Key); mode&0o444 == 0 || r.Step != minimal.Opening && whyLocked(sys, r.Key) != "" {
-			level = message.Notice
-		}
+	if level == message.Debug && minimal.IsPermissionError(r.Err) && !r.Setting.Optional && isBeyondRoot(sys, r) {
+		level = message.Notice // a lack of permission is normally quiet
 	}
-	log.AddCapped(level, r.Setting.Origin, r.Err, func() string { return Describe(sys, r) })
-	if r.Outcome == minimal.Written && r.Kept != "" && isAltered(r.Key, r.Setting.Value, r.Kept) {
-		log.AddCapped(message.Notice, r.Setting.Origin, nil, func() string {
-			kept := strings.Join(syntax.Fields(r.Kept), " ")
-			return keypath.ForMessage(r.Key) + ": the kernel took " + message.Quote(r.Setting.Value) + ", but keeps " + message.Quote(kept)
+	log.AddCapped(level, r.Setting.Origin, func() message.Message {
+		return message.Message{Text: Describe(sys, r), Public: describeInPublic(sys, r), Err: r.Err}
+	})
+	if r.Status == outcome.Written && r.Kept != "" && isAltered(r.Key, r.Setting.Value, r.Kept) {
+		log.AddCapped(message.Notice, r.Setting.Origin, func() message.Message {
+			key, kept := keypath.ForMessage(r.Key), strings.Join(syntax.Fields(r.Kept), " ")
+			return message.Message{
+				Text:   fmt.Sprintf("%s: the kernel took %s, but keeps %s", key, message.Quote(r.Setting.Value), message.Quote(kept)),
+				Public: key + ": the kernel keeps another value",
+			}
 		})
 	}
+}
+
+// isBeyondRoot reports whether even root could not have made a write: the key is write-only or locked.
+func isBeyondRoot(sys *minimal.ProcSys, r minimal.Result) bool {
+	mode, _ := sys.Mode(r.Key)
+	isLocked := r.Cause == outcome.Refused && whyLocked(sys, r.Key) != ""
+	return mode&0o444 == 0 || isLocked
+}
+
+// describeInPublic is Describe without the line's value, or advice that is made from it.
+func describeInPublic(sys *minimal.ProcSys, r minimal.Result) string {
+	key := keypath.ForMessage(r.Key)
+	switch {
+	case strings.ContainsAny(key, " \t"): // it may hold a value
+		return "the key has a space"
+	case r.Cause == outcome.NoSuchKey || r.Cause == outcome.NotOpened:
+		return Describe(sys, r)
+	case r.Cause == outcome.Refused:
+		return fmt.Sprintf("%s: the kernel refused the value: %s", key, cmp.Or(whyLocked(sys, r.Key), ValueMistake(r.Setting).Advice, "see why with early-sysctl --status"))
+	}
+	return fmt.Sprintf("%s: %s", key, r.Status)
 }
 
 // Describe says what became of a write and, if it failed, why.
 func Describe(sys *minimal.ProcSys, r minimal.Result) string {
 	key, value := keypath.ForMessage(r.Key), message.Quote(r.Setting.Value)
-	if strings.ContainsAny(key, " \t") { // it may hold a value, and only quoted text is kept out of the kernel log
+	if strings.ContainsAny(key, " \t") {
 		key = message.Quote(key)
 	}
 	switch {
-	case r.Outcome == minimal.Written:
+	case r.Status == outcome.Written:
 		return key + " is set to " + value
-	case r.Outcome == minimal.Planned:
+	case r.Status == outcome.Planned:
 		return key + " would be set to " + value
-	case r.Outcome == minimal.Unchanged:
+	case r.Status == outcome.Unchanged:
 		return key + " is already " + value
-	case r.Outcome == minimal.Deferred:
+	case r.Status == outcome.Deferred:
 		return key + " is set to " + value + " once the next program has started, because it would leave too little memory to start it"
-	case r.Outcome == minimal.Pending:
+	case r.Status == outcome.Pending:
 		return key + " is pending: it will be set when " + message.Shorten(keypath.InterfaceOf(r.Key)) + " appears"
-	case r.Outcome == minimal.Overwritten:
+	case r.Status == outcome.Overwritten:
 		return key + " ends as " + message.Quote(r.Kept) + ", not " + value + ", because " + r.Err.Error() + ": delete one of the two, or keep this line only after that one"
-	case r.Outcome == minimal.Held:
+	case r.Status == outcome.Held:
 		return key + " is held back in the initrd: " + r.Err.Error()
-	case r.Outcome == minimal.NoMatch || r.Step == minimal.Opening && r.Err == unix.ENOENT:
+	case r.Status == outcome.NoMatch || r.Cause == outcome.NoSuchKey:
 		return key + " does not exist: " + whyMissing(sys, r.Write)
-	case r.Step == minimal.Writing && whyLocked(sys, r.Key) != "":
+	case r.Cause == outcome.Refused && whyLocked(sys, r.Key) != "":
 		return key + ": the kernel refused " + value + ": " + whyLocked(sys, r.Key)
-	case r.Step == minimal.Opening || minimal.IsPermissionError(r.Err):
+	case r.Cause == outcome.NotOpened || minimal.IsPermissionError(r.Err):
 		return key + ": " + whyNotOpened(sys, r)
-	case r.Step == minimal.Verifying:
+	case r.Cause == outcome.NotKept:
 		remedy := "write the value as the kernel shows it"
 		if m := ValueMistake(r.Setting); m.ID != "" {
 			remedy = m.Advice

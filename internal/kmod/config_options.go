@@ -1,6 +1,7 @@
 package kmod
 
 import (
+	"fmt"
 	"math/bits"
 	"strconv"
 	"strings"
@@ -10,6 +11,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
 // Option is one word of a module's options, as the kernel reads it.
@@ -40,10 +42,10 @@ func withoutQuotes(text string) string {
 
 // UnappliedOptions says which options had no effect, because their module was there
 // before the run and has other values.
-func (p *Plan) UnappliedOptions(results []Result) []message.Message {
+func (p *Plan) UnappliedOptions(results []outcome.Outcome) []message.Message {
 	var messages []message.Message
 	for i, step := range p.Steps {
-		if outcome := results[i].Outcome; outcome != Present && outcome != Skipped {
+		if status := results[i].Status; status != outcome.Present && status != outcome.Skipped {
 			continue
 		}
 		for _, d := range p.OptionDifferences(step) {
@@ -95,12 +97,13 @@ func (p *Plan) LoadedWithOptions() (steps []*Step) {
 }
 
 func describeUnapplied(step *Step, option OptionDifference) message.Message {
-	m := message.Message{Level: message.Notice, Origin: option.Origin}
+	m := message.Message{Level: message.Notice, Origin: option.Origin, QuotesModprobeD: true}
 	state, remedy := "was already loaded", "put the option where it is first loaded, such as in the initramfs"
 	if !IsLoaded(step.Module) {
 		state, remedy = "is built in", "put "+message.Shorten(step.Module+"."+option.Word)+" on the kernel command line"
 	}
 	m.Text = "module " + step.Module + " " + state + " with " + message.Shorten(option.Name+"="+option.Live) + ", so " + message.Shorten(option.Word) + " has no effect: " + remedy
+	m.Public = fmt.Sprintf("module %s %s, so its option %s has no effect", step.Module, state, message.Shorten(option.Name))
 	return m
 }
 

@@ -3,6 +3,7 @@ package kmod
 import (
 	"errors"
 	"runtime"
+	"slices"
 	"strings"
 	"time"
 
@@ -12,29 +13,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/base/timer"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
-
-// Outcome is what became of a step.
-type Outcome uint8
-
-// The outcomes.
-const (
-	Skipped Outcome = iota // nothing needed it any more
-	Loaded
-	Present // already loaded, or built in
-	Failed
-	Replaced // an install command succeeded, and did not load the module
-)
-
-func (o Outcome) String() string {
-	return [...]string{"skipped", "loaded", "present", "failed", "replaced"}[o]
-}
-
-// Result is what became of a step.
-type Result struct {
-	Outcome Outcome
-	Err     error
-}
 
 // Kernel is where modules go: the running kernel, or a test's stand-in, since a
 // test may not load a module on its host.
@@ -101,15 +81,15 @@ var errStuck = errors.New("it is still initialising after 90 s, and is left to f
 // Run loads the plan's modules, up to jobs at a time and as far as the memory
 // allows, and returns when all loads have ended. With one job the order is that of
 // Steps. The results are in that order however the loads interleave.
-func (p *Plan) Run(kernel Kernel, jobs int, timeout time.Duration) []Result {
-	results := make([]Result, len(p.Steps))
+func (p *Plan) Run(kernel Kernel, jobs int, timeout time.Duration) []outcome.Outcome {
+	results := slices.Repeat([]outcome.Outcome{{Status: outcome.Skipped}}, len(p.Steps))
 	schedule := newSchedule(p, jobs > 1)
 	for _, target := range p.Targets {
 		step := target.Step
 		switch {
 		case step == nil:
 		case step.Action == Builtin || kernel.Has(step.Module):
-			results[step.position-1].Outcome = Present
+			results[step.position-1].Status = outcome.Present
 		default:
 			schedule.targets = append(schedule.targets, schedule.taskOf(step))
 		}
@@ -139,7 +119,7 @@ func (p *Plan) Run(kernel Kernel, jobs int, timeout time.Duration) []Result {
 			if running == 0 {
 				budget = kernel.MemoryBudget()
 			}
-			if results[ended.position-1].Outcome == Failed {
+			if results[ended.position-1].Status == outcome.Failed {
 				schedule.fail(ended)
 			}
 			schedule.finish(ended)
@@ -148,12 +128,12 @@ func (p *Plan) Run(kernel Kernel, jobs int, timeout time.Duration) []Result {
 	return results
 }
 
-func loadStep(kernel Kernel, step *Step, timeout time.Duration) Result {
+func loadStep(kernel Kernel, step *Step, timeout time.Duration) outcome.Outcome {
 	switch {
 	case step.Action == Builtin || kernel.Has(step.Module):
-		return Result{Outcome: Present}
+		return outcome.Outcome{Status: outcome.Present}
 	case step.Action == Missing:
-		return Result{Failed, ErrNoFile}
+		return outcome.Outcome{Status: outcome.Failed, Err: ErrNoFile}
 	}
 	// A load inside the kernel cannot be stopped, only abandoned.
 	done := make(chan error, 2)
@@ -164,22 +144,22 @@ func loadStep(kernel Kernel, step *Step, timeout time.Duration) Result {
 	switch err {
 	case nil:
 		if step.Action == Install && !kernel.Has(step.Module) {
-			return Result{Outcome: Replaced}
+			return outcome.Outcome{Status: outcome.Replaced}
 		}
-		return Result{Outcome: Loaded}
+		return outcome.Outcome{Status: outcome.Loaded}
 	case unix.EEXIST:
-		return Result{Outcome: Present}
+		return outcome.Outcome{Status: outcome.Present}
 	default:
-		return Result{Failed, err}
+		return outcome.Outcome{Status: outcome.Failed, Err: err}
 	}
 }
 
 // Succeeded reports whether a run has done all that a target called for. A
 // blacklisted module calls for nothing.
-func (t Target) Succeeded(results []Result) bool {
+func (t Target) Succeeded(results []outcome.Outcome) bool {
 	if t.Step == nil {
 		return t.Module != ""
 	}
-	outcome := results[t.Step.position-1].Outcome
-	return outcome != Failed && outcome != Skipped
+	status := results[t.Step.position-1].Status
+	return status != outcome.Failed && status != outcome.Skipped
 }

@@ -2,6 +2,7 @@ package kmod
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
 // String returns the step as modprobe --show-depends does.
@@ -49,6 +51,7 @@ func (p *Plan) Unresolved(t Target) (m message.Message, ok bool) {
 	case t.BlacklistedAt.File != "":
 		m.Level = message.Info
 		m.Text = "module " + t.shownName() + " is not loaded: it is blacklisted at " + t.BlacklistedAt.String()
+		m.Public = m.Text
 		return m, true
 	case t.LeftBecauseOf != "":
 		m.Level = message.Notice
@@ -72,6 +75,9 @@ func (p *Plan) Unresolved(t Target) (m message.Message, ok bool) {
 			": add one with depmod's indexes, unless the module is built in"
 	default:
 		m.Text = "module " + t.shownName() + " was not found in " + p.Trees[len(p.Trees)-1].Dir + ": check the name, or add the module and run depmod"
+	}
+	if Mistake(t.Request.Name) == "" { // otherwise the name may have options in it
+		m.Public = m.Text
 	}
 	if t.LeftBecauseOf == "" && !t.Malformed {
 		m.Err = unix.ENOENT
@@ -120,7 +126,7 @@ func (t Target) shownName() string {
 }
 
 // Messages says what became of each request, in the order of the requests.
-func (p *Plan) Messages(results []Result) []message.Message {
+func (p *Plan) Messages(results []outcome.Outcome) []message.Message {
 	var messages []message.Message
 	reported := map[*Step]bool{}
 	for _, t := range p.Targets {
@@ -130,43 +136,54 @@ func (p *Plan) Messages(results []Result) []message.Message {
 		}
 	}
 	for i, step := range p.Steps {
-		if results[i].Outcome == Failed && !reported[step] {
+		if results[i].Status == outcome.Failed && !reported[step] {
 			messages = append(messages, message.Message{Level: message.Debug, Origin: step.Request.Origin,
-				Text: "dependency " + step.Module + " was not loaded: " + results[i].Err.Error()})
+				Text: "dependency " + step.Module + " was not loaded: " + results[i].Err.Error(), Public: "dependency " + step.Module + " was not loaded", QuotesModprobeD: true})
 		}
 	}
 	return messages
 }
 
 // MessageOf says what became of one target.
-func (p *Plan) MessageOf(t Target, results []Result) message.Message {
+func (p *Plan) MessageOf(t Target, results []outcome.Outcome) message.Message {
 	m, unresolved := p.Unresolved(t)
-	if !unresolved {
-		m.Level, m.Text = p.describe(t, results)
-		m.Err = t.ResultIn(results).Err
+	if unresolved {
+		return m
+	}
+	result := t.ResultIn(results)
+	m.Level, m.Text = p.describe(t, results)
+	m.Public, m.Err = m.Text, result.Err
+	if !result.Status.IsApplied() && t.Step.usesRules() {
+		m.Public, m.QuotesModprobeD = fmt.Sprintf("module %s was not loaded: see why with early-sysctl --status", t.shownName()), true
 	}
 	return m
 }
 
+// usesRules reports whether a step, or one that it needs, has options or an install command.
+func (s *Step) usesRules() bool {
+	required, _ := withDependencies([]*Step{s}, false)
+	return slices.ContainsFunc(required, func(step *Step) bool { return step.Options != "" || step.Command != "" })
+}
+
 // ResultIn returns the result of a target's step, or else that of the step whose failure has stopped it.
-func (t Target) ResultIn(results []Result) Result {
+func (t Target) ResultIn(results []outcome.Outcome) outcome.Outcome {
 	if t.Step == nil {
-		return Result{}
+		return outcome.Outcome{}
 	}
-	if result := results[t.Step.position-1]; result.Outcome != Skipped {
+	if result := results[t.Step.position-1]; result.Status != outcome.Skipped {
 		return result
 	}
 	return results[cmp.Or(firstFailure(t.Step, results), t.Step).position-1]
 }
 
-func (p *Plan) describe(t Target, results []Result) (message.Level, string) {
+func (p *Plan) describe(t Target, results []outcome.Outcome) (message.Level, string) {
 	text := "module " + t.shownName()
-	switch results[t.Step.position-1].Outcome {
-	case Loaded:
+	switch results[t.Step.position-1].Status {
+	case outcome.Loaded:
 		return message.Info, text + " is loaded"
-	case Present:
+	case outcome.Present:
 		return message.Debug, text + " is already there"
-	case Replaced:
+	case outcome.Replaced:
 		return message.Info, text + " is not loaded: the install command " + message.Quote(t.Step.Command) + " at " + t.Step.CommandOrigin.String() + " ran in its place"
 	}
 	failedStep := firstFailure(t.Step, results)
@@ -180,10 +197,10 @@ func (p *Plan) describe(t Target, results []Result) (message.Level, string) {
 }
 
 // firstFailure returns the step whose failure kept another from loading.
-func firstFailure(step *Step, results []Result) (first *Step) {
+func firstFailure(step *Step, results []outcome.Outcome) (first *Step) {
 	required, _ := withDependencies([]*Step{step}, false)
 	for _, s := range required {
-		if results[s.position-1].Outcome == Failed && (first == nil || s.position < first.position) {
+		if results[s.position-1].Status == outcome.Failed && (first == nil || s.position < first.position) {
 			first = s
 		}
 	}

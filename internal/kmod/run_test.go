@@ -17,6 +17,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/test/testtree"
 )
 
@@ -145,7 +146,7 @@ func TestRandomGraphsGiveTheSameMessagesInParallel(t *testing.T) {
 
 		fails := map[string]error{name(): unix.EINVAL}
 		serial, parallel := &fakeKernel{t: t, fails: fails}, &fakeKernel{t: t, fails: fails}
-		shown := func(results []Result) []message.Message {
+		shown := func(results []outcome.Outcome) []message.Message {
 			return slices.DeleteFunc(p.Messages(results), func(m message.Message) bool { return m.Level == message.Debug })
 		}
 		want, got := shown(p.Run(serial, 1, time.Minute)), shown(p.Run(parallel, 4, time.Minute))

@@ -2,6 +2,7 @@ package minimal
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -10,81 +11,64 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
-
-// Outcome is what became of a write.
-type Outcome uint8
-
-// The outcomes.
-const (
-	Written Outcome = iota
-	Unchanged
-	Failed
-	NoMatch     // a pattern's candidate does not exist
-	Held        // kept back, because it could stop the boot
-	Deferred    // left until the next program has started
-	Pending     // its interface has not come yet, and will get it then
-	Overwritten // a later write has changed it
-	Planned     // a dry run has not made it
-)
-
-func (o Outcome) String() string {
-	return [...]string{"written", "unchanged", "failed", "no-match", "held", "deferred", "pending", "overwritten", "planned"}[o]
-}
 
 // Result is a write and what became of it.
 type Result struct {
 	Write
-	Outcome Outcome
-	Step    Step
-	Err     error
+	outcome.Outcome
 	// Kept is the value after the write, if that is not what was written.
 	Kept string
 	// OverwrittenBy is the key of the later write, if that is the outcome.
 	OverwrittenBy string
 }
 
+// Ended returns the result of a write that has not failed.
+func (w Write) Ended(status outcome.Status) Result {
+	return Result{Write: w, Outcome: outcome.Outcome{Status: status}}
+}
+
 // Apply performs one write. With verify it reads the value back, and restores
 // the old one if they differ.
 func (p *ProcSys) Apply(w Write, verify bool) Result {
-	r := Result{Write: w}
-	value := w.Setting.Value
-	if verify && w.AllowWriteOnly && p.IsWriteOnly(w.Key) {
-		verify = false // there is nothing to read back
+	hasNothingToRead := verify && w.AllowWriteOnly && p.IsWriteOnly(w.Key)
+	if !verify || hasNothingToRead {
+		return p.write(w)
 	}
-	var old string
-	var oldErr error
-	if verify {
-		old, oldErr = p.Read(w.Key)
-		if oldErr == nil && w.IsSatisfiedBy(old) && !w.EvenIfSet {
-			r.Outcome = Unchanged
-			return r
-		}
+	old, oldErr := p.Read(w.Key)
+	if oldErr == nil && w.IsSatisfiedBy(old) && !w.EvenIfSet {
+		return w.Ended(outcome.Unchanged)
 	}
-
-	r = p.set(w, value)
-	switch {
-	case r.Outcome == Unchanged:
-	case r.Err == nil && verify:
-		r.Err = p.verify(w)
-		if r.Err != nil {
-			r.Outcome, r.Step = Failed, Verifying
-		}
-	case r.Err == nil:
-	case w.Presence == Possible && r.Step == Opening && (rootfs.IsNotFound(r.Err) || r.Err == unix.ENAMETOOLONG):
-		r.Outcome, r.Err = NoMatch, nil
-	default:
-		r.Outcome = Failed
-		if now, err := p.Read(w.Key); err == nil && now == value {
-			r.Outcome, r.Err = Unchanged, nil
+	r := p.write(w)
+	if r.Status == outcome.Written {
+		if err := p.verify(w); err != nil {
+			r.Outcome = outcome.Failure(outcome.NotKept, err)
 		}
 	}
 	// The kernel may have taken part of a list before refusing the rest, so the old
-	// value is restored after any failure.
-	if verify && r.Outcome == Failed && r.Step != Opening && oldErr == nil {
+	// value is restored after a refusal too.
+	mayHaveChanged := r.Cause == outcome.Refused || r.Cause == outcome.NotKept
+	if mayHaveChanged && oldErr == nil {
 		if err := p.set(w, old).Err; err != nil {
-			r.Err = errors.New(r.Err.Error() + ", and " + message.Quote(old) + " could not be restored (" + err.Error() + ")")
+			r.Err = fmt.Errorf("%v, and %s could not be restored (%v)", r.Err, message.Quote(old), err)
 		}
+	}
+	return r
+}
+
+// write is set, less the failures that do not matter.
+func (p *ProcSys) write(w Write) Result {
+	r := p.set(w, w.Setting.Value)
+	if r.Status != outcome.Failed {
+		return r
+	}
+	leadsNowhere := r.Cause != outcome.Refused && (rootfs.IsNotFound(r.Err) || r.Err == unix.ENAMETOOLONG)
+	if w.Presence == Possible && leadsNowhere {
+		return w.Ended(outcome.NoMatch)
+	}
+	if now, err := p.Read(w.Key); err == nil && now == w.Setting.Value {
+		return w.Ended(outcome.Unchanged)
 	}
 	return r
 }
@@ -123,19 +107,19 @@ func SameFields(a, b string) bool {
 // fails.
 func (r Result) Level(strict bool) message.Level {
 	switch {
-	case r.Outcome == Held:
+	case r.Status == outcome.Held:
 		return message.Warning
-	case r.Outcome == Deferred:
+	case r.Status == outcome.Deferred:
 		return message.Info
 	case r.Setting.Optional:
 		return message.Debug
-	case r.Outcome == Pending:
+	case r.Status == outcome.Pending:
 		return message.Info
-	case r.Outcome == Overwritten && strict:
+	case r.Status == outcome.Overwritten && strict:
 		return message.Error
-	case r.Outcome == Overwritten:
+	case r.Status == outcome.Overwritten:
 		return message.Warning
-	case r.Outcome != Failed:
+	case r.Status != outcome.Failed:
 		return message.Debug
 	case r.Err == unix.ENOENT && (!strict || r.Presence == Expected):
 		return message.Warning

@@ -12,6 +12,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
 func parse(text string) *Config {
@@ -97,7 +98,7 @@ func TestTheFailureRules(t *testing.T) {
 		{unix.ENOENT, message.Warning, message.Error}, {unix.EROFS, message.Debug, message.Error},
 		{unix.EPERM, message.Debug, message.Error}, {unix.EINVAL, message.Error, message.Error},
 	} {
-		r := Result{Write: Write{Setting: &Setting{}}, Outcome: Failed, Err: c.err}
+		r := Result{Write: Write{Setting: &Setting{}}, Outcome: outcome.Failure(outcome.Refused, c.err)}
 		if r.Level(false) != c.plain || r.Level(true) != c.strict {
 			t.Errorf("%v: %v, and %v if strict", c.err, r.Level(false), r.Level(true))
 		}

@@ -11,6 +11,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
 // ErrNoProc means that /proc is not mounted.
@@ -205,16 +206,6 @@ func (p *ProcSys) Read(key string) (string, error) {
 	}
 }
 
-// Step is how far a write got.
-type Step uint8
-
-// The steps.
-const (
-	Opening Step = iota
-	Writing
-	Verifying
-)
-
 // set writes a value, unless the key has it already, because writes have side effects.
 // It opens the key for reading too, as systemd does, and a write-only key refuses
 // that.
@@ -223,37 +214,45 @@ func (p *ProcSys) set(w Write, value string) Result {
 	if err == unix.EACCES && w.AllowWriteOnly && p.IsWriteOnly(w.Key) {
 		fd, err = p.open(w.Key, unix.O_WRONLY)
 	}
+	if err == unix.ENOENT {
+		return Result{Write: w, Outcome: outcome.Failure(outcome.NoSuchKey, err)}
+	}
 	if err != nil {
-		return Result{Write: w, Step: Opening, Err: err}
+		return Result{Write: w, Outcome: outcome.Failure(outcome.NotOpened, err)}
 	}
 	defer unix.Close(fd)
-	r := Result{Write: w, Step: Writing}
 	if now, ok := p.readOpenKey(fd, len(value)); ok && string(now) == value && !w.EvenIfSet {
-		r.Outcome = Unchanged
-		return r
+		return w.Ended(outcome.Unchanged)
 	}
-
-	// The kernel takes a page at most, so a long list of ports needs more calls.
-	p.buf = append(append(p.buf[:0], value...), '\n')
-	for done := 0; done < len(p.buf) && r.Err == nil; {
-		n, err := unix.Pwrite(fd, p.buf[done:], int64(done))
-		switch {
-		case err == unix.EINTR:
-		case err != nil:
-			r.Err = err
-		case n == 0:
-			r.Err = unix.EIO
-		default:
-			done += n
-		}
+	if err := p.writeOpenKey(fd, value); err != nil {
+		return Result{Write: w, Outcome: outcome.Failure(outcome.Refused, err)}
 	}
-	if w.ReadBack && r.Err == nil {
+	r := w.Ended(outcome.Written)
+	if w.ReadBack {
 		const room = 128 // for the longest list of numbers
 		if now, ok := p.readOpenKey(fd, room); ok && string(now) != value {
 			r.Kept = string(now)
 		}
 	}
 	return r
+}
+
+// writeOpenKey may need several calls, since the kernel takes a page at most.
+func (p *ProcSys) writeOpenKey(fd int, value string) error {
+	p.buf = append(append(p.buf[:0], value...), '\n')
+	for done := 0; done < len(p.buf); {
+		n, err := unix.Pwrite(fd, p.buf[done:], int64(done))
+		switch {
+		case err == unix.EINTR:
+		case err != nil:
+			return err
+		case n == 0:
+			return unix.EIO
+		default:
+			done += n
+		}
+	}
+	return nil
 }
 
 // readOpenKey returns an open key's value, unless it is longer than limit. The bytes last until the next call.

@@ -1,12 +1,13 @@
 package plan
 
 import (
-	"errors"
+	"fmt"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/memory"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
 // HoldBackOf finds the reason that a value could do harm in an initramfs with
@@ -29,7 +30,9 @@ func (p *Plan) HoldBackResult(w minimal.Write) (result minimal.Result, held bool
 	if !found || !row.InAnyInitrd && !p.RealRootFollows {
 		return minimal.Result{}, false
 	}
-	return minimal.Result{Write: w, Outcome: minimal.Held, Err: errors.New(row.Reason + ": the real root has to set this key")}, true
+	result = w.Ended(outcome.Held)
+	result.Err = fmt.Errorf("%s: the real root has to set this key", row.Reason)
+	return result, true
 }
 
 // HoldBacksFor returns the rows for a line's keys, whatever its value.

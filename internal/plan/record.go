@@ -5,6 +5,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
@@ -61,7 +62,7 @@ func (p *Plan) readEarlierLines() {
 		switch {
 		case line.Kind == record.Setting:
 			parser.ParseLine(line.Origin, line.Text, p.add)
-		case line.Kind == record.Module && line.Fate != record.Skipped:
+		case line.Kind == record.Module && line.Status != outcome.Skipped:
 			name, options := syntax.CutField(line.Text)
 			p.Listed = append(p.Listed, kmod.Request{Name: name, Options: options, Origin: line.Origin})
 		}

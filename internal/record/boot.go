@@ -10,6 +10,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
 // The record of a boot is in /run, which an initramfs hands on to the real root. Early in a boot there
@@ -107,7 +108,7 @@ func OpenAppender() (a Appender) {
 func (a *Appender) Add(m message.Message) {
 	for _, fd := range a {
 		if !rootfs.System.IsPrivate(m.Origin.File) || unix.Fchmod(fd, 0o600) == nil {
-			_ = message.WriteAll(fd, Line{Fate: Failed, Kind: Input, Origin: m.Origin, Cause: m.Text}.text())
+			_ = message.WriteAll(fd, Line{Status: outcome.Failed, Kind: Input, Origin: m.Origin, Note: m.Text}.text())
 		}
 	}
 }

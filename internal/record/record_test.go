@@ -10,6 +10,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
 func FuzzAddition(f *testing.F) {
@@ -68,7 +69,7 @@ func TestOutOfDate(t *testing.T) {
 func FuzzRuns(f *testing.F) {
 	f.Add("/etc/a: b", "x = \\n\t1\nrun")
 	f.Fuzz(func(t *testing.T, file, text string) {
-		line := Line{Fate: Failed, Kind: Setting, Origin: message.Origin{File: file, Line: 3}, Text: text, Key: text, Cause: text}
+		line := Line{Status: outcome.Failed, Kind: Setting, Origin: message.Origin{File: file, Line: 3}, Text: text, Key: text, Note: text}
 		want := []Run{{Way: Service, Version: "1", Lines: []Line{line, line}}, {Way: Dracut, IsEarly: true, Selection: Selection{Prefixes: []string{text}}}}
 		if got := parseRuns(want[0].text() + want[1].text()); !reflect.DeepEqual(got, want) {
 			t.Errorf("got %+v", got)

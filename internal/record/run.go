@@ -6,6 +6,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
 // Way is how a run was started.
@@ -23,19 +24,6 @@ const (
 	Command        Way = "command"
 )
 
-// Fate is what became of a line.
-type Fate string
-
-// The fates. Planned is for a record of version 0.3, which was written before the work.
-const (
-	Applied Fate = "applied"
-	Failed  Fate = "failed"
-	Held    Fate = "held"
-	Pending Fate = "pending"
-	Skipped Fate = "skipped"
-	Planned Fate = "planned"
-)
-
 // Kind is what a line is about.
 type Kind string
 
@@ -49,13 +37,19 @@ const (
 
 // Line is one line of the configuration, and what became of it. A glob has one for each key that was not applied.
 type Line struct {
-	Fate   Fate
+	// Status is Applied, Failed, Held, Pending, Skipped or Planned.
+	Status outcome.Status
+	Cause  outcome.Cause
 	Kind   Kind
 	Origin message.Origin
 	// Text is the setting or the module's name.
 	Text string
-	// An applied line has these only if the kernel spells its value in another way. Cause is then that spelling.
-	Key, Cause string
+	// Key is set if the line was not applied to that key, or if the key has Kept.
+	Key string
+	// Kept is the kernel's spelling of the value, if that is another.
+	Kept string
+	// Note says in words why it was not applied.
+	Note string
 }
 
 // Selection has the options that decide which lines a run reads.
@@ -79,11 +73,14 @@ type Run struct {
 	isPrivate bool
 }
 
+// runFormat is the format of a run. Those of earlier releases state none.
+const runFormat = "5"
+
 func (r Run) text() string {
 	const usualLineSize = 100
 	var text strings.Builder
 	text.Grow(usualLineSize * len(r.Lines))
-	text.WriteString(r.Text() + formatLine("run", string(r.Way)) + formatLine("version", r.Version) + formatLine("boot", r.BootID) +
+	text.WriteString(r.Text() + formatLine("format", runFormat) + formatLine("run", string(r.Way)) + formatLine("version", r.Version) + formatLine("boot", r.BootID) +
 		formatLine("watcher", r.Watcher) + formatFlag("early", r.IsEarly) + formatFlag("legacy-modules", r.Legacy) + formatFlag("network", r.Network) +
 		formatFlag("load-missing", r.LoadMissing) + formatFlag("no-modules", r.NoModules) + formatLines("prefix", r.Prefixes) + formatLines("interface", r.Interfaces))
 	for _, line := range r.Lines {
@@ -93,8 +90,8 @@ func (r Run) text() string {
 }
 
 func (l Line) text() string {
-	text := formatLine("line", string(l.Fate)+" "+string(l.Kind)+" "+strconv.Itoa(l.Origin.Line)+" "+l.Origin.File)
-	for _, detail := range [...][2]string{{"text", l.Text}, {"key", l.Key}, {"cause", l.Cause}} {
+	text := formatLine("line", string(l.Status)+" "+string(l.Kind)+" "+strconv.Itoa(l.Origin.Line)+" "+l.Origin.File)
+	for _, detail := range [][2]string{{"text", l.Text}, {"key", l.Key}, {"kept", l.Kept}, {"because", string(l.Cause)}, {"cause", l.Note}} {
 		if detail[1] != "" {
 			text += formatLine(detail[0], detail[1])
 		}
@@ -109,46 +106,36 @@ func parseRuns(text string) (runs []Run) {
 		one := func(kind string) string { return strings.Join(values[kind], "") }
 		run := Run{
 			Way: Way(one("run")), Version: one("version"), BootID: one("boot"), Watcher: one("watcher"), IsEarly: one("early") != "",
-			Manifest: ParseManifest(part), Lines: parseFates(part),
+			Manifest: ParseManifest(part), Lines: parseResults(part),
 			Selection: Selection{one("legacy-modules") != "", one("network") != "", one("load-missing") != "", one("no-modules") != "", values["prefix"], values["interface"]},
 		}
-		if run.Way == "" {
-			run.Way, run.Version, run.IsEarly = InInitramfs, "0.3", true
+		if one("format") == "" {
+			run = fromEarlierRelease(run, values)
 		}
 		runs = append(runs, run)
 	}
 	return runs
 }
 
-func parseFates(text string) (lines []Line) {
+func parseResults(text string) (lines []Line) {
 	last := &Line{}
 	eachLine(text, func(kind, value string) {
 		switch words := strings.SplitN(value, " ", 4); {
 		case kind == "line" && len(words) == 4:
 			number, _ := integer.Atoi(words[2])
-			lines = append(lines, Line{Fate: Fate(words[0]), Kind: Kind(words[1]), Origin: message.Origin{File: words[3], Line: number}})
+			lines = append(lines, Line{Status: outcome.Status(words[0]), Kind: Kind(words[1]), Origin: message.Origin{File: words[3], Line: number}})
 			last = &lines[len(lines)-1]
-		case kind == "applied":
-			lines = append(lines, parsePlanned(value))
 		case kind == "text":
 			last.Text = value
 		case kind == "key":
 			last.Key = value
+		case kind == "kept":
+			last.Kept = value
+		case kind == "because":
+			last.Cause = outcome.Cause(value)
 		case kind == "cause":
-			last.Cause = value
+			last.Note = value
 		}
 	})
 	return lines
-}
-
-// parsePlanned reads "FILE:LINE: TEXT", as version 0.3 wrote it.
-func parsePlanned(value string) Line {
-	place, text, _ := strings.Cut(value, ": ")
-	colon := max(0, strings.LastIndexByte(place, ':'))
-	number, _ := integer.Atoi(strings.TrimPrefix(place[colon:], ":"))
-	line := Line{Fate: Planned, Kind: Module, Origin: message.Origin{File: place[:colon], Line: number}, Text: text}
-	if strings.Contains(text, " =") || strings.HasPrefix(text, "-") {
-		line.Kind = Setting
-	}
-	return line
 }

@@ -77,10 +77,10 @@ func plainReport(from *view.Report) (r Report) {
 	}
 	for _, m := range from.Modules {
 		at := m.Request.Origin
-		r.Modules = append(r.Modules, Result{m.Step.Module, m.Step.Options, m.Status, m.Err, at.File, at.Line})
+		r.Modules = append(r.Modules, Result{m.Step.Module, m.Step.Options, string(m.Status), m.Err, at.File, at.Line})
 	}
 	for _, s := range from.Settings {
-		r.Settings = append(r.Settings, Result{keypath.Dotted(s.Key), s.Line.Value, s.Status, s.Err, s.Line.Origin.File, s.Line.Origin.Line})
+		r.Settings = append(r.Settings, Result{keypath.Dotted(s.Key), s.Line.Value, string(s.Status), s.Err, s.Line.Origin.File, s.Line.Origin.Line})
 	}
 	for _, m := range from.Messages {
 		r.Messages = append(r.Messages, plainMessage("", m))

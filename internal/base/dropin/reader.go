@@ -3,6 +3,7 @@ package dropin
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -114,9 +115,14 @@ func (r *Reader) Problem(level message.Level, at message.Origin, text string) {
 	r.problemFrom(nil, level, at, text)
 }
 
+// Problemf is Problem with a format.
+func (r *Reader) Problemf(level message.Level, at message.Origin, format string, args ...any) {
+	r.Problem(level, at, fmt.Sprintf(format, args...))
+}
+
 func (r *Reader) problemFrom(cause error, level message.Level, at message.Origin, text string) {
-	if m, ok := r.limiter.Count(level, at, func() string { return text }); ok {
-		m.Err = cause
+	m, isShown := r.limiter.Count(level, at, func() message.Message { return message.Message{Text: text, Err: cause} })
+	if isShown {
 		r.Problems = append(r.Problems, m)
 	}
 }

@@ -1,5 +1,7 @@
 package message
 
+import "fmt"
+
 // Log passes on the messages at Level or more severe, and remembers the first
 // error, shown or not.
 type Log struct {
@@ -31,25 +33,22 @@ func (l *Log) Add(messages ...Message) {
 }
 
 // AddCapped adds a message of a kind that one file may cause thousands of, up to a
-// limit for each file. text is called only if the message is shown. Debug messages
-// have no limit, since the user asked for them.
-func (l *Log) AddCapped(level Level, at Origin, cause error, text func() string) {
-	switch {
-	case level > max(l.Level, Error):
-	case level == Debug:
-		l.Add(Message{Level: level, Origin: at, Text: text()})
-	default:
-		if m, ok := l.limiter.Count(level, at, text); ok {
-			m.Err = cause
-			l.Add(m)
-		}
+// limit for each file. compose is called only if the message is shown, and need not
+// set its level and origin. Debug messages have no limit, since the user asked for them.
+func (l *Log) AddCapped(level Level, at Origin, compose func() Message) {
+	if level > max(l.Level, Error) {
+		return
+	}
+	m, isShown := l.limiter.Count(level, at, compose)
+	if isShown {
+		l.Add(m)
 	}
 }
 
 // AddAllCapped is AddCapped for messages that have their text.
 func (l *Log) AddAllCapped(messages []Message) {
 	for _, m := range messages {
-		l.AddCapped(m.Level, m.Origin, m.Err, func() string { return m.Text })
+		l.AddCapped(m.Level, m.Origin, func() Message { return m })
 	}
 }
 
@@ -69,19 +68,32 @@ type Limiter map[Origin]int
 
 // Count counts a message. It returns the message while the file is under its limit,
 // then one notice that the rest are not shown, and then nothing.
-func (t *Limiter) Count(level Level, at Origin, text func() string) (m Message, ok bool) {
+func (t *Limiter) Count(level Level, at Origin, compose func() Message) (m Message, isShown bool) {
 	if *t == nil {
 		*t = Limiter{}
 	}
 	kind := Origin{at.File, int(level)}
 	(*t)[kind]++
-	switch {
-	case (*t)[kind] <= maxPerFile:
-		return Message{Level: level, Origin: at, Text: text()}, true
-	case (*t)[kind] == maxPerFile+1 && level < Notice:
-		return Message{Level: level, Origin: at, Text: "more problems follow and are not shown: check that this is the right file"}, true
+	switch count := (*t)[kind]; {
+	case count <= maxPerFile || level == Debug:
+		m = compose()
+	case count > maxPerFile+1:
+		return m, false
+	default:
+		m = compose()
+		m.Text = "more such messages follow and are not shown"
+		if level < Notice {
+			m.Text = "more problems follow and are not shown: check that this is the right file"
+		}
+		m.Public = m.Text
 	}
-	return Message{Level: level, Origin: at, Text: "more such messages follow and are not shown"}, (*t)[kind] == maxPerFile+1
+	m.Level, m.Origin = level, at
+	return m, true
+}
+
+// Sayf is Say with a format.
+func (l *Log) Sayf(level Level, format string, args ...any) {
+	l.Say(level, fmt.Sprintf(format, args...))
 }
 
 // Say adds a message that is not about any file.

@@ -1,13 +1,14 @@
 // Package message defines messages, each with a level and a place in a file, and
 // delivers them to standard error or the kernel log.
 //
-// Nothing in the product imports fmt, which would add 147 kB to the binary. Messages
-// are concatenated, and Quote and Printable keep users' text from acting on a terminal
-// or forging a log record.
+// Quote and Printable keep users' text from acting on a terminal or forging a log record.
 package message
 
 import (
+	"fmt"
 	"strconv"
+	"strings"
+	"unicode"
 	"unicode/utf8"
 )
 
@@ -60,7 +61,11 @@ type Message struct {
 	Level  Level
 	Origin Origin
 	Text   string
-	// Err is the cause, for callers of the Go package. It is nil if the text is all that is known.
+	// Public takes the place of Text in the kernel log, if the line is private. It quotes no value.
+	Public string
+	// QuotesModprobeD is set if Text may have a module's options or install command, whatever its origin.
+	QuotesModprobeD bool
+	// Err is the cause, for code to test. It is nil if the text is all that is known.
 	Err error
 }
 
@@ -98,20 +103,22 @@ func truncate(s string, limit int) string {
 // Printable replaces control characters other than the tab, and bytes that are
 // not UTF-8, with \xNN, and invisible characters with the like of <U+200E>.
 func Printable(s string) string {
-	const hex = "0123456789abcdef"
-	out := make([]byte, 0, len(s))
+	var out strings.Builder
 	for len(s) > 0 {
 		r, size := utf8.DecodeRuneInString(s)
-		if r < ' ' && r != '\t' || 0x7f <= r && r < 0xa0 || r == utf8.RuneError && size == 1 {
+		isControl := unicode.IsControl(r) && r != '\t'
+		isNotUTF8 := r == utf8.RuneError && size == 1
+		switch {
+		case isControl || isNotUTF8:
 			for _, b := range []byte(s[:size]) {
-				out = append(out, '\\', 'x', hex[b>>4], hex[b&15])
+				fmt.Fprintf(&out, `\x%02x`, b)
 			}
-		} else if isInvisible(r) {
-			out = append(out, "<"+codePoint(r)+">"...)
-		} else {
-			out = append(out, s[:size]...)
+		case isInvisible(r):
+			fmt.Fprintf(&out, "<%U>", r)
+		default:
+			out.WriteRune(r)
 		}
 		s = s[size:]
 	}
-	return string(out)
+	return out.String()
 }

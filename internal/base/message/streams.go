@@ -1,6 +1,7 @@
 package message
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 	"time"
@@ -42,8 +43,8 @@ type Streams struct {
 	Target Target
 	// IsPartOfBoot, if set, is asked under Auto whether a problem goes to the kernel log too.
 	IsPartOfBoot func() bool
-	// IsPrivate, if set, tells the files whose text must stay out of the kernel log, which others may read.
-	IsPrivate func(file string) bool
+	// IsPrivate, if set, tells the messages whose text must stay out of the kernel log, which others may read.
+	IsPrivate func(Message) bool
 	// IsQuiet sends successes only there, under Auto.
 	IsQuiet  bool
 	Out, Err Output
@@ -77,9 +78,8 @@ func (s *Streams) Deliver(m Message) {
 }
 
 func (s *Streams) writeKmsg(m Message) error {
-	first, last := strings.IndexByte(m.Text, '"'), strings.LastIndexByte(m.Text, '"')
-	if first < last && s.IsPrivate != nil && s.IsPrivate(m.Origin.File) {
-		m.Text = m.Text[:first] + "(private)" + m.Text[last+1:]
+	if m.Public != m.Text && s.IsPrivate != nil && s.IsPrivate(m) {
+		m.Text = cmp.Or(m.Public, "something is wrong with this line: see early-sysctl --check or --status") + " (private)"
 	}
 	return writeKmsg(m.Level, m.String())
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/boot/load"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
@@ -24,7 +25,7 @@ type Runner struct {
 	// next program. It reports whether it has arranged to make the write after the exec.
 	Defer func(key, value string) bool
 	// OnModules and OnResult, if set, see what was done.
-	OnModules func(*kmod.Plan, []kmod.Result)
+	OnModules func(*kmod.Plan, []outcome.Outcome)
 	OnResult  func(minimal.Result)
 
 	// Unapplied, if not nil, gets each key that exists and was refused, held back or overwritten.
@@ -95,7 +96,7 @@ func (r *Runner) load(modules *kmod.Plan) {
 		r.OnModules(modules, results)
 	}
 	for i, step := range modules.Steps {
-		if results[i].Outcome == kmod.Loaded {
+		if results[i].Status == outcome.Loaded {
 			r.newDrivers = append(r.newDrivers, step)
 		}
 	}

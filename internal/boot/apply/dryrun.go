@@ -3,6 +3,7 @@ package apply
 import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
@@ -26,9 +27,9 @@ type recorder struct{ sys *minimal.ProcSys }
 
 func (r recorder) Apply(w minimal.Write, _ bool) minimal.Result {
 	if !w.Exists(r.sys) {
-		return minimal.Result{Write: w, Outcome: minimal.NoMatch}
+		return w.Ended(outcome.NoMatch)
 	}
-	return minimal.Result{Write: w, Outcome: minimal.Planned}
+	return w.Ended(outcome.Planned)
 }
 
 func (r recorder) ApplyAll(writes []minimal.Write, verify bool, _ int) (results []minimal.Result) {

@@ -9,6 +9,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
@@ -22,7 +23,7 @@ type sideEffects struct {
 func sideEffectsOf(results []minimal.Result) *sideEffects {
 	effects := &sideEffects{results: results}
 	for place, result := range results {
-		if result.Outcome == minimal.Written {
+		if result.Status == outcome.Written {
 			for _, pattern := range catalogue.MayChange(result.Key) {
 				effects.writes.Add(pattern, place)
 			}
@@ -50,7 +51,7 @@ func (e *sideEffects) lastAfter(place int) (later minimal.Result, found bool) {
 func (r *Runner) checkNamedKeys(results []minimal.Result) {
 	effects := sideEffectsOf(results)
 	for place, result := range results {
-		if result.Setting.IsPattern() || !isApplied(result) {
+		if result.Setting.IsPattern() || !result.Status.IsApplied() {
 			continue
 		}
 		if later, found := effects.lastAfter(place); found {
@@ -68,7 +69,7 @@ func (r *Runner) recheck(result minimal.Result, later minimal.Write, mustHold bo
 	if mustHold || shouldOutlast(result.Write, later) {
 		result = r.Writer.Apply(result.Write, r.Verify)
 	} else {
-		result.Outcome, result.Kept, result.OverwrittenBy = minimal.Overwritten, live, later.Key
+		result.Status, result.Kept, result.OverwrittenBy = outcome.Overwritten, live, later.Key
 		result.Err = errors.New(later.Setting.Origin.String() + " sets " + keypath.ForMessage(later.Key) + " after it")
 	}
 	r.log(result)
@@ -139,7 +140,7 @@ func (r *Runner) checkBystanders(bystanders []bystander) {
 		if slices.ContainsFunc(r.results, func(other minimal.Result) bool { return other.Key == b.named.Key }) {
 			continue
 		}
-		if result, hasChanged := r.recheck(minimal.Result{Write: b.named}, b.cause, b.comesLater && !mayChange(b.named.Key, b.cause.Key)); hasChanged {
+		if result, hasChanged := r.recheck(b.named.Ended(outcome.Unchanged), b.cause, b.comesLater && !mayChange(b.named.Key, b.cause.Key)); hasChanged {
 			r.results = append(r.results, result)
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -27,7 +28,7 @@ type recordKeeper struct {
 	errors  []message.Message
 	// hasModules is set if a cause may quote modprobe.d.
 	hasModules bool
-	// unapplied counts the lines with any other fate than Applied.
+	// unapplied counts the lines with any other status than Applied.
 	unapplied int
 }
 
@@ -35,15 +36,15 @@ type recordKeeper struct {
 const mostUnapplied = 10_000
 
 func (k *recordKeeper) add(line record.Line) {
-	if line.Fate != record.Applied {
+	if line.Status != outcome.Applied {
 		k.unapplied++
 	}
 	switch {
-	case line.Fate == record.Applied || k.unapplied <= mostUnapplied:
+	case line.Status == outcome.Applied || k.unapplied <= mostUnapplied:
 		k.Lines = append(k.Lines, line)
 	case k.unapplied == mostUnapplied+1:
-		k.Lines = append(k.Lines, record.Line{Fate: record.Failed, Kind: record.Input,
-			Cause: "more than 10,000 lines were not applied, and the record has only the first of them"})
+		k.Lines = append(k.Lines, record.Line{Status: outcome.Failed, Kind: record.Input,
+			Note: "more than 10,000 lines were not applied, and the record has only the first of them"})
 	}
 }
 
@@ -57,7 +58,7 @@ type lineID struct {
 func keepRecord(run record.Run, p *plan.Plan, r *Runner, problems []message.Message) (save func()) {
 	k := &recordKeeper{Run: run, sys: r.Sys, entries: map[lineID]int{}}
 	onModules, onError := r.OnModules, r.Log.OnError
-	r.OnModules = func(modules *kmod.Plan, results []kmod.Result) {
+	r.OnModules = func(modules *kmod.Plan, results []outcome.Outcome) {
 		k.addModules(modules, results)
 		if onModules != nil {
 			onModules(modules, results)
@@ -65,7 +66,7 @@ func keepRecord(run record.Run, p *plan.Plan, r *Runner, problems []message.Mess
 	}
 	r.recordResult = k.addResult
 	r.OnWaiting = func(m message.Message) {
-		k.add(record.Line{Fate: record.Failed, Kind: record.Device, Origin: m.Origin, Cause: m.Text})
+		k.add(record.Line{Status: outcome.Failed, Kind: record.Device, Origin: m.Origin, Note: m.Text})
 	}
 	r.Log.OnError = func(m message.Message) {
 		k.errors = append(k.errors, m)
@@ -73,11 +74,7 @@ func keepRecord(run record.Run, p *plan.Plan, r *Runner, problems []message.Mess
 			onError(m)
 		}
 	}
-	for _, m := range problems {
-		if m.Level <= message.Error {
-			k.errors = append(k.errors, m)
-		}
-	}
+	k.errors = slices.DeleteFunc(slices.Clone(problems), func(m message.Message) bool { return m.Level > message.Error })
 	return func() {
 		r.OnModules, r.recordResult, r.OnWaiting, r.Log.OnError = onModules, nil, nil, onError
 		if err := k.save(p); err != nil {
@@ -86,7 +83,7 @@ func keepRecord(run record.Run, p *plan.Plan, r *Runner, problems []message.Mess
 	}
 }
 
-func (k *recordKeeper) addModules(modules *kmod.Plan, results []kmod.Result) {
+func (k *recordKeeper) addModules(modules *kmod.Plan, results []outcome.Outcome) {
 	k.hasModules = true
 	for _, m := range modules.Reader.Problems {
 		if m.Level <= message.Warning && !slices.Contains(k.errors, m) { // a rule of modprobe.d that is ignored
@@ -95,19 +92,19 @@ func (k *recordKeeper) addModules(modules *kmod.Plan, results []kmod.Result) {
 	}
 	for _, target := range modules.Targets {
 		m, request := modules.MessageOf(target, results), target.Request
-		line := record.Line{Fate: record.Failed, Kind: record.Module, Origin: request.Origin, Text: syntax.Trim(request.Name + " " + request.Options), Cause: m.Text}
+		line := record.Line{Status: outcome.Failed, Kind: record.Module, Origin: request.Origin, Text: syntax.Trim(request.Name + " " + request.Options), Note: m.Text}
 		switch result := target.ResultIn(results); {
-		case result.Outcome == kmod.Loaded || result.Outcome == kmod.Present || target.Step == nil && kmod.IsPresent(request.Name):
-			line.Fate, line.Cause = record.Applied, ""
+		case result.Status.IsApplied(), target.Step == nil && kmod.IsPresent(request.Name):
+			line.Status, line.Note = outcome.Applied, ""
 		case target.LeftBecauseOf != "":
-			line.Fate = record.Held
+			line.Status = outcome.Held
 		case m.Level > message.Warning && result.Err != kmod.ErrNoModules:
-			line.Fate = record.Skipped
+			line.Status = outcome.Skipped
 		}
 		if request.ForDevice {
 			line.Text = target.Module
 		}
-		if !request.ForDevice || line.Fate == record.Failed {
+		if !request.ForDevice || line.Status == outcome.Failed {
 			k.add(line)
 		}
 	}
@@ -117,46 +114,54 @@ func (k *recordKeeper) addResult(result minimal.Result) {
 	const mostKeys = 100 // of one glob
 	s := result.Setting
 	id := lineID{s.Origin, s.Key}
-	isApplied := isApplied(result)
+	isApplied := result.Status.IsApplied()
 	isRespelled := isApplied && result.Kept != "" && !minimal.SameFields(result.Kept, s.Value) && !advice.FallsShort(result)
-	if isApplied && !isRespelled && k.entries[id] > 0 || k.entries[id] > mostKeys {
+	addsNothing := isApplied && !isRespelled && k.entries[id] > 0
+	if addsNothing || k.entries[id] > mostKeys {
 		return
 	}
 	k.entries[id]++
-	line := lineOf(s, record.Failed)
+	line := lineOf(s, recordedStatus(result))
 	switch {
 	case isRespelled: // such as 80,81 as 80-81, or rounded up
-		line.Fate, line.Key, line.Cause = record.Applied, result.Key, result.Kept
-	case isApplied:
-		line.Fate = record.Applied
-	case result.Outcome == minimal.Held:
-		line.Fate = record.Held
-	case result.Outcome == minimal.Pending || result.Outcome == minimal.Deferred:
-		line.Fate = record.Pending
-	case s.Optional || result.Presence == minimal.Expected && result.Err == unix.ENOENT:
-		line.Fate = record.Skipped
-	}
-	if !isApplied {
-		line.Key, line.Cause = result.Key, advice.Describe(k.sys, result)
+		line.Key, line.Kept = result.Key, result.Kept
+	case !isApplied:
+		line.Key, line.Cause, line.Note = result.Key, result.Cause, advice.Describe(k.sys, result)
 	}
 	k.add(line)
 }
 
+// recordedStatus narrows the status of a write to one of the few that a record has.
+func recordedStatus(result minimal.Result) outcome.Status {
+	mayBeMissing := result.Presence == minimal.Expected && result.Err == unix.ENOENT
+	switch {
+	case result.Status.IsApplied():
+		return outcome.Applied
+	case result.Status == outcome.Held:
+		return outcome.Held
+	case result.Status == outcome.Pending || result.Status == outcome.Deferred:
+		return outcome.Pending
+	case result.Setting.Optional || mayBeMissing:
+		return outcome.Skipped
+	}
+	return outcome.Failed
+}
+
 // lineOf spells a setting so that it means the same outside its file.
-func lineOf(s *minimal.Setting, fate record.Fate) record.Line {
+func lineOf(s *minimal.Setting, status outcome.Status) record.Line {
 	text := s.String()
 	if s.Interface != "" {
 		text = strings.Replace(text, "$INTERFACE", keypath.Dotted(s.Interface), 1)
 	}
-	return record.Line{Fate: fate, Kind: record.Setting, Origin: s.Origin, Text: text}
+	return record.Line{Status: status, Kind: record.Setting, Origin: s.Origin, Text: text}
 }
 
 func (k *recordKeeper) save(p *plan.Plan) error {
 	config, _ := p.Config(p.Scope)
 	for _, s := range config.Settings() {
 		if k.entries[lineID{s.Origin, s.Key}] == 0 && p.Scope.MayInclude(s) {
-			line := lineOf(s, record.Skipped)
-			line.Cause = "it sets no key that exists"
+			line := lineOf(s, outcome.Skipped)
+			line.Note = "it sets no key that exists"
 			k.add(line)
 		}
 	}
@@ -166,7 +171,7 @@ func (k *recordKeeper) save(p *plan.Plan) error {
 	}
 	for _, m := range k.errors {
 		if !hasLine[m.Origin] {
-			k.add(record.Line{Fate: record.Failed, Kind: record.Input, Origin: m.Origin, Cause: m.Text})
+			k.add(record.Line{Status: outcome.Failed, Kind: record.Input, Origin: m.Origin, Note: m.Text})
 		}
 	}
 

@@ -1,6 +1,7 @@
 package apply
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
@@ -97,7 +99,7 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 			r.report(result)
 			// In a whole run of sysctl.d the order of the lines decides, as it does for systemd.
 			mustKeepInterfaceKeys := isPartial || line.KeepInterfaceKeys
-			if result.Outcome == minimal.Written && mustKeepInterfaceKeys && keypath.IsForAllInterfaces(result.Key) {
+			if result.Status == outcome.Written && mustKeepInterfaceKeys && keypath.IsForAllInterfaces(result.Key) {
 				later.globalWrites = append(later.globalWrites, result.Write)
 			}
 		})
@@ -159,7 +161,7 @@ func (r *Runner) retryAfterPartners(retries []minimal.Write) {
 	for _, w := range retries {
 		result := r.Writer.Apply(w, r.Verify)
 		r.report(result)
-		if result.Outcome == minimal.Written {
+		if result.Status == outcome.Written {
 			partner := catalogue.PartnersOf(w.Key)[0].Key
 			r.Log.Add(message.Message{Level: message.Notice, Origin: w.Setting.Origin, Text: keypath.ForMessage(w.Key) +
 				" was refused before " + keypath.ForMessage(partner) + " was set, and is set after it: swap the two lines"})
@@ -176,7 +178,7 @@ func (r *Runner) restoreInterfaceKeys(p *plan.Plan, globalWrites []minimal.Write
 	for _, global := range globalWrites {
 		for _, w := range overwrittenBy(global, all) {
 			result := r.Writer.Apply(w, r.Verify)
-			if result.Outcome == minimal.Written {
+			if result.Status == outcome.Written {
 				r.report(result)
 			}
 		}
@@ -201,7 +203,7 @@ func (r *Runner) writeLast(p *plan.Plan, writes []minimal.Write) {
 	for _, w := range writes {
 		_, held := p.HoldBackResult(w)
 		if !held && r.Defer != nil && r.Defer(w.Key, w.Setting.Value) {
-			r.report(minimal.Result{Write: w, Outcome: minimal.Deferred})
+			r.report(w.Ended(outcome.Deferred))
 			continue
 		}
 		r.report(r.write(p, w))
@@ -214,14 +216,18 @@ func (r *Runner) withLateInterfaces(p *plan.Plan, scope minimal.Scope, result mi
 	name := keypath.InterfaceOf(result.Key)
 	isForArrival := scope.Interfaces != nil
 	switch {
-	case name == "" || result.Outcome == minimal.Planned || result.Setting.IsPattern() || result.Setting.Interface != "":
+	case name == "" || result.Status == outcome.Planned || result.Setting.IsPattern() || result.Setting.Interface != "":
 	case isForArrival && result.Err == nil && p.AppliesLateInterfaces():
-		r.Log.AddCapped(message.Info, result.Setting.Origin, nil, func() string {
-			return keypath.ForMessage(result.Key) + " is set to " + message.Quote(result.Setting.Value) + ", now that " + name + " is there"
+		r.Log.AddCapped(message.Info, result.Setting.Origin, func() message.Message {
+			key := keypath.ForMessage(result.Key)
+			return message.Message{
+				Text:   fmt.Sprintf("%s is set to %s, now that %s is there", key, message.Quote(result.Setting.Value), name),
+				Public: fmt.Sprintf("%s is set, now that %s is there", key, name),
+			}
 		})
 	case result.Err != unix.ENOENT || isForArrival && !p.Watch:
 	case r.Sys.LacksOnlyInterface(result.Key) && p.AppliesLater(result.Setting):
-		result.Outcome, result.Err = minimal.Pending, nil
+		return result.Ended(outcome.Pending)
 	}
 	return result
 }
@@ -232,7 +238,7 @@ func (r *Runner) report(result minimal.Result) {
 	if minimal.IsPermissionError(result.Err) && !result.Setting.Optional {
 		r.denied++
 	}
-	if result.Outcome != minimal.NoMatch && (r.OnResult != nil || !r.isRoutine(result)) {
+	if result.Status != outcome.NoMatch && (r.OnResult != nil || !r.isRoutine(result)) {
 		r.results = append(r.results, result)
 	}
 }
@@ -240,16 +246,12 @@ func (r *Runner) report(result minimal.Result) {
 // isRoutine is true of one more plain success of a glob, which may have thousands.
 func (r *Runner) isRoutine(result minimal.Result) bool {
 	isSameLine := len(r.results) > 0 && r.results[len(r.results)-1].Setting == result.Setting
-	return isSameLine && result.Setting.IsPattern() && isApplied(result) && result.Kept == "" && catalogue.MayChange(result.Key) == nil
-}
-
-func isApplied(result minimal.Result) bool {
-	return result.Outcome == minimal.Written || result.Outcome == minimal.Unchanged
+	return isSameLine && result.Setting.IsPattern() && result.Status.IsApplied() && result.Kept == "" && catalogue.MayChange(result.Key) == nil
 }
 
 // log takes a result's level from the failure rules, minimal.Result.Level.
 func (r *Runner) log(result minimal.Result) {
-	advice.Report(r.Sys, result, r.Strict || r.Verify && result.Outcome == minimal.Overwritten, r.Log)
+	advice.Report(r.Sys, result, r.Strict || r.Verify && result.Status == outcome.Overwritten, r.Log)
 }
 
 func (r *Runner) passOnResults() {
@@ -269,7 +271,7 @@ func (r *Runner) passOnResults() {
 
 func (r *Runner) noteIfUnapplied(result minimal.Result) {
 	delete(r.Unapplied, result.Key)
-	if isApplied(result) {
+	if result.Status.IsApplied() {
 		return
 	}
 	if live, err := r.Sys.Read(result.Key); err == nil {

@@ -33,7 +33,7 @@ func results(t *testing.T, sources plan.Sources, tree testtree.Files, only func(
 	p, _ := plan.Read(sources, plan.NewRunningKernel(sys, ""))
 	var seen []string
 	runner := &Runner{Sys: sys, Writer: sys, Log: &message.Log{}, Threads: 2, Defer: func(string, string) bool { return true }, OnResult: func(r minimal.Result) {
-		seen = append(seen, strings.TrimPrefix(strings.TrimPrefix(r.Key, "net/ipv4/"), "conf/")+" "+r.Outcome.String())
+		seen = append(seen, strings.TrimPrefix(strings.TrimPrefix(r.Key, "net/ipv4/"), "conf/")+" "+string(r.Status))
 	}}
 	config, _ := p.Config(p.Scope)
 	runner.WriteSettings(p, config, p.Scope, only)

@@ -19,6 +19,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/boot/load"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
 // Name is the program name that selects this package.
@@ -168,7 +169,7 @@ func Load(request kmod.Request, loader *load.Loader) Result {
 	// Of an alias's several modules, kmod reports only how the last one fared.
 	result := Result{Succeeded: modules.Targets[len(modules.Targets)-1].Succeeded(results), Messages: modules.Messages(results)}
 	for i, step := range modules.Steps {
-		if results[i].Outcome == kmod.Loaded || results[i].Outcome == kmod.Replaced {
+		if results[i].Status == outcome.Loaded || results[i].Status == outcome.Replaced {
 			result.Loaded = append(result.Loaded, step)
 		}
 	}

@@ -12,15 +12,12 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
-// The statuses of a difference.
-const (
-	differs   = "differs"
-	missing   = "missing"
-	notLoaded = "not-loaded"
-)
+// errNotCompared is the cause of a message about something that may or may not be as configured.
+var errNotCompared = errors.New("it is not compared")
 
 // Diff records the keys, modules and options that are not as configured.
 func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
@@ -54,14 +51,14 @@ func (r *Report) compare(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) (
 			isRight[w.Key] = true
 			continue
 		case err == nil:
-			row.Status, row.Live = differs, &live
+			row.Status, row.Live = outcome.Differs, &live
 		case err == unix.ENOENT && (w.Setting.Optional || w.Presence != minimal.Required):
 			continue
 		case err == unix.ENOENT:
-			row.Status = missing
+			row.Status = outcome.Missing
 		default:
 			log.Add(message.Message{Level: message.Notice, Origin: w.Setting.Origin,
-				Text: keypath.ForMessage(w.Key) + " is not compared, because it cannot be read: " + err.Error()})
+				Text: keypath.ForMessage(w.Key) + " is not compared, because it cannot be read: " + err.Error(), Err: errNotCompared})
 			continue
 		}
 		r.Settings = append(r.Settings, row)
@@ -74,7 +71,8 @@ func (r *Report) compareModules(p *plan.Plan, log *message.Log) {
 	defer modules.Close()
 	log.Add(modules.Reader.Problems...)
 	if len(modules.Targets) > 0 && !rootfs.System.Exists("/sys/module") && !rootfs.System.Exists("/proc/modules") {
-		log.Say(message.Notice, "the modules are not compared, because the kernel does not list them: mount sysfs on /sys")
+		log.Add(message.Message{Level: message.Notice, Err: errNotCompared,
+			Text: "the modules are not compared, because the kernel does not list them: mount sysfs on /sys"})
 		return
 	}
 	// Of an alias's modules, one is enough.
@@ -90,17 +88,17 @@ func (r *Report) compareModules(p *plan.Plan, log *message.Log) {
 			continue
 		}
 		isServed[t.Request.Name] = true // so that it is listed once
-		row := Module{Step: cmp.Or(t.Step, &kmod.Step{Module: t.Request.Name}), Request: t.Request, Status: notLoaded}
-		row.Err = errors.New("module " + message.Shorten(t.Request.Name) + " is not loaded")
+		row := Module{Step: cmp.Or(t.Step, &kmod.Step{Module: t.Request.Name}), Request: t.Request}
+		row.Outcome = because(outcome.NotLoaded, "module "+message.Shorten(t.Request.Name)+" is not loaded")
 		if m, isUnresolved := modules.Unresolved(t); isUnresolved {
-			row.Status, row.Err = missing, errors.New(m.Text)
+			row.Outcome = because(outcome.Missing, m.Text)
 		}
 		r.Modules = append(r.Modules, row)
 	}
-	for _, step := range append(slices.Clone(modules.Steps), modules.LoadedWithOptions()...) {
+	for _, step := range slices.Concat(modules.Steps, modules.LoadedWithOptions()) {
 		for _, d := range modules.OptionDifferences(step) {
-			r.Modules = append(r.Modules, Module{Step: step, Request: kmod.Request{Origin: d.Origin}, Status: differs,
-				Err: errors.New("module " + step.Module + " has " + message.Shorten(d.Name+"="+d.Live) + ", not " + message.Shorten(d.Word))})
+			note := "module " + step.Module + " has " + message.Shorten(d.Name+"="+d.Live) + ", not " + message.Shorten(d.Word)
+			r.Modules = append(r.Modules, Module{step, kmod.Request{Origin: d.Origin}, because(outcome.Differs, note)})
 		}
 	}
 }

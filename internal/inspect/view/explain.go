@@ -1,6 +1,8 @@
 package view
 
 import (
+	"errors"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
@@ -8,10 +10,9 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
-
-const unset = "unset"
 
 // maxRows bounds the memory and the output for a file that repeats itself without end.
 const maxRows = 1000
@@ -23,7 +24,7 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 	winner := config.Winner(key)
 	rowOf := func(line *minimal.Setting) Setting {
 		status, note := statusOfLine(p, key, line, winner)
-		return Setting{Key: key, Line: line, Status: status, Note: note}
+		return Setting{Key: key, Line: line, Outcome: because(status, note)}
 	}
 	if winner != nil {
 		r.Settings = []Setting{rowOf(winner)}
@@ -42,16 +43,16 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 		}
 	}
 	if given := fromCmdline(p.Kernel.Cmdline(), key); given != nil {
-		row := Setting{Key: key, Line: given, Status: "overridden"}
+		row := Setting{Key: key, Line: given, Outcome: because(outcome.Overridden, "")}
 		switch {
-		case winner == nil || winner.Exclusion || r.Settings[0].Status == "held":
-			row.Status = "wins"
+		case winner == nil || winner.Exclusion || r.Settings[0].Status == outcome.Held:
+			row.Status = outcome.Wins
 			others = append(r.Settings, others...)
 			r.Settings = nil
 		case minimal.SameFields(winner.Value, given.Value):
-			row.Status = "agrees"
+			row.Status = outcome.Agrees
 		default:
-			row.Note = "the kernel sets it first, and " + winner.Origin.String() + " then overrides it"
+			row.Err = errors.New("the kernel sets it first, and " + winner.Origin.String() + " then overrides it")
 		}
 		r.Settings = append(r.Settings, row)
 	}
@@ -60,7 +61,7 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 		log.Say(message.Notice, "the files repeat keys so often that not every line is shown")
 	}
 	if r.Settings == nil {
-		r.Settings = []Setting{{Key: key, Status: unset}}
+		r.Settings = []Setting{{Key: key, Outcome: because(outcome.Unset, "")}}
 	}
 
 	// A problem in some other line must not make --explain fail, so errors become
@@ -93,26 +94,26 @@ func fromCmdline(cmdline host.Cmdline, key string) (last *minimal.Setting) {
 	return last
 }
 
-func statusOfLine(p *plan.Plan, key string, line, winner *minimal.Setting) (status, note string) {
+func statusOfLine(p *plan.Plan, key string, line, winner *minimal.Setting) (status outcome.Status, note string) {
 	isWinner := winner != nil && line.Origin == winner.Origin
 	switch {
 	case winner == nil:
-		return "excluded", "a later line with a dash cancels this glob"
+		return outcome.Excluded, "a later line with a dash cancels this glob"
 	case isWinner && line.Exclusion:
-		return "excludes", ""
+		return outcome.Excludes, ""
 	case isWinner:
 		if result, held := p.HoldBackResult(minimal.Write{Key: key, Setting: line}); held {
-			return "held", result.Err.Error()
+			return outcome.Held, result.Err.Error()
 		}
-		return "wins", ""
+		return outcome.Wins, ""
 	case line.Agrees(winner):
-		return "agrees", ""
+		return outcome.Agrees, ""
 	case line.IsPattern() && winner.Exclusion:
-		return "excluded", ""
+		return outcome.Excluded, ""
 	case line.IsPattern() && !winner.IsPattern():
-		return "overridden", "a key's own line beats any glob"
+		return outcome.Overridden, "a key's own line beats any glob"
 	}
-	return "overridden", ""
+	return outcome.Overridden, ""
 }
 
 // hiddenLines returns the lines about key in the files that are never read.
@@ -120,9 +121,9 @@ func hiddenLines(p *plan.Plan, key string) []Setting {
 	var rows []Setting
 	parser := p.Parser(&dropin.Reader{Root: p.Root}) // a separate reader, since problems in unused files do not matter
 	for _, f := range p.FilesSeen() {
-		status, note := "masked", "by "+f.By
+		status, note := outcome.Masked, "by "+f.By
 		if f.State == dropin.Ignored {
-			status, note = "ignored", "the name does not end in .conf"
+			status, note = outcome.Ignored, "the name does not end in .conf"
 		}
 		if f.Format != dropin.Sysctl || f.State != dropin.Shadowed && f.State != dropin.Ignored {
 			continue
@@ -132,7 +133,7 @@ func hiddenLines(p *plan.Plan, key string) []Setting {
 			switch {
 			case isOtherGlob[line.Key] || len(rows) == maxRows:
 			case line.Covers(key):
-				rows = append(rows, Setting{Key: key, Line: new(line), Status: status, Note: note})
+				rows = append(rows, Setting{Key: key, Line: new(line), Outcome: because(status, note)})
 			case line.IsPattern() && !line.Exclusion:
 				isOtherGlob[line.Key] = true
 			}

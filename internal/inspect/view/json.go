@@ -1,7 +1,10 @@
 package view
 
 import (
+	"cmp"
+	"fmt"
 	"strconv"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
@@ -11,9 +14,7 @@ import (
 // jsonFormat changes only if a member is removed or changes its meaning.
 const jsonFormat = 1
 
-const hexDigits = "0123456789abcdef"
-
-// encoder writes JSON by hand: encoding/json would add half a megabyte.
+// encoder writes JSON by hand, since it streams, and adds the _hex members.
 type encoder struct {
 	out []byte
 	// emit takes the text in pieces, so that a large report is never held whole.
@@ -48,11 +49,7 @@ func (r *Report) JSON(ok bool, emit func(piece string)) {
 	e.objects("messages", len(r.Messages), func(i int) { e.message(r.Messages[i]) })
 	if r.Mode == Status {
 		e.objects("runs", len(r.Runs), func(i int) { e.run(r.Runs[i]) })
-		e.objects("images", len(r.Images), func(i int) {
-			if readsImages {
-				e.image(r.Images[i])
-			}
-		})
+		e.objects("images", len(r.Images), func(i int) { e.image(r.Images[i]) })
 	}
 	emit(string(e.out) + "}\n")
 }
@@ -72,8 +69,8 @@ func (e *encoder) run(run Run) {
 		line := run.Lines[i]
 		e.text("kind", string(line.Kind))
 		e.unlessEmpty("source", line.Text)
-		e.text("status", string(line.Fate))
-		e.unlessEmpty("note", line.Cause)
+		e.text("status", string(line.Status))
+		e.unlessEmpty("note", cmp.Or(line.Note, line.Kept))
 		e.origin(line.Origin)
 	})
 }
@@ -82,7 +79,7 @@ func (e *encoder) image(image Image) {
 	e.text("path", image.Path)
 	e.unlessEmpty("release", image.Release)
 	e.unlessEmpty("has", image.Has)
-	e.text("status", image.Status)
+	e.text("status", string(image.Status))
 	e.text("note", image.Note)
 }
 
@@ -92,12 +89,8 @@ func (e *encoder) module(m Module) {
 	e.unlessEmpty("path", m.Step.File)
 	e.text("options", m.Step.Options)
 	e.unlessEmpty("command", m.Step.Command)
-	e.text("status", m.Status)
-	note := ""
-	if m.Err != nil {
-		note = m.Err.Error()
-	}
-	e.unlessEmpty("note", note)
+	e.text("status", string(m.Status))
+	e.unlessEmpty("note", m.Note())
 	e.origin(m.Request.Origin)
 }
 
@@ -115,8 +108,8 @@ func (e *encoder) setting(s Setting) {
 	e.text("key", keypath.Dotted(s.Key))
 	e.optional("value", value)
 	e.optional("live", s.Live)
-	e.text("status", s.Status)
-	e.unlessEmpty("note", s.Note)
+	e.text("status", string(s.Status))
+	e.unlessEmpty("note", s.Note())
 	e.unlessEmpty("source", source)
 	e.origin(origin)
 }
@@ -176,12 +169,8 @@ func (e *encoder) texts(name string, values []string) {
 func (e *encoder) text(name, value string) {
 	e.raw(name, "")
 	e.quote(value)
-	if isUTF8 := string([]rune(value)) == value; !isUTF8 { // utf8.ValidString would grow the tiny build
-		e.raw(name+"_hex", `"`)
-		for _, b := range []byte(value) {
-			e.out = append(e.out, hexDigits[b>>4], hexDigits[b&15])
-		}
-		e.out = append(e.out, '"')
+	if !utf8.ValidString(value) {
+		e.raw(name+"_hex", fmt.Sprintf(`"%x"`, value))
 	}
 }
 
@@ -207,8 +196,8 @@ func (e *encoder) quote(s string) {
 		switch {
 		case r == '"' || r == '\\':
 			e.out = append(e.out, '\\', byte(r))
-		case r < ' ' || 0x7f <= r && r < 0xa0:
-			e.out = append(e.out, '\\', 'u', '0', '0', hexDigits[r>>4], hexDigits[r&15])
+		case unicode.IsControl(r):
+			e.out = fmt.Appendf(e.out, `\u%04x`, r)
 		default:
 			e.out = utf8.AppendRune(e.out, r)
 		}

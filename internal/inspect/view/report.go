@@ -3,10 +3,14 @@
 package view
 
 import (
+	"cmp"
+	"errors"
+
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
 // Mode is the kind of report. All but Apply are named after their option.
@@ -48,21 +52,17 @@ type Module struct {
 	Step *kmod.Step
 	// Request is what has asked for it.
 	Request kmod.Request
-	Status  string
-	Err     error
+	outcome.Outcome
 }
 
 // Setting is one key, and one line that bears on it.
 type Setting struct {
 	Key string
 	// Line is nil if no line is about the key.
-	Line   *minimal.Setting
-	Status string
+	Line *minimal.Setting
 	// Live is the kernel's value, if it was read.
 	Live *string
-	// Note is the reason for the status.
-	Note string
-	Err  error
+	outcome.Outcome
 }
 
 // Process is one line of system.conf that is in force.
@@ -79,9 +79,9 @@ type File struct {
 }
 
 // AddModules records what became of a module plan.
-func (r *Report) AddModules(p *kmod.Plan, results []kmod.Result) {
+func (r *Report) AddModules(p *kmod.Plan, results []outcome.Outcome) {
 	for i, step := range p.Steps {
-		r.Modules = append(r.Modules, Module{step, step.Request, results[i].Outcome.String(), results[i].Err})
+		r.Modules = append(r.Modules, Module{step, step.Request, results[i]})
 	}
 	for _, target := range p.Targets {
 		if target.Step == nil {
@@ -91,25 +91,29 @@ func (r *Report) AddModules(p *kmod.Plan, results []kmod.Result) {
 }
 
 func (r *Report) addUnresolved(t kmod.Target) {
-	m := Module{Step: &kmod.Step{Module: t.Module}, Request: t.Request, Status: "not-found"}
-	if t.Module == "" {
-		m.Step.Module = t.Request.Name
-	}
-	if t.BlacklistedAt.File != "" {
-		m.Status = "blacklisted"
-	} else if t.LeftBecauseOf != "" {
-		m.Status = "held"
+	m := Module{Step: &kmod.Step{Module: cmp.Or(t.Module, t.Request.Name)}, Request: t.Request}
+	switch {
+	case t.BlacklistedAt.File != "":
+		m.Status = outcome.Blacklisted
+	case t.LeftBecauseOf != "":
+		m.Status = outcome.Held
+	default:
+		m.Status = outcome.NotFound
 	}
 	r.Modules = append(r.Modules, m)
 }
 
 // AddResult records what became of a write.
 func (r *Report) AddResult(result minimal.Result) {
-	s := Setting{Key: result.Key, Line: result.Setting, Status: result.Outcome.String(), Err: result.Err}
-	if result.Err != nil {
-		s.Note = result.Err.Error()
+	r.Settings = append(r.Settings, Setting{Key: result.Key, Line: result.Setting, Outcome: result.Outcome})
+}
+
+// because returns an outcome whose reason is known only in words, if at all.
+func because(status outcome.Status, note string) outcome.Outcome {
+	if note == "" {
+		return outcome.Outcome{Status: status}
 	}
-	r.Settings = append(r.Settings, s)
+	return outcome.Outcome{Status: status, Err: errors.New(note)}
 }
 
 // AddMessage records a message.

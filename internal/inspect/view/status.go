@@ -1,11 +1,9 @@
 package view
 
 import (
-	"errors"
 	"slices"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/base/device"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
@@ -16,6 +14,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -39,15 +38,20 @@ type Image struct {
 	ModuleChange string
 	Err          error
 
-	// Status is "current", "out-of-date", "without" or "unknown", and Note says more.
-	Status, Note string
+	Status ImageStatus
+	// Note says more about the status.
+	Note string
 }
 
-// readsImages is false in the tiny build, which so leaves out all code about them.
-const readsImages = decompress.Included
+// ImageStatus says how an image compares with the files.
+type ImageStatus string
 
-// rightNow is the status of a line that was not applied early, and is in force now.
-const rightNow = "right-now"
+const (
+	current   ImageStatus = "current"
+	outOfDate ImageStatus = "out-of-date"
+	without   ImageStatus = "without"
+	unknown   ImageStatus = "unknown"
+)
 
 // SourcesOfBoot turns the sources of a run on this root into those that a boot is compared with:
 // the lines of its initramfs, and on top of them the root's files as the last run selected them.
@@ -68,7 +72,7 @@ func (r *Report) Status(p *plan.Plan, sys *minimal.ProcSys, runs []record.Run, i
 	log := &message.Log{Level: message.Notice, Record: func(m message.Message) { problems = append(problems, m) }}
 	hasWatcher := slices.ContainsFunc(runs, isWatching)
 	if runs != nil {
-		r.addFates(p, runs, r.compare(p, sys, log), problems)
+		r.addRecordedOutcomes(p, runs, r.compare(p, sys, log), problems)
 		r.judgeInterfaceKeys(sys, hasWatcher || p.AppliesLateInterfaces())
 	}
 	for _, run := range runs {
@@ -81,16 +85,23 @@ func (r *Report) Status(p *plan.Plan, sys *minimal.ProcSys, runs []record.Run, i
 	for _, m := range problems {
 		r.addFinding(finding.Input, m)
 	}
-	var replacement *Image
-	if readsImages {
-		replacement = r.addImages(p, runs, images)
-	}
+	replacement := r.addImages(p, runs, images)
 	r.addChangesSinceBoot(p, runs, replacement)
 
-	isExcused := func(status string) bool { return status == rightNow || status == string(record.Pending) }
+	isFault := func(status outcome.Status) bool {
+		isRightlyHeld := status == outcome.Held && p.Initrd
+		return status != outcome.RightNow && status != outcome.Pending && !isRightlyHeld
+	}
 	r.Failed = r.Failed || runs == nil ||
-		slices.ContainsFunc(r.Settings, func(s Setting) bool { return !isExcused(s.Status) && (s.Status != string(record.Held) || !p.Initrd) }) ||
-		slices.ContainsFunc(r.Modules, func(m Module) bool { return !isExcused(m.Status) && (m.Status != string(record.Held) || !p.Initrd) })
+		slices.ContainsFunc(r.Settings, func(s Setting) bool { return isFault(s.Status) }) ||
+		slices.ContainsFunc(r.Modules, func(m Module) bool { return isFault(m.Status) })
+}
+
+// outcomeOf returns what the record says of a line.
+func outcomeOf(line record.Line) outcome.Outcome {
+	recorded := because(line.Status, line.Note)
+	recorded.Cause = line.Cause
+	return recorded
 }
 
 func isWatching(run record.Run) bool {
@@ -101,14 +112,13 @@ func isWatching(run record.Run) bool {
 func (r *Report) addFinding(id string, m message.Message) {
 	if !slices.ContainsFunc(r.Findings, func(f check.Finding) bool { return f.Origin == m.Origin && f.Text == m.Text }) {
 		r.Findings = append(r.Findings, check.Finding{ID: id, Message: m})
-		isUnchecked := strings.Contains(m.Text, " not compared")
-		r.Failed = r.Failed || m.Level <= message.Warning || isUnchecked
+		r.Failed = r.Failed || m.Level <= message.Warning || m.Err == errNotCompared
 	}
 }
 
-// addFates gives each difference the fate that its line had in the boot, and adds the lines that
+// addRecordedOutcomes gives each difference the status that its line had in the boot, and adds the lines that
 // were not applied and have no difference.
-func (r *Report) addFates(p *plan.Plan, runs []record.Run, isRight map[string]bool, problems []message.Message) {
+func (r *Report) addRecordedOutcomes(p *plan.Plan, runs []record.Run, isRight map[string]bool, problems []message.Message) {
 	config, _ := p.Config(p.Scope)
 	isRead := map[string]bool{}
 	for _, file := range p.AllFiles() {
@@ -119,17 +129,17 @@ func (r *Report) addFates(p *plan.Plan, runs []record.Run, isRight map[string]bo
 	for _, run := range runs {
 		for _, line := range run.Lines {
 			switch {
-			case line.Kind == record.Setting && line.Fate == record.Failed && !run.IsEarly && !mayBeMended(line.Origin.File):
-				r.addFinding(finding.Input, message.Message{Level: message.Error, Origin: line.Origin, Text: fateInWords(string(line.Fate)) + line.Cause})
+			case line.Kind == record.Setting && line.Status == outcome.Failed && !run.IsEarly && !mayBeMended(line.Origin.File):
+				r.addFinding(finding.Input, message.Message{Level: message.Error, Origin: line.Origin, Text: statusInWords(line.Status) + line.Note})
 			case line.Kind == record.Setting && line.Key != "":
-				r.addSettingFate(p, config, line, isRight[line.Key])
-			case line.Fate == record.Applied:
+				r.addRecordedSetting(p, config, line, isRight[line.Key])
+			case line.Status == outcome.Applied:
 			case line.Kind == record.Module:
-				r.addModuleFate(line)
+				r.addRecordedModule(line)
 			case line.Kind == record.Device && device.Driver(line.Origin.File) == "":
-				r.addFinding(finding.ModuleMissing, message.Message{Level: message.Warning, Origin: line.Origin, Text: line.Cause})
+				r.addFinding(finding.ModuleMissing, message.Message{Level: message.Warning, Origin: line.Origin, Text: line.Note})
 			case line.Kind == record.Input:
-				m := message.Message{Level: message.Error, Origin: line.Origin, Text: line.Cause}
+				m := message.Message{Level: message.Error, Origin: line.Origin, Text: line.Note}
 				isStillThere := slices.ContainsFunc(problems, func(now message.Message) bool { return now.Origin == m.Origin })
 				if !isStillThere && (run.IsEarly || !mayBeMended(line.Origin.File)) {
 					r.addFinding(finding.Input, m)
@@ -139,46 +149,46 @@ func (r *Report) addFates(p *plan.Plan, runs []record.Run, isRight map[string]bo
 	}
 }
 
-func (r *Report) addModuleFate(line record.Line) {
+func (r *Report) addRecordedModule(line record.Line) {
 	name, _ := syntax.CutField(line.Text)
 	i := slices.IndexFunc(r.Modules, func(m Module) bool { return m.Request.Name == name })
 	switch {
-	case line.Fate == record.Planned:
-	case i >= 0 && line.Fate == record.Skipped: // the machine has no such device, say
-		r.Modules = append(r.Modules[:i], r.Modules[i+1:]...)
-	case i >= 0 && r.Modules[i].Status != rightNow:
-		r.Modules[i].Status, r.Modules[i].Err = string(line.Fate), errors.New(line.Cause)
-	case i < 0 && line.Fate != record.Skipped:
-		row := Module{&kmod.Step{Module: name}, kmod.Request{Name: name, Origin: line.Origin}, rightNow, errors.New(line.Cause)}
+	case line.Status == outcome.Planned:
+	case i >= 0 && line.Status == outcome.Skipped: // the machine has no such device, say
+		r.Modules = slices.Delete(r.Modules, i, i+1)
+	case i >= 0 && r.Modules[i].Status != outcome.RightNow:
+		r.Modules[i].Outcome = outcomeOf(line)
+	case i < 0 && line.Status != outcome.Skipped:
+		row := Module{&kmod.Step{Module: name}, kmod.Request{Name: name, Origin: line.Origin}, because(outcome.RightNow, line.Note)}
 		// A device's driver is not compared, and neither is a module that has an install rule.
 		if (strings.HasPrefix(line.Origin.File, device.Sysfs) || r.hasInstallRule[name]) && !kmod.IsPresent(name) {
-			row.Status = string(line.Fate)
+			row.Status = line.Status
 		}
 		r.Modules = append(r.Modules, row)
 	}
 }
 
-func (r *Report) addSettingFate(p *plan.Plan, config *minimal.Config, line record.Line, isRight bool) {
+func (r *Report) addRecordedSetting(p *plan.Plan, config *minimal.Config, line record.Line, isRight bool) {
 	var then *minimal.Setting
 	p.Parser(p.NewReader()).ParseLine(line.Origin, line.Text, func(s minimal.Setting) { then = &s })
 	now := config.Winner(line.Key)
 	i := slices.IndexFunc(r.Settings, func(s Setting) bool { return s.Key == line.Key })
 	switch {
 	case then == nil || now == nil || now.Exclusion: // no file asks for it any more
-	case i >= 0 && (!now.Agrees(then) || r.Settings[i].Status == rightNow):
-	case line.Fate == record.Applied || line.Fate == record.Skipped:
+	case i >= 0 && (!now.Agrees(then) || r.Settings[i].Status == outcome.RightNow):
+	case line.Status == outcome.Applied || line.Status == outcome.Skipped:
 		// It is as the boot has left it, if the kernel has only respelled the value, or has refused an optional one.
-		if i >= 0 && (now.Optional && line.Fate == record.Skipped || r.Settings[i].Live != nil && minimal.SameFields(*r.Settings[i].Live, line.Cause)) {
-			r.Settings = append(r.Settings[:i], r.Settings[i+1:]...)
+		if i >= 0 && (now.Optional && line.Status == outcome.Skipped || r.Settings[i].Live != nil && minimal.SameFields(*r.Settings[i].Live, line.Kept)) {
+			r.Settings = slices.Delete(r.Settings, i, i+1)
 		}
-	case i >= 0 && line.Fate == record.Pending && r.Settings[i].Status != missing: // its time has come and gone
-	case i >= 0 && r.Settings[i].Live != nil && strings.Contains(line.Cause, " does not exist"): // it does by now
+	case i >= 0 && line.Status == outcome.Pending && r.Settings[i].Status != outcome.Missing: // its time has come and gone
+	case i >= 0 && r.Settings[i].Live != nil && line.Cause == outcome.NoSuchKey: // it does by now
 	case i >= 0:
-		r.Settings[i].Status, r.Settings[i].Note = string(line.Fate), line.Cause
+		r.Settings[i].Outcome = outcomeOf(line)
 	case isRight:
-		r.Settings = append(r.Settings, Setting{Key: line.Key, Line: then, Status: rightNow, Note: line.Cause})
+		r.Settings = append(r.Settings, Setting{Key: line.Key, Line: then, Outcome: because(outcome.RightNow, line.Note)})
 	case !now.Optional: // it cannot be compared
-		r.Settings = append(r.Settings, Setting{Key: line.Key, Line: then, Status: string(line.Fate), Note: line.Cause})
+		r.Settings = append(r.Settings, Setting{Key: line.Key, Line: then, Outcome: outcomeOf(line)})
 	}
 }
 
@@ -190,11 +200,11 @@ func (r *Report) addImages(p *plan.Plan, runs []record.Run, images []Image) (rep
 		image := &images[i]
 		judgeImage(p, image)
 		isRunning := image.Release == p.Kernel.Release() || slices.ContainsFunc(runs, func(run record.Run) bool { return run.Image == image.Path })
-		if isRunning && image.Status == "current" {
+		if isRunning && image.Status == current {
 			replacement = image
 		}
 		isForNextBoot := isRunning || catalogue.VersionOf(image.Release) == 0 || syntax.CompareVersions(image.Release, p.Kernel.Release()) > 0
-		isFault := image.Status == "out-of-date" || image.Status == "unknown" || image.Status == "without" && ranFromImage
+		isFault := image.Status == outOfDate || image.Status == unknown || image.Status == without && ranFromImage
 		r.Failed = r.Failed || isFault && (isForNextBoot || image.Err != nil)
 	}
 	for _, run := range runs {
@@ -226,13 +236,13 @@ func (r *Report) addChangesSinceBoot(p *plan.Plan, runs []record.Run, replacemen
 }
 
 func judgeImage(p *plan.Plan, image *Image) {
-	image.Status = "unknown"
+	image.Status = unknown
 	switch {
 	case image.Err != nil:
 		image.Note = "it cannot be read: " + image.Err.Error()
 		return
 	case image.Has == "":
-		image.Status, image.Note = "without", "it does not have early-sysctl"
+		image.Status, image.Note = without, "it does not have early-sysctl"
 		return
 	case image.Manifest == nil:
 		image.Note = "it does not say which files it was built from: build it again with the full build of this version"
@@ -240,12 +250,12 @@ func judgeImage(p *plan.Plan, image *Image) {
 	}
 	switch changes, unreadable := p.ChangesSince(*image.Manifest, image.Selection); {
 	case changes != nil:
-		image.Status, image.Note = "out-of-date", "it is out of date, since "+changes[0].File+" "+changes[0].How+": "+image.Manifest.Advice()
+		image.Status, image.Note = outOfDate, "it is out of date, since "+changes[0].File+" "+changes[0].How+": "+image.Manifest.Advice()
 	case image.ModuleChange != "":
-		image.Status, image.Note = "out-of-date", "it is out of date, since "+image.ModuleChange+": "+image.Manifest.Advice()
+		image.Status, image.Note = outOfDate, "it is out of date, since "+image.ModuleChange+": "+image.Manifest.Advice()
 	case unreadable != nil:
 		image.Note = "it cannot be compared with " + unreadable[0] + ", which cannot be read"
 	default:
-		image.Status, image.Note = "current", "it is current"
+		image.Status, image.Note = current, "it is current"
 	}
 }

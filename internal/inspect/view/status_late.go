@@ -8,7 +8,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/network"
-	"github.com/early-sysctl/early-sysctl/internal/record"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
 // judgeInterfaceKeys goes by the present, since interfaces come and go after the record is
@@ -17,13 +17,13 @@ func (r *Report) judgeInterfaceKeys(sys *minimal.ProcSys, willBeApplied bool) {
 	kept := r.Settings[:0]
 	for _, s := range r.Settings {
 		switch {
-		case s.Status == differs && isRespelled(s.Key, s.Line.Value, *s.Live):
+		case s.Status == outcome.Differs && isRespelled(s.Key, s.Line.Value, *s.Live):
 			continue
-		case s.Status == string(record.Pending) && !sys.LacksOnlyInterface(s.Key): // the interface has come without it
-			s.Status, s.Note = missing, ""
-		case s.Status == missing && willBeApplied && sys.LacksOnlyInterface(s.Key):
-			pending := minimal.Result{Write: minimal.Write{Key: s.Key, Setting: s.Line}, Outcome: minimal.Pending}
-			s.Status, s.Note = string(record.Pending), advice.Describe(sys, pending)
+		case s.Status == outcome.Pending && !sys.LacksOnlyInterface(s.Key): // the interface has come without it
+			s.Outcome = because(outcome.Missing, "")
+		case s.Status == outcome.Missing && willBeApplied && sys.LacksOnlyInterface(s.Key):
+			pending := minimal.Write{Key: s.Key, Setting: s.Line}.Ended(outcome.Pending)
+			s.Outcome = because(outcome.Pending, advice.Describe(sys, pending))
 		}
 		kept = append(kept, s)
 	}

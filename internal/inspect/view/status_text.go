@@ -5,17 +5,18 @@ import (
 	"strconv"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
-// fateInWords introduces the cause that a boot has recorded, or is "" for a mere difference.
-func fateInWords(status string) string {
-	switch record.Fate(status) {
-	case record.Failed:
+// statusInWords introduces the cause that a boot has recorded, or is "" for a mere difference.
+func statusInWords(status outcome.Status) string {
+	switch status {
+	case outcome.Failed:
 		return "failed: "
-	case record.Held:
+	case outcome.Held:
 		return "held back: "
-	case record.Pending:
+	case outcome.Pending:
 		return "pending: "
 	}
 	return ""
@@ -26,7 +27,7 @@ func (p *page) status(r *Report) {
 		p.line("early-sysctl has left no record that can be read in this boot, so it is not known to have run.")
 	}
 	for _, run := range r.Runs {
-		p.line(syntax.Trim("early-sysctl "+run.Version) + " ran " + describeWay(run.Run) + ". " + countFates(run.Lines) + ".")
+		p.line(syntax.Trim("early-sysctl "+run.Version) + " ran " + describeWay(run.Run) + ". " + countStatuses(run.Lines) + ".")
 		pid, _ := syntax.CutField(run.Watcher)
 		if run.IsWatching {
 			p.line("Its watcher is running, as process " + pid + ".")
@@ -40,12 +41,12 @@ func (p *page) status(r *Report) {
 	}
 	madeUp := 0
 	for _, s := range r.Settings {
-		if s.Status == rightNow {
+		if s.Status == outcome.RightNow {
 			madeUp++
 		}
 	}
 	for _, m := range r.Modules {
-		if m.Status == rightNow {
+		if m.Status == outcome.RightNow {
 			madeUp++
 		}
 	}
@@ -53,9 +54,7 @@ func (p *page) status(r *Report) {
 		p.line("Not applied at first, and right now: " + strconv.Itoa(madeUp) + ".")
 	}
 	for _, image := range r.Images {
-		if readsImages {
-			p.line(image.Path + ": " + describePresence(image.Has) + image.Note)
-		}
+		p.line(image.Path + ": " + describePresence(image.Has) + image.Note)
 	}
 	switch {
 	case r.Failed:
@@ -84,29 +83,29 @@ func describeWay(run record.Run) string {
 	return "from a script, or by hand"
 }
 
-// countFates returns a text such as "12 lines applied, 1 failed".
-func countFates(lines []record.Line) string {
-	worst := map[string]record.Fate{} // a glob has several entries
+// countStatuses returns a text such as "12 lines applied, 1 failed".
+func countStatuses(lines []record.Line) string {
+	worst := map[string]outcome.Status{} // a glob has several entries
 	for _, line := range lines {
 		id := line.Origin.String()
 		if line.Kind == record.Module { // one line may name several
 			id += " " + line.Text
 		}
-		if earlier := worst[id]; earlier == "" || earlier == record.Applied {
-			worst[id] = line.Fate
+		if earlier := worst[id]; earlier == "" || earlier == outcome.Applied {
+			worst[id] = line.Status
 		}
 	}
-	counts := map[record.Fate]int{}
-	for _, fate := range worst {
-		counts[fate]++
+	counts := map[outcome.Status]int{}
+	for _, status := range worst {
+		counts[status]++
 	}
-	if counts[record.Planned] > 0 {
-		return "Lines planned: " + strconv.Itoa(counts[record.Planned]) + " (that version kept no results)"
+	if counts[outcome.Planned] > 0 {
+		return "Lines planned: " + strconv.Itoa(counts[outcome.Planned]) + " (that version kept no results)"
 	}
-	text := "Lines applied: " + strconv.Itoa(counts[record.Applied])
-	for _, fate := range [...]record.Fate{record.Failed, record.Held, record.Pending, record.Skipped} {
-		if counts[fate] > 0 {
-			text += ", " + cmp.Or(fateInWords(string(fate)), "skipped: ") + strconv.Itoa(counts[fate])
+	text := "Lines applied: " + strconv.Itoa(counts[outcome.Applied])
+	for _, status := range [...]outcome.Status{outcome.Failed, outcome.Held, outcome.Pending, outcome.Skipped} {
+		if counts[status] > 0 {
+			text += ", " + cmp.Or(statusInWords(status), "skipped: ") + strconv.Itoa(counts[status])
 		}
 	}
 	return text

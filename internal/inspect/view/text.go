@@ -9,7 +9,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
-	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
 // Style says how text is to be printed.
@@ -120,7 +120,7 @@ func (p *page) actions(r *Report) {
 		}
 	}
 	for _, s := range r.Settings {
-		if s.Status == minimal.Planned.String() {
+		if s.Status == outcome.Planned {
 			p.line("write " + keypath.Dotted(s.Key) + " = " + s.Line.Value)
 		}
 	}
@@ -139,24 +139,25 @@ func (p *page) actions(r *Report) {
 }
 
 func (p *page) explanation(rows []Setting) {
+	const statusWidth = 12
 	if key := keypath.Dotted(rows[0].Key); rows[0].Live != nil {
 		p.line(key + " = " + *rows[0].Live)
 	} else {
 		p.line(key + " has no live value")
 	}
 	for _, row := range rows {
-		if row.Status == unset {
+		if row.Status == outcome.Unset {
 			p.line("  no line sets it")
 			continue
 		}
 		colour, note := faint, ""
-		if row.Status == "wins" || row.Status == "excludes" {
+		if row.Status == outcome.Wins || row.Status == outcome.Excludes {
 			colour = green
 		}
-		if row.Note != "" {
-			note = "  (" + row.Note + ")"
+		if row.Note() != "" {
+			note = "  (" + row.Note() + ")"
 		}
-		p.write("  " + p.colourise(colour, row.Status) + "            "[len(row.Status):])
+		p.write("  " + p.colourise(colour, string(row.Status)) + strings.Repeat(" ", statusWidth-len(row.Status)))
 		text := row.Line.String()
 		if row.Line.Origin == host.CmdlineOrigin {
 			text = "sysctl." + keypath.Dotted(row.Key) + "=" + row.Line.Value
@@ -167,16 +168,16 @@ func (p *page) explanation(rows []Setting) {
 
 func (p *page) differences(r *Report) {
 	for _, row := range r.Modules {
-		if row.Status != rightNow {
-			p.line(row.Request.Origin.String() + ": " + fateInWords(row.Status) + row.Err.Error())
+		if row.Status != outcome.RightNow {
+			p.line(row.Request.Origin.String() + ": " + statusInWords(row.Status) + row.Err.Error())
 		}
 	}
 	for _, row := range r.Settings {
-		if row.Status == rightNow {
+		if row.Status == outcome.RightNow {
 			continue
 		}
-		if row.Note != "" {
-			p.line(row.Line.Origin.String() + ": " + fateInWords(row.Status) + row.Note)
+		if row.Note() != "" {
+			p.line(row.Line.Origin.String() + ": " + statusInWords(row.Status) + row.Note())
 			continue
 		}
 		live := "missing"

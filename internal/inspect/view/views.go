@@ -9,7 +9,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/needed"
-	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
@@ -18,7 +18,7 @@ func (r *Report) AddPlannedSteps(p *plan.Plan, log *message.Log) {
 	modules := p.ModulesToLoad(device.NewScanner(device.Sysfs))
 	log.AddAllCapped(modules.Problems())
 	for _, step := range modules.Steps {
-		r.Modules = append(r.Modules, Module{Step: step, Request: step.Request, Status: minimal.Planned.String()})
+		r.Modules = append(r.Modules, Module{Step: step, Request: step.Request, Outcome: because(outcome.Planned, "")})
 	}
 	if p.SystemSettings != nil {
 		for _, s := range p.SystemSettings.List {
