@@ -17,8 +17,8 @@ type action struct {
 	// groups and own have the options that it uses.
 	groups group
 	own    []string
-	// tolerates are the options that insist, but only get a notice here, as in earlier releases.
-	tolerates []string
+	// ignoredOptions only get a notice here although they have isErrorIfUnused, as in earlier releases.
+	ignoredOptions []string
 }
 
 // group is a set of options that several actions take.
@@ -58,6 +58,26 @@ func (a action) takes(o *option) bool {
 	return a.groups&groupsOf(o) != 0 || slices.Contains(a.own, o.name)
 }
 
+// mayIgnore reports whether an option that the action does not use only gets a notice.
+func (a action) mayIgnore(o *option) bool {
+	if a.name == "is-enabled" { // it overrides everything
+		return true
+	}
+	if slices.Contains(a.ignoredOptions, o.name) {
+		return true
+	}
+	return o.traits&isErrorIfUnused == 0 && !isAction(o)
+}
+
+func isAction(o *option) bool {
+	return slices.ContainsFunc(actionTable(), func(a action) bool { return a.name == o.name })
+}
+
+// isAsGoodAsAbsent is true of an option whose argument is empty.
+func (g givenOption) isAsGoodAsAbsent() bool {
+	return g.argument != "" && g.value == "" && g.name != "exec" && !isAction(g.option)
+}
+
 func (a action) takesOperands() bool {
 	return a.groups&scopeOptions != 0
 }
@@ -89,12 +109,11 @@ func (r *request) chooseAction(handsOver bool) (chosen action, unused []string, 
 	actions := actionTable()
 	chosen = actions[max(0, slices.IndexFunc(actions, func(a action) bool { return r.has(a.name) }))]
 	for _, g := range r.given {
-		isAction := slices.ContainsFunc(actions, func(a action) bool { return a.name == g.name })
 		isAboutMessages := strings.HasPrefix(g.name, "log-") || g.name == "no-pager"
 		switch {
 		case g.name == chosen.name || chosen.takes(g.option) || isAboutMessages:
-		case g.argument != "" && g.value == "" && !isAction && g.name != "exec": // as good as not given
-		case g.traits&insists == 0 && !isAction || slices.Contains(chosen.tolerates, g.name) || chosen.name == "is-enabled": // it overrides everything
+		case g.isAsGoodAsAbsent():
+		case chosen.mayIgnore(g.option):
 			unused = append(unused, "--"+g.name)
 		case chosen.name != "":
 			return chosen, nil, errors.New("--" + g.name + " cannot be combined with --" + chosen.name)
@@ -119,33 +138,30 @@ func actionsThatTake(o *option) (names []string) {
 
 // conflict finds the mistakes that the table cannot show, or returns "".
 func (r *request) conflict(chosen action, handsOver bool) string {
+	choosesOptions := r.has("remember") || r.sameAs != "" || slices.ContainsFunc(r.wordsWith(stored|repeated), isNotKernel)
 	switch {
-	case r.hasOperands() && chosen.groups == packOptions:
+	case r.HasOperands() && chosen.groups == packOptions:
 		return "--" + chosen.name + " takes no operands: give it a directory that is laid out like / with --root"
-	case r.hasOperands() && !chosen.takesOperands() && chosen.name != "is-enabled":
+	case r.HasOperands() && !chosen.takesOperands() && chosen.name != "is-enabled":
 		return "--" + chosen.name + " takes no operands"
-	case r.inline && !r.hasOperands() && chosen.takesOperands():
+	case r.inline && !r.HasOperands() && chosen.takesOperands():
 		return "--inline needs the lines as operands"
-	case r.Save != "" && !r.hasOperands():
+	case r.Save != "" && !r.HasOperands():
 		return "--save needs operands"
 	case r.Watch && slices.Contains(r.Files, "-"):
 		return "--watch cannot read standard input again: name a file"
 	case r.SystemConf && chosen.name == "" && !handsOver:
-		return "--system-conf needs --exec, --dry-run, --check or --list-files" + habitOf("--system")
+		return "--system-conf needs --exec, --dry-run, --check or --list-files" + procpsEquivalent("--system")
 	case r.sameAs != "" && r.wordsWith(stored|repeated) != nil:
 		return "--same-as takes all other options from that image"
-	case r.has("if-remembered") && (r.has("remember") || slices.ContainsFunc(r.wordsWith(stored|repeated), isNotKernel) || r.sameAs != ""):
+	case r.has("if-remembered") && choosesOptions:
 		return "--if-remembered takes all options but --kernel from " + record.AdditionsFile
-	case r.drivers != nil && slices.Contains(r.omit, "modules"):
+	case r.Drivers != nil && r.NoModules:
 		return "--pack-drivers cannot be combined with --pack-omit=modules"
-	case chosen.name == "add-to" && slices.Contains(r.omit, "binary"):
+	case chosen.name == "add-to" && r.NoBinary:
 		return "--add-to cannot leave out the binary, which becomes the image's /init"
 	}
 	return ""
-}
-
-func (r *request) hasOperands() bool {
-	return len(r.Files)+len(r.Lines) > 0
 }
 
 func isNotKernel(option string) bool {

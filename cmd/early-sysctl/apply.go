@@ -32,7 +32,7 @@ func (c *command) apply() {
 	if c.Watch {
 		hooks.Watch = func(p *plan.Plan, runner *apply.Runner) { hasWatched = c.applyAndWatch(p, runner) }
 	}
-	apply.MainJob(&c.Job, &c.log, hooks)
+	apply.MainJob(c.Options, &c.log, hooks)
 	if !hasWatched { // a watcher prints a report for each pass
 		c.printJSON()
 	}
@@ -82,7 +82,8 @@ func (c *command) applyAndWatch(p *plan.Plan, runner *apply.Runner) (hasWatched 
 
 // finishFirstPass lets a waiting parent go on, if the system can afford a watcher.
 func (c *command) finishFirstPass() (canStay bool) {
-	if c.worker != nil && c.worker.HasDeferredWrite || !memory.CanAffordToStay() {
+	hasDeferredWrite := c.worker != nil && c.worker.HasDeferredWrite
+	if hasDeferredWrite || !memory.CanAffordToStay() {
 		c.log.Say(message.Warning, "--watch ends here, because the system cannot spare its memory or threads: later interfaces and modules get no settings")
 		return false
 	}

@@ -10,7 +10,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
-	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/record"
@@ -28,19 +27,15 @@ const inittab = "/etc/inittab"
 // followBootOptions lets --check judge a system as it will run us: as PID 1, or from a service.
 // It takes over the options that bear on a check, and returns the mistakes in them.
 func (r *request) followBootOptions(sources plan.Sources) []message.Message {
-	if !sources.BeyondSystemd.HasFlagsFile || r.hasOperands() {
+	if !r.IsMainJob() {
 		return nil
 	}
 	reader := &dropin.Reader{Root: sources.Root}
 	asInit := bootRun{&request{isForAnotherBoot: true}, message.Origin{File: record.FlagsFile}, true}
 	asInit.parseFlagsFiles(reader)
-	if !catalogue.Included { // the tiny build leaves out the rest
-		r.follow(asInit, forCheck, reader)
-		return reader.Problems
-	}
 	r.followCmdline(&asInit, reader)
 	runs := servicesOf(reader)
-	if len(asInit.given) > 0 || asInit.hasOperands() {
+	if len(asInit.given) > 0 || asInit.HasOperands() {
 		runs = append(runs, asInit)
 	}
 	for _, run := range runs {
@@ -55,7 +50,7 @@ func (r *request) followBootOptions(sources plan.Sources) []message.Message {
 
 // followCmdline takes the kernel command line of an image, and the options that it has for us as init.
 func (r *request) followCmdline(asInit *bootRun, reader *dropin.Reader) {
-	if r.Root == "" {
+	if r.RootDir == "" {
 		return
 	}
 	for _, line := range check.CmdlinesIn(reader) {
@@ -81,7 +76,7 @@ func servicesOf(reader *dropin.Reader) (runs []bootRun) {
 		}
 		runs = append(runs, run)
 	}
-	for _, service := range [...]struct {
+	for _, service := range []struct {
 		// It is on if one of the directories has a link to it.
 		dirs           []string
 		file, variable string
@@ -110,7 +105,8 @@ func serviceLinkIn(reader *dropin.Reader, dirs []string) string {
 	for _, dir := range dirs {
 		for _, name := range reader.List(dir) {
 			rest, isNumbered := strings.CutPrefix(name, "S")
-			if strings.TrimLeft(rest, "0123456789") == "early-sysctl" && (isNumbered || strings.Contains(dir, "runlevels")) {
+			isStarted := isNumbered || strings.Contains(dir, "runlevels")
+			if isStarted && strings.TrimLeft(rest, "0123456789") == "early-sysctl" {
 				return dir + "/" + name
 			}
 		}
@@ -141,7 +137,9 @@ func sourcedVariable(reader *dropin.Reader, file, name string) syntax.Variable {
 	variable := syntax.ParseShell(file, text, func(_ message.Level, at message.Origin, _ string) {
 		reader.Problem(message.Notice, at, "this shell code is not checked, and neither are any options that it sets")
 	})[name]
-	if raw, _, _ := reader.Content(file); variable.Origin.File != "" && (raw != text || strings.Contains(raw, "\r")) {
+	raw, _, _ := reader.Content(file)
+	isPlainText := raw == text && !strings.Contains(raw, "\r")
+	if variable.Origin.File != "" && !isPlainText {
 		reader.Problem(message.Error, variable.Origin, "the shell takes a CR or a byte-order mark for text: save the file with LF line ends, as plain UTF-8")
 	}
 	return variable
@@ -158,10 +156,10 @@ func (r *request) follow(run bootRun, wanted trait, reader *dropin.Reader) {
 	if run.exec != nil && isWholeSystem(reader) && !reader.Root.HasProgram(run.exec[0]) {
 		reader.Problem(message.Warning, run.origin, "--exec names "+message.Shorten(run.exec[0])+", which is not in the image: add it, or correct the path")
 	}
-	for _, o := range r.options() {
+	for _, o := range r.optionTable() {
 		for _, g := range run.given {
 			if g.name == o.name && o.traits&wanted != 0 && !r.has(o.name) {
-				r.set(&o, g.value)
+				_ = o.set(g.value) // the run's own parsing has accepted it
 			}
 		}
 	}

@@ -37,11 +37,11 @@ func (c *command) runAsInit(args []string) {
 			c.parseFlagsFiles(flags)
 		}
 		var problems []error
-		if c.addition != nil && c.Program == "/init" {
+		if c.addition != nil && c.program == "/init" {
 			c.initArgs = args // the kernel meant every word for the image's own init
 		} else {
 			problems = c.parseKernelArguments(args)
-			c.initArgs = append(pid1.DroppedArguments(host.ReadCmdline(), c.Program), c.initArgs...)
+			c.initArgs = append(pid1.DroppedArguments(host.ReadCmdline(), c.program), c.initArgs...)
 		}
 		c.configureLog(nil)
 		c.log.Add(flags.Problems...)
@@ -94,7 +94,7 @@ func (c *command) handOver(commands [][]string, mounts pid1.Mounts) {
 		if c.SystemConf {
 			// system.conf is read again here, so that %H has a host name that was just
 			// set. The worker has already reported its problems.
-			settings = systemconf.Read(&dropin.Reader{Root: c.Sources().Root, NoEtc: c.NoEtc}, host.ProcessIdentity())
+			settings = systemconf.Read(&dropin.Reader{Root: job.Sources(c.Options).Root, NoEtc: c.NoEtc}, host.ProcessIdentity())
 			c.configureLog(settings)
 		}
 	})
@@ -121,7 +121,7 @@ func (c *command) recordErrors() {
 // applyInWorker has a child with those arguments do the main job, and reports
 // whether that succeeded. If no child can start, this process does the job itself.
 func (c *command) applyInWorker(args []string) (succeeded bool) {
-	succeeded, err := pid1.Supervise(append([]string{c.Program}, args...), c.IsAddition, pid1.WorkTimeout, &c.log)
+	succeeded, err := pid1.Supervise(append([]string{c.program}, args...), c.IsAddition, pid1.WorkTimeout, &c.log)
 	if err == nil {
 		return succeeded
 	}

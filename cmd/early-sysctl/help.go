@@ -1,5 +1,7 @@
 package main
 
+import "fmt"
+
 const synopsis = `Usage: early-sysctl [OPTION...] [FILE...]
 
 Load the modules in modules-load.d, and then apply the kernel settings in sysctl.d
@@ -15,24 +17,22 @@ Examples:
   early-sysctl --status
 `
 
-var headings = [...]struct{ firstOption, title string }{
-	{"verify", "Applying, which is the default action"},
-	{"check", "Checking"},
-	{"status", "Looking, without a change"},
-	{"add-to", "Adding to an initramfs"},
-	{"pack", "Packing; --add-to takes these options too"},
-	{"root", "Choosing the input, for applying, checking, looking and packing"},
-	{"json", "Output"},
+// headings has the title of each group of options, by the first of them.
+var headings = map[string]string{
+	"verify": "Applying, which is the default action",
+	"check":  "Checking",
+	"status": "Looking, without a change",
+	"add-to": "Adding to an initramfs",
+	"pack":   "Packing; --add-to takes these options too",
+	"root":   "Choosing the input, for applying, checking, looking and packing",
+	"json":   "Output",
 }
 
 func (r *request) help() string {
-	const indent = "                            " // of each description
 	text := synopsis
-	for _, o := range r.options() {
-		for _, heading := range &headings {
-			if heading.firstOption == o.name {
-				text += "\n" + heading.title + ":\n"
-			}
+	for _, o := range r.optionTable() {
+		if title, startsGroup := headings[o.name]; startsGroup {
+			text += fmt.Sprintf("\n%s:\n", title)
 		}
 		usage := "     "
 		if o.short != "" {
@@ -45,7 +45,7 @@ func (r *request) help() string {
 		case o.argument != "":
 			usage += "=" + o.argument
 		}
-		text += usage + indent[len(usage):] + o.help + "\n"
+		text += fmt.Sprintf("%-28s%s\n", usage, o.help)
 	}
 	return text + examples
 }

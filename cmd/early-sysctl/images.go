@@ -48,7 +48,7 @@ func (c *command) changeTarget(change *pack.Change) (summary string, err error) 
 		if !found {
 			return "", err
 		}
-		change.Options, change.Release = options, c.Kernel
+		change.Options, change.Release = options, c.KernelName
 	}
 	target, err := pack.OpenTarget(c.image, pack.Console{Warn: printWarning, Progress: showProgress})
 	if err != nil {
@@ -81,7 +81,7 @@ func (c *command) changeTarget(change *pack.Change) (summary string, err error) 
 		change.Options = change.Repeats.Options
 	}
 	var adding request
-	if err := adding.parse(change.Options); err != nil || adding.hasOperands() {
+	if err := adding.parse(change.Options); err != nil || adding.HasOperands() {
 		return "", errors.New("its options no longer work: " + cmp.Or(err, errors.New("one of them does not start with --")).Error())
 	}
 	return target.Add(adding.packRequest(), *change)
@@ -170,8 +170,7 @@ func inspectInstalledImages() (images []view.Image, problems []message.Message) 
 		}
 		boot := request{isForAnotherBoot: true}
 		boot.parseKernelArguments(syntax.Fields(presence.Flags))
-		sources, _ := boot.ImageSources()
-		image.Selection = sources.Selection()
+		image.Selection = boot.EffectiveSelection()
 		images = append(images, image)
 	}
 	return images, problems

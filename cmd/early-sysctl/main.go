@@ -22,11 +22,13 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/timer"
 	"github.com/early-sysctl/early-sysctl/internal/boot/modprobe"
 	"github.com/early-sysctl/early-sysctl/internal/boot/pid1"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 	"github.com/early-sysctl/early-sysctl/internal/job"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 	"github.com/early-sysctl/early-sysctl/internal/systemconf"
 )
@@ -37,6 +39,8 @@ var version = "0.4.0"
 // command is one invocation.
 type command struct {
 	request
+	// program is the name that it was started under.
+	program string
 	log     message.Log
 	streams *message.Streams
 	report  view.Report
@@ -58,10 +62,11 @@ func main() {
 	c := &command{streams: message.NewStreams()}
 	c.log = message.Log{Level: message.Info, Deliver: c.streams.Deliver}
 	args := os.Args
-	c.Program, c.Version = "early-sysctl", version
+	c.program, c.Version = "early-sysctl", version
 	if len(args) > 0 {
-		c.Program, args = args[0], args[1:]
+		c.program, args = args[0], args[1:]
 	}
+	c.ActsAs = options.ProgramNamed(c.program)
 	c.run(args)
 	c.streams.Flush(outputTimeout, c.worker == nil)
 	c.worker.Finish(c.log.First != nil) // not deferred: a panic must look like a crash to the parent
@@ -83,11 +88,11 @@ func (c *command) run(args []string) {
 	if !c.hasCollector {
 		debug.SetGCPercent(-1) // the garbage collector would start a timer
 	}
-	if path.Base(c.Program) == modprobe.Name {
+	if path.Base(c.program) == modprobe.Name {
 		c.report.Failed = modprobe.Main(args) != 0
 		return
 	}
-	if isInit || c.Program == "/init" {
+	if isInit || c.program == "/init" {
 		c.addition = pid1.RestoreInit()
 	}
 	if isInit || c.addition != nil {
@@ -212,13 +217,17 @@ func (c *command) configureLog(m *systemconf.Settings) {
 		targets = append([]string{m.Value("LogTarget")}, host.ReadCmdline().Values("systemd.log_target")...)
 	}
 	c.log.Level = job.Level(levels, c.logLevel)
-	c.streams.IsPrivate = c.MayQuotePrivateText
+	c.streams.IsPrivate = func(m message.Message) bool { return job.MayQuotePrivateText(rootfs.Root(c.RootDir), m) }
 	c.streams.IsPartOfBoot = func() bool {
-		return c.IsInit || cmp.Or(c.report.Mode, view.Apply) == view.Apply && job.IsStartedByABootScript()
+		if c.IsInit {
+			return true
+		}
+		isApplying := cmp.Or(c.report.Mode, view.Apply) == view.Apply
+		return isApplying && job.IsStartedByABootScript()
 	}
 	isLevelGiven := cmp.Or(c.logLevel, os.Getenv("SYSTEMD_LOG_LEVEL"), strings.Join(levels, "")) != ""
 	c.streams.IsQuiet = c.IsInit && !isLevelGiven && slices.Contains(host.ReadCmdline().Words(), "quiet")
-	for _, word := range append(append(targets, strings.Split(os.Getenv("SYSTEMD_LOG_TARGET"), ",")...), c.logTarget) {
+	for _, word := range slices.Concat(targets, strings.Split(os.Getenv("SYSTEMD_LOG_TARGET"), ","), []string{c.logTarget}) {
 		if target, ok := message.ParseTarget(word); ok {
 			c.streams.Target = target
 		}

@@ -1,21 +1,23 @@
 package main
 
 import (
+	"errors"
+	"slices"
+	"strconv"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
-	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 )
 
 // request is a parsed command line.
 type request struct {
-	job.Job
+	options.Options
 	// given are the options, in order.
 	given []givenOption
 	// helpText is the text of --help or --version.
@@ -23,12 +25,8 @@ type request struct {
 
 	inline, json, brief, background bool
 	explain, logLevel, logTarget    string
-	// packTo, binary and omit are --pack, --binary and --pack-omit.
-	packTo, binary string
-	omit           []string
-	// drivers and linkModprobe are --pack-drivers and --pack-modprobe.
-	drivers      []string
-	linkModprobe bool
+	// packTo is --pack.
+	packTo string
 	// isForAnotherBoot is set if the directories that options name need not exist now.
 	isForAnotherBoot bool
 	// image is the initramfs that the action is about, and sameAs the one of --same-as.
@@ -44,15 +42,15 @@ type request struct {
 type trait uint16
 
 const (
-	inSystemd trait = 1 << iota // systemd-sysctl has it, so it wins a tie between abbreviations
-	forPID1                     // PID 1 takes it for itself, and does not pass it on
-	stored                      // packing stores it, for the image to boot with
-	repeated                    // it decides what is packed, so --refresh repeats it along with the stored ones
-	forUdev                     // the packed udev rules pass it on
-	forCheck                    // --check takes it over from an image's flags
-	narrows                     // --check takes it over too, if the image runs early-sysctl in only one way
-	namesFile                   // its argument is a path, and is kept as an absolute one
-	insists                     // an action that has no use for it is refused; any other option only gets a notice
+	inSystemd       trait = 1 << iota // systemd-sysctl has it, so it wins a tie between abbreviations
+	forPID1                           // PID 1 takes it for itself, and does not pass it on
+	stored                            // packing stores it, for the image to boot with
+	repeated                          // it decides what is packed, so --refresh repeats it along with the stored ones
+	forUdev                           // the packed udev rules pass it on
+	forCheck                          // --check takes it over from an image's flags
+	narrows                           // --check takes it over too, if the image runs early-sysctl in only one way
+	namesFile                         // its argument is a path, and is kept as an absolute one
+	isErrorIfUnused                   // an action that has no use for it is refused; any other option only gets a notice
 
 	// forBoot is what most options that shape a boot have.
 	forBoot = forPID1 | stored
@@ -74,28 +72,28 @@ type option struct {
 	traits trait
 	help   string
 	// destination is a pointer to the field that the option sets, or a function that takes
-	// its argument and returns what is wrong with it.
+	// its argument.
 	destination any
 }
 
-// options returns the one table that parsing and --help use. A test compares the
+// optionTable returns the one table that parsing and --help use. A test compares the
 // manual page and the completion with it.
-func (r *request) options() []option {
+func (r *request) optionTable() []option {
 	return []option{
 		{"verify", "", "", 1, inSystemd | forBoot | forUdev, "Read each value back, and restore the old one if it differs", &r.Verify},
-		{"save", "", "NAME", 1, inSystemd | insists, "First save the settings of FILE as /run/sysctl.d/NAME.conf", savePath(&r.Save)},
-		{"revert", "", "NAME", 1, inSystemd | insists, "First remove /run/sysctl.d/NAME.conf", savePath(&r.Revert)},
+		{"save", "", "NAME", 1, inSystemd | isErrorIfUnused, "First save the settings of FILE as /run/sysctl.d/NAME.conf", savePath(&r.Save)},
+		{"revert", "", "NAME", 1, inSystemd | isErrorIfUnused, "First remove /run/sysctl.d/NAME.conf", savePath(&r.Revert)},
 		{"jobs", "", "N", 1, forBoot, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
-		{"watch", "", "", 1, forBoot | forCheck | insists, "Keep running, for interfaces, modules and devices that come later", &r.Watch},
+		{"watch", "", "", 1, forBoot | forCheck | isErrorIfUnused, "Keep running, for interfaces, modules and devices that come later", &r.Watch},
 		{"background", "", "", 3, 0, "With --watch, return once everything is applied, and watch from a child", &r.background},
-		{"exec", "", "PROGRAM", 1, forBoot | insists, "When done, exec PROGRAM with all the words that follow", nil},
-		{"system-conf", "", "", 1, forBoot | forCheck | insists, "With --exec, pass on the process settings of system.conf", &r.SystemConf},
+		{"exec", "", "PROGRAM", 1, forBoot | isErrorIfUnused, "When done, exec PROGRAM with all the words that follow", nil},
+		{"system-conf", "", "", 1, forBoot | forCheck | isErrorIfUnused, "With --exec, pass on the process settings of system.conf", &r.SystemConf},
 		{"unmount", "", "", 2, forPID1, "As PID 1, undo our own mounts before the exec", &r.Unmount},
 
 		{"check", "", "", 1, 0, "Print the mistakes in the configuration, and change nothing", nil},
 		{"strict", "", "", 1, inSystemd | forPID1 | repeated, "Fail on warnings too; when applying, on missing or forbidden keys", &r.Strict},
-		{"kernel-config", "", "FILE", 3, repeated | namesFile | insists, "Check against the kernel that was built from this .config", r.setKernelConfig},
-		{"ignore", "", "IDS", 3, repeated | insists, "Leave out the findings with these IDs, separated by commas", r.setIgnore},
+		{"kernel-config", "", "FILE", 3, repeated | namesFile | isErrorIfUnused, "Check against the kernel that was built from this .config", r.setKernelConfig},
+		{"ignore", "", "IDS", 3, repeated | isErrorIfUnused, "Leave out the findings with these IDs, separated by commas", r.setIgnore},
 
 		{"status", "", "", 4, 0, "Print how this boot has gone, and what has changed since", nil},
 		{"diff", "", "", 1, 0, "Print the keys and modules that are not as configured", nil},
@@ -107,24 +105,24 @@ func (r *request) options() []option {
 		{"is-enabled", "", "", 3, 0, "Print whether the kernel command line leaves early-sysctl enabled", nil},
 
 		{"add-to", "", "IMAGE", 3, 0, "Add early-sysctl and its configuration to an initramfs", r.setImage},
-		{"remember", "", "", 4, insists, "With --add-to, do the same for each new or rebuilt image", nil},
-		{"if-remembered", "", "", 4, insists, "With --add-to, add what --remember has stored, or else do nothing", nil},
-		{"same-as", "", "IMAGE", 4, insists, "With --add-to, repeat the addition of another initramfs", &r.sameAs},
+		{"remember", "", "", 4, isErrorIfUnused, "With --add-to, do the same for each new or rebuilt image", nil},
+		{"if-remembered", "", "", 4, isErrorIfUnused, "With --add-to, add what --remember has stored, or else do nothing", nil},
+		{"same-as", "", "IMAGE", 4, isErrorIfUnused, "With --add-to, repeat the addition of another initramfs", &r.sameAs},
 		{"refresh", "", "IMAGE", 3, 0, "Repeat the last --add-to of an initramfs, with the same options", r.setImage},
 		{"remove-from", "", "IMAGE", 3, 0, "Undo --add-to", r.setImage},
 		{"is-added", "", "IMAGE", 4, 0, "Print whether an initramfs has an addition from --add-to", r.setImage},
 
 		{"pack", "", "DIR", 2, 0, "Write the files for an image to DIR, or with - as a cpio archive", r.setPack},
-		{"pack-tiny", "", "", 4, insists, "Pack the tiny build and unpacked modules where they do, as --add-to does", nil},
-		{"binary", "", "FILE", 2, repeated | namesFile | insists, "Pack this binary, such as one for another architecture", &r.binary},
-		{"pack-omit", "", "PARTS", 2, repeated | insists, "Do not pack these: binary, modules or binary,modules", r.setOmit},
-		{"pack-drivers", "", "NAMES", 3, repeated | insists, "Pack these drivers and file systems, those of a .dtb, or the \"present\" ones", r.setDrivers},
-		{"pack-modprobe", "", "", 3, repeated | insists, "Pack a link named modprobe, for an image that has none", &r.linkModprobe},
+		{"pack-tiny", "", "", 4, isErrorIfUnused, "Pack the tiny build and unpacked modules where they do, as --add-to does", &r.MayBeTiny},
+		{"binary", "", "FILE", 2, repeated | namesFile | isErrorIfUnused, "Pack this binary, such as one for another architecture", &r.Binary},
+		{"pack-omit", "", "PARTS", 2, repeated | isErrorIfUnused, "Do not pack these: binary, modules or binary,modules", r.setOmit},
+		{"pack-drivers", "", "NAMES", 3, repeated | isErrorIfUnused, "Pack these drivers and file systems, those of a .dtb, or the \"present\" ones", r.setDrivers},
+		{"pack-modprobe", "", "", 3, repeated | isErrorIfUnused, "Pack a link named modprobe, for an image that has none", &r.LinkModprobe},
 
 		{"root", "", "DIR", 1, forPID1 | repeated | namesFile, "Read the configuration and the modules from DIR", r.setRoot},
 		{"kernel", "", "RELEASE", 1, forPID1 | repeated | namesFile, "Use the modules of RELEASE, or of the directory at that path", r.setKernel},
-		{"prefix", "", "PATH", 1, inSystemd | forBoot | narrows, "Apply only the keys below PATH (repeatable)", &r.Prefixes},
-		{"interface", "", "NAME", 1, forBoot | narrows, "Apply only the keys of one network interface (repeatable)", r.setInterface},
+		{"prefix", "", "PATH", 1, inSystemd | forBoot | narrows, "Apply only the keys below PATH (repeatable)", r.setPrefix},
+		{"interface", "", "NAME", 1, forBoot | narrows, "Apply only the keys of one network interface (repeatable)", r.AddInterface},
 		{"keys-of", "", "MODULE", 2, forBoot | narrows, "Apply only the keys that come with one module (repeatable)", r.setKeysOf},
 		{"inline", "", "", 1, inSystemd, "Take each FILE as a line, such as vm.swappiness=10", &r.inline},
 		{"network", "", "", 1, forBoot | forUdev | forCheck, "Also apply the kernel parameters in .network files", &r.Network},
@@ -134,10 +132,10 @@ func (r *request) options() []option {
 		{"coldplug", "", "", 3, forBoot, "Also load the drivers for the devices that are present", &r.Coldplug},
 		{"modules", "", "", 1, forBoot, "Load the listed modules even with FILE, --prefix or --interface", boolOption(&r.Modules, "yes")},
 		{"no-modules", "", "", 1, forBoot | forCheck, "Do not load the listed modules", boolOption(&r.Modules, "no")},
-		{"initrd", "", "yes|no", 2, forBoot | forUdev | forCheck, "Say whether this is an initrd, where risky settings are held back", boolOption(&r.Initrd, "")},
+		{"initrd", "", "yes|no", 2, forBoot | forUdev | forCheck, "Say whether this is an initrd, where risky settings are held back", boolOption(&r.StatedInitrd, "")},
 		{"real-root", "", "", 3, forBoot | forUdev | forCheck, "Hold back what could stop the real root from mounting, even without root=", &r.RealRootFollows},
 
-		{"json", "", "", 1, forPID1 | insists, "Print the results as JSON", &r.json},
+		{"json", "", "", 1, forPID1 | isErrorIfUnused, "Print the results as JSON", &r.json},
 		{"log-level", "", "LEVEL", 1, forBoot, "err, warning, notice, info (the default) or debug", r.setLogLevel},
 		{"log-target", "", "TARGET", 1, forBoot, "auto (the default), console or kmsg", r.setLogTarget},
 		{"no-pager", "", "", 1, inSystemd, "Accepted for compatibility; there is never a pager", nil},
@@ -148,7 +146,7 @@ func (r *request) options() []option {
 
 // namesWith returns the names of the options that have one of the traits.
 func (r *request) namesWith(traits trait) (names []string) {
-	for _, o := range r.options() {
+	for _, o := range r.optionTable() {
 		if o.traits&traits != 0 || traits == anyTrait {
 			names = append(names, o.name)
 		}
@@ -156,172 +154,165 @@ func (r *request) namesWith(traits trait) (names []string) {
 	return names
 }
 
-// set records one option, or says what is wrong with it.
-func (r *request) set(o *option, value string) (problem string) {
+// set records one option.
+func (o *option) set(value string) error {
 	switch destination := o.destination.(type) {
 	case *bool:
 		*destination = true
 	case *string:
 		*destination = value
-	case *[]string:
-		*destination = append(*destination, value)
-	case func(string) string:
+	case func(string) error:
 		return destination(value)
 	}
-	return ""
+	return nil
 }
 
-func (r *request) setInterface(name string) (problem string) {
-	problem = job.InterfaceProblem(name)
-	if problem == "" {
-		r.Interfaces = append(r.Interfaces, name)
-	}
-	return problem
+func (r *request) setPrefix(prefix string) error {
+	r.AddPrefix(prefix)
+	return nil
 }
 
 // setKeysOf always adds a prefix that matches no key, since no prefix at all would
 // select every key.
-func (r *request) setKeysOf(module string) string {
-	r.Prefixes = append(append(r.Prefixes, "no-key"), catalogue.KeysOf(syntax.Underscored(module))...)
-	return ""
-}
-
-func (r *request) setPack(to string) string {
-	r.packTo = to
-	if to == "" {
-		return "give a directory, or - for standard output"
+func (r *request) setKeysOf(module string) error {
+	r.AddPrefix("no-key")
+	for _, prefix := range catalogue.KeysOf(syntax.Underscored(module)) {
+		r.AddPrefix(prefix)
 	}
-	return ""
+	return nil
 }
 
-func (r *request) setImage(image string) string {
+func (r *request) setPack(to string) error {
+	if to == "" {
+		return errors.New("give a directory, or - for standard output")
+	}
+	r.packTo = to
+	return nil
+}
+
+func (r *request) setImage(image string) error {
 	switch {
 	case image == "":
-		return "give the path of an initramfs"
+		return errors.New("give the path of an initramfs")
 	case r.image != "":
-		return "change one image at a time"
+		return errors.New("change one image at a time")
 	}
 	r.image = image
-	return ""
+	return nil
 }
 
-func (r *request) setOmit(parts string) string {
-	for _, part := range strings.Split(parts, ",") {
-		r.omit = append(r.omit, part)
-		if part != "binary" && part != "modules" {
-			return "give binary, modules or binary,modules"
+func (r *request) setOmit(parts string) error {
+	for part := range strings.SplitSeq(parts, ",") {
+		switch part {
+		case "binary":
+			r.NoBinary = true
+		case "modules":
+			r.NoModules = true
+		default:
+			return errors.New("give binary, modules or binary,modules")
 		}
 	}
-	return ""
+	return nil
 }
 
-func (r *request) setDrivers(names string) string {
-	for _, name := range strings.Split(names, ",") {
-		if name == "" {
-			return "give module names or \"present\", separated by commas"
-		}
-		r.drivers = append(r.drivers, name)
+func (r *request) setDrivers(list string) error {
+	names := strings.Split(list, ",")
+	if slices.Contains(names, "") {
+		return errors.New(`give module names or "present", separated by commas`)
 	}
-	return ""
+	r.Drivers = append(r.Drivers, names...)
+	return nil
 }
 
-func (r *request) setJobs(value string) string {
-	jobs, err := integer.Atoi(value)
+func (r *request) setJobs(value string) error {
+	jobs, err := strconv.Atoi(value)
 	if err != nil || jobs < 1 {
-		return "give a number from 1 up"
+		return errors.New("give a number from 1 up")
 	}
 	r.Jobs = jobs
-	return ""
+	return nil
 }
 
-func (r *request) setRoot(dir string) (problem string) {
-	if !r.isForAnotherBoot {
-		problem = job.TakeDirectory(&dir)
+func (r *request) setRoot(dir string) error {
+	if r.isForAnotherBoot {
+		r.RootDir = dir
+		return nil
 	}
-	if problem == "" {
-		r.Root = dir
-	}
-	return problem
+	return r.SetRoot(dir)
 }
 
-func (r *request) setKernel(value string) (problem string) {
-	if value == "" || strings.Contains(value, "/") && !r.isForAnotherBoot {
-		problem = job.TakeDirectory(&value)
+func (r *request) setKernel(value string) error {
+	if r.isForAnotherBoot && value != "" {
+		r.KernelName = value
+		return nil
 	}
-	if problem == "" {
-		r.Kernel = value
-	}
-	return problem
+	return r.SetKernel(value)
 }
 
-func (r *request) setKernelConfig(file string) string {
+func (r *request) setKernelConfig(file string) error {
 	if file == "" || !rootfs.System.Exists(file) {
-		return "there is no such file"
+		return errors.New("there is no such file")
 	}
 	r.KernelConfig = rootfs.Absolute(file)
-	return ""
+	return nil
 }
 
-func (r *request) setIgnore(ids string) string {
-	for _, id := range strings.Split(ids, ",") {
-		if problem := finding.IDProblem(id); problem != "" {
-			return problem
+func (r *request) setIgnore(ids string) error {
+	for id := range strings.SplitSeq(ids, ",") {
+		if err := finding.CheckID(id); err != nil {
+			return err
 		}
 		r.Ignore = append(r.Ignore, id)
 	}
-	return ""
+	return nil
 }
 
-func (r *request) setLogLevel(value string) string {
+func (r *request) setLogLevel(value string) error {
 	if _, ok := message.ParseLevel(value); !ok {
-		return "give err, warning, notice, info or debug"
+		return errors.New("give err, warning, notice, info or debug")
 	}
 	r.logLevel = value
-	return ""
+	return nil
 }
 
-func (r *request) setLogTarget(value string) string {
+func (r *request) setLogTarget(value string) error {
 	if _, ok := message.ParseTarget(value); !ok {
-		return "give auto, console or kmsg"
+		return errors.New("give auto, console or kmsg")
 	}
 	r.logTarget = value
-	return ""
+	return nil
 }
 
-func (r *request) setHelp(string) string {
+func (r *request) setHelp(string) error {
 	r.helpText = r.help()
-	return ""
+	return nil
 }
 
-func (r *request) setVersion(string) string {
+func (r *request) setVersion(string) error {
 	r.helpText = versionText()
-	return ""
+	return nil
 }
 
 func versionText() string {
 	return "early-sysctl " + version + "\n"
 }
 
-func savePath(destination *string) func(string) string {
-	return func(name string) string {
-		var err error
+func savePath(destination *string) func(string) error {
+	return func(name string) (err error) {
 		*destination, err = minimal.SavePath(name)
-		if err != nil {
-			return err.Error()
-		}
-		return ""
+		return err
 	}
 }
 
 // boolOption returns the setter of a yes-or-no option. fixed is the answer, for an
 // option that takes no argument.
-func boolOption(destination **bool, fixed string) func(string) string {
-	return func(value string) string {
+func boolOption(destination **bool, fixed string) func(string) error {
+	return func(value string) error {
 		yes, ok := syntax.Bool(fixed + value)
 		if !ok {
-			return "give yes or no"
+			return errors.New("give yes or no")
 		}
 		*destination = &yes
-		return ""
+		return nil
 	}
 }

@@ -10,7 +10,7 @@ import (
 )
 
 func tableSpellings() (spellings []string) {
-	for _, o := range new(request).options() {
+	for _, o := range new(request).optionTable() {
 		if o.argument != "" && o.name != "exec" {
 			o.name += "="
 		}
@@ -38,7 +38,7 @@ func TestManualFollowsTheTable(t *testing.T) {
 		t.Fatal(err)
 	}
 	var want []string
-	for _, o := range new(request).options() {
+	for _, o := range new(request).optionTable() {
 		item := "Fl -" + o.name
 		switch {
 		case o.short != "":

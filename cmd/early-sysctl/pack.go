@@ -36,14 +36,10 @@ func explain(err error, stillTrue string) error {
 }
 
 func (r *request) packRequest() pack.Request {
-	request := pack.Request{
-		Job: r.Job, Binary: r.binary, MayBeTiny: r.has("pack-tiny"), VersionText: versionText(), Flags: []string{"--unmount"},
-		NoBinary: slices.Contains(r.omit, "binary"), NoModules: slices.Contains(r.omit, "modules"),
-		Drivers: r.drivers, LinkModprobe: r.linkModprobe,
-	}
+	request := pack.Request{Options: r.Options, VersionText: versionText(), Flags: []string{"--unmount"}}
 	var defaults []string
-	if request.Initrd == nil {
-		request.Initrd, defaults = new(true), []string{"--initrd=yes"}
+	if request.StatedInitrd == nil {
+		request.StatedInitrd, defaults = new(true), []string{"--initrd=yes"}
 	}
 	request.Flags = slices.Concat(request.Flags, defaults, r.wordsWith(stored))
 	request.UdevFlags = append(defaults, r.wordsWith(forUdev)...)

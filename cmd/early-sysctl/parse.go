@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -82,12 +83,12 @@ func (r *request) parseFlagsFile(reader *dropin.Reader, name string) {
 // parseKernelArguments reads the words that the kernel gives PID 1. Options count only
 // if they are spelled in full.
 func (r *request) parseKernelArguments(args []string) (problems []error) {
-	options := r.options()
+	table := r.optionTable()
 	for len(args) > 0 {
 		var o *option
 		name, _, _ := strings.Cut(args[0], "=")
-		if i := slices.IndexFunc(options, func(o option) bool { return "--"+o.name == name }); i >= 0 {
-			o = &options[i]
+		if i := slices.IndexFunc(table, func(o option) bool { return "--"+o.name == name }); i >= 0 {
+			o = &table[i]
 		}
 		var err error
 		args, err = r.takeForPID1(o, args)
@@ -122,39 +123,31 @@ func (r *request) takeForPID1(o *option, words []string) (rest []string, err err
 // longOption finds an option by its name or by an abbreviation. An abbreviation
 // keeps the meaning that it had in the first release that took it.
 func (r *request) longOption(word string) (*option, error) {
-	options := r.options()
+	table := r.optionTable()
 	name, _, _ := strings.Cut(word[2:], "=")
 	var matches []*option
-	for i := range options {
-		if options[i].name == name {
-			return &options[i], nil
+	for i := range table {
+		if table[i].name == name {
+			return &table[i], nil
 		}
-		if name != "" && strings.HasPrefix(options[i].name, name) {
-			matches = append(matches, &options[i])
+		if name != "" && strings.HasPrefix(table[i].name, name) {
+			matches = append(matches, &table[i])
 		}
 	}
 	if matches == nil {
 		text := "unknown option " + message.Shorten("--"+name)
-		if meant := syntax.ClosestName(name, r.namesWith(anyTrait)); habitOf("--"+name) == "" && meant != "" {
+		if meant := syntax.ClosestName(name, r.namesWith(anyTrait)); procpsEquivalent("--"+name) == "" && meant != "" {
 			text += ": did you mean --" + meant + "?"
 		}
-		return nil, errors.New(text + habitOf("--"+name))
+		return nil, errors.New(text + procpsEquivalent("--"+name))
 	}
 	for release := uint8(1); slices.ContainsFunc(matches, func(o *option) bool { return o.since >= release }); release++ {
-		var older, olderInSystemd []*option
-		for _, o := range matches {
-			if o.since <= release {
-				older = append(older, o)
-			}
-			if o.since <= release && o.traits&inSystemd != 0 {
-				olderInSystemd = append(olderInSystemd, o)
-			}
+		older := slices.DeleteFunc(slices.Clone(matches), func(o *option) bool { return o.since > release })
+		if len(older) > 1 {
+			older = slices.DeleteFunc(older, func(o *option) bool { return o.traits&inSystemd == 0 })
 		}
 		if len(older) == 1 {
 			return older[0], nil
-		}
-		if len(olderInSystemd) == 1 {
-			return olderInSystemd[0], nil
 		}
 	}
 	text := "--" + name + " is ambiguous: it could be"
@@ -169,7 +162,7 @@ func (r *request) takeOption(o *option, word string, rest []string) ([]string, e
 	typed, value, attached := strings.Cut(word, "=")
 	switch {
 	case o.argument == "" && value != "":
-		return rest, errors.New("--" + o.name + " takes no argument" + habitOf(typed))
+		return rest, errors.New("--" + o.name + " takes no argument" + procpsEquivalent(typed))
 	case o.argument == "" && attached:
 		return rest, errors.New("--" + o.name + " takes no argument")
 	case o.argument == "" || attached:
@@ -178,11 +171,8 @@ func (r *request) takeOption(o *option, word string, rest []string) ([]string, e
 	default:
 		value, rest = rest[0], rest[1:]
 	}
-	if problem := r.set(o, value); problem != "" {
-		if o.argument != "" {
-			return rest, errors.New("--" + o.name + "=" + message.Shorten(value) + ": " + problem)
-		}
-		return rest, errors.New("--" + o.name + ": " + problem)
+	if err := o.set(value); err != nil {
+		return rest, fmt.Errorf("--%s=%s: %w", o.name, message.Shorten(value), err)
 	}
 	if o.name == "exec" {
 		r.exec = append([]string{value}, rest...)
@@ -194,13 +184,13 @@ func (r *request) takeOption(o *option, word string, rest []string) ([]string, e
 
 func (r *request) takeShortOptions(word string) error {
 	var chosen []*option
-	options := r.options()
+	table := r.optionTable()
 	for _, letter := range word[1:] {
-		i := slices.IndexFunc(options, func(o option) bool { return o.short == string(letter) })
+		i := slices.IndexFunc(table, func(o option) bool { return o.short == string(letter) })
 		if i < 0 {
-			return errors.New("unknown option " + message.Shorten(word) + cmp.Or(habitOfLetters(word), ": put -- before an operand that starts with a dash"))
+			return errors.New("unknown option " + message.Shorten(word) + cmp.Or(procpsEquivalentOfLetters(word), ": put -- before an operand that starts with a dash"))
 		}
-		chosen = append(chosen, &options[i])
+		chosen = append(chosen, &table[i])
 	}
 	for _, o := range chosen {
 		if _, err := r.takeOption(o, "", nil); err != nil {

@@ -10,8 +10,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
-	"github.com/early-sysctl/early-sysctl/internal/catalogue"
-	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
@@ -24,7 +22,7 @@ import (
 // readLivePlan reads a plan for the running kernel.
 func (c *command) readLivePlan(mode view.Mode, sources plan.Sources) (*plan.Plan, *minimal.ProcSys, []message.Message) {
 	c.startReport(mode)
-	live := c.RunningKernel(sources, &c.log)
+	live := job.RunningKernel(c.Options, &c.log)
 	p, problems := plan.Read(sources, live)
 	return p, live.Sys, problems
 }
@@ -37,7 +35,7 @@ func (c *command) printReport() {
 }
 
 func (c *command) dryRun() {
-	sources := c.Sources()
+	sources := job.Sources(c.Options)
 	sources.Removed, c.report.Exec = c.Revert, c.exec
 	p, sys, problems := c.readLivePlan(view.DryRun, sources)
 	c.configureLog(p.SystemSettings)
@@ -48,16 +46,16 @@ func (c *command) dryRun() {
 }
 
 func (c *command) diff() {
-	p, sys, problems := c.readLivePlan(view.Diff, c.Sources())
+	p, sys, problems := c.readLivePlan(view.Diff, job.Sources(c.Options))
 	c.log.Add(problems...)
 	c.report.Diff(p, sys, &c.log)
 	c.printReport()
 }
 
 func (c *command) status() {
-	c.Root, c.Kernel = "", "" // the running system is compared with its own files alone
+	c.RootDir, c.KernelName = "", "" // the running system is compared with its own files alone
 	runs, unreadable := record.ReadBoot()
-	p, sys, problems := c.readLivePlan(view.Status, view.SourcesOfBoot(c.Sources(), runs))
+	p, sys, problems := c.readLivePlan(view.Status, view.SourcesOfBoot(job.Sources(c.Options), runs))
 	if runs == nil {
 		problems = nil
 		job.TurnedOff(&c.log) // which says so, if that is why
@@ -72,7 +70,7 @@ func (c *command) status() {
 }
 
 func (c *command) explainKey() {
-	sources := c.Sources()
+	sources := job.Sources(c.Options)
 	sources.KeepLines = true
 	p, sys, problems := c.readLivePlan(view.Explain, sources)
 	c.report.Explain(p, problems, sys, keypath.NormalizeArgument(c.explain), &c.log)
@@ -80,19 +78,19 @@ func (c *command) explainKey() {
 }
 
 func (c *command) check() {
-	if catalogue.Included && slices.ContainsFunc(c.Sources().Operands, isAboutModules) {
+	if slices.ContainsFunc(c.SettingFiles(), isAboutModules) {
 		c.usageError("only files of sysctl.d can be named: to check those for modules, name no file")
 		return
 	}
 	c.startReport(view.Check)
-	problems := c.followBootOptions(c.Sources())
+	problems := c.followBootOptions(job.Sources(c.Options))
 	for _, m := range problems {
 		if m.Level == message.Notice { // it is no finding
 			c.log.Add(m)
 		}
 	}
-	sources, kernels, _ := c.ForCheck(&c.log)
-	c.report.Check(sources, kernels, check.Options{KernelConfig: c.KernelConfig, Ignore: c.Ignore}, problems, c.Strict, &c.log)
+	sources, kernels, _ := job.ForCheck(c.Options, &c.log)
+	c.report.Check(sources, kernels, problems, &c.log)
 	c.printReport()
 }
 
@@ -103,7 +101,7 @@ func isAboutModules(file string) bool {
 
 func (c *command) listFiles() {
 	c.startReport(view.ListFiles)
-	p, problems := plan.Read(c.ImageSources())
+	p, problems := plan.Read(job.ImageSources(c.Options))
 	c.log.Add(problems...)
 	c.report.ListFiles(p, &c.log)
 	c.printReport()
@@ -111,9 +109,10 @@ func (c *command) listFiles() {
 
 func (c *command) catConfig() {
 	c.startReport(view.CatConfig)
-	sources, kernel := c.ImageSources()
-	// Beside settings, the module lists are shown only if asked for.
-	sources.ModulesLoad = sources.ModulesLoad && (c.Modules != nil || !sources.SysctlD)
+	sources, kernel := job.ImageSources(c.Options)
+	if c.Modules == nil && c.ReadsSysctlD() { // beside settings, the module lists are shown only if asked for
+		sources.Modules = new(false)
+	}
 	p, _ := plan.Read(sources, kernel) // the files are shown whatever problems they have
 	c.report.CatConfig(p, c.brief, &c.log)
 	c.printReport()

@@ -13,7 +13,7 @@ import (
 
 // writeAddendum writes what "early-sysctl --pack=-" would, with a binary that is
 // built for it.
-func writeAddendum(o options, temp, output string) error {
+func writeAddendum(o settings, temp, output string) error {
 	request := o.request()
 	request.Binary = o.binary
 	if o.binary == "" {

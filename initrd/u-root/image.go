@@ -25,7 +25,7 @@ const coreCommands = "cat chmod cp dmesg echo find gosh grep init insmod ip ln l
 var packedTree = regexp.MustCompile(`^/usr(/lib/modules/[^/]+)/` + kmod.PackedTreeName + `(/.*)`)
 
 // writeImage has u-root's builder write a bootable initramfs.
-func writeImage(o options, temp, output string) error {
+func writeImage(o settings, temp, output string) error {
 	request := o.request()
 	request.NoBinary, request.HasBinary = true, true // it is in the busybox
 	request.LinkModprobe = !slices.ContainsFunc(o.commands, mayProvideModprobe)

@@ -20,12 +20,12 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/image/pack"
-	"github.com/early-sysctl/early-sysctl/internal/job"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 )
 
 const project = "github.com/early-sysctl/early-sysctl"
 
-type options struct {
+type settings struct {
 	config, modules, output, arch, uinit, binary, drivers string
 
 	appendOnly, coldplug, loadMissing, legacyModules, network, watch, strict bool
@@ -35,7 +35,7 @@ type options struct {
 
 func main() {
 	log.SetFlags(0)
-	var o options
+	var o settings
 	flag.StringVar(&o.config, "config", "", "the configuration `tree`, laid out like / (required)")
 	flag.StringVar(&o.modules, "modules", "", "the module `tree`, such as /lib/modules/RELEASE (default: the one in -config)")
 	flag.StringVar(&o.output, "o", "initramfs.cpio", "the `file` to write; with -append, compressed if it ends in .gz")
@@ -57,7 +57,7 @@ func main() {
 	}
 }
 
-func (o *options) validate() error {
+func (o *settings) validate() error {
 	switch {
 	case o.config == "":
 		return errors.New("-config is required (see -help)")
@@ -79,7 +79,7 @@ func (o *options) validate() error {
 }
 
 // request returns what to pack, with the flags that the image is to run with.
-func (o *options) request() pack.Request {
+func (o *settings) request() pack.Request {
 	var flags, udevFlags []string
 	if o.appendOnly {
 		flags, udevFlags = []string{"--unmount", "--initrd=yes"}, []string{"--initrd=yes"}
@@ -99,17 +99,17 @@ func (o *options) request() pack.Request {
 		}
 	}
 	drivers := strings.Fields(strings.ReplaceAll(o.drivers, ",", " "))
-	return pack.Request{Flags: flags, UdevFlags: udevFlags, Drivers: drivers, Job: job.Job{Watch: o.watch, Options: job.Options{
-		Root: o.config, Kernel: o.modules, Initrd: &o.appendOnly, Strict: o.strict,
-		LoadMissing: o.loadMissing, LegacyModules: o.legacyModules, Network: o.network, Coldplug: o.coldplug,
-	}}}
+	return pack.Request{Flags: flags, UdevFlags: udevFlags, Options: options.Options{
+		RootDir: o.config, KernelName: o.modules, StatedInitrd: &o.appendOnly, Strict: o.strict, Watch: o.watch, Coldplug: o.coldplug, Drivers: drivers,
+		Selection: options.Selection{LoadMissing: o.loadMissing, LegacyModules: o.legacyModules, Network: o.network},
+	}}
 }
 
 func warn(line string) {
 	log.Print(line)
 }
 
-func build(o options) error {
+func build(o settings) error {
 	if err := o.validate(); err != nil {
 		return err
 	}

@@ -26,10 +26,11 @@ type hint struct {
 
 // hintFor takes the key's live value, or "".
 func hintFor(key, value, live string) hint {
-	if catalogue.Included {
+	hints := rootfs.System.Value(dropin.PreferPrivate(rootfs.System, HintsFile))
+	_, rest, isPacked := strings.Cut(hints, "\n"+hintName(key, value))
+	if !isPacked {
 		return lookUpHint(catalogue.Look(key, catalogue.Running()).WithLiveValue(live), value)
 	}
-	_, rest, _ := strings.Cut(rootfs.System.Value(dropin.PreferPrivate(rootfs.System, HintsFile)), "\n"+hintName(key, value))
 	line, _, _ := strings.Cut(rest, "\n")
 	fields := append(strings.Split(line, "\t"), "", "")
 	return hint{fields[0], fields[1], fields[2]}

@@ -2,6 +2,7 @@ package advice
 
 import (
 	"strings"
+	"unicode/utf8"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
@@ -94,8 +95,8 @@ func lowerKey(key string) string {
 	parts := strings.Split(key, "/")
 	for i, part := range parts {
 		isName := i >= 3 && parts[0] == "net" && i < len(parts)-1
-		if !isName && !strings.ContainsAny(part, "[$") {
-			parts[i] = syntax.Lower(part)
+		if !isName && !strings.ContainsAny(part, "[$") && utf8.ValidString(part) {
+			parts[i] = strings.ToLower(part)
 		}
 	}
 	return catalogue.WithCapitals(strings.Join(parts, "/"))

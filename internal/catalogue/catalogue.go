@@ -32,7 +32,6 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
-	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
@@ -61,7 +60,7 @@ func parseTable() {
 	table.rows = map[string][]row{}
 	var dirs []string
 	var allLetters string
-	for _, line := range strings.Split(syntax.Trim(text), "\n") {
+	for line := range strings.SplitSeq(syntax.Trim(text), "\n") {
 		first, rest, _ := strings.Cut(line, " ")
 		second, third, _ := strings.Cut(rest, " ")
 		switch {
@@ -78,25 +77,19 @@ func parseTable() {
 			}
 		}
 	}
-	for _, other := range &unmeasuredKeys {
+	for _, other := range unmeasuredKeys {
 		delete(table.rows, other.key)
 		addRow(other.key, row{allLetters, other.shape})
 	}
-	sorting.Ascending(table.keys)
+	slices.Sort(table.keys)
 	table.keys = slices.Compact(table.keys)
 }
 
-// unmeasuredKeys come with build options that Debian's kernels lack, or have only
-// lately turned on. options.txt names those options.
-var unmeasuredKeys = [...]struct{ key, shape string }{
-	{"kernel/hotplug", "text:255"},
-	{"kernel/latencytop", "number"},
-	{"kernel/panic_on_stackoverflow", "number"},
-	{"kernel/sched_util_clamp_max", "0..1024"},
-	{"kernel/sched_util_clamp_min", "0..1024"},
-	{"kernel/sched_util_clamp_min_rt_default", "0..1024"},
-	{"abi/sve_default_vector_length", "number"},
-	{"vm/vdso_enabled", "number"},
+type shapedKey struct{ key, shape string }
+
+// IsEmpty is true in the tiny build. A key that the catalogue lacks may then well exist, and take any value.
+func IsEmpty() bool {
+	return text == ""
 }
 
 func addRow(key string, r row) {
@@ -108,9 +101,6 @@ func addRow(key string, r row) {
 
 // Keys lists the keys of all the kernels, with lo standing for every interface.
 func Keys() []string {
-	if !Included {
-		return nil
-	}
 	table.Do(parseTable)
 	return table.keys
 }

@@ -2,7 +2,6 @@
 
 package catalogue
 
-// Included is true in the full build.
-const Included = false
-
 const text, optionsText = "", ""
+
+var unmeasuredKeys []shapedKey

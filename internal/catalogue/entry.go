@@ -47,9 +47,6 @@ func nearestVersions(version Version) (below, above Version) {
 // the newest has dropped is taken to be missing.
 func Look(key string, k Kernel) Entry {
 	e := Entry{key: key, is32Bit: host.Has32BitKernel(k.Architecture)}
-	if !Included {
-		return e
-	}
 	table.Do(parseTable)
 	rows := table.rows[keypath.WithInterface(key, "*")]
 	if rows == nil {
@@ -176,7 +173,7 @@ func (e Entry) Follows() (string, bool) {
 // key's live value. If none has, the key is assumed to take that many of any size.
 func (e Entry) WithLiveValue(live string) Entry {
 	count := len(syntax.KernelWords(live))
-	if !Included || count == 0 || !syntax.IsNumberList(live) {
+	if IsEmpty() || count == 0 || !syntax.IsNumberList(live) {
 		return e
 	}
 	e.shapes = slices.DeleteFunc(slices.Clone(e.shapes), func(shape string) bool {

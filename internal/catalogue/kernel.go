@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 )
 
@@ -26,9 +25,9 @@ type Version int
 // VersionOf reads the start of a release such as "6.1.0-9-amd64".
 func VersionOf(release string) Version {
 	first, rest, _ := strings.Cut(release, ".")
-	major, _ := integer.Atoi(first)
+	major, _ := strconv.Atoi(first)
 	digits := len(rest) - len(strings.TrimLeft(rest, "0123456789"))
-	minor, err := integer.Atoi(rest[:digits])
+	minor, err := strconv.Atoi(rest[:digits])
 	if err != nil {
 		return 0
 	}

@@ -21,7 +21,7 @@ var options struct {
 
 func parseOptions() {
 	options.ofModule, options.onlyOn, options.notOn = map[string]string{}, map[string][]string{}, map[string][]string{}
-	for _, line := range strings.Split(optionsText, "\n") {
+	for line := range strings.SplitSeq(optionsText, "\n") {
 		option, rest := syntax.CutField(line)
 		if syntax.IsComment(option) {
 			continue
@@ -83,9 +83,7 @@ func (k Kernel) LackFor(key string) (lack Lack) {
 // stateOf returns the state of an option. One that has no line is off, since one that it depends on is.
 // But in a kernel that is older or newer than those measured, it may have another name or none.
 func (k Kernel) stateOf(option string) kconfig.State {
-	if Included {
-		table.Do(parseTable)
-	}
+	table.Do(parseTable)
 	if below, above := nearestVersions(k.Version); k.Version != 0 && (below == 0 || above == 0) && !k.Config.Mentions(option) {
 		return kconfig.Unknown
 	}
@@ -94,7 +92,7 @@ func (k Kernel) stateOf(option string) kconfig.State {
 
 // stateOfAny returns the state of an option or, for A|B, of the first one that is not off.
 func (k Kernel) stateOfAny(alternatives string) kconfig.State {
-	for _, option := range strings.Split(alternatives, "|") {
+	for option := range strings.SplitSeq(alternatives, "|") {
 		if state := k.stateOf(option); state != kconfig.Off {
 			return state
 		}
@@ -104,18 +102,16 @@ func (k Kernel) stateOfAny(alternatives string) kconfig.State {
 
 // optionOfModule is right for the modules of Providers and Choices, and a guess for others.
 func optionOfModule(module string) string {
-	if Included {
-		options.Do(parseOptions)
-	}
+	options.Do(parseOptions)
 	if option := options.ofModule[module]; option != "" {
 		return option
 	}
 	for _, choice := range Choices {
 		if name, ok := strings.CutPrefix(module, choice.ModulePrefix); ok {
-			return choice.optionPrefix + syntax.Upper(name)
+			return choice.optionPrefix + strings.ToUpper(name)
 		}
 	}
-	return syntax.Upper(module)
+	return strings.ToUpper(module)
 }
 
 // switches are options that only open a menu, and whose names people take for those of modules.
@@ -123,9 +119,7 @@ var switches = []string{"ETHERNET", "HAMRADIO", "INET", "ISDN", "NET", "NETFILTE
 
 // HasKnownOption reports whether a module's build option is more than a guess from its name.
 func HasKnownOption(module string) bool {
-	if Included {
-		options.Do(parseOptions)
-	}
+	options.Do(parseOptions)
 	return options.ofModule[module] != "" || slices.ContainsFunc(Providers, func(p Provider) bool { return p.Module == module })
 }
 
@@ -133,8 +127,8 @@ func HasKnownOption(module string) bool {
 // says so. It is Unknown if no option of the configuration is known to be the module's.
 func (k Kernel) ModuleState(module string) (state kconfig.State, option string) {
 	name := optionOfModule(module)
-	for _, candidate := range [...]string{name, name + "_FS", "BLK_DEV_" + name, "CRYPTO_" + name} {
-		if k.Config.Mentions(candidate) && (!Included || !slices.Contains(switches, candidate)) {
+	for _, candidate := range []string{name, name + "_FS", "BLK_DEV_" + name, "CRYPTO_" + name} {
+		if k.Config.Mentions(candidate) && !slices.Contains(switches, candidate) {
 			return k.Config.State(candidate), "CONFIG_" + candidate
 		}
 	}
@@ -150,7 +144,7 @@ func (k Kernel) shapeFromConfig(key string) string {
 	if !strings.HasPrefix(key, "vm/mmap_rnd_") {
 		return ""
 	}
-	option := "ARCH_" + syntax.Upper(strings.TrimPrefix(key, "vm/"))
+	option := "ARCH_" + strings.ToUpper(strings.TrimPrefix(key, "vm/"))
 	least, _ := k.Config.Value(option + "_MIN")
 	greatest, _ := k.Config.Value(option + "_MAX")
 	if least == "" || greatest == "" {

@@ -29,34 +29,49 @@ type Prediction struct {
 	Cause, Advice string
 }
 
-const outOfRange, notANumber = " is out of range", " is not a whole number"
+// flaw is what is wrong with a number, where the verdict depends on that.
+type flaw uint8
+
+const (
+	otherFlaw flaw = iota
+	outOfRange
+	notANumber
+)
+
+// judgement is the prediction for one shape.
+type judgement struct {
+	Prediction
+	flaw flaw
+}
 
 // Predict returns the worst that any of the entry's kernels does with a value. That
 // is Refused only if all of them refuse it.
-func (e Entry) Predict(value string) (worst Prediction) {
+func (e Entry) Predict(value string) Prediction {
 	fixed, isFixed := e.Fixed()
-	if !Included || isFixed && fixed == value {
-		return worst
+	if isFixed && fixed == value {
+		return Prediction{}
 	}
+	var worst judgement
 	allRefuse := true
 	for _, shape := range e.shapes {
-		prediction := predict(e.key, e.forWordSize(shape), value)
-		allRefuse = allRefuse && prediction.Outcome == Refused
-		if prediction.Outcome >= worst.Outcome {
-			worst = prediction
+		judged := predict(e.key, e.forWordSize(shape), value)
+		allRefuse = allRefuse && judged.Outcome == Refused
+		if judged.Outcome >= worst.Outcome {
+			worst = judged
 		}
 	}
 	for _, shape := range e.shapesOn64Bits {
 		allRefuse = allRefuse && predict(e.key, shape, value).Outcome == Refused
 	}
-	if n, _ := syntax.FirstNumber(value); e.is32Bit && n.Magnitude > math.MaxUint32 && strings.HasSuffix(worst.Cause, outOfRange) {
+	if n, _ := syntax.FirstNumber(value); e.is32Bit && n.Magnitude > math.MaxUint32 && worst.flaw == outOfRange {
 		worst.Cause += " on a 32-bit kernel"
 	}
-	isCertain := !e.isUnmeasured || e.showsNumbers && strings.HasSuffix(worst.Cause, notANumber)
-	if worst.Outcome == Refused && (!allRefuse || !isCertain) {
+	isSurelyNoNumber := e.showsNumbers && worst.flaw == notANumber
+	isCertain := allRefuse && (!e.isUnmeasured || isSurelyNoNumber)
+	if worst.Outcome == Refused && !isCertain {
 		worst.Outcome = LikelyRefused
 	}
-	return worst
+	return worst.Prediction
 }
 
 // forWordSize cuts a shape that was not measured on a 32-bit kernel to what that can read.
@@ -67,12 +82,12 @@ func (e Entry) forWordSize(shape string) string {
 	case shape == "number":
 		return "-u32..u32"
 	}
-	return strings.ReplaceAll(strings.ReplaceAll(strings.ReplaceAll(shape, "-i64", "-u32"), "i64", "i32"), "u64", "u32")
+	return strings.NewReplacer("-i64", "-u32", "i64", "i32", "u64", "u32").Replace(shape)
 }
 
 // Expectation says which numbers a key takes, or returns "".
 func (e Entry) Expectation() string {
-	if !Included || len(e.shapes) == 0 {
+	if len(e.shapes) == 0 {
 		return ""
 	}
 	ranges := rangesOf(e.forWordSize(e.shapes[len(e.shapes)-1]))
@@ -84,44 +99,46 @@ func (e Entry) Expectation() string {
 
 func describeRanges(ranges []numberRange) string {
 	if len(ranges) == 1 {
-		return "write a whole number " + ranges[0].String()
+		return ranges[0].advice()
 	}
 	return "write " + strconv.Itoa(len(ranges)) + " whole numbers separated by spaces, the first " + ranges[0].String()
 }
 
-func predict(key, shape, value string) Prediction {
+func predict(key, shape, value string) judgement {
 	kind, size, _ := strings.Cut(shape, ":")
 	limit := parseBound(size)
 	ranges := rangesOf(shape)
-	startsWithLetter := value == "" || strings.Trim(syntax.Lower(value[:1]), "abcdefghijklmnopqrstuvwxyz") == ""
+	startsWithLetter := value == "" || strings.Trim(strings.ToLower(value[:1]), "abcdefghijklmnopqrstuvwxyz") == ""
 	switch {
 	case ranges != nil:
 		return predictNumbers(key, ranges, value)
 	case kind == "write-only" && value == "": // any write is a trigger
 	case kind == "number" || kind == "write-only":
-		prediction := predictNumbers(key, rangesOf("-i64..u64"), value)
-		prediction.Advice = strings.Replace(prediction.Advice, " of at most 18446744073709551615", "", 1)
-		return prediction
+		return predictNumbers(key, rangesOf("-i64..u64"), value)
 	case kind == "text" && uint64(len(value)) > limit.Magnitude:
-		return Prediction{Misread, "it is cut after " + limit.String() + " bytes", "shorten it"}
+		return judge(Misread, "it is cut after "+limit.String()+" bytes", "shorten it")
 	case kind == "list":
 		return predictList(limit, value)
 	case kind == "name" && !startsWithLetter:
-		return Prediction{LikelyRefused, "the key takes a name", "write one that the kernel knows, such as the key's current value"}
+		return judge(LikelyRefused, "the key takes a name", "write one that the kernel knows, such as the key's current value")
 	case kind == "address" && strings.Count(value, ":") < 2:
-		return Prediction{LikelyRefused, "the key takes an IPv6 address", "write eight groups of hexadecimal digits, separated by colons"}
+		return judge(LikelyRefused, "the key takes an IPv6 address", "write eight groups of hexadecimal digits, separated by colons")
 	case kind == "secret" && strings.Count(value, "-") < 3:
-		return Prediction{LikelyRefused, "the key takes a 128-bit secret", "write four groups of eight hexadecimal digits, separated by dashes"}
-	case kind == "mask" && strings.Trim(syntax.Lower(value), "0123456789abcdef, ") != "":
-		return Prediction{LikelyRefused, "the key takes a bit mask", "write hexadecimal digits, with no 0x"}
+		return judge(LikelyRefused, "the key takes a 128-bit secret", "write four groups of eight hexadecimal digits, separated by dashes")
+	case kind == "mask" && strings.Trim(strings.ToLower(value), "0123456789abcdef, ") != "":
+		return judge(LikelyRefused, "the key takes a bit mask", "write hexadecimal digits, with no 0x")
 	}
-	return Prediction{}
+	return judgement{}
 }
 
-func predictNumbers(key string, ranges []numberRange, value string) (result Prediction) {
+func judge(outcome Outcome, cause, advice string) judgement {
+	return judgement{Prediction{outcome, cause, advice}, otherFlaw}
+}
+
+func predictNumbers(key string, ranges []numberRange, value string) (result judgement) {
 	allWords := syntax.KernelWords(value)
 	if len(allWords) == 0 {
-		return Prediction{Refused, "the value is empty", describeRanges(ranges)}
+		return judge(Refused, "the value is empty", describeRanges(ranges))
 	}
 	words := allWords[:min(len(allWords), len(ranges))]
 	hasExtraWords := len(allWords) > len(ranges) && !syntax.IsComment(allWords[len(ranges)])
@@ -131,13 +148,13 @@ func predictNumbers(key string, ranges []numberRange, value string) (result Pred
 	for i, word := range words {
 		n, isNumber := syntax.ParseNumber(word)
 		if !isNumber {
-			return Prediction{Refused, message.Quote(word) + notANumber, suggestValue(key, value, ranges)}
+			return judgement{Prediction{Refused, message.Quote(word) + " is not a whole number", suggestValue(key, value, ranges)}, notANumber}
 		}
 		numbers = append(numbers, n)
 		limit, exceeded := ranges[i].exceededBound(n)
 		switch {
 		case exceeded:
-			result = Prediction{OutOfRange, n.String() + outOfRange, "write a whole number " + ranges[i].String()}
+			result = judgement{Prediction{OutOfRange, n.String() + " is out of range", ranges[i].advice()}, outOfRange}
 			if hasExtraWords {
 				result.Cause = readsOnly() + ", and " + result.Cause
 				result.Advice = suggestValue(key, value, ranges)
@@ -147,19 +164,19 @@ func predictNumbers(key string, ranges []numberRange, value string) (result Pred
 				return result
 			}
 		case result.Outcome == Accepted && isOctal(word) && n.Magnitude > 7:
-			result = Prediction{Misread, word + " is read as octal, for " + n.String(), "remove the leading zero"}
+			result = judge(Misread, word+" is read as octal, for "+n.String(), "remove the leading zero")
 		}
 	}
 
 	switch {
 	case strings.HasSuffix(key, "port_range") && len(numbers) == 2 && numbers[1].Less(numbers[0]):
-		return Prediction{Refused, "the range ends before it starts", "write the lower number first"}
+		return judge(Refused, "the range ends before it starts", "write the lower number first")
 	case result.Outcome != Accepted:
 		return result
 	case hasExtraWords:
-		return Prediction{Misread, readsOnly(), suggestValue(key, value, ranges)}
+		return judge(Misread, readsOnly(), suggestValue(key, value, ranges))
 	case len(words) < len(ranges) && key != "kernel/printk": // its first number is commonly set alone
-		return Prediction{Misread, "it sets only the first " + strconv.Itoa(len(words)) + " of " + strconv.Itoa(len(ranges)) + " numbers", "write them all"}
+		return judge(Misread, "it sets only the first "+strconv.Itoa(len(words))+" of "+strconv.Itoa(len(ranges))+" numbers", "write them all")
 	}
 	return result
 }
@@ -206,7 +223,7 @@ func suggestValue(key, value string, ranges []numberRange) string {
 func withPlainDigits(value string, takesSeveral bool) string {
 	const fullWidthZero, fullWidthNine = '\uff10', '\uff19'
 	var plain []byte
-	for _, r := range syntax.Lower(value) {
+	for _, r := range strings.ToLower(value) {
 		switch {
 		case fullWidthZero <= r && r <= fullWidthNine:
 			plain = append(plain, byte(r-fullWidthZero+'0'))
@@ -225,16 +242,16 @@ func sizeWithUnit(text string) (bytes uint64, ok bool) {
 	if text == "" || !strings.Contains("kmg", text[len(text)-1:]) {
 		return 0, false
 	}
-	return syntax.Size(syntax.Upper(text))
+	return syntax.Size(strings.ToUpper(text))
 }
 
 // predictList is for a list of numbers and ranges, such as "80,8000-8080".
-func predictList(limit bound, value string) (result Prediction) {
+func predictList(limit bound, value string) (result judgement) {
 	if value == "" {
 		return result
 	}
 	remedy := "write numbers and ranges up to " + limit.String() + " with no spaces, as in 1,5-9"
-	for _, item := range strings.Split(strings.TrimSuffix(value, ","), ",") {
+	for item := range strings.SplitSeq(strings.TrimSuffix(value, ","), ",") {
 		from, to, isRange := strings.Cut(item, "-")
 		if !isRange {
 			to = from
@@ -243,11 +260,11 @@ func predictList(limit bound, value string) (result Prediction) {
 		last, lastOK := syntax.ParseNumber(to)
 		switch {
 		case !firstOK || !lastOK || last.Negative || last.Less(first):
-			return Prediction{Refused, message.Quote(item) + " is not a number or a range", remedy}
+			return judge(Refused, message.Quote(item)+" is not a number or a range", remedy)
 		case limit.Less(last) && limit.varies:
-			result = Prediction{OutOfRange, last.String() + outOfRange, remedy}
+			result = judgement{Prediction{OutOfRange, last.String() + " is out of range", remedy}, outOfRange}
 		case limit.Less(last):
-			return Prediction{Refused, last.String() + outOfRange, remedy}
+			return judgement{Prediction{Refused, last.String() + " is out of range", remedy}, outOfRange}
 		}
 	}
 	return result

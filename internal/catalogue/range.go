@@ -1,10 +1,11 @@
 package catalogue
 
 import (
+	"fmt"
 	"math"
+	"strconv"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
@@ -16,20 +17,14 @@ type bound struct {
 }
 
 // typeLimits are the words that keys.txt has for the largest value of a C type.
-var typeLimits = [...]struct {
-	word  string
-	limit uint64
-}{{"i32", math.MaxInt32}, {"u32", math.MaxUint32}, {"i64", math.MaxInt64}, {"u64", math.MaxUint64}}
+var typeLimits = map[string]uint64{"i32": math.MaxInt32, "u32": math.MaxUint32, "i64": math.MaxInt64, "u64": math.MaxUint64}
 
 func parseBound(word string) (b bound) {
 	word, b.varies = strings.CutPrefix(word, "~")
 	word, b.Negative = strings.CutPrefix(word, "-")
-	b.Magnitude, _ = integer.ParseUint(word, 10, 64)
-	for _, t := range &typeLimits {
-		if word != t.word {
-			continue
-		}
-		b.Magnitude = t.limit
+	b.Magnitude, _ = strconv.ParseUint(word, 10, 64)
+	if limit, isOfType := typeLimits[word]; isOfType {
+		b.Magnitude = limit
 		if b.Negative {
 			b.Magnitude++ // a signed type reaches one further below zero
 		}
@@ -59,6 +54,14 @@ func (r numberRange) exceededBound(n syntax.Number) (b bound, exceeded bool) {
 		return r.min, true
 	}
 	return r.max, r.max.Less(n)
+}
+
+// advice says what to write for a key of one number.
+func (r numberRange) advice() string {
+	if r.min.Negative && r.max.Magnitude == math.MaxUint64 {
+		return "write a whole number"
+	}
+	return fmt.Sprintf("write a whole number %s", r)
 }
 
 // String leaves out a lower bound that is only the limit of the type.

@@ -52,7 +52,7 @@ func TakesAnyText(key string) bool {
 // few keys have capitals.
 func WithCapitals(key string) string {
 	for _, words := range lines("capitals") {
-		if syntax.Lower(words[0]) == key {
+		if strings.ToLower(words[0]) == key {
 			return words[0]
 		}
 	}

@@ -10,7 +10,7 @@ import (
 
 // sameValues are pairs of keys that show one value. The measured relations lack them, since
 // each needs a module or a feature.
-var sameValues = [...][2]string{
+var sameValues = [][2]string{
 	{"net/nf_conntrack_max", "net/netfilter/nf_conntrack_max"}, {"vm/nr_hugepages", "vm/nr_hugepages_mempolicy"},
 	{"kernel/watchdog", "kernel/soft_watchdog"}, {"kernel/watchdog", "kernel/nmi_watchdog"},
 }
@@ -43,7 +43,7 @@ func MayChange(key string) (patterns []string) {
 	for _, words := range lines("resets " + measured) {
 		patterns = append(patterns, strings.Replace(words[1], "/neigh/default/", "/neigh/"+reach+"/", 1))
 	}
-	for _, pair := range &sameValues {
+	for _, pair := range sameValues {
 		for i, one := range pair {
 			if one == key {
 				patterns = append(patterns, pair[1-i])
@@ -55,7 +55,7 @@ func MayChange(key string) (patterns []string) {
 
 // OtherName returns the second name of a value that the kernel shows under two, or "".
 func OtherName(key string) string {
-	for _, pair := range &sameValues {
+	for _, pair := range sameValues {
 		if i := slices.Index(pair[:], key); i >= 0 && pair[0] != "kernel/watchdog" { // which is on while either of its parts is
 			return pair[1-i]
 		}

@@ -2,6 +2,8 @@
 package finding
 
 import (
+	"fmt"
+
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
@@ -67,13 +69,13 @@ var IDs = []string{
 	OptionValue, OptionSyntax, BlacklistBypassed, InstallProgram, LegacyList, BootHazard, HeldBack, Requirement, StaleImage,
 }
 
-// IDProblem says what is wrong with an ID that a user has given, or returns "".
-func IDProblem(id string) string {
+// CheckID says what is wrong with an ID that a user has given.
+func CheckID(id string) error {
 	switch meant := syntax.ClosestName(id, IDs); {
 	case meant == "":
-		return "no finding has the ID " + message.Quote(id) + ": --check --json shows the ID of each"
+		return fmt.Errorf("no finding has the ID %s: --check --json shows the ID of each", message.Quote(id))
 	case meant != id:
-		return "no finding has the ID " + message.Quote(id) + ": did you mean " + meant + "?"
+		return fmt.Errorf("no finding has the ID %s: did you mean %s?", message.Quote(id), meant) //nolint:revive,staticcheck // it is a question
 	}
-	return ""
+	return nil
 }

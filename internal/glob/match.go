@@ -145,14 +145,14 @@ func className(s string) (string, bool) {
 }
 
 // classes returns each class as pairs of first and last byte.
-var classes = [...]struct{ name, ranges string }{
+var classes = []struct{ name, ranges string }{
 	{"alnum", "09AZaz"}, {"alpha", "AZaz"}, {"blank", "\t\t  "}, {"cntrl", "\x00\x1f\x7f\x7f"},
 	{"digit", "09"}, {"graph", "!~"}, {"lower", "az"}, {"print", " ~"},
 	{"punct", "!/:@[`{~"}, {"space", "\t\r  "}, {"upper", "AZ"}, {"xdigit", "09AFaf"},
 }
 
 func inClass(name string, c byte) (hit, known bool) {
-	for _, class := range &classes {
+	for _, class := range classes {
 		if class.name != name {
 			continue
 		}

@@ -1,9 +1,8 @@
 package glob
 
 import (
+	"slices"
 	"strings"
-
-	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 )
 
 // Expand returns the paths that a pattern without braces may match, sorted. list
@@ -13,7 +12,7 @@ import (
 func Expand(pattern string, list func(dir string) []string) []string {
 	paths := []string{""}
 	literal := "" // components not yet added to the paths
-	for _, part := range strings.Split(pattern, "/") {
+	for part := range strings.SplitSeq(pattern, "/") {
 		if name, ok := Literal(part); ok {
 			literal += "/" + name
 			continue
@@ -35,7 +34,7 @@ func Expand(pattern string, list func(dir string) []string) []string {
 	for i, path := range paths {
 		paths[i] = (path + literal)[1:]
 	}
-	sorting.Ascending(paths)
+	slices.Sort(paths)
 	return paths
 }
 

@@ -1,9 +1,8 @@
 package glob
 
 import (
+	"slices"
 	"strings"
-
-	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 )
 
 // Set is a list of patterns, each with a value. A look-up tries only the patterns
@@ -67,6 +66,6 @@ func (s *index) placesMatching(names []string) (places []int) {
 			}
 		}
 	}
-	sorting.Ascending(places)
+	slices.Sort(places)
 	return places
 }

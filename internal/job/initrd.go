@@ -12,24 +12,26 @@ import (
 
 // detectInitrd decides whether the sources are those of an initrd, and whether a
 // real root follows it. For an image, /proc/cmdline and our own mounts are not read.
-func (j *Job) detectInitrd(s *plan.Sources, isRunningBoot bool) {
+func detectInitrd(s *plan.Sources, isRealRootStated, isRunningBoot bool) {
 	initrd, stated := host.InInitrd(s.Root)
-	if j.Initrd != nil {
-		initrd, stated = *j.Initrd, true
+	if s.StatedInitrd != nil {
+		initrd, stated = *s.StatedInitrd, true
 	}
 	s.Initrd = initrd
-	s.IsInitramfs = isRunningBoot && s.BeyondSystemd.HoldsBack && host.RootIsInitramfs()
-	if !s.BeyondSystemd.HoldsBack || stated && !initrd {
+	s.IsInitramfs = isRunningBoot && s.BeyondSystemd() && host.RootIsInitramfs()
+	isDenied := stated && !initrd
+	if !s.BeyondSystemd() || isDenied {
 		return
 	}
-	if !initrd && !s.IsInitramfs && !j.RealRootFollows && s.Root == "" {
+	isInImage := initrd || s.IsInitramfs
+	if !isInImage && !isRealRootStated && s.Root == "" {
 		return // the usual case on a running system, which needs no more files read
 	}
 
-	s.RealRootFollows = j.RealRootFollows || host.BuilderOf(s.Root.Exists) != host.UnknownBuilder
+	s.RealRootFollows = isRealRootStated || host.BuilderOf(s.Root.Exists) != host.UnknownBuilder
 	// A file system that was packed with --initrd=yes may itself be the one that root= names.
-	isFinalRoot := j.IsInit && !s.IsInitramfs
-	if isRunningBoot && (initrd || s.IsInitramfs) && !isFinalRoot {
+	isFinalRoot := s.IsInit && !s.IsInitramfs
+	if isRunningBoot && isInImage && !isFinalRoot {
 		s.RealRootFollows = s.RealRootFollows || host.ReadCmdline().NamesRealRoot() || host.InCrashKernel()
 	}
 	s.Initrd = initrd || s.RealRootFollows
@@ -75,5 +77,5 @@ func TurnedOff(log *message.Log) bool {
 
 // IsTurnedOffInInitrd reports whether a run is turned off. The switch affects only an initrd's own job.
 func IsTurnedOffInInitrd(s plan.Sources, log *message.Log) bool {
-	return s.Initrd && s.IsMainJob && TurnedOff(log)
+	return s.Initrd && s.IsMainJob() && TurnedOff(log)
 }

@@ -10,8 +10,7 @@ import (
 
 // MayQuotePrivateText reports whether a message may quote what others cannot read: its own
 // line, or the options and commands that modprobe.d has for a module.
-func (j *Job) MayQuotePrivateText(m message.Message) bool {
-	root := rootfs.Root(j.Root)
+func MayQuotePrivateText(root rootfs.Root, m message.Message) bool {
 	if m.Origin.Line > 0 && root.IsPrivate(m.Origin.File) {
 		return true
 	}

@@ -1,7 +1,7 @@
 package job
 
 import (
-	"golang.org/x/sys/unix"
+	"os"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
@@ -12,8 +12,7 @@ import (
 const uRootInit = "/bbin/init"
 
 func isService() bool {
-	mark, _ := unix.Getenv("EARLY_SYSCTL_SERVICE")
-	return mark != ""
+	return os.Getenv("EARLY_SYSCTL_SERVICE") != ""
 }
 
 // IsStartedByABootScript reports whether our init script has started this run, or u-root may have.
@@ -23,22 +22,23 @@ func IsStartedByABootScript() bool {
 
 // Way returns how this run was started, or "" if it is to leave no record. A run that
 // may have been started by hand leaves one only if the boot has none, or if it stays to watch.
-func (j *Job) Way(s plan.Sources) record.Way {
-	isWhole := s.IsMainJob && (s.Scope.IsAll() || j.Unmount) // udev's runs are for one interface or module
-	isStatedInitrd := j.Initrd != nil && *j.Initrd
+func Way(s plan.Sources) record.Way {
+	isWhole := s.IsMainJob() && (s.Scope.IsAll() || s.Unmount) // udev's runs are for one interface or module
+	isStatedInitrd := s.StatedInitrd != nil && *s.StatedInitrd
+	isAboutOtherRoot := s.Root != "" && !s.Initrd
 	switch {
-	case !s.BeyondSystemd.KeepsRecord:
+	case !s.BeyondSystemd():
 		return ""
-	case j.IsAddition:
+	case s.IsAddition:
 		return record.AsAddition
-	case j.IsInit:
+	case s.IsInit:
 		return record.AsInit
-	case isService() && s.IsMainJob:
+	case isService() && s.IsMainJob():
 		return record.Service
-	case !isWhole || s.Root != "" && !s.Initrd:
+	case !isWhole || isAboutOtherRoot:
 		return ""
 	case !isStatedInitrd && record.HasBoot():
-		if j.Watch {
+		if s.Watch {
 			return record.Command
 		}
 		return ""

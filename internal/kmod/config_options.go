@@ -134,12 +134,12 @@ func differs(given, shown string) bool {
 	case isGivenNumber || isShownNumber || strings.Contains(shown, " "):
 		return false
 	}
-	return syntax.Lower(given) != syntax.Lower(shown)
+	return strings.ToLower(given) != strings.ToLower(shown)
 }
 
 // KernelBool reads a yes-or-no value as the newest kernels do: by its first letter or two.
 func KernelBool(value string) (on, ok bool) {
-	start := syntax.Lower(value + "  ")[:2]
+	start := strings.ToLower(value + "  ")[:2]
 	switch {
 	case strings.Contains("1yte", start[:1]) || start == "on":
 		return true, true

@@ -291,7 +291,7 @@ func (rs *Rules) parseCmdline(cmdline host.Cmdline) {
 // AddInitramfsBlacklists honours the kernel parameters that dracut and initramfs-tools
 // turn into blacklists. Their scripts may not have run yet. Call it before Add.
 func (p *Plan) AddInitramfsBlacklists(cmdline host.Cmdline) {
-	for _, parameter := range [...]string{"rd.driver.blacklist", "rdblacklist", "blacklist"} {
+	for _, parameter := range []string{"rd.driver.blacklist", "rdblacklist", "blacklist"} {
 		for _, list := range cmdline.Values(parameter) {
 			for _, name := range commaList(syntax.Underscored(list)) {
 				p.rules.blacklist[name] = host.CmdlineOrigin

@@ -31,7 +31,7 @@ const (
 )
 
 func (a Action) String() string {
-	return [...]string{"missing", "insmod", "install", "builtin"}[a]
+	return []string{"missing", "insmod", "install", "builtin"}[a]
 }
 
 // Step is one module of a plan.

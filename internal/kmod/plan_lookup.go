@@ -102,9 +102,9 @@ func (p *Plan) Locate(module string) *Step {
 // kernel's own come first, and the built-in ones last.
 func (p *Plan) Names() []string {
 	var names []string
-	for _, kind := range [...]indexKind{depIndex, builtinIndex} {
+	for _, kind := range []indexKind{depIndex, builtinIndex} {
 		for _, tree := range p.Trees {
-			for _, record := range strings.Split(tree.Text(indexFormats[kind].text), "\n") {
+			for record := range strings.SplitSeq(tree.Text(indexFormats[kind].text), "\n") {
 				if name, _, ok := indexFormats[kind].entry(record); ok && record != "" {
 					names = append(names, name)
 				}
@@ -151,7 +151,7 @@ func (p *Plan) referenceStep() *Step {
 func (p *Plan) BuiltinTypes() map[string]map[string]string {
 	types := map[string]map[string]string{}
 	for _, tree := range p.Trees {
-		for _, record := range strings.Split(tree.Text(indexFormats[builtinAliasIndex].text), "\x00") {
+		for record := range strings.SplitSeq(tree.Text(indexFormats[builtinAliasIndex].text), "\x00") {
 			module, parameter, isType := strings.Cut(record, ".parmtype=")
 			if !isType {
 				continue

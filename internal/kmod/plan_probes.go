@@ -7,7 +7,6 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
@@ -52,7 +51,7 @@ var wellKnownRequesters = []string{"snd_hda_codec", "snd_hda_core", "iwlwifi", "
 
 // A local root file system needs no driver from these directories, and none that
 // depends on these modules.
-var dirsNotNeededForRoot = [...]string{
+var dirsNotNeededForRoot = []string{
 	"/sound/", "/drivers/media/", "/drivers/net/wireless/", "/drivers/gpu/", "/drivers/staging/", "/drivers/platform/x86/",
 	"/drivers/char/ipmi/", "/drivers/crypto/", "/drivers/hwtracing/", "/drivers/leds/", "/drivers/w1/",
 }
@@ -60,7 +59,7 @@ var dirsNotNeededForRoot = [...]string{
 var notNeededForRoot = []string{"snd", "cfg80211", "videodev", "dvb_core"}
 
 // Device drivers never live in these directories, so their modules are not read.
-var driverlessDirs = [...]string{"/kernel/net/", "/kernel/fs/", "/kernel/crypto/", "/kernel/lib/", "/kernel/arch/"}
+var driverlessDirs = []string{"/kernel/net/", "/kernel/fs/", "/kernel/crypto/", "/kernel/lib/", "/kernel/arch/"}
 
 func isInAny(file string, dirs []string) bool {
 	return slices.ContainsFunc(dirs, func(dir string) bool { return strings.Contains(file, dir) })
@@ -77,7 +76,7 @@ func (p *Plan) probeRequests(module string) ProbeRequests {
 		if !found {
 			continue
 		}
-		if isInAny(file, driverlessDirs[:]) || tree.info(file).IsEmpty() {
+		if isInAny(file, driverlessDirs) || tree.info(file).IsEmpty() {
 			break
 		}
 		requests = inspectDriver(tree, module, dependencies)
@@ -109,7 +108,7 @@ func inspectDriver(tree *Tree, driver string, dependencies []string) ProbeReques
 			continue
 		}
 		requests.Requester = module
-		requests.CanWait = requests.CanWait || isInAny(file, dirsNotNeededForRoot[:])
+		requests.CanWait = requests.CanWait || isInAny(file, dirsNotNeededForRoot)
 		// A library may be handed the name by the driver that calls it.
 		texts := append(ko.File{Root: tree.Root, Path: file}.ShortStrings(), ko.File{Root: tree.Root, Path: driverFile}.ShortStrings()...)
 		texts = append(texts, info.RequestedNames...)
@@ -122,7 +121,7 @@ func inspectDriver(tree *Tree, driver string, dependencies []string) ProbeReques
 	requests.Modules = slices.DeleteFunc(syntax.Distinct(requests.Modules), func(name string) bool {
 		return name == driver || slices.Contains(dependencies, name)
 	})
-	sorting.Ascending(requests.Modules)
+	slices.Sort(requests.Modules)
 	return requests
 }
 
@@ -171,7 +170,7 @@ func (t *Tree) modulesWithPrefix(kind indexKind, prefixes []string) []string {
 		return nil
 	}
 	var modules []string
-	for _, line := range strings.Split(t.Text(indexFormats[kind].text), "\n") {
+	for line := range strings.SplitSeq(t.Text(indexFormats[kind].text), "\n") {
 		key, module, _ := indexFormats[kind].entry(line)
 		if kind == depIndex {
 			module = key
@@ -223,7 +222,7 @@ const canWait = "can-wait"
 
 func readRequestsFile(root rootfs.Root) map[string]ProbeRequests {
 	all := map[string]ProbeRequests{}
-	for _, line := range strings.Split(root.Value(dropin.PreferPrivate(root, RequestsFile)), "\n") {
+	for line := range strings.SplitSeq(root.Value(dropin.PreferPrivate(root, RequestsFile)), "\n") {
 		words := syntax.Fields(line)
 		switch {
 		case syntax.IsComment(line):
@@ -252,6 +251,6 @@ func (p *Plan) RequestsText() string {
 	if lines == nil {
 		return ""
 	}
-	sorting.Ascending(lines)
+	slices.Sort(lines)
 	return "# Written by early-sysctl --pack: the modules that each driver may ask for while it probes.\n" + strings.Join(lines, "")
 }

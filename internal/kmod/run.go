@@ -2,14 +2,15 @@ package kmod
 
 import (
 	"errors"
+	"os"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/base/timer"
@@ -50,7 +51,7 @@ func IsPresent(name string) bool {
 
 // ValidName reports whether a module could have a name.
 func ValidName(name string) bool {
-	return name != "" && strings.Trim(syntax.Lower(name), "abcdefghijklmnopqrstuvwxyz0123456789_") == ""
+	return name != "" && strings.Trim(strings.ToLower(name), "abcdefghijklmnopqrstuvwxyz0123456789_") == ""
 }
 
 // The errors of Kernel.Load that have rules of their own.
@@ -69,8 +70,8 @@ const LoadTimeout = 90 * time.Second
 // DefaultJobs returns how many modules to load at a time: what systemd's variable
 // says, or else more than the CPUs, since drivers sleep while they probe.
 func DefaultJobs() int {
-	word, _ := unix.Getenv("SYSTEMD_MODULES_LOAD_NUM_THREADS")
-	if threads, err := integer.ParseUint(word, 10, 31); err == nil {
+	word := os.Getenv("SYSTEMD_MODULES_LOAD_NUM_THREADS")
+	if threads, err := strconv.ParseUint(word, 10, 31); err == nil {
 		return max(int(threads), 1)
 	}
 	return min(2*runtime.NumCPU(), 16)

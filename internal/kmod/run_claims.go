@@ -1,10 +1,9 @@
 package kmod
 
 import (
+	"cmp"
 	"slices"
 	"strings"
-
-	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 )
 
 // A device goes to the first driver that asks for it. People list vfio_pci before a
@@ -31,13 +30,13 @@ type claim struct {
 // has asked for the earlier one.
 func (p *Plan) eachRivalry(visit func(earlier, later *Step)) {
 	drivers := slices.DeleteFunc(slices.Clone(p.Steps), func(step *Step) bool {
-		return step.Action == Builtin || step.File == "" && !isStub(step) || isInAny(step.File, driverlessDirs[:])
+		return step.Action == Builtin || step.File == "" && !isStub(step) || isInAny(step.File, driverlessDirs)
 	})
 	if len(drivers) < 2 || drivers[0].Request.ForDevice { // the listed ones come first
 		return
 	}
 	claims := claimsOf(drivers)
-	sorting.By(claims, func(i, j int) bool { return claims[i].prefix < claims[j].prefix })
+	slices.SortStableFunc(claims, func(a, b claim) int { return cmp.Compare(a.prefix, b.prefix) })
 
 	seen := map[[2]*Step]bool{}
 	var wider []claim // the claims so far that cover the current one

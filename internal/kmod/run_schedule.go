@@ -134,7 +134,7 @@ func (s *schedule) next() *task {
 
 func (s *schedule) start(t *task) {
 	i := slices.Index(s.ready, t)
-	s.ready = append(s.ready[:i], s.ready[i+1:]...)
+	s.ready = slices.Delete(s.ready, i, i+1)
 }
 
 func (s *schedule) finish(t *task) {

@@ -37,7 +37,7 @@ type Tree struct {
 	hasAdvisedDepmod, hasReportedUnreadable bool
 }
 
-var treeParents = [...]string{"/lib/modules", "/usr/lib/modules"}
+var treeParents = []string{"/lib/modules", "/usr/lib/modules"}
 
 // Release returns the release that a --kernel value names; "" is the running one.
 func Release(kernel string) string {

@@ -1,6 +1,7 @@
 package kmod
 
 import (
+	"maps"
 	"path"
 	"slices"
 	"strings"
@@ -9,7 +10,6 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
-	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
@@ -100,12 +100,7 @@ func (t *Tree) deriveDepLine(module string) []string {
 
 // unindexedModules returns the sorted names of the modules in a tree that has no index.
 func (t *Tree) unindexedModules() []string {
-	var names []string
-	for name := range t.unindexedFiles {
-		names = append(names, name)
-	}
-	sorting.Ascending(names)
-	return names
+	return slices.Sorted(maps.Keys(t.unindexedFiles))
 }
 
 // AliasLines returns a module's lines of modules.alias.

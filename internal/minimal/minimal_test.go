@@ -17,7 +17,7 @@ import (
 
 func parse(text string) *Config {
 	c := &Config{}
-	Parser{Reader: &dropin.Reader{}, Variables: true}.Parse("f", text, c.Add)
+	Parser{Reader: &dropin.Reader{}, BeyondSystemd: true}.Parse("f", text, c.Add)
 	return c
 }
 

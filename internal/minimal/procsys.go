@@ -9,7 +9,6 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
@@ -118,7 +117,7 @@ func (p *ProcSys) List(dir string) []string {
 		if err == unix.EMFILE || err == unix.ENFILE || err == unix.ENOMEM {
 			p.listError = err
 		}
-		sorting.Ascending(names)
+		slices.Sort(names)
 		p.listings[dir] = names
 	}
 	return names

@@ -33,7 +33,7 @@ func (sc Scope) includesAllKeysOf(s *Setting) bool {
 func (sc Scope) interfacePrefixes() []string {
 	var prefixes []string
 	for _, name := range sc.Interfaces {
-		for _, dir := range &keypath.InterfaceDirs {
+		for _, dir := range keypath.InterfaceDirs {
 			prefixes = append(prefixes, dir+"/"+name)
 		}
 	}
@@ -87,5 +87,5 @@ func (s *Setting) ConcernsAnInterface() bool {
 	if !s.IsPattern() {
 		return s.Interface != "" || keypath.InterfaceOf(s.Key) != ""
 	}
-	return s.Interface != "" || slices.ContainsFunc(keypath.InterfaceDirs[:], s.reaches)
+	return s.Interface != "" || slices.ContainsFunc(keypath.InterfaceDirs, s.reaches)
 }

@@ -78,10 +78,8 @@ func (s *Setting) line(key string) string {
 // Parser turns text into settings, and reports bad lines to Reader.
 type Parser struct {
 	Reader *dropin.Reader
-	// Variables enables $INTERFACE and $SYSCTL_IF, which systemd lacks.
-	Variables bool
-	// ReadMarkedLines reads the comments that start with LineMark as lines.
-	ReadMarkedLines bool
+	// BeyondSystemd expands $INTERFACE and $SYSCTL_IF, and reads the comments that start with LineMark as lines.
+	BeyondSystemd bool
 	// Advise, if set, returns the rest of the message about a line that is not an
 	// assignment.
 	Advise func(line string) string
@@ -115,7 +113,7 @@ func (p Parser) Parse(name, text string, add func(Setting)) {
 func (p Parser) Lines(name, text string, visit func(at message.Origin, line string)) {
 	syntax.RawLines(name, text, p.Reader.Problem, func(at message.Origin, line string) {
 		line = syntax.Trim(line)
-		if p.ReadMarkedLines && strings.HasPrefix(line, LineMark) {
+		if p.BeyondSystemd && strings.HasPrefix(line, LineMark) {
 			line = syntax.Trim(line[len(LineMark):])
 		}
 		if line != "" && !syntax.IsComment(line) {
@@ -142,7 +140,7 @@ func (p Parser) ParseLine(at message.Origin, line string, add func(Setting)) {
 	}
 	s.Glob = glob.Is(s.Key)
 	s.Value = replaceNoBreakSpaces(s.Key, s.Value)
-	if p.Variables && strings.Contains(s.Key, "$") {
+	if p.BeyondSystemd && strings.Contains(s.Key, "$") {
 		s.findVariables()
 	}
 	if s.IsPattern() && !s.Exclusion {

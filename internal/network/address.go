@@ -1,9 +1,8 @@
 package network
 
 import (
+	"strconv"
 	"strings"
-
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 )
 
 // fields reads numbers of one size each into big-endian bytes.
@@ -12,8 +11,8 @@ func fields(s, separator string, base, size int) (bytes string, ok bool) {
 		return "", true
 	}
 	var out []byte
-	for _, field := range strings.Split(s, separator) {
-		n, err := integer.ParseUint(field, base, 8*size)
+	for field := range strings.SplitSeq(s, separator) {
+		n, err := strconv.ParseUint(field, base, 8*size)
 		if err != nil {
 			return "", false
 		}

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/netlink"
-	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 )
 
@@ -43,10 +42,8 @@ func (index *fileIndex) add(place int, m *match) {
 
 // candidates returns the places of the files to try, in order.
 func (index *fileIndex) candidates(l netlink.Link) []int {
-	places := index.byName.Matching(append([]string{l.Name}, l.AltNames...)...)
-	places = append(places, index.byAddress[l.Address]...)
-	places = append(places, index.byAddress[l.PermanentAddress]...)
-	places = append(places, index.others...)
-	sorting.Ascending(places)
+	named := index.byName.Matching(append([]string{l.Name}, l.AltNames...)...)
+	places := slices.Concat(named, index.byAddress[l.Address], index.byAddress[l.PermanentAddress], index.others)
+	slices.Sort(places)
 	return slices.Compact(places)
 }

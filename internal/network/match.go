@@ -66,7 +66,7 @@ func (c *condition) matches(h *hostFacts, word, property string) (matches, isKno
 		return ok && address == property, true
 	case "Host":
 		_, _, hostName := host.Uname()
-		return matchesHost(syntax.Lower(word), hostName)
+		return matchesHost(strings.ToLower(word), hostName)
 	case "KernelCommandLine":
 		return slices.ContainsFunc(host.ReadCmdline().Words(), func(given string) bool {
 			return given == word || !strings.Contains(word, "=") && strings.HasPrefix(given, word+"=")
@@ -91,7 +91,7 @@ func matchesHost(word, name string) (matches, isKnown bool) {
 		machineID := rootfs.ReadValue("/etc/machine-id")
 		return id == machineID, machineID != ""
 	}
-	return glob.Match(word, syntax.Lower(name)), true
+	return glob.Match(word, strings.ToLower(name)), true
 }
 
 func (c *condition) holds(h *hostFacts, l netlink.Link) (holds, isKnown bool) {

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/netlink"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -193,7 +192,7 @@ func (n *Networks) fileFor(r *dropin.Reader, l netlink.Link) *networkFile {
 
 // families has each protocol's digit in the value of IPForward and IPMasquerade,
 // its setting, and the key that those two turn on.
-var families = [...]struct{ digit, setting, global string }{
+var families = []struct{ digit, setting, global string }{
 	{"4", "IPv4Forwarding", "net/ipv4/ip_forward"}, {"6", "IPv6Forwarding", "net/ipv6/conf/all/forwarding"},
 }
 
@@ -201,9 +200,9 @@ var families = [...]struct{ digit, setting, global string }{
 // global keys come first, because they overwrite the values of single interfaces.
 func (n *Networks) Settings(r *dropin.Reader, links []netlink.Link) []minimal.Setting {
 	var global, own []minimal.Setting
-	for _, family := range &families {
+	for _, family := range families {
 		if s, ok := n.defaults[family.setting]; ok {
-			for _, name := range [...]string{"all", "default"} {
+			for _, name := range []string{"all", "default"} {
 				s.Key = "net/ipv" + family.digit + "/conf/" + name + "/forwarding"
 				global = append(global, s)
 			}
@@ -226,8 +225,8 @@ func (n *Networks) impliedSettings(f *networkFile, l netlink.Link) (global []min
 	for name, s := range n.defaults {
 		defaults[name] = s
 	}
-	for _, name := range [...]string{"IPForward", "IPMasquerade"} {
-		for _, family := range &families {
+	for _, name := range []string{"IPForward", "IPMasquerade"} {
+		for _, family := range families {
 			s := f.settings[name]
 			if !strings.Contains(s.Value, family.digit) {
 				continue
@@ -246,7 +245,7 @@ func (n *Networks) impliedSettings(f *networkFile, l netlink.Link) (global []min
 }
 
 func (f *networkFile) ownSettings(r *dropin.Reader, l netlink.Link, defaults parameterValues) (own []minimal.Setting) {
-	for _, p := range &parameters {
+	for _, p := range parameters {
 		s, ok := f.settings[p.name]
 		if !ok {
 			s = defaults[p.name]
@@ -254,7 +253,7 @@ func (f *networkFile) ownSettings(r *dropin.Reader, l netlink.Link, defaults par
 		if s.Value == "" || p.key == "" {
 			continue
 		}
-		if mtu, _ := integer.ParseUint(s.Value, 10, 32); p.values == "size" && uint32(mtu) > l.MTU && l.MTU >= 1280 {
+		if mtu, _ := strconv.ParseUint(s.Value, 10, 32); p.values == "size" && uint32(mtu) > l.MTU && l.MTU >= 1280 {
 			s.Value = strconv.Itoa(int(l.MTU))
 			r.Problem(message.Notice, s.Origin, p.name+"= is cut to "+s.Value+", the MTU of "+l.Name)
 		}

@@ -4,7 +4,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
@@ -23,7 +22,7 @@ type parameter struct {
 const onOff = "yes=1 no=0"
 
 // parameters is in the order of writing.
-var parameters = [...]parameter{
+var parameters = []parameter{
 	{"IPForward", "", "yes=46 no= ipv4=4 ipv6=6"},
 	{"IPMasquerade", "", "ipv4=4 ipv6=6 both=46 no= yes=4"},
 	{"LinkLocalAddressing", "", "yes= no=off ipv4=off ipv6="},
@@ -49,13 +48,13 @@ var parameters = [...]parameter{
 }
 
 // olderNames are still read by networkd.
-var olderNames = [...][2]string{{"IPv6AcceptRouterAdvertisements", "IPv6AcceptRA"}, {"ProxyARP", "IPv4ProxyARP"}}
+var olderNames = [][2]string{{"IPv6AcceptRouterAdvertisements", "IPv6AcceptRA"}, {"ProxyARP", "IPv4ProxyARP"}}
 
 // findParameter returns the row that a key names. If there is none, it returns the
 // name that the key is probably a typo for.
 func findParameter(key string) (p *parameter, intended string) {
 	var names []string
-	for _, older := range &olderNames {
+	for _, older := range olderNames {
 		names = append(names, older[0])
 		if key == older[0] {
 			key = older[1]
@@ -79,10 +78,10 @@ func (p *parameter) translate(value string) (kernel, remedy string) {
 	var ok bool
 	switch words[0] {
 	case "integer":
-		least, _ := integer.ParseUint(words[1], 10, 64)
-		most, _ := integer.ParseUint(words[2], 10, 64)
+		least, _ := strconv.ParseUint(words[1], 10, 64)
+		most, _ := strconv.ParseUint(words[2], 10, 64)
 		var err error
-		n, err = integer.ParseUint(value, 0, 64)
+		n, err = strconv.ParseUint(value, 0, 64)
 		ok, remedy = err == nil && least <= n && n <= most, "write a number from "+words[1]+" to "+words[2]
 	case "size":
 		n, ok = syntax.Size(value)

@@ -14,7 +14,7 @@ func matchesVersion(release, expression string) (matches, valid bool) {
 	matches = true
 	for i := 0; i < len(words); i++ {
 		operator, wanted := "$=", words[i]
-		for _, candidate := range [...]string{"!$=", "$=", "<>", "<=", ">=", "==", "!=", "<", ">", "="} {
+		for _, candidate := range []string{"!$=", "$=", "<>", "<=", ">=", "==", "!=", "<", ">", "="} {
 			if rest, found := strings.CutPrefix(wanted, candidate); found {
 				operator = candidate
 				wanted = syntax.Trim(rest)

@@ -13,7 +13,7 @@ type virtualization struct {
 	name  string // "" if only the class is known
 }
 
-var vmVendors = [...]struct{ prefix, name string }{
+var vmVendors = []struct{ prefix, name string }{
 	{"KVM", "kvm"}, {"OpenStack", "kvm"}, {"Amazon EC2", "amazon"}, {"QEMU", "qemu"}, {"VMware", "vmware"},
 	{"innotek GmbH", "oracle"}, {"VirtualBox", "oracle"}, {"Xen", "xen"}, {"Bochs", "bochs"},
 	{"Parallels", "parallels"}, {"BHYVE", "bhyve"}, {"Virtual Machine", "microsoft"},
@@ -30,9 +30,9 @@ func detectVirtualization(root rootfs.Root) virtualization {
 	if strings.Contains(root.Value("/sys/devices/system/clocksource/clocksource0/available_clocksource"), "kvm-clock") {
 		name = "kvm"
 	}
-	for _, file := range [...]string{"product_name", "sys_vendor"} {
+	for _, file := range []string{"product_name", "sys_vendor"} {
 		text := root.Value("/sys/class/dmi/id/" + file)
-		for _, vendor := range &vmVendors {
+		for _, vendor := range vmVendors {
 			if strings.HasPrefix(text, vendor.prefix) && (name == "" || vendor.name != "qemu") {
 				name = vendor.name
 			}

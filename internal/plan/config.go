@@ -62,13 +62,8 @@ func (p *Plan) FullConfig() (*minimal.Config, []message.Message) {
 	return p.merge(&p.base, p.ifsysctlWhere(func(name string) bool { return !dropin.IsBackup(name) }), p.credentials, nil)
 }
 
-func (p *Plan) ifsysctlWhere(counts func(name string) bool) (files []*network.Ifsysctl) {
-	for _, file := range p.ifsysctl {
-		if counts(file.Name) {
-			files = append(files, file)
-		}
-	}
-	return files
+func (p *Plan) ifsysctlWhere(counts func(name string) bool) []*network.Ifsysctl {
+	return slices.DeleteFunc(slices.Clone(p.ifsysctl), func(file *network.Ifsysctl) bool { return !counts(file.Name) })
 }
 
 // merge merges the sources, which are given in their order.

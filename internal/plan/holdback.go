@@ -23,7 +23,7 @@ func (p *Plan) HoldBackOf(key, value string) (catalogue.HoldBack, bool) {
 
 // HoldBackResult returns the result for a write that must wait for the real root.
 func (p *Plan) HoldBackResult(w minimal.Write) (result minimal.Result, held bool) {
-	if !p.BeyondSystemd.HoldsBack || !p.Initrd {
+	if !p.BeyondSystemd() || !p.Initrd {
 		return minimal.Result{}, false
 	}
 	row, found := p.HoldBackOf(w.Key, w.Setting.Value)

@@ -73,7 +73,7 @@ func (*imageKernel) Key(key string, build catalogue.Kernel) KeyInfo {
 	case catalogue.IsDirectory(key):
 		return KeyInfo{Mode: unix.S_IFDIR | 0o555}
 	}
-	return KeyInfo{Missing: catalogue.Included, Entry: entry}
+	return KeyInfo{Missing: !catalogue.IsEmpty(), Entry: entry}
 }
 
 func (*imageKernel) Keys() []string { return nil }

@@ -15,15 +15,18 @@ const UdevRules = "udev/rules.d/99-early-sysctl.rules"
 // from the watcher, or because udev or mdev runs early-sysctl for it.
 func (p *Plan) AppliesLateInterfaces() bool {
 	if p.hasHotplugRule == nil {
-		p.hasHotplugRule = new(p.BeyondSystemd.AwaitsInterfaces && p.findHotplugRule())
+		p.hasHotplugRule = new(p.BeyondSystemd() && p.findHotplugRule())
 	}
 	return p.Watch || *p.hasHotplugRule
 }
 
 // AppliesLater is AppliesLateInterfaces for one line. udev and mdev know nothing of the operands of this run.
 func (p *Plan) AppliesLater(line *minimal.Setting) bool {
-	isInSystemsFiles := len(p.Operands)+len(p.Lines) == 0 || strings.Contains(line.Origin.File, "/"+string(dropin.Sysctl)+"/") || line.Origin.File == SysctlConf
-	return p.Watch || isInSystemsFiles && p.AppliesLateInterfaces()
+	isInSystemsFiles := !p.HasOperands() || strings.Contains(line.Origin.File, "/"+string(dropin.Sysctl)+"/") || line.Origin.File == SysctlConf
+	if !isInSystemsFiles {
+		return p.Watch
+	}
+	return p.AppliesLateInterfaces()
 }
 
 func (p *Plan) findHotplugRule() bool {

@@ -13,14 +13,14 @@ import (
 
 func (p *Plan) readModuleLists() {
 	r, parse := p.reader, kmod.ParseList
-	if p.Legacy {
+	if p.LegacyModules {
 		parse = kmod.ParseLegacyList
 	}
-	for _, operand := range p.ModuleFiles {
+	for _, operand := range p.ModuleFiles() {
 		name, text := r.ReadOperand(dropin.ModulesLoad, operand)
 		p.Listed = append(p.Listed, parse(r, name, text)...)
 	}
-	if !p.ModulesLoad {
+	if !p.ReadsModuleLists() {
 		return
 	}
 	p.Listed = append(p.Listed, kmod.CmdlineRequests(p.Kernel.Cmdline(), p.Initrd)...)
@@ -28,7 +28,7 @@ func (p *Plan) readModuleLists() {
 	for _, name := range p.lists {
 		p.Listed = append(p.Listed, parse(r, name, r.Read(dropin.ModulesLoad, name))...)
 	}
-	if p.Legacy {
+	if p.LegacyModules {
 		p.Listed = append(p.Listed, p.readLegacyLists(r)...)
 	}
 }
@@ -40,7 +40,7 @@ func (p *Plan) readLegacyLists(r *dropin.Reader) []kmod.Request {
 // UnreadLegacyEntries returns the entries of the legacy module lists, if this plan
 // does not read them.
 func (p *Plan) UnreadLegacyEntries() []kmod.Request {
-	if !p.ModulesLoad || p.Legacy {
+	if !p.ReadsModuleLists() || p.LegacyModules {
 		return nil
 	}
 	return p.readLegacyLists(p.NewReader())
@@ -84,7 +84,7 @@ func (p *Plan) ModulesForSettings(counts func(catalogue.Need) bool) (requests []
 func (p *Plan) newModulePlan(policy kmod.ProbePolicy) *kmod.Plan {
 	modules := kmod.NewPlan(p.NewReader(), p.Kernel.Tree(), p.Kernel.Cmdline())
 	modules.Policy = policy
-	if p.Initrd && p.BeyondSystemd.ObeysBuilders || p.Coldplug {
+	if p.Initrd && p.BeyondSystemd() || p.Coldplug {
 		modules.AddInitramfsBlacklists(p.Kernel.Cmdline().WithDracutFiles(p.Root))
 	}
 	return modules
@@ -101,7 +101,7 @@ func (p *Plan) DriversFor(devices []device.Device) *kmod.Plan {
 func (p *Plan) Resolve(more []kmod.Request, policy kmod.ProbePolicy) *kmod.Plan {
 	modules := p.newModulePlan(policy)
 	modules.Targets = make([]kmod.Target, 0, len(p.Listed)+len(more)) // growing a long list would take several times its memory
-	for _, requests := range [...][]kmod.Request{p.Listed, more} {
+	for _, requests := range [][]kmod.Request{p.Listed, more} {
 		for _, request := range requests {
 			modules.Add(request)
 		}
@@ -115,7 +115,7 @@ func (p *Plan) bootPolicy() kmod.ProbePolicy {
 	leave := p.RealRootFollows && !p.Kernel.Cmdline().ConfiguresNetwork()
 	modprobe := p.Kernel.Modprobe()
 	requestsGoUnanswered := p.Coldplug && !p.Root.HasProgram(modprobe)
-	return kmod.ProbePolicy{Inspect: p.RealRootFollows || requestsGoUnanswered, Leave: leave, Preload: p.BeyondSystemd.Preloads, Modprobe: modprobe}
+	return kmod.ProbePolicy{Inspect: p.RealRootFollows || requestsGoUnanswered, Leave: leave, Preload: p.BeyondSystemd(), Modprobe: modprobe}
 }
 
 // ImagePolicy is bootPolicy for an image, whose boot may yet go either way.

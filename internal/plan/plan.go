@@ -15,61 +15,30 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/network"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 	"github.com/early-sysctl/early-sysctl/internal/systemconf"
 )
 
-// Sources says what to read, and what of it counts.
+// Sources says what to read: the options, and what has been found out about the system.
 type Sources struct {
-	Root  rootfs.Root
-	NoEtc bool
+	options.Options
+	Root rootfs.Root
 	// Removed is a file to take as deleted.
 	Removed string
-
-	// Modules come from the kernel command line and modules-load.d, from files,
-	// and from what the settings need.
-	ModulesLoad bool
-	ModuleFiles []string
-	LoadMissing bool
-	// Coldplug adds the drivers for the devices that are present.
-	Coldplug bool
-	// Legacy adds the lists of systems without systemd, and their syntax.
-	Legacy bool
-
 	// EarlierLines are those of an initramfs that is gone.
 	EarlierLines []record.Line
-	// Settings come from these, in this order. ExtraFiles are /etc/sysctl.conf and the ifsysctl files.
-	Operands, Lines     []string
-	SysctlD, ExtraFiles bool
-	Credential          string
-	Network             bool
-	Scope               minimal.Scope
-
-	SystemConf bool
-	// IsMainJob is set for a run under our own name, on the system's files.
-	IsMainJob bool
-	// Watch is set if a watcher stays after the first pass.
-	Watch bool
+	// Credential is systemd's file of more settings, or "".
+	Credential string
 
 	// Initrd is set if the root file system is yet to be found.
 	Initrd bool
-	// RealRootFollows is set if that is known for certain, and not merely the default of --pack.
-	RealRootFollows bool
 	// IsInitramfs is set if this process runs in what the kernel has unpacked, be that an initrd or the final root.
-	IsInitramfs   bool
-	BeyondSystemd BeyondSystemd
+	IsInitramfs bool
 	// KeepLines also keeps the lines that others override.
 	KeepLines bool
 	// KeepContents reads each file only once, and keeps its bytes.
 	KeepContents bool
-}
-
-// BeyondSystemd has the behaviours that systemd's programs lack. Package job says what each is.
-type BeyondSystemd struct {
-	ExpandsVariables, ReadsMarkedLines, MustList, HasFlagsFile                 bool
-	HoldsBack, ObeysBuilders, Preloads, KeepsRecord                            bool
-	WritesTriggers, ComparesNumbers, Retries, KeepsNamedKeys, AwaitsInterfaces bool
-	NamesLackOfRights                                                          bool
 }
 
 // Plan is a configuration, read and merged.
@@ -106,7 +75,7 @@ type Plan struct {
 
 // Read reads a configuration, and returns what is wrong with it. It changes nothing.
 func Read(sources Sources, k Kernel) (*Plan, []message.Message) {
-	r := &dropin.Reader{Root: sources.Root, NoEtc: sources.NoEtc, Removed: sources.Removed, MustList: sources.BeyondSystemd.MustList}
+	r := &dropin.Reader{Root: sources.Root, NoEtc: sources.NoEtc, Removed: sources.Removed, MustList: sources.BeyondSystemd()}
 	if sources.KeepContents {
 		r.KeepContents()
 	}
@@ -139,7 +108,7 @@ func (p *Plan) NewReader() *dropin.Reader {
 
 // Parser returns a parser for this plan's sysctl.d files.
 func (p *Plan) Parser(r *dropin.Reader) minimal.Parser {
-	return minimal.Parser{Reader: r, Variables: p.BeyondSystemd.ExpandsVariables, ReadMarkedLines: p.BeyondSystemd.ReadsMarkedLines, Advise: advice.NotAssignment}
+	return minimal.Parser{Reader: r, BeyondSystemd: p.BeyondSystemd(), Advise: advice.NotAssignment}
 }
 
 // maxKeys is far above what any system sets. It bounds the memory that a wrong file
@@ -171,8 +140,11 @@ func (p *Plan) kernelHas(key string) bool {
 }
 
 func (p *Plan) readOperands() {
+	if p.ActsAs == options.SystemdModulesLoad {
+		return
+	}
 	parser, before := p.Parser(p.reader), len(p.reader.Problems)
-	for _, operand := range p.Operands {
+	for _, operand := range p.Files {
 		name, text := p.reader.ReadOperand(dropin.Sysctl, operand)
 		parser.Parse(name, text, p.add)
 	}
@@ -196,11 +168,11 @@ func (p *Plan) readSettings() {
 		}
 	}
 	var dropIns []string
-	if p.SysctlD {
+	if p.ReadsSysctlD() {
 		dropIns = p.reader.DropIns(dropin.Sysctl)
 		read(dropIns...)
 	}
-	if p.ExtraFiles {
+	if p.IsMainJob() {
 		parser.AfterSysctlD = true
 		read(p.reader.UnlessLinked(SysctlConf, dropIns)...)
 		read(p.reader.WithPrivate(network.IfsysctlFile)...)
@@ -245,7 +217,7 @@ func (p *Plan) Save(name string, log *message.Log) {
 // WritesTriggers reports whether a line may write a write-only key such as
 // vm.drop_caches. A glob never does, since it may match one by accident.
 func (p *Plan) WritesTriggers(line *minimal.Setting) bool {
-	return p.BeyondSystemd.WritesTriggers && !line.IsPattern()
+	return p.BeyondSystemd() && !line.IsPattern()
 }
 
 // WithExtraRules adds to a write what early-sysctl does under its own name, and
@@ -253,8 +225,8 @@ func (p *Plan) WritesTriggers(line *minimal.Setting) bool {
 func (p *Plan) WithExtraRules(w minimal.Write) minimal.Write {
 	// Skip the read-back of one-digit interface values: the kernel never alters them, and there may be thousands.
 	interfaceDir, _, _ := keypath.SplitInterface(w.Key)
-	w.ReadBack = p.BeyondSystemd.ComparesNumbers && (interfaceDir == "" || len(w.Setting.Value) > 1)
+	w.ReadBack = p.BeyondSystemd() && (interfaceDir == "" || len(w.Setting.Value) > 1)
 	w.AllowWriteOnly = p.WritesTriggers(w.Setting)
-	w.CompareNumbers = p.BeyondSystemd.ComparesNumbers
+	w.CompareNumbers = p.BeyondSystemd()
 	return w
 }

@@ -9,10 +9,9 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/test/testtree"
 )
-
-var beyond = BeyondSystemd{HoldsBack: true, ObeysBuilders: true}
 
 func planOf(t *testing.T, sources Sources, tree testtree.Files) *Plan {
 	t.Helper()
@@ -33,7 +32,7 @@ func TestTheOrderOfTheSources(t *testing.T) {
 		"x = 1, y = 1": {a: "x=1\ny=1", z: "x=1"},
 		"y = 1, x = 1": {a: "x=1\ny=1", SysctlConf: "x=1"},
 	} {
-		config, _ := planOf(t, Sources{SysctlD: true, ExtraFiles: true}, tree).FullConfig()
+		config, _ := planOf(t, Sources{}, tree).FullConfig()
 		var got []string
 		for _, s := range config.Settings() {
 			got = append(got, s.String())
@@ -45,15 +44,15 @@ func TestTheOrderOfTheSources(t *testing.T) {
 }
 
 func TestWhatIsHeldBack(t *testing.T) {
-	initrd, beforeRoot := Sources{BeyondSystemd: beyond, Initrd: true}, Sources{BeyondSystemd: beyond, Initrd: true, RealRootFollows: true}
+	initrd, beforeRoot := Sources{Initrd: true}, Sources{Initrd: true, Options: options.Options{RealRootFollows: true}}
 	for _, c := range []struct {
 		sources    Sources
 		key, value string
 		want       bool
 	}{
 		{initrd, "kernel/modules_disabled", "1", true},
-		{Sources{BeyondSystemd: beyond}, "kernel/modules_disabled", "1", false},
-		{Sources{Initrd: true}, "kernel/modules_disabled", "1", false},
+		{Sources{}, "kernel/modules_disabled", "1", false},
+		{Sources{Options: options.Options{ActsAs: options.SystemdSysctl}, Initrd: true}, "kernel/modules_disabled", "1", false},
 		{initrd, "vm/nr_hugepages", "1", false},
 		{beforeRoot, "vm/nr_hugepages", "1", true},
 		{beforeRoot, "vm/nr_hugepages", "0", false},
@@ -74,9 +73,8 @@ func TestWhichModulesARunLoads(t *testing.T) {
 		"/lib/modules/9/modules.dep": "a.ko:\nb.ko:\nc.ko:\nbr_netfilter.ko:",
 	}
 	for want, sources := range map[string]Sources{
-		"a b": {}, "a b c": {Legacy: true}, "a b br_netfilter": {LoadMissing: true}, "a": {Initrd: true, BeyondSystemd: beyond},
+		"a b": {}, "a b c": {Options: options.Options{Selection: options.Selection{LegacyModules: true}}}, "a b br_netfilter": {Options: options.Options{Selection: options.Selection{LoadMissing: true}}}, "a": {Initrd: true},
 	} {
-		sources.ModulesLoad, sources.SysctlD = true, true
 		var got []string
 		for _, step := range planOf(t, sources, tree).ModulesToLoad(device.NewScanner(device.Sysfs)).Steps {
 			got = append(got, step.Module)
@@ -106,7 +104,7 @@ func TestAnImagesReleaseIsNeverTheRunningOne(t *testing.T) {
 func TestOperandsWithAnErrorAreNotSaved(t *testing.T) {
 	for lines, wantSaved := range map[string]bool{"x=1": true, "x=1 words": false} {
 		root := rootfs.Root(t.TempDir())
-		p, _ := Read(Sources{Root: root, Lines: strings.Fields(lines)}, NewImageKernel(root, "", ""))
+		p, _ := Read(Sources{Root: root, Options: options.Options{Lines: strings.Fields(lines)}}, NewImageKernel(root, "", ""))
 		p.Save("/run/sysctl.d/a.conf", &message.Log{})
 		if root.Exists("/run/sysctl.d/a.conf") != wantSaved {
 			t.Errorf("%s: want saved to be %v", lines, wantSaved)

@@ -5,6 +5,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -18,27 +19,16 @@ func (p *Plan) AllFiles() []dropin.File {
 	return append(p.FilesSeen(), r.Files...)
 }
 
-// Selection returns the options that have decided which lines the plan has.
-func (s *Sources) Selection() record.Selection {
-	return record.Selection{
-		Legacy: s.Legacy, Network: s.Network, LoadMissing: s.LoadMissing, NoModules: !s.ModulesLoad, Prefixes: s.Scope.Prefixes, Interfaces: s.Scope.Interfaces,
-	}
-}
-
 // ChangesSince compares an image with the root's files, as far as the image's options would pack those.
-func (p *Plan) ChangesSince(image record.Manifest, selection record.Selection) (changes []record.Change, unreadable []string) {
-	sources := Sources{
-		Root: p.Root, SysctlD: true, ExtraFiles: true, BeyondSystemd: p.BeyondSystemd,
-		ModulesLoad: !selection.NoModules, Legacy: selection.Legacy, Network: selection.Network,
-	}
-	packable, _ := Read(sources, p.Kernel)
+func (p *Plan) ChangesSince(image record.Manifest, selection options.Selection) (changes []record.Change, unreadable []string) {
+	packable, _ := Read(Sources{Root: p.Root, Options: options.Options{Selection: selection}}, p.Kernel)
 	return image.Changes(p.Root, packable.AllFiles())
 }
 
 // OutOfDate returns a warning for each file that has changed since the running
 // boot's initramfs was built.
 func (p *Plan) OutOfDate() (warnings []message.Message) {
-	if !p.BeyondSystemd.KeepsRecord || !p.SysctlD || !p.Kernel.IsRunning() {
+	if !p.BeyondSystemd() || !p.ReadsSysctlD() || !p.Kernel.IsRunning() {
 		return nil
 	}
 	runs, _ := record.ReadBoot()

@@ -3,8 +3,6 @@ package record
 import (
 	"strconv"
 	"strings"
-
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 )
 
 // The archive of --add-to starts with these two files. Both are gone by the time
@@ -43,6 +41,9 @@ func (a Addition) Text() string {
 // ParseAddition reads the content of AdditionFile.
 func ParseAddition(text string) Addition {
 	values := parseLines(text)
-	padding, _ := integer.ParseUint(strings.Join(values["padding"], ""), 10, 8)
+	padding, err := strconv.ParseUint(strings.Join(values["padding"], ""), 10, 8)
+	if err != nil {
+		padding = 0
+	}
 	return Addition{Padding: int(padding), MayBeTiny: values["build"] != nil, Options: values["option"], Present: values["present"], NewFiles: values["new"]}
 }

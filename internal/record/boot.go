@@ -32,7 +32,7 @@ func HasBoot() bool {
 
 // ReadBoot returns the runs of this boot, the early ones first, and the records that it cannot read.
 func ReadBoot() (runs []Run, unreadable []message.Message) {
-	for _, name := range [...]string{bootFileBefore, bootFile} {
+	for _, name := range []string{bootFileBefore, bootFile} {
 		text, err := rootfs.ReadWhole(name)
 		if err != nil && !rootfs.IsNotFound(err) {
 			unreadable = append(unreadable, message.Message{Level: message.Warning, Origin: message.Origin{File: name}, Text: err.Error()})
@@ -98,7 +98,7 @@ type Appender [2]int
 
 // OpenAppender opens the files that the record has. A record that cannot be written fails nothing.
 func OpenAppender() (a Appender) {
-	for i, name := range [...]string{bootFileBefore, bootFile} {
+	for i, name := range []string{bootFileBefore, bootFile} {
 		a[i], _ = unix.Open(name, unix.O_WRONLY|unix.O_APPEND|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	}
 	return a

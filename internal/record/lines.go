@@ -6,10 +6,10 @@
 package record
 
 import (
+	"hash"
+	"hash/fnv"
 	"strconv"
 	"strings"
-
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 )
 
 func formatLine(kind, value string) string {
@@ -41,7 +41,7 @@ func parseLines(text string) map[string][]string {
 }
 
 func eachLine(text string, visit func(kind, value string)) {
-	for _, line := range strings.Split(text, "\n") {
+	for line := range strings.SplitSeq(text, "\n") {
 		kind, escaped, _ := strings.Cut(line, " ")
 		pieces := strings.Split(escaped, `\\`)
 		for i, piece := range pieces {
@@ -51,19 +51,16 @@ func eachLine(text string, visit func(kind, value string)) {
 	}
 }
 
-// Hash is the 64-bit FNV-1a hash. It tells files apart, and is no defence against forgery.
-func Hash(text string) uint64 {
-	const offsetBasis = 14695981039346656037
-	return ExtendHash(offsetBasis, text)
+// NewHash returns the hash that the records use. It tells files apart, and is no defence against forgery.
+func NewHash() hash.Hash64 {
+	return fnv.New64a()
 }
 
-// ExtendHash returns the hash of a text that goes on with more.
-func ExtendHash(hash uint64, more string) uint64 {
-	const prime = 1099511628211
-	for i := range len(more) {
-		hash = (hash ^ uint64(more[i])) * prime
-	}
-	return hash
+// Hash returns the hash of a text.
+func Hash(text string) uint64 {
+	hash := NewHash()
+	hash.Write([]byte(text))
+	return hash.Sum64()
 }
 
 // File is a path, and a hash of what was there.
@@ -84,7 +81,7 @@ func parseFiles(values []string) []File {
 	var files []File
 	for _, value := range values {
 		digits, name, _ := strings.Cut(value, " ")
-		hash, err := integer.ParseUint(digits, 16, 64)
+		hash, err := strconv.ParseUint(digits, 16, 64)
 		if err == nil && strings.HasPrefix(name, "/") {
 			files = append(files, File{name, hash})
 		}

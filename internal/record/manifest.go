@@ -1,6 +1,7 @@
 package record
 
 import (
+	"fmt"
 	"path"
 	"slices"
 	"strings"
@@ -65,14 +66,14 @@ func ParseManifest(text string) Manifest {
 // hashLines hashes the lines of a configuration file that count, so that a new comment is no change.
 func hashLines(files *dropin.Reader, name string) (hash uint64, state dropin.State, exists bool) {
 	reader := files.NewWithSameOptions()
-	hash = Hash("")
-	minimal.Parser{Reader: reader, ReadMarkedLines: true}.Lines(name, reader.Read(dropin.Sysctl, name), func(_ message.Origin, line string) {
-		hash = ExtendHash(hash, line+"\n")
+	lines := NewHash()
+	minimal.Parser{Reader: reader, BeyondSystemd: true}.Lines(name, reader.Read(dropin.Sysctl, name), func(_ message.Origin, line string) {
+		fmt.Fprintln(lines, line)
 	})
 	if reader.Files == nil {
-		return hash, dropin.Unreadable, false
+		return lines.Sum64(), dropin.Unreadable, false
 	}
-	return hash, reader.Files[0].State, true
+	return lines.Sum64(), reader.Files[0].State, true
 }
 
 // SourcesOf hashes the files that won their names. Those in /run do not last through a boot.

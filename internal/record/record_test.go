@@ -10,6 +10,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
@@ -70,7 +72,7 @@ func FuzzRuns(f *testing.F) {
 	f.Add("/etc/a: b", "x = \\n\t1\nrun")
 	f.Fuzz(func(t *testing.T, file, text string) {
 		line := Line{Status: outcome.Failed, Kind: Setting, Origin: message.Origin{File: file, Line: 3}, Text: text, Key: text, Note: text}
-		want := []Run{{Way: Service, Version: "1", Lines: []Line{line, line}}, {Way: Dracut, IsEarly: true, Selection: Selection{Prefixes: []string{text}}}}
+		want := []Run{{Way: Service, Version: "1", Lines: []Line{line, line}, Selection: options.Selection{Modules: new(true)}}, {Way: Dracut, IsEarly: true, Selection: options.Selection{Modules: new(false), Scope: minimal.Scope{Prefixes: []string{text}}}}}
 		if got := parseRuns(want[0].text() + want[1].text()); !reflect.DeepEqual(got, want) {
 			t.Errorf("got %+v", got)
 		}

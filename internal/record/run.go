@@ -4,8 +4,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
@@ -52,12 +53,6 @@ type Line struct {
 	Note string
 }
 
-// Selection has the options that decide which lines a run reads.
-type Selection struct {
-	Legacy, Network, LoadMissing, NoModules bool
-	Prefixes, Interfaces                    []string
-}
-
 // Run is the record of one run of a boot.
 type Run struct {
 	Way             Way
@@ -65,7 +60,8 @@ type Run struct {
 	// IsEarly is set if its files were copies in an image, which Manifest describes.
 	IsEarly bool
 	Manifest
-	Selection
+	// Selection leaves no choice open.
+	options.Selection
 	// Watcher is the process that was to stay, as host.Process gives it, or "".
 	Watcher string
 	Lines   []Line
@@ -80,13 +76,35 @@ func (r Run) text() string {
 	const usualLineSize = 100
 	var text strings.Builder
 	text.Grow(usualLineSize * len(r.Lines))
-	text.WriteString(r.Text() + formatLine("format", runFormat) + formatLine("run", string(r.Way)) + formatLine("version", r.Version) + formatLine("boot", r.BootID) +
-		formatLine("watcher", r.Watcher) + formatFlag("early", r.IsEarly) + formatFlag("legacy-modules", r.Legacy) + formatFlag("network", r.Network) +
-		formatFlag("load-missing", r.LoadMissing) + formatFlag("no-modules", r.NoModules) + formatLines("prefix", r.Prefixes) + formatLines("interface", r.Interfaces))
+	text.WriteString(r.Text())
+	for _, field := range [][2]string{{"format", runFormat}, {"run", string(r.Way)}, {"version", r.Version}, {"boot", r.BootID}, {"watcher", r.Watcher}} {
+		text.WriteString(formatLine(field[0], field[1]))
+	}
+	text.WriteString(formatFlag("early", r.IsEarly))
+	text.WriteString(formatSelection(r.Selection))
 	for _, line := range r.Lines {
 		text.WriteString(line.text())
 	}
 	return text.String()
+}
+
+func formatSelection(s options.Selection) string {
+	return formatFlag("legacy-modules", s.LegacyModules) +
+		formatFlag("network", s.Network) +
+		formatFlag("load-missing", s.LoadMissing) +
+		formatFlag("no-modules", s.Modules != nil && !*s.Modules) +
+		formatLines("prefix", s.Scope.Prefixes) +
+		formatLines("interface", s.Scope.Interfaces)
+}
+
+func parseSelection(values map[string][]string) options.Selection {
+	return options.Selection{
+		LegacyModules: values["legacy-modules"] != nil,
+		Network:       values["network"] != nil,
+		LoadMissing:   values["load-missing"] != nil,
+		Modules:       new(values["no-modules"] == nil),
+		Scope:         minimal.Scope{Prefixes: values["prefix"], Interfaces: values["interface"]},
+	}
 }
 
 func (l Line) text() string {
@@ -107,7 +125,7 @@ func parseRuns(text string) (runs []Run) {
 		run := Run{
 			Way: Way(one("run")), Version: one("version"), BootID: one("boot"), Watcher: one("watcher"), IsEarly: one("early") != "",
 			Manifest: ParseManifest(part), Lines: parseResults(part),
-			Selection: Selection{one("legacy-modules") != "", one("network") != "", one("load-missing") != "", one("no-modules") != "", values["prefix"], values["interface"]},
+			Selection: parseSelection(values),
 		}
 		if one("format") == "" {
 			run = fromEarlierRelease(run, values)
@@ -122,7 +140,7 @@ func parseResults(text string) (lines []Line) {
 	eachLine(text, func(kind, value string) {
 		switch words := strings.SplitN(value, " ", 4); {
 		case kind == "line" && len(words) == 4:
-			number, _ := integer.Atoi(words[2])
+			number, _ := strconv.Atoi(words[2])
 			lines = append(lines, Line{Status: outcome.Status(words[0]), Kind: Kind(words[1]), Origin: message.Origin{File: words[3], Line: number}})
 			last = &lines[len(lines)-1]
 		case kind == "text":

@@ -2,6 +2,7 @@ package systemconf
 
 import (
 	"cmp"
+	"os"
 	"strconv"
 	"strings"
 
@@ -34,7 +35,7 @@ func readEnvironment(m *Settings, value string) (valid []string, remedy string) 
 
 func validName(name string) bool {
 	return name != "" && (name[0] < '0' || name[0] > '9') &&
-		strings.Trim(syntax.Lower(name), "abcdefghijklmnopqrstuvwxyz0123456789_") == ""
+		strings.Trim(strings.ToLower(name), "abcdefghijklmnopqrstuvwxyz0123456789_") == ""
 }
 
 func applyEnvironment(_ *Settings, s *Setting) (failure error) {
@@ -103,7 +104,7 @@ func (m *Settings) specifier(c byte) (value, problem string) {
 		return m.user(c), ""
 	}
 	if i := strings.IndexByte("owWBMA", c); i >= 0 {
-		return m.osRelease([...]string{"ID", "VERSION_ID", "VARIANT_ID", "BUILD_ID", "IMAGE_ID", "IMAGE_VERSION"}[i]), ""
+		return m.osRelease([]string{"ID", "VERSION_ID", "VARIANT_ID", "BUILD_ID", "IMAGE_ID", "IMAGE_VERSION"}[i]), ""
 	}
 	return "", " is not a specifier: write %% for a percent sign"
 }
@@ -133,7 +134,7 @@ func (m *Settings) user(specifier byte) string {
 
 // pathVariable passes over the HOME=/ that the kernel gives init.
 func pathVariable(name string) string {
-	if value, _ := unix.Getenv(name); len(value) > 1 && value[0] == '/' {
+	if value := os.Getenv(name); len(value) > 1 && value[0] == '/' {
 		return value
 	}
 	return ""
@@ -144,7 +145,7 @@ func (m *Settings) account(file string, id, field int, forRoot string) string {
 	if id == 0 {
 		return forRoot
 	}
-	for _, line := range strings.Split(m.root.Value(file), "\n") {
+	for line := range strings.SplitSeq(m.root.Value(file), "\n") {
 		if fields := strings.Split(line, ":"); len(fields) > max(field, 2) && fields[2] == strconv.Itoa(id) {
 			return fields[field]
 		}
@@ -160,8 +161,8 @@ func required(value, source string) (same, problem string) {
 }
 
 func tempDir(fallback string) string {
-	for _, name := range [...]string{"TMPDIR", "TEMP", "TMP"} {
-		if dir, _ := unix.Getenv(name); strings.HasPrefix(dir, "/") && rootfs.System.Exists(dir) {
+	for _, name := range []string{"TMPDIR", "TEMP", "TMP"} {
+		if dir := os.Getenv(name); strings.HasPrefix(dir, "/") && rootfs.System.Exists(dir) {
 			return dir
 		}
 	}
@@ -170,7 +171,7 @@ func tempDir(fallback string) string {
 
 func (m *Settings) osRelease(name string) (value string) {
 	text := cmp.Or(m.root.Value("/etc/os-release"), m.root.Value("/usr/lib/os-release"))
-	for _, line := range strings.Split(text, "\n") {
+	for line := range strings.SplitSeq(text, "\n") {
 		if quoted, ok := strings.CutPrefix(syntax.Trim(line), name+"="); ok {
 			words, _ := syntax.Words(quoted, true)
 			value = strings.Join(words, " ")

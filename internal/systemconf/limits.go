@@ -7,7 +7,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/rawcall"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -25,7 +24,7 @@ type limit struct {
 	amount   func(string) (uint64, bool)
 }
 
-var limits = [...]limit{
+var limits = []limit{
 	{"CPU", unix.RLIMIT_CPU, seconds}, {"FSIZE", unix.RLIMIT_FSIZE, syntax.Size}, {"STACK", unix.RLIMIT_STACK, syntax.Size},
 	{"CORE", unix.RLIMIT_CORE, syntax.Size}, {"RSS", unix.RLIMIT_RSS, syntax.Size}, {"NOFILE", unix.RLIMIT_NOFILE, count},
 	{"NPROC", unix.RLIMIT_NPROC, count}, {"MEMLOCK", unix.RLIMIT_MEMLOCK, syntax.Size}, {"LOCKS", unix.RLIMIT_LOCKS, count},
@@ -45,7 +44,7 @@ func limitRules() []rule {
 }
 
 func count(s string) (uint64, bool) {
-	n, err := integer.ParseUint(s, 10, 64)
+	n, err := strconv.ParseUint(s, 10, 64)
 	return n, err == nil
 }
 
@@ -62,7 +61,7 @@ func microseconds(s string) (uint64, bool) {
 
 // niceness takes a nice level if it has a sign, else the kernel's own 0 to 40.
 func niceness(s string) (uint64, bool) {
-	n, err := integer.Atoi(s)
+	n, err := strconv.Atoi(s)
 	if err == nil && (s[0] == '+' || s[0] == '-') {
 		return uint64(20 - n), -20 <= n && n <= 19
 	}

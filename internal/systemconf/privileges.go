@@ -10,7 +10,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -28,11 +27,11 @@ var capabilityNames = []string{
 const invert = "~"
 
 func capability(word string) (number int, ok bool) {
-	if name, isName := strings.CutPrefix(syntax.Lower(word), "cap_"); isName {
+	if name, isName := strings.CutPrefix(strings.ToLower(word), "cap_"); isName {
 		number = slices.Index(capabilityNames, name)
 		return number, number >= 0
 	}
-	number, err := integer.Atoi(word)
+	number, err := strconv.Atoi(word)
 	return number, err == nil && 0 <= number && number < 64
 }
 
@@ -114,7 +113,7 @@ func restrictKernelHelpers(keep uint64) error {
 		return nil
 	}
 	halves := strconv.FormatUint(keep&(1<<32-1), 10) + " " + strconv.FormatUint(keep>>32, 10)
-	for _, key := range [...]string{"inheritable", "bset"} {
+	for _, key := range []string{"inheritable", "bset"} {
 		if err := rootfs.WriteValue("/proc/sys/kernel/usermodehelper/"+key, halves); err != nil {
 			return errors.New("kernel.usermodehelper." + key + ": " + err.Error())
 		}

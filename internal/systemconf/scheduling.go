@@ -10,7 +10,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
@@ -26,8 +25,8 @@ func parseIndexes(value string) ([]uint, bool) {
 		if !isRange {
 			to = from
 		}
-		low, errLow := integer.ParseUint(from, 10, 16)
-		high, errHigh := integer.ParseUint(to, 10, 16)
+		low, errLow := strconv.ParseUint(from, 10, 16)
+		high, errHigh := strconv.ParseUint(to, 10, 16)
 		if errLow != nil || errHigh != nil || low > high || high > maxIndex {
 			return nil, false
 		}
@@ -98,7 +97,7 @@ func applySlack(m *Settings, s *Setting) error {
 }
 
 func parseOOMScore(value string) (int, bool) {
-	score, err := integer.Atoi(value)
+	score, err := strconv.Atoi(value)
 	return score, err == nil && -1000 <= score && score <= 1000
 }
 

@@ -92,7 +92,7 @@ func (m *Settings) merge(r *dropin.Reader, assignments []syntax.Assignment) {
 	table := rules()
 	settings := make([]Setting, len(table))
 	for _, a := range assignments {
-		i := slices.IndexFunc(table, func(row rule) bool { return syntax.Lower(row.name) == syntax.Lower(a.Key) })
+		i := slices.IndexFunc(table, func(row rule) bool { return strings.ToLower(row.name) == strings.ToLower(a.Key) })
 		switch {
 		case a.Unparsed:
 		case a.Section != "Manager":
@@ -134,7 +134,7 @@ func (m *Settings) merge(r *dropin.Reader, assignments []syntax.Assignment) {
 // file has many of the same settings, without the word Default.
 func intendedName(name string, table []rule) string {
 	isIntended := func(row rule) bool {
-		ours, given := syntax.Lower(row.name), syntax.Lower(name)
+		ours, given := strings.ToLower(row.name), strings.ToLower(name)
 		return strings.TrimPrefix(ours, "default") == strings.TrimPrefix(given, "default") || syntax.LikenessOf(given, ours) >= syntax.Slip && syntax.EditDistance(given, ours, 1) <= 1
 	}
 	if i := slices.IndexFunc(table, isIntended); i >= 0 {

@@ -14,20 +14,22 @@ package earlysysctl
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"slices"
+	"syscall"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
 	"github.com/early-sysctl/early-sysctl/internal/boot/load"
 	"github.com/early-sysctl/early-sysctl/internal/boot/modprobe"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
-	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 )
 
 // Options says what to do. The zero Options is the command with no arguments,
@@ -82,8 +84,8 @@ func ApplyContext(ctx context.Context, o Options) (Report, error) {
 	if ctx.Err() != nil {
 		return Report{}, failuresOf(ctx, []message.Message{{Text: "nothing is applied: " + ctx.Err().Error(), Err: load.ErrCanceled}})
 	}
-	return do(ctx, o, func(j *job.Job, log *message.Log, report *view.Report) {
-		apply.MainJob(j, log, apply.Hooks{Configure: func(runner *apply.Runner) {
+	return do(ctx, o, func(o options.Options, log *message.Log, report *view.Report) {
+		apply.MainJob(o, log, apply.Hooks{Configure: func(runner *apply.Runner) {
 			runner.OnModules = report.AddModules
 			runner.OnResult = report.AddResult
 			runner.Loader.Canceled = ctx.Done()
@@ -113,34 +115,62 @@ func LoadModule(ctx context.Context, name string, parameters ...string) error {
 // the options that the command boots with, as in /etc/early-sysctl.flags, are not read.
 func Check(o Options) (Report, error) {
 	for _, id := range o.Ignore {
-		if problem := finding.IDProblem(id); problem != "" {
-			return Report{}, failuresOf(context.Background(), []message.Message{{Text: "Ignore: " + problem}})
+		if err := finding.CheckID(id); err != nil {
+			return Report{}, failuresOf(context.Background(), []message.Message{{Text: "Ignore: " + err.Error()}})
 		}
 	}
-	return do(context.Background(), o, func(j *job.Job, log *message.Log, report *view.Report) {
-		sources, kernels, done := j.ForCheck(log)
+	return do(context.Background(), o, func(o options.Options, log *message.Log, report *view.Report) {
+		sources, kernels, done := job.ForCheck(o, log)
 		defer done()
-		report.Check(sources, kernels, check.Options{KernelConfig: j.KernelConfig, Ignore: j.Ignore}, nil, j.Strict, log)
+		report.Check(sources, kernels, nil, log)
 	})
 }
 
-func do(ctx context.Context, o Options, work func(*job.Job, *message.Log, *view.Report)) (Report, error) {
-	j := &job.Job{Options: job.Options(o)}
-	if m := j.Validate(); m != nil {
-		return Report{}, failuresOf(ctx, []message.Message{*m})
+// internal returns the options as the rest of the program takes them, or says what is wrong with them.
+func (o Options) internal() (options.Options, []message.Message) {
+	to := options.Options{
+		Files: o.Files, Lines: o.Lines, StatedInitrd: o.Initrd, Coldplug: o.Coldplug,
+		Selection: options.Selection{Modules: o.Modules, LegacyModules: o.LegacyModules, Network: o.Network, LoadMissing: o.LoadMissing},
+		Strict:    o.Strict, Verify: o.Verify, Jobs: o.Jobs, KernelConfig: o.KernelConfig, Ignore: o.Ignore,
 	}
-	if j.Messages == nil {
-		j.Messages = os.Stderr
+	var problems []message.Message
+	note := func(field, value string, problem, cause error) {
+		if problem != nil {
+			problems = append(problems, message.Message{Text: fmt.Sprintf("%s %s: %v", field, message.Quote(value), problem), Err: cause})
+		}
 	}
-	say := func(line string) { _, _ = io.WriteString(j.Messages, line+"\n") } // the Report has it too
+	if o.Root != "" {
+		note("Root", o.Root, to.SetRoot(o.Root), syscall.ENOENT)
+	}
+	if o.Kernel != "" {
+		note("Kernel", o.Kernel, to.SetKernel(o.Kernel), syscall.ENOENT)
+	}
+	for _, name := range o.Interfaces {
+		note("Interfaces", name, to.AddInterface(name), fs.ErrInvalid)
+	}
+	for _, prefix := range o.Prefixes {
+		to.AddPrefix(prefix)
+	}
+	return to, problems
+}
+
+func do(ctx context.Context, o Options, work func(options.Options, *message.Log, *view.Report)) (Report, error) {
+	converted, problems := o.internal()
+	if problems != nil {
+		return Report{}, failuresOf(ctx, problems)
+	}
+	if o.Messages == nil {
+		o.Messages = os.Stderr
+	}
+	say := func(line string) { fmt.Fprintln(o.Messages, line) } // if this fails, the Report has it too
 	report := &view.Report{}
 	log := &message.Log{Level: job.Level(nil, ""), Record: report.AddMessage, Deliver: func(m message.Message) { say(m.String()) }}
 	var failures []message.Message
 	log.OnError = func(m message.Message) { failures = append(failures, m) }
-	work(j, log, report)
+	work(converted, log, report)
 	for _, f := range report.Findings {
 		say(f.String())
-		if f.Fails(j.Strict) {
+		if f.Fails(o.Strict) {
 			if slices.Contains([]string{finding.UnknownKey, finding.RemovedKey, finding.CompiledOut, finding.NoInterface, finding.ModuleMissing}, f.ID) {
 				f.Err = fs.ErrNotExist
 			}

@@ -38,7 +38,7 @@ var magics = [...]struct {
 
 // Detect returns the format of data that starts with head.
 func Detect(head string) Format {
-	for _, magic := range &magics {
+	for _, magic := range magics {
 		if strings.HasPrefix(head, magic.start) {
 			return magic.format
 		}

@@ -40,7 +40,7 @@ func isAboutDisks(link string) bool {
 // expectMoreAfter notes what a new device may bring. One disk of a kind ends the wait for that kind, since its driver is then loaded.
 func (s *Scanner) expectMoreAfter(link, dir, alias string) {
 	isUSB := strings.HasPrefix(alias, "usb:")
-	for i, kind := range &slowDisks {
+	for i, kind := range slowDisks {
 		switch search := &s.disks[i]; {
 		case classOf(link) == "block" && strings.Contains(dir, kind.pathPart):
 			search.isOver = true
@@ -65,7 +65,7 @@ func (s *Scanner) Await() []Device {
 		now := timer.Now()
 		devices := s.Scan()
 		isExpecting := now < s.expectsMoreUntil
-		for i, kind := range &slowDisks {
+		for i, kind := range slowDisks {
 			switch search := &s.disks[i]; {
 			case search.isOver || search.controller == "":
 			case now < search.until:

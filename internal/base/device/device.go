@@ -2,13 +2,14 @@
 package device
 
 import (
+	"maps"
 	"path"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 	"github.com/early-sysctl/early-sysctl/internal/base/timer"
 )
 
@@ -45,7 +46,6 @@ func (s *Scanner) IsMounted() bool {
 // Scan returns the devices that no earlier call has returned, in the order of their
 // paths. That order depends only on where each device is plugged in.
 func (s *Scanner) Scan() []Device {
-	var paths []string
 	aliases := map[string]string{}
 	for _, link := range s.newLinks() {
 		alias := AliasIn(ueventOf(link))
@@ -57,12 +57,10 @@ func (s *Scanner) Scan() []Device {
 		if alias == "" {
 			continue
 		}
-		paths = append(paths, dir)
 		aliases[dir] = alias
 	}
-	sorting.Ascending(paths)
 	var devices []Device
-	for _, dir := range paths {
+	for _, dir := range slices.Sorted(maps.Keys(aliases)) {
 		devices = append(devices, Device{dir, aliases[dir]})
 	}
 	return devices

@@ -7,7 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/timer"
 )
@@ -71,7 +70,7 @@ type PHY struct {
 func PHYsBelow(dir string) (phys []PHY) {
 	for _, link := range list(Sysfs + "/bus/mdio_bus/devices") {
 		phy := PHY{Device: Device{Path: resolve(link)}}
-		id, err := integer.ParseUint(rootfs.ReadValue(link+"/phy_id"), 0, 32)
+		id, err := strconv.ParseUint(rootfs.ReadValue(link+"/phy_id"), 0, 32)
 		if err != nil || !strings.HasPrefix(phy.Path, dir+"/") {
 			continue
 		}

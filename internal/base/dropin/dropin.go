@@ -3,6 +3,7 @@
 package dropin
 
 import (
+	"maps"
 	"path"
 	"slices"
 	"strings"
@@ -11,7 +12,6 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 )
 
 // Bases are the parents of the drop-in directories, strongest first.
@@ -60,14 +60,8 @@ func (r *Reader) Winners(format Format, dir, suffix string) []string {
 	if r.hasPrivateDir() {
 		private = r.winnersBelow(PrivateDir, format, dir, suffix)
 	}
-	var names []string
-	for name := range winners {
-		names = append(names, name)
-	}
-	for name := range private {
-		names = append(names, name)
-	}
-	sorting.Ascending(names)
+	names := slices.AppendSeq(slices.Collect(maps.Keys(winners)), maps.Keys(private))
+	slices.Sort(names)
 	var files []string
 	for _, name := range slices.Compact(names) {
 		files = append(files, winners[name], private[name])
@@ -113,7 +107,7 @@ func (r *Reader) List(dir string) []string {
 		}
 		r.problemFrom(err, level, message.Origin{File: dir}, "not listed: "+err.Error()+": "+advice)
 	}
-	sorting.Ascending(names)
+	slices.Sort(names)
 	return names
 }
 

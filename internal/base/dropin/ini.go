@@ -11,7 +11,7 @@ import (
 // drop-ins. The format is the name with .d added.
 func (r *Reader) ReadMain(format Format) []syntax.Assignment {
 	var all []syntax.Assignment
-	for _, top := range [...]string{"", PrivateDir} {
+	for _, top := range []string{"", PrivateDir} {
 		for _, base := range r.dropInBases() {
 			name := top + base + "/" + strings.TrimSuffix(string(format), ".d")
 			if r.Root.HasNode(name) && !r.isLeftOut(name) {

@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 )
 
 // PrivateDir holds the packed files that could not have their own path in an image,
@@ -54,7 +53,7 @@ func (r *Reader) ListWithPrivate(dir string) []string {
 	names := r.List(dir)
 	if r.hasPrivateDir() {
 		names = append(names, r.List(PrivateDir+dir)...)
-		sorting.Ascending(names)
+		slices.Sort(names)
 	}
 	return slices.Compact(names)
 }

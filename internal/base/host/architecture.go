@@ -55,11 +55,11 @@ var Architectures = []Architecture{
 }
 
 // FirstPrograms are those whose architecture tells most about an image's.
-var FirstPrograms = [...]string{"/bin/sh", "/bin/busybox", "/sbin/init", "/init"}
+var FirstPrograms = []string{"/bin/sh", "/bin/busybox", "/sbin/init", "/init"}
 
 // ArchitectureOfPrograms returns the architecture of a root's shell, its init or one of more, or "".
 func ArchitectureOfPrograms(root rootfs.Root, more ...string) string {
-	for _, program := range append(FirstPrograms[:], more...) {
+	for _, program := range slices.Concat(FirstPrograms, more) {
 		if architecture := ArchitectureOfProgram(root, program); architecture != "" {
 			return architecture
 		}

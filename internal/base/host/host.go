@@ -3,6 +3,7 @@
 package host
 
 import (
+	"os"
 	"strings"
 	"sync/atomic"
 
@@ -22,7 +23,7 @@ var CmdlineOrigin = message.Origin{File: "/proc/cmdline", Line: 1}
 // ReadCmdline returns the running kernel's command line. As for systemd,
 // $SYSTEMD_PROC_CMDLINE takes its place.
 func ReadCmdline() Cmdline {
-	if line, ok := unix.Getenv("SYSTEMD_PROC_CMDLINE"); ok {
+	if line, ok := os.LookupEnv("SYSTEMD_PROC_CMDLINE"); ok {
 		return Cmdline(line)
 	}
 	if line := bootCmdline.Load(); line != nil && *line != "" {

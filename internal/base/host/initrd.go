@@ -1,6 +1,7 @@
 package host
 
 import (
+	"os"
 	"slices"
 	"strings"
 
@@ -16,7 +17,7 @@ import (
 // it does only for the running system.
 func InInitrd(r rootfs.Root) (yes, stated bool) {
 	if r == "" {
-		word, _ := unix.Getenv("SYSTEMD_IN_INITRD")
+		word := os.Getenv("SYSTEMD_IN_INITRD")
 		yes, stated = syntax.Bool(word)
 	}
 	if stated {
@@ -36,7 +37,7 @@ const (
 )
 
 func (b Builder) String() string {
-	return [...]string{"", "dracut", "initramfs-tools"}[b]
+	return []string{"", "dracut", "initramfs-tools"}[b]
 }
 
 // BuilderOf tells an image's builder by the files that it has.
@@ -86,7 +87,7 @@ func RootIsInitramfs() bool {
 		return false
 	}
 	rootType := ""
-	for _, line := range strings.Split(rootfs.ReadValue(mounts), "\n") {
+	for line := range strings.SplitSeq(rootfs.ReadValue(mounts), "\n") {
 		fields := syntax.KernelWords(line) // source, mount point, type, ...
 		if len(fields) > 2 && fields[1] == "/" {
 			rootType = fields[2]
@@ -126,7 +127,7 @@ func (c Cmdline) WithDracutFiles(root rootfs.Root) Cmdline {
 	}
 	stored := ""
 	for _, file := range files {
-		for _, line := range strings.Split(root.Value(file), "\n") {
+		for line := range strings.SplitSeq(root.Value(file), "\n") {
 			if !strings.HasPrefix(syntax.Trim(line), "#") {
 				stored += line + " "
 			}

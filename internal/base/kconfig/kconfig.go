@@ -70,7 +70,7 @@ func decode(content string) (string, error) {
 		return syntax.Decode(content)
 	}
 	reader, err := decompress.NewReader(format, strings.NewReader(content))
-	if !decompress.Included || err == errors.ErrUnsupported {
+	if err == errors.ErrUnsupported {
 		return "", errors.New("this build cannot decompress " + string(format))
 	}
 	if err != nil {
@@ -144,7 +144,7 @@ func (c Config) Value(name string) (value string, line int) {
 
 // architectures gives the option of each kind of processor, and systemd's names
 // for its 32-bit and its 64-bit form.
-var architectures = [...]struct{ option, narrow, wide string }{
+var architectures = []struct{ option, narrow, wide string }{
 	{"X86_64", "x86-64", "x86-64"}, {"X86", "x86", "x86-64"}, {"ARM64", "arm64", "arm64"}, {"ARM", "arm", "arm"},
 	{"RISCV", "riscv32", "riscv64"}, {"MIPS", "mips", "mips64"}, {"PPC", "ppc", "ppc64"}, {"S390", "s390", "s390x"},
 	{"LOONGARCH", "loongarch64", "loongarch64"},
@@ -153,7 +153,7 @@ var architectures = [...]struct{ option, narrow, wide string }{
 // Architecture returns systemd's name for the kernel's architecture, or "". It
 // does not tell the byte order.
 func (c Config) Architecture() string {
-	for _, a := range &architectures {
+	for _, a := range architectures {
 		switch {
 		case c.State(a.option) != On:
 		case c.State("64BIT") == On || c.State("PPC64") == On:

@@ -18,7 +18,7 @@ func Normalize(key string) string {
 		return key
 	}
 	var parts []string
-	for _, part := range strings.Split(key, "/") {
+	for part := range strings.SplitSeq(key, "/") {
 		if part != "" && part != "." {
 			parts = append(parts, part)
 		}
@@ -73,12 +73,12 @@ func Under(key, prefix string) bool {
 }
 
 // InterfaceDirs have a directory for each network interface.
-var InterfaceDirs = [...]string{"net/ipv4/conf", "net/ipv4/neigh", "net/ipv6/conf", "net/ipv6/neigh", "net/mpls/conf"}
+var InterfaceDirs = []string{"net/ipv4/conf", "net/ipv4/neigh", "net/ipv6/conf", "net/ipv6/neigh", "net/mpls/conf"}
 
 // SplitInterface splits a key such as net/ipv4/conf/eth0/rp_filter around the
 // interface's name. dir is "" for a key that has none.
 func SplitInterface(key string) (dir, name, rest string) {
-	for _, dir := range &InterfaceDirs {
+	for _, dir := range InterfaceDirs {
 		if len(key) > len(dir) && Under(key, dir) {
 			name, rest, _ = strings.Cut(key[len(dir)+1:], "/")
 			return dir, name, rest

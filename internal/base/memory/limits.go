@@ -1,9 +1,9 @@
 package memory
 
 import (
+	"strconv"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
@@ -42,7 +42,7 @@ func CanStarveGoRuntime(key, value string) bool {
 func threadCount() uint64 {
 	_, rest, _ := strings.Cut(rootfs.ReadValue("/proc/loadavg"), "/")
 	word, _ := syntax.CutField(rest)
-	n, _ := integer.ParseUint(word, 10, 32)
+	n, _ := strconv.ParseUint(word, 10, 32)
 	return n
 }
 

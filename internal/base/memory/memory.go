@@ -4,9 +4,9 @@ package memory
 
 import (
 	"math"
+	"strconv"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
@@ -15,7 +15,7 @@ import (
 func meminfoField(text, name string) (bytes int64, found bool) {
 	_, rest, _ := strings.Cut(text, "\n"+name+":")
 	number, _ := syntax.CutField(rest)
-	kB, err := integer.ParseUint(number, 10, 53)
+	kB, err := strconv.ParseUint(number, 10, 53)
 	return int64(kB) << 10, err == nil
 }
 

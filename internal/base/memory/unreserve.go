@@ -2,12 +2,12 @@ package memory
 
 import (
 	"encoding/binary"
+	"strconv"
 	"strings"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 )
 
@@ -20,11 +20,11 @@ type Range struct {
 // writable ones.
 func CommittedMappings() []Range {
 	var ranges []Range
-	for _, line := range strings.Split(rootfs.ReadValue("/proc/self/maps"), "\n") {
+	for line := range strings.SplitSeq(rootfs.ReadValue("/proc/self/maps"), "\n") {
 		span, rest, _ := strings.Cut(line, " ")
 		from, to, _ := strings.Cut(span, "-")
-		start, _ := integer.ParseUint(from, 16, 64)
-		end, _ := integer.ParseUint(to, 16, 64)
+		start, _ := strconv.ParseUint(from, 16, 64)
+		end, _ := strconv.ParseUint(to, 16, 64)
 		if strings.HasPrefix(rest, "rw-p") {
 			ranges = append(ranges, Range{uintptr(start), uintptr(end)})
 		}

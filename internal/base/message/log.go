@@ -24,7 +24,7 @@ func (l *Log) Add(messages ...Message) {
 		if l.OnError != nil && m.Level <= Error {
 			l.OnError(m)
 		}
-		for _, see := range [...]func(Message){l.Record, l.Deliver} {
+		for _, see := range []func(Message){l.Record, l.Deliver} {
 			if see != nil && m.Level <= l.Level {
 				see(m)
 			}

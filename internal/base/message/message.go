@@ -24,7 +24,7 @@ const (
 	Debug
 )
 
-var levelNames = [...]string{"emerg", "alert", "crit", "err", "warning", "notice", "info", "debug"}
+var levelNames = []string{"emerg", "alert", "crit", "err", "warning", "notice", "info", "debug"}
 
 // ParseLevel reads a syslog level name or its number.
 func ParseLevel(s string) (Level, bool) {

@@ -7,8 +7,6 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 )
 
 // Target is where messages go.
@@ -87,7 +85,7 @@ func (s *Streams) writeKmsg(m Message) error {
 // Flush waits up to limit for the queued text to be read, and then drops the rest.
 // With extend, it keeps waiting for as long as the reader makes progress.
 func (s *Streams) Flush(limit time.Duration, extend bool) {
-	for _, o := range [...]*Output{&s.Out, &s.Err} {
+	for _, o := range []*Output{&s.Out, &s.Err} {
 		for moving := true; moving; {
 			moving = o.Wait(limit) && extend
 		}
@@ -105,7 +103,7 @@ func kernelPrints(level Level) bool {
 		return string(buf[:max(n, 0)])
 	}
 	word, _, _ := strings.Cut(firstBytes("printk"), "\t")
-	consoleLevel, _ := integer.Atoi(word)
+	consoleLevel, _ := strconv.Atoi(word)
 	return int(level) < consoleLevel && firstBytes("printk_devkmsg") != "off"
 }
 

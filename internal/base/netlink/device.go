@@ -1,6 +1,7 @@
 package netlink
 
 import (
+	"cmp"
 	"path"
 	"slices"
 	"strconv"
@@ -61,23 +62,16 @@ func (l Link) Type() (name string, decided bool) {
 	case slices.Contains([]string{"bridge", "bond", "vlan", "vxlan", "geneve", "wireguard"}, l.Kind):
 		name = l.Kind
 	}
-	for _, hardware := range &hardwareTypes {
-		if name == "" && hardware.number == l.Hardware {
-			name = hardware.name
-		}
-	}
+	name = cmp.Or(name, hardwareTypes[l.Hardware])
 	return name, name != ""
 }
 
-var hardwareTypes = [...]struct {
-	number uint16
-	name   string
-}{
-	{unix.ARPHRD_ETHER, "ether"}, {unix.ARPHRD_LOOPBACK, "loopback"}, {unix.ARPHRD_NONE, "none"},
-	{unix.ARPHRD_INFINIBAND, "infiniband"}, {unix.ARPHRD_PPP, "ppp"}, {unix.ARPHRD_CAN, "can"},
-	{unix.ARPHRD_SIT, "sit"}, {unix.ARPHRD_TUNNEL, "tunnel"}, {unix.ARPHRD_TUNNEL6, "tunnel6"},
-	{unix.ARPHRD_IPGRE, "ipgre"}, {unix.ARPHRD_IP6GRE, "ip6gre"}, {unix.ARPHRD_RAWIP, "rawip"},
-	{unix.ARPHRD_SLIP, "slip"}, {unix.ARPHRD_IEEE802154, "ieee802154"}, {unix.ARPHRD_VOID, "void"},
+var hardwareTypes = map[uint16]string{
+	unix.ARPHRD_ETHER: "ether", unix.ARPHRD_LOOPBACK: "loopback", unix.ARPHRD_NONE: "none",
+	unix.ARPHRD_INFINIBAND: "infiniband", unix.ARPHRD_PPP: "ppp", unix.ARPHRD_CAN: "can",
+	unix.ARPHRD_SIT: "sit", unix.ARPHRD_TUNNEL: "tunnel", unix.ARPHRD_TUNNEL6: "tunnel6",
+	unix.ARPHRD_IPGRE: "ipgre", unix.ARPHRD_IP6GRE: "ip6gre", unix.ARPHRD_RAWIP: "rawip",
+	unix.ARPHRD_SLIP: "slip", unix.ARPHRD_IEEE802154: "ieee802154", unix.ARPHRD_VOID: "void",
 }
 
 // Path returns udev's ID_PATH, which a virtual interface lacks. Without udev it can be

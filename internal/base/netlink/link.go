@@ -5,7 +5,6 @@ package netlink
 import (
 	"encoding/binary"
 	"errors"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -129,29 +128,21 @@ type receiveBuffer []byte
 // whose port is 0: other processes can write to a netlink socket too.
 func (buf *receiveBuffer) receive(fd int) ([]byte, error) {
 	const least = 32 << 10 // the kernel fills a list's datagrams up to the reader's size
-	var sender unix.RawSockaddrNetlink
-	size, errno := receiveFrom(fd, nil, unix.MSG_PEEK|unix.MSG_TRUNC, &sender)
-	if errno == 0 {
+	size, _, err := unix.Recvfrom(fd, nil, unix.MSG_PEEK|unix.MSG_TRUNC)
+	var sender unix.Sockaddr
+	if err == nil {
 		if len(*buf) < max(size, least) {
 			*buf = make([]byte, max(size, least))
 		}
-		size, errno = receiveFrom(fd, *buf, 0, &sender)
+		size, sender, err = unix.Recvfrom(fd, *buf, 0)
 	}
-	switch {
-	case errno != 0 && errno != unix.EINTR:
-		return nil, errno
-	case errno != 0 || sender.Pid != 0:
+	if err != nil && err != unix.EINTR {
+		return nil, err
+	}
+	if from, isNetlink := sender.(*unix.SockaddrNetlink); !isNetlink || from.Pid != 0 {
 		return nil, nil
 	}
 	return (*buf)[:size], nil
-}
-
-// receiveFrom stands in for unix.Recvfrom, which would link in every address family.
-func receiveFrom(fd int, buf []byte, flags uintptr, sender *unix.RawSockaddrNetlink) (int, unix.Errno) {
-	size := uint32(unix.SizeofSockaddrNetlink)
-	n, _, errno := unix.Syscall6(unix.SYS_RECVFROM, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(buf))), uintptr(len(buf)), flags,
-		uintptr(unsafe.Pointer(sender)), uintptr(unsafe.Pointer(&size)))
-	return int(n), errno
 }
 
 func eachMessage(b []byte, visit func(kind, flags uint16, body []byte)) {

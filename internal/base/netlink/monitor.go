@@ -1,6 +1,7 @@
 package netlink
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
@@ -56,7 +57,7 @@ func isRelabelled(was, now Link) bool {
 
 // leastMTUs has the MTU below which each protocol drops an interface and forgets its
 // values.
-var leastMTUs = [...]struct {
+var leastMTUs = []struct {
 	dir string
 	mtu uint32
 }{{"net/ipv4", 68}, {"net/ipv6", 1280}}
@@ -81,13 +82,11 @@ func Listen() (*Monitor, error) {
 }
 
 // Links returns the interfaces as they were last seen. A nil Monitor has none.
-func (m *Monitor) Links() (links []Link) {
-	if m != nil {
-		for _, link := range m.known {
-			links = append(links, link)
-		}
+func (m *Monitor) Links() []Link {
+	if m == nil {
+		return nil
 	}
-	return links
+	return slices.Collect(maps.Values(m.known))
 }
 
 func subscribe(protocol int, groups uint32) (int, error) {
@@ -180,7 +179,7 @@ func (m *Monitor) arrivals(link Link) (arrivals []Arrival) {
 	if was.Name != link.Name {
 		return []Arrival{{Link: link}}
 	}
-	for _, least := range &leastMTUs {
+	for _, least := range leastMTUs {
 		if was.MTU < least.mtu && link.MTU >= least.mtu {
 			arrivals = append(arrivals, Arrival{link, least.dir})
 		}

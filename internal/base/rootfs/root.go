@@ -176,7 +176,7 @@ func (r Root) FindProgram(name, searchPath string) (string, bool) {
 		st, err := r.Stat(name)
 		return name, err == nil && st.Mode&unix.S_IFMT == unix.S_IFREG && st.Mode&0o111 != 0
 	}
-	for _, dir := range strings.Split(searchPath, ":") {
+	for dir := range strings.SplitSeq(searchPath, ":") {
 		if dir == "" {
 			continue
 		}

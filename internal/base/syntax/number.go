@@ -4,8 +4,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 )
 
 // Number is a whole number as /proc/sys reads it. Keys may be signed or unsigned
@@ -26,8 +24,11 @@ func ParseNumber(word string) (n Number, ok bool) {
 	case len(digits) > 1 && digits[0] == '0':
 		base = 8
 	}
-	magnitude, err := integer.ParseUint(digits, base, 64)
-	return Number{Negative: negative && magnitude != 0, Magnitude: magnitude}, err == nil
+	magnitude, err := strconv.ParseUint(digits, base, 64)
+	if err != nil {
+		return Number{}, false
+	}
+	return Number{Negative: negative && magnitude != 0, Magnitude: magnitude}, true
 }
 
 // FirstNumber reads the first word of a value. A key that takes one number ignores the rest.

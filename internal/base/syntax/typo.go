@@ -57,7 +57,7 @@ func NameWords(name string) []string {
 
 // LikenessOf is the one judge of typos.
 func LikenessOf(typed, meant string) Likeness {
-	typed, meant = Lower(typed), Lower(meant)
+	typed, meant = strings.ToLower(typed), strings.ToLower(meant)
 	typedWords, words := NameWords(typed), NameWords(meant)
 	switch {
 	case strings.Join(typedWords, "") == strings.Join(words, ""):
@@ -104,7 +104,7 @@ func ClosestName(word string, names []string) (meant string) {
 		if name == word {
 			return name
 		}
-		edits := EditDistance(Lower(word), Lower(name), farthest)
+		edits := EditDistance(strings.ToLower(word), strings.ToLower(name), farthest)
 		if edits < fewestEdits && 2*edits <= len(name) && LikenessOf(word, name) >= Near {
 			meant, fewestEdits = name, edits
 		}

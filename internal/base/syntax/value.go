@@ -6,8 +6,6 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
-
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 )
 
 // Underscored turns each - into _. The kernel takes them for the same in the names of
@@ -16,31 +14,9 @@ func Underscored(name string) string {
 	return strings.ReplaceAll(name, "-", "_")
 }
 
-// Lower puts ASCII letters in lower case. strings.ToLower would link in the Unicode tables.
-func Lower(s string) string {
-	out := []byte(s)
-	for i, c := range out {
-		if 'A' <= c && c <= 'Z' {
-			out[i] = c + 'a' - 'A'
-		}
-	}
-	return string(out)
-}
-
-// Upper puts ASCII letters in upper case.
-func Upper(s string) string {
-	out := []byte(s)
-	for i, c := range out {
-		if 'a' <= c && c <= 'z' {
-			out[i] = c - 'a' + 'A'
-		}
-	}
-	return string(out)
-}
-
 // Bool reads systemd's spellings of a boolean.
 func Bool(s string) (value, ok bool) {
-	switch Lower(s) {
+	switch strings.ToLower(s) {
 	case "1", "yes", "y", "true", "t", "on":
 		return true, true
 	case "0", "no", "n", "false", "f", "off":
@@ -166,7 +142,7 @@ func sumOfUnits(s string, factorOf func(unit string) uint64, bare uint64) (sum u
 func scale(number string, factor uint64) (uint64, bool) {
 	whole, fraction, _ := strings.Cut(number, ".")
 	fraction = fraction[:min(len(fraction), 9)]
-	n, err := integer.ParseUint(whole+fraction, 10, 64)
+	n, err := strconv.ParseUint(whole+fraction, 10, 64)
 	divisor := uint64(1)
 	for range len(fraction) {
 		divisor *= 10

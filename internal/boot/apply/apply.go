@@ -7,20 +7,21 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/boot/load"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
 // Runner applies plans.
 type Runner struct {
+	options.Options
 	Sys *minimal.ProcSys
 	// Writer is Sys, except in a dry run.
-	Writer         Writer
-	Loader         load.Loader
-	Log            *message.Log
-	Strict, Verify bool
-	// Jobs is how many modules load at a time, and Threads how many a large glob may take.
-	Jobs, Threads int
+	Writer Writer
+	Loader load.Loader
+	Log    *message.Log
+	// Threads is how many a large glob may take.
+	Threads int
 	// Defer, if set, is offered each write that may leave too little memory to exec the
 	// next program. It reports whether it has arranged to make the write after the exec.
 	Defer func(key, value string) bool

@@ -7,6 +7,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/test/testtree"
 )
@@ -19,10 +20,10 @@ func TestEachMistakeInTheRulesIsReportedOnce(t *testing.T) {
 	}
 	defer sys.Close()
 	root := testtree.New(t, testtree.Files{"/etc/modprobe.d/a.conf": "optoins a b", "/etc/modules-load.d/a.conf": "none"})
-	p, _ := plan.Read(plan.Sources{Root: rootfs.Root(root), ModulesLoad: true}, plan.NewRunningKernel(sys, ""))
+	p, _ := plan.Read(plan.Sources{Root: rootfs.Root(root)}, plan.NewRunningKernel(sys, ""))
 	reports := map[string]int{}
 	log := &message.Log{Level: message.Info, Deliver: func(m message.Message) { reports[m.Origin.File]++ }}
-	runner := &Runner{Sys: sys, Writer: sys, Log: log, Jobs: 1}
+	runner := &Runner{Sys: sys, Writer: sys, Log: log, Options: options.Options{Jobs: 1}}
 	plugged := []device.Device{{Path: "/sys/devices/a", Alias: "usb:a"}}
 
 	runner.LoadModules(p)

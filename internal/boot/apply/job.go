@@ -5,6 +5,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -21,16 +22,16 @@ type Hooks struct {
 
 // MainJob is the main job: it reads the configuration, loads the modules and writes
 // the settings. Every failure goes to the log, and none stops the rest.
-func MainJob(j *job.Job, log *message.Log, hooks Hooks) {
-	sources := j.Sources()
+func MainJob(o options.Options, log *message.Log, hooks Hooks) {
+	sources := job.Sources(o)
 	if job.IsTurnedOffInInitrd(sources, log) {
 		return
 	}
-	kernel := j.RunningKernel(sources, log)
+	kernel := job.RunningKernel(o, log)
 	defer kernel.Sys.Close()
-	if j.Revert != "" {
-		if err := minimal.Revert(sources.Root, j.Revert); err != nil {
-			log.Say(message.Error, j.Revert+": not removed: "+err.Error())
+	if o.Revert != "" {
+		if err := minimal.Revert(sources.Root, o.Revert); err != nil {
+			log.Say(message.Error, o.Revert+": not removed: "+err.Error())
 		}
 	}
 
@@ -39,19 +40,17 @@ func MainJob(j *job.Job, log *message.Log, hooks Hooks) {
 		hooks.AfterRead(p)
 	}
 	log.Add(problems...)
-	if j.Save != "" {
-		p.Save(j.Save, log)
+	if o.Save != "" {
+		p.Save(o.Save, log)
 	}
-	runner := &Runner{
-		Sys: kernel.Sys, Writer: kernel.Sys, Log: log, Strict: j.Strict, Verify: j.Verify, Jobs: j.Jobs,
-	}
+	runner := &Runner{Options: o, Sys: kernel.Sys, Writer: kernel.Sys, Log: log}
 	if runner.Jobs < 1 {
 		runner.Jobs = kmod.DefaultJobs()
 	}
 	hooks.Configure(runner)
 	runner.AfterFirstPass = func() {}
-	if way := j.Way(sources); way != "" {
-		runner.AfterFirstPass = keepRecord(record.Run{Way: way, Version: j.Version}, p, runner, problems)
+	if way := job.Way(sources); way != "" {
+		runner.AfterFirstPass = keepRecord(record.Run{Way: way, Version: o.Version}, p, runner, problems)
 	}
 	if hooks.Watch != nil && kernel.Sys.IsOpen() {
 		hooks.Watch(p, runner)

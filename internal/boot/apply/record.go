@@ -175,12 +175,13 @@ func (k *recordKeeper) save(p *plan.Plan) error {
 		}
 	}
 
-	k.BootID, k.Selection = p.Kernel.Identity().BootID, p.Selection()
+	k.BootID, k.Selection = p.Kernel.Identity().BootID, p.EffectiveSelection()
 	if p.Watch {
 		k.Watcher = host.Process("self")
 	}
 	files := p.FilesSeen()
-	k.IsEarly = p.Initrd && k.Way != record.Service || k.Way == record.AsAddition
+	isInInitrd := p.Initrd && k.Way != record.Service
+	k.IsEarly = isInInitrd || k.Way == record.AsAddition
 	k.NoEtc = p.NoEtc
 	if k.IsEarly || k.hasModules {
 		files = p.AllFiles()

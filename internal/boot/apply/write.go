@@ -34,14 +34,14 @@ func (r *Runner) WriteSettings(p *plan.Plan, config *minimal.Config, scope minim
 	followUps := r.writeInOrder(p, config, scope, only)
 	r.retryAfterPartners(followUps.retries)
 	r.restoreInterfaceKeys(p, followUps.globalWrites)
-	if p.BeyondSystemd.KeepsNamedKeys {
+	if p.BeyondSystemd() {
 		r.checkNamedKeys(r.results)
 		r.checkBystanders(followUps.bystanders)
 	}
 	r.passOnResults()
 	r.writeLast(p, followUps.last)
 	r.passOnResults()
-	if r.denied > 0 && p.BeyondSystemd.NamesLackOfRights && !r.Strict && unix.Geteuid() != 0 {
+	if r.denied > 0 && p.BeyondSystemd() && !r.Strict && unix.Geteuid() != 0 {
 		r.Log.Say(message.Warning, "settings that are not applied for lack of permission: "+strconv.Itoa(r.denied)+": run as root")
 	}
 	r.denied = 0
@@ -65,7 +65,7 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 	if !isPartial {
 		r.results = make([]minimal.Result, 0, len(lines)) // most lines have one
 	}
-	setsADefault := p.BeyondSystemd.KeepsNamedKeys && slices.ContainsFunc(lines, func(line *minimal.Setting) bool { return isForDefault(line.Key) })
+	setsADefault := p.BeyondSystemd() && slices.ContainsFunc(lines, func(line *minimal.Setting) bool { return isForDefault(line.Key) })
 	for _, line := range lines {
 		if r.maxResults > 0 && len(r.results) > r.maxResults {
 			r.Log.Add(message.Message{Level: message.Warning, Origin: line.Origin, Text: "the writes from here on are not shown: there are more than 250,000"})
@@ -86,13 +86,13 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 				now = append(now, w)
 			}
 		})
-		if err := r.Sys.TakeListError(); err != nil && p.BeyondSystemd.MustList {
+		if err := r.Sys.TakeListError(); err != nil && p.BeyondSystemd() {
 			r.Log.Add(message.Message{Level: message.Error, Origin: line.Origin,
 				Text: keypath.ForMessage(line.Key) + " is not applied, because its keys cannot be listed: " + err.Error()})
 		}
 		r.writeAll(p, now, func(result minimal.Result) {
 			result = r.withLateInterfaces(p, scope, result)
-			if p.BeyondSystemd.Retries && r.isWaitingForPartner(config, result) {
+			if p.BeyondSystemd() && r.isWaitingForPartner(config, result) {
 				later.retries = append(later.retries, result.Write)
 				return
 			}

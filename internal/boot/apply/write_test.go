@@ -8,8 +8,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
 	"github.com/early-sysctl/early-sysctl/test/testtree"
@@ -29,7 +29,6 @@ func results(t *testing.T, sources plan.Sources, tree testtree.Files, only func(
 	}
 	defer sys.Close()
 	sources.Root = rootfs.Root(testtree.New(t, tree))
-	sources.SysctlD, sources.ExtraFiles = true, true
 	p, _ := plan.Read(sources, plan.NewRunningKernel(sys, ""))
 	var seen []string
 	runner := &Runner{Sys: sys, Writer: sys, Log: &message.Log{}, Threads: 2, Defer: func(string, string) bool { return true }, OnResult: func(r minimal.Result) {
@@ -42,7 +41,7 @@ func results(t *testing.T, sources plan.Sources, tree testtree.Files, only func(
 
 func TestTheStagesOfAWrite(t *testing.T) {
 	const a, lo = "/etc/sysctl.d/a.conf", "/etc/sysconfig/network/ifsysctl-lo"
-	own, beforeRoot := plan.Sources{BeyondSystemd: job.BeyondSystemd}, plan.Sources{BeyondSystemd: job.BeyondSystemd, Initrd: true, RealRootFollows: true}
+	own, beforeRoot := plan.Sources{}, plan.Sources{Initrd: true, Options: options.Options{RealRootFollows: true}}
 	for _, c := range []struct {
 		name    string
 		sources plan.Sources
@@ -52,7 +51,7 @@ func TestTheStagesOfAWrite(t *testing.T) {
 	}{
 		{"in order, past a failure", own, testtree.Files{a: "net.ipv4.tcp_syn_retries=x\nnet.ipv4.conf.*.tag=1\nnet.ipv4.conf.l*.tag=2"}, nil,
 			"tcp_syn_retries failed, all/tag written, default/tag written, lo/tag unchanged, lo/tag written"},
-		{"no retry for systemd", plan.Sources{}, testtree.Files{a: "net.ipv4.ipfrag_high_thresh=400000\nnet.ipv4.ipfrag_low_thresh=300000"}, nil,
+		{"no retry for systemd", plan.Sources{Options: options.Options{ActsAs: options.SystemdSysctl}}, testtree.Files{a: "net.ipv4.ipfrag_high_thresh=400000\nnet.ipv4.ipfrag_low_thresh=300000"}, nil,
 			"ipfrag_high_thresh failed, ipfrag_low_thresh written"},
 		{"a retry after the partner", own, testtree.Files{a: "net.ipv4.ipfrag_high_thresh=200000\nnet.ipv4.ipfrag_low_thresh=100000"}, nil,
 			"ipfrag_low_thresh written, ipfrag_high_thresh written"},

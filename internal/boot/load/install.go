@@ -2,6 +2,7 @@ package load
 
 import (
 	"errors"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -30,7 +31,7 @@ func runInstall(step *kmod.Step, timeout time.Duration) error {
 		return strings.HasPrefix(v, "CMDLINE_OPTS=") || strings.HasPrefix(v, "MODPROBE_MODULE=")
 	})
 	env = append(env, "CMDLINE_OPTS="+step.Options, "MODPROBE_MODULE="+step.Module)
-	if _, ok := syscall.Getenv("PATH"); !ok {
+	if _, ok := os.LookupEnv("PATH"); !ok {
 		env = append(env, "PATH="+rootfs.SearchPath)
 	}
 	pid, err := syscall.ForkExec(kmod.Shell, []string{"sh", "-c", step.Command}, &syscall.ProcAttr{

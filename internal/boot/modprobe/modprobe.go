@@ -7,10 +7,9 @@ package modprobe
 
 import (
 	"errors"
+	"os"
 	"path"
 	"strings"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
@@ -110,7 +109,7 @@ func Main(args []string) int {
 	say := func(level message.Level, text string) {
 		streams.Deliver(message.Message{Level: level, Text: Name + ": " + text})
 	}
-	options, _ := unix.Getenv("MODPROBE_OPTIONS")
+	options := os.Getenv("MODPROBE_OPTIONS")
 	words, _ := syntax.Words(options, false)
 	c, err := parse(append(words, args...))
 	if err != nil {

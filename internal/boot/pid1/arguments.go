@@ -47,7 +47,7 @@ func kernelWords(cmdline host.Cmdline) []string {
 
 func isKernelParameter(word string) bool {
 	word = syntax.Underscored(word)
-	for _, line := range strings.Split(kernelParameters, "\n") {
+	for line := range strings.SplitSeq(kernelParameters, "\n") {
 		if !syntax.IsComment(line) && slices.Contains(syntax.KernelWords(line), word) {
 			return true
 		}

@@ -1,6 +1,7 @@
 package pid1
 
 import (
+	"os"
 	"runtime"
 	"strings"
 	"syscall"
@@ -28,7 +29,7 @@ func LogPanics(log *message.Log, f func()) {
 // Exec applies settings, which may be nil, and execs the first of the commands that can be
 // started. It calls beforeExec before each try, and returns only if all fail.
 func Exec(commands [][]string, settings *systemconf.Settings, log *message.Log, beforeExec func()) {
-	searchPath, ok := syscall.Getenv("PATH")
+	searchPath, ok := os.LookupEnv("PATH")
 	if !ok {
 		searchPath = rootfs.SearchPath
 	}

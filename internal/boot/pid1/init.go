@@ -29,7 +29,7 @@ import (
 func Prepare(log *message.Log) (inits []string, mounts Mounts) {
 	// Go exits on these signals. A handler prevents that, and exec does not pass it on.
 	// One that our caller ignored must stay ignored for the next program.
-	for _, fatal := range [...]os.Signal{unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGABRT} {
+	for _, fatal := range []os.Signal{unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGABRT} {
 		if !signal.Ignored(fatal) {
 			signal.Notify(make(chan os.Signal, 1), fatal)
 		}

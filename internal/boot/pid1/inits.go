@@ -38,8 +38,8 @@ func kernelStartedSlashInit() bool {
 // startedByKernel reports whether the environment is as the kernel makes it. A
 // shell that has run in between has added PWD.
 func startedByKernel() bool {
-	_, hasTerm := unix.Getenv("TERM")
-	_, hasPWD := unix.Getenv("PWD")
+	_, hasTerm := os.LookupEnv("TERM")
+	_, hasPWD := os.LookupEnv("PWD")
 	return hasTerm && !hasPWD
 }
 
@@ -51,7 +51,7 @@ func execsEarlySysctl(name string) bool {
 	if !strings.HasPrefix(script, "#!") {
 		return false
 	}
-	for _, line := range strings.Split(script, "\n") {
+	for line := range strings.SplitSeq(script, "\n") {
 		words, _ := syntax.Words(line, false)
 		isExec := len(words) > 1 && words[0] == "exec"
 		namesUs := slices.ContainsFunc(words, func(word string) bool { return path.Base(word) == "early-sysctl" })

@@ -16,7 +16,7 @@ type Mounts struct {
 }
 
 func mountMissing(log *message.Log) (made Mounts) {
-	for _, m := range [...]struct {
+	for _, m := range []struct {
 		kind, dir, indicator string
 		flags                uintptr
 	}{

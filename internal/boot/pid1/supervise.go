@@ -68,7 +68,7 @@ func runWorker(args []string, moreLines string, deadline timer.Time) (received s
 	pid := 0
 	err = unix.Pipe2(fromParent[:], unix.O_CLOEXEC)
 	if err == nil {
-		for _, childEnd := range [...]int{toParent[1], fromParent[0]} {
+		for _, childEnd := range []int{toParent[1], fromParent[0]} {
 			_, _ = unix.FcntlInt(uintptr(childEnd), unix.F_SETFD, 0)
 		}
 		pid, err = syscall.ForkExec(self, args, &syscall.ProcAttr{

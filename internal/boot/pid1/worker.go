@@ -2,14 +2,15 @@ package pid1
 
 import (
 	"errors"
+	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
-	"github.com/early-sysctl/early-sysctl/internal/base/integer"
 	"github.com/early-sysctl/early-sysctl/internal/base/memory"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rawcall"
@@ -46,15 +47,15 @@ type Worker struct {
 // AsWorker returns the connection to the parent, or nil if this process is not a
 // worker.
 func AsWorker() *Worker {
-	value, _ := unix.Getenv(workerVariable)
+	value := os.Getenv(workerVariable)
 	lines := strings.Split(value, "\n")
 	if len(lines) < 3 {
 		return nil
 	}
 	_ = unix.Unsetenv(workerVariable) // install commands are not workers
 	w := &Worker{IsForAddition: lines[2] == "true", tried: lines[3:]}
-	w.toParent, _ = integer.Atoi(lines[0])
-	w.fromParent, _ = integer.Atoi(lines[1])
+	w.toParent, _ = strconv.Atoi(lines[0])
+	w.fromParent, _ = strconv.Atoi(lines[1])
 	unix.CloseOnExec(w.toParent)
 	unix.CloseOnExec(w.fromParent)
 	w.send(started)
@@ -150,7 +151,7 @@ func redirectToNull() {
 		return
 	}
 	defer unix.Close(null)
-	for _, fd := range [...]int{unix.Stdin, unix.Stdout, unix.Stderr} {
+	for _, fd := range []int{unix.Stdin, unix.Stdout, unix.Stderr} {
 		_ = unix.Dup3(null, fd, 0)
 	}
 }

@@ -49,7 +49,7 @@ func (writable writableKeys) refresh(p *plan.Plan, sys *minimal.ProcSys, config 
 		}
 	}
 	// These count even while no line matches an interface. Otherwise they would seem new once one does.
-	for _, dir := range &keypath.InterfaceDirs {
+	for _, dir := range keypath.InterfaceDirs {
 		note(dir, dir+"/lo", "")
 	}
 	config.Expand(sys, p.Scope, func(w minimal.Write) { note(groupOf(w.Key), w.Key, w.Setting.Value) })

@@ -22,7 +22,7 @@ var protocols = [...]struct{ dir, lost string }{{"net/ipv4/conf/", ""}, {"net/ip
 func (known linkDirs) note(sys *minimal.ProcSys, link netlink.Link, mayOpen int) {
 	known.forget(link.Index)
 	var pins [len(protocols)]minimal.Pin
-	for i, protocol := range &protocols {
+	for i, protocol := range protocols {
 		pins[i] = sys.Pin(protocol.dir+link.Name, (len(known)+1)*len(protocols) <= mayOpen)
 	}
 	known[link.Index] = pins

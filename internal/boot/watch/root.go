@@ -14,10 +14,10 @@ import (
 // leaveWorkingDirectory changes to /, so that the watcher keeps no file system busy.
 // It first makes the operands' paths absolute.
 func leaveWorkingDirectory(sources *plan.Sources) {
-	sources.Operands = slices.Clone(sources.Operands)
-	for i, operand := range sources.Operands {
+	sources.Files = slices.Clone(sources.Files)
+	for i, operand := range sources.Files {
 		if strings.Contains(operand, "/") {
-			sources.Operands[i] = rootfs.Absolute(operand)
+			sources.Files[i] = rootfs.Absolute(operand)
 		}
 	}
 	_ = unix.Chdir("/")

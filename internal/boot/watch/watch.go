@@ -19,7 +19,7 @@ import (
 
 // rechecks are the pauses after a module's uevent at which to look for its keys
 // again. A kernel may announce a module before it has initialised.
-var rechecks = [...]time.Duration{
+var rechecks = []time.Duration{
 	10 * time.Millisecond, 40 * time.Millisecond, 200 * time.Millisecond, 750 * time.Millisecond, 4 * time.Second,
 }
 
@@ -120,7 +120,7 @@ func (w *Watcher) handleChanges(changes netlink.Changes) {
 	}
 	if changes.ModuleLoaded || changes.Unloaded != nil {
 		w.due = timer.Now()
-		w.pending = rechecks[:]
+		w.pending = rechecks
 	}
 	if w.due == 0 || timer.Now() < w.due {
 		return

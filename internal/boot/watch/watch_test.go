@@ -31,7 +31,7 @@ func newWatcher(t *testing.T, text string) (*Watcher, *[]string) {
 		t.Fatal(err)
 	}
 	t.Cleanup(sys.Close)
-	sources := plan.Sources{Root: rootfs.Root(testtree.New(t, testtree.Files{file: text})), SysctlD: true}
+	sources := plan.Sources{Root: rootfs.Root(testtree.New(t, testtree.Files{file: text}))}
 	written := new([]string)
 	w := &Watcher{writable: writableKeys{}, links: linkDirs{}, Runner: &apply.Runner{
 		Sys: sys, Writer: sys, Log: &message.Log{}, OnResult: func(r minimal.Result) { *written = append(*written, r.Key) },

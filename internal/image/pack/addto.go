@@ -18,6 +18,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
+	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -207,7 +208,7 @@ func (t *Target) checkCanAdd(r Request, change Change) error {
 	if err := t.checkLaterArchives(); err != nil {
 		return err
 	}
-	err := checkShutdown(t.original, r.Sources().Root)
+	err := checkShutdown(t.original, job.Sources(r.Options).Root)
 	if err != nil && !isFirst {
 		t.warn(err.Error())
 		return nil
@@ -228,19 +229,19 @@ func (t *Target) fitRequest(r *Request, change Change) {
 	namedRelease, _ := host.ReleaseInName(t.file.path)
 	fitsImage := func(release string) bool { return releases == nil || slices.Contains(releases, release) }
 	switch {
-	case r.Kernel != "" && !fitsImage(path.Base(r.Kernel)):
-		t.warn("its modules are for " + strings.Join(releases, " and ") + ", not for " + path.Base(r.Kernel) + ": leave out --kernel")
-	case r.Kernel != "":
+	case r.KernelName != "" && !fitsImage(path.Base(r.KernelName)):
+		t.warn("its modules are for " + strings.Join(releases, " and ") + ", not for " + path.Base(r.KernelName) + ": leave out --kernel")
+	case r.KernelName != "":
 	case len(releases) == 1:
-		r.Kernel = releases[0]
+		r.KernelName = releases[0]
 	case r.repeatsEarlier && earlierRelease != "":
-		r.Kernel = earlierRelease
+		r.KernelName = earlierRelease
 	case change.Release != "":
-		r.Kernel = change.Release
-	case slices.Contains(kmod.Releases(r.Sources().Root), namedRelease) && fitsImage(namedRelease):
-		r.Kernel = namedRelease
-	case r.Root == "": // the image does not say, and this machine's trees may be for any kernel
-		r.Kernel = kmod.UnknownRelease
+		r.KernelName = change.Release
+	case slices.Contains(kmod.Releases(job.Sources(r.Options).Root), namedRelease) && fitsImage(namedRelease):
+		r.KernelName = namedRelease
+	case r.RootDir == "": // the image does not say, and this machine's trees may be for any kernel
+		r.KernelName = kmod.UnknownRelease
 	}
 	if t.original.Exists(record.FlagsFile) {
 		t.warn("it has early-sysctl already, from its builder or from --pack, and the files that came with that still apply: build the image again without it")
@@ -250,7 +251,7 @@ func (t *Target) fitRequest(r *Request, change Change) {
 	r.image = rootfs.Absolute(t.name)
 	r.Rebuild = syntax.ShellCommand(append([]string{"early-sysctl", "--add-to=" + r.image}, change.Options...))
 	if IsStaged(r.image) {
-		release := path.Base(cmp.Or(change.Release, r.Kernel))
+		release := path.Base(cmp.Or(change.Release, r.KernelName))
 		kernel := "/boot/vmlinuz-" + release
 		if inTree := "/usr/lib/modules/" + release + "/vmlinuz"; rootfs.System.Exists(inTree) {
 			kernel = inTree

@@ -85,7 +85,7 @@ func (k *packer) checkArchitecture(ours string) error {
 	const remedy = ": give --binary a build for that one"
 	kernel, shownBy := k.kernelArchitecture()
 	programs, whose := k.facts.programArchitecture, "the image's programs"
-	if programs == "" && k.Root != "" {
+	if programs == "" && k.RootDir != "" {
 		programs, whose = host.ArchitectureOfPrograms(k.plan.Root), "the root's programs"
 	}
 	imageShowsOnlyPrograms := k.facts.moduleArchitecture == "" && k.facts.programArchitecture != ""
@@ -121,7 +121,7 @@ func (k *packer) kernelArchitecture() (architecture, shownBy string) {
 		return packed, "the modules"
 	}
 	// Without these options the tree and the configuration are merely this machine's.
-	namesRelease := k.Kernel != "" && k.Kernel != kmod.UnknownRelease
+	namesRelease := k.KernelName != "" && k.KernelName != kmod.UnknownRelease
 	namesKernel := namesRelease || k.plan.Root != rootfs.System
 	if namesKernel && k.modules.ReferenceModule().Architecture != "" {
 		return k.modules.ReferenceModule().Architecture, "the modules"

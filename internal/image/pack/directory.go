@@ -23,7 +23,7 @@ import (
 // Links that are in the directory never lead out of it.
 func ToDirectory(r Request, name string, warn func(line string)) error {
 	d := &directory{root: rootfs.Root(rootfs.Absolute(name))}
-	if rootfs.System.IsSameFileAsAny(string(d.root), []string{"/", r.Root}) {
+	if rootfs.System.IsSameFileAsAny(string(d.root), []string{"/", r.RootDir}) {
 		return errors.New("it would write over the files that it reads, or the system's own: name another directory")
 	}
 	r.facts = d.facts()

@@ -127,12 +127,12 @@ func create(name string, e Entry) (hash uint64, err error) {
 	if err != nil {
 		return 0, err
 	}
-	hash = record.Hash("")
-	_, err = e.copyTo(io.MultiWriter(file, hashWriter{&hash}))
+	written := record.NewHash()
+	_, err = e.copyTo(io.MultiWriter(file, written))
 	if err == nil {
 		err = file.Chmod(os.FileMode(e.Mode).Perm())
 	}
-	return hash, cmp.Or(err, file.Close()) // a network file system reports a full disk only as the file is closed
+	return written.Sum64(), cmp.Or(err, file.Close()) // a network file system reports a full disk only as the file is closed
 }
 
 func (d *directory) removeLeftovers(wanted []Entry) error {

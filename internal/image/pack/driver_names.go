@@ -89,7 +89,7 @@ func (k *packer) intendedDriver(typed string) (module string, isItsDriver bool) 
 	const mostRead = 200
 	typed = syntax.Underscored(typed)
 	const shortest = 3
-	words := append(syntax.NameWords(syntax.Lower(typed)), typed[:min(len(typed), shortest)]) // mmcblk is one word
+	words := append(syntax.NameWords(strings.ToLower(typed)), typed[:min(len(typed), shortest)]) // mmcblk is one word
 	words = slices.DeleteFunc(words, func(word string) bool { return len(word) < shortest })
 	sharedLetters := func(name string) (letters int) {
 		for _, word := range words {

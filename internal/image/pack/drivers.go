@@ -74,7 +74,7 @@ func (k *packer) planDrivers() (problems []message.Message) {
 		at, _ := k.modules.BlacklistedAt(name)
 		note(name + " is blacklisted at " + at.String() + " and is left out, though the root may need it")
 	}
-	if k.deviceless != nil && k.plan.ModulesLoad {
+	if k.deviceless != nil && k.plan.ReadsModuleLists() {
 		note("each boot loads " + strings.Join(k.deviceless, ", ") + ", since no device would ask for that")
 	}
 	return problems

@@ -106,9 +106,9 @@ func (e Entry) hash() (uint64, error) {
 	if e.Source == "" {
 		return e.dataHash(), nil
 	}
-	hash := record.Hash("")
-	_, err := e.copyTo(hashWriter{&hash})
-	return hash, err
+	hash := record.NewHash()
+	_, err := e.copyTo(hash)
+	return hash.Sum64(), err
 }
 
 // dataHash is hash for an entry that has no Source.
@@ -117,13 +117,6 @@ func (e Entry) dataHash() uint64 {
 		return record.Hash("-> " + e.Data)
 	}
 	return record.Hash(e.Data)
-}
-
-type hashWriter struct{ hash *uint64 }
-
-func (w hashWriter) Write(p []byte) (int, error) {
-	*w.hash = record.ExtendHash(*w.hash, string(p))
-	return len(p), nil
 }
 
 // warnOfPrivateFiles warns of each configuration file that others may not read,

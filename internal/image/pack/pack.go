@@ -28,6 +28,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
@@ -41,22 +42,13 @@ const firmwareDir = "/lib/firmware/"
 
 // Request says what to pack.
 type Request struct {
-	job.Job
+	options.Options
 	// Flags are the options to boot with, and UdevFlags those of them that bear on a late key.
 	Flags, UdevFlags []string
-	// Binary is the file to pack as the program, or "" for this one.
-	Binary string
-	// MayBeTiny lets the tiny build stand in for this one. VersionText is what it must print for --version.
-	MayBeTiny   bool
+	// VersionText is what the tiny build must print for --version.
 	VersionText string
-	// NoBinary and NoModules leave those to a builder that has its own way.
-	NoBinary, NoModules bool
-	// HasBinary is set if that builder is known to add the binary.
+	// HasBinary is set if a builder with its own way is known to add the binary.
 	HasBinary bool
-	// Drivers are modules for --coldplug to choose from, device trees, or presentDevices.
-	Drivers []string
-	// LinkModprobe is set if the image is known to have no modprobe.
-	LinkModprobe bool
 	// Rebuild is the command that repeats this request, if that is known.
 	Rebuild string
 
@@ -144,7 +136,8 @@ func gather(r Request, warn func(line string)) (*packer, error) {
 	k := &packer{Request: r, warn: warn, entries: map[string]Entry{}}
 	takeFaults := rootfs.NoteFaults()
 
-	sources, kernel := r.ImageSources()
+	sources, kernel := job.ImageSources(r.Options)
+	sources.Binary = cmp.Or(r.Binary, runningBinary)
 	sources.KeepLines, sources.KeepContents = true, true
 	var problems []message.Message
 	k.plan, problems = plan.Read(sources, kernel)
@@ -156,8 +149,7 @@ func gather(r Request, warn func(line string)) (*packer, error) {
 		return nil, k.err
 	}
 
-	options := check.Options{KernelConfig: r.KernelConfig, Ignore: r.Ignore, LinksModprobe: r.LinkModprobe, Binary: cmp.Or(r.Binary, runningBinary)}
-	checked := check.RunWithModules(k.plan, k.modules, options, problems)
+	checked := check.RunWithModules(k.plan, k.modules, problems)
 	k.build, k.kernelsModprobe = checked.Build, checked.Modprobe
 	k.failOnFaults(takeFaults(), func(name string) bool { return name != r.KernelConfig && k.isOutsideTheTrees(name) })
 	inferred = slices.DeleteFunc(inferred, func(m kmod.Request) bool { return !k.modules.Loads(m.Name) || k.modules.IsBuiltin(m.Name) })
@@ -209,7 +201,7 @@ func (k *packer) finishModules(findings []check.Finding, inferred []kmod.Request
 
 // neverLoaded returns the modules of inferredList, if the image's options keep its boot from reading that list.
 func (k *packer) neverLoaded(inferred []kmod.Request) (names []string) {
-	if k.plan.ModulesLoad || k.NoModules {
+	if k.plan.ReadsModuleLists() || k.NoModules {
 		return nil
 	}
 	if !k.LoadMissing && !k.LinkModprobe { // either would load what the settings need

@@ -15,7 +15,7 @@ import (
 
 func contentsFor(t *testing.T, tree testtree.Files, flags ...string) map[string]string {
 	t.Helper()
-	request := Request{NoBinary: true, Flags: flags, UdevFlags: flags, Job: job.Job{Options: job.Options{Root: testtree.New(t, tree), Initrd: new(true)}}}
+	request := Request{Flags: flags, UdevFlags: flags, Options: options.Options{NoBinary: true, RootDir: testtree.New(t, tree), StatedInitrd: new(true)}}
 	entries, err := Gather(request, func(string) {})
 	if err != nil {
 		return map[string]string{"error": err.Error()}

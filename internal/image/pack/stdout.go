@@ -14,6 +14,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
+	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
@@ -128,7 +129,7 @@ func openForAppending(image initramfs.Image, r Request) (*imageDestination, erro
 	case !contents.HasProgram("/init") && !hasExec:
 		return nil, errNoInit
 	}
-	if err := checkShutdown(contents, r.Sources().Root); err != nil {
+	if err := checkShutdown(contents, job.Sources(r.Options).Root); err != nil {
 		return nil, err
 	}
 

@@ -13,10 +13,10 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
 
-// heldBack finds the settings that an initramfs does not apply. A setting that
+// checkHeldBack finds the settings that an initramfs does not apply. A setting that
 // breaks every initrd gets a warning. The others are right for the real root, and only
 // get a notice.
-func (c *checker) heldBack() {
+func (c *checker) checkHeldBack() {
 	for _, candidate := range catalogue.HoldBacks {
 		s := c.config.Winner(candidate.Key)
 		if s == nil || s.Exclusion || !c.Scope.Includes(s, candidate.Key) {
@@ -30,14 +30,14 @@ func (c *checker) heldBack() {
 			c.add(finding.BootHazard, message.Warning, s.Origin, key+": "+row.Reason+": add the program, or correct the path")
 		case row.InAnyInitrd:
 			c.add(finding.BootHazard, message.Warning, s.Origin, key+": "+row.Reason+": set it late in the boot, from the real root")
-		case c.Initrd && c.BeyondSystemd.HoldsBack:
+		case c.Initrd && c.BeyondSystemd():
 			c.add(finding.HeldBack, message.Notice, s.Origin, key+" is held back where a real root follows: "+row.Reason+": the real root has to set this key")
 		}
 	}
 }
 
-// corePattern finds a program for core dumps that the image lacks.
-func (c *checker) corePattern() {
+// checkCorePattern finds a program for core dumps that the image lacks.
+func (c *checker) checkCorePattern() {
 	const key = "kernel/core_pattern"
 	s := c.config.Winner(key)
 	if s == nil || s.Exclusion || !c.Scope.Includes(s, key) {
@@ -52,8 +52,8 @@ func (c *checker) corePattern() {
 	}
 }
 
-// installCommands finds an install rule of the plan that could not run.
-func (c *checker) installCommands() {
+// checkInstallCommands finds an install rule of the plan that could not run.
+func (c *checker) checkInstallCommands() {
 	for _, step := range c.modules.Steps {
 		if step.Action != kmod.Install {
 			continue
@@ -77,9 +77,10 @@ func (c *checker) modprobePath() string {
 	return path.Clean(built)
 }
 
-// modprobeUnderStrictOvercommit finds that our modprobe link may be unable to start.
-func (c *checker) modprobeUnderStrictOvercommit(willBeOurs bool) {
-	if !c.TurnsOnStrictOvercommit() || c.RealRootFollows || !willBeOurs && !kmod.IsOurModprobe(c.Root, c.modprobePath()) {
+// checkModprobeUnderStrictOvercommit finds that our modprobe link may be unable to start.
+func (c *checker) checkModprobeUnderStrictOvercommit() {
+	isOurs := func() bool { return c.LinkModprobe || kmod.IsOurModprobe(c.Root, c.modprobePath()) }
+	if !c.TurnsOnStrictOvercommit() || c.RealRootFollows || !isOurs() {
 		return
 	}
 	c.add(finding.BootHazard, message.Warning, c.config.Winner(memory.OvercommitKey).Origin, "with vm.overcommit_memory = 2, each run of early-sysctl as "+

@@ -17,13 +17,12 @@ import (
 )
 
 // findBuild gathers what shows the kernel's version, architecture and configuration.
-// configFile is a file of the running system, or "" to look for one.
-func (c *checker) findBuild(configFile string) catalogue.Kernel {
+func (c *checker) findBuild() catalogue.Kernel {
 	release := c.Kernel.Release()
 	if inBoot := plan.ReleasesInBoot(c.Root); release == "" && len(inBoot) == 1 {
 		release = inBoot[0]
 	}
-	config := c.readConfig(configFile, release)
+	config := c.readConfig(c.KernelConfig, release)
 	if c.Kernel.IsRunning() {
 		build := catalogue.Running()
 		build.Config = config
@@ -83,9 +82,6 @@ func (c *checker) readConfig(named, release string) kconfig.Config {
 // describeUnknowns says what could not be checked for lack of facts about an image's
 // kernel, and how to give them. It returns "" if nothing is lacking.
 func (c *checker) describeUnknowns() string {
-	if !catalogue.Included { // the tiny build has a notice of its own
-		return ""
-	}
 	var unknown []string
 	hasKeys := len(c.settings) > 0 && !c.Kernel.IsRunning()
 	hasModules := len(c.modules.Targets) > 0 || c.hasRules
@@ -120,8 +116,8 @@ func (c *checker) describeUnknowns() string {
 	if configured != 0 && released != 0 && configured != released && !c.Kernel.IsRunning() {
 		sentences = append(sentences, "the findings may be wrong, because "+c.build.Config.File+" is of Linux "+configured.String()+", and the kernel is "+released.String())
 	}
-	if len(c.Operands) > 0 && c.config.Len() == 0 && len(c.findings) == 0 {
-		sentences = append(sentences, "there is no setting in "+message.Shorten(strings.Join(c.Operands, " or ")))
+	if len(c.SettingFiles()) > 0 && c.config.Len() == 0 && len(c.findings) == 0 {
+		sentences = append(sentences, "there is no setting in "+message.Shorten(strings.Join(c.SettingFiles(), " or ")))
 	}
 	return strings.Join(sentences, "; ")
 }

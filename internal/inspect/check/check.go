@@ -4,6 +4,7 @@ package check
 
 import (
 	"cmp"
+	"fmt"
 	"path"
 	"slices"
 	"strings"
@@ -35,7 +36,10 @@ func (f Finding) String() string {
 
 // Fails reports whether the finding gives exit status 1. A notice never does.
 func (f Finding) Fails(strict bool) bool {
-	return f.Level == message.Error || strict && f.Level == message.Warning
+	if strict {
+		return f.Level <= message.Warning
+	}
+	return f.Level == message.Error
 }
 
 // Format is String with the severity spelled by the caller.
@@ -60,7 +64,6 @@ type checker struct {
 	hasRules, hasBuiltinList bool
 	// mayLackDecompressor is set if only the kernel could decompress a module, and may not.
 	mayLackDecompressor bool
-	ignored             []string
 	build               catalogue.Kernel
 	// cmdlines are the kernel command lines that the boot may have.
 	cmdlines []Cmdline
@@ -79,20 +82,6 @@ type checker struct {
 	typoSearches int
 }
 
-// Options are the user's choices for a check.
-type Options struct {
-	// KernelConfig is a file with the kernel's build configuration, or "" to look for one.
-	KernelConfig string
-	// Ignore has the IDs of the findings to leave out.
-	Ignore []string
-	// LinksModprobe is set if the image is about to get early-sysctl as its modprobe.
-	LinksModprobe bool
-	// Binary is the file that will be the image's early-sysctl, or "" for the one that it has.
-	Binary string
-	// needsInput makes it a finding that there was nothing to check.
-	needsInput bool
-}
-
 // Result has the findings, in order of file and line, and what a check has learnt of the kernel.
 type Result struct {
 	Findings []Finding
@@ -103,79 +92,102 @@ type Result struct {
 }
 
 // RunWithModules is Run for a caller that has planned the modules already, for one kernel. The plan must have kept its lines.
-func RunWithModules(p *plan.Plan, planned *kmod.Plan, options Options, problems []message.Message) Result {
-	modules := new(*planned) // a plan remembers the aliases that it looks up, and ours are not the caller's
-	config, more := p.FullConfig()
-	c := &checker{Plan: p, config: config, modules: modules, winners: map[string]*minimal.Setting{}, ignored: options.Ignore}
-	c.parameters, c.keyInfos = map[string]*ko.Parameters{}, map[string]plan.KeyInfo{}
-	c.listed = map[string]bool{}
+func RunWithModules(p *plan.Plan, planned *kmod.Plan, problems []message.Message) Result {
+	c := newChecker(p, planned)
+	c.run(problems)
+	return c.result()
+}
+
+func newChecker(p *plan.Plan, planned *kmod.Plan) *checker {
+	c := &checker{
+		Plan:       p,
+		modules:    new(*planned), // a plan remembers the aliases that it looks up, and ours are not the caller's
+		winners:    map[string]*minimal.Setting{},
+		parameters: map[string]*ko.Parameters{},
+		keyInfos:   map[string]plan.KeyInfo{},
+		listed:     map[string]bool{},
+	}
 	for _, request := range p.Listed {
 		c.listed[syntax.Underscored(request.Name)] = true
 	}
-	c.hasBuiltinList = modules.HasBuiltinList()
-	c.build = c.findBuild(options.KernelConfig)
-	c.settings = slices.DeleteFunc(c.config.Settings(), func(s *minimal.Setting) bool { return !p.Scope.MayInclude(s) })
+	c.hasBuiltinList = c.modules.HasBuiltinList()
+	c.build = c.findBuild()
+	return c
+}
 
+// run makes every check. problems are those of reading the plan.
+func (c *checker) run(problems []message.Message) {
+	var more []message.Message
+	c.config, more = c.FullConfig()
+	c.settings = slices.DeleteFunc(c.config.Settings(), func(s *minimal.Setting) bool { return !c.Scope.MayInclude(s) })
+	c.checkSettings()
+	c.checkListedModules()
+	c.checkModuleFiles()
+	c.checkCompressedModules()
+	c.checkInstallCommands()
+	problems = append(problems, more...)
+	if !c.HasOperands() {
+		c.checkTheRest()
+		problems = append(problems, c.modules.Reader.Problems...)
+	}
+	for _, m := range c.OutOfDate() {
+		c.addMessage(finding.StaleImage, m)
+	}
+	for _, m := range problems {
+		if m.Level <= message.Warning {
+			c.addMessage(finding.Input, m)
+		}
+	}
+	if len(c.settings) == 0 && c.config.Len() > 0 {
+		c.add(finding.Input, message.Warning, c.wholeRoot(),
+			"no setting was checked, because --prefix, --interface or --keys-of leaves them all out: check its spelling")
+	}
+}
+
+func (c *checker) checkSettings() {
 	for _, line := range c.lines() {
-		if p.Scope.MayInclude(line) {
+		if c.Scope.MayInclude(line) {
 			c.checkSpelling(line)
-			c.lostToVendor(line)
-			c.locks(line)
+			c.checkLossToVendor(line)
+			c.checkOneWayKey(line)
 		}
 	}
 	for _, s := range c.settings {
 		// One cause is enough: a misspelled key is also an unknown one.
-		if s.Exclusion || c.misspelled(s) || c.removed(s) {
+		if s.Exclusion || c.isMisspelled(s) || c.checkRemovedKey(s) {
 			continue
 		}
-		c.key(s)
+		c.checkKey(s)
 		c.checkInterfaceEffect(s)
-		if catalogue.Included {
-			c.twoNames(s)
-		}
+		c.checkAliasedKeys(s)
 	}
-	c.idleExclusions()
-	c.resets()
-	c.unreadIPv6Keys()
-	c.heldBack()
-	c.corePattern()
-	c.modprobeUnderStrictOvercommit(options.LinksModprobe)
-	c.resetWithLink()
-	c.listedModules()
-	c.moduleFiles()
-	c.compressedModules(options.Binary)
-	c.installCommands()
-	problems = append(problems, more...)
-	if c.isWhole() {
-		c.checkTheRest()
-		problems = append(problems, modules.Reader.Problems...)
-	}
-	for _, m := range p.OutOfDate() {
-		c.add(finding.StaleImage, m.Level, m.Origin, m.Text)
-	}
-	for _, m := range problems {
-		if m.Level <= message.Warning {
-			count := len(c.findings)
-			if c.add(finding.Input, m.Level, m.Origin, m.Text); len(c.findings) > count {
-				c.findings[count].Err = m.Err
-			}
-		}
-	}
-	if catalogue.Included && len(c.settings) == 0 && config.Len() > 0 {
-		c.add(finding.Input, message.Warning, message.Origin{File: cmp.Or(string(p.Root), "/")},
-			"no setting was checked, because --prefix, --interface or --keys-of leaves them all out: check its spelling")
-	}
-	if options.needsInput && !c.hasInput() {
-		why := "there is no configuration file: give --root the directory that has etc/sysctl.d or etc/modules-load.d"
-		if p.NoEtc {
-			why = "--no-etc leaves out /etc, and there is no other configuration file"
-		}
-		c.add(finding.Input, message.Warning, message.Origin{File: cmp.Or(string(p.Root), "/")}, "nothing was checked, because "+why)
-	}
-	if catalogue.Included {
-		c.pointAtCmdlineFile()
-	}
+	c.checkIdleExclusions()
+	c.checkLaterResets()
+	c.checkUnreadIPv6Keys()
+	c.checkHeldBack()
+	c.checkCorePattern()
+	c.checkModprobeUnderStrictOvercommit()
+	c.checkResetWithLink()
+}
 
+func (c *checker) checkThatThereIsInput() {
+	if c.hasInput() {
+		return
+	}
+	why := "there is no configuration file: give --root the directory that has etc/sysctl.d or etc/modules-load.d"
+	if c.NoEtc {
+		why = "--no-etc leaves out /etc, and there is no other configuration file"
+	}
+	c.addf(finding.Input, message.Warning, c.wholeRoot(), "nothing was checked, because %s", why)
+}
+
+// wholeRoot is the place of a finding that is about no single file.
+func (c *checker) wholeRoot() message.Origin {
+	return message.Origin{File: cmp.Or(string(c.Root), "/")}
+}
+
+func (c *checker) result() Result {
+	c.pointAtCmdlineFile()
 	sortByPlace(c.findings)
 	return Result{c.findings, c.describeUnknowns(), c.build, c.modprobePath()}
 }
@@ -192,14 +204,12 @@ func (c *checker) hasInput() bool {
 // checkTheRest checks what no operand could name.
 func (c *checker) checkTheRest() {
 	c.cmdlines = c.findCmdlines()
-	c.requirements()
-	if catalogue.Included { // the tiny build leaves these out too
-		c.cmdlineSettings()
-		c.dependencies()
-		c.rules()
-	}
-	c.unreadLists()
-	c.ignoredFiles()
+	c.checkRequirements()
+	c.checkCmdlineSettings()
+	c.checkBlacklistedDependencies()
+	c.checkRules()
+	c.checkUnreadLists()
+	c.checkIgnoredFiles()
 }
 
 // lines returns the lines as they were written. The winners are always among them.
@@ -221,20 +231,28 @@ func (c *checker) lines() []*minimal.Setting {
 }
 
 func (c *checker) add(id string, level message.Level, at message.Origin, text string) {
-	if slices.Contains(c.ignored, id) {
+	c.addMessage(id, message.Message{Level: level, Origin: at, Text: text})
+}
+
+func (c *checker) addf(id string, level message.Level, at message.Origin, format string, args ...any) {
+	c.add(id, level, at, fmt.Sprintf(format, args...))
+}
+
+func (c *checker) addMessage(id string, m message.Message) {
+	if slices.Contains(c.Ignore, id) {
 		return
 	}
 	// Each severity has its own limit, so that no number of warnings can hide an
 	// error.
-	c.counts[level]++
+	c.counts[m.Level]++
 	switch {
-	case c.counts[level] == maxFindings+1:
-		text = "more findings follow and are not shown: check that this is the right file"
-	case c.counts[level] > maxFindings:
+	case c.counts[m.Level] == maxFindings+1:
+		m.Text = "more findings follow and are not shown: check that this is the right file"
+	case c.counts[m.Level] > maxFindings:
 		return
 	}
-	at.Line = max(at.Line, 1) // so that every finding has the same form
-	c.findings = append(c.findings, Finding{id, message.Message{Level: level, Origin: at, Text: text}})
+	m.Origin.Line = max(m.Origin.Line, 1) // so that every finding has the same form
+	c.findings = append(c.findings, Finding{id, m})
 }
 
 func (c *checker) keyInfo(key string) plan.KeyInfo {
@@ -248,15 +266,18 @@ func (c *checker) keyInfo(key string) plan.KeyInfo {
 	return info
 }
 
-// misspelled reports whether a key has a typing mistake. A key that the running kernel
+// isMisspelled reports whether a key has a typing mistake. A key that the running kernel
 // has is never misspelled.
-func (c *checker) misspelled(s *minimal.Setting) bool {
-	return advice.KeyMistake(s).ID != "" && (s.IsPattern() || !c.keyInfo(s.Key).IsFromKernel || c.keyInfo(s.Key).Value == nil)
+func (c *checker) isMisspelled(s *minimal.Setting) bool {
+	if advice.KeyMistake(s).ID == "" {
+		return false
+	}
+	return s.IsPattern() || !c.keyInfo(s.Key).IsFromKernel || c.keyInfo(s.Key).Value == nil
 }
 
 func (c *checker) checkSpelling(line *minimal.Setting) {
 	m, level := advice.ValueMistake(line), message.Error
-	if c.misspelled(line) {
+	if c.isMisspelled(line) {
 		m = advice.KeyMistake(line)
 	}
 	if m.KernelAccepts {
@@ -267,16 +288,16 @@ func (c *checker) checkSpelling(line *minimal.Setting) {
 	}
 }
 
-func (c *checker) ignoredFiles() {
+func (c *checker) checkIgnoredFiles() {
 	for _, f := range append(c.FilesSeen(), c.modules.Reader.Files...) {
 		name, suffix := path.Base(f.Path), ".conf"
 		if f.Format == dropin.Network && !strings.HasSuffix(path.Dir(f.Path), ".d") {
 			suffix = ".network"
-			if !strings.Contains(syntax.Lower(name), suffix) || strings.HasSuffix(name, ".d") {
+			if !strings.Contains(strings.ToLower(name), suffix) || strings.HasSuffix(name, ".d") {
 				continue // .link, .netdev and drop-in directories belong there
 			}
 		}
-		if f.State == dropin.Ignored && !dropin.IsBackup(name) && !strings.HasPrefix(syntax.Lower(name), "readme") {
+		if f.State == dropin.Ignored && !dropin.IsBackup(name) && !strings.HasPrefix(strings.ToLower(name), "readme") {
 			c.add(finding.IgnoredFile, message.Warning, message.Origin{File: f.Path},
 				"the file is ignored, because its name does not end in "+suffix+": rename it")
 		}

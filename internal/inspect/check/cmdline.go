@@ -1,7 +1,7 @@
 package check
 
 import (
-	"golang.org/x/sys/unix"
+	"os"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
@@ -44,10 +44,10 @@ func (c *checker) pointAtCmdlineFile() {
 
 // CmdlinesIn returns $SYSTEMD_PROC_CMDLINE, or else the kernel command lines in an image's files.
 func CmdlinesIn(reader *dropin.Reader) (found []Cmdline) {
-	if given, isGiven := unix.Getenv("SYSTEMD_PROC_CMDLINE"); isGiven {
+	if given, isGiven := os.LookupEnv("SYSTEMD_PROC_CMDLINE"); isGiven {
 		return []Cmdline{{host.Cmdline(given), host.CmdlineOrigin}}
 	}
-	for _, file := range [...]string{"/etc/kernel/cmdline", "/boot/cmdline.txt", "/boot/firmware/cmdline.txt"} {
+	for _, file := range []string{"/etc/kernel/cmdline", "/boot/cmdline.txt", "/boot/firmware/cmdline.txt"} {
 		const longest = 1 << 16 // far more than any kernel takes
 		text := reader.Read(dropin.Flags, file)
 		syntax.Lines(file, text[:min(len(text), longest)], reader.Problem, func(at message.Origin, line string) {
@@ -68,11 +68,11 @@ func (c *checker) cmdlineWords() map[string]bool {
 	return words
 }
 
-// cmdlineSettings checks each sysctl.KEY=VALUE. The kernel applies those once, just
+// checkCmdlineSettings checks each sysctl.KEY=VALUE. The kernel applies those once, just
 // before it starts init, so no module has been loaded.
-func (c *checker) cmdlineSettings() {
+func (c *checker) checkCmdlineSettings() {
 	const since catalogue.Version = 5008
-	if len(c.Operands)+len(c.Lines) > 0 || !c.SysctlD { // the check is not about the whole boot
+	if !c.ReadsSysctlD() { // the check is not about the whole boot
 		return
 	}
 	for _, line := range c.cmdlines {
@@ -84,15 +84,15 @@ func (c *checker) cmdlineSettings() {
 				c.add(finding.CmdlineTooEarly, message.Warning, s.Origin, what+" is ignored before Linux "+since.String()+": move it to sysctl.d")
 			case glob.Is(s.Key):
 				c.add(finding.UnknownKey, message.Warning, s.Origin, what+" is ignored, because the kernel expands no glob: move it to sysctl.d")
-			case c.misspelled(s):
+			case c.isMisspelled(s):
 				c.checkSpelling(s)
-			case c.removed(s) || c.compiledOut(s, c.matches(s)):
+			case c.checkRemovedKey(s) || c.checkCompiledOut(s, c.matches(s)):
 			case why != "":
 				c.add(finding.CmdlineTooEarly, message.Warning, s.Origin, what+" is applied before "+why)
 			default:
 				c.checkSpelling(s)
-				c.key(s)
-				c.overriddenByFile(s, what)
+				c.checkKey(s)
+				c.checkOverriddenByFile(s, what)
 			}
 		}
 	}
@@ -116,7 +116,7 @@ func (c *checker) whyTooEarly(s *minimal.Setting) string {
 	return "the interface " + message.Shorten(name) + " exists, unless its driver is built in and the kernel gives it that name: move it to sysctl.d"
 }
 
-func (c *checker) overriddenByFile(s *minimal.Setting, what string) {
+func (c *checker) checkOverriddenByFile(s *minimal.Setting, what string) {
 	if winner := c.winner(s.Key); winner != nil && !minimal.SameFields(winner.Value, s.Value) {
 		c.add(finding.CmdlineOverridden, message.Warning, s.Origin, what+"="+message.Shorten(s.Value)+" is then set to "+message.Shorten(winner.Value)+
 			" by "+winner.Origin.String()+": delete one of the two")

@@ -1,10 +1,11 @@
 package check
 
 import (
+	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
-	"github.com/early-sysctl/early-sysctl/internal/base/sorting"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
@@ -12,16 +13,16 @@ import (
 
 // Run checks a configuration for each of the kernels that may boot it. A finding that holds for
 // several is given once. problems are those that the caller has found.
-func Run(sources plan.Sources, kernels []plan.Kernel, options Options, problems []message.Message) (merged Result) {
+func Run(sources plan.Sources, kernels []plan.Kernel, problems []message.Message) (merged Result) {
 	const placeholder = "\x00"
 	sources.KeepLines = true
-	if len(kernels) == 1 || !catalogue.Included {
-		return runFor(sources, kernels[0], options, problems)
+	if len(kernels) == 1 {
+		return runFor(sources, kernels[0], problems)
 	}
 	var unknowns []string
 	releasesOf := map[Finding][]string{}
 	for _, kernel := range kernels {
-		result := runFor(sources, kernel, options, problems)
+		result := runFor(sources, kernel, problems)
 		unknowns = append(unknowns, result.Unknowns)
 		for _, f := range result.Findings {
 			f.Text, f.Err = strings.ReplaceAll(f.Text, "/"+kernel.Release(), "/"+placeholder), nil
@@ -47,18 +48,19 @@ func Run(sources plan.Sources, kernels []plan.Kernel, options Options, problems 
 	return merged
 }
 
-func runFor(sources plan.Sources, kernel plan.Kernel, options Options, problems []message.Message) Result {
+func runFor(sources plan.Sources, kernel plan.Kernel, problems []message.Message) Result {
 	p, more := plan.Read(sources, kernel)
 	// The check is about the next boot, when no module is loaded yet.
 	modules := p.Resolve(p.ModulesForSettings(func(catalogue.Need) bool { return p.LoadMissing }), p.ImagePolicy())
 	defer modules.Close()
-	options.needsInput = true
-	return RunWithModules(p, modules, options, append(more, problems...))
+	c := newChecker(p, modules)
+	c.run(append(more, problems...))
+	c.checkThatThereIsInput()
+	return c.result()
 }
 
 func sortByPlace(findings []Finding) {
-	sorting.By(findings, func(i, j int) bool {
-		a, b := findings[i].Origin, findings[j].Origin
-		return a.File < b.File || a.File == b.File && a.Line < b.Line
+	slices.SortStableFunc(findings, func(a, b Finding) int {
+		return cmp.Or(cmp.Compare(a.Origin.File, b.Origin.File), cmp.Compare(a.Origin.Line, b.Origin.Line))
 	})
 }

@@ -15,8 +15,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
-// removed finds a key that Linux has dropped, unless the kernel is older.
-func (c *checker) removed(s *minimal.Setting) bool {
+// checkRemovedKey finds a key that Linux has dropped, unless the kernel is older.
+func (c *checker) checkRemovedKey(s *minimal.Setting) bool {
 	removal, ok := advice.RemovalOf(s.Key)
 	if !ok || s.Optional || c.keyInfo(s.Key).Mode != 0 {
 		return false
@@ -27,8 +27,8 @@ func (c *checker) removed(s *minimal.Setting) bool {
 	return true
 }
 
-// key checks a setting against the kernel's keys.
-func (c *checker) key(s *minimal.Setting) {
+// checkKey checks a setting against the kernel's keys.
+func (c *checker) checkKey(s *minimal.Setting) {
 	if why := advice.WhyNoIPv6(s.Key, c.Kernel.Cmdline()); why != "" {
 		if !s.Optional {
 			c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+why)
@@ -48,12 +48,12 @@ func (c *checker) key(s *minimal.Setting) {
 	if s.IsPattern() {
 		c.countMatches(s, len(matches))
 	}
-	if catalogue.Included && c.compiledOut(s, matches) {
+	if c.checkCompiledOut(s, matches) {
 		return
 	}
 	if s.IsPattern() {
-		if !c.unloadedModule(s, "") {
-			c.pattern(s, matches)
+		if !c.checkNeededModules(s, "") {
+			c.checkPattern(s, matches)
 		}
 		return
 	}
@@ -66,19 +66,19 @@ func (c *checker) key(s *minimal.Setting) {
 		}
 		key.Value = nil
 	}
-	switch isInCatalogue := catalogue.Included && key.Entry.Exists(); {
-	case c.unloadedModule(s, key.Entry.Module) && !isInCatalogue:
+	switch isInCatalogue := key.Entry.Exists(); {
+	case c.checkNeededModules(s, key.Entry.Module) && !isInCatalogue:
 	case !key.Missing:
 		c.checkExistingKey(s, s.Key, key)
 	case isInCatalogue && (key.Entry.Module != "" || c.comesLater(s)):
 		c.checkExistingKey(s, s.Key, plan.KeyInfo{Mode: key.Entry.Mode(), Entry: key.Entry})
-	case s.Optional || !catalogue.Included && c.comesLater(s):
+	case s.Optional || !c.canTellMissingKey(s):
 	case isInCatalogue:
 		c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: this kernel is built without it: "+removalAdvice(s))
-	case catalogue.Included && key.Entry.OnlyInVersions != "":
+	case key.Entry.OnlyInVersions != "":
 		c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+key.Entry.OnlyInVersions+": "+removalAdvice(s))
 	default:
-		c.unknown(s, " does not exist", key.IsFromKernel && !c.comesLater(s))
+		c.reportUnknownKey(s, " does not exist", key.IsFromKernel && !c.comesLater(s))
 	}
 }
 
@@ -89,9 +89,9 @@ func removalAdvice(s *minimal.Setting) string {
 	return "delete the line, or start it with - if other kernels have the key"
 }
 
-// compiledOut finds a key that the kernel's architecture or configuration rules out.
+// checkCompiledOut finds a key that the kernel's architecture or configuration rules out.
 // A glob counts if that holds for all the keys that it could match.
-func (c *checker) compiledOut(s *minimal.Setting, matches []match) bool {
+func (c *checker) checkCompiledOut(s *minimal.Setting, matches []match) bool {
 	var lack catalogue.Lack
 	var onlyInVersions string
 	for _, m := range matches {
@@ -125,16 +125,24 @@ func (c *checker) checkExistingKey(s *minimal.Setting, name string, key plan.Key
 		why = ""
 	}
 	fixed, isFixed := key.Entry.Fixed()
+	hasSameText := key.Value != nil && *key.Value == s.Value
+	hasSameFields := key.Value != nil && minimal.SameFields(*key.Value, s.Value)
+	startsWithIt := key.Value == nil && isFixed && fixed == s.Value
 	switch {
-	case key.Value != nil && (*key.Value == s.Value || why == "" && minimal.SameFields(*key.Value, s.Value)):
+	case hasSameText, hasSameFields && why == "":
 	case key.Mode == 0 || why == "":
-		c.value(s, name, key)
-	case s.Optional || key.Value == nil && isFixed && fixed == s.Value:
+		c.checkValue(s, name, key)
+	case s.Optional || startsWithIt:
 	case key.IsFromKernel || isFixed || key.Mode&0o444 == 0 || key.Mode&unix.S_IFDIR != 0:
 		c.add(finding.ReadOnly, message.Error, s.Origin, keypath.ForMessage(name)+" cannot be set: "+why)
 	default: // the key may have that value already, and then no write is tried
 		c.add(finding.ReadOnly, message.Warning, s.Origin, keypath.ForMessage(name)+" cannot be set: "+why)
 	}
+}
+
+// canTellMissingKey is false for a key that a module may yet bring, unless the catalogue would know it.
+func (c *checker) canTellMissingKey(s *minimal.Setting) bool {
+	return !catalogue.IsEmpty() || !c.comesLater(s)
 }
 
 // comesLater reports whether a setting's key will only appear when its module is
@@ -143,9 +151,9 @@ func (c *checker) comesLater(s *minimal.Setting) bool {
 	return slices.ContainsFunc(plan.Needs(s), func(need catalogue.Need) bool { return !need.ForValue() && !c.Kernel.Provides(need) })
 }
 
-// unknown reports a key that does not exist. It is an error only if the running kernel
+// reportUnknownKey reports a key that does not exist. It is an error only if the running kernel
 // lacks it and it looks like a typo. Otherwise it may be meant for another kernel.
-func (c *checker) unknown(s *minimal.Setting, what string, certain bool) {
+func (c *checker) reportUnknownKey(s *minimal.Setting, what string, certain bool) {
 	if why := advice.WhyNotInProcSys(s.Key); why != "" {
 		c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+why)
 		return

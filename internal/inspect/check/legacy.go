@@ -12,8 +12,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
 
-// unreadLists finds the entries of older lists that nothing would load.
-func (c *checker) unreadLists() {
+// checkUnreadLists finds the entries of older lists that nothing would load.
+func (c *checker) checkUnreadLists() {
 	isRead := map[string]bool{}
 	for _, request := range c.UnreadLegacyEntries() {
 		file := request.Origin.File
@@ -91,7 +91,7 @@ func (c *checker) scriptReads(script, list string) (reads bool) {
 	if strings.Contains(text, "\x00") { // a program
 		return false
 	}
-	for _, line := range strings.Split(text, "\n") {
+	for line := range strings.SplitSeq(text, "\n") {
 		if strings.HasPrefix(syntax.Trim(line), "#") {
 			continue
 		}

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -15,14 +14,14 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
 
-// listedModules finds an entry of a module list that loads nothing.
-func (c *checker) listedModules() {
+// checkListedModules finds an entry of a module list that loads nothing.
+func (c *checker) checkListedModules() {
 	for _, target := range c.modules.Targets {
 		m, unresolved := c.modules.Unresolved(target)
 		switch {
 		case target.Request.Inferred:
 		case !unresolved:
-			c.turnedOff(target)
+			c.checkTurnedOffModule(target)
 		case target.LeftBecauseOf != "":
 			c.add(finding.HeldBack, message.Notice, m.Origin, m.Text)
 		case target.BlacklistedAt.File != "":
@@ -30,13 +29,13 @@ func (c *checker) listedModules() {
 		case target.Malformed || kmod.Mistake(target.Request.Name) != "":
 			c.add(finding.ModuleName, message.Error, m.Origin, m.Text)
 		default:
-			c.missingModule(syntax.Underscored(target.Request.Name), m)
+			c.reportMissingModule(syntax.Underscored(target.Request.Name), m)
 		}
 	}
 }
 
-// missingModule rates a listed module that no tree has. m is what a run says of it.
-func (c *checker) missingModule(module string, m message.Message) {
+// reportMissingModule rates a listed module that no tree has. m is what a run says of it.
+func (c *checker) reportMissingModule(module string, m message.Message) {
 	what := "module " + message.Shorten(module) + " was not found: "
 	state, option := c.build.ModuleState(module)
 	succession, hasSuccessor := catalogue.SuccessionOf(module, c.build.Version)
@@ -45,11 +44,11 @@ func (c *checker) missingModule(module string, m message.Message) {
 	switch {
 	case c.isBuiltInModule(module):
 		return
-	case catalogue.Included && isAlias && c.modules.Locate(module).File != "":
+	case isAlias && c.modules.Locate(module).File != "":
 		c.add(finding.ModuleDisabled, message.Warning, m.Origin, "module "+message.Shorten(module)+" is not loaded: the alias at "+alias.Origin.String()+
 			" turns it into "+message.Shorten(alias.Value)+", which is no module: delete one of the two lines")
 		return
-	case catalogue.Included && c.describeStrayFile(module) != "":
+	case c.describeStrayFile(module) != "":
 		m.Level, m.Text = message.Error, what+c.describeStrayFile(module)
 	case hasSuccessor && c.build.Version != 0:
 		m.Level, m.Text = message.Error, what+succession.Describe()
@@ -91,9 +90,9 @@ func isTurnedOff(step *kmod.Step) bool {
 		})
 }
 
-// turnedOff finds a listed module that cannot be loaded, because an install rule
+// checkTurnedOffModule finds a listed module that cannot be loaded, because an install rule
 // turns off the module or one that it needs.
-func (c *checker) turnedOff(target kmod.Target) {
+func (c *checker) checkTurnedOffModule(target kmod.Target) {
 	hard, _ := target.Step.Dependencies()
 	for _, step := range append([]*kmod.Step{target.Step}, hard...) {
 		// Where the tree has no such module, the name only stands for the command.
@@ -105,8 +104,8 @@ func (c *checker) turnedOff(target kmod.Target) {
 	}
 }
 
-// dependencies finds a blacklisted module that is loaded for another's sake.
-func (c *checker) dependencies() {
+// checkBlacklistedDependencies finds a blacklisted module that is loaded for another's sake.
+func (c *checker) checkBlacklistedDependencies() {
 	reported := map[*kmod.Step]bool{}
 	for _, step := range c.modules.Steps {
 		hard, soft := step.Dependencies()
@@ -122,8 +121,8 @@ func (c *checker) dependencies() {
 	}
 }
 
-// moduleFiles finds a module of the plan whose file the kernel would refuse.
-func (c *checker) moduleFiles() {
+// checkModuleFiles finds a module of the plan whose file the kernel would refuse.
+func (c *checker) checkModuleFiles() {
 	var reference *ko.Info
 	for _, step := range c.modules.Steps {
 		if step.Action != kmod.Insmod {
@@ -138,17 +137,17 @@ func (c *checker) moduleFiles() {
 			c.add(finding.ModuleMissing, message.Error, step.Request.Origin, step.LostFile())
 		case ko.IsDamage(info.Err):
 			c.add(finding.ModuleDamaged, message.Error, step.Request.Origin, what+info.Err.Error())
-		case decompress.Included && ko.IsTooLarge(info.Err):
+		case ko.IsTooLarge(info.Err):
 			c.add(finding.ModuleCompressed, message.Warning, step.Request.Origin, "module "+step.Module+" is not checked, and loads only if the kernel can decompress it: "+info.Err.Error())
 		default:
-			c.foreignModule(step, reference)
+			c.checkForeignModule(step, reference)
 		}
 	}
 }
 
-// foreignModule finds a module that was built for another kernel. Its vermagic has
+// checkForeignModule finds a module that was built for another kernel. Its vermagic has
 // that kernel's release, and then words for the build options that must agree.
-func (c *checker) foreignModule(step *kmod.Step, reference *ko.Info) {
+func (c *checker) checkForeignModule(step *kmod.Step, reference *ko.Info) {
 	release, features := syntax.CutField(strings.Join(step.Info().Values("vermagic"), ""))
 	wantedRelease, wantedFeatures := syntax.CutField(strings.Join(reference.Values("vermagic"), ""))
 	// The name of a tree outside the root may be anything, or only a version.

@@ -10,6 +10,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
@@ -21,8 +22,8 @@ func (c *checker) needsOf(s *minimal.Setting, measured string) []catalogue.Need 
 	return []catalogue.Need{{Module: measured, IndicatorKey: s.Key}}
 }
 
-// unloadedModule finds a key or value whose module will not be there at boot.
-func (c *checker) unloadedModule(s *minimal.Setting, measured string) (found bool) {
+// checkNeededModules finds a key or value whose module will not be there at boot.
+func (c *checker) checkNeededModules(s *minimal.Setting, measured string) (found bool) {
 	if s.Optional {
 		return false
 	}
@@ -35,7 +36,7 @@ func (c *checker) unloadedModule(s *minimal.Setting, measured string) (found boo
 		case state == kconfig.Off && isVendor(s.Origin.File):
 		case state == kconfig.Off && c.modules.Lookup(need.Module) == nil && !c.Kernel.Provides(need):
 			c.add(finding.CompiledOut, message.Warning, s.Origin, what+" needs "+option+", which the kernel is built without: turn that option on, or delete the line")
-		case c.provided(s, need):
+		case c.isProvided(s, need):
 			continue
 		case c.mayBeBuiltIn(need.Module) && !need.ForValue() && !c.Kernel.IsRunning():
 			c.add(finding.ModuleNotLoaded, message.Notice, s.Origin, what+" is not checked: it needs "+message.Shorten(need.Module)+", "+unknownIfBuiltIn)
@@ -48,7 +49,8 @@ func (c *checker) unloadedModule(s *minimal.Setting, measured string) (found boo
 }
 
 func (c *checker) whyNotLoaded(s *minimal.Setting, module string) string {
-	if at, isBlacklisted := c.modules.BlacklistedAt(module); isBlacklisted && (c.LoadMissing || c.listed[module]) && c.modules.Lookup(module) != nil {
+	isAskedFor := c.LoadMissing || c.listed[module]
+	if at, isBlacklisted := c.modules.BlacklistedAt(module); isBlacklisted && isAskedFor && c.modules.Lookup(module) != nil {
 		return "which is blacklisted at " + at.String() + ": delete one of the two lines"
 	}
 	state, _ := c.build.ModuleState(module)
@@ -63,7 +65,7 @@ func (c *checker) whyNotLoaded(s *minimal.Setting, module string) string {
 		return "which the module tree lacks: add the module, unless it is built in"
 	}
 	why := "which nothing loads: add " + message.Shorten(module) + " to modules-load.d"
-	if !c.ModulesLoad {
+	if !c.ReadsModuleLists() {
 		why += " and use --modules"
 	}
 	if plan.Needs(s) != nil {
@@ -75,19 +77,24 @@ func (c *checker) whyNotLoaded(s *minimal.Setting, module string) string {
 // isBuiltInModule reports whether the module tree or the configuration shows that a module is built in.
 func (c *checker) isBuiltInModule(module string) bool {
 	if c.hasBuiltinList { // an option of the same name may be a mere switch
-		return c.modules.IsBuiltin(module) || catalogue.Included && c.isAlwaysBuiltIn(module)
+		return c.modules.IsBuiltin(module) || c.isAlwaysBuiltIn(module)
 	}
-	if _, hasSuccessor := catalogue.SuccessionOf(module, c.build.Version); hasSuccessor && c.build.Version != 0 || c.modules.Locate(module).File != "" {
+	_, hasSuccessor := catalogue.SuccessionOf(module, c.build.Version)
+	isSurelyGone := hasSuccessor && c.build.Version != 0
+	if isSurelyGone || c.modules.Locate(module).File != "" {
 		return false
 	}
-	state, _ := c.build.ModuleState(module)
-	return state == kconfig.On || c.Kernel.IsRunning() && kmod.IsPresent(module) && !kmod.IsLoaded(module)
+	if state, _ := c.build.ModuleState(module); state == kconfig.On {
+		return true
+	}
+	return c.Kernel.IsRunning() && kmod.IsPresent(module) && !kmod.IsLoaded(module)
 }
 
 // isAlwaysBuiltIn finds code that cannot be a module, such as zswap, and that modules.builtin therefore lacks.
 func (c *checker) isAlwaysBuiltIn(module string) bool {
 	state, _ := c.build.ModuleState(module)
-	isInKernel := c.builtInTypes(module) != nil || state == kconfig.On && catalogue.HasKnownOption(module)
+	isSurelyOn := state == kconfig.On && catalogue.HasKnownOption(module)
+	isInKernel := isSurelyOn || c.builtInTypes(module) != nil
 	return isInKernel && c.modules.Locate(module).File == ""
 }
 
@@ -110,13 +117,19 @@ func (c *checker) mayBeBuiltIn(module string) bool {
 // isBuiltIn reports whether a need is met without loading anything.
 func (c *checker) isBuiltIn(need catalogue.Need) bool {
 	state, _ := c.build.ModuleState(need.Module)
-	return c.isBuiltInModule(need.Module) ||
-		state == kconfig.On && c.modules.Lookup(need.Module) == nil || // such as IPv6, which is no module any more
-		c.Kernel.Provides(need) && !kmod.IsLoaded(need.Module) || // the kernel has the feature without the module
-		catalogue.UsuallyBuiltIn(need.Module) && state == kconfig.Unknown && c.modules.Lookup(need.Module) == nil
+	isInNoTree := c.modules.Lookup(need.Module) == nil
+	switch {
+	case c.isBuiltInModule(need.Module):
+		return true
+	case state == kconfig.On && isInNoTree: // such as IPv6, which is no module any more
+		return true
+	case c.Kernel.Provides(need) && !kmod.IsLoaded(need.Module): // the kernel has the feature without the module
+		return true
+	}
+	return catalogue.UsuallyBuiltIn(need.Module) && state == kconfig.Unknown && isInNoTree
 }
 
-func (c *checker) provided(s *minimal.Setting, need catalogue.Need) bool {
+func (c *checker) isProvided(s *minimal.Setting, need catalogue.Need) bool {
 	switch {
 	case c.modules.Loads(need.Module) || c.isBuiltIn(need) || c.isLoadedByTheSystem(need.Module):
 		return true
@@ -146,18 +159,15 @@ func (c *checker) modprobe() string {
 
 // isLoadedByTheSystem is for a check of named files, which will be applied beside the system's module lists.
 func (c *checker) isLoadedByTheSystem(module string) bool {
-	if c.isWhole() {
+	if !c.HasOperands() {
 		return false
 	}
 	if c.systemModules == nil {
-		system, _ := plan.Read(plan.Sources{Root: c.Root, NoEtc: c.NoEtc, ModulesLoad: true, Legacy: c.Legacy}, c.Kernel)
+		listsOnly := options.Options{ActsAs: options.SystemdModulesLoad, NoEtc: c.NoEtc}
+		listsOnly.LegacyModules = c.LegacyModules
+		system, _ := plan.Read(plan.Sources{Options: listsOnly, Root: c.Root}, c.Kernel)
 		c.systemModules = system.Resolve(nil, kmod.ProbePolicy{})
 		c.systemModules.Close()
 	}
 	return c.systemModules.Loads(module)
-}
-
-// isWhole is false if files or lines are named. Then only those are judged.
-func (c *checker) isWhole() bool {
-	return len(c.Operands)+len(c.Lines)+len(c.ModuleFiles) == 0
 }

@@ -20,8 +20,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 
-// options checks the parameters and the values of an options line against the module's file.
-func (c *checker) options(line kmod.Line, step *kmod.Step) {
+// checkOptions checks the parameters and the values of an options line against the module's file.
+func (c *checker) checkOptions(line kmod.Line, step *kmod.Step) {
 	if line.Command != "options" {
 		return
 	}
@@ -32,7 +32,7 @@ func (c *checker) options(line kmod.Line, step *kmod.Step) {
 	}
 	for _, option := range options {
 		if !parameters.Has(option.Name) {
-			c.unknownParameter(line, step.Module, option, parameters)
+			c.reportUnknownParameter(line, step.Module, option, parameters)
 			return // a line may have any number of them
 		}
 		if remedy := c.valueProblem(option, parameters.Types[option.Name]); remedy != "" {
@@ -42,8 +42,8 @@ func (c *checker) options(line kmod.Line, step *kmod.Step) {
 	}
 }
 
-// unknownParameter gives an error only for a typo. Any other parameter may be one of another kernel's.
-func (c *checker) unknownParameter(line kmod.Line, module string, option kmod.Option, parameters *ko.Parameters) {
+// reportUnknownParameter gives an error only for a typo. Any other parameter may be one of another kernel's.
+func (c *checker) reportUnknownParameter(line kmod.Line, module string, option kmod.Option, parameters *ko.Parameters) {
 	remedy, isTypo := parameterAdvice(module, option, parameters)
 	level := message.Warning
 	switch buildOption := c.buildOptionFor(module, option.Name); {
@@ -67,11 +67,11 @@ func (c *checker) buildOptionFor(module, parameter string) string {
 	if known != "" && c.build.Config.State(known) != kconfig.On {
 		return known
 	}
-	return c.build.Config.OffOptionWith(syntax.Upper(module)+"_", syntax.Upper(parameter))
+	return c.build.Config.OffOptionWith(strings.ToUpper(module)+"_", strings.ToUpper(parameter))
 }
 
-// builtInOption checks a word on the kernel command line. Not all of a built-in module's parameters are listed.
-func (c *checker) builtInOption(line kmod.Line) {
+// checkBuiltInOption checks a word on the kernel command line. Not all of a built-in module's parameters are listed.
+func (c *checker) checkBuiltInOption(line kmod.Line) {
 	types := c.builtInTypes(line.Name)
 	names := slices.Sorted(maps.Keys(types))
 	for _, option := range kmod.ParseOptions(line.Value) {
@@ -95,7 +95,7 @@ var repeatable = []string{"ubi.mtd", "ubi.block", "phram.phram", "block2mtd.bloc
 // meanTheSame reports whether two values are spellings of one number or truth.
 func meanTheSame(a, b string) bool {
 	asDigits := func(value string) string {
-		switch syntax.Lower(value) {
+		switch strings.ToLower(value) {
 		case "y", "yes", "on", "true":
 			return "1"
 		case "n", "no", "off", "false":
@@ -109,8 +109,8 @@ func meanTheSame(a, b string) bool {
 	return asDigits(a) == asDigits(b)
 }
 
-// repeatedOptions finds an option that a later one overrides.
-func (c *checker) repeatedOptions(line kmod.Line, given givenOptions) {
+// checkRepeatedOptions finds an option that a later one overrides.
+func (c *checker) checkRepeatedOptions(line kmod.Line, given givenOptions) {
 	if line.Command != "options" {
 		return
 	}
@@ -186,7 +186,7 @@ func withoutSpacesAtEquals(options []kmod.Option) string {
 
 // parameterAdvice names the parameter that an unknown one is a typo for, or a part of. One that is merely similar may do something else.
 func parameterAdvice(module string, option kmod.Option, parameters *ko.Parameters) (remedy string, isTypo bool) {
-	name := syntax.Lower(strings.TrimLeft(strings.TrimPrefix(option.Name, module+"."), "_"))
+	name := strings.ToLower(strings.TrimLeft(strings.TrimPrefix(option.Name, module+"."), "_"))
 	closest := syntax.ClosestName(name, parameters.Names)
 	longer := slices.IndexFunc(parameters.Names, func(candidate string) bool { return len(name) > 3 && strings.Contains(candidate, name) })
 	switch {
@@ -201,7 +201,7 @@ func parameterAdvice(module string, option kmod.Option, parameters *ko.Parameter
 }
 
 // integerTypes are the C types of whole numbers that parameters have.
-var integerTypes = [...]struct {
+var integerTypes = []struct {
 	name     string
 	bits     uint // 0 for the kernel's word size
 	isSigned bool
@@ -257,7 +257,7 @@ func (c *checker) isKernelBool(value string) bool {
 
 // integerProblem returns "" for a value that fits, and for a type that is no integer.
 func (c *checker) integerProblem(value, cType string) string {
-	for _, t := range &integerTypes {
+	for _, t := range integerTypes {
 		if t.name != cType {
 			continue
 		}

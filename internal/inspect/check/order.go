@@ -41,8 +41,8 @@ func isVendor(file string) bool {
 	return strings.HasPrefix(file, "/usr/") || strings.HasPrefix(file, "/lib/")
 }
 
-// lostToVendor finds an administrator's line that a package's file overrides.
-func (c *checker) lostToVendor(line *minimal.Setting) {
+// checkLossToVendor finds an administrator's line that a package's file overrides.
+func (c *checker) checkLossToVendor(line *minimal.Setting) {
 	winner := c.config.Entry(line)
 	if dropin.IsLocal(line.Origin.File) && isVendor(winner.Origin.File) && !winner.Agrees(line) {
 		c.add(finding.LostToVendor, message.Warning, line.Origin, keypath.ForMessage(line.Key)+" loses to "+winner.Origin.String()+
@@ -50,8 +50,8 @@ func (c *checker) lostToVendor(line *minimal.Setting) {
 	}
 }
 
-// idleExclusions finds each "-key" that neither cancels a line nor stops a pattern.
-func (c *checker) idleExclusions() {
+// checkIdleExclusions finds each "-key" that neither cancels a line nor stops a pattern.
+func (c *checker) checkIdleExclusions() {
 	if !slices.ContainsFunc(c.settings, func(s *minimal.Setting) bool { return s.Exclusion }) {
 		return
 	}
@@ -71,7 +71,10 @@ func (c *checker) idleExclusions() {
 	}
 	for _, s := range c.settings {
 		covers := func(line *minimal.Setting) bool { return line.Covers(s.Key) }
-		if !s.Exclusion || cancels[s] || c.misspelled(s) || !s.IsPattern() && slices.ContainsFunc(globs.Matching(s.Key), covers) {
+		if !s.Exclusion || cancels[s] || c.isMisspelled(s) {
+			continue
+		}
+		if !s.IsPattern() && slices.ContainsFunc(globs.Matching(s.Key), covers) {
 			continue
 		}
 		why := "no glob or earlier line covers the key: correct it, or add = and a value"
@@ -82,12 +85,17 @@ func (c *checker) idleExclusions() {
 	}
 }
 
-// resets finds a setting that the kernel undoes when a later one is written.
-func (c *checker) resets() {
+// checkLaterResets finds a setting that the kernel undoes when a later one is written.
+func (c *checker) checkLaterResets() {
 	reported := map[*minimal.Setting]bool{}
 	for _, reset := range catalogue.Resets() {
 		cause := c.winner(reset.Cause)
-		if cause == nil || cause.KeepInterfaceKeys || cause.Value == c.valueBefore(cause, reset.Cause) || cause.Value == "0" && reset.NewValue != "=" {
+		if cause == nil || cause.KeepInterfaceKeys {
+			continue
+		}
+		isNeverWritten := cause.Value == c.valueBefore(cause, reset.Cause)
+		resetsOnlyWhenOn := reset.NewValue != "="
+		if isNeverWritten || resetsOnlyWhenOn && cause.Value == "0" {
 			continue
 		}
 		leaves := strings.Replace(reset.NewValue, "=", cause.Value, 1)
@@ -95,7 +103,7 @@ func (c *checker) resets() {
 			if s.Exclusion || s.Key == reset.Cause || s.Value == leaves || reported[s] || !glob.MatchPath(reset.Overwritten, s.Key) {
 				continue
 			}
-			if catalogue.Included && catalogue.IsSparedByAll(s.Key) {
+			if catalogue.IsSparedByAll(s.Key) {
 				continue
 			}
 			remedy := "move this line after that one"
@@ -126,8 +134,8 @@ func (c *checker) valueBefore(line *minimal.Setting, key string) string {
 	return value
 }
 
-// twoUnits finds two lines for one of an interface's neighbour settings, such as retrans_time and retrans_time_ms.
-func (c *checker) twoUnits(s *minimal.Setting) {
+// checkKeysInTwoUnits finds two lines for one of an interface's neighbour settings, such as retrans_time and retrans_time_ms.
+func (c *checker) checkKeysInTwoUnits(s *minimal.Setting) {
 	for _, other := range catalogue.MayChange(s.Key) {
 		if later := c.winnerAfter(s, other); later != nil {
 			c.addReset(s, later, other, onlyOneHolds)
@@ -135,8 +143,8 @@ func (c *checker) twoUnits(s *minimal.Setting) {
 	}
 }
 
-// twoNames finds two lines that disagree on a value that the kernel shows under two names.
-func (c *checker) twoNames(s *minimal.Setting) {
+// checkAliasedKeys finds two lines that disagree on a value that the kernel shows under two names.
+func (c *checker) checkAliasedKeys(s *minimal.Setting) {
 	other := catalogue.OtherName(s.Key)
 	if other == "" {
 		return
@@ -153,8 +161,8 @@ func (c *checker) addReset(s, cause *minimal.Setting, causeKey, remedy string) {
 		" sets "+keypath.ForMessage(causeKey)+": "+remedy)
 }
 
-// resetWithLink finds a setting that only a watcher can keep in force.
-func (c *checker) resetWithLink() {
+// checkResetWithLink finds a setting that only a watcher can keep in force.
+func (c *checker) checkResetWithLink() {
 	if c.Watch {
 		return
 	}
@@ -190,11 +198,8 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 			return
 		}
 	}
-	if !catalogue.Included { // the tiny build leaves out the rest
-		return
-	}
 	if path.Base(dir) == "neigh" {
-		c.twoUnits(s)
+		c.checkKeysInTwoUnits(s)
 	}
 	if later := c.winnerAfter(s, dir+"/default/"+leaf); later != nil && later.Value != s.Value {
 		if first, follows := c.keyInfo(keypath.WithInterface(s.Key, "lo")).Entry.Follows(); follows && first == s.Value {
@@ -207,8 +212,8 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 	}
 }
 
-// unreadIPv6Keys finds an IPv6 key that is set for "all" alone, where the kernel never reads it.
-func (c *checker) unreadIPv6Keys() {
+// checkUnreadIPv6Keys finds an IPv6 key that is set for "all" alone, where the kernel never reads it.
+func (c *checker) checkUnreadIPv6Keys() {
 	const all = "net/ipv6/conf/all/"
 	alsoSet := map[string]bool{} // the last component and the value, for "default" or an interface
 	for _, s := range c.settings {

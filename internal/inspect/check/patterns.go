@@ -5,7 +5,6 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
-	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
@@ -36,8 +35,11 @@ func (c *checker) matches(s *minimal.Setting) (matches []match) {
 			widenedSeen[widened] = keys
 		}
 		for _, key := range keys {
-			isOfInterface := keypath.InterfaceOf(key) != ""
-			if keysSeen[key] || !index.has[key] || !isOfInterface && (s.Variable || !glob.MatchPath(pattern, key)) {
+			if keysSeen[key] || !index.has[key] {
+				continue
+			}
+			isOnlyOfWidened := s.Variable || !glob.MatchPath(pattern, key)
+			if keypath.InterfaceOf(key) == "" && isOnlyOfWidened { // "all" and "default" are no interfaces
 				continue
 			}
 			keysSeen[key] = true
@@ -58,7 +60,7 @@ func (c *checker) forAnyInterface(pattern string) (widened, own string) {
 		return pattern, ""
 	}
 	start := strings.Join(parts[:3], "/")
-	for _, dir := range &keypath.InterfaceDirs {
+	for _, dir := range keypath.InterfaceDirs {
 		if glob.MatchPath(start, dir) {
 			return start + "/*/" + parts[4], parts[3]
 		}
@@ -66,8 +68,8 @@ func (c *checker) forAnyInterface(pattern string) (widened, own string) {
 	return pattern, ""
 }
 
-// pattern checks a setting against the keys that it would match, up to the first finding.
-func (c *checker) pattern(s *minimal.Setting, matches []match) {
+// checkPattern checks a setting against the keys that it would match, up to the first finding.
+func (c *checker) checkPattern(s *minimal.Setting, matches []match) {
 	before := len(c.findings)
 	for _, m := range matches {
 		key := c.keyInfo(m.key)
@@ -76,9 +78,9 @@ func (c *checker) pattern(s *minimal.Setting, matches []match) {
 			c.checkExistingKey(s, m.shown, key)
 		}
 	}
-	canTell := len(c.keyIndex().has) > 0 && (catalogue.Included || !c.comesLater(s)) && !strings.Contains(s.Key, "..")
+	canTell := len(c.keyIndex().has) > 0 && c.canTellMissingKey(s) && !strings.Contains(s.Key, "..")
 	if matches == nil && !s.Optional && canTell {
-		c.unknown(s, " matches no key", c.Kernel.IsRunning() && !c.comesLater(s))
+		c.reportUnknownKey(s, " matches no key", c.Kernel.IsRunning() && !c.comesLater(s))
 	}
 }
 

@@ -1,6 +1,8 @@
 package check
 
 import (
+	"strings"
+
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
@@ -16,7 +18,7 @@ const (
 	leastMemory                    = 42 << 20
 )
 
-var requiredOptions = [...]struct{ name, without string }{
+var requiredOptions = []struct{ name, without string }{
 	{"BINFMT_ELF", "early-sysctl cannot start"},
 	{"FUTEX", "early-sysctl cannot start"},
 	{"PROC_FS", "no setting can be applied"},
@@ -24,8 +26,8 @@ var requiredOptions = [...]struct{ name, without string }{
 	{"SYSCTL", "no setting can be applied"}, // its name since Linux 7.3
 }
 
-// requirements finds what shows that early-sysctl could not run on the machine.
-func (c *checker) requirements() {
+// checkRequirements finds what shows that early-sysctl could not run on the machine.
+func (c *checker) checkRequirements() {
 	fallsShort := func(file, text string) {
 		c.add(finding.Requirement, message.Warning, message.Origin{File: file}, text)
 	}
@@ -35,7 +37,7 @@ func (c *checker) requirements() {
 		fallsShort("/lib/modules/"+release, "early-sysctl cannot start on Linux "+version.String()+": use "+oldestKernel.String()+" or later")
 	}
 
-	for _, option := range &requiredOptions {
+	for _, option := range requiredOptions {
 		// A kernel that runs us and shows its keys has all that it takes, whatever it calls the options.
 		if !c.Kernel.IsRunning() && c.build.Config.Mentions(option.name) && c.build.Config.State(option.name) == kconfig.Off {
 			fallsShort(c.build.Config.File, option.without+" on a kernel without CONFIG_"+option.name+": turn that option on")
@@ -44,7 +46,7 @@ func (c *checker) requirements() {
 
 	for _, line := range c.cmdlines {
 		given := line.Last("mem")
-		if size, isSize := syntax.Size(syntax.Upper(given)); isSize && size < leastMemory {
+		if size, isSize := syntax.Size(strings.ToUpper(given)); isSize && size < leastMemory {
 			c.add(finding.Requirement, message.Warning, line.Origin, "early-sysctl cannot start with mem="+given+": give the machine 46 MiB or more")
 		}
 	}

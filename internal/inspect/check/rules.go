@@ -12,8 +12,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
 
-// rules checks the lines of modprobe.d, and the options in module lists and on the kernel command line.
-func (c *checker) rules() {
+// checkRules checks the lines of modprobe.d, and the options in module lists and on the kernel command line.
+func (c *checker) checkRules() {
 	onCmdline := c.cmdlineWords()
 	given := givenOptions{}
 	// checkForModule reports whether the line's name is a module's.
@@ -21,34 +21,34 @@ func (c *checker) rules() {
 		step, isBuiltIn := c.modules.Locate(line.Name), c.isBuiltInModule(line.Name)
 		switch {
 		case step.File != "":
-			c.options(line, step)
+			c.checkOptions(line, step)
 		case isBuiltIn:
-			c.ruleForBuiltIn(line, onCmdline)
+			c.checkRuleForBuiltIn(line, onCmdline)
 		}
 		return step.File != "" || isBuiltIn
 	}
 	c.modules.EachLine(func(line kmod.Line) {
 		if line.Command == "install" || line.Command == "softdep" {
-			c.unusedRule(line)
+			c.checkUnusedRule(line)
 		}
 		if line.Command == "softdep" && !isVendor(line.Origin.File) {
-			c.softdepNames(line)
+			c.checkSoftdepNames(line)
 		}
 		if slices.Contains([]string{"options", "blacklist", "install"}, line.Command) {
 			c.hasRules = true
 			if !checkForModule(line) {
-				c.ruleForNoModule(line)
+				c.checkRuleForNoModule(line)
 			}
-			c.repeatedOptions(line, given)
+			c.checkRepeatedOptions(line, given)
 		}
 	})
 	for _, cmdline := range c.cmdlines {
 		kmod.EachOptionOn(cmdline.Cmdline, func(line kmod.Line) { // there, the word before a dot need not be a module
 			line.Origin = cmdline.Origin
 			if step := c.modules.Locate(line.Name); step.File != "" {
-				c.options(line, step)
+				c.checkOptions(line, step)
 			} else {
-				c.builtInOption(line)
+				c.checkBuiltInOption(line)
 			}
 		})
 	}
@@ -56,13 +56,13 @@ func (c *checker) rules() {
 		if request.Options != "" {
 			line := kmod.Line{Command: "options", Name: syntax.Underscored(request.Name), Value: request.Options, Origin: request.Origin}
 			checkForModule(line)
-			c.repeatedOptions(line, given)
+			c.checkRepeatedOptions(line, given)
 		}
 	}
 }
 
-// unusedRule finds an install or softdep line that another rule takes precedence over.
-func (c *checker) unusedRule(line kmod.Line) {
+// checkUnusedRule finds an install or softdep line that another rule takes precedence over.
+func (c *checker) checkUnusedRule(line kmod.Line) {
 	by, isUnused := c.modules.OverrideOf(line)
 	if !isUnused {
 		return
@@ -82,8 +82,8 @@ func (c *checker) unusedRule(line kmod.Line) {
 	c.add(finding.RuleUnused, level, line.Origin, line.Command+" "+message.Shorten(line.Name)+" is never used: "+why)
 }
 
-// softdepNames finds a mistyped name. One that this kernel merely lacks is no mistake.
-func (c *checker) softdepNames(line kmod.Line) {
+// checkSoftdepNames finds a mistyped name. One that this kernel merely lacks is no mistake.
+func (c *checker) checkSoftdepNames(line kmod.Line) {
 	for _, word := range append([]string{line.Name}, syntax.Fields(line.Value)...) {
 		name := syntax.Underscored(word)
 		if syntax.IsComment(word) {
@@ -106,8 +106,8 @@ func (c *checker) softdepNames(line kmod.Line) {
 	}
 }
 
-// ruleForBuiltIn reports a rule that only a loadable module would obey.
-func (c *checker) ruleForBuiltIn(line kmod.Line, onCmdline map[string]bool) {
+// checkRuleForBuiltIn reports a rule that only a loadable module would obey.
+func (c *checker) checkRuleForBuiltIn(line kmod.Line, onCmdline map[string]bool) {
 	// Distributions blacklist these for all kernels, knowing that some have them built in.
 	var blacklistedEverywhere = []string{"microcode", "vesafb"}
 	what := line.Command + " " + message.Shorten(line.Name) + " has no effect, because the module is built in: "
@@ -132,15 +132,15 @@ func (c *checker) ruleForBuiltIn(line kmod.Line, onCmdline map[string]bool) {
 	}
 }
 
-// ruleForNoModule checks a rule whose name is not that of a module of this kernel. As
+// checkRuleForNoModule checks a rule whose name is not that of a module of this kernel. As
 // such that is no mistake, since one file serves many kernels.
-func (c *checker) ruleForNoModule(line kmod.Line) {
+func (c *checker) checkRuleForNoModule(line kmod.Line) {
 	what := line.Command + " " + message.Shorten(line.Name) + " matches no module: "
 	modules := slices.DeleteFunc(c.modules.Lookup(line.Name), func(module string) bool { return module == line.Name })
 	switch {
 	case line.Command == "options" && len(modules) == 1: // an alias passes its options on
 		if step := c.modules.Locate(modules[0]); step.File != "" {
-			c.options(line, step)
+			c.checkOptions(line, step)
 		}
 	case line.Command != "blacklist" && len(modules) > 0:
 	case nameMistake(line) != "" && len(modules) == 0:
@@ -156,7 +156,7 @@ func (c *checker) ruleForNoModule(line kmod.Line) {
 		} else if meant := c.intendedModule(line.Name); meant != "" {
 			c.add(finding.RuleName, message.Warning, line.Origin, what+"did you mean "+meant+"?")
 		} else if line.Command == "options" {
-			c.optionsWithoutModule(line)
+			c.checkOptionsWithoutModule(line)
 		}
 	}
 }
@@ -167,8 +167,8 @@ func isKernelsAlias(name string) bool {
 	return strings.Contains(name, ":") || slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(name, prefix) })
 }
 
-// optionsWithoutModule checks what is wrong on any kernel, and says what cannot be told of one without modules.
-func (c *checker) optionsWithoutModule(line kmod.Line) {
+// checkOptionsWithoutModule checks what is wrong on any kernel, and says what cannot be told of one without modules.
+func (c *checker) checkOptionsWithoutModule(line kmod.Line) {
 	_, isWellFormed := c.splitOptions(line)
 	if isWellFormed && c.mayBeBuiltIn(line.Name) {
 		c.add(finding.RuleBuiltin, message.Notice, line.Origin, "options "+message.Shorten(line.Name)+" has no effect on a kernel without modules: "+
@@ -183,11 +183,11 @@ func nameMistake(line kmod.Line) string {
 	bare := strings.Trim(name, "\"'`<>;:,.\u2018\u2019\u201c\u201d")
 	before, _, hasDot := strings.Cut(bare, ".")
 	switch {
-	case strings.Trim(syntax.Lower(name), nameCharacters) == "":
+	case strings.Trim(strings.ToLower(name), nameCharacters) == "":
 		return ""
 	case strings.HasSuffix(bare, ".ko") || strings.Contains(bare, ".ko.") || strings.Contains(bare, "/"):
 		return "it is a file name: write " + message.Shorten(kmod.NameOfFile(bare))
-	case bare != "" && strings.Trim(syntax.Lower(bare), nameCharacters) == "":
+	case bare != "" && strings.Trim(strings.ToLower(bare), nameCharacters) == "":
 		return "write " + message.Shorten(bare) + ", with nothing around it"
 	case line.Command == "install" && (glob.Is(name) || strings.Contains(name, ":")): // a pattern, or an alias
 		return ""

@@ -7,7 +7,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
@@ -29,14 +28,15 @@ func KernelDecompresses(build catalogue.Kernel, storage ko.Storage) kconfig.Stat
 	case storage.UnsupportedFeature != "" || build.Version != 0 && build.Version < since:
 		return kconfig.Off
 	case state == kconfig.On:
-		return build.Config.State("MODULE_COMPRESS_" + syntax.Upper(string(storage.Format)))
+		return build.Config.State("MODULE_COMPRESS_" + strings.ToUpper(string(storage.Format)))
 	default:
 		return state
 	}
 }
 
-// compressedModules finds the modules that neither the image's early-sysctl nor its kernel can decompress.
-func (c *checker) compressedModules(binary string) {
+// checkCompressedModules finds the modules that neither the image's early-sysctl nor its kernel can decompress.
+func (c *checker) checkCompressedModules() {
+	binary := c.Binary
 	if binary == "" {
 		binary, _ = c.Root.HostPath(record.Program)
 	}

@@ -12,8 +12,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
-// value finds a value that the kernel will refuse, or read as another.
-func (c *checker) value(s *minimal.Setting, name string, key plan.KeyInfo) {
+// checkValue finds a value that the kernel will refuse, or read as another.
+func (c *checker) checkValue(s *minimal.Setting, name string, key plan.KeyInfo) {
 	if m := advice.ValueMistake(s); m.ID != "" && !m.KernelAccepts { // checkSpelling has reported it
 		return
 	}
@@ -23,7 +23,7 @@ func (c *checker) value(s *minimal.Setting, name string, key plan.KeyInfo) {
 		return
 	}
 	v := key.Entry.Predict(s.Value)
-	if v.Outcome <= catalogue.OutOfRange && c.partners(s, name, v.Outcome == catalogue.OutOfRange) || !catalogue.Included {
+	if v.Outcome <= catalogue.OutOfRange && c.checkPartners(s, name, v.Outcome == catalogue.OutOfRange) {
 		return
 	}
 	text := v.Cause + ": " + v.Advice
@@ -40,11 +40,10 @@ func (c *checker) value(s *minimal.Setting, name string, key plan.KeyInfo) {
 	}
 }
 
-// partners checks a key against those that bound it. outside says whether the value is
+// checkPartners checks a key against those that bound it. outside says whether the value is
 // out of the range that the key has at boot. It returns true if no other check of the
 // value is needed.
-func (c *checker) partners(s *minimal.Setting, name string, outside bool) bool {
-	outside = outside && catalogue.Included // the tiny build knows no ranges
+func (c *checker) checkPartners(s *minimal.Setting, name string, outside bool) bool {
 	for _, partner := range catalogue.PartnersOf(name) {
 		other := c.winner(partner.Key)
 		line := keypath.ForMessage(name) + " = " + message.Shorten(s.Value)
@@ -71,9 +70,9 @@ func (c *checker) partners(s *minimal.Setting, name string, outside bool) bool {
 	return false
 }
 
-// locks finds a line that overrides a value which cannot be changed again. An
+// checkOneWayKey finds a line that overrides a value which cannot be changed again. An
 // initramfs that has only the first line would make the second fail.
-func (c *checker) locks(line *minimal.Setting) {
+func (c *checker) checkOneWayKey(line *minimal.Setting) {
 	lock, ok := catalogue.LockOf(line.Key)
 	if winner := c.config.Entry(line); ok && line.Value == lock && !winner.Exclusion && winner.Value != lock && !slices.Contains(c.locked, winner) {
 		c.locked = append(c.locked, winner)

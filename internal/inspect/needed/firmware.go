@@ -57,8 +57,8 @@ func findFirmware(p *plan.Plan, tree *kmod.Tree, release, pattern string) (found
 	for _, place := range places {
 		r := &dropin.Reader{Root: place.Root}
 		list := func(dir string) []string { return r.List(place.Dir + "/" + dir) }
-		for _, suffix := range [...]string{"", ".zst", ".xz"} {
-			for _, below := range [...]string{"updates/" + release + "/", "updates/", release + "/", ""} {
+		for _, suffix := range []string{"", ".zst", ".xz"} {
+			for _, below := range []string{"updates/" + release + "/", "updates/", release + "/", ""} {
 				for _, name := range glob.Expand(glob.Escape(below)+relative+suffix, list) {
 					if file := place.Dir + "/" + name; place.Root.Exists(file) {
 						found = append(found, File{Kind: Firmware, Root: place.Root, File: dropin.File{Path: file}, Name: name})

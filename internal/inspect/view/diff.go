@@ -28,7 +28,7 @@ func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
 
 // compare records the differences, and returns the keys that it has found to be right.
 func (r *Report) compare(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) (isRight map[string]bool) {
-	if tree := p.Kernel.Tree(); p.ModulesLoad && (tree == "" || kmod.Release(tree) == p.Kernel.Release()) {
+	if tree := p.Kernel.Tree(); p.ReadsModuleLists() && (tree == "" || kmod.Release(tree) == p.Kernel.Release()) {
 		r.compareModules(p, log)
 	}
 	config, problems := p.Config(p.Scope)
@@ -45,7 +45,7 @@ func (r *Report) compare(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) (
 		live, err := sys.Read(w.Key)
 		_, held := p.HoldBackResult(w)
 		switch {
-		case held || p.BeyondSystemd.WritesTriggers && sys.IsWriteOnly(w.Key):
+		case held || p.BeyondSystemd() && sys.IsWriteOnly(w.Key):
 			continue // there is nothing to compare
 		case err == nil && w.IsSatisfiedBy(live):
 			isRight[w.Key] = true

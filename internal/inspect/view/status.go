@@ -14,6 +14,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/record"
@@ -33,7 +34,7 @@ type Image struct {
 	Has string
 	// Manifest is nil if it has none, as an image of an old version or of the tiny build has not.
 	Manifest  *record.Manifest
-	Selection record.Selection
+	Selection options.Selection
 	// ModuleChange says which of its modules is out of date, or is "".
 	ModuleChange string
 	Err          error
@@ -60,9 +61,11 @@ func SourcesOfBoot(s plan.Sources, runs []record.Run) plan.Sources {
 		if run.IsEarly {
 			s.EarlierLines = append(s.EarlierLines, run.Lines...)
 		}
-		s.Legacy, s.Network, s.LoadMissing = s.Legacy || run.Legacy, s.Network || run.Network, s.LoadMissing || run.LoadMissing
-		s.Scope = minimal.Scope{Prefixes: run.Prefixes, Interfaces: run.Interfaces}
-		s.ModulesLoad, s.NoEtc = !run.NoModules, run.NoEtc && !run.IsEarly
+		s.LegacyModules = s.LegacyModules || run.LegacyModules
+		s.Network = s.Network || run.Network
+		s.LoadMissing = s.LoadMissing || run.LoadMissing
+		s.Scope, s.Modules = run.Scope, run.Modules
+		s.NoEtc = run.NoEtc && !run.IsEarly
 	}
 	return s
 }

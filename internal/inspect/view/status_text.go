@@ -103,7 +103,7 @@ func countStatuses(lines []record.Line) string {
 		return "Lines planned: " + strconv.Itoa(counts[outcome.Planned]) + " (that version kept no results)"
 	}
 	text := "Lines applied: " + strconv.Itoa(counts[outcome.Applied])
-	for _, status := range [...]outcome.Status{outcome.Failed, outcome.Held, outcome.Pending, outcome.Skipped} {
+	for _, status := range []outcome.Status{outcome.Failed, outcome.Held, outcome.Pending, outcome.Skipped} {
 		if counts[status] > 0 {
 			text += ", " + cmp.Or(statusInWords(status), "skipped: ") + strconv.Itoa(counts[status])
 		}

@@ -1,6 +1,7 @@
 package view
 
 import (
+	"os"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -21,8 +22,8 @@ type Style struct {
 // StyleOf returns the style for a descriptor: colour on a terminal, unless its user
 // has asked for plain text.
 func StyleOf(fd int) Style {
-	noColour, _ := unix.Getenv("NO_COLOR")
-	term, _ := unix.Getenv("TERM")
+	noColour := os.Getenv("NO_COLOR")
+	term := os.Getenv("TERM")
 	_, err := unix.IoctlGetTermios(fd, unix.TCGETS)
 	return Style{err == nil, err == nil && noColour == "" && term != "dumb"}
 }
@@ -76,7 +77,7 @@ func (p *page) verbatim(text string) {
 		p.write("\n")
 		return
 	}
-	for _, line := range strings.Split(text, "\n") {
+	for line := range strings.SplitSeq(text, "\n") {
 		p.line(strings.TrimSuffix(line, "\r"))
 	}
 }

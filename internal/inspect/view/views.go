@@ -29,15 +29,15 @@ func (r *Report) AddPlannedSteps(p *plan.Plan, log *message.Log) {
 	}
 }
 
-// Check records the findings about a plan. Errors fail, and with strict so do warnings.
-func (r *Report) Check(sources plan.Sources, kernels []plan.Kernel, options check.Options, problems []message.Message, strict bool, log *message.Log) {
-	result := check.Run(sources, kernels, options, problems)
+// Check records the findings about a plan. Errors fail, and with --strict so do warnings.
+func (r *Report) Check(sources plan.Sources, kernels []plan.Kernel, problems []message.Message, log *message.Log) {
+	result := check.Run(sources, kernels, problems)
 	r.Findings = result.Findings
 	if result.Unknowns != "" {
 		log.Say(message.Notice, result.Unknowns)
 	}
 	for _, f := range r.Findings {
-		r.Failed = r.Failed || f.Fails(strict)
+		r.Failed = r.Failed || f.Fails(sources.Strict)
 	}
 }
 

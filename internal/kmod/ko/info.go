@@ -61,7 +61,7 @@ func (f File) Info() *Info {
 		}
 		info.Architecture = host.ArchitectureOf(module)
 		info.fields = strings.Split(string(module.Section(".modinfo")), "\x00")
-		for _, function := range &requestFunctions {
+		for _, function := range requestFunctions {
 			if module.Imports(function.symbol) {
 				info.RequestsModules = true
 				info.RequestedNames = append(info.RequestedNames, function.names...)
@@ -93,7 +93,7 @@ func checkComplete(module elf.File) error {
 
 // requestFunctions ask for a module, directly or on behalf of their caller. Where
 // the function may be built into the kernel, the names that it adds are given here.
-var requestFunctions = [...]struct {
+var requestFunctions = []struct {
 	symbol string
 	names  []string
 }{

@@ -40,7 +40,7 @@ func (f File) Parameters() (found *Parameters) {
 
 func parametersOf(module elf.File) *Parameters {
 	ps := &Parameters{Types: map[string]string{}}
-	for _, field := range strings.Split(string(module.Section(".modinfo")), "\x00") {
+	for field := range strings.SplitSeq(string(module.Section(".modinfo")), "\x00") {
 		kind, rest, _ := strings.Cut(field, "=")
 		name, detail, _ := strings.Cut(rest, ":")
 		if kind == "parmtype" {
@@ -51,7 +51,7 @@ func parametersOf(module elf.File) *Parameters {
 		}
 	}
 	hasSymbols := false
-	for _, symbol := range strings.Split(string(module.Section(".strtab")), "\x00") {
+	for symbol := range strings.SplitSeq(string(module.Section(".strtab")), "\x00") {
 		if name, ok := strings.CutPrefix(symbol, "__param_str_"); ok {
 			name, _, _ = strings.Cut(name, ".") // the compiler may add a suffix
 			ps.Names = append(ps.Names, name)

@@ -100,11 +100,11 @@ func WithImage(fd int, size int64, limit int, use func(image []byte) error) erro
 	var r io.Reader = io.NewSectionReader(rootfs.Descriptor(fd), 0, size)
 	var failure error
 	if f.Format != "" {
-		if !decompress.Included {
+		r, failure = decompress.NewReader(f.Format, r)
+		if failure == errors.ErrUnsupported {
 			return errors.New("this kernel cannot decompress " + strings.TrimSuffix(string(f.Format)+" with "+f.UnsupportedFeature, " with ") +
 				", and this tiny build has no decompressors: use the full build, or decompress the modules")
 		}
-		r, failure = decompress.NewReader(f.Format, r)
 		size *= MaxCompressionRatio
 	}
 	image, err := unix.Mmap(-1, 0, int(min(size, int64(limit)))+1, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
@@ -114,7 +114,7 @@ func WithImage(fd int, size int64, limit int, use func(image []byte) error) erro
 	defer func() { _ = unix.Munmap(image) }()
 	have := 0
 	for failure == nil {
-		if decompress.Included && have == len(image) { // a plain file has left a byte free
+		if have == len(image) { // a plain file has left a byte free
 			larger, err := unix.Mremap(image, min(2*have, limit)+1, unix.MREMAP_MAYMOVE)
 			if err != nil {
 				return err

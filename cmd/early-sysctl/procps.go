@@ -2,8 +2,8 @@ package main
 
 import "strings"
 
-// habitOf returns the end of a message for someone who has typed an option of sysctl(8), or "".
-func habitOf(option string) string {
+// procpsEquivalent returns the end of a message for someone who has typed an option of sysctl(8), or "".
+func procpsEquivalent(option string) string {
 	var ours string
 	switch option {
 	case "--system":
@@ -26,11 +26,11 @@ func habitOf(option string) string {
 	return ": for sysctl " + option + ", " + ours
 }
 
-// habitOfLetters is habitOf for a word such as -qp. The letters that only quieten come last.
-func habitOfLetters(word string) string {
+// procpsEquivalentOfLetters is procpsEquivalent for a word such as -qp. The letters that only quieten come last.
+func procpsEquivalentOfLetters(word string) string {
 	for _, letter := range "pfwaAreq" {
 		if letters, _, _ := strings.Cut(word[1:], "/"); strings.ContainsRune(letters, letter) && strings.Trim(letters, "pfwaAreqn") == "" {
-			return habitOf("-" + string(letter))
+			return procpsEquivalent("-" + string(letter))
 		}
 	}
 	return ""
