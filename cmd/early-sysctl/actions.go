@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -116,9 +117,9 @@ func (r *request) chooseAction(handsOver bool) (chosen action, unused []string, 
 		case chosen.mayIgnore(g.option):
 			unused = append(unused, "--"+g.name)
 		case chosen.name != "":
-			return chosen, nil, errors.New("--" + g.name + " cannot be combined with --" + chosen.name)
+			return chosen, nil, fmt.Errorf("--%s cannot be combined with --%s", g.name, chosen.name)
 		default:
-			return chosen, nil, errors.New("--" + g.name + " needs " + strings.Join(actionsThatTake(g.option), " or "))
+			return chosen, nil, fmt.Errorf("--%s needs %s", g.name, strings.Join(actionsThatTake(g.option), " or "))
 		}
 	}
 	if conflict := r.conflict(chosen, handsOver); conflict != "" {
@@ -141,9 +142,9 @@ func (r *request) conflict(chosen action, handsOver bool) string {
 	choosesOptions := r.has("remember") || r.sameAs != "" || slices.ContainsFunc(r.wordsWith(stored|repeated), isNotKernel)
 	switch {
 	case r.HasOperands() && chosen.groups == packOptions:
-		return "--" + chosen.name + " takes no operands: give it a directory that is laid out like / with --root"
+		return fmt.Sprintf("--%s takes no operands: give it a directory that is laid out like / with --root", chosen.name)
 	case r.HasOperands() && !chosen.takesOperands() && chosen.name != "is-enabled":
-		return "--" + chosen.name + " takes no operands"
+		return fmt.Sprintf("--%s takes no operands", chosen.name)
 	case r.inline && !r.HasOperands() && chosen.takesOperands():
 		return "--inline needs the lines as operands"
 	case r.Save != "" && !r.HasOperands():

@@ -75,7 +75,7 @@ func (c *command) applyAndWatch(p *plan.Plan, runner *apply.Runner) (hasWatched 
 		return true
 	}}
 	if err := watcher.Run(p); err != nil {
-		c.log.Say(message.Error, "--watch cannot listen to the kernel: "+err.Error())
+		c.log.Sayf(message.Error, "--watch cannot listen to the kernel: %v", err)
 	}
 	return hasWatched
 }

@@ -72,7 +72,7 @@ func servicesOf(reader *dropin.Reader) (runs []bootRun) {
 	add := func(words []string, at message.Origin) {
 		run := bootRun{request: &request{isForAnotherBoot: true}, origin: at}
 		if err := run.parse(words); err != nil {
-			reader.Problem(message.Error, at, "nothing will be applied at boot: "+err.Error())
+			reader.Problemf(message.Error, at, "nothing will be applied at boot: %v", err)
 		}
 		runs = append(runs, run)
 	}
@@ -151,10 +151,10 @@ func (r *request) follow(run bootRun, wanted trait, reader *dropin.Reader) {
 	case err != nil:
 		reader.Problem(message.Error, run.origin, err.Error())
 	case chosen.name != "" && run.origin.File != inittab:
-		reader.Problem(message.Error, run.origin, "nothing will be applied at boot, because of --"+chosen.name+": delete that")
+		reader.Problemf(message.Error, run.origin, "nothing will be applied at boot, because of --%s: delete that", chosen.name)
 	}
 	if run.exec != nil && isWholeSystem(reader) && !reader.Root.HasProgram(run.exec[0]) {
-		reader.Problem(message.Warning, run.origin, "--exec names "+message.Shorten(run.exec[0])+", which is not in the image: add it, or correct the path")
+		reader.Problemf(message.Warning, run.origin, "--exec names %s, which is not in the image: add it, or correct the path", message.Shorten(run.exec[0]))
 	}
 	for _, o := range r.optionTable() {
 		for _, g := range run.given {
@@ -170,11 +170,11 @@ func (r *request) followOperands(run bootRun, reader *dropin.Reader) {
 	r.Lines = run.Lines
 	for _, file := range run.Files {
 		if slices.Contains(r.namesWith(anyTrait), file) {
-			reader.Problem(message.Error, run.origin, "nothing will be applied at boot, because "+file+" is taken for a file: write --"+file)
+			reader.Problemf(message.Error, run.origin, "nothing will be applied at boot, because %s is taken for a file: write --%s", file, file)
 			continue
 		}
 		if path.IsAbs(file) && !reader.Root.Exists(file) {
-			reader.Problem(message.Error, run.origin, message.Shorten(file)+" is not in the image: add it, or correct the path")
+			reader.Problemf(message.Error, run.origin, "%s is not in the image: add it, or correct the path", message.Shorten(file))
 			continue
 		}
 		if path.IsAbs(file) {

@@ -126,7 +126,7 @@ func (c *command) applyInWorker(args []string) (succeeded bool) {
 		return succeeded
 	}
 	if c.Watch {
-		c.log.Say(message.Error, "--watch is skipped, because no child process can be started: "+err.Error())
+		c.log.Sayf(message.Error, "--watch is skipped, because no child process can be started: %v", err)
 		c.Watch = false
 	}
 	c.apply()

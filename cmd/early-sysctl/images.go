@@ -5,6 +5,7 @@ package main
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"path"
 	"slices"
 
@@ -24,7 +25,7 @@ func (c *command) changeImage() {
 	showProgress("")
 	switch _, isPartlyDone := err.(pack.PartlyDone); {
 	case isPartlyDone:
-		c.fail(errors.New(message.Shorten(c.image) + ": " + err.Error()))
+		c.fail(fmt.Errorf("%s: %w", message.Shorten(c.image), err))
 	case err != nil:
 		c.fail(explain(err, message.Shorten(c.image)+" is unchanged: "))
 	case summary != "":
@@ -82,7 +83,7 @@ func (c *command) changeTarget(change *pack.Change) (summary string, err error) 
 	}
 	var adding request
 	if err := adding.parse(change.Options); err != nil || adding.HasOperands() {
-		return "", errors.New("its options no longer work: " + cmp.Or(err, errors.New("one of them does not start with --")).Error())
+		return "", fmt.Errorf("its options no longer work: %w", cmp.Or(err, errors.New("one of them does not start with --")))
 	}
 	return target.Add(adding.packRequest(), *change)
 }
@@ -102,7 +103,7 @@ func (c *command) updateRemembered(usedOptions []string) error {
 	case c.has("remove-from") && (hasEntry || getsAddition && isKernelsImage && path.Dir(image) == "/boot"):
 		remembered = remembered.Without(image)
 		if model := remembered.Model(); model != nil {
-			c.print("a new kernel's image still gets early-sysctl, as " + message.Printable(model[0]) + " does: to end that, delete " + record.AdditionsFile + "\n")
+			c.print(fmt.Sprintf("a new kernel's image still gets early-sysctl, as %s does: to end that, delete %s\n", message.Printable(model[0]), record.AdditionsFile))
 		}
 		return remembered.Save()
 	case c.has("remove-from") || hasEntry && !c.has("remember") && slices.Equal(options, usedOptions):
@@ -112,7 +113,7 @@ func (c *command) updateRemembered(usedOptions []string) error {
 			printWarning(record.AdditionsFile + ": warning: no hook is installed that would read it: install the package, or run make install")
 		}
 		if hasEntry && !c.has("remember") && !c.has("if-remembered") {
-			c.print("these options replace the remembered ones, which were: " + message.Printable(cmp.Or(syntax.ShellCommand(options), "none")) + "\n")
+			c.print(fmt.Sprintf("these options replace the remembered ones, which were: %s\n", message.Printable(cmp.Or(syntax.ShellCommand(options), "none"))))
 		}
 		return remembered.With(image, usedOptions).Save()
 	}

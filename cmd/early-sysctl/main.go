@@ -12,6 +12,7 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 	"os"
 	"path"
 	"runtime/debug"
@@ -117,7 +118,7 @@ func (c *command) run(args []string) {
 		return
 	}
 	if unused != nil {
-		c.log.Say(message.Notice, "early-sysctl: --"+chosen.name+" does not use "+strings.Join(unused, ", ")+": see --help for what does")
+		c.log.Sayf(message.Notice, "early-sysctl: --%s does not use %s: see --help for what does", chosen.name, strings.Join(unused, ", "))
 	}
 	if chosen.name != "" {
 		c.limitHeap()
@@ -159,13 +160,13 @@ func (c *command) printWhetherEnabled() {
 func (c *command) fail(err error) {
 	if err != nil {
 		c.log.Level, c.streams.Target = message.Info, message.Console
-		c.log.Say(message.Error, "early-sysctl: "+err.Error())
+		c.log.Sayf(message.Error, "early-sysctl: %v", err)
 	}
 }
 
 func (c *command) usageError(problem string) {
 	c.log.Level = max(c.log.Level, message.Error)
-	c.log.Say(message.Error, "early-sysctl: "+problem+" (see --help)")
+	c.log.Sayf(message.Error, "early-sysctl: %s (see --help)", problem)
 }
 
 func (c *command) print(text string) {
@@ -181,7 +182,7 @@ func (c *command) print(text string) {
 	}
 	c.streams.Out.Send(text, func(err error) {
 		if err != unix.EPIPE {
-			say(message.Message{Level: message.Error, Text: "the output could not be written: " + err.Error()})
+			say(message.Message{Level: message.Error, Text: fmt.Sprintf("the output could not be written: %v", err)})
 		}
 	})
 }

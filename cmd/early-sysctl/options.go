@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -294,7 +295,7 @@ func (r *request) setVersion(string) error {
 }
 
 func versionText() string {
-	return "early-sysctl " + version + "\n"
+	return fmt.Sprintf("early-sysctl %s\n", version)
 }
 
 func savePath(destination *string) func(string) error {

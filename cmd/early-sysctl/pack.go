@@ -4,6 +4,7 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -32,7 +33,7 @@ func explain(err error, stillTrue string) error {
 	if _, isPartlyDone := err.(pack.PartlyDone); err == nil || isPartlyDone {
 		return err
 	}
-	return errors.New(stillTrue + err.Error())
+	return fmt.Errorf("%s%w", stillTrue, err)
 }
 
 func (r *request) packRequest() pack.Request {

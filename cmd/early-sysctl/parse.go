@@ -68,14 +68,14 @@ func (r *request) parseFlagsFile(reader *dropin.Reader, name string) {
 		rest, err = r.takeForPID1(o, rest)
 		if r.initArgs != nil {
 			r.initArgs = nil
-			err = errors.New(message.Shorten(word) + " is not an option that works at boot")
+			err = fmt.Errorf("%s is not an option that works at boot", message.Shorten(word))
 			typed, _, _ := strings.Cut(strings.TrimLeft(word, "-"), "=")
 			if meant := syntax.ClosestName(typed, r.namesWith(forPID1)); meant != "" {
-				remedy = "did you mean --" + meant + "?"
+				remedy = fmt.Sprintf("did you mean --%s?", meant)
 			}
 		}
 		if err != nil {
-			reader.Problem(message.Error, at, err.Error()+": "+remedy)
+			reader.Problemf(message.Error, at, "%v: %s", err, remedy)
 		}
 	}
 }
@@ -137,9 +137,9 @@ func (r *request) longOption(word string) (*option, error) {
 	if matches == nil {
 		text := "unknown option " + message.Shorten("--"+name)
 		if meant := syntax.ClosestName(name, r.namesWith(anyTrait)); procpsEquivalent("--"+name) == "" && meant != "" {
-			text += ": did you mean --" + meant + "?"
+			text += fmt.Sprintf(": did you mean --%s?", meant)
 		}
-		return nil, errors.New(text + procpsEquivalent("--"+name))
+		return nil, fmt.Errorf("%s%s", text, procpsEquivalent("--"+name))
 	}
 	for release := uint8(1); slices.ContainsFunc(matches, func(o *option) bool { return o.since >= release }); release++ {
 		older := slices.DeleteFunc(slices.Clone(matches), func(o *option) bool { return o.since > release })
@@ -150,7 +150,7 @@ func (r *request) longOption(word string) (*option, error) {
 			return older[0], nil
 		}
 	}
-	text := "--" + name + " is ambiguous: it could be"
+	text := fmt.Sprintf("--%s is ambiguous: it could be", name)
 	for _, o := range matches {
 		text += " --" + o.name
 	}
@@ -162,12 +162,12 @@ func (r *request) takeOption(o *option, word string, rest []string) ([]string, e
 	typed, value, attached := strings.Cut(word, "=")
 	switch {
 	case o.argument == "" && value != "":
-		return rest, errors.New("--" + o.name + " takes no argument" + procpsEquivalent(typed))
+		return rest, fmt.Errorf("--%s takes no argument%s", o.name, procpsEquivalent(typed))
 	case o.argument == "" && attached:
-		return rest, errors.New("--" + o.name + " takes no argument")
+		return rest, fmt.Errorf("--%s takes no argument", o.name)
 	case o.argument == "" || attached:
 	case len(rest) == 0:
-		return rest, errors.New("--" + o.name + " needs an argument: " + o.argument)
+		return rest, fmt.Errorf("--%s needs an argument: %s", o.name, o.argument)
 	default:
 		value, rest = rest[0], rest[1:]
 	}
@@ -188,7 +188,8 @@ func (r *request) takeShortOptions(word string) error {
 	for _, letter := range word[1:] {
 		i := slices.IndexFunc(table, func(o option) bool { return o.short == string(letter) })
 		if i < 0 {
-			return errors.New("unknown option " + message.Shorten(word) + cmp.Or(procpsEquivalentOfLetters(word), ": put -- before an operand that starts with a dash"))
+			return fmt.Errorf("unknown option %s%s",
+				message.Shorten(word), cmp.Or(procpsEquivalentOfLetters(word), ": put -- before an operand that starts with a dash"))
 		}
 		chosen = append(chosen, &table[i])
 	}

@@ -1,6 +1,9 @@
 package main
 
-import "strings"
+import (
+	"fmt"
+	"strings"
+)
 
 // procpsEquivalent returns the end of a message for someone who has typed an option of sysctl(8), or "".
 func procpsEquivalent(option string) string {
@@ -23,7 +26,7 @@ func procpsEquivalent(option string) string {
 	default:
 		return ""
 	}
-	return ": for sysctl " + option + ", " + ours
+	return fmt.Sprintf(": for sysctl %s, %s", option, ours)
 }
 
 // procpsEquivalentOfLetters is procpsEquivalent for a word such as -qp. The letters that only quieten come last.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"path"
 	"slices"
 
@@ -61,7 +62,7 @@ func (c *command) status() {
 		job.TurnedOff(&c.log) // which says so, if that is why
 	}
 	for _, m := range unreadable {
-		m.Text = "the record of this boot cannot be read: " + m.Text + ": run as root"
+		m.Text = fmt.Sprintf("the record of this boot cannot be read: %s: run as root", m.Text)
 		problems = append(problems, m)
 	}
 	images, unlisted := inspectInstalledImages()

@@ -1,6 +1,7 @@
 package advice
 
 import (
+	"fmt"
 	"strings"
 	"unicode/utf8"
 
@@ -83,7 +84,7 @@ func KeyMistake(s *minimal.Setting) Mistake {
 
 func invisibleIn(part, text string, tolerated bool) Mistake {
 	character := message.Invisible(text)
-	return Mistake{finding.Invisible, "the " + part + " has the invisible character " + character, "retype it without " + character, tolerated}
+	return Mistake{finding.Invisible, fmt.Sprintf("the %s has the invisible character %s", part, character), "retype it without " + character, tolerated}
 }
 
 // lowerKey lowers the components that are the kernel's words, not the names of

@@ -69,38 +69,38 @@ func Describe(sys *minimal.ProcSys, r minimal.Result) string {
 	}
 	switch {
 	case r.Status == outcome.Written:
-		return key + " is set to " + value
+		return fmt.Sprintf("%s is set to %s", key, value)
 	case r.Status == outcome.Planned:
-		return key + " would be set to " + value
+		return fmt.Sprintf("%s would be set to %s", key, value)
 	case r.Status == outcome.Unchanged:
-		return key + " is already " + value
+		return fmt.Sprintf("%s is already %s", key, value)
 	case r.Status == outcome.Deferred:
-		return key + " is set to " + value + " once the next program has started, because it would leave too little memory to start it"
+		return fmt.Sprintf("%s is set to %s once the next program has started, because it would leave too little memory to start it", key, value)
 	case r.Status == outcome.Pending:
-		return key + " is pending: it will be set when " + message.Shorten(keypath.InterfaceOf(r.Key)) + " appears"
+		return fmt.Sprintf("%s is pending: it will be set when %s appears", key, message.Shorten(keypath.InterfaceOf(r.Key)))
 	case r.Status == outcome.Overwritten:
-		return key + " ends as " + message.Quote(r.Kept) + ", not " + value + ", because " + r.Err.Error() + ": delete one of the two, or keep this line only after that one"
+		return fmt.Sprintf("%s ends as %s, not %s, because %v: delete one of the two, or keep this line only after that one", key, message.Quote(r.Kept), value, r.Err)
 	case r.Status == outcome.Held:
-		return key + " is held back in the initrd: " + r.Err.Error()
+		return fmt.Sprintf("%s is held back in the initrd: %v", key, r.Err)
 	case r.Status == outcome.NoMatch || r.Cause == outcome.NoSuchKey:
-		return key + " does not exist: " + whyMissing(sys, r.Write)
+		return fmt.Sprintf("%s does not exist: %s", key, whyMissing(sys, r.Write))
 	case r.Cause == outcome.Refused && whyLocked(sys, r.Key) != "":
-		return key + ": the kernel refused " + value + ": " + whyLocked(sys, r.Key)
+		return fmt.Sprintf("%s: the kernel refused %s: %s", key, value, whyLocked(sys, r.Key))
 	case r.Cause == outcome.NotOpened || minimal.IsPermissionError(r.Err):
-		return key + ": " + whyNotOpened(sys, r)
+		return fmt.Sprintf("%s: %s", key, whyNotOpened(sys, r))
 	case r.Cause == outcome.NotKept:
 		remedy := "write the value as the kernel shows it"
 		if m := ValueMistake(r.Setting); m.ID != "" {
 			remedy = m.Advice
 		}
-		return key + ": the kernel took " + value + ", but " + r.Err.Error() + ": " + remedy
+		return fmt.Sprintf("%s: the kernel took %s, but %v: %s", key, value, r.Err, remedy)
 	}
-	return key + ": the kernel refused " + value + ": " + whyRefused(sys, r)
+	return fmt.Sprintf("%s: the kernel refused %s: %s", key, value, whyRefused(sys, r))
 }
 
 func whyMissing(sys *minimal.ProcSys, w minimal.Write) string {
 	if m := KeyMistake(w.Setting); m.ID != "" {
-		return m.Cause + ": " + m.Advice
+		return fmt.Sprintf("%s: %s", m.Cause, m.Advice)
 	}
 	if removal, ok := RemovalOf(w.Key); ok {
 		return DescribeRemoval(removal)
@@ -115,7 +115,7 @@ func whyMissing(sys *minimal.ProcSys, w minimal.Write) string {
 		return why
 	}
 	if provider, ok := catalogue.ProviderOf(w.Key); ok && !sys.Exists(provider.IndicatorKey) {
-		return "add " + provider.Module + " to modules-load.d"
+		return fmt.Sprintf("add %s to modules-load.d", provider.Module)
 	}
 	name := keypath.InterfaceOf(w.Key)
 	if name != "" && !sys.HasInterface(name) {
@@ -127,7 +127,7 @@ func whyMissing(sys *minimal.ProcSys, w minimal.Write) string {
 	// The catalogue comes last, since parsing it takes longer than a whole small run.
 	if catalogue.ModuleOf(w.Key) != "" && !sys.Exists(path.Dir(w.Key)) {
 		if module := hintFor(w.Key, w.Setting.Value, "").module; module != "" {
-			return "add " + module + " to modules-load.d"
+			return fmt.Sprintf("add %s to modules-load.d", module)
 		}
 	}
 	return "check the spelling; a leading - marks a key that only some kernels have"
@@ -144,7 +144,7 @@ func WhyNoIPv6(key string, cmdline host.Cmdline) string {
 // DescribeMissingInterface returns the cause and the advice for a key whose interface
 // does not exist.
 func DescribeMissingInterface(name string) string {
-	return "there is no interface " + message.Shorten(name) + " now: if it comes later, apply its keys with --interface or --watch"
+	return fmt.Sprintf("there is no interface %s now: if it comes later, apply its keys with --interface or --watch", message.Shorten(name))
 }
 
 // RemovalOf finds a key among those that Linux has dropped.
@@ -159,13 +159,13 @@ func RemovalOf(key string) (catalogue.Removal, bool) {
 
 // DescribeRemoval returns the cause and the advice for a key that Linux has removed.
 func DescribeRemoval(r catalogue.Removal) string {
-	return "it was removed in Linux " + r.Since.String() + ": " + r.Advice
+	return fmt.Sprintf("it was removed in Linux %s: %s", r.Since, r.Advice)
 }
 
 // DescribeLock returns the cause and the advice for a key that can no longer be
 // changed.
 func DescribeLock(value string) string {
-	return "once it is " + value + ", it cannot be changed until the next boot: find what sets it so, perhaps in the initramfs"
+	return fmt.Sprintf("once it is %s, it cannot be changed until the next boot: find what sets it so, perhaps in the initramfs", value)
 }
 
 func whyLocked(sys *minimal.ProcSys, key string) string {
@@ -195,17 +195,17 @@ func whyNotOpened(sys *minimal.ProcSys, r minimal.Result) string {
 		return WhyUnwritable(mode)
 	}
 	if m := KeyMistake(r.Setting); m.ID != "" {
-		return m.Cause + ": " + m.Advice
+		return fmt.Sprintf("%s: %s", m.Cause, m.Advice)
 	}
 	switch {
 	case r.Err == unix.EROFS:
 		return "/proc/sys is mounted read-only here: set the key on the host"
 	case r.Err == unix.EMFILE:
-		return r.Err.Error() + ": raise the limit on open files"
+		return fmt.Sprintf("%v: raise the limit on open files", r.Err)
 	case minimal.IsPermissionError(r.Err):
-		return r.Err.Error() + ": run as root, outside any container"
+		return fmt.Sprintf("%v: run as root, outside any container", r.Err)
 	}
-	return r.Err.Error() + ": check the key"
+	return fmt.Sprintf("%v: check the key", r.Err)
 }
 
 func whyRefused(sys *minimal.ProcSys, r minimal.Result) string {
@@ -214,7 +214,7 @@ func whyRefused(sys *minimal.ProcSys, r minimal.Result) string {
 		return mistake.Advice
 	}
 	if choice, ok := catalogue.ChoiceOf(r.Key); ok && r.Err == unix.ENOENT && choice.Modules(value) != nil {
-		return "check the name, and add " + message.Shorten(strings.Join(choice.Modules(value), " and ")) + " to modules-load.d"
+		return fmt.Sprintf("check the name, and add %s to modules-load.d", message.Shorten(strings.Join(choice.Modules(value), " and ")))
 	}
 	for _, partner := range catalogue.PartnersOf(r.Key) {
 		if partnerValue, _ := sys.Read(partner.Key); partner.IsCrossedBy(value, partnerValue) {
@@ -245,7 +245,7 @@ func DescribeCrossing(partner catalogue.Partner, partnerValue string) string {
 		side = "over "
 	}
 	first, _ := syntax.CutField(partnerValue)
-	return "it must not be " + side + keypath.ForMessage(partner.Key) + ", which is " + message.Shorten(first)
+	return fmt.Sprintf("it must not be %s%s, which is %s", side, keypath.ForMessage(partner.Key), message.Shorten(first))
 }
 
 // FallsShort reports whether the kernel has altered a value, unless it has only rounded a number up.

@@ -1,6 +1,7 @@
 package advice
 
 import (
+	"fmt"
 	"path"
 	"strings"
 
@@ -23,11 +24,11 @@ func WhyNotInProcSys(key string) string {
 	}
 	remedy := "write the file from a boot script"
 	if parts := strings.Split(file, "/"); len(parts) == 4 && parts[0] == "module" {
-		remedy = "put " + message.Shorten(parts[1]+"."+parts[3]) + "=VALUE on the kernel command line, or " + remedy
+		remedy = fmt.Sprintf("put %s=VALUE on the kernel command line, or %s", message.Shorten(parts[1]+"."+parts[3]), remedy)
 	} else if file == hugePages+"/enabled" {
 		remedy = "put transparent_hugepage=VALUE on the kernel command line, or " + remedy
 	}
-	return "it is the file /sys/" + message.Shorten(file) + ", and a key is a file in /proc/sys: " + remedy
+	return fmt.Sprintf("it is the file /sys/%s, and a key is a file in /proc/sys: %s", message.Shorten(file), remedy)
 }
 
 const hugePages = "kernel/mm/transparent_hugepage"

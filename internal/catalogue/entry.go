@@ -2,6 +2,7 @@ package catalogue
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -69,9 +70,9 @@ func Look(key string, k Kernel) Entry {
 	_, after := nearestVersions(last + 1)
 	switch {
 	case k.Version != 0 && k.Version < first:
-		e.OnlyInVersions = "it came after Linux " + max(before, k.Version).String() + ", and by " + first.String()
+		e.OnlyInVersions = fmt.Sprintf("it came after Linux %s, and by %s", max(before, k.Version), first)
 	case after != 0 && (k.Version == 0 || k.Version > last):
-		e.OnlyInVersions = "it was removed after Linux " + last.String() + ", and by " + after.String()
+		e.OnlyInVersions = fmt.Sprintf("it was removed after Linux %s, and by %s", last, after)
 	case e.shapes == nil:
 		e.OnlyInVersions = "only other versions of Linux are known to have it"
 	}

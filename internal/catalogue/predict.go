@@ -1,10 +1,10 @@
 package catalogue
 
 import (
+	"fmt"
 	"math"
 	"path"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
@@ -101,7 +101,7 @@ func describeRanges(ranges []numberRange) string {
 	if len(ranges) == 1 {
 		return ranges[0].advice()
 	}
-	return "write " + strconv.Itoa(len(ranges)) + " whole numbers separated by spaces, the first " + ranges[0].String()
+	return fmt.Sprintf("write %d whole numbers separated by spaces, the first %s", len(ranges), ranges[0])
 }
 
 func predict(key, shape, value string) judgement {
@@ -116,7 +116,7 @@ func predict(key, shape, value string) judgement {
 	case kind == "number" || kind == "write-only":
 		return predictNumbers(key, rangesOf("-i64..u64"), value)
 	case kind == "text" && uint64(len(value)) > limit.Magnitude:
-		return judge(Misread, "it is cut after "+limit.String()+" bytes", "shorten it")
+		return judge(Misread, fmt.Sprintf("it is cut after %s bytes", limit), "shorten it")
 	case kind == "list":
 		return predictList(limit, value)
 	case kind == "name" && !startsWithLetter:
@@ -156,7 +156,7 @@ func predictNumbers(key string, ranges []numberRange, value string) (result judg
 		case exceeded:
 			result = judgement{Prediction{OutOfRange, n.String() + " is out of range", ranges[i].advice()}, outOfRange}
 			if hasExtraWords {
-				result.Cause = readsOnly() + ", and " + result.Cause
+				result.Cause = fmt.Sprintf("%s, and %s", readsOnly(), result.Cause)
 				result.Advice = suggestValue(key, value, ranges)
 			}
 			if !limit.varies {
@@ -164,7 +164,7 @@ func predictNumbers(key string, ranges []numberRange, value string) (result judg
 				return result
 			}
 		case result.Outcome == Accepted && isOctal(word) && n.Magnitude > 7:
-			result = judge(Misread, word+" is read as octal, for "+n.String(), "remove the leading zero")
+			result = judge(Misread, fmt.Sprintf("%s is read as octal, for %s", word, n), "remove the leading zero")
 		}
 	}
 
@@ -176,7 +176,7 @@ func predictNumbers(key string, ranges []numberRange, value string) (result judg
 	case hasExtraWords:
 		return judge(Misread, readsOnly(), suggestValue(key, value, ranges))
 	case len(words) < len(ranges) && key != "kernel/printk": // its first number is commonly set alone
-		return judge(Misread, "it sets only the first "+strconv.Itoa(len(words))+" of "+strconv.Itoa(len(ranges))+" numbers", "write them all")
+		return judge(Misread, fmt.Sprintf("it sets only the first %d of %d numbers", len(words), len(ranges)), "write them all")
 	}
 	return result
 }
@@ -193,11 +193,11 @@ func suggestSize(key string, bytes uint64) string {
 	}
 	switch {
 	case hasWord("kbytes", "kb"):
-		return "write " + strconv.FormatUint(bytes>>10, 10) + ", since the key counts KiB"
+		return fmt.Sprintf("write %d, since the key counts KiB", bytes>>10)
 	case hasWord("time", "timeout", "interval", "intvl", "secs", "seconds", "centisecs", "ms", "ns", "us", "delay"):
 		return "write the time as a plain number, in the key's own unit"
 	}
-	return "write " + strconv.FormatUint(bytes, 10) + ", if the key counts bytes"
+	return fmt.Sprintf("write %d, if the key counts bytes", bytes)
 }
 
 // suggestValue names the value that was most likely meant, or else says what the key takes.
@@ -250,7 +250,7 @@ func predictList(limit bound, value string) (result judgement) {
 	if value == "" {
 		return result
 	}
-	remedy := "write numbers and ranges up to " + limit.String() + " with no spaces, as in 1,5-9"
+	remedy := fmt.Sprintf("write numbers and ranges up to %s with no spaces, as in 1,5-9", limit)
 	for item := range strings.SplitSeq(strings.TrimSuffix(value, ","), ",") {
 		from, to, isRange := strings.Cut(item, "-")
 		if !isRange {

@@ -72,5 +72,5 @@ func (r numberRange) String() string {
 	case r.min.Number == r.max.Number:
 		return "that is " + r.min.String()
 	}
-	return "from " + r.min.String() + " to " + r.max.String()
+	return fmt.Sprintf("from %s to %s", r.min, r.max)
 }

@@ -1,6 +1,9 @@
 package catalogue
 
-import "slices"
+import (
+	"fmt"
+	"slices"
+)
 
 // Succession says that Linux renamed some modules, or merged them into another.
 type Succession struct {
@@ -48,5 +51,5 @@ func SuccessionOf(module string, version Version) (Succession, bool) {
 
 // Describe returns the cause and the advice for a module that is gone.
 func (s Succession) Describe() string {
-	return "since Linux " + s.Since.String() + ", " + s.New + " has taken its place: write " + s.New
+	return fmt.Sprintf("since Linux %s, %s has taken its place: write %s", s.Since, s.New, s.New)
 }

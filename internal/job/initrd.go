@@ -68,9 +68,9 @@ func TurnedOff(log *message.Log) bool {
 	given := switchName + "=" + message.Shorten(value)
 	switch {
 	case !valid:
-		log.Say(message.Warning, given+" on the kernel command line is ignored: write 0 to turn early-sysctl off")
+		log.Sayf(message.Warning, "%s on the kernel command line is ignored: write 0 to turn early-sysctl off", given)
 	case !on:
-		log.Say(message.Notice, given+" is on the kernel command line: nothing is applied")
+		log.Sayf(message.Notice, "%s is on the kernel command line: nothing is applied", given)
 	}
 	return valid && !on
 }

@@ -1,6 +1,7 @@
 package kmod
 
 import (
+	"fmt"
 	"path"
 	"slices"
 	"strings"
@@ -80,7 +81,7 @@ func Mistake(name string) string {
 	case slices.Contains(ruleWords, first):
 		return "the line is a modprobe rule: move it to modprobe.d"
 	case strings.Contains(rest, "="):
-		return "modules-load.d takes no options: put " + message.Quote("options "+name) + " in modprobe.d, or use --legacy-modules"
+		return fmt.Sprintf("modules-load.d takes no options: put %s in modprobe.d, or use --legacy-modules", message.Quote("options "+name))
 	case message.Invisible(name) != "":
 		return "retype the name without " + message.Invisible(name)
 	case rest != "":

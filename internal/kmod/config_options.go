@@ -100,9 +100,10 @@ func describeUnapplied(step *Step, option OptionDifference) message.Message {
 	m := message.Message{Level: message.Notice, Origin: option.Origin, QuotesModprobeD: true}
 	state, remedy := "was already loaded", "put the option where it is first loaded, such as in the initramfs"
 	if !IsLoaded(step.Module) {
-		state, remedy = "is built in", "put "+message.Shorten(step.Module+"."+option.Word)+" on the kernel command line"
+		state, remedy = "is built in", fmt.Sprintf("put %s on the kernel command line", message.Shorten(step.Module+"."+option.Word))
 	}
-	m.Text = "module " + step.Module + " " + state + " with " + message.Shorten(option.Name+"="+option.Live) + ", so " + message.Shorten(option.Word) + " has no effect: " + remedy
+	m.Text = fmt.Sprintf("module %s %s with %s, so %s has no effect: %s",
+		step.Module, state, message.Shorten(option.Name+"="+option.Live), message.Shorten(option.Word), remedy)
 	m.Public = fmt.Sprintf("module %s %s, so its option %s has no effect", step.Module, state, message.Shorten(option.Name))
 	return m
 }

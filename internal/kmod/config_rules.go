@@ -163,9 +163,9 @@ func (rs *Rules) parse(r *dropin.Reader, name, text string) {
 			return
 		}
 		if problem := rs.parseLine(at, dropBackslashes(line)); problem != "" {
-			r.Problem(message.Warning, at, message.Quote(line)+" is ignored: "+problem)
+			r.Problemf(message.Warning, at, "%s is ignored: %s", message.Quote(line), problem)
 		} else if words, advice := ignoredWords(line); words != "" && path.Base(name) != softdepFile {
-			r.Problem(message.Warning, at, message.Quote(words)+" is ignored: "+advice)
+			r.Problemf(message.Warning, at, "%s is ignored: %s", message.Quote(words), advice)
 		}
 	}}
 	syntax.RawLines(name, text, r.Problem, lines.Add)

@@ -50,31 +50,30 @@ func (p *Plan) Unresolved(t Target) (m message.Message, ok bool) {
 	switch {
 	case t.BlacklistedAt.File != "":
 		m.Level = message.Info
-		m.Text = "module " + t.shownName() + " is not loaded: it is blacklisted at " + t.BlacklistedAt.String()
+		m.Text = fmt.Sprintf("module %s is not loaded: it is blacklisted at %s", t.shownName(), t.BlacklistedAt)
 		m.Public = m.Text
 		return m, true
 	case t.LeftBecauseOf != "":
 		m.Level = message.Notice
-		m.Text = "module " + t.shownName() + " is left for the real root to load: " + t.LeftBecauseOf +
-			" asks for more modules while it probes, and the device would be lost without them"
+		m.Text = fmt.Sprintf("module %s is left for the real root to load: %s asks for more modules while it probes, and the device would be lost without them",
+			t.shownName(), t.LeftBecauseOf)
 	case t.Malformed:
 		m.Level = message.Error
 		m.Text = message.Quote(name) + " is not a valid module name: balance its brackets"
 	case Mistake(t.Request.Name) != "":
-		m.Text = "module " + message.Quote(name) + " was not found: " + Mistake(t.Request.Name)
+		m.Text = fmt.Sprintf("module %s was not found: %s", message.Quote(name), Mistake(t.Request.Name))
 	case hasSuccessor:
-		m.Text = "module " + name + " was not found: " + succession.Describe()
+		m.Text = fmt.Sprintf("module %s was not found: %s", name, succession.Describe())
 	case p.Release == UnknownRelease && len(Releases(p.Reader.Root)) > 0:
-		m.Text = "module " + name + " was not looked for: choose " + strings.Join(Releases(p.Reader.Root), " or ") + " with --kernel"
+		m.Text = fmt.Sprintf("module %s was not looked for: choose %s with --kernel", name, strings.Join(Releases(p.Reader.Root), " or "))
 	case p.Release == UnknownRelease:
-		m.Text = "module " + name + " was not found: there is no module tree in the image: add one with depmod's indexes, unless the module is built in"
+		m.Text = fmt.Sprintf("module %s was not found: there is no module tree in the image: add one with depmod's indexes, unless the module is built in", name)
 	case len(p.Trees) == 0 && len(Releases(p.Reader.Root)) > 0:
-		m.Text = "module " + name + " was not found: " + p.WhyNoTree()
+		m.Text = fmt.Sprintf("module %s was not found: %s", name, p.WhyNoTree())
 	case len(p.Trees) == 0:
-		m.Text = "module " + name + " was not found: there is no module tree for " + p.Release +
-			": add one with depmod's indexes, unless the module is built in"
+		m.Text = fmt.Sprintf("module %s was not found: there is no module tree for %s: add one with depmod's indexes, unless the module is built in", name, p.Release)
 	default:
-		m.Text = "module " + t.shownName() + " was not found in " + p.Trees[len(p.Trees)-1].Dir + ": check the name, or add the module and run depmod"
+		m.Text = fmt.Sprintf("module %s was not found in %s: check the name, or add the module and run depmod", t.shownName(), p.Trees[len(p.Trees)-1].Dir)
 	}
 	if Mistake(t.Request.Name) == "" { // otherwise the name may have options in it
 		m.Public = m.Text
@@ -120,7 +119,7 @@ func (t Target) shownName() string {
 		if t.Request.ForDevice { // the message starts with the device's path
 			return t.Module
 		}
-		return message.Shorten(t.Module + " (for " + t.Request.Name + ")")
+		return message.Shorten(fmt.Sprintf("%s (for %s)", t.Module, t.Request.Name))
 	}
 	return message.Shorten(t.Request.Name)
 }
@@ -138,7 +137,7 @@ func (p *Plan) Messages(results []outcome.Outcome) []message.Message {
 	for i, step := range p.Steps {
 		if results[i].Status == outcome.Failed && !reported[step] {
 			messages = append(messages, message.Message{Level: message.Debug, Origin: step.Request.Origin,
-				Text: "dependency " + step.Module + " was not loaded: " + results[i].Err.Error(), Public: "dependency " + step.Module + " was not loaded", QuotesModprobeD: true})
+				Text: fmt.Sprintf("dependency %s was not loaded: %v", step.Module, results[i].Err), Public: fmt.Sprintf("dependency %s was not loaded", step.Module), QuotesModprobeD: true})
 		}
 	}
 	return messages
@@ -184,13 +183,13 @@ func (p *Plan) describe(t Target, results []outcome.Outcome) (message.Level, str
 	case outcome.Present:
 		return message.Debug, text + " is already there"
 	case outcome.Replaced:
-		return message.Info, text + " is not loaded: the install command " + message.Quote(t.Step.Command) + " at " + t.Step.CommandOrigin.String() + " ran in its place"
+		return message.Info, fmt.Sprintf("%s is not loaded: the install command %s at %s ran in its place", text, message.Quote(t.Step.Command), t.Step.CommandOrigin)
 	}
 	failedStep := firstFailure(t.Step, results)
 	text += " was not loaded: "
 	err := results[failedStep.position-1].Err
 	if failedStep != t.Step && err != ErrNoModules {
-		text += "it needs " + failedStep.Module + ": "
+		text += fmt.Sprintf("it needs %s: ", failedStep.Module)
 	}
 	level, why := p.failureLevel(failedStep, err)
 	return level, text + why
@@ -233,7 +232,7 @@ func (p *Plan) failureLevel(step *Step, err error) (message.Level, string) {
 	case err == unix.EKEYREJECTED || err == unix.ENOKEY || err == unix.EBADMSG:
 		return message.Error, "the kernel does not accept its signature: " + seeLog
 	case (err == unix.EINVAL || err == unix.ERANGE) && step.Options != "":
-		return message.Error, err.Error() + ": check its options " + message.Quote(step.Options) + ", and " + seeLog
+		return message.Error, fmt.Sprintf("%v: check its options %s, and %s", err, message.Quote(step.Options), seeLog)
 	}
 	if _, isFromKernel := err.(unix.Errno); isFromKernel && step.Request.ForDevice {
 		// Several drivers may match one device, and all but one then decline it.

@@ -107,7 +107,7 @@ func (t *Tree) find(kind indexKind, key string) []string {
 }
 
 func (t *Tree) damaged(at message.Origin, err error) {
-	t.reader.Problem(message.Error, at, err.Error()+": run depmod again")
+	t.reader.Problemf(message.Error, at, "%v: run depmod again", err)
 }
 
 // Close unmaps the indexes, which would keep their file system busy. A later

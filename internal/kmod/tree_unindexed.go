@@ -1,6 +1,7 @@
 package kmod
 
 import (
+	"fmt"
 	"maps"
 	"path"
 	"slices"
@@ -70,7 +71,7 @@ func (t *Tree) modinfoField(module, field string) []string {
 	info := t.info(t.Dir + "/" + file)
 	if info.Err != nil && !t.hasReportedUnreadable { // the cause is often the same for thousands of files
 		t.hasReportedUnreadable = true
-		t.reader.Problem(message.Warning, message.Origin{File: t.Dir + "/" + file}, "its dependencies and aliases are not known: "+info.Err.Error())
+		t.reader.Problemf(message.Warning, message.Origin{File: t.Dir + "/" + file}, "its dependencies and aliases are not known: %v", info.Err)
 	}
 	return info.Values(field)
 }
@@ -95,7 +96,7 @@ func (t *Tree) deriveDepLine(module string) []string {
 	}
 	addNeedsOf(module)
 	slices.Reverse(needs) // modules.dep has the deepest last
-	return []string{t.unindexedFiles[module] + ": " + strings.Join(needs, " ")}
+	return []string{fmt.Sprintf("%s: %s", t.unindexedFiles[module], strings.Join(needs, " "))}
 }
 
 // unindexedModules returns the sorted names of the modules in a tree that has no index.
@@ -106,7 +107,7 @@ func (t *Tree) unindexedModules() []string {
 // AliasLines returns a module's lines of modules.alias.
 func AliasLines(module string, aliases []string) (lines []string) {
 	for _, alias := range aliases {
-		lines = append(lines, "alias "+alias+" "+module+"\n")
+		lines = append(lines, fmt.Sprintf("alias %s %s\n", alias, module))
 	}
 	return lines
 }
@@ -124,7 +125,7 @@ func (t *Tree) deriveAliasText() string {
 func (t *Tree) DeriveSoftdepText(module string) string {
 	var text string
 	for _, softdep := range t.modinfoField(module, "softdep") {
-		text += "softdep " + module + " " + softdep + "\n"
+		text += fmt.Sprintf("softdep %s %s\n", module, softdep)
 	}
 	return text
 }

@@ -1,7 +1,6 @@
 package minimal
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 
@@ -76,10 +75,10 @@ func (p *ProcSys) write(w Write) Result {
 func (p *ProcSys) verify(w Write) error {
 	now, err := p.Read(w.Key)
 	if err != nil {
-		return errors.New("it cannot be read back (" + err.Error() + ")")
+		return fmt.Errorf("it cannot be read back (%w)", err)
 	}
 	if !w.IsSatisfiedBy(now) {
-		return errors.New("it reads back as " + message.Quote(now))
+		return fmt.Errorf("it reads back as %s", message.Quote(now))
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package minimal
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 )
@@ -31,7 +32,7 @@ func (f *fileGlobs) expand(pattern string) (*[]string, error) {
 	patterns, err := glob.Braces(pattern)
 	if err != nil {
 		f.count += glob.MaxAlternatives / 16 // finding that out has taken time too
-		return nil, errors.New(err.Error() + ": use a wildcard, or several lines")
+		return nil, fmt.Errorf("%w: use a wildcard, or several lines", err)
 	}
 	for _, alternative := range patterns {
 		f.count += 1 + len(alternative)/bytesPerPattern

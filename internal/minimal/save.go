@@ -2,6 +2,7 @@ package minimal
 
 import (
 	"errors"
+	"fmt"
 	"path"
 	"strings"
 
@@ -29,7 +30,7 @@ func (c *Config) Format() (string, error) {
 	text := []byte("# Written by early-sysctl --save.\n")
 	for _, s := range c.Settings() {
 		if hasControl(s.Key) || hasControl(s.Value) {
-			return "", errors.New(s.Origin.String() + " has a control character: remove it, or put a space for a tab")
+			return "", fmt.Errorf("%s has a control character: remove it, or put a space for a tab", s.Origin)
 		}
 		key := keypath.Dotted(s.Key)
 		if key == "" || syntax.IsComment(key) || key[0] == '-' || keypath.Normalize(syntax.Trim(key)) != s.Key {

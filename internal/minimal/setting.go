@@ -151,7 +151,7 @@ func (p Parser) ParseLine(at message.Origin, line string, add func(Setting)) {
 			if s.Optional {
 				level = message.Warning
 			}
-			p.Reader.Problem(level, at, keypath.ForMessage(s.Key)+": "+err.Error())
+			p.Reader.Problemf(level, at, "%s: %v", keypath.ForMessage(s.Key), err)
 			return
 		}
 	}

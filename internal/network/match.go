@@ -1,6 +1,7 @@
 package network
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -119,7 +120,7 @@ type match struct {
 
 // invalidate reports such a typo.
 func (m *match) invalidate(r *dropin.Reader, at message.Origin, cause, advice string) {
-	r.Problem(message.Error, at, cause+", so the file applies to no interface: "+advice)
+	r.Problemf(message.Error, at, "%s, so the file applies to no interface: %s", cause, advice)
 	m.isInvalid = true
 }
 
@@ -127,7 +128,7 @@ func (m *match) invalidate(r *dropin.Reader, at message.Origin, cause, advice st
 func (m *match) add(r *dropin.Reader, a syntax.Assignment) {
 	m.lastLine = a.Origin
 	if intended := syntax.ClosestName(a.Key, matchKeys); intended != "" && intended != a.Key {
-		m.invalidate(r, a.Origin, message.Shorten(a.Key)+"= is not a key of [Match]", "write "+intended+"=")
+		m.invalidate(r, a.Origin, message.Shorten(a.Key)+"= is not a key of [Match]", fmt.Sprintf("write %s=", intended))
 		return
 	}
 	sameKey := func(c condition) bool { return c.key == a.Key }
@@ -161,14 +162,14 @@ func (m *match) add(r *dropin.Reader, a syntax.Assignment) {
 		remedy := adviceForWord(a.Key, word)
 		switch {
 		case remedy != "" && (negated || word == ""): // ignoring it would make the file match more interfaces
-			m.invalidate(r, a.Origin, a.Key+"="+message.Shorten(a.Value)+" is not valid", remedy)
+			m.invalidate(r, a.Origin, fmt.Sprintf("%s=%s is not valid", a.Key, message.Shorten(a.Value)), remedy)
 		case remedy != "": // it stays in the list, where it matches nothing
 			r.BadValue(a, remedy)
 		case word[0] == '#' && isList:
 			r.Problem(message.Warning, a.Origin, "the trailing comment is not read: move it to a line of its own")
 			return
 		case isList && hasSeparator(word):
-			r.Problem(message.Warning, a.Origin, a.Key+"= takes "+message.Quote(word)+" for one name: separate the names with spaces")
+			r.Problemf(message.Warning, a.Origin, "%s= takes %s for one name: separate the names with spaces", a.Key, message.Quote(word))
 		}
 		if negated {
 			c.negated = append(c.negated, word)

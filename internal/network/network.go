@@ -128,9 +128,9 @@ func (s parameterValues) add(r *dropin.Reader, a syntax.Assignment) {
 	switch {
 	case intended == "":
 	case p == nil:
-		r.Problem(message.Warning, a.Origin, message.Shorten(a.Key)+"= is ignored: write "+intended+"=")
+		r.Problemf(message.Warning, a.Origin, "%s= is ignored: write %s=", message.Shorten(a.Key), intended)
 	case a.Section != "Network":
-		r.Problem(message.Warning, a.Origin, a.Key+"= is ignored under ["+message.Shorten(a.Section)+"]: put a line of exactly [Network] above it")
+		r.Problemf(message.Warning, a.Origin, "%s= is ignored under [%s]: put a line of exactly [Network] above it", a.Key, message.Shorten(a.Section))
 	case a.Value == "":
 		delete(s, p.name)
 	default:
@@ -178,8 +178,8 @@ func (n *Networks) fileFor(r *dropin.Reader, l netlink.Link) *networkFile {
 		matches, unknown := f.matches(&n.hostFacts, l)
 		switch {
 		case unknown != nil:
-			r.Problem(message.Warning, unknown.origin, message.Shorten(unknown.key)+"= cannot be evaluated here, so no .network file applies to "+
-				l.Name+": match by Name= or MACAddress=")
+			r.Problemf(message.Warning, unknown.origin, "%s= cannot be evaluated here, so no .network file applies to %s: match by Name= or MACAddress=",
+				message.Shorten(unknown.key), l.Name)
 			return nil
 		case matches && f.unmanaged:
 			return nil
@@ -255,7 +255,7 @@ func (f *networkFile) ownSettings(r *dropin.Reader, l netlink.Link, defaults par
 		}
 		if mtu, _ := strconv.ParseUint(s.Value, 10, 32); p.values == "size" && uint32(mtu) > l.MTU && l.MTU >= 1280 {
 			s.Value = strconv.Itoa(int(l.MTU))
-			r.Problem(message.Notice, s.Origin, p.name+"= is cut to "+s.Value+", the MTU of "+l.Name)
+			r.Problemf(message.Notice, s.Origin, "%s= is cut to %s, the MTU of %s", p.name, s.Value, l.Name)
 		}
 		s.Key = strings.Replace(p.key, "*", l.Name, 1)
 		s.Interface = l.Name

@@ -1,6 +1,7 @@
 package network
 
 import (
+	"fmt"
 	"strconv"
 	"strings"
 
@@ -82,7 +83,7 @@ func (p *parameter) translate(value string) (kernel, remedy string) {
 		most, _ := strconv.ParseUint(words[2], 10, 64)
 		var err error
 		n, err = strconv.ParseUint(value, 0, 64)
-		ok, remedy = err == nil && least <= n && n <= most, "write a number from "+words[1]+" to "+words[2]
+		ok, remedy = err == nil && least <= n && n <= most, fmt.Sprintf("write a number from %s to %s", words[1], words[2])
 	case "size":
 		n, ok = syntax.Size(value)
 		ok, remedy = ok && 1280 <= n && n <= largest, "write a size of 1280 or more"
@@ -122,5 +123,5 @@ func choose(pairs []string, value string) (kernel, remedy string) {
 		}
 	}
 	last := len(names) - 1
-	return "", "write " + strings.Join(names[:last], ", ") + " or " + names[last]
+	return "", fmt.Sprintf("write %s or %s", strings.Join(names[:last], ", "), names[last])
 }

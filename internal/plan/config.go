@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -28,7 +29,7 @@ func (p *Plan) Config(scope minimal.Scope) (*minimal.Config, []message.Message) 
 	})
 	config, problems := p.merge(&p.base, own, p.credentials, links)
 	if err != nil {
-		problems = append(problems, message.Message{Level: message.Error, Text: "no .network file is applied: the interfaces cannot be listed: " + err.Error()})
+		problems = append(problems, message.Message{Level: message.Error, Text: fmt.Sprintf("no .network file is applied: the interfaces cannot be listed: %v", err)})
 	}
 	return config, problems
 }

@@ -17,7 +17,7 @@ func (p *Plan) HoldBackOf(key, value string) (catalogue.HoldBack, bool) {
 	if !found || !row.Values.MissingProgram {
 		return row, found
 	}
-	row.Reason = message.Quote(value) + " is not in the image, so " + row.Reason
+	row.Reason = fmt.Sprintf("%s is not in the image, so %s", message.Quote(value), row.Reason)
 	return row, value[0] != '/' || !p.Root.HasProgram(value)
 }
 

@@ -145,7 +145,7 @@ func (p *Plan) ModulesToLoad(scanner *device.Scanner) *kmod.Plan {
 	case !scanner.IsMounted():
 		modules.Reader.Problem(message.Error, message.Origin{}, "--coldplug cannot find the devices: mount sysfs on "+device.Sysfs)
 	case len(modules.Trees) == 0:
-		modules.Reader.Problem(message.Warning, message.Origin{}, "--coldplug loads no driver: "+modules.WhyNoTree())
+		modules.Reader.Problemf(message.Warning, message.Origin{}, "--coldplug loads no driver: %s", modules.WhyNoTree())
 	default:
 		modules.AddDevices(scanner.Scan())
 	}

@@ -93,8 +93,8 @@ func Read(sources Sources, k Kernel) (*Plan, []message.Message) {
 	for _, prefix := range p.Scope.Prefixes {
 		for _, s := range p.base.Settings() {
 			if s.MissedByPrefix(prefix) {
-				r.Problem(message.Warning, s.Origin, keypath.ForMessage(s.Key)+
-					" is skipped: --prefix is matched before braces are expanded: use a wildcard or a range there")
+				r.Problemf(message.Warning, s.Origin, "%s is skipped: --prefix is matched before braces are expanded: use a wildcard or a range there",
+					keypath.ForMessage(s.Key))
 			}
 		}
 	}
@@ -201,7 +201,7 @@ func (p *Plan) FilesSeen() []dropin.File {
 // Save writes the operands' settings to a file from minimal.SavePath. It keeps the old
 // file if the operands have an error or no setting.
 func (p *Plan) Save(name string, log *message.Log) {
-	say := func(level message.Level, why string) { log.Say(level, name+": not saved: "+why) }
+	say := func(level message.Level, why string) { log.Sayf(level, "%s: not saved: %s", name, why) }
 	switch {
 	case p.operandsHaveErrors:
 		say(message.Error, "part of the operands could not be read: correct them")

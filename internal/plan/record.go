@@ -1,6 +1,8 @@
 package plan
 
 import (
+	"fmt"
+
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -39,7 +41,7 @@ func (p *Plan) OutOfDate() (warnings []message.Message) {
 		changes, _ := p.ChangesSince(run.Manifest, run.Selection)
 		for _, change := range changes {
 			warnings = append(warnings, message.Message{Level: message.Warning, Origin: message.Origin{File: change.File},
-				Text: "the initramfs image of this boot is out of date, since this file " + change.How + " after it was built: " + run.Advice()})
+				Text: fmt.Sprintf("the initramfs image of this boot is out of date, since this file %s after it was built: %s", change.How, run.Advice())})
 		}
 	}
 	return warnings

@@ -2,6 +2,7 @@ package systemconf
 
 import (
 	"cmp"
+	"fmt"
 	"os"
 	"strconv"
 	"strings"
@@ -22,7 +23,7 @@ func readEnvironment(m *Settings, value string) (valid []string, remedy string) 
 	for _, word := range words {
 		expanded, problem := m.expand(word)
 		if name, _, assigns := strings.Cut(expanded, "="); problem == "" && (!assigns || !validName(name)) {
-			problem = "write NAME=value for " + message.Quote(word) + ", in quotes if it has a space"
+			problem = fmt.Sprintf("write NAME=value for %s, in quotes if it has a space", message.Quote(word))
 		}
 		if problem != "" {
 			remedy = problem
@@ -155,7 +156,7 @@ func (m *Settings) account(file string, id, field int, forRoot string) string {
 
 func required(value, source string) (same, problem string) {
 	if value == "" {
-		return "", " needs " + source + ": provide it, or drop the specifier"
+		return "", fmt.Sprintf(" needs %s: provide it, or drop the specifier", source)
 	}
 	return value, ""
 }

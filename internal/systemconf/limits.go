@@ -1,7 +1,7 @@
 package systemconf
 
 import (
-	"errors"
+	"fmt"
 	"strconv"
 	"strings"
 
@@ -91,7 +91,7 @@ func (l *limit) apply(m *Settings, s *Setting) error {
 	if l.resource == unix.RLIMIT_NOFILE {
 		if most, ok := count(rootfs.ReadValue("/proc/sys/fs/nr_open")); ok && wanted.Max > most {
 			if wanted.Max != unlimited {
-				note = errors.New("it is cut to " + strconv.FormatUint(most, 10) + ": raise fs.nr_open in sysctl.d")
+				note = fmt.Errorf("it is cut to %d: raise fs.nr_open in sysctl.d", most)
 			}
 			wanted = unix.Rlimit{Cur: min(wanted.Cur, most), Max: most}
 		}

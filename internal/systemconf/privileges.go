@@ -2,7 +2,7 @@ package systemconf
 
 import (
 	"cmp"
-	"errors"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -42,7 +42,7 @@ func knownWords(value string, known func(string) bool, remedy string) (valid []s
 		if known(word) {
 			valid = append(valid, word)
 		} else {
-			problem = "for " + message.Quote(word) + ", " + remedy
+			problem = fmt.Sprintf("for %s, %s", message.Quote(word), remedy)
 		}
 	}
 	return valid, problem
@@ -115,7 +115,7 @@ func restrictKernelHelpers(keep uint64) error {
 	halves := strconv.FormatUint(keep&(1<<32-1), 10) + " " + strconv.FormatUint(keep>>32, 10)
 	for _, key := range []string{"inheritable", "bset"} {
 		if err := rootfs.WriteValue("/proc/sys/kernel/usermodehelper/"+key, halves); err != nil {
-			return errors.New("kernel.usermodehelper." + key + ": " + err.Error())
+			return fmt.Errorf("kernel.usermodehelper.%s: %w", key, err)
 		}
 	}
 	return nil

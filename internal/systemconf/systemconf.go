@@ -3,6 +3,7 @@
 package systemconf
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -96,21 +97,21 @@ func (m *Settings) merge(r *dropin.Reader, assignments []syntax.Assignment) {
 		switch {
 		case a.Unparsed:
 		case a.Section != "Manager":
-			r.Problem(message.Warning, a.Origin, message.Shorten(a.Key)+"= is ignored: move it to the [Manager] section")
+			r.Problemf(message.Warning, a.Origin, "%s= is ignored: move it to the [Manager] section", message.Shorten(a.Key))
 		case i < 0 && intendedName(a.Key, table) != "":
-			r.Problem(message.Warning, a.Origin, message.Shorten(a.Key)+"= is ignored: write "+intendedName(a.Key, table)+"=")
+			r.Problemf(message.Warning, a.Origin, "%s= is ignored: write %s=", message.Shorten(a.Key), intendedName(a.Key, table))
 		case i < 0 && (strings.HasPrefix(a.Key, limitPrefix) || strings.HasPrefix("Default"+a.Key, limitPrefix)):
-			r.Problem(message.Warning, a.Origin, message.Shorten(a.Key)+"= is not a resource limit: check the spelling")
+			r.Problemf(message.Warning, a.Origin, "%s= is not a resource limit: check the spelling", message.Shorten(a.Key))
 		case i < 0:
-			r.Problem(message.Debug, a.Origin, message.Shorten(a.Key)+"= is ignored, because it needs a service manager")
+			r.Problemf(message.Debug, a.Origin, "%s= is ignored, because it needs a service manager", message.Shorten(a.Key))
 		case table[i].name != a.Key:
-			r.Problem(message.Warning, a.Origin, a.Key+"= is ignored: write "+table[i].name+"=")
+			r.Problemf(message.Warning, a.Origin, "%s= is ignored: write %s=", a.Key, table[i].name)
 		case a.Value == "":
 			settings[i] = Setting{}
 		default:
 			words, remedy := table[i].read(m, a.Value)
 			if remedy != "" && words != nil {
-				r.Problem(message.Error, a.Origin, "part of "+a.Key+"= is not valid and is skipped: "+remedy)
+				r.Problemf(message.Error, a.Origin, "part of %s= is not valid and is skipped: %s", a.Key, remedy)
 			} else if remedy != "" {
 				r.BadValue(a, remedy)
 			}
@@ -178,6 +179,6 @@ func (m *Settings) Apply(log *message.Log) []rawcall.Limit {
 
 func (s *Setting) report(err error, log *message.Log) {
 	if err != nil {
-		log.Add(message.Message{Level: message.Error, Origin: s.Origin, Text: s.Name + "= could not be applied as written: " + err.Error()})
+		log.Add(message.Message{Level: message.Error, Origin: s.Origin, Text: fmt.Sprintf("%s= could not be applied as written: %v", s.Name, err)})
 	}
 }

@@ -82,7 +82,7 @@ func Apply(o Options) (Report, error) {
 // start, it does nothing.
 func ApplyContext(ctx context.Context, o Options) (Report, error) {
 	if ctx.Err() != nil {
-		return Report{}, failuresOf(ctx, []message.Message{{Text: "nothing is applied: " + ctx.Err().Error(), Err: load.ErrCanceled}})
+		return Report{}, failuresOf(ctx, []message.Message{{Text: fmt.Sprintf("nothing is applied: %v", ctx.Err()), Err: load.ErrCanceled}})
 	}
 	return do(ctx, o, func(o options.Options, log *message.Log, report *view.Report) {
 		apply.MainJob(o, log, apply.Hooks{Configure: func(runner *apply.Runner) {
@@ -116,7 +116,7 @@ func LoadModule(ctx context.Context, name string, parameters ...string) error {
 func Check(o Options) (Report, error) {
 	for _, id := range o.Ignore {
 		if err := finding.CheckID(id); err != nil {
-			return Report{}, failuresOf(context.Background(), []message.Message{{Text: "Ignore: " + err.Error()}})
+			return Report{}, failuresOf(context.Background(), []message.Message{{Text: fmt.Sprintf("Ignore: %v", err)}})
 		}
 	}
 	return do(context.Background(), o, func(o options.Options, log *message.Log, report *view.Report) {

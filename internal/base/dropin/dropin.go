@@ -3,6 +3,7 @@
 package dropin
 
 import (
+	"fmt"
 	"maps"
 	"path"
 	"slices"
@@ -105,7 +106,7 @@ func (r *Reader) List(dir string) []string {
 		if err == unix.ELOOP {
 			advice = "make it a directory"
 		}
-		r.problemFrom(err, level, message.Origin{File: dir}, "not listed: "+err.Error()+": "+advice)
+		r.problemFrom(err, level, message.Origin{File: dir}, fmt.Sprintf("not listed: %v: %s", err, advice))
 	}
 	slices.Sort(names)
 	return names

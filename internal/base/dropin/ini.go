@@ -1,6 +1,7 @@
 package dropin
 
 import (
+	"fmt"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
@@ -39,7 +40,7 @@ func (r *Reader) ReadINI(format Format, name, text, dropInDir string) []syntax.A
 // BadValue reports an assignment that is skipped, and what it should have been.
 func (r *Reader) BadValue(a syntax.Assignment, remedy string) {
 	if character := message.Invisible(a.Value); character != "" {
-		remedy = "remove the invisible character " + character + ", and " + remedy
+		remedy = fmt.Sprintf("remove the invisible character %s, and %s", character, remedy)
 	}
-	r.Problem(message.Error, a.Origin, a.Key+"="+message.Shorten(a.Value)+" is not valid and is skipped: "+remedy)
+	r.Problemf(message.Error, a.Origin, "%s=%s is not valid and is skipped: %s", a.Key, message.Shorten(a.Value), remedy)
 }

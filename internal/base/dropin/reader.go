@@ -169,7 +169,7 @@ func (r *Reader) noteFile(f File, text string, err error) string {
 		if f.Format == Modprobe { // libkmod carries on, and so does systemd
 			level = message.Warning
 		}
-		r.problemFrom(err, level, message.Origin{File: f.Path}, "not read: "+err.Error()+": "+cmp.Or(adviceForOperand(f, err), adviceFor(err)))
+		r.problemFrom(err, level, message.Origin{File: f.Path}, fmt.Sprintf("not read: %v: %s", err, cmp.Or(adviceForOperand(f, err), adviceFor(err))))
 	case text == "":
 		f.State = Masked
 	}

@@ -4,6 +4,7 @@ package kconfig
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"strings"
 
@@ -71,7 +72,7 @@ func decode(content string) (string, error) {
 	}
 	reader, err := decompress.NewReader(format, strings.NewReader(content))
 	if err == errors.ErrUnsupported {
-		return "", errors.New("this build cannot decompress " + string(format))
+		return "", fmt.Errorf("this build cannot decompress %s", format)
 	}
 	if err != nil {
 		return "", err

@@ -73,7 +73,7 @@ func (m Message) String() string {
 	if m.Origin.File == "" {
 		return Printable(m.Text)
 	}
-	return Printable(m.Origin.String() + ": " + m.Text)
+	return Printable(fmt.Sprintf("%s: %s", m.Origin, m.Text))
 }
 
 // Shorten cuts a user's text so that the advice after it still fits in a

@@ -2,6 +2,7 @@ package message
 
 import (
 	"cmp"
+	"fmt"
 	"strconv"
 	"strings"
 	"time"
@@ -136,6 +137,5 @@ func writeKmsg(level Level, text string) error {
 		return err
 	}
 	defer unix.Close(fd)
-	return WriteAll(fd, "<"+strconv.Itoa(facilityDaemon|int(level))+">early-sysctl["+
-		strconv.Itoa(unix.Getpid())+"]: "+truncate(text, maxText)+"\n")
+	return WriteAll(fd, fmt.Sprintf("<%d>early-sysctl[%d]: %s\n", facilityDaemon|int(level), unix.Getpid(), truncate(text, maxText)))
 }

@@ -63,7 +63,7 @@ func (r *Runner) Run(p *plan.Plan) {
 			if r.Strict {
 				level = message.Error
 			}
-			r.Log.Say(level, "there is no interface "+message.Shorten(name))
+			r.Log.Sayf(level, "there is no interface %s", message.Shorten(name))
 		}
 	}
 	config, problems := p.Config(p.Scope)

@@ -1,6 +1,7 @@
 package apply
 
 import (
+	"fmt"
 	"path"
 	"strings"
 
@@ -53,9 +54,9 @@ func describeWaiting(modules *kmod.Plan, supplier device.Device) string {
 	}
 	name := path.Base(supplier.Path)
 	if drivers := modules.Lookup(syntax.Underscored(supplier.Alias)); drivers != nil {
-		return start + name + ", which " + drivers[0] + " has not taken: see the kernel log, and the blacklists"
+		return fmt.Sprintf("%s%s, which %s has not taken: see the kernel log, and the blacklists", start, name, drivers[0])
 	}
-	return start + name + ", whose module is not in the image: add " + message.Quote(supplier.Alias) + " or the board's .dtb to --pack-drivers"
+	return fmt.Sprintf("%s%s, whose module is not in the image: add %s or the board's .dtb to --pack-drivers", start, name, message.Quote(supplier.Alias))
 }
 
 // LoadDrivers loads the drivers for devices that have just been plugged in.
@@ -101,7 +102,7 @@ func (r *Runner) loadPHYDrivers(modules *kmod.Plan) {
 	for _, dir := range syntax.Distinct(toProbe) {
 		_ = rootfs.WriteValue(dir+"/driver/unbind", path.Base(dir)) // it may have no driver
 		if err := rootfs.WriteValue(dir+"/subsystem/drivers_probe", path.Base(dir)); err != nil {
-			r.Log.Add(message.Message{Level: message.Warning, Origin: message.Origin{File: dir}, Text: "it could not be probed again with its PHY's driver: " + err.Error()})
+			r.Log.Add(message.Message{Level: message.Warning, Origin: message.Origin{File: dir}, Text: fmt.Sprintf("it could not be probed again with its PHY's driver: %v", err)})
 		}
 	}
 }

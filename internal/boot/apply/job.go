@@ -31,7 +31,7 @@ func MainJob(o options.Options, log *message.Log, hooks Hooks) {
 	defer kernel.Sys.Close()
 	if o.Revert != "" {
 		if err := minimal.Revert(sources.Root, o.Revert); err != nil {
-			log.Say(message.Error, o.Revert+": not removed: "+err.Error())
+			log.Sayf(message.Error, "%s: not removed: %v", o.Revert, err)
 		}
 	}
 

@@ -1,7 +1,7 @@
 package apply
 
 import (
-	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -70,7 +70,7 @@ func (r *Runner) recheck(result minimal.Result, later minimal.Write, mustHold bo
 		result = r.Writer.Apply(result.Write, r.Verify)
 	} else {
 		result.Status, result.Kept, result.OverwrittenBy = outcome.Overwritten, live, later.Key
-		result.Err = errors.New(later.Setting.Origin.String() + " sets " + keypath.ForMessage(later.Key) + " after it")
+		result.Err = fmt.Errorf("%s sets %s after it", later.Setting.Origin, keypath.ForMessage(later.Key))
 	}
 	r.log(result)
 	return result, true

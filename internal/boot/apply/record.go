@@ -78,7 +78,7 @@ func keepRecord(run record.Run, p *plan.Plan, r *Runner, problems []message.Mess
 	return func() {
 		r.OnModules, r.recordResult, r.OnWaiting, r.Log.OnError = onModules, nil, nil, onError
 		if err := k.save(p); err != nil {
-			r.Log.Say(message.Debug, "no record of this boot is kept: "+err.Error())
+			r.Log.Sayf(message.Debug, "no record of this boot is kept: %v", err)
 		}
 	}
 }

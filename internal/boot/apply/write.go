@@ -3,7 +3,6 @@ package apply
 import (
 	"fmt"
 	"slices"
-	"strconv"
 
 	"golang.org/x/sys/unix"
 
@@ -42,7 +41,7 @@ func (r *Runner) WriteSettings(p *plan.Plan, config *minimal.Config, scope minim
 	r.writeLast(p, followUps.last)
 	r.passOnResults()
 	if r.denied > 0 && p.BeyondSystemd() && !r.Strict && unix.Geteuid() != 0 {
-		r.Log.Say(message.Warning, "settings that are not applied for lack of permission: "+strconv.Itoa(r.denied)+": run as root")
+		r.Log.Sayf(message.Warning, "settings that are not applied for lack of permission: %d: run as root", r.denied)
 	}
 	r.denied = 0
 }
@@ -88,7 +87,7 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 		})
 		if err := r.Sys.TakeListError(); err != nil && p.BeyondSystemd() {
 			r.Log.Add(message.Message{Level: message.Error, Origin: line.Origin,
-				Text: keypath.ForMessage(line.Key) + " is not applied, because its keys cannot be listed: " + err.Error()})
+				Text: fmt.Sprintf("%s is not applied, because its keys cannot be listed: %v", keypath.ForMessage(line.Key), err)})
 		}
 		r.writeAll(p, now, func(result minimal.Result) {
 			result = r.withLateInterfaces(p, scope, result)
@@ -163,8 +162,8 @@ func (r *Runner) retryAfterPartners(retries []minimal.Write) {
 		r.report(result)
 		if result.Status == outcome.Written {
 			partner := catalogue.PartnersOf(w.Key)[0].Key
-			r.Log.Add(message.Message{Level: message.Notice, Origin: w.Setting.Origin, Text: keypath.ForMessage(w.Key) +
-				" was refused before " + keypath.ForMessage(partner) + " was set, and is set after it: swap the two lines"})
+			r.Log.Add(message.Message{Level: message.Notice, Origin: w.Setting.Origin, Text: fmt.Sprintf("%s was refused before %s was set, and is set after it: swap the two lines",
+				keypath.ForMessage(w.Key), keypath.ForMessage(partner))})
 		}
 	}
 }

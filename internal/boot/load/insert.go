@@ -3,6 +3,7 @@ package load
 
 import (
 	"errors"
+	"fmt"
 	"runtime"
 	"strconv"
 
@@ -90,7 +91,7 @@ func (k *Loader) load(step *kmod.Step) error {
 
 type unreadableError struct{ cause error }
 
-func (e unreadableError) Error() string { return "its file cannot be read: " + e.cause.Error() }
+func (e unreadableError) Error() string { return fmt.Sprintf("its file cannot be read: %v", e.cause) }
 func (e unreadableError) Unwrap() error { return e.cause }
 
 // insert loads a module from an open file. It passes the kernel the file itself if the
@@ -160,7 +161,7 @@ func (k *Loader) call(fd int, load rawcall.Call) error {
 	case err != nil:
 		return err
 	case status.Signaled():
-		return errors.New("loading it was killed by signal " + strconv.Itoa(int(status.Signal())) + ": see the kernel log")
+		return fmt.Errorf("loading it was killed by signal %d: see the kernel log", status.Signal())
 	case status.ExitStatus() != 0:
 		return unix.Errno(status.ExitStatus())
 	}

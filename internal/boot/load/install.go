@@ -1,10 +1,9 @@
 package load
 
 import (
-	"errors"
+	"fmt"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -25,7 +24,7 @@ const installTimeout = 30 * time.Second
 // and is not pasted into the command, so an option can never act as shell code.
 func runInstall(step *kmod.Step, timeout time.Duration) error {
 	fail := func(what string) error {
-		return errors.New("the install command " + message.Quote(step.Command) + " at " + step.CommandOrigin.String() + " " + what)
+		return fmt.Errorf("the install command %s at %s %s", message.Quote(step.Command), step.CommandOrigin, what)
 	}
 	env := slices.DeleteFunc(syscall.Environ(), func(v string) bool {
 		return strings.HasPrefix(v, "CMDLINE_OPTS=") || strings.HasPrefix(v, "MODPROBE_MODULE=")
@@ -40,7 +39,7 @@ func runInstall(step *kmod.Step, timeout time.Duration) error {
 		Sys:   &syscall.SysProcAttr{Setpgid: true},
 	})
 	if err != nil {
-		return fail("needs " + kmod.Shell + ": " + err.Error())
+		return fail(fmt.Sprintf("needs %s: %v", kmod.Shell, err))
 	}
 
 	ended := make(chan error, 2)
@@ -48,11 +47,11 @@ func runInstall(step *kmod.Step, timeout time.Duration) error {
 		status, err := rawcall.Wait(pid)
 		switch {
 		case err != nil:
-			ended <- fail("could not be waited for: " + err.Error())
+			ended <- fail(fmt.Sprintf("could not be waited for: %v", err))
 		case status.Signaled():
-			ended <- fail("was ended by signal " + strconv.Itoa(int(status.Signal())))
+			ended <- fail(fmt.Sprintf("was ended by signal %d", status.Signal()))
 		case status.ExitStatus() != 0:
-			ended <- fail("exited with status " + strconv.Itoa(status.ExitStatus()))
+			ended <- fail(fmt.Sprintf("exited with status %d", status.ExitStatus()))
 		default:
 			ended <- nil
 		}
@@ -61,7 +60,7 @@ func runInstall(step *kmod.Step, timeout time.Duration) error {
 	err = <-ended
 	if !limit.Stop() { // it may be stuck inside the kernel, so we do not wait for it to die
 		_ = unix.Kill(-pid, unix.SIGKILL)
-		return fail("was ended after " + strconv.Itoa(int(timeout/time.Second)) + " s")
+		return fail(fmt.Sprintf("was ended after %d s", int(timeout/time.Second)))
 	}
 	return err
 }

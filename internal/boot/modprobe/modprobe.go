@@ -7,6 +7,7 @@ package modprobe
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"path"
 	"strings"
@@ -62,7 +63,8 @@ func parse(args []string) (call, error) {
 			flags = arg[1:]
 		}
 		if strings.Trim(flags, "qabvsh") != "" {
-			return c, errors.New(message.Quote(arg) + " is not supported: this modprobe is early-sysctl, which takes only -a, -b, -q, -s and -v: install kmod for the rest")
+			return c, fmt.Errorf("%s is not supported: this modprobe is early-sysctl, which takes only -a, -b, -q, -s and -v: install kmod for the rest",
+				message.Quote(arg))
 		}
 		c.quiet = c.quiet || strings.Contains(flags, "q")
 		c.verbose = c.verbose || strings.Contains(flags, "v")
@@ -107,7 +109,7 @@ func JoinOptions(options []string) string {
 func Main(args []string) int {
 	streams := message.NewStreams()
 	say := func(level message.Level, text string) {
-		streams.Deliver(message.Message{Level: level, Text: Name + ": " + text})
+		streams.Deliver(message.Message{Level: level, Text: fmt.Sprintf("%s: %s", Name, text)})
 	}
 	options := os.Getenv("MODPROBE_OPTIONS")
 	words, _ := syntax.Words(options, false)

@@ -18,7 +18,7 @@ func LogPanics(log *message.Log, f func()) {
 		switch cause := recover().(type) {
 		case nil:
 		case error:
-			log.Say(message.Error, "internal error, going on: "+cause.Error())
+			log.Sayf(message.Error, "internal error, going on: %v", cause)
 		default:
 			log.Say(message.Error, "internal error, going on")
 		}
@@ -37,7 +37,7 @@ func Exec(commands [][]string, settings *systemconf.Settings, log *message.Log, 
 	for _, argv := range commands {
 		program, found := rootfs.System.FindProgram(argv[0], searchPath)
 		if !found && !strings.Contains(program, "/") { // exec would look in the working directory
-			log.Say(message.Error, message.Shorten(program)+" could not be started: it is not on PATH: give its full path")
+			log.Sayf(message.Error, "%s could not be started: it is not on PATH: give its full path", message.Shorten(program))
 			continue
 		}
 		try := func(env func() []string) error {
@@ -73,6 +73,6 @@ func Exec(commands [][]string, settings *systemconf.Settings, log *message.Log, 
 			log.Say(message.Error, "the environment of system.conf is too large, and is left out: shorten it")
 			err = try(func() []string { return inherited })
 		}
-		log.Say(message.Error, message.Shorten(argv[0])+" could not be started: "+err.Error())
+		log.Sayf(message.Error, "%s could not be started: %v", message.Shorten(argv[0]), err)
 	}
 }

@@ -32,7 +32,7 @@ func mountMissing(log *message.Log) (made Mounts) {
 			made.created = append(made.created, m.dir)
 		}
 		if err := unix.Mount(m.kind, m.dir, m.kind, m.flags|unix.MS_NOSUID, ""); err != nil {
-			log.Say(message.Warning, m.dir+" could not be mounted: "+err.Error())
+			log.Sayf(message.Warning, "%s could not be mounted: %v", m.dir, err)
 		} else {
 			made.mounted = append(made.mounted, m.dir)
 		}
@@ -53,7 +53,7 @@ func (m *Mounts) Undo(log *message.Log) {
 	}
 	for _, dir := range m.mounted {
 		if err := unix.Unmount(dir, unix.MNT_DETACH); err != nil {
-			log.Say(message.Warning, dir+" could not be unmounted: "+err.Error())
+			log.Sayf(message.Warning, "%s could not be unmounted: %v", dir, err)
 		}
 	}
 	for _, dir := range m.created {

@@ -33,7 +33,7 @@ func Supervise(args []string, isAddition bool, timeout time.Duration, log *messa
 		received, err := runWorker(args, "\n"+strconv.FormatBool(isAddition)+tried, deadline)
 		switch {
 		case err == errTimedOut:
-			log.Say(message.Error, "the settings are still not applied after "+strconv.Itoa(int(timeout/time.Second))+" s: going on without waiting")
+			log.Sayf(message.Error, "the settings are still not applied after %d s: going on without waiting", int(timeout/time.Second))
 			return false, nil
 		case err != nil && attempt == 1:
 			return false, err

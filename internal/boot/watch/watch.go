@@ -170,7 +170,7 @@ func (w *Watcher) reread() {
 	old := w.plan
 	reloaded, problems := plan.Read(old.Sources, old.Kernel)
 	if lost := unreachableSource(old, reloaded); lost != "" {
-		w.Runner.Log.Say(message.Warning, lost+" can no longer be read: keeping the configuration as it was")
+		w.Runner.Log.Sayf(message.Warning, "%s can no longer be read: keeping the configuration as it was", lost)
 		return
 	}
 	w.plan = reloaded

@@ -27,11 +27,12 @@ func (c *checker) checkHeldBack() {
 		switch {
 		case !found:
 		case row.Values.MissingProgram:
-			c.add(finding.BootHazard, message.Warning, s.Origin, key+": "+row.Reason+": add the program, or correct the path")
+			c.addf(finding.BootHazard, message.Warning, s.Origin, "%s: %s: add the program, or correct the path", key, row.Reason)
 		case row.InAnyInitrd:
-			c.add(finding.BootHazard, message.Warning, s.Origin, key+": "+row.Reason+": set it late in the boot, from the real root")
+			c.addf(finding.BootHazard, message.Warning, s.Origin, "%s: %s: set it late in the boot, from the real root", key, row.Reason)
 		case c.Initrd && c.BeyondSystemd():
-			c.add(finding.HeldBack, message.Notice, s.Origin, key+" is held back where a real root follows: "+row.Reason+": the real root has to set this key")
+			c.addf(finding.HeldBack, message.Notice, s.Origin, "%s is held back where a real root follows: %s: the real root has to set this key",
+				key, row.Reason)
 		}
 	}
 }
@@ -47,8 +48,8 @@ func (c *checker) checkCorePattern() {
 	program, _ := syntax.CutField(command)
 	isMeantToDiscard := path.Base(program) == "false" || path.Base(program) == "true"
 	if isPiped && !isMeantToDiscard && !strings.Contains(program, "%") && !c.Root.HasProgram(program) {
-		c.add(finding.BootHazard, message.Warning, s.Origin, keypath.ForMessage(key)+": "+message.Shorten(program)+
-			" is not in the image, so core dumps would be lost: add the program, or correct the path")
+		c.addf(finding.BootHazard, message.Warning, s.Origin, "%s: %s is not in the image, so core dumps would be lost: add the program, or correct the path",
+			keypath.ForMessage(key), message.Shorten(program))
 	}
 }
 
@@ -60,8 +61,9 @@ func (c *checker) checkInstallCommands() {
 		}
 		for _, program := range append([]string{kmod.Shell}, syntax.ShellPrograms(step.Command)...) {
 			if !c.Root.HasProgram(program) {
-				c.add(finding.InstallProgram, message.Error, step.CommandOrigin, "the install command for "+step.Module+" needs "+
-					message.Shorten(program)+", which is not in the image: add it, or use softdep or blacklist")
+				c.addf(finding.InstallProgram, message.Error, step.CommandOrigin,
+					"the install command for %s needs %s, which is not in the image: add it, or use softdep or blacklist",
+					step.Module, message.Shorten(program))
 				break
 			}
 		}
@@ -83,7 +85,7 @@ func (c *checker) checkModprobeUnderStrictOvercommit() {
 	if !c.TurnsOnStrictOvercommit() || c.RealRootFollows || !isOurs() {
 		return
 	}
-	c.add(finding.BootHazard, message.Warning, c.config.Winner(memory.OvercommitKey).Origin, "with vm.overcommit_memory = 2, each run of early-sysctl as "+
-		c.modprobePath()+" needs 70 MB, so on a small machine the kernel's requests for modules fail in silence: "+
-		"list those modules in modules-load.d, or use another modprobe")
+	c.addf(finding.BootHazard, message.Warning, c.config.Winner(memory.OvercommitKey).Origin,
+		"with vm.overcommit_memory = 2, each run of early-sysctl as %s needs 70 MB, so on a small machine the kernel's requests for modules fail in silence: list those modules in modules-load.d, or use another modprobe",
+		c.modprobePath())
 }

@@ -2,6 +2,7 @@ package check
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -74,7 +75,7 @@ func (c *checker) readConfig(named, release string) kconfig.Config {
 		config, err = kconfig.Parse(file, content)
 	}
 	if err != nil {
-		c.add(finding.Input, level, message.Origin{File: file}, "the kernel's configuration is not read: "+err.Error()+": give the kernel's .config with --kernel-config")
+		c.addf(finding.Input, level, message.Origin{File: file}, "the kernel's configuration is not read: %v: give the kernel's .config with --kernel-config", err)
 	}
 	return config
 }
@@ -107,14 +108,14 @@ func (c *checker) describeUnknowns() string {
 		if c.build.Config.File != "" {
 			remedy = c.build.Config.File + " is a defconfig or a fragment, so give the whole .config with --kernel-config=FILE"
 		}
-		sentences = append(sentences, "some checks were skipped, because this is unknown about the kernel: "+strings.Join(unknown, ", ")+": "+remedy)
+		sentences = append(sentences, fmt.Sprintf("some checks were skipped, because this is unknown about the kernel: %s: %s", strings.Join(unknown, ", "), remedy))
 	}
 	if len(c.modules.Trees) == 0 && c.hasRules && !c.hasNoModules() {
 		sentences = append(sentences, "the names and options in modprobe.d are not checked against any module: give a module tree with --kernel")
 	}
 	configured, released := catalogue.VersionOf(c.build.Config.Version), catalogue.VersionOf(c.Kernel.Release())
 	if configured != 0 && released != 0 && configured != released && !c.Kernel.IsRunning() {
-		sentences = append(sentences, "the findings may be wrong, because "+c.build.Config.File+" is of Linux "+configured.String()+", and the kernel is "+released.String())
+		sentences = append(sentences, fmt.Sprintf("the findings may be wrong, because %s is of Linux %s, and the kernel is %s", c.build.Config.File, configured, released))
 	}
 	if len(c.SettingFiles()) > 0 && c.config.Len() == 0 && len(c.findings) == 0 {
 		sentences = append(sentences, "there is no setting in "+message.Shorten(strings.Join(c.SettingFiles(), " or ")))

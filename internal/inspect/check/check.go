@@ -44,7 +44,7 @@ func (f Finding) Fails(strict bool) bool {
 
 // Format is String with the severity spelled by the caller.
 func (f Finding) Format(severity string) string {
-	return message.Printable(f.Origin.String()) + ": " + severity + ": " + message.Printable(f.Text)
+	return fmt.Sprintf("%s: %s: %s", message.Printable(f.Origin.String()), severity, message.Printable(f.Text))
 }
 
 // maxFindings bounds the memory that checking a wrong file can take.
@@ -284,7 +284,7 @@ func (c *checker) checkSpelling(line *minimal.Setting) {
 		level = message.Warning
 	}
 	if m.ID != "" {
-		c.add(m.ID, level, line.Origin, m.Cause+": "+m.Advice)
+		c.addf(m.ID, level, line.Origin, "%s: %s", m.Cause, m.Advice)
 	}
 }
 
@@ -298,8 +298,8 @@ func (c *checker) checkIgnoredFiles() {
 			}
 		}
 		if f.State == dropin.Ignored && !dropin.IsBackup(name) && !strings.HasPrefix(strings.ToLower(name), "readme") {
-			c.add(finding.IgnoredFile, message.Warning, message.Origin{File: f.Path},
-				"the file is ignored, because its name does not end in "+suffix+": rename it")
+			c.addf(finding.IgnoredFile, message.Warning, message.Origin{File: f.Path},
+				"the file is ignored, because its name does not end in %s: rename it", suffix)
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package check
 
 import (
+	"fmt"
 	"os"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
@@ -81,14 +82,14 @@ func (c *checker) checkCmdlineSettings() {
 			switch why := c.whyTooEarly(s); {
 			case !c.Scope.MayInclude(s):
 			case c.build.Version != 0 && c.build.Version < since:
-				c.add(finding.CmdlineTooEarly, message.Warning, s.Origin, what+" is ignored before Linux "+since.String()+": move it to sysctl.d")
+				c.addf(finding.CmdlineTooEarly, message.Warning, s.Origin, "%s is ignored before Linux %s: move it to sysctl.d", what, since)
 			case glob.Is(s.Key):
-				c.add(finding.UnknownKey, message.Warning, s.Origin, what+" is ignored, because the kernel expands no glob: move it to sysctl.d")
+				c.addf(finding.UnknownKey, message.Warning, s.Origin, "%s is ignored, because the kernel expands no glob: move it to sysctl.d", what)
 			case c.isMisspelled(s):
 				c.checkSpelling(s)
 			case c.checkRemovedKey(s) || c.checkCompiledOut(s, c.matches(s)):
 			case why != "":
-				c.add(finding.CmdlineTooEarly, message.Warning, s.Origin, what+" is applied before "+why)
+				c.addf(finding.CmdlineTooEarly, message.Warning, s.Origin, "%s is applied before %s", what, why)
 			default:
 				c.checkSpelling(s)
 				c.checkKey(s)
@@ -103,7 +104,7 @@ func (c *checker) whyTooEarly(s *minimal.Setting) string {
 	for _, need := range c.needsOf(s, c.keyInfo(s.Key).Entry.Module) {
 		if !c.isBuiltIn(need) {
 			module := message.Shorten(need.Module)
-			return "the module " + module + " is loaded: move it to sysctl.d, and add " + module + " to modules-load.d"
+			return fmt.Sprintf("the module %s is loaded: move it to sysctl.d, and add %s to modules-load.d", module, module)
 		}
 	}
 	name := keypath.InterfaceOf(s.Key)
@@ -113,12 +114,12 @@ func (c *checker) whyTooEarly(s *minimal.Setting) string {
 	if c.hasNoModules() && c.Kernel.HasInterface(name) { // its driver can only be built in
 		return ""
 	}
-	return "the interface " + message.Shorten(name) + " exists, unless its driver is built in and the kernel gives it that name: move it to sysctl.d"
+	return fmt.Sprintf("the interface %s exists, unless its driver is built in and the kernel gives it that name: move it to sysctl.d", message.Shorten(name))
 }
 
 func (c *checker) checkOverriddenByFile(s *minimal.Setting, what string) {
 	if winner := c.winner(s.Key); winner != nil && !minimal.SameFields(winner.Value, s.Value) {
-		c.add(finding.CmdlineOverridden, message.Warning, s.Origin, what+"="+message.Shorten(s.Value)+" is then set to "+message.Shorten(winner.Value)+
-			" by "+winner.Origin.String()+": delete one of the two")
+		c.addf(finding.CmdlineOverridden, message.Warning, s.Origin, "%s=%s is then set to %s by %s: delete one of the two",
+			what, message.Shorten(s.Value), message.Shorten(winner.Value), winner.Origin)
 	}
 }

@@ -2,6 +2,7 @@ package check
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -39,7 +40,7 @@ func Run(sources plan.Sources, kernels []plan.Kernel, problems []message.Message
 			names = "{" + names + "}"
 		}
 		if len(releases) < len(kernels) && !strings.Contains(f.Text, placeholder) {
-			f.Text = "with Linux " + strings.Join(releases, " and ") + ", " + f.Text
+			f.Text = fmt.Sprintf("with Linux %s, %s", strings.Join(releases, " and "), f.Text)
 		}
 		merged.Findings[i].Text = strings.ReplaceAll(f.Text, placeholder, names)
 	}

@@ -1,6 +1,7 @@
 package check
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -22,7 +23,7 @@ func (c *checker) checkRemovedKey(s *minimal.Setting) bool {
 		return false
 	}
 	if version := c.build.Version; version == 0 || version >= removal.Since {
-		c.add(finding.RemovedKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+advice.DescribeRemoval(removal))
+		c.addf(finding.RemovedKey, message.Warning, s.Origin, "%s does not exist: %s", keypath.ForMessage(s.Key), advice.DescribeRemoval(removal))
 	}
 	return true
 }
@@ -31,13 +32,13 @@ func (c *checker) checkRemovedKey(s *minimal.Setting) bool {
 func (c *checker) checkKey(s *minimal.Setting) {
 	if why := advice.WhyNoIPv6(s.Key, c.Kernel.Cmdline()); why != "" {
 		if !s.Optional {
-			c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+why)
+			c.addf(finding.UnknownKey, message.Warning, s.Origin, "%s does not exist: %s", keypath.ForMessage(s.Key), why)
 		}
 		return
 	}
 	if why := advice.WhyNotMounted(s.Key); why != "" && c.keyInfo(s.Key).Missing {
 		if !s.Optional && !isVendor(s.Origin.File) {
-			c.add(finding.UnknownKey, message.Notice, s.Origin, keypath.ForMessage(s.Key)+" may not be there yet: "+why)
+			c.addf(finding.UnknownKey, message.Notice, s.Origin, "%s may not be there yet: %s", keypath.ForMessage(s.Key), why)
 		}
 		return
 	}
@@ -62,7 +63,7 @@ func (c *checker) checkKey(s *minimal.Setting) {
 	if key.Missing && name != "" && !c.Kernel.HasInterface(name) {
 		key = c.keyInfo(keypath.WithInterface(s.Key, "lo"))
 		if !key.Missing && !s.Optional && s.Interface != name && !c.AppliesLateInterfaces() { // ifsysctl-NAME is only read when NAME exists
-			c.add(finding.NoInterface, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+advice.DescribeMissingInterface(name))
+			c.addf(finding.NoInterface, message.Warning, s.Origin, "%s does not exist: %s", keypath.ForMessage(s.Key), advice.DescribeMissingInterface(name))
 		}
 		key.Value = nil
 	}
@@ -74,9 +75,11 @@ func (c *checker) checkKey(s *minimal.Setting) {
 		c.checkExistingKey(s, s.Key, plan.KeyInfo{Mode: key.Entry.Mode(), Entry: key.Entry})
 	case s.Optional || !c.canTellMissingKey(s):
 	case isInCatalogue:
-		c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: this kernel is built without it: "+removalAdvice(s))
+		c.addf(finding.UnknownKey, message.Warning, s.Origin, "%s does not exist: this kernel is built without it: %s",
+			keypath.ForMessage(s.Key), removalAdvice(s))
 	case key.Entry.OnlyInVersions != "":
-		c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+key.Entry.OnlyInVersions+": "+removalAdvice(s))
+		c.addf(finding.UnknownKey, message.Warning, s.Origin, "%s does not exist: %s: %s",
+			keypath.ForMessage(s.Key), key.Entry.OnlyInVersions, removalAdvice(s))
 	default:
 		c.reportUnknownKey(s, " does not exist", key.IsFromKernel && !c.comesLater(s))
 	}
@@ -107,13 +110,15 @@ func (c *checker) checkCompiledOut(s *minimal.Setting, matches []match) bool {
 		return false
 	case s.Optional || isVendor(s.Origin.File): // a vendor's file serves all kernels
 	case lack.Architecture != "":
-		c.add(finding.CompiledOut, message.Warning, s.Origin, what+"it needs "+lack.Option+", which a kernel for "+lack.Architecture+" does not have: "+removalAdvice(s))
+		c.addf(finding.CompiledOut, message.Warning, s.Origin, "%sit needs %s, which a kernel for %s does not have: %s",
+			what, lack.Option, lack.Architecture, removalAdvice(s))
 	case onlyInVersions != "": // the option alone would not bring it
-		c.add(finding.CompiledOut, message.Warning, s.Origin, what+"it needs "+lack.Option+", and "+onlyInVersions+": "+removalAdvice(s))
+		c.addf(finding.CompiledOut, message.Warning, s.Origin, "%sit needs %s, and %s: %s", what, lack.Option, onlyInVersions, removalAdvice(s))
 	case strings.HasPrefix(lack.Option, "CONFIG_HAVE_"):
-		c.add(finding.CompiledOut, message.Warning, s.Origin, what+"it needs "+lack.Option+", which follows from the architecture's options: "+removalAdvice(s))
+		c.addf(finding.CompiledOut, message.Warning, s.Origin, "%sit needs %s, which follows from the architecture's options: %s",
+			what, lack.Option, removalAdvice(s))
 	default:
-		c.add(finding.CompiledOut, message.Warning, s.Origin, what+"the kernel is built without "+lack.Option+": turn that option on, or delete the line")
+		c.addf(finding.CompiledOut, message.Warning, s.Origin, "%sthe kernel is built without %s: turn that option on, or delete the line", what, lack.Option)
 	}
 	return true
 }
@@ -134,9 +139,9 @@ func (c *checker) checkExistingKey(s *minimal.Setting, name string, key plan.Key
 		c.checkValue(s, name, key)
 	case s.Optional || startsWithIt:
 	case key.IsFromKernel || isFixed || key.Mode&0o444 == 0 || key.Mode&unix.S_IFDIR != 0:
-		c.add(finding.ReadOnly, message.Error, s.Origin, keypath.ForMessage(name)+" cannot be set: "+why)
+		c.addf(finding.ReadOnly, message.Error, s.Origin, "%s cannot be set: %s", keypath.ForMessage(name), why)
 	default: // the key may have that value already, and then no write is tried
-		c.add(finding.ReadOnly, message.Warning, s.Origin, keypath.ForMessage(name)+" cannot be set: "+why)
+		c.addf(finding.ReadOnly, message.Warning, s.Origin, "%s cannot be set: %s", keypath.ForMessage(name), why)
 	}
 }
 
@@ -155,7 +160,7 @@ func (c *checker) comesLater(s *minimal.Setting) bool {
 // lacks it and it looks like a typo. Otherwise it may be meant for another kernel.
 func (c *checker) reportUnknownKey(s *minimal.Setting, what string, certain bool) {
 	if why := advice.WhyNotInProcSys(s.Key); why != "" {
-		c.add(finding.UnknownKey, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" does not exist: "+why)
+		c.addf(finding.UnknownKey, message.Warning, s.Origin, "%s does not exist: %s", keypath.ForMessage(s.Key), why)
 		return
 	}
 	if !certain && !s.IsPattern() {
@@ -172,12 +177,12 @@ func (c *checker) reportUnknownKey(s *minimal.Setting, what string, certain bool
 	switch {
 	case near == "":
 	case !isTypo:
-		remedy = "the nearest is " + keypath.ForMessage(near) + "; otherwise " + remedy
+		remedy = fmt.Sprintf("the nearest is %s; otherwise %s", keypath.ForMessage(near), remedy)
 	case certain:
 		level = message.Error
 		fallthrough
 	default:
-		remedy = "did you mean " + keypath.ForMessage(near) + "?"
+		remedy = fmt.Sprintf("did you mean %s?", keypath.ForMessage(near))
 	}
-	c.add(finding.UnknownKey, level, s.Origin, keypath.ForMessage(s.Key)+what+": "+remedy)
+	c.addf(finding.UnknownKey, level, s.Origin, "%s%s: %s", keypath.ForMessage(s.Key), what, remedy)
 }

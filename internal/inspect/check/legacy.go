@@ -1,6 +1,7 @@
 package check
 
 import (
+	"fmt"
 	"path"
 	"slices"
 	"strings"
@@ -23,13 +24,14 @@ func (c *checker) checkUnreadLists() {
 		if isRead[file] || request.Options == "" && c.isBuiltInModule(syntax.Underscored(request.Name)) {
 			continue
 		}
-		what := "module " + message.Shorten(request.Name) + " is not loaded"
+		what := fmt.Sprintf("module %s is not loaded", message.Shorten(request.Name))
 		if loaded, options := c.modules.Covers(request); loaded && options {
 			continue
 		} else if loaded {
-			what = "module " + message.Shorten(request.Name) + " does not get its options"
+			what = fmt.Sprintf("module %s does not get its options", message.Shorten(request.Name))
 		}
-		c.add(finding.LegacyList, message.Warning, request.Origin, what+", because this list is not read: use --legacy-modules, or move the entry to modules-load.d and modprobe.d")
+		c.addf(finding.LegacyList, message.Warning, request.Origin,
+			"%s, because this list is not read: use --legacy-modules, or move the entry to modules-load.d and modprobe.d", what)
 	}
 }
 

@@ -1,6 +1,7 @@
 package check
 
 import (
+	"fmt"
 	"path"
 	"slices"
 	"strings"
@@ -25,7 +26,7 @@ func (c *checker) checkListedModules() {
 		case target.LeftBecauseOf != "":
 			c.add(finding.HeldBack, message.Notice, m.Origin, m.Text)
 		case target.BlacklistedAt.File != "":
-			c.add(finding.ModuleBlacklisted, message.Warning, m.Origin, m.Text+": delete one of the two lines")
+			c.addf(finding.ModuleBlacklisted, message.Warning, m.Origin, "%s: delete one of the two lines", m.Text)
 		case target.Malformed || kmod.Mistake(target.Request.Name) != "":
 			c.add(finding.ModuleName, message.Error, m.Origin, m.Text)
 		default:
@@ -36,7 +37,7 @@ func (c *checker) checkListedModules() {
 
 // reportMissingModule rates a listed module that no tree has. m is what a run says of it.
 func (c *checker) reportMissingModule(module string, m message.Message) {
-	what := "module " + message.Shorten(module) + " was not found: "
+	what := fmt.Sprintf("module %s was not found: ", message.Shorten(module))
 	state, option := c.build.ModuleState(module)
 	succession, hasSuccessor := catalogue.SuccessionOf(module, c.build.Version)
 	alias, isAlias := c.modules.AliasRuleFor(module)
@@ -45,22 +46,23 @@ func (c *checker) reportMissingModule(module string, m message.Message) {
 	case c.isBuiltInModule(module):
 		return
 	case isAlias && c.modules.Locate(module).File != "":
-		c.add(finding.ModuleDisabled, message.Warning, m.Origin, "module "+message.Shorten(module)+" is not loaded: the alias at "+alias.Origin.String()+
-			" turns it into "+message.Shorten(alias.Value)+", which is no module: delete one of the two lines")
+		c.addf(finding.ModuleDisabled, message.Warning, m.Origin,
+			"module %s is not loaded: the alias at %s turns it into %s, which is no module: delete one of the two lines",
+			message.Shorten(module), alias.Origin, message.Shorten(alias.Value))
 		return
 	case c.describeStrayFile(module) != "":
 		m.Level, m.Text = message.Error, what+c.describeStrayFile(module)
 	case hasSuccessor && c.build.Version != 0:
 		m.Level, m.Text = message.Error, what+succession.Describe()
 	case state == kconfig.Off:
-		m.Level, m.Text = message.Error, what+"the kernel is built without "+option+": turn that option on, or delete the line"
+		m.Level, m.Text = message.Error, fmt.Sprintf("%sthe kernel is built without %s: turn that option on, or delete the line", what, option)
 	case c.hasBuiltinList || state == kconfig.Module && len(c.modules.Trees) > 0:
 		m.Level = message.Error
 		if meant := c.intendedModule(module); meant != "" {
-			m.Text = what + "did you mean " + meant + "?"
+			m.Text = fmt.Sprintf("%sdid you mean %s?", what, meant)
 		}
 	case c.hasNoModules():
-		m.Level, m.Text = message.Notice, "module "+message.Shorten(module)+" is not checked: it cannot be loaded, "+unknownIfBuiltIn
+		m.Level, m.Text = message.Notice, fmt.Sprintf("module %s is not checked: it cannot be loaded, %s", message.Shorten(module), unknownIfBuiltIn)
 	case len(c.modules.Trees) > 0:
 		m.Text += ", unless it is built in"
 	}
@@ -97,8 +99,8 @@ func (c *checker) checkTurnedOffModule(target kmod.Target) {
 	for _, step := range append([]*kmod.Step{target.Step}, hard...) {
 		// Where the tree has no such module, the name only stands for the command.
 		if isTurnedOff(step) && (step.File != "" || len(c.modules.Trees) == 0) {
-			c.add(finding.ModuleDisabled, message.Warning, target.Request.Origin, "module "+message.Shorten(target.Module)+" is not loaded: the install rule at "+
-				step.CommandOrigin.String()+" turns "+message.Shorten(step.Module)+" off: delete one of the two lines")
+			c.addf(finding.ModuleDisabled, message.Warning, target.Request.Origin, "module %s is not loaded: the install rule at %s turns %s off: delete one of the two lines",
+				message.Shorten(target.Module), step.CommandOrigin, message.Shorten(step.Module))
 			return
 		}
 	}
@@ -115,8 +117,8 @@ func (c *checker) checkBlacklistedDependencies() {
 				continue
 			}
 			reported[other] = true
-			c.add(finding.BlacklistBypassed, message.Warning, at, "module "+other.Module+" is loaded all the same, as a dependency of "+step.Module+
-				": delete "+message.Shorten(step.Request.Name)+" at "+step.Request.Origin.String()+", or delete this line")
+			c.addf(finding.BlacklistBypassed, message.Warning, at, "module %s is loaded all the same, as a dependency of %s: delete %s at %s, or delete this line",
+				other.Module, step.Module, message.Shorten(step.Request.Name), step.Request.Origin)
 		}
 	}
 }
@@ -131,14 +133,15 @@ func (c *checker) checkModuleFiles() {
 		if reference == nil {
 			reference = c.modules.ReferenceModule()
 		}
-		what := "module " + step.Module + " cannot be loaded from " + step.File + ": "
+		what := fmt.Sprintf("module %s cannot be loaded from %s: ", step.Module, step.File)
 		switch info := step.Info(); {
 		case step.LostFile() != "":
 			c.add(finding.ModuleMissing, message.Error, step.Request.Origin, step.LostFile())
 		case ko.IsDamage(info.Err):
 			c.add(finding.ModuleDamaged, message.Error, step.Request.Origin, what+info.Err.Error())
 		case ko.IsTooLarge(info.Err):
-			c.add(finding.ModuleCompressed, message.Warning, step.Request.Origin, "module "+step.Module+" is not checked, and loads only if the kernel can decompress it: "+info.Err.Error())
+			c.addf(finding.ModuleCompressed, message.Warning, step.Request.Origin, "module %s is not checked, and loads only if the kernel can decompress it: %v",
+				step.Module, info.Err)
 		default:
 			c.checkForeignModule(step, reference)
 		}
@@ -155,8 +158,8 @@ func (c *checker) checkForeignModule(step *kmod.Step, reference *ko.Info) {
 		wantedRelease = name
 	}
 	report := func(level message.Level, builtFor, wanted string) {
-		c.add(finding.ModuleForeign, level, step.Request.Origin, "module "+step.Module+" in "+step.File+" was built for "+message.Shorten(builtFor)+
-			", and the kernel is "+message.Shorten(wanted)+": build or install it again for this kernel")
+		c.addf(finding.ModuleForeign, level, step.Request.Origin, "module %s in %s was built for %s, and the kernel is %s: build or install it again for this kernel",
+			step.Module, step.File, message.Shorten(builtFor), message.Shorten(wanted))
 	}
 	architecture := step.Info().Architecture
 	hasSymbolVersions := slices.Contains(syntax.Fields(features), "modversions")

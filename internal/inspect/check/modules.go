@@ -1,6 +1,7 @@
 package check
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
@@ -35,13 +36,14 @@ func (c *checker) checkNeededModules(s *minimal.Setting, measured string) (found
 		switch state, option := c.build.ModuleState(need.Module); {
 		case state == kconfig.Off && isVendor(s.Origin.File):
 		case state == kconfig.Off && c.modules.Lookup(need.Module) == nil && !c.Kernel.Provides(need):
-			c.add(finding.CompiledOut, message.Warning, s.Origin, what+" needs "+option+", which the kernel is built without: turn that option on, or delete the line")
+			c.addf(finding.CompiledOut, message.Warning, s.Origin, "%s needs %s, which the kernel is built without: turn that option on, or delete the line", what, option)
 		case c.isProvided(s, need):
 			continue
 		case c.mayBeBuiltIn(need.Module) && !need.ForValue() && !c.Kernel.IsRunning():
-			c.add(finding.ModuleNotLoaded, message.Notice, s.Origin, what+" is not checked: it needs "+message.Shorten(need.Module)+", "+unknownIfBuiltIn)
+			c.addf(finding.ModuleNotLoaded, message.Notice, s.Origin, "%s is not checked: it needs %s, %s", what, message.Shorten(need.Module), unknownIfBuiltIn)
 		default:
-			c.add(finding.ModuleNotLoaded, message.Warning, s.Origin, what+" needs the module "+message.Shorten(need.Module)+", "+c.whyNotLoaded(s, need.Module))
+			c.addf(finding.ModuleNotLoaded, message.Warning, s.Origin, "%s needs the module %s, %s",
+				what, message.Shorten(need.Module), c.whyNotLoaded(s, need.Module))
 		}
 		found = true
 	}
@@ -51,7 +53,7 @@ func (c *checker) checkNeededModules(s *minimal.Setting, measured string) (found
 func (c *checker) whyNotLoaded(s *minimal.Setting, module string) string {
 	isAskedFor := c.LoadMissing || c.listed[module]
 	if at, isBlacklisted := c.modules.BlacklistedAt(module); isBlacklisted && isAskedFor && c.modules.Lookup(module) != nil {
-		return "which is blacklisted at " + at.String() + ": delete one of the two lines"
+		return fmt.Sprintf("which is blacklisted at %s: delete one of the two lines", at)
 	}
 	state, _ := c.build.ModuleState(module)
 	switch {
@@ -64,7 +66,7 @@ func (c *checker) whyNotLoaded(s *minimal.Setting, module string) string {
 	default:
 		return "which the module tree lacks: add the module, unless it is built in"
 	}
-	why := "which nothing loads: add " + message.Shorten(module) + " to modules-load.d"
+	why := fmt.Sprintf("which nothing loads: add %s to modules-load.d", message.Shorten(module))
 	if !c.ReadsModuleLists() {
 		why += " and use --modules"
 	}

@@ -2,6 +2,7 @@ package check
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"math"
 	"path"
@@ -36,7 +37,7 @@ func (c *checker) checkOptions(line kmod.Line, step *kmod.Step) {
 			return // a line may have any number of them
 		}
 		if remedy := c.valueProblem(option, parameters.Types[option.Name]); remedy != "" {
-			c.add(finding.OptionValue, message.Error, line.Origin, "module "+step.Module+" will be refused for "+message.Shorten(option.Word)+": "+remedy)
+			c.addf(finding.OptionValue, message.Error, line.Origin, "module %s will be refused for %s: %s", step.Module, message.Shorten(option.Word), remedy)
 			return
 		}
 	}
@@ -54,7 +55,8 @@ func (c *checker) reportUnknownParameter(line kmod.Line, module string, option k
 	case buildOption != "":
 		remedy = "build the kernel with CONFIG_" + buildOption
 	}
-	c.add(finding.OptionUnknown, level, line.Origin, "module "+module+" has no parameter "+message.Quote(option.Name)+", so the kernel ignores it: "+remedy)
+	c.addf(finding.OptionUnknown, level, line.Origin, "module %s has no parameter %s, so the kernel ignores it: %s",
+		module, message.Quote(option.Name), remedy)
 }
 
 // buildOptionFor returns the option that a parameter needs, or "". Unless it is a well-known one,
@@ -78,10 +80,10 @@ func (c *checker) checkBuiltInOption(line kmod.Line) {
 		remedy := c.valueProblem(option, types[option.Name])
 		meant := syntax.ClosestName(option.Name, names)
 		if meant != option.Name && syntax.LikenessOf(option.Name, meant) >= syntax.SureSlip {
-			remedy = "did you mean " + meant + "?"
+			remedy = fmt.Sprintf("did you mean %s?", meant)
 		}
 		if remedy != "" {
-			c.add(finding.OptionValue, message.Error, line.Origin, "the kernel will ignore "+message.Shorten(line.Name+"."+option.Word)+": "+remedy)
+			c.addf(finding.OptionValue, message.Error, line.Origin, "the kernel will ignore %s: %s", message.Shorten(line.Name+"."+option.Word), remedy)
 		}
 	}
 }
@@ -121,15 +123,16 @@ func (c *checker) checkRepeatedOptions(line kmod.Line, given givenOptions) {
 		name := line.Name + "." + option.Name
 		earlier, isRepeated := given[name]
 		given[name] = kmod.Line{Value: option.Word, Origin: line.Origin}
-		what := message.Shorten(line.Name+" "+earlier.Value) + " loses to " + message.Shorten(option.Word) + " at " + line.Origin.String()
+		what := fmt.Sprintf("%s loses to %s at %s", message.Shorten(line.Name+" "+earlier.Value), message.Shorten(option.Word), line.Origin)
 		switch {
 		case !isRepeated || option.Name == "dyndbg" || slices.Contains(repeatable, name):
 		case isVendor(earlier.Origin.File) && earlier.Origin.File != line.Origin.File:
 		case meanTheSame(kmod.ParseOptions(earlier.Value)[0].Value, option.Value):
 		case isVendor(line.Origin.File) && !isVendor(earlier.Origin.File):
-			c.add(finding.LostToVendor, message.Warning, earlier.Origin, what+", whose file name sorts later: rename this file to sort after "+path.Base(line.Origin.File))
+			c.addf(finding.LostToVendor, message.Warning, earlier.Origin, "%s, whose file name sorts later: rename this file to sort after %s",
+				what, path.Base(line.Origin.File))
 		default:
-			c.add(finding.OptionOverridden, message.Warning, earlier.Origin, what+": delete one of the two or, if it takes a list, join the values with a comma")
+			c.addf(finding.OptionOverridden, message.Warning, earlier.Origin, "%s: delete one of the two or, if it takes a list, join the values with a comma", what)
 		}
 	}
 }
@@ -156,20 +159,21 @@ func (c *checker) splitOptions(line kmod.Line) (options []kmod.Option, isWellFor
 		_, value, _ := strings.Cut(before, "=")
 		switch {
 		case advice.HasTypographic(option.Word):
-			c.add(finding.Typographic, message.Error, line.Origin, message.Shorten(option.Word)+" has a typographic dash or quote: "+advice.RetypeTypographic)
+			c.addf(finding.Typographic, message.Error, line.Origin, "%s has a typographic dash or quote: %s",
+				message.Shorten(option.Word), advice.RetypeTypographic)
 			return nil, false
 		case hasMark && !strings.Contains(before, `"`) && (isFollowed || minimal.IsNumbers(value)):
-			c.add(finding.Comment, message.Error, line.Origin, "the comment is read as part of "+message.Shorten(before)+": move it to a line of its own")
+			c.addf(finding.Comment, message.Error, line.Origin, "the comment is read as part of %s: move it to a line of its own", message.Shorten(before))
 			return nil, false
 		case isFollowed && option.HasValue && (strings.HasSuffix(option.Word, ",") || options[i+1].Word[0] == ','):
-			c.add(finding.OptionSyntax, message.Error, line.Origin, "a space next to a comma ends the list, so "+message.Shorten(options[i+1].Word)+
-				" is lost: write "+message.Shorten(strings.ReplaceAll(strings.ReplaceAll(line.Value, ", ", ","), " ,", ",")))
+			c.addf(finding.OptionSyntax, message.Error, line.Origin, "a space next to a comma ends the list, so %s is lost: write %s",
+				message.Shorten(options[i+1].Word), message.Shorten(strings.ReplaceAll(strings.ReplaceAll(line.Value, ", ", ","), " ,", ",")))
 			return nil, false
 		}
 		lacksValue := strings.HasSuffix(option.Word, "=") && i+1 < len(options) && !options[i+1].HasValue
 		if option.Word[0] == '=' || lacksValue {
-			c.add(finding.OptionSyntax, message.Error, line.Origin, "a space next to = splits the option, so module "+message.Shorten(line.Name)+
-				" is refused or does not get it: write "+message.Shorten(withoutSpacesAtEquals(options)))
+			c.addf(finding.OptionSyntax, message.Error, line.Origin, "a space next to = splits the option, so module %s is refused or does not get it: write %s",
+				message.Shorten(line.Name), message.Shorten(withoutSpacesAtEquals(options)))
 			return nil, false
 		}
 	}
@@ -191,13 +195,13 @@ func parameterAdvice(module string, option kmod.Option, parameters *ko.Parameter
 	longer := slices.IndexFunc(parameters.Names, func(candidate string) bool { return len(name) > 3 && strings.Contains(candidate, name) })
 	switch {
 	case closest != "" && syntax.LikenessOf(name, closest) >= syntax.Slip:
-		return "did you mean " + closest + "?", true
+		return fmt.Sprintf("did you mean %s?", closest), true
 	case longer >= 0:
-		return "the nearest is " + parameters.Names[longer] + "; otherwise delete it", false
+		return fmt.Sprintf("the nearest is %s; otherwise delete it", parameters.Names[longer]), false
 	case parameters.Names == nil:
 		return "it takes none, so delete the line", false
 	}
-	return "choose one that " + message.Quote("modinfo -p "+module) + " lists, or delete it", false
+	return fmt.Sprintf("choose one that %s lists, or delete it", message.Quote("modinfo -p "+module)), false
 }
 
 // integerTypes are the C types of whole numbers that parameters have.
@@ -272,7 +276,7 @@ func (c *checker) integerProblem(value, cType string) string {
 		}
 		n, isNumber := syntax.ParseNumber(strings.TrimPrefix(value, "+"))
 		if !isNumber || n.Less(least) || greatest.Less(n) {
-			return "write a whole number from " + least.String() + " to " + greatest.String()
+			return fmt.Sprintf("write a whole number from %s to %s", least, greatest)
 		}
 	}
 	return ""

@@ -2,6 +2,7 @@ package check
 
 import (
 	"cmp"
+	"fmt"
 	"path"
 	"slices"
 	"strings"
@@ -45,8 +46,8 @@ func isVendor(file string) bool {
 func (c *checker) checkLossToVendor(line *minimal.Setting) {
 	winner := c.config.Entry(line)
 	if dropin.IsLocal(line.Origin.File) && isVendor(winner.Origin.File) && !winner.Agrees(line) {
-		c.add(finding.LostToVendor, message.Warning, line.Origin, keypath.ForMessage(line.Key)+" loses to "+winner.Origin.String()+
-			", whose file name sorts later: rename this file to sort after "+path.Base(winner.Origin.File))
+		c.addf(finding.LostToVendor, message.Warning, line.Origin, "%s loses to %s, whose file name sorts later: rename this file to sort after %s",
+			keypath.ForMessage(line.Key), winner.Origin, path.Base(winner.Origin.File))
 	}
 }
 
@@ -81,7 +82,7 @@ func (c *checker) checkIdleExclusions() {
 		if s.IsPattern() {
 			why = "an exclusion is never expanded: name each key on a line of its own"
 		}
-		c.add(finding.IdleExclusion, message.Warning, s.Origin, "-"+keypath.ForMessage(s.Key)+" excludes nothing: "+why)
+		c.addf(finding.IdleExclusion, message.Warning, s.Origin, "-%s excludes nothing: %s", keypath.ForMessage(s.Key), why)
 	}
 }
 
@@ -157,8 +158,8 @@ func (c *checker) checkAliasedKeys(s *minimal.Setting) {
 const onlyOneHolds = "only one of the two can hold, so delete the other"
 
 func (c *checker) addReset(s, cause *minimal.Setting, causeKey, remedy string) {
-	c.add(finding.ResetLater, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" is reset when "+cause.Origin.String()+
-		" sets "+keypath.ForMessage(causeKey)+": "+remedy)
+	c.addf(finding.ResetLater, message.Warning, s.Origin, "%s is reset when %s sets %s: %s",
+		keypath.ForMessage(s.Key), cause.Origin, keypath.ForMessage(causeKey), remedy)
 }
 
 // checkResetWithLink finds a setting that only a watcher can keep in force.
@@ -183,8 +184,8 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 	dir, name, leaf := keypath.SplitInterface(s.Key)
 	say := func(id, text string) { c.add(id, message.Warning, s.Origin, keypath.ForMessage(s.Key)+text) }
 	if s.Interface != "" && !s.Variable && name != s.Interface {
-		say(finding.NotConfined, " affects more than "+message.Shorten(s.Interface)+", though wicked confines this file to that interface: "+
-			"write $INTERFACE for the name, or move the line to sysctl.d")
+		say(finding.NotConfined, fmt.Sprintf(" affects more than %s, though wicked confines this file to that interface: write $INTERFACE for the name, or move the line to sysctl.d",
+			message.Shorten(s.Interface)))
 	}
 	if keypath.InterfaceOf(s.Key) == "" || s.Glob || c.keyInfo(keypath.WithInterface(s.Key, "lo")).Missing {
 		return
@@ -193,8 +194,8 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 		own, isNumber := syntax.FirstNumber(s.Value)
 		shared, isNumberToo := syntax.FirstNumber(all.Value)
 		if isNumber && isNumberToo && catalogue.IsOverruled(leaf, own, shared) {
-			say(finding.NoEffect, " has no effect under "+all.Origin.String()+", because the kernel combines it with all."+leaf+" = "+all.Value+
-				": set all to "+s.Value+", and the other interfaces one by one")
+			say(finding.NoEffect, fmt.Sprintf(" has no effect under %s, because the kernel combines it with all.%s = %s: set all to %s, and the other interfaces one by one",
+				all.Origin, leaf, all.Value, s.Value))
 			return
 		}
 	}
@@ -207,7 +208,7 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 			if s.IsRepeatedAfter(later) {
 				remedy = "delete this first one of the two equal lines"
 			}
-			say(finding.ResetLater, " has that value already, so systemd-sysctl does not write it, and it is then changed by "+later.Origin.String()+": "+remedy)
+			say(finding.ResetLater, fmt.Sprintf(" has that value already, so systemd-sysctl does not write it, and it is then changed by %s: %s", later.Origin, remedy))
 		}
 	}
 }
@@ -229,7 +230,7 @@ func (c *checker) checkUnreadIPv6Keys() {
 		if leaf == "accept_ra" && s.Value == "2" && c.Network { // .network files decide that one
 			continue
 		}
-		c.add(finding.NoEffect, message.Warning, s.Origin, keypath.ForMessage(s.Key)+" reaches no interface, because each has its own value: write "+
-			keypath.ForMessage("net/ipv6/conf/*/"+leaf)+", or the name of one interface")
+		c.addf(finding.NoEffect, message.Warning, s.Origin, "%s reaches no interface, because each has its own value: write %s, or the name of one interface",
+			keypath.ForMessage(s.Key), keypath.ForMessage("net/ipv6/conf/*/"+leaf))
 	}
 }

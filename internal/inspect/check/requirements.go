@@ -1,6 +1,7 @@
 package check
 
 import (
+	"fmt"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
@@ -34,20 +35,20 @@ func (c *checker) checkRequirements() {
 	release := c.Kernel.Release()
 	version := catalogue.VersionOf(release)
 	if version != 0 && version < oldestKernel {
-		fallsShort("/lib/modules/"+release, "early-sysctl cannot start on Linux "+version.String()+": use "+oldestKernel.String()+" or later")
+		fallsShort("/lib/modules/"+release, fmt.Sprintf("early-sysctl cannot start on Linux %s: use %s or later", version, oldestKernel))
 	}
 
 	for _, option := range requiredOptions {
 		// A kernel that runs us and shows its keys has all that it takes, whatever it calls the options.
 		if !c.Kernel.IsRunning() && c.build.Config.Mentions(option.name) && c.build.Config.State(option.name) == kconfig.Off {
-			fallsShort(c.build.Config.File, option.without+" on a kernel without CONFIG_"+option.name+": turn that option on")
+			fallsShort(c.build.Config.File, fmt.Sprintf("%s on a kernel without CONFIG_%s: turn that option on", option.without, option.name))
 		}
 	}
 
 	for _, line := range c.cmdlines {
 		given := line.Last("mem")
 		if size, isSize := syntax.Size(strings.ToUpper(given)); isSize && size < leastMemory {
-			c.add(finding.Requirement, message.Warning, line.Origin, "early-sysctl cannot start with mem="+given+": give the machine 46 MiB or more")
+			c.addf(finding.Requirement, message.Warning, line.Origin, "early-sysctl cannot start with mem=%s: give the machine 46 MiB or more", given)
 		}
 	}
 	startsAsInit := c.Root.Exists(record.FlagsFile) && c.Root.Exists("/init")

@@ -1,6 +1,7 @@
 package check
 
 import (
+	"fmt"
 	"path"
 	"slices"
 	"strings"
@@ -67,19 +68,21 @@ func (c *checker) checkUnusedRule(line kmod.Line) {
 	if !isUnused {
 		return
 	}
-	level, why := message.Warning, "only the first "+line.Command+" line of a module counts, which is at "+by.Origin.String()+": merge the two, or rename this file to sort first"
+	level, why := message.Warning, fmt.Sprintf("only the first %s line of a module counts, which is at %s: merge the two, or rename this file to sort first",
+		line.Command, by.Origin)
 	switch {
 	case by.Command == "alias":
-		why = "the alias at " + by.Origin.String() + " comes first: name the module that it stands for"
+		why = fmt.Sprintf("the alias at %s comes first: name the module that it stands for", by.Origin)
 	case by.Command != line.Command:
-		why = "the module has a softdep at " + by.Origin.String() + ", so it loads all the same: put " + message.Quote("softdep "+line.Name+" pre:") +
-			" in a file that sorts before that one"
+		why = fmt.Sprintf("the module has a softdep at %s, so it loads all the same: put %s in a file that sorts before that one",
+			by.Origin, message.Quote("softdep "+line.Name+" pre:"))
 	case by.IsSame || isVendor(line.Origin.File):
 		level = message.Notice
 	case path.Base(by.Origin.File) == "modules.softdep":
-		why = "the module's own soft dependencies come first: add " + message.Quote(by.Value) + " to this line, and rename the file to sort before modules.softdep"
+		why = fmt.Sprintf("the module's own soft dependencies come first: add %s to this line, and rename the file to sort before modules.softdep",
+			message.Quote(by.Value))
 	}
-	c.add(finding.RuleUnused, level, line.Origin, line.Command+" "+message.Shorten(line.Name)+" is never used: "+why)
+	c.addf(finding.RuleUnused, level, line.Origin, "%s %s is never used: %s", line.Command, message.Shorten(line.Name), why)
 }
 
 // checkSoftdepNames finds a mistyped name. One that this kernel merely lacks is no mistake.
@@ -92,15 +95,15 @@ func (c *checker) checkSoftdepNames(line kmod.Line) {
 		if strings.Contains(name, ":") || glob.Is(name) || c.modules.Lookup(name) != nil {
 			continue
 		}
-		what := "softdep " + message.Shorten(word) + " matches no module: "
+		what := fmt.Sprintf("softdep %s matches no module: ", message.Shorten(word))
 		switch {
 		case strings.Contains(name, ",") && !strings.Contains(name, "("):
-			c.add(finding.RuleName, message.Error, line.Origin, what+"separate the names with spaces")
+			c.addf(finding.RuleName, message.Error, line.Origin, "%sseparate the names with spaces", what)
 		case kmod.IsModuleFile(path.Base(name)):
-			c.add(finding.RuleName, message.Error, line.Origin, what+"it is a file name: write "+message.Shorten(kmod.NameOfFile(name)))
+			c.addf(finding.RuleName, message.Error, line.Origin, "%sit is a file name: write %s", what, message.Shorten(kmod.NameOfFile(name)))
 		default:
 			if meant := c.intendedModule(name); meant != "" {
-				c.add(finding.RuleName, message.Warning, line.Origin, what+"did you mean "+meant+"?")
+				c.addf(finding.RuleName, message.Warning, line.Origin, "%sdid you mean %s?", what, meant)
 			}
 		}
 	}
@@ -110,13 +113,13 @@ func (c *checker) checkSoftdepNames(line kmod.Line) {
 func (c *checker) checkRuleForBuiltIn(line kmod.Line, onCmdline map[string]bool) {
 	// Distributions blacklist these for all kernels, knowing that some have them built in.
 	var blacklistedEverywhere = []string{"microcode", "vesafb"}
-	what := line.Command + " " + message.Shorten(line.Name) + " has no effect, because the module is built in: "
+	what := fmt.Sprintf("%s %s has no effect, because the module is built in: ", line.Command, message.Shorten(line.Name))
 	if isVendor(line.Origin.File) { // its files serve all kernels
 		return
 	}
 	if line.Command != "options" {
 		if !slices.Contains(blacklistedEverywhere, line.Name) {
-			c.add(finding.RuleBuiltin, message.Warning, line.Origin, what+"build the kernel without it, or delete the line")
+			c.addf(finding.RuleBuiltin, message.Warning, line.Origin, "%sbuild the kernel without it, or delete the line", what)
 		}
 		return
 	}
@@ -128,14 +131,14 @@ func (c *checker) checkRuleForBuiltIn(line kmod.Line, onCmdline map[string]bool)
 		}
 	}
 	if isWellFormed && words != nil {
-		c.add(finding.RuleBuiltin, message.Warning, line.Origin, what+"put "+message.Shorten(strings.Join(words, " "))+" on the kernel command line")
+		c.addf(finding.RuleBuiltin, message.Warning, line.Origin, "%sput %s on the kernel command line", what, message.Shorten(strings.Join(words, " ")))
 	}
 }
 
 // checkRuleForNoModule checks a rule whose name is not that of a module of this kernel. As
 // such that is no mistake, since one file serves many kernels.
 func (c *checker) checkRuleForNoModule(line kmod.Line) {
-	what := line.Command + " " + message.Shorten(line.Name) + " matches no module: "
+	what := fmt.Sprintf("%s %s matches no module: ", line.Command, message.Shorten(line.Name))
 	modules := slices.DeleteFunc(c.modules.Lookup(line.Name), func(module string) bool { return module == line.Name })
 	switch {
 	case line.Command == "options" && len(modules) == 1: // an alias passes its options on
@@ -148,13 +151,14 @@ func (c *checker) checkRuleForNoModule(line kmod.Line) {
 	case isVendor(line.Origin.File):
 	case len(modules) > 0 && !isKernelsAlias(line.Name): // it may be a module of older kernels, or an alias of "off"
 	case len(modules) > 0:
-		c.add(finding.RuleName, message.Warning, line.Origin, what+"it is an alias of "+message.Shorten(strings.Join(modules, " and "))+
-			", and a blacklist takes only a module's own name: write that, if the whole module is meant")
+		c.addf(finding.RuleName, message.Warning, line.Origin,
+			"%sit is an alias of %s, and a blacklist takes only a module's own name: write that, if the whole module is meant",
+			what, message.Shorten(strings.Join(modules, " and ")))
 	default:
 		if succession, ok := c.modules.SuccessionOf(line.Name); ok && line.Command == "options" {
 			c.add(finding.RuleName, message.Warning, line.Origin, what+succession.Describe())
 		} else if meant := c.intendedModule(line.Name); meant != "" {
-			c.add(finding.RuleName, message.Warning, line.Origin, what+"did you mean "+meant+"?")
+			c.addf(finding.RuleName, message.Warning, line.Origin, "%sdid you mean %s?", what, meant)
 		} else if line.Command == "options" {
 			c.checkOptionsWithoutModule(line)
 		}
@@ -171,8 +175,9 @@ func isKernelsAlias(name string) bool {
 func (c *checker) checkOptionsWithoutModule(line kmod.Line) {
 	_, isWellFormed := c.splitOptions(line)
 	if isWellFormed && c.mayBeBuiltIn(line.Name) {
-		c.add(finding.RuleBuiltin, message.Notice, line.Origin, "options "+message.Shorten(line.Name)+" has no effect on a kernel without modules: "+
-			"if this kernel has that driver, which is not known, put its options on the kernel command line")
+		c.addf(finding.RuleBuiltin, message.Notice, line.Origin,
+			"options %s has no effect on a kernel without modules: if this kernel has that driver, which is not known, put its options on the kernel command line",
+			message.Shorten(line.Name))
 	}
 }
 
@@ -188,7 +193,7 @@ func nameMistake(line kmod.Line) string {
 	case strings.HasSuffix(bare, ".ko") || strings.Contains(bare, ".ko.") || strings.Contains(bare, "/"):
 		return "it is a file name: write " + message.Shorten(kmod.NameOfFile(bare))
 	case bare != "" && strings.Trim(strings.ToLower(bare), nameCharacters) == "":
-		return "write " + message.Shorten(bare) + ", with nothing around it"
+		return fmt.Sprintf("write %s, with nothing around it", message.Shorten(bare))
 	case line.Command == "install" && (glob.Is(name) || strings.Contains(name, ":")): // a pattern, or an alias
 		return ""
 	case strings.ContainsAny(name, ",;") && !strings.Contains(name, "="):
@@ -198,9 +203,9 @@ func nameMistake(line kmod.Line) string {
 	case strings.Contains(name, "#"):
 		return "the comment is read as part of the name: move it to a line of its own"
 	case line.Command == "options" && hasDot && strings.Contains(name, "="):
-		return "that is the form for the kernel command line: put a space after " + message.Shorten(before) + ", in place of the dot"
+		return fmt.Sprintf("that is the form for the kernel command line: put a space after %s, in place of the dot", message.Shorten(before))
 	case strings.Contains(name, "="):
-		return "write the module's name after " + line.Command + ", with no ="
+		return fmt.Sprintf("write the module's name after %s, with no =", line.Command)
 	case strings.Contains(name, ":"): // an alias
 		return ""
 	}

@@ -59,8 +59,9 @@ func (c *checker) checkCompressedModules() {
 		if state == kconfig.Unknown {
 			c.mayLackDecompressor = true
 		} else {
-			c.add(finding.ModuleCompressed, message.Error, step.Request.Origin, "module "+step.Module+" cannot be loaded: it is compressed with "+string(storage.Format)+
-				", which neither the kernel nor the tiny build of early-sysctl can read: use the full build, or decompress the modules")
+			c.addf(finding.ModuleCompressed, message.Error, step.Request.Origin,
+				"module %s cannot be loaded: it is compressed with %s, which neither the kernel nor the tiny build of early-sysctl can read: use the full build, or decompress the modules",
+				step.Module, storage.Format)
 		}
 	}
 }

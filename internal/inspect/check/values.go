@@ -1,6 +1,7 @@
 package check
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/early-sysctl/early-sysctl/internal/advice"
@@ -19,24 +20,24 @@ func (c *checker) checkValue(s *minimal.Setting, name string, key plan.KeyInfo) 
 	}
 	line := keypath.ForMessage(name) + " = " + message.Shorten(s.Value)
 	if lock, ok := catalogue.LockOf(name); ok && key.Value != nil && *key.Value == lock {
-		c.add(finding.Locked, message.Warning, s.Origin, line+" is refused now: "+advice.DescribeLock(lock))
+		c.addf(finding.Locked, message.Warning, s.Origin, "%s is refused now: %s", line, advice.DescribeLock(lock))
 		return
 	}
 	v := key.Entry.Predict(s.Value)
 	if v.Outcome <= catalogue.OutOfRange && c.checkPartners(s, name, v.Outcome == catalogue.OutOfRange) {
 		return
 	}
-	text := v.Cause + ": " + v.Advice
+	text := fmt.Sprintf("%s: %s", v.Cause, v.Advice)
 	switch {
 	case v.Outcome == catalogue.Accepted:
 	case v.Outcome == catalogue.Misread:
-		c.add(finding.MisreadValue, message.Warning, s.Origin, line+" will be misread: "+text)
+		c.addf(finding.MisreadValue, message.Warning, s.Origin, "%s will be misread: %s", line, text)
 	case v.Outcome == catalogue.Refused && !s.Optional:
-		c.add(finding.BadValue, message.Error, s.Origin, line+" will be refused: "+text)
+		c.addf(finding.BadValue, message.Error, s.Origin, "%s will be refused: %s", line, text)
 	case v.Outcome == catalogue.Refused:
-		c.add(finding.BadValue, message.Warning, s.Origin, line+" will be refused: "+text)
+		c.addf(finding.BadValue, message.Warning, s.Origin, "%s will be refused: %s", line, text)
 	case !s.Optional:
-		c.add(finding.BadValue, message.Warning, s.Origin, line+" may be refused: "+text)
+		c.addf(finding.BadValue, message.Warning, s.Origin, "%s may be refused: %s", line, text)
 	}
 }
 
@@ -49,19 +50,19 @@ func (c *checker) checkPartners(s *minimal.Setting, name string, outside bool) b
 		line := keypath.ForMessage(name) + " = " + message.Shorten(s.Value)
 		switch {
 		case other == nil && outside:
-			c.add(finding.BadValue, message.Warning, s.Origin, line+" may be refused: "+keypath.ForMessage(partner.Key)+" bounds it: set that one first, or "+
-				c.keyInfo(name).Entry.Predict(s.Value).Advice)
+			c.addf(finding.BadValue, message.Warning, s.Origin, "%s may be refused: %s bounds it: set that one first, or %s",
+				line, keypath.ForMessage(partner.Key), c.keyInfo(name).Entry.Predict(s.Value).Advice)
 			return true
 		case other == nil:
 		case partner.IsCrossedBy(s.Value, other.Value):
 			if c.config.Position(other) < c.config.Position(s) || outside {
-				c.add(finding.BadValue, message.Warning, s.Origin, line+" will be refused: "+advice.DescribeCrossing(partner, other.Value)+
-					" at "+other.Origin.String()+": change one of the two")
+				c.addf(finding.BadValue, message.Warning, s.Origin, "%s will be refused: %s at %s: change one of the two",
+					line, advice.DescribeCrossing(partner, other.Value), other.Origin)
 			}
 			return true
 		case outside && c.config.Position(other) > c.config.Position(s):
-			c.add(finding.WrongOrder, message.Warning, s.Origin, line+" is refused until "+other.Origin.String()+" has set "+keypath.ForMessage(partner.Key)+
-				", and only early-sysctl tries again: swap the two lines")
+			c.addf(finding.WrongOrder, message.Warning, s.Origin, "%s is refused until %s has set %s, and only early-sysctl tries again: swap the two lines",
+				line, other.Origin, keypath.ForMessage(partner.Key))
 			return true
 		case outside:
 			return true
@@ -76,7 +77,8 @@ func (c *checker) checkOneWayKey(line *minimal.Setting) {
 	lock, ok := catalogue.LockOf(line.Key)
 	if winner := c.config.Entry(line); ok && line.Value == lock && !winner.Exclusion && winner.Value != lock && !slices.Contains(c.locked, winner) {
 		c.locked = append(c.locked, winner)
-		c.add(finding.Locked, message.Warning, winner.Origin, keypath.ForMessage(line.Key)+" cannot be changed again once "+line.Origin.String()+" has made it "+lock+
-			", which happens in an initramfs that lacks this file: delete or mask that line")
+		c.addf(finding.Locked, message.Warning, winner.Origin,
+			"%s cannot be changed again once %s has made it %s, which happens in an initramfs that lacks this file: delete or mask that line",
+			keypath.ForMessage(line.Key), line.Origin, lock)
 	}
 }

@@ -1,8 +1,8 @@
 package needed
 
 import (
+	"fmt"
 	"path"
-	"strconv"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
@@ -19,11 +19,11 @@ import (
 func firmwareOf(p *plan.Plan, modules *kmod.Plan) (found []File, problems []message.Message) {
 	for _, step := range modules.Steps {
 		warn := func(text string) {
-			problems = append(problems, message.Message{Level: message.Warning, Origin: step.Request.Origin, Text: "module " + step.Module + text})
+			problems = append(problems, message.Message{Level: message.Warning, Origin: step.Request.Origin, Text: fmt.Sprintf("module %s%s", step.Module, text)})
 		}
 		info := step.Info()
 		if info.Err != nil && !ko.IsDamage(info.Err) { // damage has a finding of its own
-			warn(" cannot be read, so its firmware is not known: " + info.Err.Error())
+			warn(fmt.Sprintf(" cannot be read, so its firmware is not known: %v", info.Err))
 		}
 		var missing []string
 		for _, name := range info.Values("firmware") {
@@ -34,10 +34,10 @@ func firmwareOf(p *plan.Plan, modules *kmod.Plan) (found []File, problems []mess
 			}
 		}
 		if len(missing) > 3 {
-			missing = append(missing[:2], strconv.Itoa(len(missing)-2)+" more files")
+			missing = append(missing[:2], fmt.Sprintf("%d more files", len(missing)-2))
 		}
 		if missing != nil {
-			warn(" may need firmware that is missing, " + message.Shorten(strings.Join(missing, ", ")) + ": install it, if this machine's devices need it")
+			warn(fmt.Sprintf(" may need firmware that is missing, %s: install it, if this machine's devices need it", message.Shorten(strings.Join(missing, ", "))))
 		}
 	}
 	return found, problems

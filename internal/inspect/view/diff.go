@@ -3,6 +3,7 @@ package view
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -58,7 +59,7 @@ func (r *Report) compare(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) (
 			row.Status = outcome.Missing
 		default:
 			log.Add(message.Message{Level: message.Notice, Origin: w.Setting.Origin,
-				Text: keypath.ForMessage(w.Key) + " is not compared, because it cannot be read: " + err.Error(), Err: errNotCompared})
+				Text: fmt.Sprintf("%s is not compared, because it cannot be read: %v", keypath.ForMessage(w.Key), err), Err: errNotCompared})
 			continue
 		}
 		r.Settings = append(r.Settings, row)
@@ -89,7 +90,7 @@ func (r *Report) compareModules(p *plan.Plan, log *message.Log) {
 		}
 		isServed[t.Request.Name] = true // so that it is listed once
 		row := Module{Step: cmp.Or(t.Step, &kmod.Step{Module: t.Request.Name}), Request: t.Request}
-		row.Outcome = because(outcome.NotLoaded, "module "+message.Shorten(t.Request.Name)+" is not loaded")
+		row.Outcome = because(outcome.NotLoaded, fmt.Sprintf("module %s is not loaded", message.Shorten(t.Request.Name)))
 		if m, isUnresolved := modules.Unresolved(t); isUnresolved {
 			row.Outcome = because(outcome.Missing, m.Text)
 		}
@@ -97,7 +98,7 @@ func (r *Report) compareModules(p *plan.Plan, log *message.Log) {
 	}
 	for _, step := range slices.Concat(modules.Steps, modules.LoadedWithOptions()) {
 		for _, d := range modules.OptionDifferences(step) {
-			note := "module " + step.Module + " has " + message.Shorten(d.Name+"="+d.Live) + ", not " + message.Shorten(d.Word)
+			note := fmt.Sprintf("module %s has %s, not %s", step.Module, message.Shorten(d.Name+"="+d.Live), message.Shorten(d.Word))
 			r.Modules = append(r.Modules, Module{step, kmod.Request{Origin: d.Origin}, because(outcome.Differs, note)})
 		}
 	}

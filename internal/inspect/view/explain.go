@@ -1,7 +1,7 @@
 package view
 
 import (
-	"errors"
+	"fmt"
 
 	"golang.org/x/sys/unix"
 
@@ -52,7 +52,7 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 		case minimal.SameFields(winner.Value, given.Value):
 			row.Status = outcome.Agrees
 		default:
-			row.Err = errors.New("the kernel sets it first, and " + winner.Origin.String() + " then overrides it")
+			row.Err = fmt.Errorf("the kernel sets it first, and %s then overrides it", winner.Origin)
 		}
 		r.Settings = append(r.Settings, row)
 	}
@@ -78,9 +78,9 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 			r.Settings[i].Live = &live
 		}
 	case r.Settings[0].Line == nil && (err == unix.ENOENT || err == unix.EISDIR || err == unix.EINVAL):
-		log.Say(message.Error, keypath.ForMessage(key)+" is not a key of this kernel, and no line names it: check the spelling")
+		log.Sayf(message.Error, "%s is not a key of this kernel, and no line names it: check the spelling", keypath.ForMessage(key))
 	case err != unix.ENOENT && sys.IsOpen():
-		log.Say(message.Notice, keypath.ForMessage(key)+" cannot be read: "+err.Error())
+		log.Sayf(message.Notice, "%s cannot be read: %v", keypath.ForMessage(key), err)
 	}
 }
 

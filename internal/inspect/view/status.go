@@ -1,6 +1,7 @@
 package view
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -233,7 +234,7 @@ func (r *Report) addChangesSinceBoot(p *plan.Plan, runs []record.Run, replacemen
 		changes, _ := p.ChangesSince(run.Manifest, run.Selection) // a file that cannot be read is among the plan's problems
 		for _, change := range changes {
 			r.addFinding(finding.StaleImage, message.Message{Level: message.Warning, Origin: message.Origin{File: change.File},
-				Text: "this file " + change.How + " after the image of this boot was built: " + advice})
+				Text: fmt.Sprintf("this file %s after the image of this boot was built: %s", change.How, advice)})
 		}
 	}
 }
@@ -242,7 +243,7 @@ func judgeImage(p *plan.Plan, image *Image) {
 	image.Status = unknown
 	switch {
 	case image.Err != nil:
-		image.Note = "it cannot be read: " + image.Err.Error()
+		image.Note = fmt.Sprintf("it cannot be read: %v", image.Err)
 		return
 	case image.Has == "":
 		image.Status, image.Note = without, "it does not have early-sysctl"
@@ -253,11 +254,11 @@ func judgeImage(p *plan.Plan, image *Image) {
 	}
 	switch changes, unreadable := p.ChangesSince(*image.Manifest, image.Selection); {
 	case changes != nil:
-		image.Status, image.Note = outOfDate, "it is out of date, since "+changes[0].File+" "+changes[0].How+": "+image.Manifest.Advice()
+		image.Status, image.Note = outOfDate, fmt.Sprintf("it is out of date, since %s %s: %s", changes[0].File, changes[0].How, image.Manifest.Advice())
 	case image.ModuleChange != "":
-		image.Status, image.Note = outOfDate, "it is out of date, since "+image.ModuleChange+": "+image.Manifest.Advice()
+		image.Status, image.Note = outOfDate, fmt.Sprintf("it is out of date, since %s: %s", image.ModuleChange, image.Manifest.Advice())
 	case unreadable != nil:
-		image.Note = "it cannot be compared with " + unreadable[0] + ", which cannot be read"
+		image.Note = fmt.Sprintf("it cannot be compared with %s, which cannot be read", unreadable[0])
 	default:
 		image.Status, image.Note = current, "it is current"
 	}

@@ -2,6 +2,7 @@ package view
 
 import (
 	"cmp"
+	"fmt"
 	"strconv"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -27,10 +28,10 @@ func (p *page) status(r *Report) {
 		p.line("early-sysctl has left no record that can be read in this boot, so it is not known to have run.")
 	}
 	for _, run := range r.Runs {
-		p.line(syntax.Trim("early-sysctl "+run.Version) + " ran " + describeWay(run.Run) + ". " + countStatuses(run.Lines) + ".")
+		p.line(fmt.Sprintf("%s ran %s. %s.", syntax.Trim("early-sysctl "+run.Version), describeWay(run.Run), countStatuses(run.Lines)))
 		pid, _ := syntax.CutField(run.Watcher)
 		if run.IsWatching {
-			p.line("Its watcher is running, as process " + pid + ".")
+			p.line(fmt.Sprintf("Its watcher is running, as process %s.", pid))
 		} else if pid != "" {
 			p.line("Its watcher is no longer running, so later interfaces and modules get no settings: start early-sysctl --watch again.")
 		}
@@ -51,10 +52,10 @@ func (p *page) status(r *Report) {
 		}
 	}
 	if madeUp > 0 {
-		p.line("Not applied at first, and right now: " + strconv.Itoa(madeUp) + ".")
+		p.line(fmt.Sprintf("Not applied at first, and right now: %d.", madeUp))
 	}
 	for _, image := range r.Images {
-		p.line(image.Path + ": " + describePresence(image.Has) + image.Note)
+		p.line(fmt.Sprintf("%s: %s%s", image.Path, describePresence(image.Has), image.Note))
 	}
 	switch {
 	case r.Failed:
@@ -100,9 +101,9 @@ func countStatuses(lines []record.Line) string {
 		counts[status]++
 	}
 	if counts[outcome.Planned] > 0 {
-		return "Lines planned: " + strconv.Itoa(counts[outcome.Planned]) + " (that version kept no results)"
+		return fmt.Sprintf("Lines planned: %d (that version kept no results)", counts[outcome.Planned])
 	}
-	text := "Lines applied: " + strconv.Itoa(counts[outcome.Applied])
+	text := fmt.Sprintf("Lines applied: %d", counts[outcome.Applied])
 	for _, status := range []outcome.Status{outcome.Failed, outcome.Held, outcome.Pending, outcome.Skipped} {
 		if counts[status] > 0 {
 			text += ", " + cmp.Or(statusInWords(status), "skipped: ") + strconv.Itoa(counts[status])
@@ -120,5 +121,5 @@ func describePresence(has string) string {
 	case "packed":
 		return "has early-sysctl from --pack; "
 	}
-	return "has early-sysctl by the hook for " + has + "; "
+	return fmt.Sprintf("has early-sysctl by the hook for %s; ", has)
 }

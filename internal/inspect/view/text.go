@@ -1,6 +1,7 @@
 package view
 
 import (
+	"fmt"
 	"os"
 	"strings"
 
@@ -122,16 +123,16 @@ func (p *page) actions(r *Report) {
 	}
 	for _, s := range r.Settings {
 		if s.Status == outcome.Planned {
-			p.line("write " + keypath.Dotted(s.Key) + " = " + s.Line.Value)
+			p.line(fmt.Sprintf("write %s = %s", keypath.Dotted(s.Key), s.Line.Value))
 		}
 	}
 	for _, s := range r.Process {
 		if strings.HasSuffix(s.Name, "Environment") { // a value may have spaces
 			for _, word := range s.Words {
-				p.line("set " + s.Name + "=" + word)
+				p.line(fmt.Sprintf("set %s=%s", s.Name, word))
 			}
 		} else {
-			p.line("set " + s.Name + "=" + strings.Join(s.Words, " "))
+			p.line(fmt.Sprintf("set %s=%s", s.Name, strings.Join(s.Words, " ")))
 		}
 	}
 	if r.Exec != nil {
@@ -163,14 +164,14 @@ func (p *page) explanation(rows []Setting) {
 		if row.Line.Origin == host.CmdlineOrigin {
 			text = "sysctl." + keypath.Dotted(row.Key) + "=" + row.Line.Value
 		}
-		p.line(row.Line.Origin.String() + ": " + text + note)
+		p.line(fmt.Sprintf("%s: %s%s", row.Line.Origin, text, note))
 	}
 }
 
 func (p *page) differences(r *Report) {
 	for _, row := range r.Modules {
 		if row.Status != outcome.RightNow {
-			p.line(row.Request.Origin.String() + ": " + statusInWords(row.Status) + row.Err.Error())
+			p.line(fmt.Sprintf("%s: %s%v", row.Request.Origin, statusInWords(row.Status), row.Err))
 		}
 	}
 	for _, row := range r.Settings {
@@ -178,15 +179,15 @@ func (p *page) differences(r *Report) {
 			continue
 		}
 		if row.Note() != "" {
-			p.line(row.Line.Origin.String() + ": " + statusInWords(row.Status) + row.Note())
+			p.line(fmt.Sprintf("%s: %s%s", row.Line.Origin, statusInWords(row.Status), row.Note()))
 			continue
 		}
 		live := "missing"
 		if row.Live != nil {
 			live = message.Printable(`"` + *row.Live + `"`)
 		}
-		p.write(message.Printable(row.Line.Origin.String()+": "+keypath.Dotted(row.Key)) + " is " + p.colourise(red, live) +
-			", not " + p.colourise(green, message.Printable(`"`+row.Line.Value+`"`)) + "\n")
+		p.write(fmt.Sprintf("%s is %s, not %s\n",
+			message.Printable(row.Line.Origin.String()+": "+keypath.Dotted(row.Key)), p.colourise(red, live), p.colourise(green, message.Printable(`"`+row.Line.Value+`"`))))
 	}
 }
 

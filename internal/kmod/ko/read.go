@@ -4,6 +4,7 @@ package ko
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"strings"
 
@@ -25,7 +26,7 @@ var errTooLarge = errors.New("it is larger than 256 MiB, or than half the memory
 type damagedError struct{ error }
 
 func (d damagedError) Error() string {
-	return "its file is damaged (" + d.error.Error() + "): install it again"
+	return fmt.Sprintf("its file is damaged (%v): install it again", d.error)
 }
 
 // IsDamage reports whether an error is a fault of the file, which the kernel would refuse.
@@ -102,8 +103,8 @@ func WithImage(fd int, size int64, limit int, use func(image []byte) error) erro
 	if f.Format != "" {
 		r, failure = decompress.NewReader(f.Format, r)
 		if failure == errors.ErrUnsupported {
-			return errors.New("this kernel cannot decompress " + strings.TrimSuffix(string(f.Format)+" with "+f.UnsupportedFeature, " with ") +
-				", and this tiny build has no decompressors: use the full build, or decompress the modules")
+			return fmt.Errorf("this kernel cannot decompress %s, and this tiny build has no decompressors: use the full build, or decompress the modules",
+				strings.TrimSuffix(string(f.Format)+" with "+f.UnsupportedFeature, " with "))
 		}
 		size *= MaxCompressionRatio
 	}
