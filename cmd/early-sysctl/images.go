@@ -95,18 +95,21 @@ func (c *command) updateRemembered(usedOptions []string) error {
 	options, getsAddition := remembered.OptionsFor(image)
 	_, isKernelsImage := host.ReleaseInName(image)
 	hasEntry := getsAddition && slices.ContainsFunc(remembered, func(entry []string) bool { return entry[0] == image })
+	isPassingThrough := pack.IsStaged(c.image) && !c.has("remember")
+	followsModel := getsAddition && isKernelsImage && path.Dir(image) == "/boot"
+	isAsRemembered := hasEntry && !c.has("remember") && slices.Equal(options, usedOptions)
 	switch {
-	case c.has("refresh") || pack.IsStaged(c.image) && !c.has("remember"):
+	case c.has("refresh") || isPassingThrough:
 		return nil
 	case err != nil:
 		return err
-	case c.has("remove-from") && (hasEntry || getsAddition && isKernelsImage && path.Dir(image) == "/boot"):
+	case c.has("remove-from") && (hasEntry || followsModel):
 		remembered = remembered.Without(image)
 		if model := remembered.Model(); model != nil {
 			c.print(fmt.Sprintf("a new kernel's image still gets early-sysctl, as %s does: to end that, delete %s\n", message.Printable(model[0]), record.AdditionsFile))
 		}
 		return remembered.Save()
-	case c.has("remove-from") || hasEntry && !c.has("remember") && slices.Equal(options, usedOptions):
+	case c.has("remove-from") || isAsRemembered:
 		return nil
 	case c.has("remember") || c.has("if-remembered") || hasEntry:
 		if c.has("remember") && !slices.ContainsFunc(kernelHooks, rootfs.System.HasProgram) {

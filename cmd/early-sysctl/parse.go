@@ -135,11 +135,11 @@ func (r *request) longOption(word string) (*option, error) {
 		}
 	}
 	if matches == nil {
-		text := "unknown option " + message.Shorten("--"+name)
-		if meant := syntax.ClosestName(name, r.namesWith(anyTrait)); procpsEquivalent("--"+name) == "" && meant != "" {
-			text += fmt.Sprintf(": did you mean --%s?", meant)
+		remedy := procpsEquivalent("--" + name)
+		if meant := syntax.ClosestName(name, r.namesWith(anyTrait)); remedy == "" && meant != "" {
+			remedy = fmt.Sprintf(": did you mean --%s?", meant)
 		}
-		return nil, fmt.Errorf("%s%s", text, procpsEquivalent("--"+name))
+		return nil, fmt.Errorf("unknown option %s%s", message.Shorten("--"+name), remedy)
 	}
 	for release := uint8(1); slices.ContainsFunc(matches, func(o *option) bool { return o.since >= release }); release++ {
 		older := slices.DeleteFunc(slices.Clone(matches), func(o *option) bool { return o.since > release })

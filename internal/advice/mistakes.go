@@ -107,18 +107,20 @@ func lowerKey(key string) string {
 func ValueMistake(s *minimal.Setting) Mistake {
 	value, anyText := s.Value, catalogue.TakesAnyText(s.Key)
 	before, commented := cutComment(value, anyText)
+	isQuoted := len(before) > 1 && before[0] == before[len(before)-1] && (before[0] == '"' || before[0] == '\'')
 	switch {
 	case message.Invisible(before) != "":
 		return invisibleIn("value", before, anyText)
 	case HasTypographic(value):
 		return Mistake{finding.Typographic, "the value has a typographic dash or quote", RetypeTypographic, anyText}
-	case len(before) > 1 && before[0] == before[len(before)-1] && (before[0] == '"' || before[0] == '\''):
+	case isQuoted:
 		return Mistake{finding.Quotes, "the quotes are written to the kernel as part of the value", "remove the quotes", anyText}
 	case commented && value == before+";":
 		return Mistake{finding.BadValue, "the semicolon is written to the kernel as part of the value", "remove the semicolon", anyText}
 	case commented:
+		endsAfterNumbers := minimal.IsNumbers(before) && strings.IndexByte(" \t", value[len(before)]) >= 0
 		// After the last number that it needs, and a space, the kernel stops reading.
-		tolerated := anyText || minimal.IsNumbers(before) && strings.IndexByte(" \t", value[len(before)]) >= 0
+		tolerated := anyText || endsAfterNumbers
 		return Mistake{finding.Comment, "the trailing comment is written to the kernel as part of the value",
 			"move the comment to a line of its own", tolerated}
 	}
@@ -129,7 +131,8 @@ func ValueMistake(s *minimal.Setting) Mistake {
 // only one after a space counts.
 func cutComment(value string, anyText bool) (before string, found bool) {
 	for i := range len(value) {
-		if (value[i] == '#' || value[i] == ';') && (!anyText || i > 0 && strings.IndexByte(" \t", value[i-1]) >= 0) {
+		followsSpace := i > 0 && strings.IndexByte(" \t", value[i-1]) >= 0
+		if (value[i] == '#' || value[i] == ';') && (!anyText || followsSpace) {
 			return strings.TrimRight(value[:i], " \t"), true
 		}
 	}

@@ -23,7 +23,8 @@ func IsStartedByABootScript() bool {
 // Way returns how this run was started, or "" if it is to leave no record. A run that
 // may have been started by hand leaves one only if the boot has none, or if it stays to watch.
 func Way(s plan.Sources) record.Way {
-	isWhole := s.IsMainJob() && (s.Scope.IsAll() || s.Unmount) // udev's runs are for one interface or module
+	isForAllKeys := s.Scope.IsAll() || s.Unmount
+	isWhole := s.IsMainJob() && isForAllKeys // udev's runs are for one interface or module
 	isStatedInitrd := s.StatedInitrd != nil && *s.StatedInitrd
 	isAboutOtherRoot := s.Root != "" && !s.Initrd
 	switch {

@@ -45,7 +45,8 @@ func CmdlineRequests(cmdline host.Cmdline, inInitrd bool) []Request {
 	for _, word := range cmdline.Words() {
 		key, list, _ := strings.Cut(word, "=")
 		key = syntax.Underscored(key)
-		if key != "modules_load" && (key != "rd.modules_load" || !inInitrd) {
+		isForThisInitrd := key == "rd.modules_load" && inInitrd
+		if key != "modules_load" && !isForThisInitrd {
 			continue
 		}
 		for _, name := range commaList(list) {

@@ -116,7 +116,8 @@ func (o Option) isShownAs(live string) bool {
 	}
 	shown := strings.Split(live, ",")
 	for i, item := range strings.Split(o.Value, ",") {
-		if i == len(shown) || !o.HasValue && shown[i] == "N" || o.HasValue && differs(item, shown[i]) {
+		switch {
+		case i == len(shown), !o.HasValue && shown[i] == "N", o.HasValue && differs(item, shown[i]):
 			return false
 		}
 	}

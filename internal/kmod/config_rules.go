@@ -241,8 +241,9 @@ func (rs *Rules) parseLine(at message.Origin, line string) (problem string) {
 	default:
 		return "start it with alias, options, blacklist, install, remove, softdep or weakdep"
 	}
+	lacksValue := value == "" && command != "blacklist"
 	switch {
-	case name == "" || value == "" && command != "blacklist":
+	case name == "" || lacksValue:
 		return "add the missing words after " + command
 	case !balanced:
 		return "balance the brackets in the name"

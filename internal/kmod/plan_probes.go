@@ -104,7 +104,8 @@ func inspectDriver(tree *Tree, driver string, dependencies []string) ProbeReques
 			continue
 		}
 		info := tree.info(file)
-		if !info.RequestsModules && (info.Err == nil || !slices.Contains(wellKnownRequesters, module)) {
+		mayRequestUnseen := info.Err != nil && slices.Contains(wellKnownRequesters, module)
+		if !info.RequestsModules && !mayRequestUnseen {
 			continue
 		}
 		requests.Requester = module

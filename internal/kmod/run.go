@@ -46,7 +46,8 @@ func IsLoaded(module string) bool {
 func IsPresent(name string) bool {
 	name = syntax.Underscored(name)
 	dir := "/sys/module/" + name
-	return IsLoaded(name) || ValidName(name) && rootfs.System.Exists(dir) && !rootfs.System.Exists(dir+"/initstate")
+	isShownAsBuiltIn := ValidName(name) && rootfs.System.Exists(dir) && !rootfs.System.Exists(dir+"/initstate")
+	return IsLoaded(name) || isShownAsBuiltIn
 }
 
 // ValidName reports whether a module could have a name.
@@ -99,13 +100,17 @@ func (p *Plan) Run(kernel Kernel, jobs int, timeout time.Duration) []outcome.Out
 	done := make(chan *task, len(p.Steps))
 	running := 0
 	budget := kernel.MemoryBudget()
+	hasRoomFor := func(t *task) bool {
+		fits := running < jobs && t.memory <= budget
+		return fits || running == 0
+	}
 	for !schedule.isFinished() {
 		t := schedule.next()
 		switch {
 		case t != nil && !schedule.isStillWanted(t):
 			schedule.start(t)
 			schedule.finish(t)
-		case t != nil && (running == 0 || running < jobs && t.memory <= budget):
+		case t != nil && hasRoomFor(t):
 			schedule.start(t)
 			running++
 			budget -= t.memory

@@ -16,7 +16,8 @@ func isStub(step *Step) bool {
 	case "vfio_pci", "pci_stub", "uio_pci_generic", "xen_pciback", "vfio_platform", "vfio_amba", "usbip_host":
 		return true
 	}
-	return strings.Contains(" "+step.Options, " ids=") || step.Module == "usbserial" && step.Options != ""
+	isToldItsSerialPorts := step.Module == "usbserial" && step.Options != ""
+	return strings.Contains(" "+step.Options, " ids=") || isToldItsSerialPorts
 }
 
 // claim stands for the devices whose MODALIAS starts with prefix. It may cover more than the
@@ -30,7 +31,8 @@ type claim struct {
 // has asked for the earlier one.
 func (p *Plan) eachRivalry(visit func(earlier, later *Step)) {
 	drivers := slices.DeleteFunc(slices.Clone(p.Steps), func(step *Step) bool {
-		return step.Action == Builtin || step.File == "" && !isStub(step) || isInAny(step.File, driverlessDirs)
+		hasNoAliases := step.File == "" && !isStub(step)
+		return step.Action == Builtin || hasNoAliases || isInAny(step.File, driverlessDirs)
 	})
 	if len(drivers) < 2 || drivers[0].Request.ForDevice { // the listed ones come first
 		return

@@ -210,6 +210,7 @@ func firstFailure(step *Step, results []outcome.Outcome) (first *Step) {
 // many machines, so a module or a device that this one lacks is no failure.
 func (p *Plan) failureLevel(step *Step, err error) (message.Level, string) {
 	const seeLog = "see the kernel log"
+	mayBeAboutOptions := err == unix.EINVAL || err == unix.ERANGE
 	switch {
 	case err == ErrNoFile && step.File != "":
 		return message.Warning, step.File + " is missing: add it, or run depmod again"
@@ -231,7 +232,7 @@ func (p *Plan) failureLevel(step *Step, err error) (message.Level, string) {
 		return message.Error, "it is damaged, or built for another kernel: " + seeLog
 	case err == unix.EKEYREJECTED || err == unix.ENOKEY || err == unix.EBADMSG:
 		return message.Error, "the kernel does not accept its signature: " + seeLog
-	case (err == unix.EINVAL || err == unix.ERANGE) && step.Options != "":
+	case mayBeAboutOptions && step.Options != "":
 		return message.Error, fmt.Sprintf("%v: check its options %s, and %s", err, message.Quote(step.Options), seeLog)
 	}
 	if _, isFromKernel := err.(unix.Errno); isFromKernel && step.Request.ForDevice {

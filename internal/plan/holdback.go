@@ -27,7 +27,8 @@ func (p *Plan) HoldBackResult(w minimal.Write) (result minimal.Result, held bool
 		return minimal.Result{}, false
 	}
 	row, found := p.HoldBackOf(w.Key, w.Setting.Value)
-	if !found || !row.InAnyInitrd && !p.RealRootFollows {
+	canDoHarm := row.InAnyInitrd || p.RealRootFollows
+	if !found || !canDoHarm {
 		return minimal.Result{}, false
 	}
 	result = w.Ended(outcome.Held)

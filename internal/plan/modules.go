@@ -84,7 +84,8 @@ func (p *Plan) ModulesForSettings(counts func(catalogue.Need) bool) (requests []
 func (p *Plan) newModulePlan(policy kmod.ProbePolicy) *kmod.Plan {
 	modules := kmod.NewPlan(p.NewReader(), p.Kernel.Tree(), p.Kernel.Cmdline())
 	modules.Policy = policy
-	if p.Initrd && p.BeyondSystemd() || p.Coldplug {
+	standsInForBuilder := p.Initrd && p.BeyondSystemd()
+	if standsInForBuilder || p.Coldplug {
 		modules.AddInitramfsBlacklists(p.Kernel.Cmdline().WithDracutFiles(p.Root))
 	}
 	return modules

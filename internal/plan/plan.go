@@ -123,7 +123,7 @@ func (p *Plan) IsHuge() bool {
 // add merges a setting. Beyond maxKeys it takes only keys that the kernel has.
 func (p *Plan) add(s minimal.Setting) {
 	switch {
-	case p.base.Len() < maxKeys || p.base.Entry(&s) != nil || !s.IsPattern() && p.kernelHas(s.Key):
+	case p.base.Len() < maxKeys || p.base.Entry(&s) != nil, !s.IsPattern() && p.kernelHas(s.Key):
 		p.base.Add(s)
 	case !p.hasHitKeyLimit:
 		p.hasHitKeyLimit = true
@@ -225,7 +225,8 @@ func (p *Plan) WritesTriggers(line *minimal.Setting) bool {
 func (p *Plan) WithExtraRules(w minimal.Write) minimal.Write {
 	// Skip the read-back of one-digit interface values: the kernel never alters them, and there may be thousands.
 	interfaceDir, _, _ := keypath.SplitInterface(w.Key)
-	w.ReadBack = p.BeyondSystemd() && (interfaceDir == "" || len(w.Setting.Value) > 1)
+	mayBeAltered := interfaceDir == "" || len(w.Setting.Value) > 1
+	w.ReadBack = p.BeyondSystemd() && mayBeAltered
 	w.AllowWriteOnly = p.WritesTriggers(w.Setting)
 	w.CompareNumbers = p.BeyondSystemd()
 	return w

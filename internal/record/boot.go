@@ -64,7 +64,8 @@ func SaveRun(run Run, isPrivate bool) error {
 	if unreadable != nil {
 		return errors.New(unreadable[0].String())
 	}
-	if i := slices.IndexFunc(runs, func(other Run) bool { return other.Way == run.Way }); i >= 0 && (run.Way == Service || run.Way == Command) {
+	keepsFirstRecord := run.Way == Service || run.Way == Command
+	if i := slices.IndexFunc(runs, func(other Run) bool { return other.Way == run.Way }); i >= 0 && keepsFirstRecord {
 		runs[i].Watcher, runs[i].Selection = run.Watcher, run.Selection
 		run = runs[i]
 	}
@@ -79,8 +80,9 @@ func SaveRun(run Run, isPrivate bool) error {
 	if !host.IsMountPoint("/run") && host.IsMountPoint("/dev") {
 		err = rootfs.Replace(bootFileBefore, text, mode, false)
 	}
+	mayMakeRun := run.Way != AsAddition && run.Way != AsInit && err != nil
 	// An image's own /init may fail on a directory that is there already.
-	if rootfs.System.Exists("/run") || run.Way != AsAddition && run.Way != AsInit && err != nil {
+	if rootfs.System.Exists("/run") || mayMakeRun {
 		_, inRun := rootfs.System.MakeDir(path.Dir(bootFile))
 		if inRun == nil {
 			inRun = rootfs.Replace(bootFile, text, mode, false)

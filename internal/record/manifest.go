@@ -134,7 +134,8 @@ func (m Manifest) Advice() string {
 func (m Manifest) lacks(root rootfs.Root, f dropin.File) bool {
 	isPacked := slices.ContainsFunc(m.Sources, func(source File) bool { return source.Path == f.Path })
 	isInEtc, isSettingsOrList := strings.HasPrefix(f.Path, "/etc/"), f.Format == dropin.Sysctl || f.Format == dropin.ModulesLoad
-	isLikely := isInEtc && isSettingsOrList || m.FromBuildHost && !strings.HasPrefix(f.Path, "/run/")
+	isOnBuildHostsDisk := m.FromBuildHost && !strings.HasPrefix(f.Path, "/run/")
+	isLikely := isInEtc && isSettingsOrList || isOnBuildHostsDisk
 	if isPacked || !f.IsWinner() || f.Outside || !isLikely {
 		return false
 	}

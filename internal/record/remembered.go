@@ -82,7 +82,9 @@ func (r Remembered) With(image string, options []string) Remembered {
 		_, err := rootfs.System.Stat(entry[0])
 		isUnmounted := !rootfs.System.Exists(path.Dir(entry[0])) && !isModel(entry)
 		release, _ := host.ReleaseInName(entry[0]) // with none, the line may be there only for new kernels
-		return entry[0] == image || rootfs.IsNotFound(err) && !isUnmounted && (release != "" || !isModel(entry))
+		isOnlyForThatImage := release != "" || !isModel(entry)
+		hasGone := rootfs.IsNotFound(err) && !isUnmounted && isOnlyForThatImage
+		return entry[0] == image || hasGone
 	})
 	return append(others, append([]string{image}, options...))
 }

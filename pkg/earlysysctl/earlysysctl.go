@@ -105,7 +105,8 @@ func LoadModule(ctx context.Context, name string, parameters ...string) error {
 		return nil
 	}
 	return failuresOf(ctx, slices.DeleteFunc(result.Messages, func(m message.Message) bool {
-		return m.Err == nil && m.Level > message.Warning || m.Level == message.Debug
+		isMereNotice := m.Err == nil && m.Level > message.Warning
+		return isMereNotice || m.Level == message.Debug
 	}))
 }
 

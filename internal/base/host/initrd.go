@@ -78,7 +78,9 @@ func (b Builder) RebuildCommand(release string) string {
 // unpacked the initramfs into.
 func RootIsInitramfs() bool {
 	var fs unix.Statfs_t
-	if unix.Statfs("/", &fs) != nil || uint32(fs.Type) != unix.TMPFS_MAGIC && uint32(fs.Type) != unix.RAMFS_MAGIC {
+	err := unix.Statfs("/", &fs)
+	isInMemory := uint32(fs.Type) == unix.TMPFS_MAGIC || uint32(fs.Type) == unix.RAMFS_MAGIC
+	if err != nil || !isInMemory {
 		return false
 	}
 	// That file system is the oldest mount, so the first line spares reading a long list.

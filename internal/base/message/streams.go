@@ -113,7 +113,8 @@ func kernelPrints(level Level) bool {
 // reading and writing; a shell's 2>/dev/null opens it for writing only.
 func stderrIsAbsent() bool {
 	flags, err := unix.FcntlInt(uintptr(unix.Stderr), unix.F_GETFL, 0)
-	return err != nil || flags&unix.O_ACCMODE != unix.O_WRONLY && stderrIs(nullDevice)
+	isAlsoForReading := flags&unix.O_ACCMODE != unix.O_WRONLY
+	return err != nil || isAlsoForReading && stderrIs(nullDevice)
 }
 
 // The numbers of /dev/null and /dev/console.

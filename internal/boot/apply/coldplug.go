@@ -48,15 +48,15 @@ func (r *Runner) coldplug(modules *kmod.Plan, scanner *device.Scanner) {
 }
 
 func describeWaiting(modules *kmod.Plan, supplier device.Device) string {
-	const start = "its driver is loaded, but the device still waits for "
+	const start = "its driver is loaded, but the device still waits for"
 	if supplier.Path == "" {
-		return start + "a supplier that has not appeared, so a module for that supplier's bus is not in the image: give the board's .dtb to --pack-drivers"
+		return start + " a supplier that has not appeared, so a module for that supplier's bus is not in the image: give the board's .dtb to --pack-drivers"
 	}
 	name := path.Base(supplier.Path)
 	if drivers := modules.Lookup(syntax.Underscored(supplier.Alias)); drivers != nil {
-		return fmt.Sprintf("%s%s, which %s has not taken: see the kernel log, and the blacklists", start, name, drivers[0])
+		return fmt.Sprintf("%s %s, which %s has not taken: see the kernel log, and the blacklists", start, name, drivers[0])
 	}
-	return fmt.Sprintf("%s%s, whose module is not in the image: add %s or the board's .dtb to --pack-drivers", start, name, message.Quote(supplier.Alias))
+	return fmt.Sprintf("%s %s, whose module is not in the image: add %s or the board's .dtb to --pack-drivers", start, name, message.Quote(supplier.Alias))
 }
 
 // LoadDrivers loads the drivers for devices that have just been plugged in.
@@ -81,7 +81,8 @@ func (r *Runner) loadPHYDrivers(modules *kmod.Plan) {
 			for _, phy := range phys {
 				needsAll = needsAll || phy.Alias == ""
 				wanted = append(wanted, phy.Device)
-				if phy.Port != "" && strings.HasPrefix(device.Driver(phy.Path), "Generic") && (phy.Alias == "" || modules.Lookup(phy.Alias) != nil) {
+				hasGenericDriver := strings.HasPrefix(device.Driver(phy.Path), "Generic")
+				if phy.Port != "" && hasGenericDriver && (phy.Alias == "" || modules.Lookup(phy.Alias) != nil) {
 					toProbe = append(toProbe, phy.Port)
 				}
 			}

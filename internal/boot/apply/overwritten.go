@@ -63,7 +63,8 @@ func (r *Runner) checkNamedKeys(results []minimal.Result) {
 // recheck looks at a named key after a later write. With mustHold, it is written again in any case.
 func (r *Runner) recheck(result minimal.Result, later minimal.Write, mustHold bool) (now minimal.Result, hasChanged bool) {
 	live, err := r.Sys.Read(result.Key)
-	if err != nil || result.IsSatisfiedBy(live) || result.Kept != "" && minimal.SameFields(live, result.Kept) {
+	isAsItWasLeft := result.Kept != "" && minimal.SameFields(live, result.Kept)
+	if err != nil || result.IsSatisfiedBy(live) || isAsItWasLeft {
 		return result, false
 	}
 	if mustHold || shouldOutlast(result.Write, later) {
@@ -81,7 +82,8 @@ func (r *Runner) recheck(result minimal.Result, later minimal.Write, mustHold bo
 // all, so the kernel does not learn that the interface has a value of its own.
 func shouldOutlast(named, later minimal.Write) bool {
 	followsDefault := isForDefault(later.Key) && keypath.InterfaceOf(named.Key) != "" && !strings.HasSuffix(later.Key, "/stable_secret")
-	return (followsDefault || named.Setting.IsRepeatedAfter(later.Setting)) && !mayChange(named.Key, later.Key)
+	wouldHaveLastWord := followsDefault || named.Setting.IsRepeatedAfter(later.Setting)
+	return wouldHaveLastWord && !mayChange(named.Key, later.Key)
 }
 
 // wouldFollowLaterDefault reports whether a later line gives the default of an interface's key another value.
@@ -101,7 +103,9 @@ func isForDefault(key string) bool {
 
 // mayChange reports whether a write to one key can change another. "all" never follows "default".
 func mayChange(cause, key string) bool {
-	if _, name, _ := keypath.SplitInterface(key); cause == key || isForDefault(cause) && name == "all" {
+	_, name, _ := keypath.SplitInterface(key)
+	isAllAfterDefault := isForDefault(cause) && name == "all"
+	if cause == key || isAllAfterDefault {
 		return false
 	}
 	return slices.ContainsFunc(catalogue.MayChange(cause), func(pattern string) bool { return glob.MatchPath(pattern, key) })

@@ -127,7 +127,8 @@ func (r *Runner) writeAll(p *plan.Plan, writes []minimal.Write, onResult func(mi
 // A write to "all" or "default" ends the run, and so does the next brace alternative.
 func countIndependent(writes []minimal.Write) int {
 	for i, w := range writes {
-		if keypath.InterfaceOf(w.Key) == "" || i > 0 && writes[i-1].Key >= w.Key {
+		isOutOfOrder := i > 0 && writes[i-1].Key >= w.Key
+		if keypath.InterfaceOf(w.Key) == "" || isOutOfOrder {
 			return i
 		}
 	}
@@ -214,6 +215,7 @@ func (r *Runner) writeLast(p *plan.Plan, writes []minimal.Write) {
 func (r *Runner) withLateInterfaces(p *plan.Plan, scope minimal.Scope, result minimal.Result) minimal.Result {
 	name := keypath.InterfaceOf(result.Key)
 	isForArrival := scope.Interfaces != nil
+	hasNoLaterChance := isForArrival && !p.Watch
 	switch {
 	case name == "" || result.Status == outcome.Planned || result.Setting.IsPattern() || result.Setting.Interface != "":
 	case isForArrival && result.Err == nil && p.AppliesLateInterfaces():
@@ -224,7 +226,7 @@ func (r *Runner) withLateInterfaces(p *plan.Plan, scope minimal.Scope, result mi
 				Public: fmt.Sprintf("%s is set, now that %s is there", key, name),
 			}
 		})
-	case result.Err != unix.ENOENT || isForArrival && !p.Watch:
+	case result.Err != unix.ENOENT || hasNoLaterChance:
 	case r.Sys.LacksOnlyInterface(result.Key) && p.AppliesLater(result.Setting):
 		return result.Ended(outcome.Pending)
 	}
@@ -237,7 +239,8 @@ func (r *Runner) report(result minimal.Result) {
 	if minimal.IsPermissionError(result.Err) && !result.Setting.Optional {
 		r.denied++
 	}
-	if result.Status != outcome.NoMatch && (r.OnResult != nil || !r.isRoutine(result)) {
+	isWanted := r.OnResult != nil || !r.isRoutine(result)
+	if result.Status != outcome.NoMatch && isWanted {
 		r.results = append(r.results, result)
 	}
 }
@@ -250,7 +253,8 @@ func (r *Runner) isRoutine(result minimal.Result) bool {
 
 // log takes a result's level from the failure rules, minimal.Result.Level.
 func (r *Runner) log(result minimal.Result) {
-	advice.Report(r.Sys, result, r.Strict || r.Verify && result.Status == outcome.Overwritten, r.Log)
+	failsVerification := r.Verify && result.Status == outcome.Overwritten
+	advice.Report(r.Sys, result, r.Strict || failsVerification, r.Log)
 }
 
 func (r *Runner) passOnResults() {

@@ -24,7 +24,10 @@ func findInits(procWasMounted bool) []string {
 		candidates = candidates[1:] // /init has had its turn
 	}
 	return slices.DeleteFunc(candidates, func(name string) bool {
-		return !rootfs.System.Exists(name) || isSelf(name) || execsEarlySysctl(name) && !startedByKernel()
+		if !rootfs.System.Exists(name) || isSelf(name) {
+			return true
+		}
+		return execsEarlySysctl(name) && !startedByKernel()
 	})
 }
 
@@ -32,7 +35,8 @@ func findInits(procWasMounted bool) []string {
 func kernelStartedSlashInit() bool {
 	cmdline := host.ReadCmdline()
 	first := cmdline.Last("rdinit")
-	return cmdline != "" && (first == "" || first == "/init") && host.RootIsInitramfs()
+	isDefaultInit := first == "" || first == "/init"
+	return cmdline != "" && isDefaultInit && host.RootIsInitramfs()
 }
 
 // startedByKernel reports whether the environment is as the kernel makes it. A

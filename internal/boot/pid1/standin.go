@@ -43,7 +43,9 @@ func RemoveNewFiles(addition *record.Addition, all bool) {
 		name := addition.NewFiles[i]
 		dir, err := rootfs.System.Stat(path.Dir(name))
 		isTheAddedOne := err == nil && dir.Dev == root.Dev // and not that of a file system on top
-		if isTheAddedOne && (all || name == rootfs.DevNull && !needsNull) && unix.Unlink(name) != nil {
+		isUnneededNull := name == rootfs.DevNull && !needsNull
+		mustGo := all || isUnneededNull
+		if isTheAddedOne && mustGo && unix.Unlink(name) != nil {
 			_ = unix.Rmdir(name)
 		}
 	}

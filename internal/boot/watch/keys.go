@@ -34,7 +34,8 @@ func groupOf(key string) string {
 func (writable writableKeys) refresh(p *plan.Plan, sys *minimal.ProcSys, config *minimal.Config, mayOpen int) (appeared map[string]bool) {
 	sys.ClearCache()
 	for name, u := range writable {
-		if !sys.Exists(name) || u.pin.IsHeld() && !sys.IsPinned(name, u.pin) {
+		isReplaced := u.pin.IsHeld() && !sys.IsPinned(name, u.pin)
+		if !sys.Exists(name) || isReplaced {
 			writable.drop(name)
 		}
 	}

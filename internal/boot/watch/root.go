@@ -41,7 +41,8 @@ func unreachableSource(old, reloaded *plan.Plan) string {
 	}
 	for _, f := range reloaded.FilesSeen() {
 		wasUsed := func(before dropin.File) bool { return before.Path == f.Path && used(before) }
-		if f.State == dropin.Unreadable && (f.Outside || slices.ContainsFunc(old.FilesSeen(), wasUsed)) {
+		wasReadBefore := f.Outside || slices.ContainsFunc(old.FilesSeen(), wasUsed)
+		if f.State == dropin.Unreadable && wasReadBefore {
 			return f.Path
 		}
 	}

@@ -132,7 +132,7 @@ func newFixture(t *testing.T, image string, root files) *fixture {
 	t.Setenv("PATH", dir+"/bin")
 	f := &fixture{t: t, image: dir + "/boot/initrd", root: dir + "/root", original: image}
 	must(t, root.Create(f.root))
-	f.request.Root = f.root
+	f.request.RootDir = f.root
 	f.request.Binary = dir + "/early-sysctl"
 	return f
 }

@@ -89,7 +89,8 @@ func (c *checker) describeUnknowns() string {
 	if hasKeys && c.build.Version == 0 {
 		unknown = append(unknown, "its version")
 	}
-	if hasKeys && (c.build.Architecture == "" || c.build.MayBe64Bit) {
+	lacksWordSize := c.build.Architecture == "" || c.build.MayBe64Bit
+	if hasKeys && lacksWordSize {
 		unknown = append(unknown, "its word size")
 	}
 	if hasKeys && !c.build.Config.IsComplete {

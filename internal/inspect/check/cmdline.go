@@ -24,11 +24,13 @@ type Cmdline struct {
 
 // findCmdlines returns the running kernel's command line, or those that an image has.
 func (c *checker) findCmdlines() []Cmdline {
-	if c.Root == "" && (c.Kernel.IsRunning() || c.Kernel.Cmdline() != "") {
+	hasOwnCmdline := c.Kernel.IsRunning() || c.Kernel.Cmdline() != ""
+	if c.Root == "" && hasOwnCmdline {
 		return []Cmdline{{c.Kernel.Cmdline(), host.CmdlineOrigin}}
 	}
 	found := CmdlinesIn(&dropin.Reader{Root: c.Root})
-	if text, line := c.build.Config.Value("CMDLINE"); text != "" && (found == nil || found[0].Origin != host.CmdlineOrigin) {
+	mayUseBuiltInCmdline := found == nil || found[0].Origin != host.CmdlineOrigin
+	if text, line := c.build.Config.Value("CMDLINE"); text != "" && mayUseBuiltInCmdline {
 		found = append(found, Cmdline{host.Cmdline(text), message.Origin{File: c.build.Config.File, Line: line}})
 	}
 	return found
@@ -108,7 +110,9 @@ func (c *checker) whyTooEarly(s *minimal.Setting) string {
 		}
 	}
 	name := keypath.InterfaceOf(s.Key)
-	if live := c.keyInfo(s.Key).Value; name == "" || name == "lo" || live != nil && minimal.SameFields(*live, s.Value) {
+	live := c.keyInfo(s.Key).Value
+	hasWorked := live != nil && minimal.SameFields(*live, s.Value)
+	if name == "" || name == "lo" || hasWorked {
 		return ""
 	}
 	if c.hasNoModules() && c.Kernel.HasInterface(name) { // its driver can only be built in

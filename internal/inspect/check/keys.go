@@ -67,11 +67,12 @@ func (c *checker) checkKey(s *minimal.Setting) {
 		}
 		key.Value = nil
 	}
+	comesWithModule := key.Entry.Module != "" || c.comesLater(s)
 	switch isInCatalogue := key.Entry.Exists(); {
 	case c.checkNeededModules(s, key.Entry.Module) && !isInCatalogue:
 	case !key.Missing:
 		c.checkExistingKey(s, s.Key, key)
-	case isInCatalogue && (key.Entry.Module != "" || c.comesLater(s)):
+	case isInCatalogue && comesWithModule:
 		c.checkExistingKey(s, s.Key, plan.KeyInfo{Mode: key.Entry.Mode(), Entry: key.Entry})
 	case s.Optional || !c.canTellMissingKey(s):
 	case isInCatalogue:
@@ -81,7 +82,7 @@ func (c *checker) checkKey(s *minimal.Setting) {
 		c.addf(finding.UnknownKey, message.Warning, s.Origin, "%s does not exist: %s: %s",
 			keypath.ForMessage(s.Key), key.Entry.OnlyInVersions, removalAdvice(s))
 	default:
-		c.reportUnknownKey(s, " does not exist", key.IsFromKernel && !c.comesLater(s))
+		c.reportUnknownKey(s, "does not exist", key.IsFromKernel && !c.comesLater(s))
 	}
 }
 
@@ -104,21 +105,21 @@ func (c *checker) checkCompiledOut(s *minimal.Setting, matches []match) bool {
 			return false
 		}
 	}
-	what := keypath.ForMessage(s.Key) + " does not exist: "
+	what := keypath.ForMessage(s.Key) + " does not exist"
 	switch {
 	case lack.Option == "":
 		return false
 	case s.Optional || isVendor(s.Origin.File): // a vendor's file serves all kernels
 	case lack.Architecture != "":
-		c.addf(finding.CompiledOut, message.Warning, s.Origin, "%sit needs %s, which a kernel for %s does not have: %s",
+		c.addf(finding.CompiledOut, message.Warning, s.Origin, "%s: it needs %s, which a kernel for %s does not have: %s",
 			what, lack.Option, lack.Architecture, removalAdvice(s))
 	case onlyInVersions != "": // the option alone would not bring it
-		c.addf(finding.CompiledOut, message.Warning, s.Origin, "%sit needs %s, and %s: %s", what, lack.Option, onlyInVersions, removalAdvice(s))
+		c.addf(finding.CompiledOut, message.Warning, s.Origin, "%s: it needs %s, and %s: %s", what, lack.Option, onlyInVersions, removalAdvice(s))
 	case strings.HasPrefix(lack.Option, "CONFIG_HAVE_"):
-		c.addf(finding.CompiledOut, message.Warning, s.Origin, "%sit needs %s, which follows from the architecture's options: %s",
+		c.addf(finding.CompiledOut, message.Warning, s.Origin, "%s: it needs %s, which follows from the architecture's options: %s",
 			what, lack.Option, removalAdvice(s))
 	default:
-		c.addf(finding.CompiledOut, message.Warning, s.Origin, "%sthe kernel is built without %s: turn that option on, or delete the line", what, lack.Option)
+		c.addf(finding.CompiledOut, message.Warning, s.Origin, "%s: the kernel is built without %s: turn that option on, or delete the line", what, lack.Option)
 	}
 	return true
 }
@@ -164,7 +165,7 @@ func (c *checker) reportUnknownKey(s *minimal.Setting, what string, certain bool
 		return
 	}
 	if !certain && !s.IsPattern() {
-		what = " is not a known key"
+		what = "is not a known key"
 	}
 	near, isTypo := c.keyIndex().nearest(keypath.WithInterface(s.Key, "lo"))
 	if info := c.keyInfo(near); info.Missing && !info.Entry.Exists() {
@@ -184,5 +185,5 @@ func (c *checker) reportUnknownKey(s *minimal.Setting, what string, certain bool
 	default:
 		remedy = fmt.Sprintf("did you mean %s?", keypath.ForMessage(near))
 	}
-	c.addf(finding.UnknownKey, level, s.Origin, "%s%s: %s", keypath.ForMessage(s.Key), what, remedy)
+	c.addf(finding.UnknownKey, level, s.Origin, "%s %s: %s", keypath.ForMessage(s.Key), what, remedy)
 }

@@ -21,7 +21,8 @@ func (c *checker) checkUnreadLists() {
 		if _, isKnown := isRead[file]; !isKnown {
 			isRead[file] = c.initReads(file)
 		}
-		if isRead[file] || request.Options == "" && c.isBuiltInModule(syntax.Underscored(request.Name)) {
+		needsNothing := request.Options == "" && c.isBuiltInModule(syntax.Underscored(request.Name))
+		if isRead[file] || needsNothing {
 			continue
 		}
 		what := fmt.Sprintf("module %s is not loaded", message.Shorten(request.Name))
@@ -80,7 +81,8 @@ func (c *checker) bootScripts() []string {
 	}
 	for _, name := range reader.List("/etc/init.d") {
 		script := "/etc/init.d/" + name
-		if (enabled[name] || !hasRunlevels) && !dropin.IsBackup(name) && c.Root.HasProgram(script) {
+		isStarted := enabled[name] || !hasRunlevels
+		if isStarted && !dropin.IsBackup(name) && c.Root.HasProgram(script) {
 			scripts = append(scripts, script)
 		}
 	}

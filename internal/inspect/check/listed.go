@@ -37,11 +37,12 @@ func (c *checker) checkListedModules() {
 
 // reportMissingModule rates a listed module that no tree has. m is what a run says of it.
 func (c *checker) reportMissingModule(module string, m message.Message) {
-	what := fmt.Sprintf("module %s was not found: ", message.Shorten(module))
+	what := fmt.Sprintf("module %s was not found", message.Shorten(module))
 	state, option := c.build.ModuleState(module)
 	succession, hasSuccessor := catalogue.SuccessionOf(module, c.build.Version)
 	alias, isAlias := c.modules.AliasRuleFor(module)
 	m.Level = message.Warning
+	shouldBeInTree := state == kconfig.Module && len(c.modules.Trees) > 0
 	switch {
 	case c.isBuiltInModule(module):
 		return
@@ -51,15 +52,15 @@ func (c *checker) reportMissingModule(module string, m message.Message) {
 			message.Shorten(module), alias.Origin, message.Shorten(alias.Value))
 		return
 	case c.describeStrayFile(module) != "":
-		m.Level, m.Text = message.Error, what+c.describeStrayFile(module)
+		m.Level, m.Text = message.Error, fmt.Sprintf("%s: %s", what, c.describeStrayFile(module))
 	case hasSuccessor && c.build.Version != 0:
-		m.Level, m.Text = message.Error, what+succession.Describe()
+		m.Level, m.Text = message.Error, fmt.Sprintf("%s: %s", what, succession.Describe())
 	case state == kconfig.Off:
-		m.Level, m.Text = message.Error, fmt.Sprintf("%sthe kernel is built without %s: turn that option on, or delete the line", what, option)
-	case c.hasBuiltinList || state == kconfig.Module && len(c.modules.Trees) > 0:
+		m.Level, m.Text = message.Error, fmt.Sprintf("%s: the kernel is built without %s: turn that option on, or delete the line", what, option)
+	case c.hasBuiltinList || shouldBeInTree:
 		m.Level = message.Error
 		if meant := c.intendedModule(module); meant != "" {
-			m.Text = fmt.Sprintf("%sdid you mean %s?", what, meant)
+			m.Text = fmt.Sprintf("%s: did you mean %s?", what, meant)
 		}
 	case c.hasNoModules():
 		m.Level, m.Text = message.Notice, fmt.Sprintf("module %s is not checked: it cannot be loaded, %s", message.Shorten(module), unknownIfBuiltIn)
@@ -97,8 +98,9 @@ func isTurnedOff(step *kmod.Step) bool {
 func (c *checker) checkTurnedOffModule(target kmod.Target) {
 	hard, _ := target.Step.Dependencies()
 	for _, step := range append([]*kmod.Step{target.Step}, hard...) {
+		mayBeAModule := step.File != "" || len(c.modules.Trees) == 0
 		// Where the tree has no such module, the name only stands for the command.
-		if isTurnedOff(step) && (step.File != "" || len(c.modules.Trees) == 0) {
+		if isTurnedOff(step) && mayBeAModule {
 			c.addf(finding.ModuleDisabled, message.Warning, target.Request.Origin, "module %s is not loaded: the install rule at %s turns %s off: delete one of the two lines",
 				message.Shorten(target.Module), step.CommandOrigin, message.Shorten(step.Module))
 			return
@@ -133,12 +135,12 @@ func (c *checker) checkModuleFiles() {
 		if reference == nil {
 			reference = c.modules.ReferenceModule()
 		}
-		what := fmt.Sprintf("module %s cannot be loaded from %s: ", step.Module, step.File)
+		what := fmt.Sprintf("module %s cannot be loaded from %s", step.Module, step.File)
 		switch info := step.Info(); {
 		case step.LostFile() != "":
 			c.add(finding.ModuleMissing, message.Error, step.Request.Origin, step.LostFile())
 		case ko.IsDamage(info.Err):
-			c.add(finding.ModuleDamaged, message.Error, step.Request.Origin, what+info.Err.Error())
+			c.addf(finding.ModuleDamaged, message.Error, step.Request.Origin, "%s: %s", what, info.Err.Error())
 		case ko.IsTooLarge(info.Err):
 			c.addf(finding.ModuleCompressed, message.Warning, step.Request.Origin, "module %s is not checked, and loads only if the kernel can decompress it: %v",
 				step.Module, info.Err)

@@ -157,12 +157,13 @@ func (c *checker) splitOptions(line kmod.Line) (options []kmod.Option, isWellFor
 		before, _, hasMark := strings.Cut(option.Word, "#")
 		isFollowed := i+1 < len(options) && !options[i+1].HasValue
 		_, value, _ := strings.Cut(before, "=")
+		isMeantAsComment := isFollowed || minimal.IsNumbers(value)
 		switch {
 		case advice.HasTypographic(option.Word):
 			c.addf(finding.Typographic, message.Error, line.Origin, "%s has a typographic dash or quote: %s",
 				message.Shorten(option.Word), advice.RetypeTypographic)
 			return nil, false
-		case hasMark && !strings.Contains(before, `"`) && (isFollowed || minimal.IsNumbers(value)):
+		case hasMark && !strings.Contains(before, `"`) && isMeantAsComment:
 			c.addf(finding.Comment, message.Error, line.Origin, "the comment is read as part of %s: move it to a line of its own", message.Shorten(before))
 			return nil, false
 		case isFollowed && option.HasValue && (strings.HasSuffix(option.Word, ",") || options[i+1].Word[0] == ','):

@@ -95,8 +95,8 @@ func (c *checker) checkLaterResets() {
 			continue
 		}
 		isNeverWritten := cause.Value == c.valueBefore(cause, reset.Cause)
-		resetsOnlyWhenOn := reset.NewValue != "="
-		if isNeverWritten || resetsOnlyWhenOn && cause.Value == "0" {
+		isHarmlessWhenOff := cause.Value == "0" && reset.NewValue != "="
+		if isNeverWritten || isHarmlessWhenOff {
 			continue
 		}
 		leaves := strings.Replace(reset.NewValue, "=", cause.Value, 1)

@@ -80,7 +80,7 @@ func (c *checker) checkPattern(s *minimal.Setting, matches []match) {
 	}
 	canTell := len(c.keyIndex().has) > 0 && c.canTellMissingKey(s) && !strings.Contains(s.Key, "..")
 	if matches == nil && !s.Optional && canTell {
-		c.reportUnknownKey(s, " matches no key", c.Kernel.IsRunning() && !c.comesLater(s))
+		c.reportUnknownKey(s, "matches no key", c.Kernel.IsRunning() && !c.comesLater(s))
 	}
 }
 

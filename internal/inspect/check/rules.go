@@ -95,15 +95,15 @@ func (c *checker) checkSoftdepNames(line kmod.Line) {
 		if strings.Contains(name, ":") || glob.Is(name) || c.modules.Lookup(name) != nil {
 			continue
 		}
-		what := fmt.Sprintf("softdep %s matches no module: ", message.Shorten(word))
+		what := fmt.Sprintf("softdep %s matches no module", message.Shorten(word))
 		switch {
 		case strings.Contains(name, ",") && !strings.Contains(name, "("):
-			c.addf(finding.RuleName, message.Error, line.Origin, "%sseparate the names with spaces", what)
+			c.addf(finding.RuleName, message.Error, line.Origin, "%s: separate the names with spaces", what)
 		case kmod.IsModuleFile(path.Base(name)):
-			c.addf(finding.RuleName, message.Error, line.Origin, "%sit is a file name: write %s", what, message.Shorten(kmod.NameOfFile(name)))
+			c.addf(finding.RuleName, message.Error, line.Origin, "%s: it is a file name: write %s", what, message.Shorten(kmod.NameOfFile(name)))
 		default:
 			if meant := c.intendedModule(name); meant != "" {
-				c.addf(finding.RuleName, message.Warning, line.Origin, "%sdid you mean %s?", what, meant)
+				c.addf(finding.RuleName, message.Warning, line.Origin, "%s: did you mean %s?", what, meant)
 			}
 		}
 	}
@@ -113,13 +113,13 @@ func (c *checker) checkSoftdepNames(line kmod.Line) {
 func (c *checker) checkRuleForBuiltIn(line kmod.Line, onCmdline map[string]bool) {
 	// Distributions blacklist these for all kernels, knowing that some have them built in.
 	var blacklistedEverywhere = []string{"microcode", "vesafb"}
-	what := fmt.Sprintf("%s %s has no effect, because the module is built in: ", line.Command, message.Shorten(line.Name))
+	what := fmt.Sprintf("%s %s has no effect, because the module is built in", line.Command, message.Shorten(line.Name))
 	if isVendor(line.Origin.File) { // its files serve all kernels
 		return
 	}
 	if line.Command != "options" {
 		if !slices.Contains(blacklistedEverywhere, line.Name) {
-			c.addf(finding.RuleBuiltin, message.Warning, line.Origin, "%sbuild the kernel without it, or delete the line", what)
+			c.addf(finding.RuleBuiltin, message.Warning, line.Origin, "%s: build the kernel without it, or delete the line", what)
 		}
 		return
 	}
@@ -131,14 +131,14 @@ func (c *checker) checkRuleForBuiltIn(line kmod.Line, onCmdline map[string]bool)
 		}
 	}
 	if isWellFormed && words != nil {
-		c.addf(finding.RuleBuiltin, message.Warning, line.Origin, "%sput %s on the kernel command line", what, message.Shorten(strings.Join(words, " ")))
+		c.addf(finding.RuleBuiltin, message.Warning, line.Origin, "%s: put %s on the kernel command line", what, message.Shorten(strings.Join(words, " ")))
 	}
 }
 
 // checkRuleForNoModule checks a rule whose name is not that of a module of this kernel. As
 // such that is no mistake, since one file serves many kernels.
 func (c *checker) checkRuleForNoModule(line kmod.Line) {
-	what := fmt.Sprintf("%s %s matches no module: ", line.Command, message.Shorten(line.Name))
+	what := fmt.Sprintf("%s %s matches no module", line.Command, message.Shorten(line.Name))
 	modules := slices.DeleteFunc(c.modules.Lookup(line.Name), func(module string) bool { return module == line.Name })
 	switch {
 	case line.Command == "options" && len(modules) == 1: // an alias passes its options on
@@ -147,18 +147,18 @@ func (c *checker) checkRuleForNoModule(line kmod.Line) {
 		}
 	case line.Command != "blacklist" && len(modules) > 0:
 	case nameMistake(line) != "" && len(modules) == 0:
-		c.add(finding.RuleName, message.Error, line.Origin, what+nameMistake(line))
+		c.addf(finding.RuleName, message.Error, line.Origin, "%s: %s", what, nameMistake(line))
 	case isVendor(line.Origin.File):
 	case len(modules) > 0 && !isKernelsAlias(line.Name): // it may be a module of older kernels, or an alias of "off"
 	case len(modules) > 0:
 		c.addf(finding.RuleName, message.Warning, line.Origin,
-			"%sit is an alias of %s, and a blacklist takes only a module's own name: write that, if the whole module is meant",
+			"%s: it is an alias of %s, and a blacklist takes only a module's own name: write that, if the whole module is meant",
 			what, message.Shorten(strings.Join(modules, " and ")))
 	default:
 		if succession, ok := c.modules.SuccessionOf(line.Name); ok && line.Command == "options" {
-			c.add(finding.RuleName, message.Warning, line.Origin, what+succession.Describe())
+			c.addf(finding.RuleName, message.Warning, line.Origin, "%s: %s", what, succession.Describe())
 		} else if meant := c.intendedModule(line.Name); meant != "" {
-			c.addf(finding.RuleName, message.Warning, line.Origin, "%sdid you mean %s?", what, meant)
+			c.addf(finding.RuleName, message.Warning, line.Origin, "%s: did you mean %s?", what, meant)
 		} else if line.Command == "options" {
 			c.checkOptionsWithoutModule(line)
 		}
@@ -187,6 +187,7 @@ func nameMistake(line kmod.Line) string {
 	const nameCharacters = "abcdefghijklmnopqrstuvwxyz0123456789_"
 	bare := strings.Trim(name, "\"'`<>;:,.\u2018\u2019\u201c\u201d")
 	before, _, hasDot := strings.Cut(bare, ".")
+	isPatternOrAlias := glob.Is(name) || strings.Contains(name, ":")
 	switch {
 	case strings.Trim(strings.ToLower(name), nameCharacters) == "":
 		return ""
@@ -194,7 +195,7 @@ func nameMistake(line kmod.Line) string {
 		return "it is a file name: write " + message.Shorten(kmod.NameOfFile(bare))
 	case bare != "" && strings.Trim(strings.ToLower(bare), nameCharacters) == "":
 		return fmt.Sprintf("write %s, with nothing around it", message.Shorten(bare))
-	case line.Command == "install" && (glob.Is(name) || strings.Contains(name, ":")): // a pattern, or an alias
+	case line.Command == "install" && isPatternOrAlias:
 		return ""
 	case strings.ContainsAny(name, ",;") && !strings.Contains(name, "="):
 		return line.Command + " takes one module: write a line for each"
@@ -242,5 +243,6 @@ func isModuleTypo(typed, module string) bool {
 		return false // this spares most of the work
 	}
 	likeness := syntax.LikenessOf(typed, module)
-	return likeness == syntax.SureSlip || likeness == syntax.Alike && !strings.HasPrefix(module, "xt_") // xt_dscp and xt_DSCP are two modules
+	isOtherSpelling := likeness == syntax.Alike && !strings.HasPrefix(module, "xt_") // xt_dscp and xt_DSCP are two modules
+	return likeness == syntax.SureSlip || isOtherSpelling
 }

@@ -22,10 +22,11 @@ func IsTinyBuild(program string) bool {
 // KernelDecompresses tells whether a kernel can load a module as it is stored.
 func KernelDecompresses(build catalogue.Kernel, storage ko.Storage) kconfig.State {
 	const since catalogue.Version = 5017
+	isTooOld := build.Version != 0 && build.Version < since
 	switch state := build.Config.State("MODULE_DECOMPRESS"); {
 	case storage.Format == decompress.None:
 		return kconfig.On
-	case storage.UnsupportedFeature != "" || build.Version != 0 && build.Version < since:
+	case storage.UnsupportedFeature != "" || isTooOld:
 		return kconfig.Off
 	case state == kconfig.On:
 		return build.Config.State("MODULE_COMPRESS_" + strings.ToUpper(string(storage.Format)))

@@ -29,7 +29,8 @@ func (r *Report) Diff(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) {
 
 // compare records the differences, and returns the keys that it has found to be right.
 func (r *Report) compare(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) (isRight map[string]bool) {
-	if tree := p.Kernel.Tree(); p.ReadsModuleLists() && (tree == "" || kmod.Release(tree) == p.Kernel.Release()) {
+	isRunningKernelsTree := kmod.Release(p.Kernel.Tree()) == p.Kernel.Release()
+	if p.ReadsModuleLists() && isRunningKernelsTree {
 		r.compareModules(p, log)
 	}
 	config, problems := p.Config(p.Scope)
@@ -45,15 +46,16 @@ func (r *Report) compare(p *plan.Plan, sys *minimal.ProcSys, log *message.Log) (
 		w = p.WithExtraRules(w)
 		live, err := sys.Read(w.Key)
 		_, held := p.HoldBackResult(w)
+		mayBeMissing := w.Setting.Optional || w.Presence != minimal.Required
 		switch {
-		case held || p.BeyondSystemd() && sys.IsWriteOnly(w.Key):
+		case held, p.BeyondSystemd() && sys.IsWriteOnly(w.Key):
 			continue // there is nothing to compare
 		case err == nil && w.IsSatisfiedBy(live):
 			isRight[w.Key] = true
 			continue
 		case err == nil:
 			row.Status, row.Live = outcome.Differs, &live
-		case err == unix.ENOENT && (w.Setting.Optional || w.Presence != minimal.Required):
+		case err == unix.ENOENT && mayBeMissing:
 			continue
 		case err == unix.ENOENT:
 			row.Status = outcome.Missing
@@ -80,12 +82,14 @@ func (r *Report) compareModules(p *plan.Plan, log *message.Log) {
 	isServed := map[string]bool{}
 	r.hasInstallRule = map[string]bool{}
 	for _, t := range modules.Targets {
-		isExcused := t.BlacklistedAt.File != "" || t.LeftBecauseOf != "" || t.Step != nil && (t.Step.Action == kmod.Builtin || t.Step.Action == kmod.Install)
+		loadsNoFile := t.Step != nil && (t.Step.Action == kmod.Builtin || t.Step.Action == kmod.Install)
+		isExcused := t.BlacklistedAt.File != "" || t.LeftBecauseOf != "" || loadsNoFile
 		r.hasInstallRule[t.Request.Name] = t.Step != nil && t.Step.Action == kmod.Install
 		isServed[t.Request.Name] = isServed[t.Request.Name] || isExcused || kmod.IsPresent(cmp.Or(t.Module, t.Request.Name))
 	}
 	for _, t := range modules.Targets {
-		if isServed[t.Request.Name] || t.Request.Inferred && t.Step == nil {
+		isOnlyAGuess := t.Request.Inferred && t.Step == nil
+		if isServed[t.Request.Name] || isOnlyAGuess {
 			continue
 		}
 		isServed[t.Request.Name] = true // so that it is listed once

@@ -57,7 +57,8 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 		r.Settings = append(r.Settings, row)
 	}
 	r.Settings = append(append(r.Settings, others...), hiddenLines(p, key)...)
-	if config.HasUnkeptLines && len(others) > 0 || len(r.Settings) >= maxRows {
+	mayLackLines := config.HasUnkeptLines && len(others) > 0
+	if mayLackLines || len(r.Settings) >= maxRows {
 		log.Say(message.Notice, "the files repeat keys so often that not every line is shown")
 	}
 	if r.Settings == nil {
@@ -72,12 +73,13 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 	}
 	log.Add(p.OutOfDate()...)
 	live, err := sys.Read(key)
+	isNoKey := err == unix.ENOENT || err == unix.EISDIR || err == unix.EINVAL
 	switch {
 	case err == nil:
 		for i := range r.Settings {
 			r.Settings[i].Live = &live
 		}
-	case r.Settings[0].Line == nil && (err == unix.ENOENT || err == unix.EISDIR || err == unix.EINVAL):
+	case r.Settings[0].Line == nil && isNoKey:
 		log.Sayf(message.Error, "%s is not a key of this kernel, and no line names it: check the spelling", keypath.ForMessage(key))
 	case err != unix.ENOENT && sys.IsOpen():
 		log.Sayf(message.Notice, "%s cannot be read: %v", keypath.ForMessage(key), err)
@@ -125,7 +127,8 @@ func hiddenLines(p *plan.Plan, key string) []Setting {
 		if f.State == dropin.Ignored {
 			status, note = outcome.Ignored, "the name does not end in .conf"
 		}
-		if f.Format != dropin.Sysctl || f.State != dropin.Shadowed && f.State != dropin.Ignored {
+		isHidden := f.State == dropin.Shadowed || f.State == dropin.Ignored
+		if f.Format != dropin.Sysctl || !isHidden {
 			continue
 		}
 		isOtherGlob := map[string]bool{} // a file may repeat one that is slow to match

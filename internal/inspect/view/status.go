@@ -84,7 +84,8 @@ func (r *Report) Status(p *plan.Plan, sys *minimal.ProcSys, runs []record.Run, i
 			run.Watcher = ""
 		}
 		r.Runs = append(r.Runs, Run{run, isWatching(run)})
-		r.Failed = r.Failed || run.Watcher != "" && !hasWatcher
+		hasLostWatcher := run.Watcher != "" && !hasWatcher
+		r.Failed = r.Failed || hasLostWatcher
 	}
 	for _, m := range problems {
 		r.addFinding(finding.Input, m)
@@ -164,8 +165,9 @@ func (r *Report) addRecordedModule(line record.Line) {
 		r.Modules[i].Outcome = outcomeOf(line)
 	case i < 0 && line.Status != outcome.Skipped:
 		row := Module{&kmod.Step{Module: name}, kmod.Request{Name: name, Origin: line.Origin}, because(outcome.RightNow, line.Note)}
+		isNotCompared := strings.HasPrefix(line.Origin.File, device.Sysfs) || r.hasInstallRule[name]
 		// A device's driver is not compared, and neither is a module that has an install rule.
-		if (strings.HasPrefix(line.Origin.File, device.Sysfs) || r.hasInstallRule[name]) && !kmod.IsPresent(name) {
+		if isNotCompared && !kmod.IsPresent(name) {
 			row.Status = line.Status
 		}
 		r.Modules = append(r.Modules, row)
@@ -182,7 +184,12 @@ func (r *Report) addRecordedSetting(p *plan.Plan, config *minimal.Config, line r
 	case i >= 0 && (!now.Agrees(then) || r.Settings[i].Status == outcome.RightNow):
 	case line.Status == outcome.Applied || line.Status == outcome.Skipped:
 		// It is as the boot has left it, if the kernel has only respelled the value, or has refused an optional one.
-		if i >= 0 && (now.Optional && line.Status == outcome.Skipped || r.Settings[i].Live != nil && minimal.SameFields(*r.Settings[i].Live, line.Kept)) {
+		if i < 0 {
+			return
+		}
+		isOptionalAndRefused := now.Optional && line.Status == outcome.Skipped
+		isRespelled := r.Settings[i].Live != nil && minimal.SameFields(*r.Settings[i].Live, line.Kept)
+		if isOptionalAndRefused || isRespelled {
 			r.Settings = slices.Delete(r.Settings, i, i+1)
 		}
 	case i >= 0 && line.Status == outcome.Pending && r.Settings[i].Status != outcome.Missing: // its time has come and gone
@@ -208,7 +215,8 @@ func (r *Report) addImages(p *plan.Plan, runs []record.Run, images []Image) (rep
 			replacement = image
 		}
 		isForNextBoot := isRunning || catalogue.VersionOf(image.Release) == 0 || syntax.CompareVersions(image.Release, p.Kernel.Release()) > 0
-		isFault := image.Status == outOfDate || image.Status == unknown || image.Status == without && ranFromImage
+		hasLostUs := image.Status == without && ranFromImage
+		isFault := image.Status == outOfDate || image.Status == unknown || hasLostUs
 		r.Failed = r.Failed || isFault && (isForNextBoot || image.Err != nil)
 	}
 	for _, run := range runs {

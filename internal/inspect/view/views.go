@@ -57,7 +57,7 @@ func (r *Report) ListFiles(p *plan.Plan, log *message.Log) {
 		chain := append(f.Root.LinkChain(f.Path), "")
 		for i, name := range chain[:len(chain)-1] {
 			switch link := chain[i+1]; {
-			case seen[name] || link == "" && !f.Root.Exists(name):
+			case seen[name], link == "" && !f.Root.Exists(name):
 			case strings.Contains(name, "\n"): // in a list of lines, it would be read as two other files
 				log.Add(message.Message{Level: message.Error, Origin: message.Origin{File: name}, Text: "not listed: the name has a newline: rename it"})
 			default:

@@ -85,7 +85,8 @@ func checkComplete(module elf.File) error {
 	const signatureStart, signatureEnd = "\x30\x82", "~Module signature appended~\n"
 	trailer, complete := module.Trailer()
 	isSigned := bytes.HasPrefix(trailer, []byte(signatureStart))
-	if !complete || isSigned && !bytes.HasSuffix(trailer, []byte(signatureEnd)) {
+	lacksEndOfSignature := isSigned && !bytes.HasSuffix(trailer, []byte(signatureEnd))
+	if !complete || lacksEndOfSignature {
 		return errCutShort
 	}
 	return nil
