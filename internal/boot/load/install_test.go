@@ -25,3 +25,15 @@ func TestAHangingInstallCommandIsEndedWithItsChildren(t *testing.T) {
 		t.Errorf("got %v, %v", err, readErr)
 	}
 }
+
+func TestAnInstallCommandGetsItsOptionsAsText(t *testing.T) {
+	step := &kmod.Step{Module: "a", Options: "x=1; exit 3", Command: `test "$MODPROBE_MODULE $CMDLINE_OPTS" = "a x=1; exit 3"`}
+	if err := runInstall(step, time.Minute); err != nil {
+		t.Error(err)
+	}
+	for command, want := range map[string]string{"exit 4": "status 4", "kill -9 $$": "signal 9"} {
+		if err := runInstall(&kmod.Step{Command: command}, time.Minute); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: %v", command, err)
+		}
+	}
+}
