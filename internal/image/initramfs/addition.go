@@ -3,8 +3,8 @@ package initramfs
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
-	"strconv"
 	"strings"
 	"sync"
 
@@ -107,7 +107,7 @@ func (im Image) readAddition(offset int64) (Addition, error) {
 	switch {
 	case errors.Is(err, errCutShort) || endsWithoutTrailer:
 		if later, found := im.findAppendedArchive(offset + 1); found {
-			return a, errors.New("the addition is cut short, and taking it off would lose the archive at byte " + strconv.FormatInt(later, 10) + ": build the image again")
+			return a, fmt.Errorf("the addition is cut short, and taking it off would lose the archive at byte %d: build the image again", later)
 		}
 		start := im.storedStart(offset)
 		padding := record.ParseAddition(string(start[min(len(start), len(additionHeader())):])).Padding

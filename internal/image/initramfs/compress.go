@@ -3,7 +3,7 @@ package initramfs
 import (
 	"bytes"
 	"context"
-	"errors"
+	"fmt"
 	"io"
 	"os"
 	"os/exec"
@@ -40,7 +40,7 @@ type Compressor struct {
 func FindCompressor(ctx context.Context, format decompress.Format) (*Compressor, error) {
 	path := filter.Find(string(format))
 	if path == "" {
-		return nil, errors.New(string(format) + " is not installed")
+		return nil, fmt.Errorf("%s is not installed", format)
 	}
 	c := &Compressor{format, path}
 	const sample = "a sample"
@@ -57,7 +57,7 @@ func FindCompressor(ctx context.Context, format decompress.Format) (*Compressor,
 			return c, nil
 		}
 	}
-	return nil, errors.New("what " + path + " writes cannot be read back")
+	return nil, fmt.Errorf("what %s writes cannot be read back", path)
 }
 
 // Compress makes one stream of what fill writes. out is written to while fill runs.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"fmt"
 	"hash/crc32"
 	"io"
 	"path"
@@ -101,7 +102,7 @@ func (im Image) scanSegments(leaveOutAdditions bool) (*Contents, error) {
 			return nil, damagedAt(segment, err)
 		}
 		if c.stopsAt != "" {
-			c.KernelStops = cmp.Or(c.KernelStops, kernelStopsAt(segment.Start, "makes "+message.Shorten(c.stopsAt)+" a hard link to a device"))
+			c.KernelStops = cmp.Or(c.KernelStops, kernelStopsAt(segment.Start, fmt.Sprintf("makes %s a hard link to a device", message.Shorten(c.stopsAt))))
 		}
 		if !c.Exists("/init") {
 			c.FilesInFront = append(c.FilesInFront, names)

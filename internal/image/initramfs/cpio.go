@@ -95,7 +95,7 @@ func (w *Writer) Add(h Header, content io.Reader) error {
 	_, err := io.CopyN(io.MultiWriter(w.out, witness), content, int64(h.Size))
 	w.Written["/"+h.Name] = Content{Size: h.Size - uint32(target.Len()), Checksum: crc.Sum32(), Target: target.String()}
 	if err == io.EOF {
-		return errors.New("/" + h.Name + " changed while it was read")
+		return fmt.Errorf("/%s changed while it was read", h.Name)
 	}
 	if err != nil {
 		return err
@@ -157,7 +157,7 @@ func readMember(r *bufio.Reader, h Header, visit visitor) error {
 		return err
 	}
 	if hasSum && uint32(sum) != *h.byteSum {
-		return errors.New("/" + h.Name + " has a wrong checksum")
+		return fmt.Errorf("/%s has a wrong checksum", h.Name)
 	}
 	_, err := r.Discard(len(Padding(int64(h.Size))))
 	return err

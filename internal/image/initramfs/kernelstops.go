@@ -3,10 +3,9 @@ package initramfs
 import (
 	"bufio"
 	"encoding/binary"
-	"errors"
+	"fmt"
 	"io"
 	"math/bits"
-	"strconv"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
 )
@@ -16,7 +15,7 @@ func offBoundary(start int64) error {
 }
 
 func kernelStopsAt(start int64, why string) error {
-	return errors.New("the archive at byte " + strconv.FormatInt(start, 10) + " " + why + ", so the kernel stops there: build the image again")
+	return fmt.Errorf("the archive at byte %d %s, so the kernel stops there: build the image again", start, why)
 }
 
 // checkForKernel finds what keeps the kernel from a segment that other decoders can read.

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strconv"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/decompress"
@@ -84,7 +83,7 @@ func (im Image) segmentAt(start int64) (Segment, error) {
 	case decompress.LZ4:
 		s.End = im.endOfLZ4(start)
 	default:
-		return s, errors.New("it is compressed with " + string(s.Format) + ", which early-sysctl cannot read: use gzip, xz, zstd or lz4")
+		return s, fmt.Errorf("it is compressed with %s, which early-sysctl cannot read: use gzip, xz, zstd or lz4", s.Format)
 	}
 	if s.End > im.Size {
 		return s, damagedAt(s, io.ErrUnexpectedEOF)
@@ -108,7 +107,7 @@ func (im Image) checkPlain(start int64, head string) error {
 	if im.hasBootConfig { // whose size is wrong
 		return ErrBootConfig
 	}
-	return errors.New("it has an unknown compression, or is not an initramfs, at byte " + strconv.FormatInt(start, 10) + ": use a cpio archive that is plain, gzip, xz, zstd or lz4")
+	return fmt.Errorf("it has an unknown compression, or is not an initramfs, at byte %d: use a cpio archive that is plain, gzip, xz, zstd or lz4", start)
 }
 
 // decoderFor returns a reader of one segment. For gzip, it takes nothing from raw beyond that.

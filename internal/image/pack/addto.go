@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"path"
@@ -47,7 +48,7 @@ func OpenTarget(name string, console Console) (*Target, error) {
 	var err error
 	t.file, err = openImage(name, console.Progress, t.warn)
 	if images, _ := host.InstalledImages(); rootfs.IsNotFound(err) && len(images) > 0 {
-		return nil, errors.New(err.Error() + ": the images of the installed kernels are " + strings.Join(images, " and "))
+		return nil, fmt.Errorf("%w: the images of the installed kernels are %s", err, strings.Join(images, " and "))
 	}
 	if err != nil {
 		return nil, err
@@ -70,7 +71,7 @@ func (t *Target) warn(text string) {
 }
 
 func warningAbout(name, text string) string {
-	return message.Printable(name + ": warning: " + text)
+	return message.Printable(fmt.Sprintf("%s: warning: %s", name, text))
 }
 
 // Addition returns the last addition of the image, or nil.
@@ -91,7 +92,7 @@ func lastAddition(original *initramfs.Contents) (*initramfs.Addition, error) {
 // Remove takes our archive out of the image, and returns a line that says so.
 func (t *Target) Remove() (summary string, err error) {
 	if addition, err := t.Addition(); addition == nil {
-		return message.Printable(t.name) + " has nothing from --add-to, and is unchanged" + t.describeHook(), err
+		return fmt.Sprintf("%s has nothing from --add-to, and is unchanged%s", message.Printable(t.name), t.describeHook()), err
 	}
 	if !t.original.Exists("/init") {
 		return "", errors.New("it would have no /init without the addition: build the image again")
@@ -106,9 +107,9 @@ func (t *Target) Remove() (summary string, err error) {
 		err = t.file.shorten(kept, proof.check)
 	}
 	if err == nil && hasMixedInAddition(t.original) {
-		t.warn("an older addition is still in it, since " + initramfs.ErrMixedIn.Error())
+		t.warn(fmt.Sprintf("an older addition is still in it, since %v", initramfs.ErrMixedIn))
 	}
-	return "removed early-sysctl from " + message.Printable(t.name) + t.describeHook(), err
+	return fmt.Sprintf("removed early-sysctl from %s%s", message.Printable(t.name), t.describeHook()), err
 }
 
 // describeHook returns the end of a sentence about an image that has early-sysctl from its builder, or "".
@@ -155,7 +156,7 @@ func (t *Target) Add(r Request, change Change) (summary string, err error) {
 		return "", err
 	}
 	if program, _ := k.execProgram(); path.IsAbs(program) && !d.grown.HasProgram(program) {
-		t.warn("--exec names " + message.Shorten(program) + ", which is not in the image, so its /init will start instead")
+		t.warn(fmt.Sprintf("--exec names %s, which is not in the image, so its /init will start instead", message.Shorten(program)))
 	}
 	if isSharedForReading(t.file.info) {
 		warnOfPrivateFiles(k.sorted(), t.name, t.console.Warn)
@@ -187,7 +188,7 @@ func (t *Target) findCompressor() (*initramfs.Compressor, error) {
 		return nil, err
 	}
 	if err != nil {
-		t.warn("the addition is not compressed, since " + err.Error() + ": install a full " + string(t.format()) + ", and use --refresh")
+		t.warn(fmt.Sprintf("the addition is not compressed, since %v: install a full %s, and use --refresh", err, t.format()))
 	}
 	return compressor, nil
 }
@@ -230,7 +231,7 @@ func (t *Target) fitRequest(r *Request, change Change) {
 	fitsImage := func(release string) bool { return releases == nil || slices.Contains(releases, release) }
 	switch {
 	case r.KernelName != "" && !fitsImage(path.Base(r.KernelName)):
-		t.warn("its modules are for " + strings.Join(releases, " and ") + ", not for " + path.Base(r.KernelName) + ": leave out --kernel")
+		t.warn(fmt.Sprintf("its modules are for %s, not for %s: leave out --kernel", strings.Join(releases, " and "), path.Base(r.KernelName)))
 	case r.KernelName != "":
 	case len(releases) == 1:
 		r.KernelName = releases[0]
@@ -321,7 +322,7 @@ func (t *Target) summarise(k *packer, changed bool) string {
 	case len(t.original.Additions) > 0:
 		summary = "updated early-sysctl in "
 	}
-	summary += message.Printable(t.name) + ", with " + count(files, "configuration file") + " and " + count(modules, "module")
+	summary += fmt.Sprintf("%s, with %s and %s", message.Printable(t.name), count(files, "configuration file"), count(modules, "module"))
 	if release != "" {
 		summary += " for Linux " + release
 	}

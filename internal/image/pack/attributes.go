@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"fmt"
 	"os"
 	"strings"
 	"syscall"
@@ -61,7 +62,7 @@ func copyExtendedAttributes(from, to int, warn func(text string)) error {
 		now, isPresent := present[name]
 		switch {
 		case name == "security.ima", name == "security.evm":
-			warn("its attribute " + name + " vouches for the old content, and is left out: sign the image again, if it was signed")
+			warn(fmt.Sprintf("its attribute %s vouches for the old content, and is left out: sign the image again, if it was signed", name))
 		case !isPresent || now != value:
 			if err := unix.Fsetxattr(to, name, []byte(value), 0); err != nil {
 				return err

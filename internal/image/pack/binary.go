@@ -3,6 +3,7 @@ package pack
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -72,9 +73,9 @@ func (k *packer) checkPlaces(d destination, placed []Entry) error {
 		binary, remedy = texts[record.Program], "replace the one in the image"
 	}
 	if binary != "" && !strings.Contains(binary, dropin.PrivateDir) {
-		problem := "it is too old to read " + dropin.PrivateDir + ", so the files whose names the image uses will not be applied: " + remedy
+		problem := fmt.Sprintf("it is too old to read %s, so the files whose names the image uses will not be applied: %s", dropin.PrivateDir, remedy)
 		if k.becomesInit && slices.ContainsFunc(placed, func(e Entry) bool { return isPrivate(e) && !e.isConfiguration() }) {
-			return errors.New("the binary: " + problem)
+			return fmt.Errorf("the binary: %s", problem)
 		}
 		k.warn(warningAbout("the binary", problem))
 	}
@@ -94,15 +95,15 @@ func (k *packer) checkArchitecture(ours string) error {
 	}
 	switch {
 	case kernel != "" && !host.CanRun(kernel, ours):
-		return errors.New("it is for another architecture than " + shownBy + remedy)
+		return fmt.Errorf("it is for another architecture than %s%s", shownBy, remedy)
 	case kernel != "" || programs == "" || host.CanRun(programs, ours):
 	case !host.CanRun(ours, programs):
-		return errors.New("it is for another architecture than " + whose + remedy)
+		return fmt.Errorf("it is for another architecture than %s%s", whose, remedy)
 	case k.repeatsEarlier && k.earlier.Architecture == ours:
-		k.warn(warningAbout("the binary", "it has 64 bits, and "+whose+" have 32: unless the kernel has 64, give --binary a 32-bit build"))
+		k.warn(warningAbout("the binary", fmt.Sprintf("it has 64 bits, and %s have 32: unless the kernel has 64, give --binary a 32-bit build", whose)))
 	default:
-		return errors.New("it is for another architecture than " + whose + ", which have 32 bits" + remedy +
-			", or show that the kernel has 64 with --kernel or --kernel-config")
+		return fmt.Errorf("it is for another architecture than %s, which have 32 bits%s, or show that the kernel has 64 with --kernel or --kernel-config",
+			whose, remedy)
 	}
 	system := cmp.Or(kernel, programs)
 	needs32BitSupport := system != "" && system != ours && host.CanRun(system, ours)
@@ -152,5 +153,5 @@ func (k *packer) checkModulesFit() error {
 	if packed == "" || fits || k.NoModules {
 		return nil
 	}
-	return errors.New("the modules are for " + packed + ", and the image is for " + cmp.Or(modules, programs) + ": give --kernel the image's own module tree")
+	return fmt.Errorf("the modules are for %s, and the image is for %s: give --kernel the image's own module tree", packed, cmp.Or(modules, programs))
 }

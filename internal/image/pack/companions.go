@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -121,7 +122,7 @@ func (k *packer) addCompanions(drivers []*kmod.Step) (all []*kmod.Step, phrases,
 			}
 		}
 		if added != nil {
-			phrases = append(phrases, strings.Join(added, ", ")+" for "+rule.why+" "+drivers[i].Module)
+			phrases = append(phrases, fmt.Sprintf("%s for %s %s", strings.Join(added, ", "), rule.why, drivers[i].Module))
 		}
 	}
 	return drivers, phrases, syntax.Distinct(blacklisted)

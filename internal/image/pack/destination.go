@@ -2,6 +2,7 @@ package pack
 
 import (
 	"cmp"
+	"fmt"
 	"hash/crc32"
 	"io"
 	"path"
@@ -112,18 +113,18 @@ func (d *imageDestination) obstacle(name string) string {
 	dir := path.Dir(name)
 	for !d.grown.Exists(dir) {
 		if slices.Contains(d.initMakes, dir) {
-			return "its /init makes " + dir + " by itself"
+			return fmt.Sprintf("its /init makes %s by itself", dir)
 		}
 		dir = path.Dir(dir)
 	}
 	top, _, _ := strings.Cut(strings.TrimPrefix(d.grown.Resolve(dir), "/"), "/")
 	switch {
 	case d.grown.Follow(dir) == nil:
-		return dir + " is a link to " + message.Shorten(d.grown.Entry(dir).Target) + ", which leads nowhere when the kernel unpacks the image"
+		return fmt.Sprintf("%s is a link to %s, which leads nowhere when the kernel unpacks the image", dir, message.Shorten(d.grown.Entry(dir).Target))
 	case d.grown.Follow(dir).Type() != unix.S_IFDIR:
 		return dir + " is not a directory"
 	case slices.Contains([]string{"proc", "sys", "dev"}, top) && name != rootfs.DevNull:
-		return dir + " leads into /" + top + ", which is mounted over"
+		return fmt.Sprintf("%s leads into /%s, which is mounted over", dir, top)
 	}
 	return ""
 }

@@ -3,6 +3,7 @@ package pack
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"os"
 	"path"
 	"slices"
@@ -55,7 +56,7 @@ func ToDirectory(r Request, name string, warn func(line string)) error {
 		return err
 	}
 	if err := d.update(placed); err != nil {
-		return PartlyDone{errors.New(message.Shorten(name) + " is only partly packed: " + err.Error())}
+		return PartlyDone{fmt.Errorf("%s is only partly packed: %w", message.Shorten(name), err)}
 	}
 	return nil
 }
@@ -99,7 +100,7 @@ func (d *directory) place(k *packer, warn func(text string)) ([]Entry, error) {
 	k.failOnFaults(takeFaults(), noFile)
 	for _, e := range placed {
 		if name, isPrivate := strings.CutPrefix(e.Path, dropin.PrivateDir); isPrivate && !e.isLink() && d.has(name) {
-			warn("it has its own " + message.Shorten(name) + ", which stays: ours is in " + dropin.PrivateDir + ", and early-sysctl reads both")
+			warn(fmt.Sprintf("it has its own %s, which stays: ours is in %s, and early-sysctl reads both", message.Shorten(name), dropin.PrivateDir))
 		}
 	}
 	return placed, cmp.Or(err, k.err)
@@ -108,7 +109,7 @@ func (d *directory) place(k *packer, warn func(text string)) ([]Entry, error) {
 func (d *directory) readEarlierRun() error {
 	manifest, _, _ := d.root.Read(record.ManifestFile) // a failure is among the faults
 	if d.root.HasNode(record.ManifestFile) && !record.IsOurs(manifest) {
-		return errors.New(string(d.root) + record.ManifestFile + " is not from early-sysctl: remove it")
+		return fmt.Errorf("%s%s is not from early-sysctl: remove it", d.root, record.ManifestFile)
 	}
 	d.earlier = record.ParseLedger(manifest)
 	d.isOurs = packedBy(manifest)

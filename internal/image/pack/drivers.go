@@ -3,6 +3,7 @@ package pack
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -72,10 +73,10 @@ func (k *packer) planDrivers() (problems []message.Message) {
 	}
 	for _, name := range blacklisted {
 		at, _ := k.modules.BlacklistedAt(name)
-		note(name + " is blacklisted at " + at.String() + " and is left out, though the root may need it")
+		note(fmt.Sprintf("%s is blacklisted at %s and is left out, though the root may need it", name, at))
 	}
 	if k.deviceless != nil && k.plan.ReadsModuleLists() {
-		note("each boot loads " + strings.Join(k.deviceless, ", ") + ", since no device would ask for that")
+		note(fmt.Sprintf("each boot loads %s, since no device would ask for that", strings.Join(k.deviceless, ", ")))
 	}
 	return problems
 }
@@ -86,20 +87,20 @@ func (k *packer) problemOf(target kmod.Target) (m message.Message, hasProblem bo
 	isNotInTree := target.Module == "" && target.LeftBecauseOf == "" && len(k.modules.Trees) > 0
 	switch {
 	case target.BlacklistedAt.File != "" && !target.Request.ForDevice:
-		m.Level, m.Text = message.Warning, "module "+message.Shorten(target.Request.Name)+" is not packed: it is blacklisted at "+
-			target.BlacklistedAt.String()+": delete that line, or leave the name out"
+		m.Level, m.Text = message.Warning, fmt.Sprintf("module %s is not packed: it is blacklisted at %s: delete that line, or leave the name out",
+			message.Shorten(target.Request.Name), target.BlacklistedAt)
 	case isUnresolved && isNotInTree:
-		what := "module " + message.Shorten(target.Request.Name) + " was not found: "
+		what := fmt.Sprintf("module %s was not found: ", message.Shorten(target.Request.Name))
 		if module, isItsDriver := k.intendedDriver(target.Request.Name); isItsDriver {
-			m.Text = what + "that is the name of a driver in the module " + module + ": write " + module
+			m.Text = fmt.Sprintf("%sthat is the name of a driver in the module %s: write %s", what, module, module)
 		} else if module != "" {
-			m.Text = what + "did you mean " + module + "?"
+			m.Text = fmt.Sprintf("%sdid you mean %s?", what, module)
 		}
 	case isUnresolved:
 	case target.Step.LostFile() != "":
 		m.Text = target.Step.LostFile()
 	case ko.IsDamage(target.Step.Info().Err):
-		m.Text = "module " + target.Module + " is not packed: " + target.Step.Info().Err.Error()
+		m.Text = fmt.Sprintf("module %s is not packed: %v", target.Module, target.Step.Info().Err)
 	default:
 		return m, false
 	}
@@ -121,7 +122,7 @@ func (k *packer) planPresentDrivers(warn func(text string)) error {
 		return nil
 	case canScan || before != nil:
 	case !isForThisMachine:
-		return errors.New("the modules are for " + tree + ", and this machine's devices are those of " + machine + ": name the drivers instead")
+		return fmt.Errorf("the modules are for %s, and this machine's devices are those of %s: name the drivers instead", tree, machine)
 	default:
 		return errors.New("this machine's devices cannot be found: mount sysfs on " + device.Sysfs)
 	}

@@ -3,6 +3,7 @@ package pack
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"strings"
 
@@ -124,8 +125,8 @@ func (e Entry) dataHash() uint64 {
 func warnOfPrivateFiles(entries []Entry, image string, warn func(line string)) {
 	for _, e := range entries {
 		if e.isConfiguration() && !e.othersMayRead() {
-			warn(message.Printable(e.Path) + ": warning: this file is private, but others may be able to read it in " + message.Printable(image) +
-				": make the image readable by root only")
+			warn(fmt.Sprintf("%s: warning: this file is private, but others may be able to read it in %s: make the image readable by root only",
+				message.Printable(e.Path), message.Printable(image)))
 		}
 	}
 }

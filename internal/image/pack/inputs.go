@@ -1,7 +1,7 @@
 package pack
 
 import (
-	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -24,11 +24,11 @@ func (k *packer) failOnFaults(faults []rootfs.Fault, mayBeDenied func(name strin
 		switch {
 		case isDenied && mayBeDenied(fault.Name):
 		case strings.HasPrefix(fault.Name, device.Sysfs+"/"): // some devices can never be read
-			k.warn(warningAbout(fault.Name, "no driver is packed for this device, since it cannot be read: "+fault.Err.Error()))
+			k.warn(warningAbout(fault.Name, fmt.Sprintf("no driver is packed for this device, since it cannot be read: %v", fault.Err)))
 		case isDenied:
-			k.fail(fault.Name, errors.New("it cannot be read: "+fault.Err.Error()+": make it readable, or run as root"))
+			k.fail(fault.Name, fmt.Errorf("it cannot be read: %w: make it readable, or run as root", fault.Err))
 		default:
-			k.fail(fault.Name, errors.New("it cannot be read: "+fault.Err.Error()+": mend that, and try again"))
+			k.fail(fault.Name, fmt.Errorf("it cannot be read: %w: mend that, and try again", fault.Err))
 		}
 	}
 }
@@ -67,10 +67,10 @@ func (k *packer) checkNoModuleIsLost() error {
 		return nil
 	}
 	lose := func(what, why string) error {
-		return errors.New("it would lose " + what + ", since " + why + ", or use --remove-from first")
+		return fmt.Errorf("it would lose %s, since %s, or use --remove-from first", what, why)
 	}
 	if len(k.modules.Trees) == 0 && len(k.modules.Targets)+len(k.Drivers) > 0 {
-		return lose("its modules", "there is no module tree for "+release+": install this kernel's modules")
+		return lose("its modules", fmt.Sprintf("there is no module tree for %s: install this kernel's modules", release))
 	}
 	for _, step := range k.modules.Steps {
 		if slices.Contains(had, step.Module) && step.File != "" && !isPackable(step) {
@@ -107,7 +107,8 @@ func (k *packer) checkNoFirmwareIsLost() error {
 	for _, step := range k.modules.Steps {
 		for _, firmware := range step.Info().Values("firmware") {
 			if provides(k.earlier.Names, firmware) && !provides(packed, firmware) {
-				return errors.New("it would lose the firmware " + message.Shorten(firmware) + ", since that is no longer installed: install it again, or use --remove-from first")
+				return fmt.Errorf("it would lose the firmware %s, since that is no longer installed: install it again, or use --remove-from first",
+					message.Shorten(firmware))
 			}
 		}
 	}

@@ -1,6 +1,8 @@
 package pack
 
 import (
+	"fmt"
+
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -46,7 +48,7 @@ func ModuleChangeSince(manifest string) string {
 	defer modules.Close()
 	for _, name := range sources.NotFound {
 		if modules.Locate(syntax.Underscored(name)).File != "" {
-			return "the module " + name + " was installed"
+			return fmt.Sprintf("the module %s was installed", name)
 		}
 	}
 	return ""

@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"fmt"
 	"maps"
 	"path"
 	"slices"
@@ -39,9 +40,8 @@ func (k *packer) warnOfOverrides(d destination, placed []Entry) error {
 		if _, isAdded := visible.added[their.Origin.File]; isAdded && visible.hasAtOwnPath(our.Origin.File) {
 			return // both lines are ours, and the later one is only held back
 		}
-		k.warn(check.Finding{Message: message.Message{Level: message.Warning, Origin: our.Origin, Text: keypath.ForMessage(our.Key) +
-			" is set to " + message.Quote(their.Value) + " by the image's " + their.Origin.String() + ", which its init may apply after early-sysctl: " +
-			"change that line where the image is built"}}.String())
+		k.warn(check.Finding{Message: message.Message{Level: message.Warning, Origin: our.Origin, Text: fmt.Sprintf("%s is set to %s by the image's %s, which its init may apply after early-sysctl: change that line where the image is built",
+			keypath.ForMessage(our.Key), message.Quote(their.Value), their.Origin)}}.String())
 	}
 	for _, their := range theirs.Settings() {
 		_, isAdded := visible.added[their.Origin.File]

@@ -184,7 +184,7 @@ func (k *packer) finishModules(findings []check.Finding, inferred []kmod.Request
 
 	if unloaded := k.neverLoaded(inferred); unloaded != nil {
 		problems = append(problems, message.Message{Level: message.Warning, Origin: message.Origin{File: record.FlagsFile},
-			Text: "the image will not load " + strings.Join(unloaded, ", ") + ", because its options turn the module lists off: use --modules"})
+			Text: fmt.Sprintf("the image will not load %s, because its options turn the module lists off: use --modules", strings.Join(unloaded, ", "))})
 	}
 
 	for _, m := range append(problems, k.modules.Reader.Problems[reported:]...) {
@@ -236,7 +236,7 @@ func (k *packer) checkRelease() error {
 	releases := kmod.Releases(k.plan.Root)
 	packsModules := len(k.modules.Targets) > 0 && !k.NoModules
 	if packsModules && k.modules.Release == kmod.UnknownRelease && len(releases) > 0 {
-		return errors.New("nothing shows which kernel the image is for: choose " + strings.Join(releases, " or ") + " with --kernel")
+		return fmt.Errorf("nothing shows which kernel the image is for: choose %s with --kernel", strings.Join(releases, " or "))
 	}
 	return nil
 }
@@ -337,7 +337,7 @@ func (k *packer) addFlags() {
 	for _, word := range k.Flags {
 		isOneWord := slices.Equal(syntax.Fields(word), []string{word})
 		if !isOneWord || word[0] == '#' {
-			k.fail(record.FlagsFile, errors.New("it cannot hold "+message.Quote(word)+": use a word with no space"))
+			k.fail(record.FlagsFile, fmt.Errorf("it cannot hold %s: use a word with no space", message.Quote(word)))
 		}
 		text += word + "\n"
 	}
@@ -387,7 +387,7 @@ func (k *packer) addModules(inferred []kmod.Request) {
 			list += request.Name + "\n"
 		}
 		if k.deviceless != nil {
-			list += "# The modules of --pack-drivers that no device asks for.\n" + strings.Join(k.deviceless, "\n") + "\n"
+			list += fmt.Sprintf("# The modules of --pack-drivers that no device asks for.\n%s\n", strings.Join(k.deviceless, "\n"))
 		}
 		k.add(Entry{Path: inferredList, Mode: plainFile, Data: list, Format: dropin.ModulesLoad})
 	}

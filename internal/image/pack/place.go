@@ -1,7 +1,7 @@
 package pack
 
 import (
-	"errors"
+	"fmt"
 	"path"
 	"slices"
 	"strings"
@@ -146,12 +146,12 @@ func (p *placer) putInPrivate(e Entry) {
 
 func (p *placer) refuse(name, why string) {
 	if p.err == nil {
-		p.err = errors.New(message.Shorten(name) + " cannot be added, since " + why + ": change that where the image is built")
+		p.err = fmt.Errorf("%s cannot be added, since %s: change that where the image is built", message.Shorten(name), why)
 	}
 }
 
 func (p *placer) keepTheirs(name, remedy string) {
-	p.warn("it has its own " + message.Shorten(name) + ", which stays: " + remedy)
+	p.warn(fmt.Sprintf("it has its own %s, which stays: %s", message.Shorten(name), remedy))
 }
 
 func (p *placer) placeBinary(e Entry) {
@@ -210,7 +210,7 @@ func (p *placer) placeConfiguration(e Entry) {
 		p.put(e)
 	case theirs != "" && p.holds(theirs, e):
 	case theirs != "" && e.isMask():
-		p.keepTheirs(theirs, "the mask "+message.Shorten(e.Path)+" does not hide it, so leave it out where the image is built")
+		p.keepTheirs(theirs, fmt.Sprintf("the mask %s does not hide it, so leave it out where the image is built", message.Shorten(e.Path)))
 	default:
 		p.putInPrivate(e)
 	}
@@ -249,7 +249,7 @@ func (p *placer) placeSharedFile(e Entry) {
 	case isFirmware: // its driver would load without it, and the device would be lost
 		p.refuse(e.Path, p.obstacle(e.Path))
 	default:
-		p.warn(e.Path + " is left out, since " + p.obstacle(e.Path))
+		p.warn(fmt.Sprintf("%s is left out, since %s", e.Path, p.obstacle(e.Path)))
 	}
 }
 

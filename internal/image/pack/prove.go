@@ -2,6 +2,7 @@ package pack
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -32,10 +33,10 @@ func (p *proof) check(changed initramfs.Image) error {
 		err = unpacked.KernelStops
 	}
 	if err != nil {
-		return errors.New("the kernel could not unpack the result, where " + err.Error())
+		return fmt.Errorf("the kernel could not unpack the result, where %w", err)
 	}
 	if fault := p.firstFault(unpacked.Tree); fault != "" {
-		return errors.New("in the result, " + fault + ": put early-sysctl in where the image is built, with --pack=DIR or the builder's hook")
+		return fmt.Errorf("in the result, %s: put early-sysctl in where the image is built, with --pack=DIR or the builder's hook", fault)
 	}
 	return nil
 }
@@ -56,7 +57,7 @@ func (p *proof) firstFault(unpacked *initramfs.Tree) string {
 		return slices.Contains(replaced, unpacked.Entry(name)) && slices.ContainsFunc(p.members, func(e Entry) bool { return unpacked.Locate(e.Path) == name })
 	}
 	if lost := p.old.FirstLoss(unpacked, isReplaced); lost != "" {
-		return "the image's own " + message.Shorten(lost) + " would be changed"
+		return fmt.Sprintf("the image's own %s would be changed", message.Shorten(lost))
 	}
 
 	switch {

@@ -2,6 +2,7 @@ package pack
 
 import (
 	"errors"
+	"fmt"
 	"strconv"
 	"strings"
 
@@ -30,8 +31,8 @@ func checkShutdown(contents *initramfs.Contents, system rootfs.Root) error {
 	if !mayHaveShutdown || dracutVersion(contents) < firstStrictVersion || system.HasProgram("3cpio") {
 		return nil
 	}
-	return errors.New("dracut " + strconv.Itoa(dracutVersion(contents)) + " cannot unpack an image with an appended archive at shutdown, " +
-		"so a root on LUKS or LVM would not be taken down: use the dracut module instead, with dracut --force --add early-sysctl")
+	return fmt.Errorf("dracut %d cannot unpack an image with an appended archive at shutdown, so a root on LUKS or LVM would not be taken down: use the dracut module instead, with dracut --force --add early-sysctl",
+		dracutVersion(contents))
 }
 
 // dracutVersion reads the number in a name such as /lib/dracut/dracut-112-7. It is 0 for another builder.
@@ -67,7 +68,7 @@ func (t *Target) checkLaterArchives() error {
 	}
 	whole.Walk(func(name string, _ *initramfs.File) {
 		if err == nil && !isAdded[name] && !t.original.Exists(name) {
-			err = errors.New("it would lose " + message.Shorten(name) + ", which was appended later without its directory: build the image again")
+			err = fmt.Errorf("it would lose %s, which was appended later without its directory: build the image again", message.Shorten(name))
 		}
 	})
 	return err

@@ -148,7 +148,7 @@ func (f *imageFile) commit(ctx context.Context, out *copyOnChange, prove func(in
 	}
 
 	if err := withoutPath(f.dir.Sync()); err != nil && err != unix.EINVAL { // not every file system can do this
-		f.warn("after a power cut it may be the old image again, since its directory could not be synced: " + err.Error())
+		f.warn(fmt.Sprintf("after a power cut it may be the old image again, since its directory could not be synced: %v", err))
 	}
 	if f.hasOtherNames() {
 		f.warn("it had other hard links, and those still lead to the old image")

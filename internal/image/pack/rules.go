@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -27,7 +28,7 @@ func (k *packer) addRules() {
 	var rules []string
 	addRule := func(event, selection string) {
 		command := slices.Concat([]string{record.Program, "--log-target=kmsg"}, k.UdevFlags, []string{selection})
-		rules = append(rules, event+`, RUN+="`+strings.Join(command, " ")+"\"\n")
+		rules = append(rules, fmt.Sprintf("%s, RUN+=\"%s\"\n", event, strings.Join(command, " ")))
 	}
 	const onInterface = `ACTION=="add|move", SUBSYSTEM=="net", KERNEL`
 	hasInterfaceKeys := k.Network || slices.ContainsFunc(settings, (*minimal.Setting).ConcernsAnInterface)
@@ -53,7 +54,7 @@ func (k *packer) addRules() {
 	for _, s := range settings {
 		for _, need := range plan.Needs(s) {
 			if prefixes := scope.Within(catalogue.KeysOf(need.Module)...); prefixes != nil && !k.modules.IsBuiltin(need.Module) {
-				addRule(`ACTION=="add", SUBSYSTEM=="module", KERNEL=="`+need.Module+`"`, "--prefix="+strings.Join(prefixes, " --prefix="))
+				addRule(fmt.Sprintf(`ACTION=="add", SUBSYSTEM=="module", KERNEL=="%s"`, need.Module), "--prefix="+strings.Join(prefixes, " --prefix="))
 			}
 		}
 	}

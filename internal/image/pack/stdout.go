@@ -3,6 +3,7 @@ package pack
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"slices"
@@ -159,9 +160,9 @@ func (d *imageDestination) checkNoFlagIsLost(warn func(text string)) error {
 	switch words := message.Shorten(strings.Join(lost, " ")); {
 	case err != nil || len(lost) == 0:
 	case d.contents.Exists(record.AdditionFile):
-		return errors.New("the image would lose " + words + ", which it has from --add-to: run --add-to again instead")
+		return fmt.Errorf("the image would lose %s, which it has from --add-to: run --add-to again instead", words)
 	default:
-		warn("it no longer has " + words + ", which an earlier archive gave it: append again with that, if it is still needed")
+		warn(fmt.Sprintf("it no longer has %s, which an earlier archive gave it: append again with that, if it is still needed", words))
 	}
 	return err
 }
@@ -180,7 +181,7 @@ func extendOutput(size int64, work func(out io.Writer) error) error {
 	}
 	err = withoutPath(err)
 	if cutErr := withoutPath(os.Stdout.Truncate(size)); cutErr != nil {
-		return PartlyDone{errors.New(err.Error() + ", and the half-written archive could not be cut off: " + cutErr.Error())}
+		return PartlyDone{fmt.Errorf("%w, and the half-written archive could not be cut off: %w", err, cutErr)}
 	}
 	return err
 }

@@ -2,6 +2,7 @@ package pack
 
 import (
 	"cmp"
+	"fmt"
 	"io"
 	"os"
 	"os/exec"
@@ -142,7 +143,7 @@ func whyUnfit(file, versionText string) string {
 	cmd := exec.Command(file, "--version")
 	cmd.Env = []string{}
 	if err := filter.Run(cmd, noInput, &printed); err != nil {
-		return "does not work: " + err.Error()
+		return fmt.Sprintf("does not work: %v", err)
 	}
 	if printed.String() != versionText {
 		return "is of another version"

@@ -75,7 +75,7 @@ func (c *checker) checkUnusedRule(line kmod.Line) {
 		why = fmt.Sprintf("the alias at %s comes first: name the module that it stands for", by.Origin)
 	case by.Command != line.Command:
 		why = fmt.Sprintf("the module has a softdep at %s, so it loads all the same: put %s in a file that sorts before that one",
-			by.Origin, message.Quote("softdep "+line.Name+" pre:"))
+			by.Origin, message.Quote(fmt.Sprintf("softdep %s pre:", line.Name)))
 	case by.IsSame || isVendor(line.Origin.File):
 		level = message.Notice
 	case path.Base(by.Origin.File) == "modules.softdep":

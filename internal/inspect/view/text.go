@@ -187,7 +187,7 @@ func (p *page) differences(r *Report) {
 			live = message.Printable(`"` + *row.Live + `"`)
 		}
 		p.write(fmt.Sprintf("%s is %s, not %s\n",
-			message.Printable(row.Line.Origin.String()+": "+keypath.Dotted(row.Key)), p.colourise(red, live), p.colourise(green, message.Printable(`"`+row.Line.Value+`"`))))
+			message.Printable(fmt.Sprintf("%s: %s", row.Line.Origin, keypath.Dotted(row.Key))), p.colourise(red, live), p.colourise(green, message.Printable(`"`+row.Line.Value+`"`))))
 	}
 }
 

@@ -104,7 +104,7 @@ func WithImage(fd int, size int64, limit int, use func(image []byte) error) erro
 		r, failure = decompress.NewReader(f.Format, r)
 		if failure == errors.ErrUnsupported {
 			return fmt.Errorf("this kernel cannot decompress %s, and this tiny build has no decompressors: use the full build, or decompress the modules",
-				strings.TrimSuffix(string(f.Format)+" with "+f.UnsupportedFeature, " with "))
+				strings.TrimSuffix(fmt.Sprintf("%s with %s", f.Format, f.UnsupportedFeature), " with "))
 		}
 		size *= MaxCompressionRatio
 	}
