@@ -26,7 +26,11 @@ type Member struct {
 }
 
 // The types of file, for a member's mode.
-const Regular, Directory, Symbolic = syscall.S_IFREG, syscall.S_IFDIR, syscall.S_IFLNK
+const (
+	Regular   = syscall.S_IFREG
+	Directory = syscall.S_IFDIR
+	Symbolic  = syscall.S_IFLNK
+)
 
 // Trailer ends an archive.
 var Trailer = Member{Name: "TRAILER!!!"}

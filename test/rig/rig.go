@@ -24,8 +24,12 @@ const (
 var (
 	// Checkout is the top of the source tree.
 	Checkout string
-	// BinDir has the two builds, Binary and Tiny, and links with the names of systemd's programs.
-	BinDir, Binary, Tiny string
+	// BinDir has the two builds, and links with the names of systemd's programs.
+	BinDir string
+	// Binary is the full build.
+	Binary string
+	// Tiny is the tiny build.
+	Tiny string
 
 	inSandbox bool
 )
