@@ -20,9 +20,9 @@ CACHE    := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/early-sysctl
 GOLANGCI := $(CACHE)/golangci-lint-v2.15.0/golangci-lint
 NFPM     := $(CACHE)/nfpm-v2.48.0/nfpm
 
-# For size: no inlining outside the runtime and the decompressors, and no assembly for the ciphers that xz imports.
+# For size: no inlining outside the full build's runtime and decompressors, and no assembly for the ciphers that xz imports.
 INLINED = $(patsubst %,-gcflags=%=,github.com/therootcompany/xz github.com/klauspost/compress/... github.com/pierrec/lz4/... compress/flate encoding/binary math/bits hash/... runtime internal/...)
-BUILD = CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -gcflags=all=-l $(INLINED) -ldflags '-s -w -buildid= -X main.version=$(VERSION)'
+BUILD = CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -gcflags=all=-l -ldflags '-s -w -buildid= -X main.version=$(VERSION)'
 PLACES = DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" DRACUTDIR="$(DRACUTDIR)" INITRAMFSDIR="$(INITRAMFSDIR)" KERNELINSTALLDIR="$(KERNELINSTALLDIR)" \
 	SYSTEMD_LINKS="$(if $(filter /%,$(SYSTEMD_LINKS)),$(SYSTEMD_LINKS),$(if $(filter-out 0 no,$(SYSTEMD_LINKS)),/usr/lib/systemd))"
 SCRIPTS = .ci/run initrd/*/*.sh initrd/services/*.init initrd/services/openrc/* packaging/*.sh packaging/buildroot/*.sh packaging/scripts/*.sh packaging/*.bash test/*.sh test/booted/testdata/boot/*.sh
@@ -30,7 +30,7 @@ SCRIPTS = .ci/run initrd/*/*.sh initrd/services/*.init initrd/services/openrc/* 
 .PHONY: build tiny demo test test-release test-all-modules test-many-trees catalogue race fuzz lint size bench install uninstall dist u-root clean help
 
 build: ## Build bin/early-sysctl
-	$(BUILD) -tags purego -o $(BIN)/early-sysctl ./cmd/early-sysctl
+	$(BUILD) $(INLINED) -tags purego -o $(BIN)/early-sysctl ./cmd/early-sysctl
 
 tiny: ## Build bin/early-sysctl-tiny, without decompressors, --pack and the catalogue
 	$(BUILD) -tags tiny,purego -o $(BIN)/early-sysctl-tiny ./cmd/early-sysctl

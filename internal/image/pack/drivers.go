@@ -90,11 +90,11 @@ func (k *packer) problemOf(target kmod.Target) (m message.Message, hasProblem bo
 		m.Level, m.Text = message.Warning, fmt.Sprintf("module %s is not packed: it is blacklisted at %s: delete that line, or leave the name out",
 			message.Shorten(target.Request.Name), target.BlacklistedAt)
 	case isUnresolved && isNotInTree:
-		what := fmt.Sprintf("module %s was not found: ", message.Shorten(target.Request.Name))
+		what := fmt.Sprintf("module %s was not found", message.Shorten(target.Request.Name))
 		if module, isItsDriver := k.intendedDriver(target.Request.Name); isItsDriver {
-			m.Text = fmt.Sprintf("%sthat is the name of a driver in the module %s: write %s", what, module, module)
+			m.Text = fmt.Sprintf("%s: that is the name of a driver in the module %s: write %s", what, module, module)
 		} else if module != "" {
-			m.Text = fmt.Sprintf("%sdid you mean %s?", what, module)
+			m.Text = fmt.Sprintf("%s: did you mean %s?", what, module)
 		}
 	case isUnresolved:
 	case target.Step.LostFile() != "":

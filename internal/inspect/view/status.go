@@ -15,7 +15,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
-	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/record"
@@ -27,33 +26,6 @@ type Run struct {
 	// IsWatching is set if its watcher is alive.
 	IsWatching bool
 }
-
-// Image is the initramfs of an installed kernel.
-type Image struct {
-	Path, Release string
-	// Has is "addition", the builder whose hook has put early-sysctl in, "packed", or "" for none of them.
-	Has string
-	// Manifest is nil if it has none, as an image of an old version or of the tiny build has not.
-	Manifest  *record.Manifest
-	Selection options.Selection
-	// ModuleChange says which of its modules is out of date, or is "".
-	ModuleChange string
-	Err          error
-
-	Status ImageStatus
-	// Note says more about the status.
-	Note string
-}
-
-// ImageStatus says how an image compares with the files.
-type ImageStatus string
-
-const (
-	current   ImageStatus = "current"
-	outOfDate ImageStatus = "out-of-date"
-	without   ImageStatus = "without"
-	unknown   ImageStatus = "unknown"
-)
 
 // SourcesOfBoot turns the sources of a run on this root into those that a boot is compared with:
 // the lines of its initramfs, and on top of them the root's files as the last run selected them.
@@ -244,30 +216,5 @@ func (r *Report) addChangesSinceBoot(p *plan.Plan, runs []record.Run, replacemen
 			r.addFinding(finding.StaleImage, message.Message{Level: message.Warning, Origin: message.Origin{File: change.File},
 				Text: fmt.Sprintf("this file %s after the image of this boot was built: %s", change.How, advice)})
 		}
-	}
-}
-
-func judgeImage(p *plan.Plan, image *Image) {
-	image.Status = unknown
-	switch {
-	case image.Err != nil:
-		image.Note = fmt.Sprintf("it cannot be read: %v", image.Err)
-		return
-	case image.Has == "":
-		image.Status, image.Note = without, "it does not have early-sysctl"
-		return
-	case image.Manifest == nil:
-		image.Note = "it does not say which files it was built from: build it again with the full build of this version"
-		return
-	}
-	switch changes, unreadable := p.ChangesSince(*image.Manifest, image.Selection); {
-	case changes != nil:
-		image.Status, image.Note = outOfDate, fmt.Sprintf("it is out of date, since %s %s: %s", changes[0].File, changes[0].How, image.Manifest.Advice())
-	case image.ModuleChange != "":
-		image.Status, image.Note = outOfDate, fmt.Sprintf("it is out of date, since %s: %s", image.ModuleChange, image.Manifest.Advice())
-	case unreadable != nil:
-		image.Note = fmt.Sprintf("it cannot be compared with %s, which cannot be read", unreadable[0])
-	default:
-		image.Status, image.Note = current, "it is current"
 	}
 }
