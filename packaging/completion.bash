@@ -7,7 +7,7 @@ _early_sysctl() {
 		--verify --save= --revert= --jobs= --watch --background --exec --system-conf --unmount
 		--check --strict --kernel-config= --ignore=
 		--status --diff --explain= --dry-run --cat-config --tldr --list-files --is-enabled
-		--add-to= --remember --if-remembered --same-as= --refresh= --remove-from= --is-added=
+		--add-to= --remember --if-remembered --same-as= --refresh= --remove-from= --force --is-added=
 		--pack= --pack-tiny --binary= --pack-omit= --pack-drivers= --pack-modprobe
 		--root= --kernel= --prefix= --interface= --keys-of= --inline --network --no-etc
 		--load-missing --legacy-modules --coldplug --modules --no-modules --initrd= --real-root

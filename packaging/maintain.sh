@@ -1,11 +1,17 @@
 #!/bin/sh
 # What the packages do for the images and services that use early-sysctl.
 #
-#   maintain refresh   after an upgrade: put the new binary into each image that has an older one
-#   maintain remove    before a removal: take it out of each image, and undo the manual's recipes
+#   maintain refresh     after an upgrade: put the new binary into each image that has early-sysctl
+#   maintain update      after another package has changed the files: refresh the images that are out of date
+#   maintain remove      before a removal: take it out of each image, and undo the manual's recipes
+#   maintain remove-now  the same, for a package manager that cannot be told to keep the package
 #
 # An image that cannot be rebuilt stays as it is, and still boots. So that is reported,
 # and does not fail the package.
+#
+# early-sysctl chooses the images. For one that has it from a builder's hook, it calls back:
+#
+#   maintain rebuild|rebuild-without IMAGE RELEASE
 set -u
 program=/usr/bin/early-sysctl
 share=/usr/share/early-sysctl
@@ -16,14 +22,6 @@ say() {
 
 has() {
 	command -v "$1" >/dev/null 2>&1
-}
-
-# release_of IMAGE prints the release in a name such as initrd.img-RELEASE or initramfs-RELEASE.img.
-release_of() {
-	name=${1#/boot/}
-	case $name in
-	*-*) name=${name#*-} && echo "${name%.img}" ;;
-	esac
 }
 
 has_modules() {
@@ -85,7 +83,7 @@ rebuild_with_dracut() {
 
 # replace IMAGE NEW copies a new image beside the old one, with the old one's attributes, and renames it.
 replace() {
-	beside=/boot/.early-sysctl-rebuilt # hidden, so that no boot loader's script takes it for an image
+	beside=${1%/*}/.early-sysctl-rebuilt # hidden, so that no boot loader's script takes it for an image
 	rm -f "$beside"
 	(umask 077 && cat "$2" >"$beside") &&
 		{ cp --attributes-only --preserve=mode,ownership,xattr "$1" "$beside" 2>/dev/null || chmod "$(stat -c %a "$1")" "$beside"; } &&
@@ -97,7 +95,7 @@ replace() {
 # rebuild_with_initramfs_tools IMAGE RELEASE refresh|remove yes|no
 # update-initramfs builds beside the image by itself.
 rebuild_with_initramfs_tools() {
-	[ "$1" = "/boot/initrd.img-$2" ] || return
+	[ "$1" = "$(readlink -f "/boot/initrd.img-$2")" ] || { say "update-initramfs builds only /boot/initrd.img-$2" && return 1; }
 	[ "$3:$4" != refresh:yes ] || cp -p "$1" "$scratch/original" || return
 	omit=
 	[ "$3" = remove ] && omit=y
@@ -110,31 +108,26 @@ rebuild_with_initramfs_tools() {
 	fi
 }
 
-# change_image IMAGE refresh|remove
-change_image() {
+# rebuild IMAGE RELEASE refresh|remove
+rebuild() {
 	is_added=no
 	words=$(describe "$1") && is_added=yes
-	option=--refresh
-	[ "$2" = remove ] && option=--remove-from
-	if ! echo "$words" | grep -qx installed; then
-		[ $is_added = no ] || say "$1 is left as it is, since it is not the image of an installed kernel: to change it, run early-sysctl $option=$1"
-		return
-	fi
-
-	release=$(release_of "$1")
-	before=$(cksum <"$1")
 	case $words in
 	*dracut*other-archives* | *initramfs-tools*other-archives*)
 		say "$1 is not rebuilt, since it would lose an archive or a boot configuration that was joined to it: rebuild it, and join that again"
+		return 1
 		;;
-	*dracut*) has_modules "$release" && rebuild_with_dracut "$1" "$release" "$2" $is_added ;;
-	*initramfs-tools*) has_modules "$release" && rebuild_with_initramfs_tools "$1" "$release" "$2" $is_added ;;
-	esac || report_failure "$1" "$before"
-	rm -f "$scratch"/*
-	# After a rebuild this only corrects the image's name in the addition.
-	if [ $is_added = yes ] && "$program" --is-added="$1" >/dev/null 2>&1; then
-		"$program" "$option=$1"
-	fi
+	*dracut* | *initramfs-tools*) ;;
+	*) return 0 ;;
+	esac
+	has_modules "$2" || { say "$1 is not rebuilt, since its kernel's modules are not installed" && return 1; }
+	scratch=$(mktemp -d /var/tmp/early-sysctl.XXXXXX || mktemp -d) || { say "$1 is not rebuilt" && return 1; }
+	trap 'rm -rf "$scratch"' EXIT
+	before=$(cksum <"$1")
+	case $words in
+	*dracut*) rebuild_with_dracut "$1" "$2" "$3" $is_added ;;
+	*) rebuild_with_initramfs_tools "$1" "$2" "$3" $is_added ;;
+	esac || { report_failure "$1" "$before" && return 1; }
 }
 
 # report_failure IMAGE CHECKSUM
@@ -146,15 +139,23 @@ report_failure() {
 	fi
 }
 
-# change_images refresh|remove
+# change_images --refresh|--remove-from [--force]
 change_images() {
-	scratch=$(mktemp -d /var/tmp/early-sysctl.XXXXXX || mktemp -d) || { say "no image is changed" && return; }
+	[ ! -d /boot ] || "$program" "$1=/boot" ${2+"$2"} --log-level=notice
+}
+
+# name_other_images --refresh|--remove-from
+name_other_images() {
 	for image in /boot/initrd* /boot/initramfs*; do
-		if [ -f "$image" ] && [ ! -L "$image" ]; then
-			change_image "$image" "$1"
-		fi
+		[ ! -L "$image" ] || continue
+		words=$("$program" --is-added="$image" 2>/dev/null) || continue
+		echo "$words" | grep -qx installed ||
+			say "$image is left as it is, since it is not the image of an installed kernel: to change it, run early-sysctl $1=$image"
 	done
-	rm -rf "$scratch"
+}
+
+boots_with() {
+	grep -qE "(^| )$1=$program( |\$)" /proc/cmdline 2>/dev/null
 }
 
 # dracut refuses to build an image if its settings name a module that is not there.
@@ -188,28 +189,50 @@ remove_links() {
 	done
 }
 
-case ${1-} in
-refresh)
-	change_images refresh
-	;;
-remove)
-	if grep -qE "(^| )init=$program( |\$)" /proc/cmdline 2>/dev/null; then
-		say "this system boots with init=$program: take that off the kernel command line and reboot, and then remove the package"
-		exit 1
-	fi
+remove() {
 	"$share/early-sysctl.init" stop
 	bring_back_stock_services
 	remove_links
 	drop_from_dracut_settings
 	rm -f /etc/early-sysctl.additions
-	if grep -qE "(^| )rdinit=$program( |\$)" /proc/cmdline 2>/dev/null; then
+	if boots_with rdinit; then
 		say "the images keep early-sysctl, since this system boots with rdinit=$program: take that off the kernel command line before one is rebuilt"
 	else
-		change_images remove
+		change_images --remove-from --force
+		name_other_images --remove-from
+	fi
+}
+
+case ${1-}:$# in
+refresh:*)
+	change_images --refresh --force
+	name_other_images --refresh
+	;;
+update:*)
+	change_images --refresh
+	;;
+remove:*)
+	if boots_with init; then
+		say "this system boots with init=$program: take that off the kernel command line and reboot, and then remove the package"
+		exit 1
+	fi
+	remove
+	;;
+remove-now:*)
+	remove
+	if boots_with init; then
+		say "THE NEXT BOOT WILL FAIL, since the kernel command line has init=$program, which is being removed."
+		say "Before you reboot, delete that and the words after \"--\" in your boot loader's settings, or install the package again."
 	fi
 	;;
+rebuild:3)
+	rebuild "$2" "$3" refresh || exit
+	;;
+rebuild-without:3)
+	rebuild "$2" "$3" remove || exit
+	;;
 *)
-	echo "Usage: $0 refresh|remove" >&2
+	echo "Usage: $0 refresh|update|remove|remove-now" >&2
 	exit 1
 	;;
 esac

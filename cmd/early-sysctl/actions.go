@@ -98,8 +98,8 @@ func actionTable() []action {
 		{"cat-config", (*command).catConfig, fileOptions, nil, nil},
 		{"pack", (*command).pack, packOptions, nil, nil},
 		{"add-to", (*command).changeImage, packOptions, []string{"same-as", "remember", "if-remembered"}, nil},
-		{"refresh", (*command).changeImage, 0, nil, bootOptions},
-		{"remove-from", (*command).changeImage, 0, nil, bootOptions},
+		{"refresh", (*command).changeImage, 0, []string{"force"}, bootOptions},
+		{"remove-from", (*command).changeImage, 0, []string{"force"}, bootOptions},
 		{"is-added", (*command).printWhetherAdded, 0, nil, nil},
 	}
 }

@@ -6,126 +6,220 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"path"
-	"slices"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/image/installed"
 	"github.com/early-sysctl/early-sysctl/internal/image/pack"
-	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
-// changeImage does the work of --add-to, --refresh and --remove-from.
+// changeImage does the work of --add-to, --refresh and --remove-from, for one image or for those of a directory.
 func (c *command) changeImage() {
-	var change pack.Change
-	summary, err := c.changeTarget(&change)
+	if c.has("if-remembered") && installed.IsNested() {
+		return
+	}
+	if st, _ := rootfs.System.Stat(c.image); st.Mode&unix.S_IFMT == unix.S_IFDIR {
+		c.changeDirectory()
+		return
+	}
+	image := installed.Find(c.image)
+	c.withLoader(image, func() {
+		switch {
+		case c.has("refresh"):
+			c.refreshOne(image, c.image)
+		case c.has("remove-from"):
+			c.removeFrom(image, c.image)
+		default:
+			c.addTo(image, c.image)
+		}
+	})
+}
+
+func (c *command) changeDirectory() {
+	if c.KernelName != "" && c.has("add-to") {
+		c.usageError("--kernel is for one image: each in a directory shows its own kernel")
+		return
+	}
+	images, problems := installed.List(c.image)
+	for _, m := range problems {
+		c.fail(errors.New(m.String()))
+	}
+	if c.has("remove-from") && installed.IsBoot(c.image) {
+		c.changeRemembered(record.Remembered.WithoutModels)
+	}
+	served := 0
+	for _, image := range images {
+		c.withLoader(image, func() {
+			if c.serveInDirectory(image) {
+				served++
+			}
+		})
+	}
+	switch dir := message.Printable(c.image); {
+	case served > 0 || problems != nil || c.has("if-remembered"):
+	case c.has("add-to"):
+		c.fail(fmt.Errorf("%s has no initramfs of an installed kernel: name the image, or see \"Unified kernel images\" in the manual", dir))
+	default:
+		c.mention(fmt.Sprintf("no image of an installed kernel in %s has early-sysctl", dir))
+	}
+}
+
+// serveInDirectory reports whether the image is any concern of the action.
+func (c *command) serveInDirectory(image installed.Image) bool {
+	switch {
+	case c.has("refresh"):
+		return c.refreshUnlessCurrent(image)
+	case c.has("remove-from"):
+		return c.removeIfThere(image)
+	case image.IsUnified():
+		return false
+	case c.has("if-remembered"): // a package manager's hook does not know which images were rebuilt
+		if presence, _ := pack.Inspect(image.Path); presence.Addition != nil {
+			return true
+		}
+	}
+	c.addTo(image, image.Path)
+	return true
+}
+
+// withLoader makes a change, and sees to it that the boot loader reads the result.
+func (c *command) withLoader(image installed.Image, change func()) {
+	before := stampOf(image.Path)
+	change()
+	isFollowedByLoaderHooks := c.has("if-remembered") || installed.IsNested()
+	if isFollowedByLoaderHooks || !image.IsInstalled {
+		return
+	}
+	if stampOf(image.Path) == before {
+		if copied, _ := findStaleCopy(image); copied == "" {
+			return
+		}
+	}
+	if err := image.RunLoaderHooks(); err != nil {
+		c.fail(fmt.Errorf("the boot loader may not have the new %s, since %w: mend that, and %s", image.Path, err, refreshAll))
+	}
+	image = installed.Find(image.Path) // the hooks may have made other copies
+	if copied, err := findStaleCopy(image); err != nil {
+		c.fail(fmt.Errorf("the boot loader reads %s, which cannot be compared with %s: %w", copied, image.Path, err))
+	} else if copied != "" {
+		c.fail(fmt.Errorf("the boot loader reads %s, which no hook has made like %s: run %s", copied, image.Path, image.CopyCommand(copied)))
+	}
+}
+
+// stamp differs whenever a file has been replaced or written.
+type stamp struct {
+	inode   uint64
+	size    int64
+	changed unix.Timespec
+}
+
+func stampOf(name string) stamp {
+	st, _ := rootfs.System.Stat(name)
+	return stamp{st.Ino, st.Size, st.Mtim}
+}
+
+// editAddition opens an image for a change, and reports the outcome. Messages call the image by name.
+func (c *command) editAddition(name string, edit func(*pack.Target) (summary string, err error)) (isDone bool) {
+	var summary string
+	target, err := pack.OpenTarget(name, pack.Console{Warn: printWarning, Progress: showProgress})
+	if err == nil {
+		summary, err = edit(target)
+		target.Close()
+	}
 	showProgress("")
 	switch _, isPartlyDone := err.(pack.PartlyDone); {
 	case isPartlyDone:
-		c.fail(fmt.Errorf("%s: %w", message.Shorten(c.image), err))
+		c.fail(fmt.Errorf("%s: %w", message.Shorten(name), err))
 	case err != nil:
-		c.fail(explain(err, message.Shorten(c.image)+" is unchanged: "))
-	case summary != "":
+		c.fail(explain(err, message.Shorten(name)+" is unchanged: "))
+	default:
 		c.print(summary + "\n")
-		c.fail(explain(c.updateRemembered(change.Options), record.AdditionsFile+" is unchanged: "))
+	}
+	return err == nil
+}
+
+func (c *command) addTo(image installed.Image, name string) {
+	change, isWanted, err := c.chooseAddition(name)
+	c.fail(explain(err, message.Shorten(name)+" is unchanged: "))
+	if isWanted && c.editAddition(name, adding(image, change)) {
+		c.rememberAddition(name, change.Options)
 	}
 }
 
-// realImagePath is the image's name in record.AdditionsFile.
-func (c *command) realImagePath() string {
-	resolved, _ := rootfs.System.Resolve(rootfs.AbsoluteUncleaned(c.image))
-	return cmp.Or(resolved, rootfs.Absolute(c.image))
+// chooseAddition takes the options from the command line, from another image, or from what is remembered.
+func (c *command) chooseAddition(name string) (change pack.Change, isWanted bool, err error) {
+	switch {
+	case c.has("if-remembered"):
+		remembered, err := record.ReadRemembered()
+		options, found := remembered.OptionsFor(installed.RealPath(name))
+		return pack.Change{Options: options, Release: c.KernelName}, found, err
+	case c.sameAs != "":
+		other, err := pack.Inspect(c.sameAs)
+		if other.Addition == nil {
+			return change, false, explain(cmp.Or(err, errors.New("it has no addition that can be repeated")), message.Shorten(c.sameAs)+": ")
+		}
+		return pack.Change{Options: other.Addition.Options, Repeats: other.Addition}, true, nil
+	}
+	return pack.Change{Options: c.wordsWith(stored | repeated)}, true, nil
 }
 
-// changeTarget returns no summary if there is nothing to do. It fills in change for an addition.
-func (c *command) changeTarget(change *pack.Change) (summary string, err error) {
-	change.Options = c.wordsWith(stored | repeated)
-	if c.has("if-remembered") {
-		remembered, err := record.ReadRemembered()
-		options, found := remembered.OptionsFor(c.realImagePath())
-		if !found {
+// adding returns the edit that makes an addition.
+func adding(image installed.Image, change pack.Change) func(*pack.Target) (string, error) {
+	return func(target *pack.Target) (string, error) {
+		if change.Repeats != nil && change.Repeats.IsCutShort {
+			return "", pack.ErrCutShort
+		}
+		request, err := requestFor(change.Options)
+		if err != nil {
 			return "", err
 		}
-		change.Options, change.Release = options, c.KernelName
+		change.Copies = image.Copies
+		return target.Add(request, change)
 	}
-	target, err := pack.OpenTarget(c.image, pack.Console{Warn: printWarning, Progress: showProgress})
-	if err != nil {
-		return "", err
+}
+
+// requestFor reads the options that an addition is made with.
+func requestFor(options []string) (pack.Request, error) {
+	var r request
+	if err := r.parse(options); err != nil || r.HasOperands() {
+		return pack.Request{}, fmt.Errorf("its options no longer work: %w", cmp.Or(err, errors.New("one of them does not start with --")))
 	}
-	defer target.Close()
+	return r.packRequest(), nil
+}
+
+func (c *command) removeFrom(image installed.Image, name string) {
+	isDone := c.has("force") && c.rebuildWithout(image, name)
+	if isDone || c.editAddition(name, (*pack.Target).Remove) {
+		c.forgetAddition(name)
+	}
+}
+
+// removeIfThere reports whether an image in a directory had early-sysctl.
+func (c *command) removeIfThere(image installed.Image) bool {
+	found, err := pack.Examine(image.Path, nil)
+	hasNothing := describeWayIn(found.Presence) == ""
 	switch {
-	case c.has("remove-from"):
-		return target.Remove()
-	case c.has("refresh"):
-		change.Repeats, err = target.Addition()
-		if change.Repeats == nil { // with nothing of ours in it, this leaves the image alone
-			return target.Remove()
-		}
-	case c.sameAs != "":
-		var other pack.Presence
-		other, err = pack.Inspect(c.sameAs, false)
-		change.Repeats = other.Addition
-		if other.Addition == nil {
-			err = explain(cmp.Or(err, errors.New("it has no addition that can be repeated")), message.Shorten(c.sameAs)+": ")
-		}
-	}
-	switch {
-	case err != nil:
-		return "", err
-	case change.Repeats == nil:
-	case change.Repeats.IsCutShort:
-		return "", errors.New("the addition is cut short: run --add-to again, with the options that it had")
+	case image.IsUnified() && hasNothing:
+		return false
+	case image.IsUnified():
+		c.fail(fmt.Errorf("%s is unchanged, since it is a unified kernel image: run %s", image.Path, installed.KernelInstallCommand(image.Release)))
+	case err == nil && hasNothing, isUnreadableFormat(err) && !c.has("force"):
+		return false
 	default:
-		change.Options = change.Repeats.Options
+		c.removeFrom(image, image.Path)
 	}
-	var adding request
-	if err := adding.parse(change.Options); err != nil || adding.HasOperands() {
-		return "", fmt.Errorf("its options no longer work: %w", cmp.Or(err, errors.New("one of them does not start with --")))
-	}
-	return target.Add(adding.packRequest(), *change)
+	return true
 }
 
-// updateRemembered follows a change of an image. An image that has an entry keeps it up to date without being asked.
-func (c *command) updateRemembered(usedOptions []string) error {
-	image := c.realImagePath()
-	remembered, err := record.ReadRemembered()
-	options, getsAddition := remembered.OptionsFor(image)
-	_, isKernelsImage := host.ReleaseInName(image)
-	hasEntry := getsAddition && slices.ContainsFunc(remembered, func(entry []string) bool { return entry[0] == image })
-	isPassingThrough := pack.IsStaged(c.image) && !c.has("remember")
-	followsModel := getsAddition && isKernelsImage && path.Dir(image) == "/boot"
-	isAsRemembered := hasEntry && !c.has("remember") && slices.Equal(options, usedOptions)
-	switch {
-	case c.has("refresh") || isPassingThrough:
-		return nil
-	case err != nil:
-		return err
-	case c.has("remove-from") && (hasEntry || followsModel):
-		remembered = remembered.Without(image)
-		if model := remembered.Model(); model != nil {
-			c.print(fmt.Sprintf("a new kernel's image still gets early-sysctl, as %s does: to end that, delete %s\n", message.Printable(model[0]), record.AdditionsFile))
-		}
-		return remembered.Save()
-	case c.has("remove-from") || isAsRemembered:
-		return nil
-	case c.has("remember") || c.has("if-remembered") || hasEntry:
-		if c.has("remember") && !slices.ContainsFunc(kernelHooks, rootfs.System.HasProgram) {
-			printWarning(record.AdditionsFile + ": warning: no hook is installed that would read it: install the package, or run make install")
-		}
-		if hasEntry && !c.has("remember") && !c.has("if-remembered") {
-			c.print(fmt.Sprintf("these options replace the remembered ones, which were: %s\n", message.Printable(cmp.Or(syntax.ShellCommand(options), "none"))))
-		}
-		return remembered.With(image, usedOptions).Save()
+// mention prints a line about what needed no change, which --log-level=notice leaves out.
+func (c *command) mention(line string) {
+	if c.log.Level >= message.Info {
+		c.print(line + "\n")
 	}
-	return nil
-}
-
-// kernelHooks run --if-remembered when an image has been built.
-var kernelHooks = []string{
-	"/etc/kernel/postinst.d/zy-early-sysctl", "/etc/initramfs/post-update.d/00-early-sysctl", "/usr/lib/kernel/install.d/56-early-sysctl.install",
 }
 
 // printWhetherAdded lets a package's scripts find the images to refresh. It prints a word on each line.
@@ -133,7 +227,7 @@ func (c *command) printWhetherAdded() {
 	if host.IsOfInstalledKernel(rootfs.Absolute(c.image)) {
 		defer c.print("installed\n")
 	}
-	presence, err := pack.Inspect(c.image, false)
+	presence, err := pack.Inspect(c.image)
 	if err != nil {
 		c.fail(explain(err, message.Shorten(c.image)+": "))
 		c.cannotTell = true
@@ -149,33 +243,8 @@ func (c *command) printWhetherAdded() {
 	if presence.HasOtherArchives {
 		words += "other-archives\n"
 	}
-	c.print(words)
-}
-
-// inspectInstalledImages reads the images in /boot, for --status.
-func inspectInstalledImages() (images []view.Image, problems []message.Message) {
-	names, problems := host.InstalledImages()
-	for _, name := range names {
-		presence, err := pack.Inspect(name, true)
-		image := view.Image{Path: name, Has: presence.Hook.String(), Err: err}
-		image.Release, _ = host.ReleaseInName(name)
-		if presence.Addition != nil || presence.IsMixedIn {
-			image.Has = "addition"
-		} else if presence.HasBinary && image.Has == "" {
-			image.Has = "packed"
-		}
-		if presence.Addition != nil && presence.Addition.IsCutShort {
-			image.Err = errors.New("the addition is cut short: run --add-to again")
-		}
-		if presence.Manifest != "" {
-			image.ModuleChange = pack.ModuleChangeSince(presence.Manifest)
-			image.Manifest = new(record.ParseManifest(presence.Manifest))
-			image.Manifest.Rebuild = cmp.Or(image.Manifest.Rebuild, presence.Hook.RebuildCommand(image.Release))
-		}
-		boot := request{isForAnotherBoot: true}
-		boot.parseKernelArguments(syntax.Fields(presence.Flags))
-		image.Selection = boot.EffectiveSelection()
-		images = append(images, image)
+	if presence.LacksInit {
+		words += "no-init\n"
 	}
-	return images, problems
+	c.print(words)
 }

@@ -105,12 +105,13 @@ func (r *request) optionTable() []option {
 		{"list-files", "", "", 1, 0, "Print the configuration, module and firmware files that are needed", nil},
 		{"is-enabled", "", "", 3, 0, "Print whether the kernel command line leaves early-sysctl enabled", nil},
 
-		{"add-to", "", "IMAGE", 3, 0, "Add early-sysctl and its configuration to an initramfs", r.setImage},
+		{"add-to", "", "IMAGE", 3, 0, "Add early-sysctl and its configuration to an initramfs, or to each in /boot", r.setImage},
 		{"remember", "", "", 4, isErrorIfUnused, "With --add-to, do the same for each new or rebuilt image", nil},
 		{"if-remembered", "", "", 4, isErrorIfUnused, "With --add-to, add what --remember has stored, or else do nothing", nil},
 		{"same-as", "", "IMAGE", 4, isErrorIfUnused, "With --add-to, repeat the addition of another initramfs", &r.sameAs},
-		{"refresh", "", "IMAGE", 3, 0, "Repeat the last --add-to of an initramfs, with the same options", r.setImage},
+		{"refresh", "", "IMAGE", 3, 0, "Bring an initramfs up to date, or each in /boot", r.setImage},
 		{"remove-from", "", "IMAGE", 3, 0, "Undo --add-to", r.setImage},
+		{"force", "", "", 5, isErrorIfUnused, "Refresh current images too, or remove what a builder's hook has put in too", nil},
 		{"is-added", "", "IMAGE", 4, 0, "Print whether an initramfs has an addition from --add-to", r.setImage},
 
 		{"pack", "", "DIR", 2, 0, "Write the files for an image to DIR, or with - as a cpio archive", r.setPack},

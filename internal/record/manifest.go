@@ -17,6 +17,8 @@ const ManifestFile = "/usr/lib/early-sysctl/manifest"
 
 // Manifest describes where an image's configuration came from.
 type Manifest struct {
+	// PackedBy is what --version printed for the program that packed it. Before 0.5 it was not kept.
+	PackedBy string
 	// Rebuild is the shell command that builds it again, or "" if that is not known.
 	Rebuild string
 	// Image is the file that --add-to has changed, or "".
@@ -39,6 +41,9 @@ func IsOurs(text string) bool {
 // Text returns the record as a file has it.
 func (m Manifest) Text() string {
 	text := firstLine
+	if m.PackedBy != "" {
+		text += formatLine("packed-by", m.PackedBy)
+	}
 	if m.Rebuild != "" {
 		text += formatLine("rebuild", m.Rebuild)
 	}
@@ -59,7 +64,7 @@ func ParseManifest(text string) Manifest {
 	values := parseLines(text)
 	return Manifest{
 		Rebuild: strings.Join(values["rebuild"], ""), NoEtc: values["no-etc"] != nil, FromBuildHost: values["own-root"] != nil,
-		Image: strings.Join(values["image"], ""), Sources: parseFiles(values["source"]),
+		Image: strings.Join(values["image"], ""), Sources: parseFiles(values["source"]), PackedBy: strings.Join(values["packed-by"], ""),
 	}
 }
 

@@ -57,6 +57,11 @@ func (r Remembered) OptionsFor(image string) (options []string, found bool) {
 	return nil, false
 }
 
+// Names reports whether an image has an entry of its own that gives it an addition.
+func (r Remembered) Names(image string) bool {
+	return slices.ContainsFunc(r, func(entry []string) bool { return entry[0] == image && !isExcluded(entry) })
+}
+
 // Model returns the entry whose options a new kernel's image gets, or nil.
 func (r Remembered) Model() []string {
 	for _, entry := range slices.Backward(r) {
@@ -98,8 +103,33 @@ func (r Remembered) Without(image string) Remembered {
 	return entries
 }
 
-// Save writes AdditionsFile, or removes it if there is no entry.
-func (r Remembered) Save() error {
+// WithoutModels returns the entries for when no kernel's image is to get anything, nor a new kernel's.
+func (r Remembered) WithoutModels() Remembered {
+	return slices.DeleteFunc(slices.Clone(r), func(entry []string) bool { return isModel(entry) || isExcluded(entry) })
+}
+
+// ChangeRemembered reads AdditionsFile, and writes what change makes of it if that differs. Runs take turns,
+// by a lock on the directory: the file itself is replaced. A file system without locks does without.
+func ChangeRemembered(change func(Remembered) Remembered) error {
+	if dir, err := unix.Open(path.Dir(AdditionsFile), unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0); err == nil {
+		defer unix.Close(dir)
+		for unix.Flock(dir, unix.LOCK_EX) == unix.EINTR {
+			continue
+		}
+	}
+	entries, err := ReadRemembered()
+	if err != nil {
+		return err
+	}
+	changed := change(entries)
+	if slices.EqualFunc(entries, changed, slices.Equal) {
+		return nil
+	}
+	return changed.save()
+}
+
+// save writes AdditionsFile, or removes it if there is no entry.
+func (r Remembered) save() error {
 	if len(r) == 0 {
 		if err := unix.Unlink(AdditionsFile); !rootfs.IsNotFound(err) {
 			return err

@@ -32,13 +32,13 @@ func TestWhichOptionsAnImageGets(t *testing.T) {
 
 func TestRememberedOptionsComeBackAsTheyWere(t *testing.T) {
 	want := Remembered{{"/boot/it's an image", "--exec=/bin/sh", "-c", `echo "$x" # y`}}
-	if err := want.Save(); err != nil {
+	if err := want.save(); err != nil {
 		t.Fatal(err)
 	}
 	if got, err := ReadRemembered(); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("%q, %v", got, err)
 	}
-	if err := want.Without(want[0][0]).Save(); err != nil || rootfs.System.Exists(AdditionsFile) {
+	if err := want.Without(want[0][0]).save(); err != nil || rootfs.System.Exists(AdditionsFile) {
 		t.Errorf("the file is left without an entry: %v", err)
 	}
 }

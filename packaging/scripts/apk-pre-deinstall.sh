@@ -1,2 +1,3 @@
 #!/bin/sh
-exec /usr/share/early-sysctl/maintain remove
+# apk goes on whatever this script answers.
+exec /usr/share/early-sysctl/maintain remove-now

@@ -5,8 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
-	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 )
 
@@ -44,23 +42,4 @@ func IsOfInstalledKernel(image string) bool {
 		return false
 	}
 	return beside("vmlinuz") || beside("vmlinux")
-}
-
-// InstalledImages lists the initramfs images of the installed kernels.
-func InstalledImages() (images []string, problems []message.Message) {
-	reader := &dropin.Reader{}
-	var candidates []string
-	for _, name := range reader.List("/boot") {
-		candidates = append(candidates, "/boot/"+name)
-	}
-	if machine := rootfs.ReadValue("/etc/machine-id"); machine != "" {
-		for _, release := range reader.List("/boot/" + machine) {
-			dir := "/boot/" + machine + "/" + release
-			candidates = append(candidates, dir+"/initrd", dir+"/initrd.img-"+release)
-		}
-	}
-	return slices.DeleteFunc(candidates, func(image string) bool {
-		_, isLink := rootfs.System.Link(image)
-		return isLink || !rootfs.System.Exists(image) || !IsOfInstalledKernel(image)
-	}), reader.Problems
 }

@@ -125,6 +125,12 @@ func (c *Contents) WereAppendedTogether(name, other string) bool {
 	return followsInit || followsImageWithoutInit
 }
 
+// IsUnpackedFrom reports whether a file that is no directory comes from a segment at or after an offset.
+func (c *Contents) IsUnpackedFrom(offset int64, name string) bool {
+	file := c.Entry(name)
+	return file != nil && file.Type() != unix.S_IFDIR && c.Segments[file.source.segment].Start >= offset
+}
+
 // unpack reads one member into the tree.
 func (c *Contents) unpack(h Header, member io.Reader, source memberIndex) error {
 	content := Content{source: source}

@@ -67,6 +67,13 @@ var otherFiles = []struct {
 	{1080, "\x53\xef", "it is an ext2 image, not a cpio archive: put early-sysctl into it with --pack=DIR"},
 }
 
+// UnreadableFormat is the error for an image that the kernel may well be able to read.
+type UnreadableFormat struct{ format decompress.Format }
+
+func (e UnreadableFormat) Error() string {
+	return fmt.Sprintf("it is compressed with %s, which early-sysctl cannot read: use gzip, xz, zstd or lz4", e.format)
+}
+
 // segmentAt finds the format of the segment at an offset. Its End is only a bound
 // for a plain archive and for gzip, whose ends show as they are read.
 func (im Image) segmentAt(start int64) (Segment, error) {
@@ -83,7 +90,7 @@ func (im Image) segmentAt(start int64) (Segment, error) {
 	case decompress.LZ4:
 		s.End = im.endOfLZ4(start)
 	default:
-		return s, fmt.Errorf("it is compressed with %s, which early-sysctl cannot read: use gzip, xz, zstd or lz4", s.Format)
+		return s, UnreadableFormat{s.Format}
 	}
 	if s.End > im.Size {
 		return s, damagedAt(s, io.ErrUnexpectedEOF)

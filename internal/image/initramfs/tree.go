@@ -228,6 +228,24 @@ func (f *File) IsSame(other *File) bool {
 	return f.Modified == other.Modified && f.Device == other.Device && f.Equals(other.Content)
 }
 
+// UnpackedSize is the memory that the bytes take as a file, in whole pages of the usual size.
+func (c Content) UnpackedSize() int64 {
+	const page = 4096
+	return (int64(c.Size) + page - 1) / page * page
+}
+
+// UnpackedSize is the memory that the files' bytes take. Hard links count once.
+func (t *Tree) UnpackedSize() (size int64) {
+	isCounted := map[*File]bool{}
+	t.Walk(func(_ string, file *File) {
+		if !isCounted[file] {
+			size += file.UnpackedSize()
+		}
+		isCounted[file] = true
+	})
+	return size
+}
+
 // Equals reports whether two files have the same bytes, or two links the same target.
 func (c Content) Equals(other Content) bool {
 	return c.Size == other.Size && c.Checksum == other.Checksum && c.Target == other.Target

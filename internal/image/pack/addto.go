@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"path"
 	"slices"
 	"strconv"
@@ -19,6 +18,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
+	"github.com/early-sysctl/early-sysctl/internal/image/installed"
 	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/record"
@@ -47,8 +47,8 @@ func OpenTarget(name string, console Console) (*Target, error) {
 	t := &Target{name: name, console: console}
 	var err error
 	t.file, err = openImage(name, console.Progress, t.warn)
-	if images, _ := host.InstalledImages(); rootfs.IsNotFound(err) && len(images) > 0 {
-		return nil, fmt.Errorf("%w: the images of the installed kernels are %s", err, strings.Join(images, " and "))
+	if rootfs.IsNotFound(err) {
+		return nil, withInstalledImages(err)
 	}
 	if err != nil {
 		return nil, err
@@ -59,6 +59,18 @@ func OpenTarget(name string, console Console) (*Target, error) {
 		return nil, err
 	}
 	return t, nil
+}
+
+func withInstalledImages(err error) error {
+	images, _ := installed.List(installed.Boot)
+	if images == nil {
+		return err
+	}
+	var names []string
+	for _, image := range images {
+		names = append(names, image.Path)
+	}
+	return fmt.Errorf("%w: the images of the installed kernels are %s", err, strings.Join(names, " and "))
 }
 
 // Close releases the image and its lock.
@@ -116,9 +128,9 @@ func (t *Target) Remove() (summary string, err error) {
 func (t *Target) describeHook() string {
 	switch host.HookOf(t.original.Exists) {
 	case host.Dracut:
-		return ": it has early-sysctl from the dracut module: take that out of /etc/dracut.conf.d, and run dracut --force"
+		return ": it has early-sysctl from the dracut module: take that out of /etc/dracut.conf.d, and run dracut --force --regenerate-all"
 	case host.InitramfsTools:
-		return ": it has early-sysctl from the initramfs-tools hook: delete EARLY_SYSCTL in /etc/initramfs-tools/conf.d, and run update-initramfs -u"
+		return ": it has early-sysctl from the initramfs-tools hook: delete EARLY_SYSCTL in /etc/initramfs-tools/conf.d, and run update-initramfs -u -k all"
 	}
 	return ""
 }
@@ -131,6 +143,8 @@ type Change struct {
 	Repeats *initramfs.Addition
 	// Release is the kernel that the image is for, if its builder has said so.
 	Release string
+	// Copies are the boot loader's copies of the image, which others may be able to read.
+	Copies []string
 }
 
 // Add appends our archive in place of any earlier one, and returns a text that says what is in it.
@@ -138,9 +152,6 @@ func (t *Target) Add(r Request, change Change) (summary string, err error) {
 	if err := t.checkCanAdd(r, change); err != nil {
 		return "", err
 	}
-	d := newImageDestination(t.file.Image, t.original)
-	t.fitRequest(&r, change)
-	r.facts = d.facts()
 	compressor, err := t.findCompressor()
 	if err != nil {
 		return "", err
@@ -148,22 +159,47 @@ func (t *Target) Add(r Request, change Change) (summary string, err error) {
 	if compressor != nil {
 		r.roomForModules = max(leastRoom, t.originalPieces().size()/2) // a large image is for a machine that has memory
 	}
-	k, err := gather(r, t.console.Warn)
+	k, d, err := t.gatherAndPlace(r, change)
 	if err != nil {
-		return "", err
-	}
-	if err := d.fill(k, true, t.warn); err != nil {
 		return "", err
 	}
 	if program, _ := k.execProgram(); path.IsAbs(program) && !d.grown.HasProgram(program) {
 		t.warn(fmt.Sprintf("--exec names %s, which is not in the image, so its /init will start instead", message.Shorten(program)))
 	}
-	if isSharedForReading(t.file.info) {
-		warnOfPrivateFiles(k.sorted(), t.name, t.console.Warn)
+	if public := t.publicPlace(change.Copies); public != "" {
+		warnOfPrivateFiles(k.sorted(), public, t.console.Warn)
 	}
 
-	changed, err := t.writeWithAddition(d.members, record.Addition{Options: change.Options, Present: k.present, MayBeTiny: r.MayBeTiny}, compressor)
-	return t.summarise(k, changed), err
+	addition := record.Addition{Options: change.Options, Present: k.present, MayBeTiny: k.MayBeTiny}
+	changed, needs, err := t.writeWithAddition(d.members, addition, compressor)
+	if err != nil {
+		return "", err
+	}
+	needs.warnOfLittleMemory(k.cmdlines, t.warn)
+	return fmt.Sprintf("%s\n%v", t.summarise(k, changed), needs), nil
+}
+
+// gatherAndPlace finds the members of an addition.
+func (t *Target) gatherAndPlace(r Request, change Change) (*packer, *imageDestination, error) {
+	d := newImageDestination(t.file.Image, t.original)
+	t.fitRequest(&r, change)
+	r.facts = d.facts()
+	k, err := gather(r, t.console.Warn)
+	if err != nil {
+		return nil, nil, err
+	}
+	return k, d, d.fill(k, true, t.warn)
+}
+
+// publicPlace returns where others than its owner can read the image, or "".
+func (t *Target) publicPlace(copies []string) string {
+	if isSharedForReading(t.file.info) && !IsStaged(t.file.path) {
+		return t.name
+	}
+	if i := slices.IndexFunc(copies, isPublic); i >= 0 {
+		return copies[i]
+	}
+	return publicPlaceOfKernelInstall()
 }
 
 // lastSegment is the last that is not an addition.
@@ -251,27 +287,16 @@ func (t *Target) fitRequest(r *Request, change Change) {
 	r.RealRootFollows = r.RealRootFollows || host.BuilderOf(t.original.Exists) != host.UnknownBuilder
 	r.image = rootfs.Absolute(t.name)
 	r.Rebuild = syntax.ShellCommand(append([]string{"early-sysctl", "--add-to=" + r.image}, change.Options...))
-	if IsStaged(r.image) {
-		release := path.Base(cmp.Or(change.Release, r.KernelName))
-		kernel := "/boot/vmlinuz-" + release
-		if inTree := "/usr/lib/modules/" + release + "/vmlinuz"; rootfs.System.Exists(inTree) {
-			kernel = inTree
-		}
-		r.image, r.Rebuild = "", syntax.ShellCommand([]string{"kernel-install", "add", release, kernel})
+	if IsStaged(t.file.path) {
+		r.image, r.Rebuild = "", installed.KernelInstallCommand(path.Base(cmp.Or(change.Release, r.KernelName)))
 	}
-}
-
-// IsStaged reports whether an image is in kernel-install's staging area, which is soon gone.
-func IsStaged(image string) bool {
-	area := os.Getenv("KERNEL_INSTALL_STAGING_AREA")
-	return area != "" && strings.HasPrefix(rootfs.Absolute(image), path.Clean(area)+"/")
 }
 
 // writeWithAddition replaces the image with its original, our archive, and any boot configuration.
 //
 // /init comes last and is a link: if the kernel runs out of memory half-way, the image's
 // own /init is untouched, and a link never writes through to the old file's hard links.
-func (t *Target) writeWithAddition(members []Entry, addition record.Addition, compressor *initramfs.Compressor) (changed bool, err error) {
+func (t *Target) writeWithAddition(members []Entry, addition record.Addition, compressor *initramfs.Compressor) (changed bool, needs footprint, err error) {
 	proof := proof{old: t.original, standIn: record.Program}
 	for _, e := range members {
 		if !t.original.Exists(e.Path) {
@@ -292,7 +317,11 @@ func (t *Target) writeWithAddition(members []Entry, addition record.Addition, co
 		}
 		return addEntries(archive, proof.members)
 	}
-	return t.file.replace(func(ctx context.Context, out io.Writer) error {
+	prove := func(written initramfs.Image) error {
+		needs.file = written.Size
+		return proof.check(written)
+	}
+	changed, err = t.file.replace(func(ctx context.Context, out io.Writer) error {
 		if err := append(original, zeros(addition.Padding)).copyTo(out); err != nil {
 			return err
 		}
@@ -300,7 +329,13 @@ func (t *Target) writeWithAddition(members []Entry, addition record.Addition, co
 			return err
 		}
 		return pieces{t.bootConfig()}.copyTo(out)
-	}, proof.check)
+	}, prove)
+
+	needs.original = t.original.UnpackedSize()
+	for _, content := range proof.written {
+		needs.added += content.UnpackedSize()
+	}
+	return changed, needs, err
 }
 
 // summarise returns two lines.

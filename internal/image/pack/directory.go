@@ -50,6 +50,8 @@ func ToDirectory(r Request, name string, warn func(line string)) error {
 	defer lock.Close()
 	if st, _ := d.root.Stat("/"); st.Mode&unix.S_IROTH != 0 {
 		warnOfPrivateFiles(k.sorted(), "an image of "+name, warn)
+	} else if public := publicPlaceOfKernelInstall(); public != "" {
+		warnOfPrivateFiles(k.sorted(), public, warn)
 	}
 	placed, err := d.place(k, caution)
 	if err != nil {

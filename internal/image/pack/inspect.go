@@ -23,46 +23,126 @@ type Presence struct {
 	Hook host.Builder
 	// HasOtherArchives is set if it has an archive or a boot configuration that is neither its builder's nor an addition.
 	HasOtherArchives bool
-	// Manifest and Flags are the texts of those files, or "". An addition's come before a hook's.
-	Manifest, Flags string
-	// HasBinary is set if it has the program, in whatever way.
-	HasBinary bool
+	// HasBinary is set if its own archives have the program, and LacksInit if they have no /init.
+	HasBinary, LacksInit bool
+	// Releases are the kernels that it has modules for.
+	Releases []string
 }
 
-// Inspect reads an image that is not to be changed. Getting the texts may mean reading it twice.
-// It uses no os.File, since --status must work on a kernel without epoll.
-func Inspect(name string, withTexts bool) (Presence, error) {
+// Examination is all that an image shows of whether it is up to date.
+type Examination struct {
+	Presence
+	// Manifest and Flags are the texts of those files as a hook or --pack has left them, or "".
+	Manifest, Flags string
+	// Replaced is /init or a file of the addition, if a later archive has its own. Otherwise it is "".
+	Replaced string
+	// Refusal is the error that a refresh of the addition would end with, or nil.
+	Refusal error
+	// ModuleChange says which module of the addition is out of date, or is "".
+	ModuleChange string
+}
+
+// Inspect reads an initramfs that is not to be changed.
+func Inspect(name string) (presence Presence, err error) {
+	err = withImage(name, func(image initramfs.Image) error {
+		presence, _, err = presenceIn(image)
+		return err
+	})
+	return presence, err
+}
+
+// Examine is Inspect with more detail, which may mean reading the image twice. It also takes a unified kernel
+// image. Unless requestFor is nil, it gives the request for an addition's options, and a refresh is rehearsed.
+func Examine(name string, requestFor func(options []string) (Request, error)) (e Examination, err error) {
+	err = withImage(name, func(image initramfs.Image) error {
+		image = image.InsideUnified()
+		var original *initramfs.Contents
+		e.Presence, original, err = presenceIn(image)
+		if err != nil || e.IsMixedIn {
+			return err
+		}
+		manifest, flags := privateIfThere(original, record.ManifestFile), privateIfThere(original, record.FlagsFile)
+		texts, err := newImageDestination(image, original).texts([]string{manifest, flags})
+		e.Manifest, e.Flags = texts[manifest], texts[flags]
+		e.Replaced = e.findReplaced(original)
+		if e.Addition != nil && requestFor != nil {
+			silent := Console{Warn: func(string) {}}
+			target := &Target{name: name, file: &imageFile{Image: image, path: name}, original: original, console: silent}
+			e.ModuleChange, e.Refusal = target.rehearseRefresh(e.Addition, requestFor)
+		}
+		return err
+	})
+	return e, err
+}
+
+// withImage uses no os.File, since --status must work on a kernel without epoll.
+func withImage(name string, use func(initramfs.Image) error) error {
 	fd, size, err := openRegular(name)
 	if err != nil {
-		return Presence{}, err
+		return err
 	}
 	defer unix.Close(fd)
-	image := initramfs.Image{File: rootfs.Descriptor(fd), Size: size}
+	return use(initramfs.Image{File: rootfs.Descriptor(fd), Size: size})
+}
+
+func presenceIn(image initramfs.Image) (Presence, *initramfs.Contents, error) {
 	original, err := image.ScanOriginal()
 	if err == initramfs.ErrMixedIn {
-		return Presence{IsMixedIn: true}, nil
+		return Presence{IsMixedIn: true}, nil, nil
 	}
 	if err != nil {
-		return Presence{}, err
+		return Presence{}, nil, err
 	}
-	presence := Presence{Hook: host.HookOf(original.Exists)}
+	presence := Presence{
+		Hook: host.HookOf(original.Exists), HasBinary: original.Exists(record.Program),
+		LacksInit: !original.Exists("/init"), Releases: original.Releases(),
+	}
 	builder := host.BuilderOf(original.Exists)
 	isForeign := func(names []string) bool { return !isMadeBy(builder, names) }
 	presence.HasOtherArchives = original.SegmentsAfterInit > 0 || image.HasBootConfig() || slices.ContainsFunc(original.FilesInFront, isForeign)
 	presence.Addition, err = lastAddition(original)
 	presence.IsMixedIn = err != nil
-	presence.HasBinary = original.Exists(record.Program)
-	if presence.Addition != nil {
-		presence.Manifest, presence.Flags = presence.Addition.Manifest, presence.Addition.Flags
-		return presence, nil
+	return presence, original, nil
+}
+
+func (p Presence) findReplaced(original *initramfs.Contents) string {
+	var names []string
+	var end int64
+	switch {
+	case p.Addition != nil:
+		names, end = append([]string{"/init"}, p.Addition.Names...), p.Addition.End
+	case p.Hook != host.UnknownBuilder && original.SegmentsAfterInit > 0:
+		names, end = []string{"/init"}, original.Segments[len(original.Segments)-original.SegmentsAfterInit].Start
 	}
-	if !withTexts {
-		return presence, nil
+	for _, name := range names {
+		if original.IsUnpackedFrom(end, name) {
+			return name
+		}
 	}
-	manifest, flags := privateIfThere(original, record.ManifestFile), privateIfThere(original, record.FlagsFile)
-	texts, err := newImageDestination(image, original).texts([]string{manifest, flags})
-	presence.Manifest, presence.Flags = texts[manifest], texts[flags]
-	return presence, err
+	return ""
+}
+
+// rehearseRefresh takes the steps of a refresh up to the writing.
+func (t *Target) rehearseRefresh(addition *initramfs.Addition, requestFor func(options []string) (Request, error)) (changedModule string, refusal error) {
+	if addition.IsCutShort {
+		return "", ErrCutShort
+	}
+	r, err := requestFor(addition.Options)
+	if err != nil {
+		return "", err
+	}
+	if r.Binary == "" { // choosing a build means running one, and either would do
+		r.NoBinary, r.HasBinary = true, true
+	}
+	change := Change{Options: addition.Options, Repeats: addition}
+	if err := t.checkCanAdd(r, change); err != nil {
+		return "", err
+	}
+	k, _, err := t.gatherAndPlace(r, change)
+	if err != nil {
+		return "", err
+	}
+	return moduleChange(record.ParseModuleSources(addition.Manifest), record.ParseModuleSources(k.entries[record.ManifestFile].Data)), nil
 }
 
 // privateIfThere returns a file's path in the private directory if the image has that, or else its usual one.

@@ -103,6 +103,8 @@ type packer struct {
 	entries map[string]Entry
 	// kernelsModprobe is the program that the image's kernel will run when it wants a module.
 	kernelsModprobe string
+	// cmdlines are the kernel command lines that the boot may have.
+	cmdlines []check.Cmdline
 	// present are the drivers that presentDevices has stood for.
 	present []string
 	// deviceless are the modules of Drivers that no device can ask for.
@@ -150,7 +152,7 @@ func gather(r Request, warn func(line string)) (*packer, error) {
 	}
 
 	checked := check.RunWithModules(k.plan, k.modules, problems)
-	k.build, k.kernelsModprobe = checked.Build, checked.Modprobe
+	k.build, k.kernelsModprobe, k.cmdlines = checked.Build, checked.Modprobe, checked.Cmdlines
 	k.failOnFaults(takeFaults(), func(name string) bool { return name != r.KernelConfig && k.isOutsideTheTrees(name) })
 	inferred = slices.DeleteFunc(inferred, func(m kmod.Request) bool { return !k.modules.Loads(m.Name) || k.modules.IsBuiltin(m.Name) })
 
@@ -350,7 +352,8 @@ func (k *packer) addRecords() {
 		k.addText(kmod.RequestsFile, text)
 	}
 	manifest := record.Manifest{
-		Rebuild: k.Rebuild, Image: k.image, NoEtc: k.NoEtc, FromBuildHost: k.plan.Root == "", Sources: record.SourcesOf(k.plan.NewReader(), append(k.plan.FilesSeen(), k.modules.Reader.Files...)),
+		PackedBy: strings.TrimSpace(k.VersionText), Rebuild: k.Rebuild, Image: k.image, NoEtc: k.NoEtc, FromBuildHost: k.plan.Root == "",
+		Sources: record.SourcesOf(k.plan.NewReader(), append(k.plan.FilesSeen(), k.modules.Reader.Files...)),
 	}
 	mode := uint32(plainFile)
 	for _, e := range k.entries {

@@ -17,6 +17,9 @@ import (
 var errNoInit = errors.New("it has no /init that can be run, so the kernel would mount the root without it: " +
 	"boot with init=" + record.Program + " instead")
 
+// ErrCutShort is the error for repeating an addition whose options are lost.
+var ErrCutShort = errors.New("the addition is cut short: run --add-to again, with the options that it had")
+
 // hasMixedInAddition reports whether an image's own archives hold what --add-to once appended.
 func hasMixedInAddition(original *initramfs.Contents) bool {
 	return original.Exists(record.AdditionFile) || original.Exists(record.SavedInit)

@@ -80,7 +80,7 @@ func TestARefreshTakesTheTinyBuildOnlyIfTheAdditionMayHaveIt(t *testing.T) {
 	for _, mayBeTiny := range []bool{false, true} {
 		earlier := &initramfs.Addition{Addition: record.Addition{MayBeTiny: mayBeTiny}}
 		f.do(func(target *Target) (string, error) { return target.Add(f.request, Change{Repeats: earlier}) })
-		presence, err := Inspect(f.image, false)
+		presence, err := Inspect(f.image)
 		must(t, err)
 		if presence.Addition.MayBeTiny != mayBeTiny {
 			t.Errorf("with %v before, it has %+v", mayBeTiny, presence.Addition.Addition)

@@ -89,6 +89,8 @@ type Result struct {
 	Build    catalogue.Kernel
 	// Modprobe is the program that the kernel runs when it wants a module.
 	Modprobe string
+	// Cmdlines are the kernel command lines that the boot may have.
+	Cmdlines []Cmdline
 }
 
 // RunWithModules is Run for a caller that has planned the modules already, for one kernel. The plan must have kept its lines.
@@ -189,7 +191,7 @@ func (c *checker) wholeRoot() message.Origin {
 func (c *checker) result() Result {
 	c.pointAtCmdlineFile()
 	sortByPlace(c.findings)
-	return Result{c.findings, c.describeUnknowns(), c.build, c.modprobePath()}
+	return Result{c.findings, c.describeUnknowns(), c.build, c.modprobePath(), c.cmdlines}
 }
 
 // hasInput reports whether any configuration was read.

@@ -175,20 +175,19 @@ func (r *Report) addRecordedSetting(p *plan.Plan, config *minimal.Config, line r
 	}
 }
 
-// addImages judges the images in /boot. Those of older kernels than the running one fail nothing.
+// addImages adds the images in /boot. Those of older kernels than the running one fail nothing.
 // It returns the one that has taken the place of this boot's image, if that is current.
 func (r *Report) addImages(p *plan.Plan, runs []record.Run, images []Image) (replacement *Image) {
 	ranFromImage := slices.ContainsFunc(runs, func(run record.Run) bool { return run.IsEarly })
 	for i := range images {
 		image := &images[i]
-		judgeImage(p, image)
 		isRunning := image.Release == p.Kernel.Release() || slices.ContainsFunc(runs, func(run record.Run) bool { return run.Image == image.Path })
-		if isRunning && image.Status == current {
+		if isRunning && image.Status == ImageCurrent {
 			replacement = image
 		}
 		isForNextBoot := isRunning || catalogue.VersionOf(image.Release) == 0 || syntax.CompareVersions(image.Release, p.Kernel.Release()) > 0
-		hasLostUs := image.Status == without && ranFromImage
-		isFault := image.Status == outOfDate || image.Status == unknown || hasLostUs
+		hasLostUs := image.Status == ImageWithout && ranFromImage
+		isFault := image.Status == ImageOutOfDate || image.Status == ImageUnknown || hasLostUs
 		r.Failed = r.Failed || isFault && (isForNextBoot || image.Err != nil)
 	}
 	for _, run := range runs {

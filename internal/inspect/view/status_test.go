@@ -60,10 +60,9 @@ func TestAnInterfacesKeyIsPendingOnlyForALiveWatcher(t *testing.T) {
 }
 
 func TestOnlyAnImageThatMayBootNextCanFail(t *testing.T) {
-	stale := &record.Manifest{FromBuildHost: true}
 	for release, wantFailed := range map[string]bool{"2.6.0": false, kmod.Release(""): true, "99.1.0": true} {
-		r := statusAfter(t, record.Run{Way: record.Service}, "net.ipv4.ip_default_ttl = 64", Image{Path: "/boot/initrd", Release: release, Has: "addition", Manifest: stale})
-		if r.Images[0].Status != outOfDate || r.Failed != wantFailed {
+		r := statusAfter(t, record.Run{Way: record.Service}, "net.ipv4.ip_default_ttl = 64", Image{Path: "/boot/initrd", Release: release, Has: "addition", Status: ImageOutOfDate})
+		if r.Failed != wantFailed {
 			t.Errorf("%s: %s, failed: %v", release, r.Images[0].Status, r.Failed)
 		}
 	}
