@@ -25,6 +25,7 @@ rm -f "$out"/early-sysctl[-_]*
 	done
 } >"$out/THIRD-PARTY"
 
+mkdir -p "$work/root/etc/apk" # for which "make install" has a hook
 for arch; do
 	# Without floating-point instructions, the binaries run on the smallest boards too.
 	GOOS=linux GOARCH=$arch GOARM=5 GOMIPS=softfloat \

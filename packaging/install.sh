@@ -20,6 +20,9 @@ if [ -e "$1-tiny" ]; then
 fi
 install -D -m 644 man/early-sysctl.8 "$share/man/man8/early-sysctl.8"
 install -D -m 644 packaging/completion.bash "$share/bash-completion/completions/early-sysctl"
+install -d "$share/doc/early-sysctl/docs"
+install -m 644 README.md "$share/doc/early-sysctl"
+install -m 644 docs/*.md "$share/doc/early-sysctl/docs"
 
 module=$DESTDIR$DRACUTDIR/99early-sysctl
 install -d "$module"
@@ -32,9 +35,13 @@ install -D -m 755 initrd/initramfs-tools/init-top.sh "$DESTDIR$INITRAMFSDIR/scri
 runner 755 packaging/maintain.sh "$share/early-sysctl/maintain"
 
 # These do nothing until --remember has been used. Their programs look in no other place.
-runner 755 initrd/kernel-hooks/debian.sh "$DESTDIR/etc/kernel/postinst.d/zy-early-sysctl"
+runner 755 initrd/kernel-hooks/debian.sh "$DESTDIR/etc/kernel/postinst.d/z10-early-sysctl" # after the builders, and before z50-raspi-firmware
+rm -f "$DESTDIR/etc/kernel/postinst.d/zy-early-sysctl" # its name in an earlier release
 runner 755 initrd/kernel-hooks/debian.sh "$DESTDIR/etc/initramfs/post-update.d/00-early-sysctl"
 runner 755 initrd/kernel-hooks/kernel-install.sh "$DESTDIR$KERNELINSTALLDIR/56-early-sysctl.install"
+if [ -d "$DESTDIR/etc/apk" ]; then
+	runner 755 initrd/kernel-hooks/apk.sh "$DESTDIR/etc/apk/commit_hooks.d/early-sysctl"
+fi
 
 # These are off until they are linked into /etc.
 runner 755 initrd/services/openrc/early-sysctl "$share/early-sysctl/openrc/early-sysctl"

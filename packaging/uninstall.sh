@@ -15,6 +15,7 @@ fi
 # An installation in an empty directory shows which files are ours.
 list=$(mktemp -d)
 trap 'rm -rf "$list"' EXIT
+mkdir -p "$list/etc/apk"
 DESTDIR=$list SYSTEMD_LINKS='' packaging/install.sh "$root$program"
 (cd "$list" && find . -depth -path '*early-sysctl*') | while IFS= read -r name; do
 	if [ -d "$list/$name" ]; then
@@ -23,6 +24,7 @@ DESTDIR=$list SYSTEMD_LINKS='' packaging/install.sh "$root$program"
 		rm -f "$root/$name"
 	fi
 done
+rm -f "$root/etc/kernel/postinst.d/zy-early-sysctl" # of an earlier release
 for link in "$root${SYSTEMD_LINKS:-/usr/lib/systemd}"/systemd-sysctl "$root${SYSTEMD_LINKS:-/usr/lib/systemd}"/systemd-modules-load; do
 	[ "$(readlink "$link")" != "$program" ] || rm "$link"
 done

@@ -1,5 +1,6 @@
 #!/bin/sh
 set -e
+dpkg-maintscript-helper mv_conffile /etc/kernel/postinst.d/zy-early-sysctl /etc/kernel/postinst.d/z10-early-sysctl 0.5.0~ early-sysctl -- "$@"
 case $1 in
 configure)
 	# The trigger runs when dpkg has set up all else, such as a kernel or an image builder.
@@ -8,6 +9,9 @@ configure)
 	fi
 	;;
 triggered)
-	/usr/share/early-sysctl/maintain refresh
+	case " $2 " in
+	*" early-sysctl-refresh-images "*) /usr/share/early-sysctl/maintain refresh ;;
+	*) /usr/share/early-sysctl/maintain update ;;
+	esac
 	;;
 esac
