@@ -46,7 +46,14 @@ func within(was, is any) bool {
 	case map[string]any:
 		is, _ := is.(map[string]any)
 		for name, value := range was {
-			if now, ok := is[name]; !ok || !within(value, now) && (name != "text" || was["severity"] == nil) {
+			isMessage := name == "text" && was["severity"] != nil
+			isNoteOnImage := name == "note" && was["release"] != nil
+			isWording := isMessage || isNoteOnImage
+			now, ok := is[name]
+			if !ok {
+				return false
+			}
+			if !isWording && !within(value, now) {
 				return false
 			}
 		}

@@ -165,7 +165,7 @@ func TestWhatVersion04RememberedIsStillFollowed(t *testing.T) {
 	statusAgrees(t, old, 0, first+": has early-sysctl by --add-to; it is current")
 
 	rig.Must(t, rig.Files{rig.RulesA: "blacklist e1000\n"}.Create("/"))
-	statusAgrees(t, old, 1, "out of date, since "+rig.RulesA+" was added", "--add-to="+first+" --network")
+	statusAgrees(t, old, 1, "out of date, since "+rig.RulesA+" was added")
 	rig.Run(t, rig.Binary, "--refresh", first)
 	statusAgrees(t, old, 1, "so reboot")
 
@@ -173,8 +173,10 @@ func TestWhatVersion04RememberedIsStillFollowed(t *testing.T) {
 	rig.Must(t, rig.Files{second: built}.Create("/"))
 	rig.Run(t, rig.Binary, "--add-to", second, "--if-remembered")
 	rig.Run(t, rig.Binary, "--add-to", leftOut, "--if-remembered")
-	if !strings.Contains(rig.Read(t, second), "option --network\n") {
-		t.Error("the new image has not got --network")
+	for _, image := range []string{first, second} {
+		if !strings.Contains(rig.Read(t, image), "option --network\n") {
+			t.Errorf("%s has not got --network", image)
+		}
 	}
 
 	rig.Run(t, rig.Binary, "--remove-from", second)
