@@ -4,7 +4,7 @@
 _early_sysctl() {
 	local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word words=()
 	local options=(
-		--verify --save= --revert= --jobs= --watch --background --exec --system-conf --unmount
+		--verify --save= --revert= --jobs= --watch --background --exec --system-conf --unmount --put-back
 		--check --strict --kernel-config= --ignore=
 		--status --diff --explain= --dry-run --cat-config --tldr --list-files --is-enabled
 		--add-to= --remember --if-remembered --same-as= --refresh= --remove-from= --force --is-added=

@@ -93,6 +93,7 @@ func actionTable() []action {
 		{"explain", (*command).explainKey, planOptions, nil, nil},
 		{"diff", (*command).diff, planOptions, nil, nil},
 		{"status", (*command).status, 0, []string{"json", "legacy-modules", "network", "load-missing"}, nil},
+		{"put-back", (*command).putBack, 0, []string{"json"}, nil},
 		{"list-files", (*command).listFiles, planOptions, []string{"system-conf"}, nil},
 		{"tldr", (*command).catConfig, fileOptions, []string{"cat-config"}, nil},
 		{"cat-config", (*command).catConfig, fileOptions, nil, nil},

@@ -1,10 +1,10 @@
 package main
 
 import (
+	"errors"
 	"runtime"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/memory"
-	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
 	"github.com/early-sysctl/early-sysctl/internal/boot/watch"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
@@ -60,38 +60,41 @@ func (c *command) applyAndWatch(p *plan.Plan, runner *apply.Runner) (hasWatched 
 	if p.TurnsOnStrictOvercommit() {
 		memory.UnreserveRuntimeTables()
 	}
-	watcher := watch.Watcher{Runner: runner, AfterPass: func() bool {
-		switch {
-		case hasWatched && !c.report.IsEmpty():
+	watcher := watch.Watcher{Runner: runner, MayStay: c.whyNotStay, AfterPass: func() {
+		if !hasWatched {
+			c.finishFirstPass()
+		} else if !c.report.IsEmpty() {
 			c.printJSON()
-		case hasWatched:
-		case !c.finishFirstPass():
-			return false
 		}
 		hasWatched = true
 		// Each pass has reported its own failures, so a later SIGTERM gives exit status 0.
 		c.log.NewPass()
 		c.report = view.Report{Mode: view.Apply}
-		return true
 	}}
-	if err := watcher.Run(p); err != nil {
-		c.log.Sayf(message.Error, "--watch cannot listen to the kernel: %v", err)
-	}
+	watcher.Run(p)
 	return hasWatched
 }
 
-// finishFirstPass lets a waiting parent go on, if the system can afford a watcher.
-func (c *command) finishFirstPass() (canStay bool) {
-	hasDeferredWrite := c.worker != nil && c.worker.HasDeferredWrite
-	if hasDeferredWrite || !memory.CanAffordToStay() {
-		c.log.Say(message.Warning, "--watch ends here, because the system cannot spare its memory or threads: later interfaces and modules get no settings")
-		return false
+func (c *command) whyNotStay() error {
+	if c.worker != nil && c.worker.HasDeferredWrite {
+		return errors.New("the settings leave it too little memory or too few threads: raise those limits, or leave out --watch")
 	}
+	return memory.WhyNotStay()
+}
+
+// putBack is for systemd, which applies the files by itself.
+func (c *command) putBack() {
+	c.startReport(view.Apply)
+	apply.PutBackJob(c.Options, &c.log, c.report.AddResult)
+	c.printJSON()
+}
+
+// finishFirstPass lets a waiting parent go on.
+func (c *command) finishFirstPass() {
 	c.printJSON()
 	if c.worker != nil { // so that our output comes before the next program's
 		c.streams.Out.Wait(outputTimeout)
 		c.streams.Err.Wait(outputTimeout)
 	}
 	c.worker.Stay(c.log.First != nil, c.background)
-	return true
 }

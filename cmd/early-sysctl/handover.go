@@ -20,6 +20,9 @@ import (
 // without it.
 const outputTimeout = 2 * time.Second
 
+// survivorMark starts the name of a process that systemd is to spare when it leaves the initramfs.
+const survivorMark = "@"
+
 // runAsInit does the work of PID 1, and then execs the real init. It returns only if
 // none can be started. The kernel then panics, as it would have without us.
 func (c *command) runAsInit(args []string) {
@@ -121,7 +124,11 @@ func (c *command) recordErrors() {
 // applyInWorker has a child with those arguments do the main job, and reports
 // whether that succeeded. If no child can start, this process does the job itself.
 func (c *command) applyInWorker(args []string) (succeeded bool) {
-	succeeded, err := pid1.Supervise(append([]string{c.program}, args...), c.IsAddition, pid1.WorkTimeout, &c.log)
+	name := c.program
+	if c.Watch && host.RootIsInitramfs() {
+		name = survivorMark + name
+	}
+	succeeded, err := pid1.Supervise(append([]string{name}, args...), c.IsAddition, pid1.WorkTimeout, &c.log)
 	if err == nil {
 		return succeeded
 	}

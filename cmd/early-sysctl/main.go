@@ -65,7 +65,7 @@ func main() {
 	args := os.Args
 	c.program, c.Version = "early-sysctl", version
 	if len(args) > 0 {
-		c.program, args = args[0], args[1:]
+		c.program, args = strings.TrimPrefix(args[0], survivorMark), args[1:]
 	}
 	c.ActsAs = options.ProgramNamed(c.program)
 	c.run(args)

@@ -90,6 +90,7 @@ func (r *request) optionTable() []option {
 		{"exec", "", "PROGRAM", 1, forBoot | isErrorIfUnused, "When done, exec PROGRAM with all the words that follow", nil},
 		{"system-conf", "", "", 1, forBoot | forCheck | isErrorIfUnused, "With --exec, pass on the process settings of system.conf", &r.SystemConf},
 		{"unmount", "", "", 2, forPID1, "As PID 1, undo our own mounts before the exec", &r.Unmount},
+		{"put-back", "", "", 5, 0, "Only put back the keys of lines that just the initramfs still has", nil},
 
 		{"check", "", "", 1, 0, "Print the mistakes in the configuration, and change nothing", nil},
 		{"strict", "", "", 1, inSystemd | forPID1 | repeated, "Fail on warnings too; when applying, on missing or forbidden keys", &r.Strict},

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"path"
 	"slices"
 
@@ -23,6 +22,7 @@ import (
 // readLivePlan reads a plan for the running kernel.
 func (c *command) readLivePlan(mode view.Mode, sources plan.Sources) (*plan.Plan, *minimal.ProcSys, []message.Message) {
 	c.startReport(mode)
+	sources.IsImageRebuilt = isImageRebuilt
 	live := job.RunningKernel(c.Options, &c.log)
 	p, problems := plan.Read(sources, live)
 	return p, live.Sys, problems
@@ -47,7 +47,9 @@ func (c *command) dryRun() {
 }
 
 func (c *command) diff() {
-	p, sys, problems := c.readLivePlan(view.Diff, job.Sources(c.Options))
+	sources := job.Sources(c.Options)
+	sources.KeepLines = true
+	p, sys, problems := c.readLivePlan(view.Diff, sources)
 	c.log.Add(problems...)
 	c.report.Diff(p, sys, &c.log)
 	c.printReport()
@@ -55,19 +57,20 @@ func (c *command) diff() {
 
 func (c *command) status() {
 	c.RootDir, c.KernelName = "", "" // the running system is compared with its own files alone
-	runs, unreadable := record.ReadBoot()
-	p, sys, problems := c.readLivePlan(view.Status, view.SourcesOfBoot(job.Sources(c.Options), runs))
-	if runs == nil {
-		problems = nil
+	c.startReport(view.Status)
+	boot := record.ReadBoot()
+	if !boot.HasRun() {
 		job.TurnedOff(&c.log) // which says so, if that is why
 	}
-	for _, m := range unreadable {
-		m.Text = fmt.Sprintf("the record of this boot cannot be read: %s: run as root", m.Text)
-		problems = append(problems, m)
-	}
 	images, unlisted := inspectInstalledImages()
-	c.report.Status(p, sys, runs, images, append(problems, unlisted...))
+	c.report.Status(job.Sources(c.Options), job.RunningKernel(c.Options, &c.log), boot, images, unlisted)
 	c.printReport()
+}
+
+// isImageRebuilt reads the images, which takes seconds. So it is asked only if the files have changed since the boot.
+func isImageRebuilt(run record.Run) bool {
+	images, _ := inspectInstalledImages()
+	return view.HasCurrentImageFor(run, images)
 }
 
 func (c *command) explainKey() {
@@ -91,6 +94,7 @@ func (c *command) check() {
 		}
 	}
 	sources, kernels, _ := job.ForCheck(c.Options, &c.log)
+	sources.IsImageRebuilt = isImageRebuilt
 	c.report.Check(sources, kernels, problems, &c.log)
 	c.printReport()
 }

@@ -31,13 +31,15 @@ func Report(sys *minimal.ProcSys, r minimal.Result, strict bool, log *message.Lo
 	})
 	if r.Status == outcome.Written && r.Kept != "" && isAltered(r.Key, r.Setting.Value, r.Kept) {
 		log.AddCapped(message.Notice, r.Setting.Origin, func() message.Message {
-			key, kept := keypath.ForMessage(r.Key), strings.Join(syntax.Fields(r.Kept), " ")
-			return message.Message{
-				Text:   fmt.Sprintf("%s: the kernel took %s, but keeps %s", key, message.Quote(r.Setting.Value), message.Quote(kept)),
-				Public: key + ": the kernel keeps another value",
-			}
+			return message.Message{Text: DescribeKept(r), Public: keypath.ForMessage(r.Key) + ": the kernel keeps another value"}
 		})
 	}
+}
+
+// DescribeKept says what the kernel has made of a value.
+func DescribeKept(r minimal.Result) string {
+	kept := strings.Join(syntax.Fields(r.Kept), " ")
+	return fmt.Sprintf("%s: the kernel took %s, but keeps %s", keypath.ForMessage(r.Key), message.Quote(r.Setting.Value), message.Quote(kept))
 }
 
 // isBeyondRoot reports whether even root could not have made a write: the key is write-only or locked.
@@ -77,7 +79,7 @@ func Describe(sys *minimal.ProcSys, r minimal.Result) string {
 	case r.Status == outcome.Deferred:
 		return fmt.Sprintf("%s is set to %s once the next program has started, because it would leave too little memory to start it", key, value)
 	case r.Status == outcome.Pending:
-		return fmt.Sprintf("%s is pending: it will be set when %s appears", key, message.Shorten(keypath.InterfaceOf(r.Key)))
+		return fmt.Sprintf("%s is pending: it will be set when %s", key, describeArrival(r.Key))
 	case r.Status == outcome.Overwritten:
 		return fmt.Sprintf("%s ends as %s, not %s, because %v: delete one of the two, or keep this line only after that one", key, message.Quote(r.Kept), value, r.Err)
 	case r.Status == outcome.Held:
@@ -96,6 +98,24 @@ func Describe(sys *minimal.ProcSys, r minimal.Result) string {
 		return fmt.Sprintf("%s: the kernel took %s, but %v: %s", key, value, r.Err, remedy)
 	}
 	return fmt.Sprintf("%s: the kernel refused %s: %s", key, value, whyRefused(sys, r))
+}
+
+func describeArrival(key string) string {
+	if name := keypath.InterfaceOf(key); name != "" {
+		return message.Shorten(name) + " appears"
+	}
+	return fmt.Sprintf("the module %s is loaded", catalogue.ModuleOf(key))
+}
+
+// LacksOnlyModule reports whether a key would exist if its module were loaded. A misspelled one would not.
+func LacksOnlyModule(sys *minimal.ProcSys, key, value string) bool {
+	if catalogue.ModuleOf(key) == "" || keypath.InterfaceOf(key) != "" {
+		return false
+	}
+	provider, _ := catalogue.ProviderOf(key)
+	isModuleThere := sys.Exists(cmp.Or(provider.IndicatorKey, path.Dir(key)))
+	mayBeAKey := catalogue.IsEmpty() || hintFor(key, value, "").module != ""
+	return !isModuleThere && mayBeAKey
 }
 
 func whyMissing(sys *minimal.ProcSys, w minimal.Write) string {
@@ -248,18 +268,33 @@ func DescribeCrossing(partner catalogue.Partner, partnerValue string) string {
 	return fmt.Sprintf("it must not be %s%s, which is %s", side, keypath.ForMessage(partner.Key), message.Shorten(first))
 }
 
-// FallsShort reports whether the kernel has altered a value, unless it has only rounded a number up.
+// FallsShort reports whether the kernel has kept only a part of a value: it has dropped text,
+// or has given less than a number asks for. Any other difference is its spelling or its rounding.
 func FallsShort(r minimal.Result) bool {
-	written, _ := syntax.ParseNumber(r.Setting.Value)
-	kept, isOneNumber := syntax.ParseNumber(r.Kept)
-	isRoundedUp := isOneNumber && written.Less(kept) && kept.Magnitude/2 <= written.Magnitude
-	return !isRoundedUp && isAltered(r.Key, r.Setting.Value, r.Kept)
+	const longestTick = 10 // in milliseconds, the smallest unit of a key that is kept in ticks
+	if !r.HasKept {
+		return false
+	}
+	written, isNumber := syntax.ParseNumber(r.Setting.Value)
+	kept, isNumberToo := syntax.ParseNumber(r.Kept)
+	if isNumber && isNumberToo && !catalogue.TakesAnyText(r.Key) {
+		return !written.Negative && !kept.Negative && kept.Magnitude+longestTick < written.Magnitude
+	}
+	return dropsText(r.Key, r.Setting.Value, r.Kept)
+}
+
+func dropsText(key, value, kept string) bool {
+	if catalogue.TakesAnyText(key) {
+		return kept != value
+	}
+	value, _ = cutComment(value, false)
+	return len(syntax.Fields(kept)) < len(syntax.Fields(value)) && minimal.IsNumbers(kept) && !minimal.IsNumbers(value) // a unit, say
 }
 
 // isAltered reports whether the kernel has kept other numbers than were written, or has dropped text.
 func isAltered(key, value, kept string) bool {
-	if catalogue.TakesAnyText(key) {
-		return kept != value
+	if dropsText(key, value, kept) {
+		return true
 	}
 	value, _ = cutComment(value, false)
 	written, live := syntax.Fields(value), syntax.Fields(kept)
@@ -270,7 +305,7 @@ func isAltered(key, value, kept string) bool {
 			return true
 		}
 	}
-	return len(live) < len(written) && minimal.IsNumbers(kept) && !minimal.IsNumbers(value) // it has dropped a unit, say
+	return false
 }
 
 // withoutLeadingZeros turns 010 into 10. The kernel reads it as octal, but people mean ten.

@@ -60,6 +60,9 @@ const (
 	StaleImage        = "stale-image"
 )
 
+// Changed is no finding's ID. In a comment, it excuses a line from --status and --diff.
+const Changed = "changed"
+
 // IDs lists them all.
 var IDs = []string{
 	Input, Command, Quotes, Comment, Typographic, Invisible, LetterCase, VLANDot, BadKey, UnknownKey, RemovedKey,

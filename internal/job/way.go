@@ -20,29 +20,25 @@ func IsStartedByABootScript() bool {
 	return isService() || rootfs.System.Exists(uRootInit)
 }
 
-// Way returns how this run was started, or "" if it is to leave no record. A run that
-// may have been started by hand leaves one only if the boot has none, or if it stays to watch.
-func Way(s plan.Sources) record.Way {
-	isForAllKeys := s.Scope.IsAll() || s.Unmount
-	isWhole := s.IsMainJob() && isForAllKeys // udev's runs are for one interface or module
+// Way returns how this run was started. A run that may have been started by hand stands
+// for the boot only if no other does, or if it stays to watch.
+func Way(s plan.Sources, hasBootRun bool) record.Way {
+	isForAllKeys := s.Scope.IsAll() || s.Unmount // udev's runs are for one interface or module
 	isStatedInitrd := s.StatedInitrd != nil && *s.StatedInitrd
-	isAboutOtherRoot := s.Root != "" && !s.Initrd
 	switch {
-	case !s.BeyondSystemd():
-		return ""
 	case s.IsAddition:
 		return record.AsAddition
 	case s.IsInit:
 		return record.AsInit
 	case isService() && s.IsMainJob():
 		return record.Service
-	case !isWhole || isAboutOtherRoot:
-		return ""
-	case !isStatedInitrd && record.HasBoot():
+	case s.HasOtherFiles() || !isForAllKeys:
+		return record.Other
+	case !isStatedInitrd && hasBootRun:
 		if s.Watch {
 			return record.Command
 		}
-		return ""
+		return record.Other
 	}
 	isInImage := s.Initrd || s.IsInitramfs
 	if isInImage {

@@ -3,6 +3,7 @@ package minimal
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -17,10 +18,19 @@ import (
 type Result struct {
 	Write
 	outcome.Outcome
-	// Kept is the value after the write, if that is not what was written.
-	Kept string
+	// Kept is the value after the write. HasKept is set if that is not what was written.
+	Kept    string
+	HasKept bool
 	// OverwrittenBy is the key of the later write, if that is the outcome.
 	OverwrittenBy string
+}
+
+// WithValue returns a write of another value to the same key.
+func (w Write) WithValue(value string) Write {
+	line := *w.Setting
+	line.Value = value
+	w.Setting, w.KnownAs = &line, ""
+	return w
 }
 
 // Ended returns the result of a write that has not failed.
@@ -49,7 +59,7 @@ func (p *ProcSys) Apply(w Write, verify bool) Result {
 	// value is restored after a refusal too.
 	mayHaveChanged := r.Cause == outcome.Refused || r.Cause == outcome.NotKept
 	if mayHaveChanged && oldErr == nil {
-		if err := p.set(w, old).Err; err != nil {
+		if err := p.set(w.WithValue(old)).Err; err != nil {
 			r.Err = fmt.Errorf("%v, and %s could not be restored (%v)", r.Err, message.Quote(old), err)
 		}
 	}
@@ -58,7 +68,7 @@ func (p *ProcSys) Apply(w Write, verify bool) Result {
 
 // write is set, less the failures that do not matter.
 func (p *ProcSys) write(w Write) Result {
-	r := p.set(w, w.Setting.Value)
+	r := p.set(w)
 	if r.Status != outcome.Failed {
 		return r
 	}
@@ -83,6 +93,24 @@ func (p *ProcSys) verify(w Write) error {
 	return nil
 }
 
+// changesNothing reports whether a write can be left out, given all that a read of the key returns.
+// A key that returns nothing at all, not even a newline, only starts an action.
+func (w Write) changesNothing(content string) bool {
+	live := strings.TrimSuffix(content, "\n")
+	switch {
+	case content == "" || w.EvenIfSet:
+		return false
+	case live == w.Setting.Value:
+		return true
+	case !w.BeyondSystemd || catalogue.TakesAnyText(w.Key):
+		return false
+	case w.KnownAs != "" && live == w.KnownAs:
+		return true
+	}
+	// Other white space is no separator to the kernel, which would refuse the value.
+	return w.IsSatisfiedBy(live) && len(syntax.KernelWords(w.Setting.Value)) == len(syntax.KernelWords(live))
+}
+
 // IsSatisfiedBy reports whether a key's live value is the one that the write asks for.
 func (w Write) IsSatisfiedBy(live string) bool {
 	if SameFields(live, w.Setting.Value) {
@@ -90,7 +118,7 @@ func (w Write) IsSatisfiedBy(live string) bool {
 	}
 	// The kernel prints a number with no leading zero, so a value that has one is a mask or text.
 	isDecimal := !slices.ContainsFunc(syntax.KernelWords(live), func(word string) bool { return len(word) > 1 && word[0] == '0' })
-	return w.CompareNumbers && isDecimal && !catalogue.TakesAnyText(w.Key) && syntax.SameNumbers(live, w.Setting.Value)
+	return w.BeyondSystemd && isDecimal && !catalogue.TakesAnyText(w.Key) && syntax.SameNumbers(live, w.Setting.Value)
 }
 
 // SameFields compares two values field by field: the kernel prints "1 2" with a tab.

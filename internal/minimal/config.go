@@ -160,6 +160,12 @@ func (c *Config) Exact(key string) *Setting {
 	return nil
 }
 
+// Sets reports whether a line gives a key a value.
+func (c *Config) Sets(key string) bool {
+	winner := c.Winner(key)
+	return winner != nil && !winner.Exclusion
+}
+
 // Winner returns the entry that decides a key: its own, else the last pattern
 // that covers it, else nil.
 func (c *Config) Winner(key string) *Setting {

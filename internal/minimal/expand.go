@@ -23,12 +23,12 @@ type Write struct {
 	Key      string
 	Setting  *Setting
 	Presence Presence
-	// ReadBack asks for Result.Kept.
-	ReadBack bool
+	// BeyondSystemd takes "0x3c" and "60" for the same value, where systemd compares text. It also asks for Result.Kept.
+	BeyondSystemd bool
+	// KnownAs is what the kernel has made of this value before, or "".
+	KnownAs string
 	// AllowWriteOnly also writes a key that cannot be read.
 	AllowWriteOnly bool
-	// CompareNumbers takes "0x3c" and "60" for the same value. systemd compares text.
-	CompareNumbers bool
 	// EvenIfSet also writes a value that the key has already.
 	EvenIfSet bool
 }

@@ -191,16 +191,21 @@ func (p *ProcSys) Read(key string) (string, error) {
 		return "", err
 	}
 	defer unix.Close(fd)
-	// Most keys return their value only to the first read, cut to the buffer's size.
-	// So a full buffer means reading again with a larger one.
+	content, err := p.readOpenKey(fd)
+	return strings.TrimSuffix(content, "\n"), err
+}
+
+// readOpenKey returns all that a key has. Most keys give their value only to the first
+// read, cut to the buffer's size. So a full buffer means reading again with a larger one.
+func (p *ProcSys) readOpenKey(fd int) (content string, err error) {
 	for size := 512; ; size *= 8 {
-		buf := make([]byte, size)
-		n, err := unix.Pread(fd, buf, 0)
+		p.buf = slices.Grow(p.buf[:0], size)[:size]
+		n, err := unix.Pread(fd, p.buf, 0)
 		if err != nil {
 			return "", err
 		}
 		if n < size || size > syntax.MaxLine {
-			return strings.TrimSuffix(string(buf[:n]), "\n"), nil
+			return string(p.buf[:n]), nil
 		}
 	}
 }
@@ -208,7 +213,7 @@ func (p *ProcSys) Read(key string) (string, error) {
 // set writes a value, unless the key has it already, because writes have side effects.
 // It opens the key for reading too, as systemd does, and a write-only key refuses
 // that.
-func (p *ProcSys) set(w Write, value string) Result {
+func (p *ProcSys) set(w Write) Result {
 	fd, err := p.open(w.Key, unix.O_RDWR)
 	if err == unix.EACCES && w.AllowWriteOnly && p.IsWriteOnly(w.Key) {
 		fd, err = p.open(w.Key, unix.O_WRONLY)
@@ -220,18 +225,19 @@ func (p *ProcSys) set(w Write, value string) Result {
 		return Result{Write: w, Outcome: outcome.Failure(outcome.NotOpened, err)}
 	}
 	defer unix.Close(fd)
-	if now, ok := p.readOpenKey(fd, len(value)); ok && string(now) == value && !w.EvenIfSet {
+	if content, _ := p.readOpenKey(fd); w.changesNothing(content) {
 		return w.Ended(outcome.Unchanged)
 	}
-	if err := p.writeOpenKey(fd, value); err != nil {
+	if err := p.writeOpenKey(fd, w.Setting.Value); err != nil {
 		return Result{Write: w, Outcome: outcome.Failure(outcome.Refused, err)}
 	}
 	r := w.Ended(outcome.Written)
-	if w.ReadBack {
-		const room = 128 // for the longest list of numbers
-		if now, ok := p.readOpenKey(fd, room); ok && string(now) != value {
-			r.Kept = string(now)
-		}
+	if !w.BeyondSystemd {
+		return r
+	}
+	content, err := p.readOpenKey(fd)
+	if kept := strings.TrimSuffix(content, "\n"); err == nil && kept != w.Setting.Value {
+		r.Kept, r.HasKept = kept, true
 	}
 	return r
 }
@@ -252,21 +258,6 @@ func (p *ProcSys) writeOpenKey(fd int, value string) error {
 		}
 	}
 	return nil
-}
-
-// readOpenKey returns an open key's value, unless it is longer than limit. The bytes last until the next call.
-func (p *ProcSys) readOpenKey(fd, limit int) (value []byte, ok bool) {
-	// Reading one byte more than the value and its newline shows whether the value is
-	// longer.
-	p.buf = slices.Grow(p.buf[:0], limit+2)[:limit+2]
-	n, err := unix.Pread(fd, p.buf, 0)
-	if err != nil || n == 0 || n == len(p.buf) {
-		return nil, false
-	}
-	if p.buf[n-1] == '\n' {
-		n--
-	}
-	return p.buf[:n], true
 }
 
 // HasInterface reports whether a network interface has keys.

@@ -65,6 +65,14 @@ func (s *Setting) String() string {
 	return s.line(keypath.Dotted(s.Key))
 }
 
+// Standalone spells the setting so that it means the same outside its file.
+func (s *Setting) Standalone() string {
+	if s.Interface == "" {
+		return s.String()
+	}
+	return strings.Replace(s.String(), variable, keypath.Dotted(s.Interface), 1)
+}
+
 func (s *Setting) line(key string) string {
 	switch {
 	case s.Exclusion:

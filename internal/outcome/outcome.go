@@ -20,8 +20,9 @@ const (
 	Unchanged   Status = "unchanged"   // it had the value already
 	NoMatch     Status = "no-match"    // a pattern's candidate does not exist
 	Deferred    Status = "deferred"    // left until the next program has started
-	Pending     Status = "pending"     // its interface has not come yet, and will get it then
+	Pending     Status = "pending"     // its interface or module has not come yet, and it will be set then
 	Overwritten Status = "overwritten" // a later write has changed it
+	PutBack     Status = "put-back"    // it has its value from before the initramfs again
 )
 
 // What a run does with a module.
@@ -47,6 +48,7 @@ const (
 	Differs   Status = "differs"
 	Missing   Status = "missing"
 	NotLoaded Status = "not-loaded"
+	LeftOver  Status = "left-over" // it is from a line of the initramfs that no file has any more
 	RightNow  Status = "right-now" // it was not applied at first, and is in force now
 )
 

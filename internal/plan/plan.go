@@ -26,8 +26,11 @@ type Sources struct {
 	Root rootfs.Root
 	// Removed is a file to take as deleted.
 	Removed string
-	// EarlierLines are those of an initramfs that is gone.
-	EarlierLines []record.Line
+	// EarlierLines are those of an initramfs that is gone, which the files override. LaterLines are
+	// those of files that only a run could read, such as a credential, and override the files.
+	EarlierLines, LaterLines []record.Line
+	// IsImageRebuilt, if set, tells whether the image of an early run has been replaced by one that is current.
+	IsImageRebuilt func(record.Run) bool
 	// Credential is systemd's file of more settings, or "".
 	Credential string
 
@@ -39,6 +42,12 @@ type Sources struct {
 	KeepLines bool
 	// KeepContents reads each file only once, and keeps its bytes.
 	KeepContents bool
+}
+
+// HasOtherFiles reports whether the lines come from elsewhere than this system's files, or an image's copy of them.
+func (s *Sources) HasOtherFiles() bool {
+	isAboutOtherRoot := s.Root != "" && !s.Initrd
+	return s.HasOperands() || isAboutOtherRoot
 }
 
 // Plan is a configuration, read and merged.
@@ -59,7 +68,7 @@ type Plan struct {
 
 	// These are made on first use.
 	baseIndex, credentialIndex *minimal.InterfaceIndex
-	hasHotplugRule             *bool
+	hotplugRules               *string
 
 	// reader lists the files seen so far. FilesSeen inserts the ifsysctl-NAME files at
 	// ifsysctlPosition.
@@ -80,10 +89,12 @@ func Read(sources Sources, k Kernel) (*Plan, []message.Message) {
 		r.KeepContents()
 	}
 	p := &Plan{Sources: sources, Kernel: k, reader: r, base: minimal.Config{KeepLines: sources.KeepLines}}
-	p.readEarlierLines()
+	r.NoteExcuses()
+	p.readRecordedLines(p.EarlierLines)
 	p.readModuleLists()
 	p.readOperands()
 	p.readSettings()
+	p.readRecordedLines(p.LaterLines)
 	if p.Network {
 		p.networks = network.ReadNetworks(r)
 	}
@@ -223,11 +234,7 @@ func (p *Plan) WritesTriggers(line *minimal.Setting) bool {
 // WithExtraRules adds to a write what early-sysctl does under its own name, and
 // systemd-sysctl does not.
 func (p *Plan) WithExtraRules(w minimal.Write) minimal.Write {
-	// Skip the read-back of one-digit interface values: the kernel never alters them, and there may be thousands.
-	interfaceDir, _, _ := keypath.SplitInterface(w.Key)
-	mayBeAltered := interfaceDir == "" || len(w.Setting.Value) > 1
-	w.ReadBack = p.BeyondSystemd() && mayBeAltered
+	w.BeyondSystemd = p.BeyondSystemd()
 	w.AllowWriteOnly = p.WritesTriggers(w.Setting)
-	w.CompareNumbers = p.BeyondSystemd()
 	return w
 }

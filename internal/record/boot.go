@@ -1,116 +1,145 @@
 package record
 
 import (
-	"errors"
-	"path"
+	"cmp"
+	"fmt"
 	"slices"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
-// The record of a boot is in /run, which an initramfs hands on to the real root. Early in a boot there
-// may be no /run yet, and one that we mounted would be hidden by init's own. The kernel has only one
-// devtmpfs, so a file there does last.
-const (
-	bootFile       = "/run/early-sysctl/applied"
-	bootFileBefore = "/dev/.early-sysctl-applied"
-)
+// Boot is the record of this boot. It never gives a verdict. It tells what the runs have selected,
+// why a line has failed, what the kernel has made of a value, and what the value was before.
+type Boot struct {
+	// Runs are those in this network namespace, in order.
+	Runs []Run
+	// Unreadable has a message for each part of the record that could not be read.
+	Unreadable []message.Message
 
-// HasBoot reports whether this boot has a record. It reads none unless that may be left from another boot.
-func HasBoot() bool {
-	if rootfs.System.Exists(bootFile) && host.IsMountPoint("/run") {
-		return true
-	}
-	runs, unreadable := ReadBoot()
-	return runs != nil || unreadable != nil
+	id, namespace string
+	latest        map[subject]Line
+	kept          map[subject]string
+	laterLines    int
 }
 
-// ReadBoot returns the runs of this boot, the early ones first, and the records that it cannot read.
-func ReadBoot() (runs []Run, unreadable []message.Message) {
-	for _, name := range []string{bootFileBefore, bootFile} {
-		text, err := rootfs.ReadWhole(name)
-		if err != nil && !rootfs.IsNotFound(err) {
-			unreadable = append(unreadable, message.Message{Level: message.Warning, Origin: message.Origin{File: name}, Text: err.Error()})
-		}
-		for _, run := range parseRuns(text) {
-			run.isPrivate = rootfs.System.IsPrivate(name)
-			if run.BootID == "" || run.BootID == host.ProcessIdentity().BootID {
-				runs = withRun(runs, run)
+// subject is what two lines must share for the later to replace the earlier.
+type subject struct {
+	kind        Kind
+	name, value string
+}
+
+func (l Line) subject() subject {
+	switch {
+	case l.Key != "":
+		return subject{l.Kind, l.Key, l.Value()}
+	case l.Kind == Module:
+		return subject{kind: Module, name: l.ModuleName()}
+	}
+	return subject{l.Kind, l.Origin.String(), l.Text}
+}
+
+// spellingOf stands for the same key of every interface, since the kernel reads all of them alike.
+func spellingOf(kind Kind, key, value string) subject {
+	return subject{kind, keypath.WithInterface(key, "*"), value}
+}
+
+// ReadBoot reads the record.
+func ReadBoot() *Boot {
+	b := &Boot{id: host.ProcessIdentity().BootID, latest: map[subject]Line{}, kept: map[subject]string{}}
+	b.namespace, _ = rootfs.Readlink("/proc/self/ns/net")
+	var runs []Run
+	for _, file := range []recordFile{firstRuns, journal} {
+		for _, name := range []string{file.inDev, file.inRun} {
+			text, err := rootfs.ReadWhole(name)
+			if err != nil && !rootfs.IsNotFound(err) {
+				b.Unreadable = append(b.Unreadable, message.Message{Level: message.Warning, Origin: message.Origin{File: name}, Err: err,
+					Text: fmt.Sprintf("the record of this boot cannot be read: %v: run as root", err)})
+			}
+			for _, run := range parseRuns(text) {
+				run.IsLater = file == journal
+				runs = append(runs, run)
 			}
 		}
 	}
-	return runs, unreadable
-}
-
-// withRun adds a run, in place of one that was started in the same way.
-func withRun(runs []Run, run Run) []Run {
-	if i := slices.IndexFunc(runs, func(other Run) bool { return other.Way == run.Way }); i >= 0 {
-		runs[i] = run
-		return runs
-	}
-	return append(runs, run)
-}
-
-// SaveRun adds a run to the record of this boot. A private record is for root only.
-//
-// A service or a command that is started again keeps its first record, and only gets a new watcher.
-func SaveRun(run Run, isPrivate bool) error {
-	runs, unreadable := ReadBoot()
-	if unreadable != nil {
-		return errors.New(unreadable[0].String())
-	}
-	keepsFirstRecord := run.Way == Service || run.Way == Command
-	if i := slices.IndexFunc(runs, func(other Run) bool { return other.Way == run.Way }); i >= 0 && keepsFirstRecord {
-		runs[i].Watcher, runs[i].Selection = run.Watcher, run.Selection
-		run = runs[i]
-	}
-	text, mode := "", uint32(0o644)
-	for _, kept := range withRun(runs, run) {
-		text += kept.text()
-		if isPrivate || kept.isPrivate {
-			mode = 0o600
+	slices.SortStableFunc(runs, func(a, b Run) int { return cmp.Compare(a.Time, b.Time) })
+	for _, run := range runs {
+		isInThisNamespace := run.Namespace == "" || run.Namespace == b.namespace
+		if b.isOfThisBoot(run.BootID) && isInThisNamespace {
+			b.add(run)
 		}
 	}
-	err := errors.New("there is neither a /run nor a devtmpfs")
-	if !host.IsMountPoint("/run") && host.IsMountPoint("/dev") {
-		err = rootfs.Replace(bootFileBefore, text, mode, false)
-	}
-	mayMakeRun := run.Way != AsAddition && run.Way != AsInit && err != nil
-	// An image's own /init may fail on a directory that is there already.
-	if rootfs.System.Exists("/run") || mayMakeRun {
-		_, inRun := rootfs.System.MakeDir(path.Dir(bootFile))
-		if inRun == nil {
-			inRun = rootfs.Replace(bootFile, text, mode, false)
-		}
-		if err != nil {
-			err = inRun
-		}
-	}
-	return err
+	return b
 }
 
-// Appender is the record of this boot, open for PID 1's own errors. PID 1 must not run out of
-// memory, and so reads nothing. The files stay open, because an exec can fail after /dev is unmounted.
-type Appender [2]int
-
-// OpenAppender opens the files that the record has. A record that cannot be written fails nothing.
-func OpenAppender() (a Appender) {
-	for i, name := range []string{bootFileBefore, bootFile} {
-		a[i], _ = unix.Open(name, unix.O_WRONLY|unix.O_APPEND|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
-	}
-	return a
+func (b *Boot) isOfThisBoot(id string) bool {
+	return id == "" || id == b.id
 }
 
-// Add adds a failure to the last run of the record.
-func (a *Appender) Add(m message.Message) {
-	for _, fd := range a {
-		if !rootfs.System.IsPrivate(m.Origin.File) || unix.Fchmod(fd, 0o600) == nil {
-			_ = message.WriteAll(fd, Line{Status: outcome.Failed, Kind: Input, Origin: m.Origin, Note: m.Text}.text())
+// add takes a run once, though it may be in both /dev and /run.
+func (b *Boot) add(run Run) {
+	if i := slices.IndexFunc(b.Runs, func(other Run) bool { return other.Time == run.Time && other.Way == run.Way }); i >= 0 {
+		b.Runs = slices.Delete(b.Runs, i, i+1)
+	}
+	b.Runs = append(b.Runs, run)
+	if run.IsLater {
+		b.laterLines += len(run.Lines)
+	}
+	for _, line := range run.Lines {
+		b.latest[line.subject()] = line
+		if line.HasKept {
+			b.kept[spellingOf(line.Kind, line.Key, line.Value())] = line.Kept
 		}
 	}
+}
+
+// HasRun reports whether early-sysctl has run as a part of the boot, or else as a whole.
+func (b *Boot) HasRun() bool {
+	return len(b.FirstRuns()) > 0
+}
+
+// FirstRuns returns the first run of each way.
+func (b *Boot) FirstRuns() []Run {
+	return slices.DeleteFunc(slices.Clone(b.Runs), func(run Run) bool { return run.IsLater })
+}
+
+// LastWrite returns what became of the last attempt to give a key a value.
+func (b *Boot) LastWrite(key, value string) (line Line, found bool) {
+	line, found = b.latest[subject{Setting, key, value}]
+	return line, found
+}
+
+// LastLoad returns what became of the last attempt to load a module by that name.
+func (b *Boot) LastLoad(name string) (line Line, found bool) {
+	line, found = b.latest[subject{kind: Module, name: name}]
+	return line, found
+}
+
+// Kept returns what the kernel has made of a value for a key or an option, if that was not the value itself.
+func (b *Boot) Kept(kind Kind, key, value string) (kept string, found bool) {
+	kept, found = b.kept[spellingOf(kind, key, value)]
+	return kept, found
+}
+
+// Changes returns what the initramfs has done that has not been put back, in order.
+func (b *Boot) Changes() (changes []KernelChange) {
+	for _, run := range b.Runs {
+		changes = slices.DeleteFunc(changes, func(change KernelChange) bool { return slices.Contains(run.PutBack, change.Key) })
+		for _, line := range run.Changed {
+			if line.Kind == SideEffect && len(changes) > 0 {
+				changes[len(changes)-1].SideEffects = append(changes[len(changes)-1].SideEffects, line)
+			} else {
+				changes = append(changes, KernelChange{Line: line})
+			}
+		}
+	}
+	return changes
+}
+
+// KernelChange is a key that the initramfs has changed, or a module that it has loaded.
+type KernelChange struct {
+	Line
+	SideEffects []Line
 }

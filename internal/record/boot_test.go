@@ -1,13 +1,17 @@
 package record
 
 import (
+	"fmt"
 	"os"
+	"path"
 	"slices"
+	"strings"
 	"testing"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/test/sandbox"
 )
@@ -17,58 +21,81 @@ func TestMain(m *testing.M) {
 	os.Exit(sandbox.RunTests(m.Run))
 }
 
-func saveRun(t *testing.T, run Run, isPrivate bool) {
+func save(t *testing.T, run Run, care Care) {
 	t.Helper()
-	t.Cleanup(func() { os.Remove(bootFile) })
-	if err := SaveRun(run, isPrivate); err != nil {
+	t.Cleanup(func() { os.RemoveAll(path.Dir(firstRuns.inRun)) })
+	run.Modules = new(true)
+	if err := ReadBoot().Save(run, care); err != nil {
 		t.Fatal(err)
 	}
 }
 
-func readBoot(t *testing.T) []Run {
-	t.Helper()
-	runs, unreadable := ReadBoot()
-	if unreadable != nil {
-		t.Fatal(unreadable)
-	}
-	return runs
-}
-
 func TestAPrivateRecordStaysPrivate(t *testing.T) {
 	for _, isPrivate := range []bool{false, true} {
-		saveRun(t, Run{Way: Dracut}, isPrivate)
-		saveRun(t, Run{Way: Service}, false)
-		if got := rootfs.System.IsPrivate(bootFile); got != isPrivate {
-			t.Errorf("private: %v, want %v", got, isPrivate)
+		t.Run(fmt.Sprint(isPrivate), func(t *testing.T) {
+			save(t, Run{Way: Dracut}, Care{IsPrivate: isPrivate})
+			save(t, Run{Way: Service}, Care{})
+			if got := rootfs.System.IsPrivate(firstRuns.inRun); got != isPrivate || len(ReadBoot().Runs) != 2 {
+				t.Errorf("private: %v, with %+v", got, ReadBoot().Runs)
+			}
+		})
+	}
+}
+
+func TestTheJournalTakesOnlyWhatIsNew(t *testing.T) {
+	failed := Line{Status: outcome.Failed, Kind: Setting, Key: "a", Text: "a = 1"}
+	applied, respelled := failed, Line{Status: outcome.Applied, Kind: Setting, Key: "net/ipv4/conf/e0/b", Text: "b = 5", Kept: "4", HasKept: true}
+	applied.Status = outcome.Applied
+	onOtherInterface := respelled
+	onOtherInterface.Key = "net/ipv4/conf/e1/b"
+	narrow := options.Selection{Scope: minimal.Scope{Prefixes: []string{"net"}}}
+
+	save(t, Run{Way: Service, Selection: narrow, Lines: []Line{failed}}, Care{})
+	for _, c := range []struct {
+		name   string
+		run    Run
+		isNews bool
+	}{
+		{"the same failure", Run{Selection: narrow, Lines: []Line{failed}}, false},
+		{"a success in its place", Run{Selection: narrow, Lines: []Line{applied}}, true},
+		{"a spelling", Run{HasOtherFiles: true, Lines: []Line{respelled}}, true},
+		{"that spelling again", Run{HasOtherFiles: true, Lines: []Line{onOtherInterface}}, false},
+		{"a wider scope", Run{Lines: []Line{applied}}, true},
+		{"any scope within that", Run{Selection: options.Selection{Scope: minimal.Scope{Interfaces: []string{"e0"}}}}, false},
+		{"more kinds of file", Run{Selection: options.Selection{Network: true}}, true},
+	} {
+		before := len(ReadBoot().Runs)
+		c.run.Way = Other
+		save(t, c.run, Care{})
+		if got := len(ReadBoot().Runs) > before; got != c.isNews {
+			t.Errorf("%s: saved: %v", c.name, got)
 		}
 	}
-}
-
-func TestAServiceThatIsStartedAgainKeepsItsResults(t *testing.T) {
-	failed := []Line{{Status: outcome.Failed, Kind: Module, Text: "a"}}
-	for _, way := range []Way{Dracut, Service} {
-		saveRun(t, Run{Way: way, Lines: failed, Watcher: "1 1"}, false)
-		saveRun(t, Run{Way: way, Watcher: "2 2"}, false)
-	}
-	runs := readBoot(t)
-	if len(runs) != 2 || runs[0].Lines != nil || !slices.Equal(runs[1].Lines, failed) || runs[1].Watcher != "2 2" {
-		t.Errorf("%+v", runs)
+	boot := ReadBoot()
+	last, _ := boot.LastWrite("a", "1")
+	kept, _ := boot.Kept(Setting, "net/ipv4/conf/e2/b", "5")
+	if last != applied || kept != "4" || !slices.Equal(boot.FirstRuns()[0].Lines, []Line{failed}) {
+		t.Errorf("%+v, %q, %+v", last, kept, boot.FirstRuns())
 	}
 }
 
-func TestTheRecordOfAnotherBootDoesNotCount(t *testing.T) {
-	saveRun(t, Run{Way: Service, BootID: "an earlier one"}, false)
-	if HasBoot() {
-		t.Error("it counts")
+func TestARunOfAnotherBootOrNamespaceDoesNotCount(t *testing.T) {
+	save(t, Run{Way: Dracut}, Care{})
+	for _, other := range []*Boot{{id: "an earlier one"}, {id: ReadBoot().id, namespace: "net:[1]"}} {
+		text := rootfs.ReadValue(firstRuns.inRun) + "\n" + Run{Way: Service, BootID: other.id, Namespace: other.namespace}.text()
+		if err := os.WriteFile(firstRuns.inRun, []byte(text), 0o644); err != nil {
+			t.Fatal(err)
+		}
 	}
-	saveRun(t, Run{Way: Command, BootID: host.ProcessIdentity().BootID}, false)
-	if runs := readBoot(t); len(runs) != 1 || runs[0].Way != Command {
-		t.Errorf("%+v", runs)
+	save(t, Run{Way: Command}, Care{})
+	text := rootfs.ReadValue(firstRuns.inRun)
+	if runs := ReadBoot().Runs; len(runs) != 2 || runs[1].Way != Command || strings.Contains(text, "an earlier one") || !strings.Contains(text, "net:[1]") {
+		t.Errorf("%+v in %s", runs, text)
 	}
 }
 
 func TestAnErrorOfPID1JoinsTheLastRun(t *testing.T) {
-	saveRun(t, Run{Way: AsInit}, false)
+	save(t, Run{Way: AsInit}, Care{})
 	flags := t.TempDir() + "/flags"
 	if err := os.WriteFile(flags, nil, 0o600); err != nil {
 		t.Fatal(err)
@@ -76,10 +103,10 @@ func TestAnErrorOfPID1JoinsTheLastRun(t *testing.T) {
 	appender := OpenAppender()
 	at := message.Origin{File: flags, Line: 2}
 	appender.Add(message.Message{Origin: at, Text: "wrong"})
-	if got := readBoot(t)[0].Lines; !slices.Equal(got, []Line{{Status: outcome.Failed, Kind: Input, Origin: at, Note: "wrong"}}) {
+	if got := ReadBoot().Runs[0].Lines; !slices.Equal(got, []Line{{Status: outcome.Failed, Kind: Input, Origin: at, Note: "wrong"}}) {
 		t.Errorf("%+v", got)
 	}
-	if !rootfs.System.IsPrivate(bootFile) {
+	if !rootfs.System.IsPrivate(firstRuns.inRun) {
 		t.Error("others can read what a private file says")
 	}
 }

@@ -16,6 +16,12 @@ func fromEarlierRelease(run Run, values map[string][]string) Run {
 	for i, line := range run.Lines {
 		run.Lines[i] = fromVersion04(line)
 	}
+	if run.Watcher != "" { // what else it waits for is not known
+		run.WatcherEvent = HasRead
+		for _, line := range run.Lines {
+			run.Awaited = append(run.Awaited, line.Text)
+		}
+	}
 	if run.Way == "" {
 		run.Way, run.Version, run.IsEarly = InInitramfs, "0.3", true
 		for _, value := range values["applied"] {
@@ -29,7 +35,7 @@ func fromEarlierRelease(run Run, values map[string][]string) Run {
 func fromVersion04(line Line) Line {
 	switch {
 	case line.Status == outcome.Applied:
-		line.Kept, line.Note = line.Note, ""
+		line.Kept, line.HasKept, line.Note = line.Note, line.Note != "", ""
 	case line.Kind == Setting && strings.Contains(line.Note, " does not exist"):
 		line.Cause = outcome.NoSuchKey
 	}

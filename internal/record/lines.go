@@ -17,6 +17,13 @@ func formatLine(kind, value string) string {
 	return kind + " " + strings.ReplaceAll(value, "\n", `\n`) + "\n"
 }
 
+func formatUnlessEmpty(kind, value string) string {
+	if value == "" {
+		return ""
+	}
+	return formatLine(kind, value)
+}
+
 // formatFlag returns no line for false.
 func formatFlag(kind string, isSet bool) string {
 	if !isSet {

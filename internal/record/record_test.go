@@ -71,7 +71,7 @@ func TestOutOfDate(t *testing.T) {
 func FuzzRuns(f *testing.F) {
 	f.Add("/etc/a: b", "x = \\n\t1\nrun")
 	f.Fuzz(func(t *testing.T, file, text string) {
-		line := Line{Status: outcome.Failed, Kind: Setting, Origin: message.Origin{File: file, Line: 3}, Text: text, Key: text, Kept: text, Cause: outcome.Refused, Note: text}
+		line := Line{Status: outcome.Failed, Kind: Setting, Origin: message.Origin{File: file, Line: 3}, Text: text, Key: text, Kept: text, HasKept: true, Before: text, Cause: outcome.Refused, Note: text}
 		want := []Run{{Way: Service, Version: "1", Lines: []Line{line, line}, Selection: options.Selection{Modules: new(true)}}, {Way: Dracut, IsEarly: true, Selection: options.Selection{Modules: new(false), Scope: minimal.Scope{Prefixes: []string{text}}}}}
 		if got := parseRuns(want[0].text() + want[1].text()); !reflect.DeepEqual(got, want) {
 			t.Errorf("got %+v", got)

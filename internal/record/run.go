@@ -1,13 +1,13 @@
 package record
 
 import (
+	"path"
+	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/options"
-	"github.com/early-sysctl/early-sysctl/internal/outcome"
 )
 
 // Way is how a run was started.
@@ -23,66 +23,68 @@ const (
 	URoot          Way = "u-root"
 	InInitramfs    Way = "initramfs"
 	Command        Way = "command"
+	// Other is any run that does not stand for the boot: one of udev's, say, or one by hand after the boot.
+	Other Way = "other"
 )
 
-// Kind is what a line is about.
-type Kind string
-
-// The kinds. Input is a line that could not be understood, or a file that could not be read.
-const (
-	Setting Kind = "setting"
-	Module  Kind = "module"
-	Input   Kind = "input"
-	Device  Kind = "device" // it waits for a supplier
-)
-
-// Line is one line of the configuration, and what became of it. A glob has one for each key that was not applied.
-type Line struct {
-	// Status is Applied, Failed, Held, Pending, Skipped or Planned.
-	Status outcome.Status
-	Cause  outcome.Cause
-	Kind   Kind
-	Origin message.Origin
-	// Text is the setting or the module's name.
-	Text string
-	// Key is set if the line was not applied to that key, or if the key has Kept.
-	Key string
-	// Kept is the kernel's spelling of the value, if that is another.
-	Kept string
-	// Note says in words why it was not applied.
-	Note string
-}
-
-// Run is the record of one run of a boot.
+// Run is the record of one run, or of one pass of a watcher.
 type Run struct {
 	Way             Way
 	Version, BootID string
+	// Namespace is its network namespace, and Time the nanoseconds since the boot. Earlier releases gave neither.
+	Namespace string
+	Time      int64
 	// IsEarly is set if its files were copies in an image, which Manifest describes.
 	IsEarly bool
 	Manifest
-	// Selection leaves no choice open.
+	// Selection leaves no choice open. It does not count if HasOtherFiles is set, as for operands.
 	options.Selection
+	HasOtherFiles bool
+	Lines         []Line
+
+	// Changed has what an early run has done to the kernel, in order, for lines that were this machine's own.
+	Changed []Line
+	// PutBack has the keys whose change this run has undone.
+	PutBack []string
+
 	// Watcher is the process that was to stay, as host.Process gives it, or "".
 	Watcher string
-	Lines   []Line
-	// isPrivate is set if it is read from a file that only root may read.
-	isPrivate bool
+	WatcherEvent
+	// Awaited has the lines that the watcher will apply when their interface or module comes, after HasRead.
+	Awaited []string
+
+	// IsLater is set if it is from the journal, which has only what was new.
+	IsLater bool
 }
+
+// WatcherEvent is what has happened to a watcher.
+type WatcherEvent string
+
+// The events.
+const (
+	HasRead WatcherEvent = "read"    // it has read its files
+	Stopped WatcherEvent = "stopped" // a signal has asked it to end
+	GaveUp  WatcherEvent = "gave-up" // it could not stay, and a line says why
+)
 
 // runFormat is the format of a run. Those of earlier releases state none.
 const runFormat = "5"
 
 func (r Run) text() string {
-	const usualLineSize = 100
 	var text strings.Builder
-	text.Grow(usualLineSize * len(r.Lines))
 	text.WriteString(r.Text())
-	for _, field := range [][2]string{{"format", runFormat}, {"run", string(r.Way)}, {"version", r.Version}, {"boot", r.BootID}, {"watcher", r.Watcher}} {
-		text.WriteString(formatLine(field[0], field[1]))
+	for _, field := range [][2]string{
+		{"format", runFormat}, {"run", string(r.Way)}, {"version", r.Version}, {"boot", r.BootID}, {"namespace", r.Namespace},
+		{"time", strconv.FormatInt(r.Time, 10)}, {"watcher", r.Watcher}, {"event", string(r.WatcherEvent)},
+	} {
+		text.WriteString(formatUnlessEmpty(field[0], field[1]))
 	}
 	text.WriteString(formatFlag("early", r.IsEarly))
+	text.WriteString(formatFlag("other-files", r.HasOtherFiles))
 	text.WriteString(formatSelection(r.Selection))
-	for _, line := range r.Lines {
+	text.WriteString(formatLines("put-back", r.PutBack))
+	text.WriteString(formatLines("awaited", r.Awaited))
+	for _, line := range slices.Concat(r.Changed, r.Lines) {
 		text.WriteString(line.text())
 	}
 	return text.String()
@@ -107,25 +109,27 @@ func parseSelection(values map[string][]string) options.Selection {
 	}
 }
 
-func (l Line) text() string {
-	text := formatLine("line", string(l.Status)+" "+string(l.Kind)+" "+strconv.Itoa(l.Origin.Line)+" "+l.Origin.File)
-	for _, detail := range [][2]string{{"text", l.Text}, {"key", l.Key}, {"kept", l.Kept}, {"because", string(l.Cause)}, {"cause", l.Note}} {
-		if detail[1] != "" {
-			text += formatLine(detail[0], detail[1])
-		}
-	}
-	return text
+// splitRuns returns the text of each run, which starts as a manifest does.
+func splitRuns(text string) []string {
+	return strings.Split("\n"+text, "\n"+firstLine)[1:]
 }
 
-// parseRuns reads a record, in which each run starts as a manifest does.
 func parseRuns(text string) (runs []Run) {
-	for _, part := range strings.Split("\n"+text, "\n"+firstLine)[1:] {
+	for _, part := range splitRuns(text) {
 		values := parseLines(part)
 		one := func(kind string) string { return strings.Join(values[kind], "") }
 		run := Run{
-			Way: Way(one("run")), Version: one("version"), BootID: one("boot"), Watcher: one("watcher"), IsEarly: one("early") != "",
-			Manifest: ParseManifest(part), Lines: parseResults(part),
-			Selection: parseSelection(values),
+			Way: Way(one("run")), Version: one("version"), BootID: one("boot"), Namespace: one("namespace"),
+			IsEarly: one("early") != "", Manifest: ParseManifest(part), Selection: parseSelection(values), HasOtherFiles: one("other-files") != "",
+			PutBack: values["put-back"], Watcher: one("watcher"), WatcherEvent: WatcherEvent(one("event")), Awaited: values["awaited"],
+		}
+		run.Time, _ = strconv.ParseInt(one("time"), 10, 64)
+		for _, line := range parseResults(part) {
+			if line.isChange() {
+				run.Changed = append(run.Changed, line)
+			} else {
+				run.Lines = append(run.Lines, line)
+			}
 		}
 		if one("format") == "" {
 			run = fromEarlierRelease(run, values)
@@ -135,25 +139,9 @@ func parseRuns(text string) (runs []Run) {
 	return runs
 }
 
-func parseResults(text string) (lines []Line) {
-	last := &Line{}
-	eachLine(text, func(kind, value string) {
-		switch words := strings.SplitN(value, " ", 4); {
-		case kind == "line" && len(words) == 4:
-			number, _ := strconv.Atoi(words[2])
-			lines = append(lines, Line{Status: outcome.Status(words[0]), Kind: Kind(words[1]), Origin: message.Origin{File: words[3], Line: number}})
-			last = &lines[len(lines)-1]
-		case kind == "text":
-			last.Text = value
-		case kind == "key":
-			last.Key = value
-		case kind == "kept":
-			last.Kept = value
-		case kind == "because":
-			last.Cause = outcome.Cause(value)
-		case kind == "cause":
-			last.Note = value
-		}
-	})
-	return lines
+// IsOwnFile reports whether a file of an image is a copy of one of the machine's that it was built on.
+// A copy may be below another base directory than its source.
+func (m Manifest) IsOwnFile(name string) bool {
+	lastTwo := func(name string) string { return path.Base(path.Dir(name)) + "/" + path.Base(name) }
+	return m.FromBuildHost && slices.ContainsFunc(m.Sources, func(source File) bool { return lastTwo(source.Path) == lastTwo(name) })
 }

@@ -121,7 +121,7 @@ func TestTheRecordOfVersion04IsStillRead(t *testing.T) {
 	}
 
 	boot(rig.Files{rig.EtcA: rig.TTL + "=9\n"})
-	statusAgrees(t, old, 0, "Lines applied: 1")
+	statusAgrees(t, old, 0, "OK")
 	rig.Must(t, rig.Files{"/proc/sys/net/ipv4/ip_default_ttl": "8"}.Create("/"))
 	statusAgrees(t, old, 1, `is "8", not "9"`)
 
@@ -134,14 +134,13 @@ func TestTheRecordOfVersion04IsStillRead(t *testing.T) {
 		rig.EtcA+`:2: failed: `+rig.Retries+`: the kernel refused "x"`,
 		rig.EtcA+":3: failed: net.ipv4.nosuch does not exist",
 		rig.EtcA+`:4: "words" is not an assignment`,
-		rig.EtcA+":6: held back: vm.nr_hugepages",
-		"skipped: 1")
+		rig.EtcA+":6: held back: vm.nr_hugepages")
 
 	// A key that was missing at boot has come since.
 	rig.Must(t, sandbox.AddLink("late"))
 	statusAgrees(t, old, 1, "net.ipv4.conf.late.tag")
 	rig.Must(t, rig.Files{"/proc/sys/net/ipv4/conf/late/tag": "4"}.Create("/"))
-	statusAgrees(t, old, 1, "right now: 1")
+	statusAgrees(t, old, 1)
 }
 
 func TestWhatVersion04RememberedIsStillFollowed(t *testing.T) {

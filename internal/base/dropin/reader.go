@@ -69,6 +69,8 @@ type Reader struct {
 
 	Files    []File
 	Problems []message.Message
+	// Excuses has the IDs that a comment has excused each line from, after NoteExcuses.
+	Excuses map[message.Origin][]string
 
 	limiter          message.Limiter
 	bases            []string
@@ -174,6 +176,7 @@ func (r *Reader) noteFile(f File, text string, err error) string {
 		f.State = Masked
 	}
 	r.Files = append(r.Files, f)
+	r.noteExcuses(f.Path, text)
 	return text
 }
 

@@ -3,6 +3,7 @@
 package memory
 
 import (
+	"fmt"
 	"math"
 	"strconv"
 	"strings"
@@ -44,12 +45,19 @@ func Uncommitted() int64 {
 	return limit - used
 }
 
-// CanAffordToStay reports whether this process can stay without starving others: it
+// WhyNotStay says why this process would starve others if it stayed, or returns nil. It
 // may take an eighth of what is left.
-func CanAffordToStay() bool {
-	const share = 8
+func WhyNotStay() error {
+	const share, kiB = 8, 1 << 10
 	status := rootfs.ReadValue("/proc/self/status")
 	resident, _ := meminfoField(status, "RssAnon")
 	data, _ := meminfoField(status, "VmData")
-	return resident < Available()/share && (!IsStrict() || data-unreserved < Uncommitted()/share)
+	if available := Available(); resident >= available/share {
+		return fmt.Errorf("it takes %d KiB of memory, and only %d KiB are available: give the machine more memory, or leave out --watch", resident/kiB, available/kiB)
+	}
+	if IsStrict() && data-unreserved >= Uncommitted()/share {
+		return fmt.Errorf("it commits %d KiB of memory, and vm.overcommit_memory = 2 leaves only %d KiB: raise vm.overcommit_ratio, or leave out --watch",
+			(data-unreserved)/kiB, Uncommitted()/kiB)
+	}
+	return nil
 }

@@ -22,6 +22,9 @@ type Link struct {
 	MTU                       uint32
 	Loopback                  bool
 
+	// isPartial is set if a message has only some attributes, as the news of a wireless scan does.
+	// The others are then unknown, and not empty.
+	isPartial bool
 	// upFlags say whether it is turned on, and whether it has a carrier.
 	upFlags uint32
 }
@@ -198,6 +201,8 @@ func parseLink(body []byte) (Link, bool) {
 	}
 	if mtu := attribute(attrs, unix.IFLA_MTU); len(mtu) == 4 {
 		link.MTU = binary.NativeEndian.Uint32(mtu)
+	} else {
+		link.isPartial = true // every whole description has the MTU
 	}
 	for _, name := range attributes(attribute(attrs, unix.IFLA_PROP_LIST), unix.IFLA_ALT_IFNAME) {
 		link.AltNames = append(link.AltNames, unix.ByteSliceToString(name))

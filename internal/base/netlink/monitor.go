@@ -55,6 +55,12 @@ func isRelabelled(was, now Link) bool {
 	return was.Name == now.Name && (was.Address != now.Address || !slices.Equal(was.AltNames, now.AltNames))
 }
 
+// withNews returns a link with the little that a partial message tells of it.
+func (l Link) withNews(news Link) Link {
+	l.Index, l.Name, l.upFlags = news.Index, news.Name, news.upFlags
+	return l
+}
+
 // leastMTUs has the MTU below which each protocol drops an interface and forgets its
 // values.
 var leastMTUs = []struct {
@@ -127,6 +133,9 @@ func (m *Monitor) Changes() Changes {
 		eachMessage(datagram, func(kind, _ uint16, body []byte) {
 			link, ok := parseLink(body)
 			was := m.known[link.Index]
+			if link.isPartial {
+				link = was.withNews(link)
+			}
 			switch {
 			case ok && kind == unix.RTM_DELLINK:
 				delete(m.known, link.Index)

@@ -31,12 +31,8 @@ type Runner struct {
 
 	// Unapplied, if not nil, gets each key that exists and was refused, held back or overwritten.
 	Unapplied map[string]Unapplied
-	// AfterFirstPass is for a watcher to call, once it has applied everything.
-	AfterFirstPass func()
-	// OnWaiting, if set, sees each device that --coldplug has left waiting for a supplier.
-	OnWaiting func(message.Message)
-	// recordResult, if set, sees the results that a record needs: of a glob's plain successes only the first.
-	recordResult func(minimal.Result)
+	// Record is nil if no record is kept.
+	Record *RecordKeeper
 	// newDrivers have been loaded since their devices were last looked at.
 	newDrivers []*kmod.Step
 	// denied counts the writes of the current pass that were not permitted.
@@ -93,6 +89,7 @@ func (r *Runner) load(modules *kmod.Plan) {
 	results := modules.Run(&r.Loader, r.Jobs, kmod.LoadTimeout)
 	r.Log.AddAllCapped(modules.Messages(results))
 	r.Log.AddAllCapped(modules.UnappliedOptions(results))
+	r.Record.addModules(modules, results)
 	if r.OnModules != nil {
 		r.OnModules(modules, results)
 	}

@@ -37,9 +37,7 @@ func (r *Runner) coldplug(modules *kmod.Plan, scanner *device.Scanner) {
 		if supplier, isWaiting := device.MissingSupplier(dir); isWaiting {
 			m := message.Message{Level: message.Warning, Origin: message.Origin{File: dir}, Text: describeWaiting(modules, supplier)}
 			r.Log.Add(m)
-			if r.OnWaiting != nil {
-				r.OnWaiting(m)
-			}
+			r.Record.addWaitingDevice(m)
 		} else if device.IsUnclaimed(dir) { // the kernel does not show every supplier
 			r.Log.Add(message.Message{Level: message.Notice, Origin: message.Origin{File: dir},
 				Text: "its driver is loaded, but has not taken it: if you need it, give the board's .dtb to --pack-drivers, or see the kernel log"})

@@ -5,6 +5,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 // Writer makes writes, as minimal.ProcSys does.
@@ -18,6 +19,10 @@ func DryRun(p *plan.Plan, sys *minimal.ProcSys, log *message.Log, onResult func(
 	const maxWrites = 250_000 // bounds the memory, since each of many globs may match many keys
 	config, problems := p.Config(p.Scope)
 	log.Add(problems...)
+	_, changes := leftOvers(p, record.ReadBoot(), sys)
+	for _, change := range changes {
+		onResult(writeOf(change, change.Key, change.Before).Ended(outcome.Planned))
+	}
 	runner := Runner{Sys: sys, Writer: recorder{sys}, Log: log, OnResult: onResult, maxResults: maxWrites}
 	runner.WriteSettings(p, config, p.Scope, nil)
 }

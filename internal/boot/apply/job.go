@@ -48,14 +48,35 @@ func MainJob(o options.Options, log *message.Log, hooks Hooks) {
 		runner.Jobs = kmod.DefaultJobs()
 	}
 	hooks.Configure(runner)
-	runner.AfterFirstPass = func() {}
-	if way := job.Way(sources); way != "" {
-		runner.AfterFirstPass = keepRecord(record.Run{Way: way, Version: o.Version}, p, runner, problems)
+	if o.BeyondSystemd() {
+		runner.Record = newRecordKeeper(p, kernel.Sys, log, problems)
 	}
+	runner.PutBack(p)
 	if hooks.Watch != nil && kernel.Sys.IsOpen() {
 		hooks.Watch(p, runner)
 		return
 	}
 	runner.Run(p)
-	runner.AfterFirstPass()
+	runner.Record.Save()
+}
+
+// PutBackJob only puts back what is left over from the initramfs. onResult may be nil.
+func PutBackJob(o options.Options, log *message.Log, onResult func(minimal.Result)) {
+	boot := record.ReadBoot()
+	log.Add(boot.Unreadable...)
+	if len(boot.Changes()) == 0 {
+		return
+	}
+	kernel := job.RunningKernel(o, log)
+	defer kernel.Sys.Close()
+	p, _ := plan.Read(job.Sources(o), kernel) // whatever applies the files reports their mistakes
+	if !p.CanJudgeLeftOvers() && !p.Initrd {
+		log.Say(message.Warning, "nothing is put back, because a file cannot be read: see early-sysctl --check")
+	}
+	keeper := &RecordKeeper{boot: boot, sys: kernel.Sys, log: log}
+	runner := &Runner{Sys: kernel.Sys, Writer: kernel.Sys, Log: log, OnResult: onResult, Record: keeper}
+	runner.PutBack(p)
+	if err := boot.Save(record.Run{Way: record.Other, Version: o.Version, HasOtherFiles: true, PutBack: keeper.pass.PutBack}, record.Care{}); err != nil {
+		log.Sayf(message.Debug, "no record of this run is kept: %v", err)
+	}
 }

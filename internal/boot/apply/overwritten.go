@@ -1,6 +1,7 @@
 package apply
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -63,7 +64,7 @@ func (r *Runner) checkNamedKeys(results []minimal.Result) {
 // recheck looks at a named key after a later write. With mustHold, it is written again in any case.
 func (r *Runner) recheck(result minimal.Result, later minimal.Write, mustHold bool) (now minimal.Result, hasChanged bool) {
 	live, err := r.Sys.Read(result.Key)
-	isAsItWasLeft := result.Kept != "" && minimal.SameFields(live, result.Kept)
+	isAsItWasLeft := live == cmp.Or(result.Kept, result.KnownAs) && live != ""
 	if err != nil || result.IsSatisfiedBy(live) || isAsItWasLeft {
 		return result, false
 	}

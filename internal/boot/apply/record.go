@@ -2,7 +2,6 @@ package apply
 
 import (
 	"slices"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -11,7 +10,10 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
@@ -19,33 +21,24 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
-// recordKeeper turns the results of a run into its record.
-type recordKeeper struct {
-	record.Run
-	sys *minimal.ProcSys
-	// entries counts the lines that each setting has in the record.
+// RecordKeeper turns the results of each pass into a run of the boot's record. A nil one keeps nothing.
+type RecordKeeper struct {
+	boot *record.Boot
+	sys  *minimal.ProcSys
+	log  *message.Log
+	// base is what all passes have in common, and pass what this one has added.
+	base, pass record.Run
+	care       record.Care
+	// plan is the one that base describes.
+	plan *plan.Plan
+
+	// entries counts the lines that each setting has in this pass.
 	entries map[lineID]int
-	errors  []message.Message
-	// hasModules is set if a cause may quote modprobe.d.
-	hasModules bool
+	// problems are the errors of this pass, whether or not a line has them too.
+	problems []message.Message
 	// unapplied counts the lines with any other status than Applied.
 	unapplied int
-}
-
-// mostUnapplied bounds the record of a wrong file, which would otherwise fill the memory and /run.
-const mostUnapplied = 10_000
-
-func (k *recordKeeper) add(line record.Line) {
-	if line.Status != outcome.Applied {
-		k.unapplied++
-	}
-	switch {
-	case line.Status == outcome.Applied || k.unapplied <= mostUnapplied:
-		k.Lines = append(k.Lines, line)
-	case k.unapplied == mostUnapplied+1:
-		k.Lines = append(k.Lines, record.Line{Status: outcome.Failed, Kind: record.Input,
-			Note: "more than 10,000 lines were not applied, and the record has only the first of them"})
-	}
+	passes    int
 }
 
 // lineID is a setting's place and key. The lines of a .network file may be made anew for each pass.
@@ -54,46 +47,125 @@ type lineID struct {
 	key string
 }
 
-// keepRecord has a runner's results noted, and returns the function that saves them. problems are those of reading the plan.
-func keepRecord(run record.Run, p *plan.Plan, r *Runner, problems []message.Message) (save func()) {
-	k := &recordKeeper{Run: run, sys: r.Sys, entries: map[lineID]int{}}
-	onModules, onError := r.OnModules, r.Log.OnError
-	r.OnModules = func(modules *kmod.Plan, results []outcome.Outcome) {
-		k.addModules(modules, results)
-		if onModules != nil {
-			onModules(modules, results)
-		}
+// newRecordKeeper takes the errors of a log from now on. problems are those of reading the plan.
+func newRecordKeeper(p *plan.Plan, sys *minimal.ProcSys, log *message.Log, problems []message.Message) *RecordKeeper {
+	k := &RecordKeeper{boot: record.ReadBoot(), sys: sys, log: log, entries: map[lineID]int{}}
+	k.base = record.Run{Way: job.Way(p.Sources, k.boot.HasRun()), Version: p.Version}
+	if p.Watch {
+		k.base.Watcher = host.Process("self")
 	}
-	r.recordResult = k.addResult
-	r.OnWaiting = func(m message.Message) {
-		k.add(record.Line{Status: outcome.Failed, Kind: record.Device, Origin: m.Origin, Note: m.Text})
-	}
-	r.Log.OnError = func(m message.Message) {
-		k.errors = append(k.errors, m)
+	k.describe(p)
+	k.problems = slices.DeleteFunc(slices.Clone(problems), func(m message.Message) bool { return m.Level > message.Error })
+	onError := log.OnError
+	log.OnError = func(m message.Message) {
+		k.problems = append(k.problems, m)
 		if onError != nil {
 			onError(m)
 		}
 	}
-	k.errors = slices.DeleteFunc(slices.Clone(problems), func(m message.Message) bool { return m.Level > message.Error })
-	return func() {
-		r.OnModules, r.recordResult, r.OnWaiting, r.Log.OnError = onModules, nil, nil, onError
-		if err := k.save(p); err != nil {
-			r.Log.Sayf(message.Debug, "no record of this boot is kept: %v", err)
+	return k
+}
+
+// describe notes where a plan's lines are from.
+func (k *RecordKeeper) describe(p *plan.Plan) {
+	isFirst := k.plan == nil
+	k.plan = p
+	run := &k.base
+	run.Selection = p.EffectiveSelection()
+	run.HasOtherFiles = run.Way == record.Other && p.HasOtherFiles()
+	isInInitrd := p.Initrd && run.Way != record.Service
+	isInAddition := isFirst && run.Way == record.AsAddition
+	run.IsEarly = isInInitrd || isInAddition
+	run.Manifest = record.Manifest{NoEtc: p.NoEtc}
+	if run.IsEarly {
+		k.describeImage(p)
+	}
+	isInImage := p.Initrd || p.IsInitramfs
+	k.care.MayLoseRun = isInImage && host.BuilderOf(p.Root.Exists) == host.UnknownBuilder
+	if p.Watch {
+		k.pass.WatcherEvent = record.HasRead
+	}
+}
+
+func (k *RecordKeeper) describeImage(p *plan.Plan) {
+	var hasManifest bool
+	k.base.Manifest, hasManifest = record.ReadManifest(p.Root)
+	if k.base.Way == record.Other {
+		return
+	}
+	if !hasManifest {
+		k.base.Sources = record.SourcesOf(p.NewReader(), p.AllFiles())
+	}
+	if k.base.Rebuild == "" && k.base.Way != record.AsInit { // as PID 1 it has come from an archive of its own
+		k.base.Rebuild = host.HookOf(p.Root.Exists).RebuildCommand(p.Kernel.Release())
+	}
+	k.notePrivateFiles(p.AllFiles()) // a hash could help to guess a secret
+}
+
+func (k *RecordKeeper) notePrivateFiles(files []dropin.File) {
+	for _, f := range files {
+		switch {
+		case f.State != dropin.Used:
+		case f.Outside:
+			k.care.IsPrivate = k.care.IsPrivate || f.Path == k.plan.Credential || !isPublicOperand(f.Path)
+		case k.plan.Root.IsPrivate(f.Path):
+			k.care.IsPrivate = true
 		}
 	}
 }
 
-func (k *recordKeeper) addModules(modules *kmod.Plan, results []outcome.Outcome) {
-	k.hasModules = true
+func isPublicOperand(name string) bool {
+	st, err := rootfs.System.Stat(name)
+	return err == nil && st.Mode&unix.S_IFMT == unix.S_IFREG && !rootfs.System.IsPrivate(name)
+}
+
+func (k *RecordKeeper) add(line record.Line) {
+	const mostUnapplied = 10_000               // a wrong file would otherwise fill the memory and /run
+	if k.base.HasOtherFiles && !line.HasKept { // --status has no use for the rest
+		return
+	}
+	if line.Status != outcome.Applied {
+		k.unapplied++
+	}
+	switch {
+	case line.Status == outcome.Applied || k.unapplied <= mostUnapplied:
+		k.pass.Lines = append(k.pass.Lines, line)
+	case k.unapplied == mostUnapplied+1:
+		k.pass.Lines = append(k.pass.Lines, record.Line{Status: outcome.Failed, Kind: record.Input,
+			Note: "more than 10,000 lines were not applied, and the record has only the first of them"})
+	}
+}
+
+// knownAs returns what the kernel has made of a write's value before, or "".
+func (k *RecordKeeper) knownAs(w minimal.Write) string {
+	if k == nil {
+		return ""
+	}
+	kept, _ := k.boot.Kept(record.Setting, w.Key, w.Setting.Value)
+	return kept
+}
+
+func (k *RecordKeeper) addWaitingDevice(m message.Message) {
+	if k != nil {
+		k.add(record.Line{Status: outcome.Failed, Kind: record.Device, Origin: m.Origin, Note: m.Text})
+	}
+}
+
+func (k *RecordKeeper) addModules(modules *kmod.Plan, results []outcome.Outcome) {
+	if k == nil {
+		return
+	}
+	k.notePrivateFiles(modules.Reader.Files) // a cause may quote them
 	for _, m := range modules.Reader.Problems {
-		if m.Level <= message.Warning && !slices.Contains(k.errors, m) { // a rule of modprobe.d that is ignored
-			k.errors = append(k.errors, m)
+		if m.Level <= message.Warning && !slices.Contains(k.problems, m) { // a rule of modprobe.d that is ignored
+			k.problems = append(k.problems, m)
 		}
 	}
 	for _, target := range modules.Targets {
 		m, request := modules.MessageOf(target, results), target.Request
 		line := record.Line{Status: outcome.Failed, Kind: record.Module, Origin: request.Origin, Text: syntax.Trim(request.Name + " " + request.Options), Note: m.Text}
-		switch result := target.ResultIn(results); {
+		result := target.ResultIn(results)
+		switch {
 		case result.Status.IsApplied(), target.Step == nil && kmod.IsPresent(request.Name):
 			line.Status, line.Note = outcome.Applied, ""
 		case target.LeftBecauseOf != "":
@@ -107,27 +179,54 @@ func (k *recordKeeper) addModules(modules *kmod.Plan, results []outcome.Outcome)
 		if !request.ForDevice || line.Status == outcome.Failed {
 			k.add(line)
 		}
+		if result.Status == outcome.Loaded && k.base.IsOwnFile(request.Origin.File) {
+			k.pass.Changed = append(k.pass.Changed, record.Line{Status: outcome.Applied, Kind: record.ModuleLoad, Origin: request.Origin, Text: target.Module})
+		}
+	}
+	for _, line := range RespelledOptions(modules, results) {
+		k.add(line)
 	}
 }
 
-func (k *recordKeeper) addResult(result minimal.Result) {
+// RespelledOptions reads back the options of the modules that have just been loaded.
+func RespelledOptions(modules *kmod.Plan, results []outcome.Outcome) (lines []record.Line) {
+	for i, step := range modules.Steps {
+		if results[i].Status != outcome.Loaded {
+			continue
+		}
+		for _, d := range modules.OptionDifferences(step) {
+			lines = append(lines, record.Line{
+				Status: outcome.Applied, Kind: record.Option, Origin: d.Origin,
+				Text: d.Name + "=" + d.Value, Key: step.Module + "." + d.Name, Kept: d.Live, HasKept: true,
+			})
+		}
+	}
+	return lines
+}
+
+func (k *RecordKeeper) addResult(result minimal.Result) {
 	const mostKeys = 100 // of one glob
+	if k == nil {
+		return
+	}
 	s := result.Setting
 	id := lineID{s.Origin, s.Key}
-	isApplied := result.Status.IsApplied()
-	isRespelled := isApplied && result.Kept != "" && !minimal.SameFields(result.Kept, s.Value) && !advice.FallsShort(result)
-	addsNothing := isApplied && !isRespelled && k.entries[id] > 0
-	if addsNothing || k.entries[id] > mostKeys {
+	line := lineOf(s, recordedStatus(result))
+	line.Key = result.Key
+	switch {
+	case advice.FallsShort(result) && result.Status.IsApplied():
+		result.Outcome = outcome.Failure(outcome.NotKept, nil)
+		line.Status, line.Cause, line.Note = recordedStatus(result), result.Cause, advice.DescribeKept(result)
+	case !result.Status.IsApplied():
+		line.Cause, line.Note = result.Cause, advice.Describe(k.sys, result)
+	case result.HasKept && !minimal.SameFields(result.Kept, s.Value):
+		line.Kept, line.HasKept = result.Kept, true
+	}
+	isOneMoreSuccess := k.entries[id] > 0 && line.Status == outcome.Applied && !line.HasKept
+	if isOneMoreSuccess || k.entries[id] > mostKeys {
 		return
 	}
 	k.entries[id]++
-	line := lineOf(s, recordedStatus(result))
-	switch {
-	case isRespelled: // such as 80,81 as 80-81, or rounded up
-		line.Key, line.Kept = result.Key, result.Kept
-	case !isApplied:
-		line.Key, line.Cause, line.Note = result.Key, result.Cause, advice.Describe(k.sys, result)
-	}
 	k.add(line)
 }
 
@@ -147,61 +246,90 @@ func recordedStatus(result minimal.Result) outcome.Status {
 	return outcome.Failed
 }
 
-// lineOf spells a setting so that it means the same outside its file.
 func lineOf(s *minimal.Setting, status outcome.Status) record.Line {
-	text := s.String()
-	if s.Interface != "" {
-		text = strings.Replace(text, "$INTERFACE", keypath.Dotted(s.Interface), 1)
-	}
-	return record.Line{Status: status, Kind: record.Setting, Origin: s.Origin, Text: text}
+	return record.Line{Status: status, Kind: record.Setting, Origin: s.Origin, Text: s.Standalone()}
 }
 
-func (k *recordKeeper) save(p *plan.Plan) error {
-	config, _ := p.Config(p.Scope)
+// HasOwnFiles reports whether the files are an image's copy of this machine's own.
+func (k *RecordKeeper) HasOwnFiles() bool {
+	return k != nil && k.base.FromBuildHost
+}
+
+// FollowPlan notes that a watcher has read its files again, or has come to another root.
+func (k *RecordKeeper) FollowPlan(p *plan.Plan) {
+	if k != nil {
+		k.describe(p)
+	}
+}
+
+// SaveWatcherEnd saves the last pass of a watcher.
+func (k *RecordKeeper) SaveWatcherEnd(event record.WatcherEvent) {
+	if k != nil {
+		k.pass.WatcherEvent = event
+		k.Save()
+	}
+}
+
+// Save ends a pass. A record that cannot be written fails nothing.
+func (k *RecordKeeper) Save() {
+	if k == nil {
+		return
+	}
+	isFirst := k.passes == 0
+	if isFirst && k.base.Way != record.Other {
+		k.addUnusedLines()
+	}
+	k.addProblems()
+	run := k.base
+	run.Lines, run.Changed, run.PutBack, run.WatcherEvent = k.pass.Lines, k.pass.Changed, k.pass.PutBack, k.pass.WatcherEvent
+	if run.WatcherEvent == record.HasRead {
+		run.Awaited = awaitedLines(k.plan)
+	}
+	if isFirst || run.WatcherEvent == record.HasRead {
+		k.notePrivateFiles(k.plan.FilesSeen())
+	}
+	if err := k.boot.Save(run, k.care); err != nil {
+		k.log.Sayf(message.Debug, "no record of this run is kept: %v", err)
+	}
+	k.passes++
+	k.pass, k.problems, k.unapplied = record.Run{}, nil, 0
+	clear(k.entries)
+}
+
+func (k *RecordKeeper) addUnusedLines() {
+	config, _ := k.plan.Config(k.plan.Scope)
 	for _, s := range config.Settings() {
-		if k.entries[lineID{s.Origin, s.Key}] == 0 && p.Scope.MayInclude(s) {
+		if k.entries[lineID{s.Origin, s.Key}] == 0 && k.plan.Scope.MayInclude(s) {
 			line := lineOf(s, outcome.Skipped)
 			line.Note = "it sets no key that exists"
 			k.add(line)
 		}
 	}
+}
+
+// addProblems adds the errors that no line has.
+func (k *RecordKeeper) addProblems() {
 	hasLine := map[message.Origin]bool{}
-	for _, line := range k.Lines {
+	for _, line := range k.pass.Lines {
 		hasLine[line.Origin] = true
 	}
-	for _, m := range k.errors {
-		if !hasLine[m.Origin] {
+	for _, m := range k.problems {
+		// A run that does not stand for the boot has told its own caller of an error that is in no file.
+		isOnlyOfThisRun := m.Origin.File == "" && k.base.Way == record.Other && k.pass.WatcherEvent != record.GaveUp
+		if !hasLine[m.Origin] && !isOnlyOfThisRun {
 			k.add(record.Line{Status: outcome.Failed, Kind: record.Input, Origin: m.Origin, Note: m.Text})
 		}
 	}
-
-	k.BootID, k.Selection = p.Kernel.Identity().BootID, p.EffectiveSelection()
-	if p.Watch {
-		k.Watcher = host.Process("self")
-	}
-	files := p.FilesSeen()
-	isInInitrd := p.Initrd && k.Way != record.Service
-	k.IsEarly = isInInitrd || k.Way == record.AsAddition
-	k.NoEtc = p.NoEtc
-	if k.IsEarly || k.hasModules {
-		files = p.AllFiles()
-	}
-	if k.IsEarly {
-		k.describeImage(p, files)
-	}
-	hasSecrets := slices.ContainsFunc(files, func(f dropin.File) bool {
-		return f.State == dropin.Used && (p.Root.IsPrivate(f.Path) || f.Path == p.Credential)
-	})
-	return record.SaveRun(k.Run, hasSecrets)
 }
 
-func (k *recordKeeper) describeImage(p *plan.Plan, files []dropin.File) {
-	var hasManifest bool
-	k.Manifest, hasManifest = record.ReadManifest(p.Root)
-	if !hasManifest {
-		k.Sources = record.SourcesOf(p.NewReader(), files)
+// awaitedLines returns the named keys that may come with an interface or a module.
+func awaitedLines(p *plan.Plan) (texts []string) {
+	config, _ := p.Config(p.Scope)
+	for _, s := range config.Settings() {
+		mayComeLater := keypath.InterfaceOf(s.Key) != "" || catalogue.ModuleOf(s.Key) != ""
+		if mayComeLater && !s.IsPattern() && !s.Exclusion && p.Scope.MayInclude(s) {
+			texts = append(texts, s.Standalone())
+		}
 	}
-	if k.Rebuild == "" && k.Way != record.AsInit { // as PID 1 it has come from an archive of its own
-		k.Rebuild = host.HookOf(p.Root.Exists).RebuildCommand(p.Kernel.Release())
-	}
+	return texts
 }

@@ -73,6 +73,7 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 		now = now[:0]
 		config.ExpandLine(line, r.Sys, scope, func(w minimal.Write) {
 			w = p.WithExtraRules(w)
+			w.KnownAs = r.Record.knownAs(w)
 			w.EvenIfSet = setsADefault && line.IsPattern() && wouldFollowLaterDefault(config, w)
 			switch {
 			case isPartial && !only(w):
@@ -89,8 +90,11 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 			r.Log.Add(message.Message{Level: message.Error, Origin: line.Origin,
 				Text: fmt.Sprintf("%s is not applied, because its keys cannot be listed: %v", keypath.ForMessage(line.Key), err)})
 		}
-		r.writeAll(p, now, func(result minimal.Result) {
+		onResult := func(result minimal.Result) {
 			result = r.withLateInterfaces(p, scope, result)
+			if p.Watch && result.Cause == outcome.NoSuchKey && advice.LacksOnlyModule(r.Sys, result.Key, line.Value) {
+				result = result.Ended(outcome.Pending)
+			}
 			if p.BeyondSystemd() && r.isWaitingForPartner(config, result) {
 				later.retries = append(later.retries, result.Write)
 				return
@@ -101,7 +105,8 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 			if result.Status == outcome.Written && mustKeepInterfaceKeys && keypath.IsForAllInterfaces(result.Key) {
 				later.globalWrites = append(later.globalWrites, result.Write)
 			}
-		})
+		}
+		r.Record.trackChanges(now, func() { r.writeAll(p, now, onResult) })
 	}
 	return later
 }
@@ -159,7 +164,8 @@ func (r *Runner) isWaitingForPartner(config *minimal.Config, result minimal.Resu
 
 func (r *Runner) retryAfterPartners(retries []minimal.Write) {
 	for _, w := range retries {
-		result := r.Writer.Apply(w, r.Verify)
+		var result minimal.Result
+		r.Record.trackChanges([]minimal.Write{w}, func() { result = r.Writer.Apply(w, r.Verify) })
 		r.report(result)
 		if result.Status == outcome.Written {
 			partner := catalogue.PartnersOf(w.Key)[0].Key
@@ -206,7 +212,7 @@ func (r *Runner) writeLast(p *plan.Plan, writes []minimal.Write) {
 			r.report(w.Ended(outcome.Deferred))
 			continue
 		}
-		r.report(r.write(p, w))
+		r.Record.trackChanges([]minimal.Write{w}, func() { r.report(r.write(p, w)) })
 	}
 }
 
@@ -248,7 +254,7 @@ func (r *Runner) report(result minimal.Result) {
 // isRoutine is true of one more plain success of a glob, which may have thousands.
 func (r *Runner) isRoutine(result minimal.Result) bool {
 	isSameLine := len(r.results) > 0 && r.results[len(r.results)-1].Setting == result.Setting
-	return isSameLine && result.Setting.IsPattern() && result.Status.IsApplied() && result.Kept == "" && catalogue.MayChange(result.Key) == nil
+	return isSameLine && result.Setting.IsPattern() && result.Status.IsApplied() && !result.HasKept && catalogue.MayChange(result.Key) == nil
 }
 
 // log takes a result's level from the failure rules, minimal.Result.Level.
@@ -262,9 +268,7 @@ func (r *Runner) passOnResults() {
 		if r.Unapplied != nil {
 			r.noteIfUnapplied(result)
 		}
-		if r.recordResult != nil {
-			r.recordResult(result)
-		}
+		r.Record.addResult(result)
 		if r.OnResult != nil {
 			r.OnResult(result)
 		}

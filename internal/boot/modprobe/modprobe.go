@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"os"
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
@@ -17,9 +18,11 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
 	"github.com/early-sysctl/early-sysctl/internal/boot/load"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 // Name is the program name that selects this package.
@@ -167,6 +170,11 @@ func Load(request kmod.Request, loader *load.Loader) Result {
 	}
 	modules.Add(request)
 	results := modules.Run(loader, 1, kmod.LoadTimeout)
+	if lines := apply.RespelledOptions(modules, results); lines != nil {
+		isPrivate := slices.ContainsFunc(lines, func(line record.Line) bool { return rootfs.System.IsPrivate(line.Origin.File) })
+		run := record.Run{Way: record.Other, HasOtherFiles: true, Lines: lines}
+		_ = record.ReadBoot().Save(run, record.Care{IsPrivate: isPrivate}) // a record that cannot be written fails nothing
+	}
 	// Of an alias's several modules, kmod reports only how the last one fared.
 	result := Result{Succeeded: modules.Targets[len(modules.Targets)-1].Succeeded(results), Messages: modules.Messages(results)}
 	for i, step := range modules.Steps {

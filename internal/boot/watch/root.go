@@ -7,6 +7,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
@@ -23,12 +25,35 @@ func leaveWorkingDirectory(sources *plan.Sources) {
 	_ = unix.Chdir("/")
 }
 
-// followRoot moves into the root that switch_root has mounted over ours, and reports
-// whether there was one. A process stays below such a mount, but "/.." leads into it.
-func followRoot() bool {
+// followRoot notices that the system has left the initramfs. pivot_root takes this process along, and switch_root does not.
+func (w *Watcher) followRoot() {
+	enterRootAbove()
+	now, err := rootfs.System.Stat("/")
+	if err != nil || rootfs.SameFile(&now, &w.root) {
+		return
+	}
+	w.root = now
+	_ = unix.Chdir("/")
+	w.Runner.Log.Say(message.Debug, "following the system to its new root")
+	w.plan.Initrd, _ = host.InInitrd(w.plan.Root)
+	w.plan.RealRootFollows, w.plan.IsInitramfs = false, false
+	if w.Runner.Record.HasOwnFiles() {
+		// The image's files are only a copy of these, and may have lines that were deleted since.
+		if own, _ := plan.Read(w.plan.Sources, w.plan.Kernel); unreachableSource(w.plan, own) == "" {
+			w.plan, w.imagePlan = own, w.plan
+			w.plan.FullConfig() // which reads the files of each interface
+		}
+	}
+	w.Runner.Record.FollowPlan(w.plan)
+}
+
+// enterRootAbove moves into a root that has been mounted over ours.
+// A process stays below such a mount, but "/.." leads into it.
+func enterRootAbove() {
 	var ours, above unix.Stat_t
-	return unix.Stat("/", &ours) == nil && unix.Stat("/..", &above) == nil && !rootfs.SameFile(&ours, &above) &&
-		unix.Chroot("/..") == nil && unix.Chdir("/") == nil
+	if unix.Stat("/", &ours) == nil && unix.Stat("/..", &above) == nil && !rootfs.SameFile(&ours, &above) {
+		_ = unix.Chroot("/..") // if this fails, the root is as it was
+	}
 }
 
 // unreachableSource names what a reload could not reach, or returns "". That tells a

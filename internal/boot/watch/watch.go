@@ -4,17 +4,23 @@
 package watch
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/device"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/netlink"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/timer"
 	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 // rechecks are the pauses after a module's uevent at which to look for its keys
@@ -26,13 +32,17 @@ var rechecks = []time.Duration{
 // Watcher applies a plan for as long as it runs.
 type Watcher struct {
 	Runner *apply.Runner
-	// AfterPass is called after the first pass, and after each later change. It
-	// reports whether to go on.
-	AfterPass func() bool
+	// MayStay, if it returns an error after the first pass, ends the watcher.
+	MayStay func() error
+	// AfterPass is called after the first pass, and after each later change.
+	AfterPass func()
 
-	plan     *plan.Plan
-	writable writableKeys
-	links    linkDirs
+	plan *plan.Plan
+	// imagePlan is the plan that was applied, if plan has since been read from the real root and has not been.
+	imagePlan *plan.Plan
+	root      unix.Stat_t
+	writable  writableKeys
+	links     linkDirs
 	// mayOpen is how many descriptors writable and links may each hold.
 	mayOpen int
 	// due is when to look for a module's keys next, and pending has the pauses after
@@ -42,8 +52,8 @@ type Watcher struct {
 }
 
 // Run applies p, and follows the kernel until SIGTERM or
-// SIGINT. If it cannot listen, it still applies p once.
-func (w *Watcher) Run(p *plan.Plan) error {
+// SIGINT. If it cannot stay, it still applies p once, and logs why.
+func (w *Watcher) Run(p *plan.Plan) {
 	signals, err := catchSignals()
 	var monitor *netlink.Monitor
 	if err == nil {
@@ -60,12 +70,19 @@ func (w *Watcher) Run(p *plan.Plan) error {
 		w.links.note(w.Runner.Sys, link, w.mayOpen)
 	}
 	w.Runner.WriteSettings(p, config, p.Scope, nil)
-	w.Runner.AfterFirstPass()
 	leaveWorkingDirectory(&p.Sources)
+	w.root, _ = rootfs.System.Stat("/")
 	if err != nil {
-		return err
+		err = fmt.Errorf("it cannot listen to the kernel: %w", err)
 	}
-	for w.AfterPass() {
+	if err := cmp.Or(err, w.MayStay()); err != nil {
+		w.Runner.Log.Sayf(message.Error, "--watch ends here, and later interfaces and modules get no settings, because %v", err)
+		w.Runner.Record.SaveWatcherEnd(record.GaveUp)
+		return
+	}
+	for {
+		w.Runner.Record.Save()
+		w.AfterPass()
 		timeout := -1
 		if w.due != 0 {
 			timeout = max(0, int((w.due-timer.Now())/time.Millisecond)+1)
@@ -73,19 +90,15 @@ func (w *Watcher) Run(p *plan.Plan) error {
 		monitor.Wait(signals.wake, timeout)
 		signals.rearm()
 		if signals.toEnd.Load() {
-			return nil
+			w.Runner.Record.SaveWatcherEnd(record.Stopped)
+			return
 		}
-		if followRoot() {
-			w.Runner.Log.Say(message.Debug, "following the system to its new root")
-			w.plan.Initrd, _ = host.InInitrd(w.plan.Root)
-			w.plan.RealRootFollows = false
-		}
+		w.followRoot()
 		w.handleChanges(monitor.Changes())
 		if signals.toReread.Swap(false) {
 			w.reread()
 		}
 	}
-	return nil
 }
 
 // readAllInterfaceFiles returns the current settings. It also reads the files of
@@ -167,13 +180,14 @@ func (w *Watcher) deservesAnotherTry(config *minimal.Config, key string) bool {
 // reread applies what the files now say differently, and what could not be applied before.
 func (w *Watcher) reread() {
 	w.Runner.Log.Say(message.Info, "reading the configuration again")
-	old := w.plan
+	old := cmp.Or(w.imagePlan, w.plan)
 	reloaded, problems := plan.Read(old.Sources, old.Kernel)
 	if lost := unreachableSource(old, reloaded); lost != "" {
 		w.Runner.Log.Sayf(message.Warning, "%s can no longer be read: keeping the configuration as it was", lost)
 		return
 	}
-	w.plan = reloaded
+	w.plan, w.imagePlan = reloaded, nil
+	w.Runner.Record.FollowPlan(w.plan)
 	w.Runner.Log.Add(problems...)
 	w.Runner.LoadModules(w.plan)
 	config := w.readAllInterfaceFiles()

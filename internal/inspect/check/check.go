@@ -19,6 +19,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 // Finding is one mistake. Its text is the cause, then what to do. It is an
@@ -127,12 +128,13 @@ func (c *checker) run(problems []message.Message) {
 	c.checkModuleFiles()
 	c.checkCompressedModules()
 	c.checkInstallCommands()
+	c.checkExcuses()
 	problems = append(problems, more...)
 	if !c.HasOperands() {
 		c.checkTheRest()
 		problems = append(problems, c.modules.Reader.Problems...)
 	}
-	for _, m := range c.OutOfDate() {
+	for _, m := range c.outOfDate() {
 		c.addMessage(finding.StaleImage, m)
 	}
 	for _, m := range problems {
@@ -143,6 +145,24 @@ func (c *checker) run(problems []message.Message) {
 	if len(c.settings) == 0 && c.config.Len() > 0 {
 		c.add(finding.Input, message.Warning, c.wholeRoot(),
 			"no setting was checked, because --prefix, --interface or --keys-of leaves them all out: check its spelling")
+	}
+}
+
+func (c *checker) outOfDate() []message.Message {
+	if !c.Kernel.IsRunning() {
+		return nil
+	}
+	return c.OutOfDate(record.ReadBoot())
+}
+
+// checkExcuses finds a comment that excuses nothing, because its ID is misspelled.
+func (c *checker) checkExcuses() {
+	for at, ids := range c.modules.Reader.Excuses {
+		for _, id := range ids {
+			if err := finding.CheckID(id); err != nil && id != finding.Changed {
+				c.addf(finding.Input, message.Warning, at, "the comment above this line excuses nothing: %v", err)
+			}
+		}
 	}
 }
 
@@ -241,7 +261,7 @@ func (c *checker) addf(id string, level message.Level, at message.Origin, format
 }
 
 func (c *checker) addMessage(id string, m message.Message) {
-	if slices.Contains(c.Ignore, id) {
+	if slices.Contains(c.Ignore, id) || c.modules.Reader.IsExcused(m.Origin, id) {
 		return
 	}
 	// Each severity has its own limit, so that no number of warnings can hide an

@@ -108,7 +108,7 @@ func TestOptionsThatAnswerAFinding(t *testing.T) {
 	for want, o := range map[string]options.Options{
 		"unknown-key warning 2, reset-later warning 3":       {Selection: options.Selection{LoadMissing: true}},
 		"module-not-loaded warning 1, reset-later warning 3": {Ignore: []string{finding.UnknownKey}},
-		"module-not-loaded warning 1, unknown-key warning 2": {Watch: true},
+		"module-not-loaded notice 1, unknown-key warning 2":  {Watch: true},
 		"unknown-key warning 2":                              {Selection: options.Selection{Scope: minimal.Scope{Prefixes: []string{"vm"}}}},
 	} {
 		if got := findingsIn(t, o, tree); got != want {

@@ -33,12 +33,16 @@ func (c *checker) checkNeededModules(s *minimal.Setting, measured string) (found
 		if need.ForValue() {
 			what += " = " + message.Shorten(s.Value)
 		}
+		mayHaveUnseenTree := len(c.modules.Trees) == 0 && !c.hasNoModules()
+		mayComeLater := mayHaveUnseenTree || c.modules.Lookup(need.Module) != nil
 		switch state, option := c.build.ModuleState(need.Module); {
 		case state == kconfig.Off && isVendor(s.Origin.File):
 		case state == kconfig.Off && c.modules.Lookup(need.Module) == nil && !c.Kernel.Provides(need):
 			c.addf(finding.CompiledOut, message.Warning, s.Origin, "%s needs %s, which the kernel is built without: turn that option on, or delete the line", what, option)
 		case c.isProvided(s, need):
 			continue
+		case c.Watch && !need.ForValue() && mayComeLater:
+			c.addf(finding.ModuleNotLoaded, message.Notice, s.Origin, "%s is pending until the module %s is loaded", what, message.Shorten(need.Module))
 		case c.mayBeBuiltIn(need.Module) && !need.ForValue() && !c.Kernel.IsRunning():
 			c.addf(finding.ModuleNotLoaded, message.Notice, s.Origin, "%s is not checked: it needs %s, %s", what, message.Shorten(need.Module), unknownIfBuiltIn)
 		default:

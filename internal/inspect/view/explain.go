@@ -2,6 +2,7 @@ package view
 
 import (
 	"fmt"
+	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 // maxRows bounds the memory and the output for a file that repeats itself without end.
@@ -61,6 +63,15 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 	if mayLackLines || len(r.Settings) >= maxRows {
 		log.Say(message.Notice, "the files repeat keys so often that not every line is shown")
 	}
+	boot := record.ReadBoot()
+	if whole := wholePlan(p, boot); whole != nil {
+		for _, row := range leftOverRows(whole, boot, sys) {
+			if row.Key == key {
+				row.Outcome = because(outcome.LeftOver, "only the initramfs still has this line: see early-sysctl --status")
+				r.Settings = slices.Insert(r.Settings, 0, row)
+			}
+		}
+	}
 	if r.Settings == nil {
 		r.Settings = []Setting{{Key: key, Outcome: because(outcome.Unset, "")}}
 	}
@@ -71,7 +82,7 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 		m.Level = max(m.Level, message.Warning)
 		log.Add(m)
 	}
-	log.Add(p.OutOfDate()...)
+	log.Add(p.OutOfDate(boot)...)
 	live, err := sys.Read(key)
 	isNoKey := err == unix.ENOENT || err == unix.EISDIR || err == unix.EINVAL
 	switch {

@@ -48,6 +48,11 @@ func (r *Report) JSON(ok bool, emit func(piece string)) {
 	})
 	e.objects("messages", len(r.Messages), func(i int) { e.message(r.Messages[i]) })
 	if r.Mode == Status {
+		var troubles []string
+		for _, kind := range r.Troubles {
+			troubles = append(troubles, string(kind))
+		}
+		e.texts("troubles", troubles)
 		e.objects("runs", len(r.Runs), func(i int) { e.run(r.Runs[i]) })
 		e.objects("images", len(r.Images), func(i int) { e.image(r.Images[i]) })
 	}
@@ -58,13 +63,7 @@ func (e *encoder) run(run Run) {
 	e.text("way", string(run.Way))
 	e.unlessEmpty("version", run.Version)
 	e.unlessEmpty("image", run.Image)
-	watcher := ""
-	if run.IsWatching {
-		watcher = "alive"
-	} else if run.Watcher != "" {
-		watcher = "dead"
-	}
-	e.unlessEmpty("watcher", watcher)
+	e.unlessEmpty("watcher", run.Watching)
 	e.objects("lines", len(run.Lines), func(i int) {
 		line := run.Lines[i]
 		e.text("kind", string(line.Kind))

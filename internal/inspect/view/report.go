@@ -38,13 +38,19 @@ type Report struct {
 	Files    []File
 	Findings []check.Finding
 	Messages []message.Message
-	// Runs and Images are those of --status.
-	Runs   []Run
-	Images []Image
+	// Runs, Images and Troubles are those of --status.
+	Runs     []Run
+	Images   []Image
+	Troubles []Trouble
 	// Failed is set if the view itself calls for exit status 1.
 	Failed bool
-	// hasInstallRule has the listed names that a comparison has passed over for that reason.
-	hasInstallRule map[string]bool
+
+	// faultyImages are those of Images that need action.
+	faultyImages []Image
+	// awaited has the lines that a live watcher will apply. lostWatcher says why none is alive, if one should be.
+	awaited     map[string]bool
+	hasWatcher  bool
+	lostWatcher string
 }
 
 // Module is one step of the module plan.

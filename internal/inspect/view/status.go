@@ -3,13 +3,11 @@ package view
 import (
 	"fmt"
 	"slices"
-	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/advice"
 	"github.com/early-sysctl/early-sysctl/internal/base/device"
-	"github.com/early-sysctl/early-sysctl/internal/base/host"
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
-	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
-	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
@@ -20,58 +18,82 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
-// Run is one run of this boot.
-type Run struct {
-	record.Run
-	// IsWatching is set if its watcher is alive.
-	IsWatching bool
+// Trouble is a kind of fault, for a monitor. docs/json.md lists them.
+type Trouble string
+
+const (
+	troubleNotRun     Trouble = "not-run"
+	troubleFailed     Trouble = "failed"
+	troubleChanged    Trouble = "changed"
+	troubleLeftOver   Trouble = "left-over"
+	troubleStaleImage Trouble = "stale-image"
+	troubleNoWatcher  Trouble = "no-watcher"
+	troubleUnreadable Trouble = "unreadable"
+)
+
+func (r *Report) addTrouble(kind Trouble) {
+	r.Failed = true
+	if !slices.Contains(r.Troubles, kind) {
+		r.Troubles = append(r.Troubles, kind)
+	}
 }
 
-// SourcesOfBoot turns the sources of a run on this root into those that a boot is compared with:
-// the lines of its initramfs, and on top of them the root's files as the last run selected them.
-func SourcesOfBoot(s plan.Sources, runs []record.Run) plan.Sources {
-	for _, run := range runs {
-		if run.IsEarly {
-			s.EarlierLines = append(s.EarlierLines, run.Lines...)
-		}
-		s.LegacyModules = s.LegacyModules || run.LegacyModules
-		s.Network = s.Network || run.Network
-		s.LoadMissing = s.LoadMissing || run.LoadMissing
-		s.Scope, s.Modules = run.Scope, run.Modules
-		s.NoEtc = run.NoEtc && !run.IsEarly
+// Status records whether the machine is as its files say, and whether the next boot will be.
+//
+// The verdict comes from the kernel now, compared with today's files, over all that any run of this
+// boot has selected. The record only explains. problems are those of finding the images.
+func (r *Report) Status(sources plan.Sources, kernel *plan.RunningKernel, boot *record.Boot, images []Image, problems []message.Message) {
+	selected := selectionOf(sources, kernel, boot)
+	switch {
+	case boot.HasRun():
+		r.addWatchers(boot)
+		r.addDifferences(selected, kernel.Sys, boot)
+	case boot.Unreadable == nil:
+		r.addTrouble(troubleNotRun)
 	}
-	return s
+	for _, m := range slices.Concat(boot.Unreadable, problems) {
+		r.addProblem(m)
+	}
+	r.addImages(selected.plan, boot, images)
+	slices.Sort(r.Troubles)
 }
 
-// Status records how this boot has gone, and what has changed since. p is read from SourcesOfBoot.
-func (r *Report) Status(p *plan.Plan, sys *minimal.ProcSys, runs []record.Run, images []Image, problems []message.Message) {
-	log := &message.Log{Level: message.Notice, Record: func(m message.Message) { problems = append(problems, m) }}
-	hasWatcher := slices.ContainsFunc(runs, isWatching)
-	if runs != nil {
-		r.addRecordedOutcomes(p, runs, r.compare(p, sys, log), problems)
-		r.judgeInterfaceKeys(sys, hasWatcher || p.AppliesLateInterfaces())
-	}
-	for _, run := range runs {
-		if hasWatcher && !isWatching(run) { // another has taken its place
-			run.Watcher = ""
+func (r *Report) addDifferences(selected selection, sys *minimal.ProcSys, boot *record.Boot) {
+	log := &message.Log{Level: message.Notice, Record: r.addProblem}
+	log.Add(selected.problems...)
+	c := &comparison{plan: selected.plan, sys: sys, boot: boot, log: log, counts: selected.counts}
+	c.compare()
+	for _, row := range c.settings {
+		if row, counts := r.explainKey(c, row); counts {
+			r.Settings = append(r.Settings, row)
 		}
-		r.Runs = append(r.Runs, Run{run, isWatching(run)})
-		hasLostWatcher := run.Watcher != "" && !hasWatcher
-		r.Failed = r.Failed || hasLostWatcher
 	}
-	for _, m := range problems {
-		r.addFinding(finding.Input, m)
+	for _, row := range c.modules {
+		if row, counts := c.explainModule(row); counts {
+			r.Modules = append(r.Modules, row)
+		}
 	}
-	replacement := r.addImages(p, runs, images)
-	r.addChangesSinceBoot(p, runs, replacement)
+	r.addUnverifiable(c, selected)
+	r.addLeftOvers(c)
+	r.addMadeUpFor(c)
+	for _, row := range r.Modules {
+		r.addTroubleOf(row.Status)
+	}
+	for _, row := range r.Settings {
+		r.addTroubleOf(row.Status)
+	}
+}
 
-	isFault := func(status outcome.Status) bool {
-		isRightlyHeld := status == outcome.Held && p.Initrd
-		return status != outcome.RightNow && status != outcome.Pending && !isRightlyHeld
+func (r *Report) addTroubleOf(status outcome.Status) {
+	switch status {
+	case outcome.Pending, outcome.RightNow:
+	case outcome.Failed, outcome.Held:
+		r.addTrouble(troubleFailed)
+	case outcome.LeftOver:
+		r.addTrouble(troubleLeftOver)
+	default:
+		r.addTrouble(troubleChanged)
 	}
-	r.Failed = r.Failed || runs == nil ||
-		slices.ContainsFunc(r.Settings, func(s Setting) bool { return isFault(s.Status) }) ||
-		slices.ContainsFunc(r.Modules, func(m Module) bool { return isFault(m.Status) })
 }
 
 // outcomeOf returns what the record says of a line.
@@ -81,139 +103,173 @@ func outcomeOf(line record.Line) outcome.Outcome {
 	return recorded
 }
 
-func isWatching(run record.Run) bool {
-	pid, _ := syntax.CutField(run.Watcher)
-	return pid != "" && host.Process(pid) == run.Watcher
+func isFailure(line record.Line) bool {
+	return line.Status == outcome.Failed || line.Status == outcome.Held
 }
 
-func (r *Report) addFinding(id string, m message.Message) {
-	if !slices.ContainsFunc(r.Findings, func(f check.Finding) bool { return f.Origin == m.Origin && f.Text == m.Text }) {
-		r.Findings = append(r.Findings, check.Finding{ID: id, Message: m})
-		r.Failed = r.Failed || m.Level <= message.Warning || m.Err == errNotCompared
+// explainKey says why a key is not as configured, and whether that counts.
+func (r *Report) explainKey(c *comparison, row Setting) (explained Setting, counts bool) {
+	isMissing := row.Status == outcome.Missing
+	if isMissing && r.willBeApplied(c, row) {
+		pending := minimal.Write{Key: row.Key, Setting: row.Line}.Ended(outcome.Pending)
+		row.Outcome = because(outcome.Pending, advice.Describe(c.sys, pending))
+		return row, true
+	}
+	// A cause holds only for as long as the key is as missing, or as present, as it was then.
+	last, _ := c.boot.LastWrite(row.Key, row.Line.Value)
+	stillHolds := isMissing == (last.Cause == outcome.NoSuchKey)
+	switch {
+	case stillHolds && last.Status == outcome.Skipped && row.Line.Optional: // it was refused, as it may be
+		return row, false
+	case stillHolds && isFailure(last):
+		row.Outcome = outcomeOf(last)
+		return row, true
+	}
+	return row, !c.isKeyExcused(row)
+}
+
+// willBeApplied reports whether a missing key lacks only its interface or its module, and something alive waits for that.
+func (r *Report) willBeApplied(c *comparison, row Setting) bool {
+	if !c.sys.LacksOnlyInterface(row.Key) && !advice.LacksOnlyModule(c.sys, row.Key, row.Line.Value) {
+		return false
+	}
+	if r.awaited[row.Line.Standalone()] {
+		return true
+	}
+	return c.plan.Root.Exists(row.Line.Origin.File) && c.plan.HotplugWillApply(row.Line)
+}
+
+// explainModule is explainKey for a module.
+func (c *comparison) explainModule(row Module) (explained Module, counts bool) {
+	last, _ := c.boot.LastLoad(row.Request.Name)
+	switch {
+	case last.Status == outcome.Skipped: // the machine has no such device, say
+		return row, false
+	case isFailure(last):
+		row.Outcome = outcomeOf(last)
+		return row, true
+	}
+	return row, !c.isModuleExcused(row)
+}
+
+// addUnverifiable adds the recorded failures that the kernel and today's files can neither confirm nor deny.
+func (r *Report) addUnverifiable(c *comparison, selected selection) {
+	for _, row := range c.unverifiableKeys {
+		if last, _ := c.boot.LastWrite(row.Key, row.Line.Value); last.Status == outcome.Failed {
+			row.Outcome = outcomeOf(last)
+			r.Settings = append(r.Settings, row)
+		} else if last.Status != outcome.Skipped {
+			c.sayIfUnreadable(row)
+		}
+	}
+	for _, row := range c.unverifiableModules {
+		if last, _ := c.boot.LastLoad(row.Request.Name); last.Status == outcome.Failed {
+			row.Outcome = outcomeOf(last)
+			r.Modules = append(r.Modules, row)
+		}
+	}
+	for _, line := range selected.otherFailures {
+		switch {
+		case line.Kind == record.Input:
+			r.addProblem(message.Message{Level: message.Error, Origin: line.Origin, Text: line.Note})
+		case line.Kind == record.Device && device.Driver(line.Origin.File) == "":
+			r.addFinding(finding.ModuleMissing, troubleFailed, message.Message{Level: message.Warning, Origin: line.Origin, Text: line.Note})
+		case line.Kind == record.Module && !kmod.IsPresent(line.ModuleName()):
+			r.Modules = append(r.Modules, moduleRowOf(line, outcomeOf(line)))
+		}
 	}
 }
 
-// addRecordedOutcomes gives each difference the status that its line had in the boot, and adds the lines that
-// were not applied and have no difference.
-func (r *Report) addRecordedOutcomes(p *plan.Plan, runs []record.Run, isRight map[string]bool, problems []message.Message) {
-	config, _ := p.Config(p.Scope)
-	isRead := map[string]bool{}
-	for _, file := range p.AllFiles() {
-		isRead[file.Path] = true
+func moduleRowOf(line record.Line, o outcome.Outcome) Module {
+	return Module{&kmod.Step{Module: line.ModuleName()}, kmod.Request{Name: line.ModuleName(), Origin: line.Origin}, o}
+}
+
+// settingOf parses a recorded line again.
+func settingOf(p *plan.Plan, line record.Line) *minimal.Setting {
+	setting := &minimal.Setting{Key: line.Key, Origin: line.Origin}
+	p.Parser(p.NewReader()).ParseLine(line.Origin, line.Text, func(s minimal.Setting) { *setting = s })
+	return setting
+}
+
+func (r *Report) addLeftOvers(c *comparison) {
+	whole := wholePlan(c.plan, c.boot)
+	if whole == nil {
+		return
 	}
-	// Only a reading shows that a line is mended, and this one leaves out such files as system.conf.
-	mayBeMended := func(file string) bool { return file != "" && (isRead[file] || !rootfs.System.Exists(file)) }
-	for _, run := range runs {
+	r.Settings = append(r.Settings, leftOverRows(whole, c.boot, c.sys)...)
+	modules := whole.ModulesThatShouldBeLoaded()
+	defer modules.Close()
+	for _, change := range c.boot.Changes() {
+		if name := change.ModuleName(); change.Kind == record.ModuleLoad && !modules.Loads(name) && kmod.IsLoaded(name) {
+			note := fmt.Sprintf("module %s is loaded, and only the initramfs still has this line: unload it, or run early-sysctl --refresh=/boot and reboot", name)
+			r.Modules = append(r.Modules, moduleRowOf(change.Line, because(outcome.LeftOver, note)))
+		}
+	}
+}
+
+// wholePlan reads all that the root has of what the initramfs had. It returns nil if nothing can be left over, or that cannot be told.
+func wholePlan(p *plan.Plan, boot *record.Boot) *plan.Plan {
+	if len(boot.Changes()) == 0 || p.HasOtherFiles() || !p.BeyondSystemd() {
+		return nil
+	}
+	sources := plan.Sources{Initrd: p.Initrd}
+	sources.LegacyModules, sources.LoadMissing = true, true
+	whole, _ := plan.Read(sources, p.Kernel)
+	if whole = whole.WithNetworkOf(boot); !whole.CanJudgeLeftOvers() {
+		return nil
+	}
+	return whole
+}
+
+func leftOverRows(whole *plan.Plan, boot *record.Boot, sys *minimal.ProcSys) (rows []Setting) {
+	for _, change := range whole.LeftOvers(boot, sys) {
+		remedy := "run early-sysctl --put-back"
+		if lock, isOneWay := catalogue.LockOf(change.Key); isOneWay && lock == change.Kept {
+			remedy = "it cannot be put back, so run early-sysctl --refresh=/boot and reboot"
+		}
+		line := settingOf(whole, change.Line)
+		note := fmt.Sprintf("%s is %s, and only the initramfs still has the line %s: %s",
+			keypath.ForMessage(change.Key), message.Quote(change.Kept), message.Shorten(line.String()), remedy)
+		rows = append(rows, Setting{Key: change.Key, Line: line, Live: &change.Kept, Outcome: because(outcome.LeftOver, note)})
+	}
+	return rows
+}
+
+// addMadeUpFor adds the lines that were not applied at first, and are in force now. Only JSON shows those.
+func (r *Report) addMadeUpFor(c *comparison) {
+	for _, run := range c.boot.FirstRuns() {
 		for _, line := range run.Lines {
 			switch {
-			case line.Kind == record.Setting && line.Status == outcome.Failed && !run.IsEarly && !mayBeMended(line.Origin.File):
-				r.addFinding(finding.Input, message.Message{Level: message.Error, Origin: line.Origin, Text: statusInWords(line.Status) + line.Note})
-			case line.Kind == record.Setting && line.Key != "":
-				r.addRecordedSetting(p, config, line, isRight[line.Key])
-			case line.Status == outcome.Applied:
-			case line.Kind == record.Module:
-				r.addRecordedModule(line)
-			case line.Kind == record.Device && device.Driver(line.Origin.File) == "":
-				r.addFinding(finding.ModuleMissing, message.Message{Level: message.Warning, Origin: line.Origin, Text: line.Note})
-			case line.Kind == record.Input:
-				m := message.Message{Level: message.Error, Origin: line.Origin, Text: line.Note}
-				isStillThere := slices.ContainsFunc(problems, func(now message.Message) bool { return now.Origin == m.Origin })
-				if !isStillThere && (run.IsEarly || !mayBeMended(line.Origin.File)) {
-					r.addFinding(finding.Input, m)
-				}
+			case !isFailure(line) && line.Status != outcome.Pending:
+			case line.Kind == record.Setting && c.isRight[line.Key]:
+				delete(c.isRight, line.Key) // so that it is listed once
+				r.Settings = append(r.Settings, Setting{Key: line.Key, Line: settingOf(c.plan, line), Outcome: because(outcome.RightNow, line.Note)})
+			case line.Kind == record.Module && kmod.IsPresent(line.ModuleName()):
+				r.Modules = append(r.Modules, moduleRowOf(line, because(outcome.RightNow, line.Note)))
 			}
 		}
 	}
 }
 
-func (r *Report) addRecordedModule(line record.Line) {
-	name, _ := syntax.CutField(line.Text)
-	i := slices.IndexFunc(r.Modules, func(m Module) bool { return m.Request.Name == name })
+// addProblem adds what is wrong with a file, or could not be compared.
+func (r *Report) addProblem(m message.Message) {
 	switch {
-	case line.Status == outcome.Planned:
-	case i >= 0 && line.Status == outcome.Skipped: // the machine has no such device, say
-		r.Modules = slices.Delete(r.Modules, i, i+1)
-	case i >= 0 && r.Modules[i].Status != outcome.RightNow:
-		r.Modules[i].Outcome = outcomeOf(line)
-	case i < 0 && line.Status != outcome.Skipped:
-		row := Module{&kmod.Step{Module: name}, kmod.Request{Name: name, Origin: line.Origin}, because(outcome.RightNow, line.Note)}
-		isNotCompared := strings.HasPrefix(line.Origin.File, device.Sysfs) || r.hasInstallRule[name]
-		// A device's driver is not compared, and neither is a module that has an install rule.
-		if isNotCompared && !kmod.IsPresent(name) {
-			row.Status = line.Status
-		}
-		r.Modules = append(r.Modules, row)
+	case m.Err == errNotCompared || minimal.IsPermissionError(m.Err):
+		r.addFinding(finding.Input, troubleUnreadable, m)
+	case m.Level <= message.Warning:
+		r.addFinding(finding.Input, troubleFailed, m)
+	default:
+		r.addFinding(finding.Input, "", m)
 	}
 }
 
-func (r *Report) addRecordedSetting(p *plan.Plan, config *minimal.Config, line record.Line, isRight bool) {
-	var then *minimal.Setting
-	p.Parser(p.NewReader()).ParseLine(line.Origin, line.Text, func(s minimal.Setting) { then = &s })
-	now := config.Winner(line.Key)
-	i := slices.IndexFunc(r.Settings, func(s Setting) bool { return s.Key == line.Key })
-	switch {
-	case then == nil || now == nil || now.Exclusion: // no file asks for it any more
-	case i >= 0 && (!now.Agrees(then) || r.Settings[i].Status == outcome.RightNow):
-	case line.Status == outcome.Applied || line.Status == outcome.Skipped:
-		// It is as the boot has left it, if the kernel has only respelled the value, or has refused an optional one.
-		if i < 0 {
-			return
-		}
-		isOptionalAndRefused := now.Optional && line.Status == outcome.Skipped
-		isRespelled := r.Settings[i].Live != nil && minimal.SameFields(*r.Settings[i].Live, line.Kept)
-		if isOptionalAndRefused || isRespelled {
-			r.Settings = slices.Delete(r.Settings, i, i+1)
-		}
-	case i >= 0 && line.Status == outcome.Pending && r.Settings[i].Status != outcome.Missing: // its time has come and gone
-	case i >= 0 && r.Settings[i].Live != nil && line.Cause == outcome.NoSuchKey: // it does by now
-	case i >= 0:
-		r.Settings[i].Outcome = outcomeOf(line)
-	case isRight:
-		r.Settings = append(r.Settings, Setting{Key: line.Key, Line: then, Outcome: because(outcome.RightNow, line.Note)})
-	case !now.Optional: // it cannot be compared
-		r.Settings = append(r.Settings, Setting{Key: line.Key, Line: then, Outcome: outcomeOf(line)})
+// addFinding adds a finding once. With no kind of trouble, it only informs.
+func (r *Report) addFinding(id string, kind Trouble, m message.Message) {
+	if slices.ContainsFunc(r.Findings, func(f check.Finding) bool { return f.Origin == m.Origin && f.Text == m.Text }) {
+		return
 	}
-}
-
-// addImages adds the images in /boot. Those of older kernels than the running one fail nothing.
-// It returns the one that has taken the place of this boot's image, if that is current.
-func (r *Report) addImages(p *plan.Plan, runs []record.Run, images []Image) (replacement *Image) {
-	ranFromImage := slices.ContainsFunc(runs, func(run record.Run) bool { return run.IsEarly })
-	for i := range images {
-		image := &images[i]
-		isRunning := image.Release == p.Kernel.Release() || slices.ContainsFunc(runs, func(run record.Run) bool { return run.Image == image.Path })
-		if isRunning && image.Status == ImageCurrent {
-			replacement = image
-		}
-		isForNextBoot := isRunning || catalogue.VersionOf(image.Release) == 0 || syntax.CompareVersions(image.Release, p.Kernel.Release()) > 0
-		hasLostUs := image.Status == ImageWithout && ranFromImage
-		isFault := image.Status == ImageOutOfDate || image.Status == ImageUnknown || hasLostUs
-		r.Failed = r.Failed || isFault && (isForNextBoot || image.Err != nil)
-	}
-	for _, run := range runs {
-		if strings.HasPrefix(run.Image, "/boot/") && !rootfs.System.Exists(run.Image) {
-			r.addFinding(finding.StaleImage, message.Message{Level: message.Warning, Origin: message.Origin{File: run.Image},
-				Text: "the image of this boot is gone: mount /boot, or build the image again unless its kernel was removed"})
-		}
-	}
-	r.Images = images
-	return replacement
-}
-
-// addChangesSinceBoot adds the files that are newer than the image of this boot.
-func (r *Report) addChangesSinceBoot(p *plan.Plan, runs []record.Run, replacement *Image) {
-	for _, run := range runs {
-		if !run.IsEarly {
-			continue
-		}
-		advice := run.Advice()
-		if replacement != nil {
-			advice = replacement.Path + " has the change already, so reboot"
-		}
-		changes, _ := p.ChangesSince(run.Manifest, run.Selection) // a file that cannot be read is among the plan's problems
-		for _, change := range changes {
-			r.addFinding(finding.StaleImage, message.Message{Level: message.Warning, Origin: message.Origin{File: change.File},
-				Text: fmt.Sprintf("this file %s after the image of this boot was built: %s", change.How, advice)})
-		}
+	r.Findings = append(r.Findings, check.Finding{ID: id, Message: m})
+	if kind != "" {
+		r.addTrouble(kind)
 	}
 }

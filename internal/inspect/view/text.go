@@ -170,12 +170,12 @@ func (p *page) explanation(rows []Setting) {
 
 func (p *page) differences(r *Report) {
 	for _, row := range r.Modules {
-		if row.Status != outcome.RightNow {
+		if row.Status != outcome.RightNow && row.Status != outcome.Pending {
 			p.line(fmt.Sprintf("%s: %s%v", row.Request.Origin, statusInWords(row.Status), row.Err))
 		}
 	}
 	for _, row := range r.Settings {
-		if row.Status == outcome.RightNow {
+		if row.Status == outcome.RightNow || row.Status == outcome.Pending {
 			continue
 		}
 		if row.Note() != "" {
