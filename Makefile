@@ -7,6 +7,7 @@ PREFIX  ?= /usr/local
 DRACUTDIR ?= $(patsubst /usr/local,/usr,$(PREFIX))/lib/dracut/modules.d
 INITRAMFSDIR ?= $(patsubst /usr/local,/usr,$(PREFIX))/share/initramfs-tools
 KERNELINSTALLDIR ?= $(patsubst /usr/local,/usr,$(PREFIX))/lib/kernel/install.d
+SYSTEMDUNITDIR ?= $(patsubst /usr/local,/usr,$(PREFIX))/lib/systemd/system
 # 1 or a directory: install the links systemd-sysctl and systemd-modules-load.
 SYSTEMD_LINKS ?=
 
@@ -24,7 +25,7 @@ NFPM     := $(CACHE)/nfpm-v2.48.0/nfpm
 INLINED = $(patsubst %,-gcflags=%=,github.com/therootcompany/xz github.com/klauspost/compress/... github.com/pierrec/lz4/... compress/flate encoding/binary math/bits hash/... runtime internal/...)
 BUILD = CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -gcflags=all=-l -ldflags '-s -w -buildid= -X main.version=$(VERSION)'
 PLACES = DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" DRACUTDIR="$(DRACUTDIR)" INITRAMFSDIR="$(INITRAMFSDIR)" KERNELINSTALLDIR="$(KERNELINSTALLDIR)" \
-	SYSTEMD_LINKS="$(if $(filter /%,$(SYSTEMD_LINKS)),$(SYSTEMD_LINKS),$(if $(filter-out 0 no,$(SYSTEMD_LINKS)),/usr/lib/systemd))"
+	SYSTEMDUNITDIR="$(SYSTEMDUNITDIR)" SYSTEMD_LINKS="$(if $(filter /%,$(SYSTEMD_LINKS)),$(SYSTEMD_LINKS),$(if $(filter-out 0 no,$(SYSTEMD_LINKS)),/usr/lib/systemd))"
 SCRIPTS = .ci/run initrd/*/*.sh initrd/services/*.init initrd/services/openrc/* packaging/*.sh packaging/buildroot/*.sh packaging/scripts/*.sh packaging/*.bash test/*.sh test/booted/testdata/boot/*.sh
 
 .PHONY: build tiny demo test test-release test-all-modules test-many-trees catalogue race fuzz lint size bench install uninstall dist u-root clean help

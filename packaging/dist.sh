@@ -44,6 +44,12 @@ for arch; do
 		(cd "$work/root" && ARCH=$arch "$NFPM" package -f "$config" -p "$format" -t "$out" >/dev/null)
 	done
 done
+# rpm gets the paths of dpkg's triggers.
+watched=$(sed -n '/interest_noawait/,/]/p' "$config" | grep -o '/[^ ,]*')
+for package in "$out"/early-sysctl-*.rpm; do
+	# shellcheck disable=SC2086 # a list
+	GOOS='' GOARCH='' "$GO" run ./packaging/rpmtriggers "$package" packaging/scripts/rpm-filetrigger.sh $watched
+done
 cd "$out"
 sha256sum early-sysctl[-_]* >SHA256SUMS
 cat SHA256SUMS

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Install what has been built. Usage, through "make install": install.sh BINARY
-# It takes DESTDIR, PREFIX, DRACUTDIR, INITRAMFSDIR, KERNELINSTALLDIR and SYSTEMD_LINKS from the Makefile.
+# It takes DESTDIR, PREFIX, DRACUTDIR, INITRAMFSDIR, KERNELINSTALLDIR, SYSTEMDUNITDIR and SYSTEMD_LINKS from the Makefile.
 set -eu
 program=$PREFIX/bin/early-sysctl
 share=$DESTDIR$PREFIX/share
@@ -42,6 +42,12 @@ runner 755 initrd/kernel-hooks/kernel-install.sh "$DESTDIR$KERNELINSTALLDIR/56-e
 if [ -d "$DESTDIR/etc/apk" ]; then
 	runner 755 initrd/kernel-hooks/apk.sh "$DESTDIR/etc/apk/commit_hooks.d/early-sysctl"
 fi
+
+# The link is the vendor's way to enable a unit. dracut takes units by name, and so leaves it out of its images.
+unit='early-sysctl-put-back.service'
+runner 644 initrd/services/$unit "$DESTDIR$SYSTEMDUNITDIR/$unit"
+install -d "$DESTDIR$SYSTEMDUNITDIR/sysinit.target.wants"
+ln -sfn ../$unit "$DESTDIR$SYSTEMDUNITDIR/sysinit.target.wants/$unit"
 
 # These are off until they are linked into /etc.
 runner 755 initrd/services/openrc/early-sysctl "$share/early-sysctl/openrc/early-sysctl"

@@ -42,6 +42,8 @@ contents:
   - {src: etc/initramfs/post-update.d/00-early-sysctl, dst: /etc/initramfs/post-update.d/00-early-sysctl, type: config}
   - {src: etc/apk/commit_hooks.d/early-sysctl, dst: /etc/apk/commit_hooks.d/early-sysctl, packager: apk}
   - {src: usr/lib/kernel/install.d/56-early-sysctl.install, dst: /usr/lib/kernel/install.d/56-early-sysctl.install}
+  - {src: usr/lib/systemd/system/early-sysctl-put-back.service, dst: /usr/lib/systemd/system/early-sysctl-put-back.service}
+  - {src: ../early-sysctl-put-back.service, dst: /usr/lib/systemd/system/sysinit.target.wants/early-sysctl-put-back.service, type: symlink}
   - {src: usr/share/early-sysctl, dst: /usr/share/early-sysctl, type: tree}
   - {src: usr/share/doc/early-sysctl/changelog.gz, dst: /usr/share/doc/early-sysctl/changelog.gz, packager: deb}
   - {src: usr/share/doc/early-sysctl/README.md, dst: /usr/share/doc/early-sysctl/README.md}

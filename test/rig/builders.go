@@ -75,7 +75,7 @@ func Dracut(t *testing.T, name string, k vm.Kernel, guest, settings, args string
 		"changes/etc/dracut.conf.d/zz.conf": "early_sysctl_etc=\n" + settings, "hook.sh": "sh /guest.sh\n",
 		"guest.sh": guest,
 	}.Create(dir))
-	return dir + "/initrd", Try(WithPackage(t, name, dir, k, strings.TrimSpace(Recipe(t, "dracut --force"))+
+	return dir + "/initrd", Try(WithPackage(t, name, dir, k, strings.TrimSuffix(Recipe(t, "dracut --force"), " --regenerate-all\n")+
 		" --kver $RELEASE --no-compress --nostrip --no-hostonly-cmdline --no-hostonly-default-device --no-early-microcode "+args+" /host/initrd"))
 }
 
