@@ -57,18 +57,34 @@ func TestTheManualIsShort(t *testing.T) {
 }
 
 // The recipes of docs/boot.md are booted, so the short forms elsewhere must be the same.
-func TestTheWaysInAreTheBootedRecipes(t *testing.T) {
+func areBootedRecipes(t *testing.T, text, command string) {
+	t.Helper()
 	booted := rig.Read(t, rig.Checkout+"/docs/boot.md")
-	for page, command := range map[string]string{"README.md": "(?m)^\\| [^[\n]* \\| (?:Boot with )?`(.*?)`", "man/early-sysctl.8": `(?m)^\.Dl (.*)`} {
-		found := regexp.MustCompile(command).FindAllStringSubmatch(strings.NewReplacer(`\-`, "-", `\e`, `\`).Replace(rig.Read(t, rig.Checkout+"/"+page)), -1)
-		if len(found) < 6 {
-			t.Errorf("%s has only %q", page, found)
+	found := regexp.MustCompile(command).FindAllStringSubmatch(text, -1)
+	if len(found) < 6 {
+		t.Errorf("there are only %q", found)
+	}
+	for _, match := range found {
+		if !strings.Contains(booted, match[1]+"\n") {
+			t.Errorf("docs/boot.md lacks %s", match[1])
 		}
-		for _, match := range found {
-			if !strings.Contains(match[1], "--check") && !strings.Contains(booted, match[1]+"\n") {
-				t.Errorf("%s: docs/boot.md lacks %s", page, match[1])
-			}
-		}
+	}
+}
+
+func TestTheReadmesWaysInAreTheBootedRecipes(t *testing.T) {
+	areBootedRecipes(t, rig.Read(t, rig.Checkout+"/README.md"), "(?m)^\\| [^[\n]*? \\| (?:Boot with )?`(.*?)`")
+}
+
+// A formatter may take a quote for its own, or turn a hyphen into a dash.
+func TestTheRenderedManualPageHasTheBootedRecipes(t *testing.T) {
+	for formatter, options := range map[string]string{"mandoc": "-Owidth=300", "groff": "-mandoc -rLL=300n -P-c"} {
+		t.Run(formatter, func(t *testing.T) {
+			page := rig.Through(t, formatter+" -Tutf8 "+options, rig.Read(t, rig.Checkout+"/man/early-sysctl.8"))
+			page = regexp.MustCompile(".\b").ReplaceAllString(page, "")
+			_, examples, _ := strings.Cut(page, "Nothing runs at boot")
+			examples, _, _ = strings.Cut(examples, "SEE ALSO")
+			areBootedRecipes(t, examples, `(?m)^ {10,}(\S.*)`)
+		})
 	}
 }
 

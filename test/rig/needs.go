@@ -14,7 +14,7 @@ import (
 var packages = map[string]string{
 	SystemdSysctl: "systemd", SystemdModulesLoad: "systemd", "qemu-system-x86_64": "qemu-system-x86",
 	"qemu-aarch64": "qemu-user", "/bin/busybox": "busybox-static", "modprobe": "kmod", "depmod": "kmod",
-	"ip": "iproute2", "xz": "xz-utils", "dpkg-deb": "dpkg", "dpkg-query": "dpkg", "sysctl": "procps", "strip": "binutils",
+	"groff": "groff-base", "ip": "iproute2", "xz": "xz-utils", "dpkg-deb": "dpkg", "dpkg-query": "dpkg", "sysctl": "procps", "strip": "binutils",
 	"unshare": "util-linux", "nsenter": "util-linux", "prlimit": "util-linux",
 	"mkfs.vfat": "dosfstools", "cryptsetup": "cryptsetup-bin", "mke2fs": "e2fsprogs", "qemu-system-aarch64": "qemu-system-arm", "qemu-system-arm": "qemu-system-arm",
 }
