@@ -88,7 +88,7 @@ func actionTable() []action {
 	return []action{
 		{"", (*command).runMainJob, planOptions | runOptions, []string{"strict", "verify", "jobs", "watch", "background", "unmount"}, nil},
 		{"is-enabled", (*command).printWhetherEnabled, 0, nil, nil},
-		{"check", (*command).check, planOptions, []string{"strict", "kernel-config", "ignore", "system-conf"}, nil},
+		{"check", (*command).check, planOptions, []string{"strict", "kernel-config", "ignore", "system-conf", "watch"}, nil},
 		{"dry-run", (*command).dryRun, planOptions | runOptions, nil, nil},
 		{"explain", (*command).explainKey, planOptions, nil, nil},
 		{"diff", (*command).diff, planOptions, nil, nil},

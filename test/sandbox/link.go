@@ -42,7 +42,16 @@ func AddPair(name, peer string) error {
 		append(make([]byte, unix.SizeofIfInfomsg), attribute(unix.IFLA_IFNAME, []byte(peer+"\x00"))...)))...))
 }
 
+// DeleteLink removes an interface.
+func DeleteLink(name string) error {
+	return askAboutLink(name, unix.RTM_DELLINK, 0, nil)
+}
+
 func addLink(name string, info []byte) error {
+	return askAboutLink(name, unix.RTM_NEWLINK, unix.NLM_F_CREATE|unix.NLM_F_EXCL, attribute(unix.IFLA_LINKINFO, info))
+}
+
+func askAboutLink(name string, kind, flags uint16, attributes []byte) error {
 	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
 	if err != nil {
 		return err
@@ -50,10 +59,10 @@ func addLink(name string, info []byte) error {
 	defer unix.Close(fd)
 	request := make([]byte, unix.SizeofNlMsghdr+unix.SizeofIfInfomsg)
 	request = append(request, attribute(unix.IFLA_IFNAME, []byte(name+"\x00"))...)
-	request = append(request, attribute(unix.IFLA_LINKINFO, info)...)
+	request = append(request, attributes...)
 	binary.NativeEndian.PutUint32(request, uint32(len(request)))
-	binary.NativeEndian.PutUint16(request[4:], unix.RTM_NEWLINK)
-	binary.NativeEndian.PutUint16(request[6:], unix.NLM_F_REQUEST|unix.NLM_F_ACK|unix.NLM_F_CREATE|unix.NLM_F_EXCL)
+	binary.NativeEndian.PutUint16(request[4:], kind)
+	binary.NativeEndian.PutUint16(request[6:], unix.NLM_F_REQUEST|unix.NLM_F_ACK|flags)
 	if _, err := unix.Write(fd, request); err != nil {
 		return err
 	}
@@ -62,7 +71,7 @@ func addLink(name string, info []byte) error {
 		return err
 	}
 	if errno := -int32(binary.NativeEndian.Uint32(reply[unix.SizeofNlMsghdr:])); errno != 0 {
-		return fmt.Errorf("adding %s: %w", name, unix.Errno(errno))
+		return fmt.Errorf("the interface %s: %w", name, unix.Errno(errno))
 	}
 	return nil
 }

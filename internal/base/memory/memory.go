@@ -32,6 +32,12 @@ func Available() int64 {
 	return free + swap
 }
 
+// Total returns the bytes of memory that the kernel manages, or 0.
+func Total() int64 {
+	total, _ := meminfoField("\n"+rootfs.ReadValue("/proc/meminfo"), "MemTotal")
+	return total
+}
+
 // IsStrict reports whether the kernel refuses to commit more than its limit.
 func IsStrict() bool {
 	return rootfs.ReadValue("/proc/sys/vm/overcommit_memory") == "2"

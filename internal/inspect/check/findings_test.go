@@ -116,3 +116,18 @@ func TestOptionsThatAnswerAFinding(t *testing.T) {
 		}
 	}
 }
+
+func TestAWatcherUnderStrictOvercommit(t *testing.T) {
+	for c, want := range map[[2]string]string{
+		{"mem=256M", ""}:                           "requirement warning 1",
+		{"mem=512M", ""}:                           "",
+		{"mem=256M", "vm.overcommit_ratio=90"}:     "",
+		{"quiet", ""}:                              "",
+		{"quiet", "vm.overcommit_kbytes = 100000"}: "requirement warning 1",
+	} {
+		tree := testtree.Files{"/etc/kernel/cmdline": c[0], settings: "vm.overcommit_memory=2\n" + c[1]}
+		if got := findingsIn(t, options.Options{Watch: true}, tree); got != want {
+			t.Errorf("%q: %s", c, got)
+		}
+	}
+}

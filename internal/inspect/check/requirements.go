@@ -1,11 +1,13 @@
 package check
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
+	"github.com/early-sysctl/early-sysctl/internal/base/memory"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
@@ -51,9 +53,44 @@ func (c *checker) checkRequirements() {
 			c.addf(finding.Requirement, message.Warning, line.Origin, "early-sysctl cannot start with mem=%s: give the machine 46 MiB or more", given)
 		}
 	}
+	c.checkMemoryForWatcher()
 	startsAsInit := c.Root.Exists(record.FlagsFile) && c.Root.Exists("/init")
 	if startsAsInit && host.BuilderOf(c.Root.Exists) == host.UnknownBuilder && !c.Root.HasNode("/dev/null") && !c.Root.HasNode("/dev/console") {
 		fallsShort(record.FlagsFile, "the image has neither /dev/null nor /dev/console, so early-sysctl cannot start as init "+
 			"on a machine without a console: add /dev/null to the image")
 	}
+}
+
+// checkMemoryForWatcher finds a commit limit under which a watcher would quit at once.
+func (c *checker) checkMemoryForWatcher() {
+	const leastCommitLimit = 150 << 20 // for the watcher, the process that starts it, and the others' share
+	if !c.Watch || !c.TurnsOnStrictOvercommit() || c.RealRootFollows {
+		return
+	}
+	numberOf := func(key string, usual uint64) uint64 {
+		if s := c.winner(key); s != nil {
+			n, _ := syntax.FirstNumber(s.Value)
+			return n.Magnitude
+		}
+		return usual
+	}
+	limit := cmp.Or(numberOf("vm/overcommit_kbytes", 0)<<10, c.knownMemory()/100*numberOf("vm/overcommit_ratio", 50))
+	if limit != 0 && limit < leastCommitLimit {
+		c.addf(finding.Requirement, message.Warning, c.config.Winner(memory.OvercommitKey).Origin,
+			"the watcher will quit at once, because this line limits memory to %d MiB until there is swap, and it needs %d: raise vm.overcommit_ratio, or leave out --watch",
+			limit>>20, leastCommitLimit>>20)
+	}
+}
+
+// knownMemory returns the bytes that the machine has, or 0.
+func (c *checker) knownMemory() uint64 {
+	if c.Kernel.IsRunning() {
+		return uint64(memory.Total())
+	}
+	for _, line := range c.cmdlines {
+		if size, isSize := syntax.Size(strings.ToUpper(line.Last("mem"))); isSize {
+			return size
+		}
+	}
+	return 0
 }

@@ -84,7 +84,7 @@ func (c *comparison) compareKey(w minimal.Write) {
 	switch {
 	case err == nil && w.IsSatisfiedBy(live), err == nil && isAsTheKernelMadeIt:
 		c.isRight[w.Key] = true
-	case err == nil:
+	case err == nil, err == unix.EIO: // which is how the kernel says that a stable_secret is not set
 		row.Status, row.Live = outcome.Differs, &live
 		c.settings = append(c.settings, row)
 	case err == unix.ENOENT && mayBeMissing:

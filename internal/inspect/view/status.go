@@ -158,7 +158,7 @@ func (r *Report) addUnverifiable(c *comparison, selected selection) {
 		if last, _ := c.boot.LastWrite(row.Key, row.Line.Value); last.Status == outcome.Failed {
 			row.Outcome = outcomeOf(last)
 			r.Settings = append(r.Settings, row)
-		} else if last.Status != outcome.Skipped {
+		} else if last.Status != outcome.Skipped || last.Cause == outcome.NoSuchKey {
 			c.sayIfUnreadable(row)
 		}
 	}
