@@ -136,7 +136,7 @@ func differs(given, shown string) bool {
 	case isGivenNumber || isShownNumber || strings.Contains(shown, " "):
 		return false
 	}
-	return strings.ToLower(given) != strings.ToLower(shown)
+	return !strings.EqualFold(given, shown)
 }
 
 // KernelBool reads a yes-or-no value as the newest kernels do: by its first letter or two.

@@ -93,7 +93,7 @@ func (m *Settings) merge(r *dropin.Reader, assignments []syntax.Assignment) {
 	table := rules()
 	settings := make([]Setting, len(table))
 	for _, a := range assignments {
-		i := slices.IndexFunc(table, func(row rule) bool { return strings.ToLower(row.name) == strings.ToLower(a.Key) })
+		i := slices.IndexFunc(table, func(row rule) bool { return strings.EqualFold(row.name, a.Key) })
 		switch {
 		case a.Unparsed:
 		case a.Section != "Manager":
