@@ -56,22 +56,9 @@ func FuzzNetwork(f *testing.F) {
 		n.add(r, "f", syntax.ParseINI("f", text, r.Problem))
 		for _, s := range n.Settings(r, []netlink.Link{{Name: "lo"}}) {
 			_, err := strconv.ParseUint(s.Value, 10, 31)
-			if _, isAddress := parseIPv6(s.Value); err != nil && !isAddress || s.IsPattern() || !strings.Contains(s.Key, "/lo/") && s.Value != "1" {
+			if ip, _ := netip.ParseAddr(s.Value); err != nil && !ip.Is6() || s.IsPattern() || !strings.Contains(s.Key, "/lo/") && s.Value != "1" {
 				t.Errorf("%+v", s)
 			}
-		}
-	})
-}
-
-func FuzzIPv6(f *testing.F) {
-	for _, seed := range []string{"::", "1::2", "::ffff:1.2.3.4", "1:2:3:4:5:6:7:8", "1:2:3:4:5:6:7::", "1::2::3", "1.2.3.4"} {
-		f.Add(seed)
-	}
-	f.Fuzz(func(t *testing.T, text string) {
-		want, err := netip.ParseAddr(text)
-		got, ok := parseIPv6(text)
-		if err == nil && want.Is6() && want.Zone() == "" && (!ok || formatIPv6(got) != want.StringExpanded()) || ok && len(got) != 16 {
-			t.Errorf("%q: %x, %v", text, got, ok)
 		}
 	})
 }

@@ -2,6 +2,7 @@ package network
 
 import (
 	"fmt"
+	"net/netip"
 	"strconv"
 	"strings"
 
@@ -95,8 +96,8 @@ func (p *parameter) translate(value string) (kernel, remedy string) {
 		n = (n-1)/1e6 + 1
 		ok, remedy = ok && n <= largest, "write a time span such as 1500ms"
 	case "address":
-		if address, ok := parseIPv6(value); ok && strings.Trim(address, "\x00") != "" {
-			return formatIPv6(address), ""
+		if ip, _ := netip.ParseAddr(value); ip.Is6() && ip.Zone() == "" && !ip.IsUnspecified() {
+			return ip.StringExpanded(), "" // as /proc/sys spells it
 		}
 		return "", "write an IPv6 address other than ::"
 	default:
