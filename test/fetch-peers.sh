@@ -44,6 +44,16 @@ fetch_kernel_packages() {
 	mv "$work"/linux-image-*.deb "$cache/installed/var/cache"
 }
 
+# fetch_for_installed PACKAGE: with what that system lacks for it.
+fetch_for_installed() {
+	[ -d "$cache/installed/var/cache/$1" ] && return
+	use stable amd64
+	apt get install --download-only --no-install-recommends -o Dir::State::status="$cache/installed/var/lib/dpkg/status" -y "$1" >/dev/null
+	mkdir "$work/$1"
+	mv "$state"/cache/archives/*.deb "$work/$1"
+	mv "$work/$1" "$cache/installed/var/cache"
+}
+
 # fetch_udev ARCH: udev and kmod with their libraries, small enough for an initramfs.
 fetch_udev() {
 	[ -f "$cache/udev-$1/versions" ] && return
@@ -60,6 +70,8 @@ fetch uki unstable systemd systemd-boot systemd-boot-efi systemd-ukify
 fetch openrc unstable openrc initscripts
 if [ "${1-}" = all ]; then
 	fetch_kernel_packages
+	fetch_for_installed dracut
+	fetch_for_installed systemd-boot
 	fetch_udev arm64
 fi
 grep -hE '^(systemd|kmod|dracut-core|openrc) ' "$cache/newest/versions" "$cache/openrc/versions" | sort -u | sed 's/^/newest: /'

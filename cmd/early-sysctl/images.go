@@ -94,10 +94,8 @@ func (c *command) withLoader(image installed.Image, change func()) {
 	if isFollowedByLoaderHooks || !image.IsInstalled {
 		return
 	}
-	if stampOf(image.Path) == before {
-		if copied, _ := findStaleCopy(image); copied == "" {
-			return
-		}
+	if stampOf(image.Path) == before && !isAheadOfItsCopies(image) {
+		return
 	}
 	if err := image.RunLoaderHooks(); err != nil {
 		c.fail(fmt.Errorf("the boot loader may not have the new %s, since %w: mend that, and %s", image.Path, err, refreshAll))
@@ -108,6 +106,12 @@ func (c *command) withLoader(image installed.Image, change func()) {
 	} else if copied != "" {
 		c.fail(fmt.Errorf("the boot loader reads %s, which no hook has made like %s: run %s", copied, image.Path, image.CopyCommand(copied)))
 	}
+}
+
+// isAheadOfItsCopies is false for an image with a fault, which must not take the place of a copy that boots.
+func isAheadOfItsCopies(image installed.Image) bool {
+	copied, _ := findStaleCopy(image)
+	return copied != "" && judgeOwnContent(image).isSound()
 }
 
 // stamp differs whenever a file has been replaced or written.

@@ -33,10 +33,16 @@ type judgement struct {
 	hasLostAddition bool
 }
 
+func (j judgement) isSound() bool {
+	return j.Status == view.ImageCurrent || j.Status == view.ImageWithout
+}
+
 // comparison says how one part of an image compares with the files now. All is zero if it is as they say.
 type comparison struct {
 	// change is words such as "/etc/sysctl.d/a.conf changed", and doubt says why nothing can be told.
 	change, doubt string
+	// unreadable is a file that it could not be compared with.
+	unreadable string
 	// isOfOtherVersion does not make it out of date, since it boots as the files say. A refresh still renews it.
 	isOfOtherVersion bool
 }
@@ -61,7 +67,7 @@ func inspectInstalledImages() (judged []view.Image, problems []message.Message) 
 // judge compares an image with the files, and the boot loader's copies with the image.
 func judge(image installed.Image) judgement {
 	j := judgeOwnContent(image)
-	if j.Status != view.ImageCurrent && j.Status != view.ImageWithout {
+	if !j.isSound() {
 		return j
 	}
 	if copied, err := findStaleCopy(image); err != nil {
@@ -115,8 +121,9 @@ func describeWayIn(presence pack.Presence) string {
 	return presence.Hook.String()
 }
 
-func (j *judgement) conclude(image installed.Image) (status view.ImageStatus, note string) {
+func (j judgement) conclude(image installed.Image) (status view.ImageStatus, note string) {
 	change, doubt := cmp.Or(j.added.change, j.built.change), cmp.Or(j.added.doubt, j.built.doubt)
+	unreadable := cmp.Or(j.added.unreadable, j.built.unreadable)
 	switch {
 	case j.hasLostAddition && j.Has == "":
 		return view.ImageWithout, "it does not have early-sysctl, since it was rebuilt without the remembered addition: " + refreshAll
@@ -124,6 +131,8 @@ func (j *judgement) conclude(image installed.Image) (status view.ImageStatus, no
 		return view.ImageWithout, "it does not have early-sysctl"
 	case change != "":
 		return view.ImageOutOfDate, fmt.Sprintf("it is out of date, since %s: %s", change, j.advice(image))
+	case unreadable != "":
+		return view.ImageUnknown, fmt.Sprintf("it cannot be compared with %s, which cannot be read", unreadable)
 	case doubt != "":
 		return view.ImageUnknown, fmt.Sprintf("%s: %s", doubt, j.advice(image))
 	case j.found.Refusal != nil:
@@ -133,7 +142,7 @@ func (j *judgement) conclude(image installed.Image) (status view.ImageStatus, no
 }
 
 // advice says how to get an image that is current.
-func (j *judgement) advice(image installed.Image) string {
+func (j judgement) advice(image installed.Image) string {
 	switch {
 	case image.IsUnified(): // which may be signed by hand
 		return "run " + installed.KernelInstallCommand(image.Release)
@@ -190,7 +199,7 @@ func compare(manifest record.Manifest, hasManifest bool, packedWith options.Opti
 		c.change = fmt.Sprintf("%s%s %s", packable.Root, changes[0].File, changes[0].How)
 	}
 	if unreadable != nil {
-		c.doubt = fmt.Sprintf("it cannot be compared with %s%s, which cannot be read", packable.Root, unreadable[0])
+		c.unreadable = string(packable.Root) + unreadable[0]
 	}
 	return c
 }

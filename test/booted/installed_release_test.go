@@ -19,7 +19,7 @@ var installedSystem = rig.Files{
 	"etc/initramfs-tools/modules":      strings.ReplaceAll(vm.DiskModules, " ", "\n") + "\n",
 	"etc/dpkg/dpkg.cfg.d/small": "force-unsafe-io\npath-exclude=*/kernel/drivers/*\npath-exclude=*/kernel/sound/*\npath-exclude=*/kernel/net/*\n" +
 		"path-include=*/kernel/drivers/virtio/*\npath-include=*/virtio_blk.ko*\n",
-	"etc/systemd/system/before.service": "[Unit]\nDefaultDependencies=no\nBefore=systemd-sysctl.service\n[Service]\nType=oneshot\n" +
+	"etc/systemd/system/before.service": "[Unit]\nDefaultDependencies=no\nBefore=early-sysctl-put-back.service systemd-sysctl.service\n[Service]\nType=oneshot\n" +
 		"ExecStart=/bin/sh -c 'cat /proc/sys/vm/swappiness >/run/seen'\n",
 	"etc/systemd/system/sysinit.target.wants/before.service": "-> ../before.service",
 	"etc/systemd/system/report.service":                      "[Service]\nType=oneshot\nExecStart=/report\n",
@@ -40,17 +40,30 @@ func (d debian) do(script string) {
 	rig.Succeed(d.T, d.system.Command(d.dir, vm.Kernel{}, script))
 }
 
-// boots boots the kernel whose release starts with series, and checks what its initramfs has done.
-func (d debian) boots(step, series string, want ...string) (report string) {
+// makeDisk writes the system as it is now to a disk, and gives the kernel whose release starts with series.
+func (d debian) makeDisk(series string) vm.Kernel {
 	d.Helper()
 	d.do("rm -rf /host/disk /host/boot; mkdir /host/boot; cp /boot/*-" + series + "* /host/boot\n" +
 		"mkdir /host/tree; tar -C / -c --one-file-system --exclude=./var/cache --exclude=./usr/share/doc --exclude=./usr/share/locale " +
-		"--exclude=./usr/lib/modules/*/kernel/[a-km-z]* . | tar -C /host/tree -x --no-same-owner; mke2fs -q -t ext4 -d /host/tree /host/disk 400M; rm -rf /host/tree")
+		"--exclude=./usr/lib/modules/*/kernel/[a-km-z]* . | tar -C /host/tree -x --no-same-owner; mke2fs -q -t ext4 -L root -d /host/tree /host/disk 600M; rm -rf /host/tree")
 	kernels, _ := filepath.Glob(d.dir + "/boot/vmlinuz-*")
 	k := vm.Kernel{Root: d.dir, Release: strings.TrimPrefix(filepath.Base(kernels[0]), "vmlinuz-"), GOARCH: "amd64"}
 	k.Patience = 5 * time.Minute // a whole systemd boot needs 45 s of one CPU, which other tests share
-	report, console, err := k.Boot(d.dir+"/boot/initrd.img-"+k.Release, "root=/dev/vda rw systemd.unit=report.service",
-		append(k.Steady(), "-drive", "if=virtio,format=raw,file="+d.dir+"/disk")...)
+	return k
+}
+
+const debiansCmdline = "root=LABEL=root rw systemd.unit=report.service"
+
+// bootDisk leaves the disk as it was.
+func (d debian) bootDisk(k vm.Kernel, parameters string) (report, console string, err error) {
+	return k.Boot(d.dir+"/boot/initrd.img-"+k.Release, debiansCmdline+" "+parameters,
+		append(k.Steady(), "-drive", "if=virtio,format=raw,snapshot=on,file="+d.dir+"/disk")...)
+}
+
+// boots boots the kernel whose release starts with series, and checks what its initramfs has done.
+func (d debian) boots(step, series string, want ...string) (report string) {
+	d.Helper()
+	report, console, err := d.bootDisk(d.makeDisk(series), "")
 	for _, part := range append(want, series) {
 		if !strings.Contains(report, part) {
 			d.Fatalf("%s: %v; want %q in:\n%s\n%s", step, err, part, report, console)
@@ -69,7 +82,7 @@ func TestAnAdditionLastsAndStatusTellsTheTruth(t *testing.T) {
 	rig.Run(t, "cp", rig.Deb(t), d.dir+"/ours.deb")
 	inTheBoot := func(script string) { rig.Must(t, rig.Files{"/afterwards": script}.Create(d.dir+"/changes")) }
 
-	d.do("dpkg -i /var/cache/linux-image-6.1.*.deb /host/ours.deb; RELEASE=$(ls /lib/modules)\n" + good + onRelease + rig.Recipe(t, "--remember"))
+	d.do("dpkg -i /var/cache/linux-image-6.1.*.deb /host/ours.deb\n" + good + rig.Recipe(t, "--remember"))
 	inTheBoot(ask + "echo unloading; rmmod crc8\n" + ask)
 	d.boots("added", "6.1.", "swappiness 11", "as the /init that --add-to", "it is current", "nothing has changed.\nstatus 0\nunloading", "crc8 is not loaded", "status 1")
 
@@ -86,7 +99,7 @@ func TestAnAdditionLastsAndStatusTellsTheTruth(t *testing.T) {
 	inTheBoot(ask)
 	d.boots("a new kernel", "6.12.", "swappiness 11", "status 0")
 
-	d.do(onRelease + "for RELEASE in $(ls /lib/modules); do\n" + rig.Recipe(t, "--remove-from") + "done; update-initramfs -u; test ! -e /etc/early-sysctl.additions")
+	d.do(rig.Recipe(t, "--remove-from") + "update-initramfs -u; test ! -e /etc/early-sysctl.additions")
 	d.boots("undone", "6.12.", "swappiness 60", "not known to have run", "status 1")
 }
 

@@ -2,6 +2,7 @@ package booted
 
 import (
 	"os"
+	"strings"
 	"testing"
 
 	"github.com/early-sysctl/early-sysctl/test/rig"
@@ -30,11 +31,18 @@ func TestUnifiedKernelImages(t *testing.T) {
 	t.Parallel()
 	const buildUKI = "kernel-install add $RELEASE /boot/vmlinuz-$RELEASE\n"
 	const writeEntry = `cp /host/vmlinuz /host/initrd /efi; printf '%s\n' 'linux /vmlinuz' 'initrd /initrd' "options $(cat /etc/kernel/cmdline)" >/efi/loader/entries/linux.conf` + "\n"
-	for name, c := range map[string]struct{ before, do, undo string }{
-		"add-on": {buildUKI, rig.Recipe(t, "ukify build"), rig.Recipe(t, "rm /efi/loader/addons")},
-		"plugin": {buildUKI, rig.Recipe(t, "kernel-install add"), rig.Recipe(t, "rm /etc/early-sysctl.additions")},
-		"entry":  {writeEntry, rig.Recipe(t, "linux.conf"), rig.Recipe(t, "sed -i /early-sysctl/d")},
-	} {
+	// A UKI is judged like any image, and is left to kernel-install.
+	const judged = `early-sysctl --refresh=/boot | grep 'efi is current'; cp ` + rig.EtcA + ` /kept; echo vm.swappiness=1 >>` + rig.EtcA + `
+		early-sysctl --refresh=/boot 2>&1 | grep 'efi is unchanged: it is out of date, .*: run kernel-install add'; cp /kept ` + rig.EtcA + "\n"
+	type way struct{ compress, before, do, undo string }
+	ways := map[string]way{
+		"plugin": {"gzip -1", buildUKI, rig.Recipe(t, "kernel-install add") + judged, rig.Recipe(t, "rm /etc/early-sysctl.additions")},
+		"entry":  {"lz4 -l", writeEntry, strings.Repeat(rig.Recipe(t, "linux.conf"), 2), rig.Recipe(t, "sed -i /early-sysctl/d")},
+	}
+	for _, compress := range rig.Compressors {
+		ways["add-on after "+strings.Fields(compress)[0]] = way{compress, buildUKI, rig.Recipe(t, "ukify build"), rig.Recipe(t, "rm /efi/loader/addons")}
+	}
+	for name, c := range ways {
 		if !rig.RunsNow(name, "plugin") {
 			continue
 		}
@@ -44,7 +52,7 @@ func TestUnifiedKernelImages(t *testing.T) {
 			im := vm.NewImage(dir+"/image", k)
 			im.Write("/init", rig.Read(t, "testdata/boot/lib.sh")+`mounts; expect "a module's key" "$(key net/bridge/bridge-nf-call-iptables)" 0; finish`)
 			rig.Must(t, rig.Files{
-				"/initrd": rig.Through(t, "gzip -1", rig.Read(t, rig.Pack(t, im))), "/vmlinuz": rig.Read(t, k.Root+"/boot/vmlinuz-"+k.Release),
+				"/initrd": rig.Through(t, c.compress, rig.Read(t, rig.Pack(t, im))), "/vmlinuz": rig.Read(t, k.Root+"/boot/vmlinuz-"+k.Release),
 				"/changes" + rig.EtcA: "net.bridge.bridge-nf-call-iptables=0\n", "/changes" + rig.ListA: "br_netfilter\n",
 			}.Create(dir))
 			rig.Succeed(t, rig.WithPackage(t, "uki", dir, k, withSystemdBoot+c.before+"cp -r /efi /host/before; cd /tmp\n"+c.do+
