@@ -34,7 +34,8 @@ type judgement struct {
 }
 
 func (j judgement) isSound() bool {
-	return j.Status == view.ImageCurrent || j.Status == view.ImageWithout
+	hasNoFaultOfOurs := j.Status == view.ImageCurrent || j.Status == view.ImageWithout
+	return hasNoFaultOfOurs && !j.found.CannotBoot
 }
 
 // comparison says how one part of an image compares with the files now. All is zero if it is as they say.

@@ -86,6 +86,7 @@ func TestTurnItOnOnceAndForgetIt(t *testing.T) {
 
 func liveThrough(d debian, do, undo string) {
 	const installsPackage = `dpkg -i /other.deb; test "$(early-sysctl --refresh=/boot | grep -c 'is current$')" = 2` + "\n"
+	const lacksTheUnit = "! zstd -dc /boot/initrd.img-* | grep -ac system/early-sysctl-put-back"
 	const edits = "echo vm.swappiness = 12 >/etc/sysctl.d/a.conf\n"
 	var without bootReport
 	for _, step := range []struct {
@@ -94,7 +95,7 @@ func liveThrough(d debian, do, undo string) {
 		early     string
 		isHealthy bool
 	}{
-		{"turned on", do, "6.1.", "11 1 100", true},
+		{"turned on", do + lacksTheUnit, "6.1.", "11 1 100", true},
 		{"a key is deleted", "sed -i /ip_forward/d /etc/sysctl.d/a.conf", "6.12.", "11 1 100", false},
 		{"refreshed", installsPackage + edits + rig.Recipe(d.T, "--refresh=/boot"), "6.12.", "12 0 77", true},
 		{"undone", undo, "6.1.", "60 0 100", false},

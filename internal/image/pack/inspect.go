@@ -36,6 +36,8 @@ type Examination struct {
 	Manifest, Flags string
 	// Replaced is /init or a file of the addition, if a later archive has its own. Otherwise it is "".
 	Replaced string
+	// CannotBoot is set if the kernel would find no /init in it, or would stop unpacking it.
+	CannotBoot bool
 	// Refusal is the error that a refresh of the addition would end with, or nil.
 	Refusal error
 	// ModuleChange says which module of the addition is out of date, or is "".
@@ -64,6 +66,7 @@ func Examine(name string, requestFor func(options []string) (Request, error)) (e
 		manifest, flags := privateIfThere(original, record.ManifestFile), privateIfThere(original, record.FlagsFile)
 		texts, err := newImageDestination(image, original).texts([]string{manifest, flags})
 		e.Manifest, e.Flags = texts[manifest], texts[flags]
+		e.CannotBoot = e.LacksInit || original.KernelStops != nil
 		e.Replaced = e.findReplaced(original)
 		if e.Addition != nil && requestFor != nil {
 			silent := Console{Warn: func(string) {}}
