@@ -288,7 +288,7 @@ func dropsText(key, value, kept string) bool {
 		return kept != value
 	}
 	value, _ = cutComment(value, false)
-	return len(syntax.Fields(kept)) < len(syntax.Fields(value)) && minimal.IsNumbers(kept) && !minimal.IsNumbers(value) // a unit, say
+	return len(syntax.Fields(kept)) < len(syntax.Fields(value)) && minimal.IsNumbers(kept) // a unit, say, or a group of digits
 }
 
 // isAltered reports whether the kernel has kept other numbers than were written, or has dropped text.

@@ -74,3 +74,21 @@ func IsResetWithLink(key string) bool {
 	dir, _, leaf := keypath.SplitInterface(key)
 	return dir == "net/ipv6/conf" && leaf == "mtu" && keypath.InterfaceOf(key) != ""
 }
+
+// CanChange reports whether a write to one key can change another. "all" never follows "default".
+func CanChange(cause, key string) bool {
+	_, causeName, _ := keypath.SplitInterface(cause)
+	_, name, _ := keypath.SplitInterface(key)
+	isAllAfterDefault := causeName == "default" && name == "all"
+	if cause == key || isAllAfterDefault {
+		return false
+	}
+	return slices.ContainsFunc(MayChange(cause), func(pattern string) bool { return glob.MatchPath(pattern, key) })
+}
+
+// IsUnsetSecret reports whether a key's value stands for none. No write brings that state back:
+// the kernel would take zeros for the secret, where it had meant to draw one.
+func IsUnsetSecret(key, value string) bool {
+	isSecret := key == "net/ipv4/tcp_fastopen_key" || strings.HasSuffix(key, "/stable_secret")
+	return isSecret && strings.Trim(value, "0-") == ""
+}

@@ -2,13 +2,11 @@ package plan
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
-	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/record"
@@ -49,46 +47,6 @@ func (p *Plan) OutOfDate(boot *record.Boot) (warnings []message.Message) {
 		}
 	}
 	return warnings
-}
-
-// LeftOvers returns the keys that this boot's initramfs has changed, that no line sets now, and that
-// still have the value that it gave them. The last change comes first. p must have the system's whole configuration.
-func (p *Plan) LeftOvers(boot *record.Boot, sys *minimal.ProcSys) (left []record.KernelChange) {
-	changes := boot.Changes()
-	if len(changes) == 0 {
-		return nil
-	}
-	config, _ := p.Config(minimal.Scope{})
-	for _, change := range slices.Backward(changes) {
-		if change.Kind != record.KeyChange || config.Sets(change.Key) {
-			continue
-		}
-		// A key that two lines have changed goes back to what it was before the first.
-		if i := slices.IndexFunc(left, func(later record.KernelChange) bool { return later.Key == change.Key }); i >= 0 {
-			left[i].Before = change.Before
-		} else if live, err := sys.Read(change.Key); err == nil && live == change.Kept {
-			left = append(left, change)
-		}
-	}
-	return left
-}
-
-// CanJudgeLeftOvers reports whether a key that this plan does not set is surely set by no file of the real root.
-func (p *Plan) CanJudgeLeftOvers() bool {
-	isWhole := p.IsMainJob() && p.Scope.IsAll() && !p.NoEtc && p.Root == ""
-	hasUnreadFile := slices.ContainsFunc(p.reader.Problems, func(m message.Message) bool { return m.Err != nil })
-	return isWhole && !p.Initrd && !hasUnreadFile
-}
-
-// WithNetworkOf returns the plan, with the .network files if an early run has applied those.
-func (p *Plan) WithNetworkOf(boot *record.Boot) *Plan {
-	if p.Network || !slices.ContainsFunc(boot.Runs, func(run record.Run) bool { return run.IsEarly && run.Network }) {
-		return p
-	}
-	sources := p.Sources
-	sources.Network = true
-	wider, _ := Read(sources, p.Kernel)
-	return wider
 }
 
 // readRecordedLines takes in the lines of a run.

@@ -131,7 +131,7 @@ func (b *Boot) Changes() (changes []KernelChange) {
 			if line.Kind == SideEffect && len(changes) > 0 {
 				changes[len(changes)-1].SideEffects = append(changes[len(changes)-1].SideEffects, line)
 			} else {
-				changes = append(changes, KernelChange{Line: line})
+				changes = append(changes, KernelChange{Line: line, LinkIndex: run.Links[keypath.InterfaceOf(line.Key)]})
 			}
 		}
 	}
@@ -142,4 +142,6 @@ func (b *Boot) Changes() (changes []KernelChange) {
 type KernelChange struct {
 	Line
 	SideEffects []Line
+	// LinkIndex is that of the key's interface, or 0.
+	LinkIndex int32
 }

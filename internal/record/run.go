@@ -1,6 +1,8 @@
 package record
 
 import (
+	"fmt"
+	"maps"
 	"path"
 	"slices"
 	"strconv"
@@ -44,7 +46,9 @@ type Run struct {
 
 	// Changed has what an early run has done to the kernel, in order, for lines that were this machine's own.
 	Changed []Line
-	// PutBack has the keys whose change this run has undone.
+	// Links has the index of each interface by the name that it had then.
+	Links map[string]int32
+	// PutBack has the keys whose change this run has undone, or has made its own.
 	PutBack []string
 
 	// Watcher is the process that was to stay, as host.Process gives it, or "".
@@ -84,6 +88,9 @@ func (r Run) text() string {
 	text.WriteString(formatSelection(r.Selection))
 	text.WriteString(formatLines("put-back", r.PutBack))
 	text.WriteString(formatLines("awaited", r.Awaited))
+	for _, name := range slices.Sorted(maps.Keys(r.Links)) {
+		text.WriteString(formatLine("link", fmt.Sprintf("%d %s", r.Links[name], name)))
+	}
 	for _, line := range slices.Concat(r.Changed, r.Lines) {
 		text.WriteString(line.text())
 	}
@@ -109,6 +116,19 @@ func parseSelection(values map[string][]string) options.Selection {
 	}
 }
 
+func parseLinks(texts []string) map[string]int32 {
+	if texts == nil {
+		return nil
+	}
+	links := map[string]int32{}
+	for _, text := range texts {
+		number, name, _ := strings.Cut(text, " ")
+		index, _ := strconv.ParseInt(number, 10, 32)
+		links[name] = int32(index)
+	}
+	return links
+}
+
 // splitRuns returns the text of each run, which starts as a manifest does.
 func splitRuns(text string) []string {
 	return strings.Split("\n"+text, "\n"+firstLine)[1:]
@@ -124,6 +144,7 @@ func parseRuns(text string) (runs []Run) {
 			PutBack: values["put-back"], Watcher: one("watcher"), WatcherEvent: WatcherEvent(one("event")), Awaited: values["awaited"],
 		}
 		run.Time, _ = strconv.ParseInt(one("time"), 10, 64)
+		run.Links = parseLinks(values["link"])
 		for _, line := range parseResults(part) {
 			if line.isChange() {
 				run.Changed = append(run.Changed, line)

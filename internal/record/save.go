@@ -98,12 +98,20 @@ func (b *Boot) isNews(run Run) bool {
 	return !run.HasOtherFiles && !slices.ContainsFunc(b.Runs, run.selectsNoMoreThan)
 }
 
-func (r Run) selectsNoMoreThan(other Run) bool {
-	implies := func(ours, theirs bool) bool { return theirs || !ours }
+func implies(ours, theirs bool) bool {
+	return theirs || !ours
+}
+
+// SelectsNoMoreSettingsThan reports whether another run surely applies each setting that this one does.
+func (r Run) SelectsNoMoreSettingsThan(other Run) bool {
 	hasSameScope := slices.Equal(r.Scope.Prefixes, other.Scope.Prefixes) && slices.Equal(r.Scope.Interfaces, other.Scope.Interfaces)
 	isWithinScope := hasSameScope || other.Scope.IsAll()
-	return !other.HasOtherFiles && isWithinScope && implies(!r.NoEtc, !other.NoEtc) && implies(*r.Modules, *other.Modules) &&
-		implies(r.LegacyModules, other.LegacyModules) && implies(r.Network, other.Network) && implies(r.LoadMissing, other.LoadMissing)
+	return !other.HasOtherFiles && isWithinScope && implies(!r.NoEtc, !other.NoEtc) && implies(r.Network, other.Network)
+}
+
+func (r Run) selectsNoMoreThan(other Run) bool {
+	hasNoMoreModules := implies(*r.Modules, *other.Modules) && implies(r.LegacyModules, other.LegacyModules) && implies(r.LoadMissing, other.LoadMissing)
+	return hasNoMoreModules && r.SelectsNoMoreSettingsThan(other)
 }
 
 // addTo replaces a file with one that has a run more, and none of another boot. A private file stays private.

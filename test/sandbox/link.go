@@ -21,16 +21,21 @@ func AddLink(name string) error {
 
 // RenameLoopback gives lo another name. It must be down.
 func RenameLoopback(name string) error {
+	return RenameLink("lo", name)
+}
+
+// RenameLink gives an interface another name.
+func RenameLink(old, name string) error {
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return err
 	}
 	defer unix.Close(fd)
 	var request [64]byte // struct ifreq: the old name, and then the new one
-	copy(request[:], "lo")
+	copy(request[:], old)
 	copy(request[unix.IFNAMSIZ:], name)
 	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCSIFNAME, uintptr(unsafe.Pointer(&request))); errno != 0 {
-		return fmt.Errorf("renaming lo: %w", errno)
+		return fmt.Errorf("renaming %s: %w", old, errno)
 	}
 	return nil
 }

@@ -41,6 +41,10 @@ func (r historyRun) selects(key string) bool {
 	return strings.HasPrefix(key, r.prefix) && (r.readsEtc || key == vendorsKey)
 }
 
+func (r historyRun) covers(other historyRun) bool {
+	return (r.prefix == "" || r.prefix == other.prefix) && (r.readsEtc || !other.readsEtc)
+}
+
 type historyWatcher struct {
 	historyRun
 	process *exec.Cmd
@@ -61,8 +65,8 @@ type history struct {
 	runs        []historyRun
 	hasBooted   bool
 	watcher     *historyWatcher
-	// missed tells, for the service and for a watcher by hand, whether the last one has ended against its user's will.
-	missed map[bool]bool
+	// missed are the watchers that have ended against their user's will, and have not been started again.
+	missed []*historyWatcher
 }
 
 const vendorsKey, fakeModule = "net/ipv4/tcp_retries2", "/sys/module/listed"
@@ -143,7 +147,7 @@ func (h *history) someRun(isService bool) (*exec.Cmd, historyRun) {
 	}
 	if isService {
 		cmd.Env = append(os.Environ(), "EARLY_SYSCTL_SERVICE=1")
-		h.missed[true] = false
+		h.missed = slices.DeleteFunc(h.missed, func(old *historyWatcher) bool { return old.isService })
 	}
 	h.runs = append(h.runs, run)
 	h.hasBooted = h.hasBooted || isService || run.prefix == ""
@@ -186,6 +190,7 @@ func (h *history) startOrSignalWatcher() {
 		w.process.Args = append(w.process.Args, "--watch")
 		h.note("start %q, as the service: %v", w.process.Args[1:], w.isService)
 		h.watcher = w
+		h.missed = slices.DeleteFunc(h.missed, func(old *historyWatcher) bool { return !old.isService && !w.isService && w.covers(old.historyRun) })
 		h.untilTheWatcherHasRead(func() { rig.Must(h.t, w.process.Start()) })
 	case h.oneIn(2):
 		h.note("SIGHUP")
@@ -201,7 +206,9 @@ func (h *history) endWatcher(signal syscall.Signal) {
 	h.note("the watcher gets %v", signal)
 	rig.Must(h.t, h.watcher.process.Process.Signal(signal))
 	_ = h.watcher.process.Wait()
-	h.missed[h.watcher.isService] = h.watcher.isService || signal == syscall.SIGKILL
+	if h.watcher.isService || signal == syscall.SIGKILL {
+		h.missed = append(h.missed, h.watcher)
+	}
 	h.watcher = nil
 }
 
@@ -240,7 +247,8 @@ func (h *history) loadOrUnloadModule() {
 
 // isWell is the model's verdict.
 func (h *history) isWell() bool {
-	if !h.hasBooted || h.watcher == nil && (h.missed[true] || h.missed[false]) {
+	hasNoStandIn := func(old *historyWatcher) bool { return h.watcher == nil || !h.watcher.covers(old.historyRun) }
+	if !h.hasBooted || slices.ContainsFunc(h.missed, hasNoStandIn) {
 		return false
 	}
 	_, err := os.Stat(fakeModule)
@@ -311,7 +319,7 @@ func TestStatusAgreesWithAModelOverRandomHistories(t *testing.T) {
 	}
 	wellCount := 0
 	for seed := range count {
-		h := &history{t: t, rng: rand.New(rand.NewPCG(seed, 0)), lines: map[string]historyLine{}, missed: map[bool]bool{}}
+		h := &history{t: t, rng: rand.New(rand.NewPCG(seed, 0)), lines: map[string]historyLine{}}
 		h.note("seed %d", seed)
 		func() {
 			defer h.end()

@@ -87,6 +87,10 @@ var scriptCommands = map[string]func(*testscript.TestScript, bool, []string){
 			ts.Check(sandbox.AddLink(name))
 		}
 	},
+	// rename OLD NEW renames an interface.
+	"rename": func(ts *testscript.TestScript, _ bool, args []string) {
+		ts.Check(sandbox.RenameLink(args[0], args[1]))
+	},
 	// json PATH VALUE asserts a member of the last output, as in settings.0.key.
 	"json": func(ts *testscript.TestScript, _ bool, args []string) {
 		var value any

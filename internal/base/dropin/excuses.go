@@ -8,8 +8,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
-// ExcusePrefix starts a comment that excuses the one line below it. IDs follow, separated by commas.
-const ExcusePrefix = "early-sysctl: ignore="
+// NoLine stands among the IDs of a comment that has an empty line or another comment below it.
+const NoLine = "\n"
 
 // NoteExcuses makes this reader, and those that are made from it, note such comments.
 func (r *Reader) NoteExcuses() {
@@ -22,18 +22,36 @@ func (r *Reader) IsExcused(at message.Origin, id string) bool {
 }
 
 func (r *Reader) noteExcuses(name, text string) {
-	if r.Excuses == nil || !strings.Contains(text, "early-sysctl:") {
+	if r.Excuses == nil || !strings.Contains(strings.ToLower(text), "early-sysctl") {
 		return
 	}
 	var ids []string
 	syntax.RawLines(name, text, func(message.Level, message.Origin, string) {}, func(at message.Origin, line string) {
 		line = syntax.Trim(line)
-		words := strings.Join(syntax.Fields(strings.TrimLeft(line, "#;")), " ")
-		if list, isExcuse := strings.CutPrefix(words, ExcusePrefix); isExcuse && syntax.IsComment(line) {
-			list, _ = syntax.CutField(strings.ReplaceAll(list, ", ", ",")) // a reason may follow
-			ids = append(ids, strings.Split(list, ",")...)
-		} else if ids != nil {
+		switch more := excusedIDs(line); {
+		case more != nil:
+			ids = append(ids, more...)
+		case ids == nil:
+		case line == "" || syntax.IsComment(line):
+			r.Excuses[at], ids = []string{NoLine}, nil
+		default:
 			r.Excuses[at], ids = ids, nil
 		}
 	})
+}
+
+// excusedIDs reads the comment "# early-sysctl: ignore=ID,ID", with any spacing. A reason may follow the IDs.
+func excusedIDs(line string) (ids []string) {
+	head, list, _ := strings.Cut(strings.ToLower(line), "=")
+	if !syntax.IsComment(line) || strings.Join(syntax.Fields(strings.TrimLeft(head, "#;")), "") != "early-sysctl:ignore" {
+		return nil
+	}
+	for item := range strings.SplitSeq(list, ",") {
+		id, reason := syntax.CutField(syntax.Trim(item))
+		ids = append(ids, id)
+		if reason != "" {
+			break
+		}
+	}
+	return ids
 }

@@ -39,7 +39,7 @@ func (e *sideEffects) lastAfter(place int) (later minimal.Result, found bool) {
 	others := e.writes.Matching(key)
 	for i := len(others) - 1; i >= 0; i-- {
 		other := others[i]
-		if other > place && mayChange(e.results[other].Key, key) {
+		if other > place && catalogue.CanChange(e.results[other].Key, key) {
 			return e.results[other], true
 		}
 	}
@@ -84,32 +84,30 @@ func (r *Runner) recheck(result minimal.Result, later minimal.Write, mustHold bo
 func shouldOutlast(named, later minimal.Write) bool {
 	followsDefault := isForDefault(later.Key) && keypath.InterfaceOf(named.Key) != "" && !strings.HasSuffix(later.Key, "/stable_secret")
 	wouldHaveLastWord := followsDefault || named.Setting.IsRepeatedAfter(later.Setting)
-	return wouldHaveLastWord && !mayChange(named.Key, later.Key)
+	return wouldHaveLastWord && !catalogue.CanChange(named.Key, later.Key)
 }
 
-// wouldFollowLaterDefault reports whether a later line gives the default of an interface's key another value.
+// wouldFollowLaterDefault reports whether a later line is yet to give the default of an interface's key another value.
 // An IPv4 key follows that unless it has been written, be it with the value that it had.
-func wouldFollowLaterDefault(config *minimal.Config, w minimal.Write) bool {
+func (r *Runner) wouldFollowLaterDefault(config *minimal.Config, w minimal.Write) bool {
 	if !keypath.Under(w.Key, "net/ipv4") || keypath.InterfaceOf(w.Key) == "" {
 		return false
 	}
 	later := config.Exact(keypath.WithInterface(w.Key, "default"))
-	return later != nil && later.Value != w.Setting.Value && config.Position(later) > config.Position(w.Setting)
+	if later == nil || later.Value == w.Setting.Value || config.Position(later) < config.Position(w.Setting) {
+		return false
+	}
+	return !r.isInForce(minimal.Write{Key: later.Key, Setting: later, BeyondSystemd: true})
+}
+
+func (r *Runner) isInForce(w minimal.Write) bool {
+	live, err := r.Sys.Read(w.Key)
+	return err == nil && w.IsSatisfiedBy(live)
 }
 
 func isForDefault(key string) bool {
 	_, name, _ := keypath.SplitInterface(key)
 	return name == "default"
-}
-
-// mayChange reports whether a write to one key can change another. "all" never follows "default".
-func mayChange(cause, key string) bool {
-	_, name, _ := keypath.SplitInterface(key)
-	isAllAfterDefault := isForDefault(cause) && name == "all"
-	if cause == key || isAllAfterDefault {
-		return false
-	}
-	return slices.ContainsFunc(catalogue.MayChange(cause), func(pattern string) bool { return glob.MatchPath(pattern, key) })
 }
 
 // bystander is a named key that a watcher's pass does not write, and that one of its writes may change.
@@ -128,11 +126,11 @@ func (r *Runner) bystandersOf(p *plan.Plan, config *minimal.Config, cause minima
 		config, _ = p.Config(p.Scope)
 	}
 	for _, line := range config.Settings() {
-		if line.IsPattern() || line.Exclusion || !mayChange(cause.Key, line.Key) || !p.Scope.Includes(line, line.Key) {
+		if line.IsPattern() || line.Exclusion || !catalogue.CanChange(cause.Key, line.Key) || !p.Scope.Includes(line, line.Key) {
 			continue
 		}
 		named := p.WithExtraRules(minimal.Write{Key: line.Key, Setting: line})
-		if live, err := r.Sys.Read(line.Key); err == nil && named.IsSatisfiedBy(live) {
+		if r.isInForce(named) {
 			found = append(found, bystander{named, cause, config.Position(line) > config.Position(cause.Setting)})
 		}
 	}
@@ -145,7 +143,7 @@ func (r *Runner) checkBystanders(bystanders []bystander) {
 		if slices.ContainsFunc(r.results, func(other minimal.Result) bool { return other.Key == b.named.Key }) {
 			continue
 		}
-		if result, hasChanged := r.recheck(b.named.Ended(outcome.Unchanged), b.cause, b.comesLater && !mayChange(b.named.Key, b.cause.Key)); hasChanged {
+		if result, hasChanged := r.recheck(b.named.Ended(outcome.Unchanged), b.cause, b.comesLater && !catalogue.CanChange(b.named.Key, b.cause.Key)); hasChanged {
 			r.results = append(r.results, result)
 		}
 	}

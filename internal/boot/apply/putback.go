@@ -11,6 +11,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/netlink"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
@@ -28,7 +29,7 @@ import (
 func affectedKeys(sys *minimal.ProcSys, key string) (keys []string) {
 	for _, pattern := range catalogue.MayChange(key) {
 		for _, other := range glob.Expand(pattern, sys.List) {
-			if mayChange(key, other) && sys.Exists(other) {
+			if catalogue.CanChange(key, other) && sys.Exists(other) {
 				keys = append(keys, other)
 			}
 		}
@@ -65,7 +66,7 @@ func (k *RecordKeeper) trackChanges(writes []minimal.Write, write func()) {
 // valuesBefore returns a line for a write's key, and then one for each that it may change too.
 func (k *RecordKeeper) valuesBefore(w minimal.Write) []record.Line {
 	before, err := k.sys.Read(w.Key)
-	if err != nil {
+	if err != nil && err != unix.EIO { // which is a secret that is not set
 		return nil
 	}
 	lines := []record.Line{{Status: outcome.Applied, Kind: record.KeyChange, Origin: w.Setting.Origin, Text: w.Setting.Standalone(), Key: w.Key, Before: before}}
@@ -78,7 +79,7 @@ func (k *RecordKeeper) valuesBefore(w minimal.Write) []record.Line {
 }
 
 // leftOvers returns what a run with a plan is to put back, and the plan that has decided it.
-func leftOvers(p *plan.Plan, boot *record.Boot, sys *minimal.ProcSys) (*plan.Plan, []record.KernelChange) {
+func leftOvers(p *plan.Plan, boot *record.Boot, sys *minimal.ProcSys) (*plan.Plan, []plan.LeftOver) {
 	if !p.CanJudgeLeftOvers() || len(boot.Changes()) == 0 {
 		return p, nil
 	}
@@ -90,7 +91,7 @@ func leftOvers(p *plan.Plan, boot *record.Boot, sys *minimal.ProcSys) (*plan.Pla
 }
 
 // writeOf returns a write of any value, on behalf of the line that has made a change.
-func writeOf(change record.KernelChange, key, value string) minimal.Write {
+func writeOf(change plan.LeftOver, key, value string) minimal.Write {
 	return minimal.Write{Key: key, Setting: &minimal.Setting{Key: key, Value: value, Origin: change.Origin}}
 }
 
@@ -106,15 +107,15 @@ func (r *Runner) PutBack(p *plan.Plan) {
 		key := keypath.ForMessage(change.Key)
 		m := message.Message{Level: message.Notice, Origin: change.Origin, Public: key + " is put back, since only the initramfs still has this line"}
 		if result.Status == outcome.PutBack {
-			m.Text = fmt.Sprintf("%s is put back to %s, since only the initramfs still has this line", key, message.Quote(change.Before))
-			r.Record.pass.PutBack = append(r.Record.pass.PutBack, change.Key)
+			if mode, _ := r.Sys.Mode(change.Key); mode&unix.S_IROTH != 0 { // or else its value is for root alone
+				m.Text = fmt.Sprintf("%s is put back to %s, since only the initramfs still has this line", key, message.Quote(change.Before))
+			}
+			r.Record.pass.PutBack = append(r.Record.pass.PutBack, change.RecordedKey)
 		} else {
-			m.Level, m.Public = message.Warning, key+" is left over from the initramfs, and cannot be put back"
-			m.Text = fmt.Sprintf("%s to %s (%v): run early-sysctl --refresh=/boot, and reboot", m.Public, message.Quote(change.Before), result.Err)
+			m.Level = message.Warning
+			m.Public = fmt.Sprintf("%s is left over from the initramfs, and cannot be put back (%v): run early-sysctl --refresh=/boot, and reboot", key, result.Err)
 		}
-		if mode, _ := r.Sys.Mode(change.Key); mode&unix.S_IROTH == 0 { // its value is for root alone
-			m.Text = m.Public
-		}
+		m.Text = cmp.Or(m.Text, m.Public)
 		r.Log.Add(m)
 		if r.OnResult != nil {
 			r.OnResult(result)
@@ -124,34 +125,64 @@ func (r *Runner) PutBack(p *plan.Plan) {
 
 // putBack undoes one change with its side effects, and reads the key back. Only that shows success: the
 // kernel refuses vm.dirty_bytes = 0, for one, and the key gets that value along with vm.dirty_ratio's.
-func (r *Runner) putBack(config *minimal.Config, change record.KernelChange) minimal.Result {
+func (r *Runner) putBack(config *minimal.Config, change plan.LeftOver) minimal.Result {
+	w := change.Write()
+	if !change.CanBePutBack() {
+		return minimal.Result{Write: w, Outcome: outcome.Failure(outcome.Refused, errors.New("only a reboot undoes it"))}
+	}
 	var others []minimal.Write
 	for _, key := range affectedKeys(r.Sys, change.Key) {
 		if value, isKnown := r.valueAfterPutBack(config, change, key); isKnown {
 			others = append(others, writeOf(change, key, value))
 		}
 	}
-	w := writeOf(change, change.Key, change.Before)
 	refusal := r.Writer.Apply(w, false).Err
 	for _, other := range others {
 		r.Writer.Apply(other, false)
 	}
-	if live, err := r.Sys.Read(change.Key); err != nil || live != change.Before {
+	if live, err := r.Sys.Read(change.Key); err != nil || !w.IsSatisfiedBy(live) {
 		return minimal.Result{Write: w, Outcome: outcome.Failure(outcome.Refused, cmp.Or(refusal, err, errors.New("the kernel keeps another value")))}
 	}
 	return w.Ended(outcome.PutBack)
 }
 
 // valueAfterPutBack returns the value for a key that a change, or its undoing, may change too.
-func (r *Runner) valueAfterPutBack(config *minimal.Config, change record.KernelChange, key string) (value string, isKnown bool) {
+func (r *Runner) valueAfterPutBack(config *minimal.Config, change plan.LeftOver, key string) (value string, isKnown bool) {
 	if config.Sets(key) {
 		return config.Winner(key).Value, true
 	}
 	live, err := r.Sys.Read(key)
-	if i := slices.IndexFunc(change.SideEffects, func(effect record.Line) bool { return effect.Key == key }); i >= 0 {
-		return change.SideEffects[i].Before, err == nil && live == change.SideEffects[i].Kept
+	i := slices.IndexFunc(change.SideEffects, func(effect record.Line) bool { return effect.Key == key })
+	isSameSetting := path.Base(key) == path.Base(change.Key)
+	switch {
+	case i >= 0 && live == change.SideEffects[i].Kept:
+		return change.SideEffects[i].Before, err == nil
+	case isSameSetting && live == change.Kept: // an interface that has come since has started from our value
+		return change.Before, true
 	}
-	// An interface that has come since has started from our default.
-	hasInherited := isForDefault(change.Key) && path.Base(key) == path.Base(change.Key) && live == change.Kept
-	return change.Before, hasInherited
+	isChangedByHand := i >= 0 || isSameSetting
+	return live, isChangedByHand && err == nil
+}
+
+// noteTakeOver ends the initramfs's claim to a key that a credential sets. No other run can see that line.
+func (k *RecordKeeper) noteTakeOver(result minimal.Result) {
+	isCredential := k.plan.Credential != "" && result.Setting.Origin.File == k.plan.Credential
+	if isCredential && !k.base.IsEarly && slices.ContainsFunc(k.boot.Changes(), func(change record.KernelChange) bool { return change.Key == result.Key }) {
+		k.pass.PutBack = append(k.pass.PutBack, result.Key)
+	}
+}
+
+// linksOf returns the indexes of the interfaces, if a change is to one. udev may rename it before the real root runs.
+func linksOf(changes []record.Line) map[string]int32 {
+	if !slices.ContainsFunc(changes, func(line record.Line) bool {
+		return line.Kind == record.KeyChange && keypath.InterfaceOf(line.Key) != ""
+	}) {
+		return nil
+	}
+	links, _ := netlink.All() // without them, the keys go by their names
+	indexes := map[string]int32{}
+	for _, link := range links {
+		indexes[link.Name] = link.Index
+	}
+	return indexes
 }

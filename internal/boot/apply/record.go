@@ -209,6 +209,7 @@ func (k *RecordKeeper) addResult(result minimal.Result) {
 	if k == nil {
 		return
 	}
+	k.noteTakeOver(result)
 	s := result.Setting
 	id := lineID{s.Origin, s.Key}
 	line := lineOf(s, recordedStatus(result))
@@ -282,6 +283,7 @@ func (k *RecordKeeper) Save() {
 	k.addProblems()
 	run := k.base
 	run.Lines, run.Changed, run.PutBack, run.WatcherEvent = k.pass.Lines, k.pass.Changed, k.pass.PutBack, k.pass.WatcherEvent
+	run.Links = linksOf(run.Changed)
 	if run.WatcherEvent == record.HasRead {
 		run.Awaited = awaitedLines(k.plan)
 	}

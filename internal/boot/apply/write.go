@@ -73,10 +73,15 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 		now = now[:0]
 		config.ExpandLine(line, r.Sys, scope, func(w minimal.Write) {
 			w = p.WithExtraRules(w)
-			w.KnownAs = r.Record.knownAs(w)
-			w.EvenIfSet = setsADefault && line.IsPattern() && wouldFollowLaterDefault(config, w)
+			if !r.Verify {
+				w.KnownAs = r.Record.knownAs(w)
+			}
+			w.EvenIfSet = setsADefault && line.IsPattern() && r.wouldFollowLaterDefault(config, w)
 			switch {
 			case isPartial && !only(w):
+				if w.EvenIfSet && r.isInForce(w) {
+					now = append(now, w)
+				}
 			case memory.CanStarveGoRuntime(w.Key, line.Value):
 				later.last = append(later.last, w)
 			case isPartial:

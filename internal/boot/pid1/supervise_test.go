@@ -40,6 +40,9 @@ func work(worker *Worker, notes string, modules []string) {
 			fmt.Fprintf(file, "%s ", module)
 		}
 	}
+	if worker.IsForAddition {
+		fmt.Fprintf(file, "added ")
+	}
 	fmt.Fprintf(file, "settings")
 	worker.Finish(slices.Contains(modules, "failing"))
 	os.Exit(0)
@@ -64,6 +67,14 @@ func TestWhatPID1MakesOfItsWorker(t *testing.T) {
 		if done := rootfs.ReadValue(notes); err != nil || succeeded != c.wantSuccess || done != c.wantDone || errorCount != c.wantErrors {
 			t.Errorf("%s: did %q, succeeded: %v, with %d errors, %v", c.modules, done, succeeded, errorCount, err)
 		}
+	}
+}
+
+func TestAWorkerLearnsThatItIsForAnAddition(t *testing.T) {
+	notes := t.TempDir() + "/notes"
+	_, err := Supervise([]string{"worker", notes}, true, time.Minute, &message.Log{})
+	if done := rootfs.ReadValue(notes); err != nil || done != "added settings" {
+		t.Errorf("did %q, %v", done, err)
 	}
 }
 

@@ -155,11 +155,13 @@ func (c *checker) outOfDate() []message.Message {
 	return c.OutOfDate(record.ReadBoot())
 }
 
-// checkExcuses finds a comment that excuses nothing, because its ID is misspelled.
+// checkExcuses finds a comment that excuses nothing, because it is in the wrong place or its ID is misspelled.
 func (c *checker) checkExcuses() {
 	for at, ids := range c.modules.Reader.Excuses {
 		for _, id := range ids {
-			if err := finding.CheckID(id); err != nil && id != finding.Changed {
+			if id == dropin.NoLine {
+				c.addf(finding.Input, message.Warning, at, "the comment above this line excuses nothing: put it just above the line that it is for")
+			} else if err := finding.CheckID(id); err != nil && id != finding.Changed {
 				c.addf(finding.Input, message.Warning, at, "the comment above this line excuses nothing: %v", err)
 			}
 		}

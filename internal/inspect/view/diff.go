@@ -5,12 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
@@ -82,7 +85,7 @@ func (c *comparison) compareKey(w minimal.Write) {
 	isAsTheKernelMadeIt := w.BeyondSystemd && isRespelled && live == kept
 	mayBeMissing := w.Setting.Optional || w.Presence != minimal.Required
 	switch {
-	case err == nil && w.IsSatisfiedBy(live), err == nil && isAsTheKernelMadeIt:
+	case err == nil && (w.IsSatisfiedBy(live) || isAsTheKernelMadeIt || setsOnlyTheStartOf(w, live)):
 		c.isRight[w.Key] = true
 	case err == nil, err == unix.EIO: // which is how the kernel says that a stable_secret is not set
 		row.Status, row.Live = outcome.Differs, &live
@@ -99,6 +102,13 @@ func (c *comparison) compareKey(w minimal.Write) {
 	}
 }
 
+// setsOnlyTheStartOf reports whether a line has the first of a key's numbers, and leaves the others to whoever sets them.
+func setsOnlyTheStartOf(w minimal.Write, live string) bool {
+	numbers, count := syntax.KernelWords(live), len(syntax.KernelWords(w.Setting.Value))
+	isShorter := 0 < count && count < len(numbers)
+	return w.BeyondSystemd && isShorter && catalogue.TakesNumbers(w.Key, len(numbers)) && w.IsSatisfiedBy(strings.Join(numbers[:count], " "))
+}
+
 func (c *comparison) sayIfUnreadable(row Setting) {
 	if row.Err != nil && !c.isKeyExcused(row) {
 		c.log.Add(message.Message{Level: message.Notice, Origin: row.Line.Origin, Err: errNotCompared,
@@ -110,7 +120,8 @@ func (c *comparison) sayIfUnreadable(row Setting) {
 func (c *comparison) isKeyExcused(row Setting) bool {
 	reader := c.plan.NewReader()
 	return len(reader.Excuses) > 0 && slices.ContainsFunc(c.config.Lines, func(line *minimal.Setting) bool {
-		return reader.IsExcused(line.Origin, finding.Changed) && line.Agrees(row.Line) && line.Covers(row.Key)
+		givesTheValue := line.IsPattern() == row.Line.IsPattern() && line.Agrees(row.Line) && line.Covers(row.Key)
+		return givesTheValue && reader.IsExcused(line.Origin, finding.Changed)
 	})
 }
 

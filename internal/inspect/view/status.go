@@ -8,7 +8,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/device"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
-	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
@@ -224,7 +223,7 @@ func wholePlan(p *plan.Plan, boot *record.Boot) *plan.Plan {
 func leftOverRows(whole *plan.Plan, boot *record.Boot, sys *minimal.ProcSys) (rows []Setting) {
 	for _, change := range whole.LeftOvers(boot, sys) {
 		remedy := "run early-sysctl --put-back"
-		if lock, isOneWay := catalogue.LockOf(change.Key); isOneWay && lock == change.Kept {
+		if !change.CanBePutBack() {
 			remedy = "it cannot be put back, so run early-sysctl --refresh=/boot and reboot"
 		}
 		line := settingOf(whole, change.Line)

@@ -61,7 +61,7 @@ func (p *page) verdict(r *Report) {
 	if ways != nil {
 		text += fmt.Sprintf(" early-sysctl ran %s.", strings.Join(ways, ", and "))
 	}
-	if r.hasWatcher {
+	if r.hasWatcher && r.lostWatcher == "" {
 		text += " Its watcher is running."
 	}
 	p.write(verdict + ": ")

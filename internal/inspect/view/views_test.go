@@ -98,3 +98,16 @@ func TestUsersTextNeverActsOnATerminal(t *testing.T) {
 		}
 	}
 }
+
+func TestExplainSaysWhenItLeavesLinesOut(t *testing.T) {
+	for repeats, want := range map[int]bool{2: false, 200: true} {
+		text := strings.Repeat("net.ipv4.ip_default_ttl = 1\nnet.ipv4.ip_default_ttl = 2\n", repeats)
+		p, sys := livePlan(t, plan.Sources{KeepLines: true}, testtree.Files{settings: text})
+		said := false
+		log := &message.Log{Level: message.Notice, Record: func(message.Message) { said = true }}
+		(&Report{}).Explain(p, nil, sys, "net/ipv4/ip_default_ttl", log)
+		if said != want {
+			t.Errorf("%d repeats: a notice: %v", repeats, said)
+		}
+	}
+}
