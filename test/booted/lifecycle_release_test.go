@@ -119,8 +119,9 @@ func bootThroughSystemdBoot(d debian, do, undo string) {
 	if _, err := os.Stat(vm.Firmware); err != nil {
 		d.Skip("needs OVMF (Debian: ovmf)")
 	}
-	const onPlainDirectory = "export SYSTEMD_RELAX_ESP_CHECKS=1 SYSTEMD_ESP_PATH=/efi\n"
-	d.do(onPlainDirectory + `mkdir /efi; echo 0123456789abcdef0123456789abcdef >/etc/machine-id
+	const mountsESP = "mkdir -p /efi /host/esp; mount --bind /host/esp /efi; export SYSTEMD_RELAX_ESP_CHECKS=1 SYSTEMD_ESP_PATH=/efi\n"
+	const showsESPToTheGuest = "umount /efi; cp -r /host/esp/. /efi"
+	d.do(mountsESP + `echo 0123456789abcdef0123456789abcdef >/etc/machine-id
 		echo "console=ttyS0 ` + vm.Parameters + " " + debiansCmdline + `" >/etc/kernel/cmdline
 		ln -s /dev/null /etc/kernel/install.d/50-depmod.install
 		dpkg -i /var/cache/systemd-boot/*.deb; bootctl install --no-variables
@@ -129,7 +130,7 @@ func bootThroughSystemdBoot(d debian, do, undo string) {
 		name, script, early string
 		isHealthy           bool
 	}{{"added, through systemd-boot", do, "12 0 77", true}, {"undone, through systemd-boot", undo, "60 0 100", false}} {
-		d.do(onPlainDirectory + step.script + "rm -rf /host/esp; cp -r /efi /host/esp")
+		d.do(mountsESP + step.script + showsESPToTheGuest)
 		k := d.makeDisk("6.12.")
 		k.ESP = d.dir + "/esp"
 		d.expect(step.name, d.readBoot(step.name, k, ""), step.early, step.isHealthy)
