@@ -30,8 +30,8 @@ var reportsKeys = rig.Files{
 	"etc/modules-load.d/a.conf": "crc8\n",
 	"etc/dracut.conf.d/small.conf": "hostonly=no\ncompress='zstd -1'\ndo_strip=no\ndracutmodules+=' base systemd systemd-initrd dracut-systemd rootfs-block kernel-modules '\n" +
 		"drivers+=' " + vm.DiskModules + " '\n",
-	"other/usr/lib/sysctl.d/other.conf": "vm.vfs_cache_pressure = 77\n",
-	"other/DEBIAN/control":              "Package: other\nVersion: 1\nArchitecture: all\nMaintainer: a <a@example.org>\nDescription: other\n",
+	"other/etc/sysctl.d/other.conf": "vm.vfs_cache_pressure = 77\n",
+	"other/DEBIAN/control":          "Package: other\nVersion: 1\nArchitecture: all\nMaintainer: a <a@example.org>\nDescription: other\n",
 }
 
 // bootReport has the parts of what reportsKeys prints.
