@@ -29,7 +29,7 @@ _early_sysctl() {
 	--kernel) mapfile -t words < <(command ls /lib/modules 2>/dev/null) ;;
 	--revert | --save) mapfile -t words < <(command ls /run/sysctl.d 2>/dev/null) ;;
 	--explain | --prefix) mapfile -t words < <(cd /proc/sys && find . -type f 2>/dev/null | cut -c3- | tr ./ /.) ;;
-	--pack-omit) words=(binary modules "binary,modules") ;;
+	--pack-omit) words=(binary modules firmware "binary,modules") ;;
 	--keys-of) mapfile -t words < <(command ls /sys/module 2>/dev/null) ;;
 	--root | --pack) mapfile -t words < <(compgen -d -- "$current") ;;
 	--exec) mapfile -t words < <(compgen -c -- "$current") ;;

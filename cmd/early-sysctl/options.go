@@ -118,7 +118,7 @@ func (r *request) optionTable() []option {
 		{"pack", "", "DIR", 2, 0, "Write the files for an image to DIR, or with - as a cpio archive", r.setPack},
 		{"pack-tiny", "", "", 4, isErrorIfUnused, "Pack the tiny build and unpacked modules where they do, as --add-to does", &r.MayBeTiny},
 		{"binary", "", "FILE", 2, repeated | namesFile | isErrorIfUnused, "Pack this binary, such as one for another architecture", &r.Binary},
-		{"pack-omit", "", "PARTS", 2, repeated | isErrorIfUnused, "Do not pack these: binary, modules or binary,modules", r.setOmit},
+		{"pack-omit", "", "PARTS", 2, repeated | isErrorIfUnused, "Do not pack these: binary, modules or firmware, separated by commas", r.setOmit},
 		{"pack-drivers", "", "NAMES", 3, repeated | isErrorIfUnused, "Pack these drivers and file systems, those of a .dtb, or the \"present\" ones", r.setDrivers},
 		{"pack-modprobe", "", "", 3, repeated | isErrorIfUnused, "Pack a link named modprobe, for an image that has none", &r.LinkModprobe},
 
@@ -211,8 +211,10 @@ func (r *request) setOmit(parts string) error {
 			r.NoBinary = true
 		case "modules":
 			r.NoModules = true
+		case "firmware":
+			r.NoFirmware = true
 		default:
-			return errors.New("give binary, modules or binary,modules")
+			return errors.New("give binary, modules or firmware, separated by commas")
 		}
 	}
 	return nil

@@ -41,8 +41,8 @@ type Options struct {
 	// Binary is the file to pack as the program, or "" for this one. With MayBeTiny, the tiny build may stand in for that.
 	Binary    string
 	MayBeTiny bool
-	// NoBinary and NoModules are --pack-omit: they leave those to a builder that has its own way.
-	NoBinary, NoModules bool
+	// NoBinary, NoModules and NoFirmware are --pack-omit: they leave those to a builder that has its own way.
+	NoBinary, NoModules, NoFirmware bool
 	// Drivers are the words of --pack-drivers.
 	Drivers []string
 	// LinkModprobe is set if the image is to get early-sysctl as its modprobe.

@@ -70,6 +70,20 @@ func TestARefreshNeverLosesFirmware(t *testing.T) {
 	w.Refuses(rig.Refresh, "lose the firmware regulatory.db")
 }
 
+// A UKI's add-on puts such an archive there.
+func TestAnArchiveWithoutFirmwareMayStandInFrontOfAnImage(t *testing.T) {
+	t.Parallel()
+	merged := rig.ArchiveOf(rig.Files{"/lib": "-> usr/lib", "/bin": "-> usr/bin", "/sbin": "-> usr/sbin", "/usr/lib/libc.so": "x", "/usr/bin/sh": "x"})
+	w := rig.NewWorkbench(t, merged, rig.Files{rig.ListA: "cfg80211", "/lib/firmware/regulatory.db": "x"})
+	for omit, wantsLink := range map[string]bool{"": false, "--pack-omit=firmware": true} {
+		front := w.Do("$es --pack=- --root=$root --kernel=" + rig.Kernel(t, "6.1").Modules() + " " + omit).Stdout
+		_, unpacked := rig.Unpack(t, front+merged)
+		if unpacked.Exists("/lib/libc.so") != wantsLink || !unpacked.HasProgram("/usr/bin/early-sysctl") || !strings.Contains(front, "cfg80211.ko") {
+			t.Errorf("with %q, /lib is %+v", omit, unpacked.Entry("/lib"))
+		}
+	}
+}
+
 func TestPackRefusesABinaryForAnotherArchitecture(t *testing.T) {
 	t.Parallel()
 	k := rig.Kernel(t, "arm64")

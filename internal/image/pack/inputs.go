@@ -94,7 +94,7 @@ func (k *packer) checkNoModuleIsLost() error {
 
 // checkNoFirmwareIsLost is checkNoModuleIsLost for the firmware that the packed modules still name.
 func (k *packer) checkNoFirmwareIsLost() error {
-	if k.earlier == nil || k.NoModules {
+	if k.earlier == nil || k.NoModules || k.NoFirmware {
 		return nil
 	}
 	provides := func(names []string, firmware string) bool {

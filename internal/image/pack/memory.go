@@ -42,8 +42,8 @@ func (f footprint) warnOfLittleMemory(cmdlines []check.Cmdline, warn func(text s
 	}
 }
 
-// kernelsShare guesses what the kernel keeps for itself. A distribution's kernel takes about 64 MiB and
-// a share for the pages' bookkeeping, and one that is built for a small machine takes less.
+// kernelsShare guesses what the kernel keeps for itself: a fixed part, and one for the pages' bookkeeping.
+// That is about 10 MiB more than Debian's 6.1 takes on x86-64, and far more than a board's own kernel does.
 func kernelsShare(memory int64) int64 {
 	return min(memory/2, 64<<20) + memory/64
 }

@@ -373,7 +373,7 @@ func (k *packer) addModules(inferred []kmod.Request) {
 	files, problems := needed.ModuleFiles(k.plan, k.modules)
 	for _, f := range files {
 		switch {
-		case f.Kind == needed.Firmware:
+		case f.Kind == needed.Firmware && !k.NoFirmware:
 			k.add(k.copyOf(f.Root, f.Path, firmwareDir+f.Name))
 		case f.Kind == needed.Module && isPackable(f.Step):
 			e := k.copyOf(f.Root, f.Path, path.Join(dir, path.Clean("/"+k.pathInTree(f.Step))))
