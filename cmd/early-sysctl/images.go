@@ -94,17 +94,21 @@ func (c *command) withLoader(image installed.Image, change func()) {
 	if isFollowedByLoaderHooks || !image.IsInstalled {
 		return
 	}
-	if stampOf(image.Path) == before && !isAheadOfItsCopies(image) {
+	isUnchanged := stampOf(image.Path) == before
+	if isUnchanged && !isAheadOfItsCopies(image) {
 		return
 	}
 	if err := image.RunLoaderHooks(); err != nil {
 		c.fail(fmt.Errorf("the boot loader may not have the new %s, since %w: mend that, and %s", image.Path, err, refreshAll))
 	}
 	image = installed.Find(image.Path) // the hooks may have made other copies
-	if copied, err := findStaleCopy(image); err != nil {
+	switch copied, err := findStaleCopy(image); {
+	case err != nil:
 		c.fail(fmt.Errorf("the boot loader reads %s, which cannot be compared with %s: %w", copied, image.Path, err))
-	} else if copied != "" {
+	case copied != "":
 		c.fail(fmt.Errorf("the boot loader reads %s, which no hook has made like %s: run %s", copied, image.Path, image.CopyCommand(copied)))
+	case isUnchanged:
+		c.print(fmt.Sprintf("renewed the boot loader's copy of %s\n", message.Printable(image.Path)))
 	}
 }
 

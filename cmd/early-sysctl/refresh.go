@@ -61,7 +61,9 @@ func (c *command) refreshUnlessCurrent(image installed.Image) bool {
 	switch {
 	case rebuilds || adds: // each has checked and reported its result
 	case j.Status == view.ImageCurrent:
-		c.mention(message.Printable(image.Path) + " is current")
+		if copied, _ := findStaleCopy(image); copied == "" { // otherwise withLoader has the last word
+			c.mention(message.Printable(image.Path) + " is current")
+		}
 	default:
 		c.fail(fmt.Errorf("%s is unchanged: %s", message.Shorten(image.Path), j.Note))
 	}
