@@ -108,7 +108,7 @@ func (w Write) changesNothing(content string) bool {
 		return true
 	}
 	// Other white space is no separator to the kernel, which would refuse the value.
-	return w.IsSatisfiedBy(live) && len(syntax.KernelWords(w.Setting.Value)) == len(syntax.KernelWords(live))
+	return SameFields(live, w.Setting.Value) && len(syntax.KernelWords(w.Setting.Value)) == len(syntax.KernelWords(live))
 }
 
 // IsSatisfiedBy reports whether a key's live value is the one that the write asks for.

@@ -84,7 +84,7 @@ func TestAnAdditionLastsAndStatusTellsTheTruth(t *testing.T) {
 
 	d.do("dpkg -i /var/cache/linux-image-6.1.*.deb /host/ours.deb\n" + good + rig.Recipe(t, "--remember"))
 	inTheBoot(ask + "echo unloading; rmmod crc8\n" + ask)
-	d.boots("added", "6.1.", "swappiness 11", "as the /init that --add-to", "it is current", "nothing has changed.\nstatus 0\nunloading", "crc8 is not loaded", "status 1")
+	d.boots("added", "6.1.", "swappiness 11", "OK: the kernel is as the files say", "as the /init that --add-to", "status 0\nunloading", "crc8 is not loaded", "status 1")
 
 	rig.Must(t, threeBadLines.Create(d.dir+"/changes"))
 	d.do("update-initramfs -u")
@@ -93,7 +93,7 @@ func TestAnAdditionLastsAndStatusTellsTheTruth(t *testing.T) {
 
 	d.do(good)
 	inTheBoot(ask + "echo refreshing; early-sysctl --refresh=/boot/initrd.img-$(uname -r)\n" + ask)
-	d.boots("mended", "6.1.", "it is out of date", "status 1\nrefreshing", "has the change already, so reboot")
+	d.boots("mended", "6.1.", "it is out of date", "status 1\nrefreshing", "status 0")
 
 	d.do("update-initramfs -u; dpkg -i /var/cache/linux-image-6.12.*.deb")
 	inTheBoot(ask)

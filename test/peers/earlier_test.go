@@ -102,6 +102,9 @@ func compareWithRelease(t *testing.T, release string) {
 		// The notice of what --check could not know is new.
 		unknowns := regexp.MustCompile(`\{"severity":"notice","text":"(not known about|some checks were skipped)[^}]*\}`)
 		was.Stdout, is.Stdout = unknowns.ReplaceAllString(was.Stdout, ""), unknowns.ReplaceAllString(is.Stdout, "")
+		// So is that of a number which the kernel drops from a list.
+		dropped := regexp.MustCompile(`\{"severity":"notice","text":"[^"]*: the kernel took \\"[0-9]+( [0-9]+)+\\", but keeps[^}]*\},?`)
+		is.Stdout = strings.ReplaceAll(dropped.ReplaceAllString(is.Stdout, ""), ",]", "]")
 		if json.Unmarshal([]byte(was.Stdout), &wasJSON) == nil && json.Unmarshal([]byte(is.Stdout), &isJSON) == nil {
 			equal = within(wasJSON, isJSON)
 		}

@@ -24,8 +24,8 @@ func TestAnAdditionIsCompressedAsTheImageIs(t *testing.T) {
 			}
 			added := w.Bytes()
 			// "make size" holds the binary to its budget. This holds the addition to the program's usual level.
-			const besideTheBinary = 2000
-			most := len(rig.Through(t, program, rig.Read(t, rig.Tiny))) + besideTheBinary
+			// One part in a hundred is for the other files, and for our smaller window.
+			most := len(rig.Through(t, program, rig.Read(t, rig.Tiny))) * 101 / 100
 			if size := len(added) - len(w.Original); size > most {
 				t.Errorf("%d bytes are added, want at most %d", size, most)
 			}

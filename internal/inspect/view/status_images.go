@@ -47,8 +47,12 @@ func (r *Report) addImages(p *plan.Plan, boot *record.Boot, images []Image) {
 	}
 	r.Images = images
 	for _, run := range early {
-		if !slices.ContainsFunc(images, func(image Image) bool { return isImageOf(run, image) }) {
+		i := slices.IndexFunc(images, func(image Image) bool { return isImageOf(run, image) })
+		switch {
+		case i < 0:
 			r.addUnseenImage(p, run)
+		case images[i].Status == ImageOutOfDate: // which has the trouble and the advice
+			r.addNewerFiles(p, run, message.Warning, "")
 		}
 	}
 }
@@ -61,9 +65,13 @@ func (r *Report) addUnseenImage(p *plan.Plan, run record.Run) {
 			Text: "the image of this boot is gone: mount /boot, or build the image again unless its kernel was removed"})
 		return
 	}
+	r.addNewerFiles(p, run, message.Notice, ", and that image cannot be checked: unless you have done so, "+run.Advice())
+}
+
+func (r *Report) addNewerFiles(p *plan.Plan, run record.Run, level message.Level, advice string) {
 	changes, _ := p.ChangesSince(run.Manifest, run.Selection) // a file that cannot be read is among the plan's problems
 	for _, change := range changes {
-		r.addFinding(finding.StaleImage, "", message.Message{Level: message.Notice, Origin: message.Origin{File: change.File},
-			Text: fmt.Sprintf("this file %s after the image of this boot was built, and that image cannot be checked: unless you have done so, %s", change.How, run.Advice())})
+		r.addFinding(finding.StaleImage, "", message.Message{Level: level, Origin: message.Origin{File: change.File},
+			Text: fmt.Sprintf("this file %s after the image of this boot was built%s", change.How, advice)})
 	}
 }
