@@ -12,6 +12,10 @@
 # early-sysctl chooses the images. For one that has it from a builder's hook, it calls back:
 #
 #   maintain rebuild|rebuild-without IMAGE RELEASE
+#
+# So it does for an addition, if the builder's own copy of a file is out of date:
+#
+#   maintain rebuild-under IMAGE RELEASE BUILDER
 set -u
 program=/usr/bin/early-sysctl
 share=/usr/share/early-sysctl
@@ -53,7 +57,7 @@ check_dracut_inputs() {
 	done
 }
 
-# rebuild_with_dracut IMAGE RELEASE refresh|remove yes|no
+# rebuild_with_dracut IMAGE RELEASE refresh|remove|under yes|no
 # The last word says whether the image has an addition. dracut deletes its output if it
 # fails, so it never gets the image's own name.
 rebuild_with_dracut() {
@@ -72,10 +76,11 @@ rebuild_with_dracut() {
 		stored=$(printf %s "$stored" | sed -E "s/([' ])early-sysctl([' ])/\\1\\2/g")
 		eval "dracut $stored --force --omit early-sysctl \"\$rebuilt\" \"\$2\"" && ! describe "$rebuilt" | grep -qx dracut
 		;;
+	under:*) dracut --rebuild "$original" --force "$rebuilt" "$2" ;;
 	*early-sysctl*) dracut --rebuild "$original" --force "$rebuilt" "$2" && describe "$rebuilt" | grep -qx dracut ;;
 	*) dracut --rebuild "$original" --force --add early-sysctl "$rebuilt" "$2" ;;
 	esac || return
-	if [ "$3:$4" = refresh:yes ]; then
+	if [ "$3" != remove ] && [ "$4" = yes ]; then
 		"$program" --add-to="$rebuilt" --same-as="$1" >/dev/null || return
 	fi
 	replace "$1" "$rebuilt"
@@ -92,26 +97,28 @@ replace() {
 	return 1
 }
 
-# rebuild_with_initramfs_tools IMAGE RELEASE refresh|remove yes|no
+# rebuild_with_initramfs_tools IMAGE RELEASE refresh|remove|under yes|no
 # update-initramfs builds beside the image by itself.
 rebuild_with_initramfs_tools() {
 	[ "$1" = "$(readlink -f "/boot/initrd.img-$2")" ] || { say "update-initramfs builds only /boot/initrd.img-$2" && return 1; }
-	[ "$3:$4" != refresh:yes ] || cp -p "$1" "$scratch/original" || return
+	[ "$3" = remove ] || [ "$4" = no ] || cp -p "$1" "$scratch/original" || return
 	omit=
 	[ "$3" = remove ] && omit=y
 	mode=$(stat -c %a "$1")
 	EARLY_SYSCTL_OMIT=$omit update-initramfs -u -k "$2" || return
+	[ "$3" != under ] || ! cmp -s "$1" "$scratch/original" || return # its settings may forbid an update
 	chmod "$(printf %o $((0$mode & 0$(stat -c %a "$1"))))" "$1" # it stays as private as it was
-	if [ "$3:$4" = refresh:yes ] && ! "$program" --add-to="$1" --same-as="$scratch/original" >/dev/null; then
+	if [ "$3" != remove ] && [ "$4" = yes ] && ! "$program" --add-to="$1" --same-as="$scratch/original" >/dev/null; then
 		replace "$1" "$scratch/original" || say "$1 has lost what --add-to had added: run that again"
 		return 1
 	fi
 }
 
-# rebuild IMAGE RELEASE refresh|remove
+# rebuild IMAGE RELEASE refresh|remove|under [BUILDER]
 rebuild() {
 	is_added=no
 	words=$(describe "$1") && is_added=yes
+	words="${4-} $words"
 	case $words in
 	*dracut*other-archives* | *initramfs-tools*other-archives*)
 		say "$1 is not rebuilt, since it would lose an archive or a boot configuration that was joined to it: rebuild it, and join that again"
@@ -194,13 +201,13 @@ remove() {
 	bring_back_stock_services
 	remove_links
 	drop_from_dracut_settings
-	rm -f /etc/early-sysctl.additions
 	if boots_with rdinit; then
 		say "the images keep early-sysctl, since this system boots with rdinit=$program: take that off the kernel command line before one is rebuilt"
 	else
 		change_images --remove-from --force
 		name_other_images --remove-from
 	fi
+	rm -rf /etc/early-sysctl.additions /var/lib/early-sysctl
 }
 
 case ${1-}:$# in
@@ -227,6 +234,9 @@ remove-now:*)
 	;;
 rebuild:3)
 	rebuild "$2" "$3" refresh || exit
+	;;
+rebuild-under:4)
+	rebuild "$2" "$3" under "$4" || exit
 	;;
 rebuild-without:3)
 	rebuild "$2" "$3" remove || exit

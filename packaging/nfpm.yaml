@@ -21,6 +21,7 @@ deb:
       /etc/sysctl.d, /etc/modules-load.d, /etc/modprobe.d,
       /lib/sysctl.d, /lib/modules-load.d, /lib/modprobe.d,
       /usr/lib/sysctl.d, /usr/lib/modules-load.d, /usr/lib/modprobe.d,
+      /usr/local/lib/sysctl.d, /usr/local/lib/modules-load.d, /usr/local/lib/modprobe.d,
     ]
 apk:
   scripts: {postupgrade: scripts/apk-post-upgrade.sh}

@@ -48,6 +48,10 @@ func (c *command) changeDirectory() {
 	for _, m := range problems {
 		c.fail(errors.New(m.String()))
 	}
+	if missing := rememberedOfInstalledKernel(); images == nil && missing != "" && installed.IsBoot(c.image) {
+		c.fail(fmt.Errorf("%s has no image, though %s is remembered and its kernel is installed: mount %s, or build that image", installed.Boot, message.Shorten(missing), installed.Boot))
+		return
+	}
 	if c.has("remove-from") && installed.IsBoot(c.image) {
 		c.changeRemembered(record.Remembered.WithoutModels)
 	}
@@ -98,7 +102,13 @@ func (c *command) withLoader(image installed.Image, change func()) {
 	if isUnchanged && !isAheadOfItsCopies(image) {
 		return
 	}
+	if c.hasLoaderFailed {
+		image.MarkUntold()
+		c.fail(fmt.Errorf("the boot loader keeps its old copy of %s until that is mended", image.Path))
+		return
+	}
 	if err := image.RunLoaderHooks(); err != nil {
+		c.hasLoaderFailed = true
 		c.fail(fmt.Errorf("the boot loader may not have the new %s, since %w: mend that, and %s", image.Path, err, refreshAll))
 	}
 	image = installed.Find(image.Path) // the hooks may have made other copies
@@ -107,7 +117,7 @@ func (c *command) withLoader(image installed.Image, change func()) {
 		c.fail(fmt.Errorf("the boot loader reads %s, which cannot be compared with %s: %w", copied, image.Path, err))
 	case copied != "":
 		c.fail(fmt.Errorf("the boot loader reads %s, which no hook has made like %s: run %s", copied, image.Path, image.CopyCommand(copied)))
-	case isUnchanged:
+	case isUnchanged && !c.hasLoaderFailed:
 		c.print(fmt.Sprintf("renewed the boot loader's copy of %s\n", message.Printable(image.Path)))
 	}
 }
@@ -115,7 +125,8 @@ func (c *command) withLoader(image installed.Image, change func()) {
 // isAheadOfItsCopies is false for an image with a fault, which must not take the place of a copy that boots.
 func isAheadOfItsCopies(image installed.Image) bool {
 	copied, _ := findStaleCopy(image)
-	return copied != "" && judgeOwnContent(image).isSound()
+	isAhead := copied != "" || image.IsUntold()
+	return isAhead && judgeOwnContent(image).isSound()
 }
 
 // stamp differs whenever a file has been replaced or written.

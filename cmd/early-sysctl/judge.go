@@ -5,8 +5,11 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"path"
+	"slices"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -44,6 +47,8 @@ type comparison struct {
 	change, doubt string
 	// unreadable is a file that it could not be compared with.
 	unreadable string
+	// copiedRules is a changed file of modprobe.d that the builder has copied too. At boot we read that copy as well.
+	copiedRules string
 	// isOfOtherVersion does not make it out of date, since it boots as the files say. A refresh still renews it.
 	isOfOtherVersion bool
 }
@@ -71,7 +76,9 @@ func judge(image installed.Image) judgement {
 	if !j.isSound() {
 		return j
 	}
-	if copied, err := findStaleCopy(image); err != nil {
+	if image.IsUntold() {
+		j.Status, j.Note = view.ImageOutOfDate, "the boot loader's hooks have not taken its last change: "+refreshAll
+	} else if copied, err := findStaleCopy(image); err != nil {
 		j.Status, j.Note = view.ImageUnknown, fmt.Sprintf("the boot loader reads %s, which cannot be read: %v", copied, err)
 	} else if copied != "" {
 		advice := refreshAll
@@ -167,7 +174,11 @@ func compareAddition(image installed.Image, found *pack.Examination) comparison 
 	var c comparison
 	if err == nil {
 		manifest.FromBuildHost = true // the options name the very root
-		c = compare(manifest, addition.Manifest != "", request.Options)
+		var copiedRules []string
+		if isBuiltHere := image.IsInstalled && found.Builder != host.UnknownBuilder && request.RootDir == ""; isBuiltHere {
+			copiedRules = found.OwnRules
+		}
+		c = compare(manifest, addition.Manifest != "", request.Options, copiedRules)
 	} else {
 		c = compareWithThisSystem(addition.Manifest, addition.Flags)
 	}
@@ -186,10 +197,10 @@ func compareAddition(image installed.Image, found *pack.Examination) comparison 
 func compareWithThisSystem(manifest, flags string) comparison {
 	boot := request{isForAnotherBoot: true}
 	boot.parseKernelArguments(syntax.Fields(flags))
-	return compare(record.ParseManifest(manifest), manifest != "", options.Options{Selection: boot.EffectiveSelection()})
+	return compare(record.ParseManifest(manifest), manifest != "", options.Options{Selection: boot.EffectiveSelection()}, nil)
 }
 
-func compare(manifest record.Manifest, hasManifest bool, packedWith options.Options) (c comparison) {
+func compare(manifest record.Manifest, hasManifest bool, packedWith options.Options, copiedRules []string) (c comparison) {
 	if !hasManifest {
 		return comparison{doubt: "it does not say which files it was built from"}
 	}
@@ -198,6 +209,11 @@ func compare(manifest record.Manifest, hasManifest bool, packedWith options.Opti
 	changes, unreadable := manifest.Changes(packable.Root, packable.AllFiles())
 	if changes != nil {
 		c.change = fmt.Sprintf("%s%s %s", packable.Root, changes[0].File, changes[0].How)
+	}
+	for _, change := range changes {
+		if path.Base(path.Dir(change.File)) == string(dropin.Modprobe) && slices.Contains(copiedRules, path.Base(change.File)) {
+			c.copiedRules = change.File
+		}
 	}
 	if unreadable != nil {
 		c.unreadable = string(packable.Root) + unreadable[0]

@@ -29,6 +29,8 @@ func (c *command) refreshOne(image installed.Image, name string) {
 	isRebuilt := presence.Hook != host.UnknownBuilder && mayRebuild
 	if isRebuilt {
 		c.rebuildWith(image, presence)
+	} else if image.IsInstalled && !c.renewCopiedRules(image, judgeOwnContent(image)) {
+		return
 	}
 	if !isRebuilt || presence.Addition != nil || isRemembered(image) {
 		c.refreshAddition(image, name)
@@ -54,6 +56,8 @@ func (c *command) refreshUnlessCurrent(image installed.Image) bool {
 	adds := canChange && (repeats || j.hasLostAddition)
 	if rebuilds {
 		c.rebuildWith(image, j.found.Presence)
+	} else if adds && !c.renewCopiedRules(image, j) {
+		return true
 	}
 	if adds {
 		c.refreshAddition(image, image.Path)
@@ -61,13 +65,30 @@ func (c *command) refreshUnlessCurrent(image installed.Image) bool {
 	switch {
 	case rebuilds || adds: // each has checked and reported its result
 	case j.Status == view.ImageCurrent:
-		if copied, _ := findStaleCopy(image); copied == "" { // otherwise withLoader has the last word
+		if copied, _ := findStaleCopy(image); copied == "" && !image.IsUntold() { // otherwise withLoader has the last word
 			c.mention(message.Printable(image.Path) + " is current")
 		}
 	default:
 		c.fail(fmt.Errorf("%s is unchanged: %s", message.Shorten(image.Path), j.Note))
 	}
 	return true
+}
+
+// renewCopiedRules has the builder make an image again, if that has an old copy of a file of modprobe.d.
+// If it fails, the addition must stay out of date too, since nothing else shows the fault.
+func (c *command) renewCopiedRules(image installed.Image, j judgement) (ok bool) {
+	if j.added.copiedRules == "" {
+		return true
+	}
+	before := stampOf(image.Path)
+	err := image.RebuildUnderAddition(j.found.Builder)
+	if err == nil && stampOf(image.Path) != before {
+		c.print(fmt.Sprintf("rebuilt %s with %s, which had copied %s\n", message.Printable(image.Path), j.found.Builder, message.Printable(j.added.copiedRules)))
+		return true
+	}
+	c.fail(fmt.Errorf("%s has an old copy of %s from %s: build it again, and repeat --add-to unless that is remembered",
+		message.Shorten(image.Path), message.Shorten(j.added.copiedRules), j.found.Builder))
+	return false
 }
 
 // refreshAddition repeats an addition, or brings back a remembered one that a builder has dropped.

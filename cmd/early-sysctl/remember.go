@@ -25,6 +25,18 @@ func isRemembered(image installed.Image) bool {
 	return remembered.Names(installed.RealPath(image.Path))
 }
 
+// rememberedOfInstalledKernel returns a remembered image in /boot whose kernel has its modules, or "".
+func rememberedOfInstalledKernel() string {
+	remembered, _ := record.ReadRemembered() // the hooks report a mistake in it
+	for _, entry := range remembered {
+		image := entry[0]
+		if release, _ := host.ReleaseInName(image); path.Dir(image) == installed.Boot && host.HasModules(release) && remembered.Names(image) {
+			return image
+		}
+	}
+	return ""
+}
+
 // rememberAddition follows --add-to. An image that has an entry keeps it up to date without being asked.
 func (c *command) rememberAddition(name string, usedOptions []string) {
 	image := installed.RealPath(name)
@@ -40,7 +52,7 @@ func (c *command) rememberAddition(name string, usedOptions []string) {
 			return remembered
 		case c.has("if-remembered"):
 		case hasEntry:
-			c.print(fmt.Sprintf("these options replace the remembered ones, which were: %s\n", message.Printable(cmp.Or(syntax.ShellCommand(options), "none"))))
+			c.print(fmt.Sprintf("these options replace the remembered ones, for new kernels too. Those were: %s\n", message.Printable(cmp.Or(syntax.ShellCommand(options), "none"))))
 		default:
 			return remembered
 		}

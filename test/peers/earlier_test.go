@@ -121,6 +121,8 @@ func compareWithRelease(t *testing.T, release string) {
 				word = match[1][:length]
 			}
 			was, is := rig.Try(exec.Command(old+"/early-sysctl", "-n", word)), rig.Try(exec.Command(rig.Binary, "-n", word))
+			was.Stderr, _, _ = strings.Cut(was.Stderr, ": give ") // the values may have become more
+			is.Stderr, _, _ = strings.Cut(is.Stderr, ": give ")
 			if !strings.Contains(was.Stderr, "ambiguous") && was != is {
 				t.Errorf("%s\nwas: %+v\nis:  %+v", word, was, is)
 			}

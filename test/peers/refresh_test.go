@@ -52,6 +52,26 @@ func TestTheRecipesAndARefreshServeEveryKernel(t *testing.T) {
 	}
 }
 
+// At boot we read the image's own modprobe.d too, so a refresh of the addition alone would keep a deleted rule in force.
+func TestARuleThatTheBuilderHasCopiedGoesWithARefresh(t *testing.T) {
+	rig.Slow(t)
+	t.Parallel()
+	for builder, build := range map[string]string{
+		"initramfs-tools": "printf 'MODULES=list\\nCOMPRESS=gzip\\nCOMPRESSLEVEL=1\\nBUSYBOX=n\\n' >/etc/initramfs-tools/conf.d/small; update-initramfs -u -k 9.1",
+		"dracut":          "dracut --force --modules base --no-hostonly --no-kernel --no-compress --nostrip --install-optional /etc/modprobe.d/a.conf /boot/initrd.img-9.1 9.1",
+	} {
+		t.Run(builder, func(t *testing.T) {
+			t.Parallel()
+			rig.Succeed(t, rig.WithPackage(t, "stable", t.TempDir(), vm.Kernel{}, twoKernels+`rm /boot/*9.2
+				mkdir -p /etc/modprobe.d; echo blacklist of_old >/etc/modprobe.d/a.conf; `+build+`; test "$(having of_old)" = 1
+				early-sysctl --add-to=/boot --remember; rm /etc/modprobe.d/a.conf
+				early-sysctl --refresh=/boot; test "$(having of_old)" = ""; test "$(having swappiness=11)" = 1
+				test "$(early-sysctl --is-added=/boot/initrd.img-9.1 | xargs)" = "added installed"
+				early-sysctl --refresh=/boot | grep 'is current'`))
+		})
+	}
+}
+
 // update-initramfs exits with 0 if its settings forbid an update.
 func TestABuilderThatDoesNothingIsNoSuccess(t *testing.T) {
 	rig.Slow(t)

@@ -51,12 +51,17 @@ func HasLoaderHooks() bool {
 	})
 }
 
+func (image Image) needsLoaderHooks() bool {
+	isBuildersOwn := image.IsInstalled && path.Dir(image.Path) == Boot && image.Release != ""
+	return isBuildersOwn && HasLoaderHooks()
+}
+
 // RunLoaderHooks tells the boot loaders of a change, as Debian's kernel handbook asks of a builder.
 func (image Image) RunLoaderHooks() error {
-	isBuildersOwn := image.IsInstalled && path.Dir(image.Path) == Boot && image.Release != ""
-	if !isBuildersOwn || !HasLoaderHooks() {
+	if !image.needsLoaderHooks() {
 		return nil
 	}
+	image.MarkUntold()
 	runParts := findSystemProgram("run-parts")
 	if runParts == "" {
 		return errors.New("run-parts is not installed")
@@ -65,6 +70,7 @@ func (image Image) RunLoaderHooks() error {
 	if err := run(runParts, append([]string{"--arg=" + image.Release, "--arg=" + image.Path}, dirs...)...); err != nil {
 		return fmt.Errorf("a hook in %s has failed (%w)", strings.Join(dirs, " or "), err)
 	}
+	image.markTold()
 	return nil
 }
 

@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"path"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 )
 
@@ -19,15 +20,23 @@ var (
 // Rebuild has an image built again by its own builder, if that has put early-sysctl in. The rules for
 // that are in the script "maintain", which is installed along with the builders' hooks.
 func (image Image) Rebuild(keepsEarlySysctl bool) error {
+	if keepsEarlySysctl {
+		return maintain("rebuild", RealPath(image.Path), image.Release)
+	}
+	return maintain("rebuild-without", RealPath(image.Path), image.Release)
+}
+
+// RebuildUnderAddition has a builder make the image again that an addition is appended to, and repeats that.
+func (image Image) RebuildUnderAddition(builder host.Builder) error {
+	return maintain("rebuild-under", RealPath(image.Path), image.Release, builder.String())
+}
+
+func maintain(args ...string) error {
 	script := findMaintainScript()
 	if script == "" {
 		return ErrNoScript
 	}
-	action := "rebuild"
-	if !keepsEarlySysctl {
-		action = "rebuild-without"
-	}
-	err := run(script, action, RealPath(image.Path), image.Release)
+	err := run(script, args...)
 	if exit, hasRun := errors.AsType[*exec.ExitError](err); hasRun && exit.Exited() {
 		return ErrReported
 	}

@@ -40,6 +40,9 @@ type Examination struct {
 	CannotBoot bool
 	// Refusal is the error that a refresh of the addition would end with, or nil.
 	Refusal error
+	// Builder has made its own archives, and OwnRules are the names of their files in modprobe.d.
+	Builder  host.Builder
+	OwnRules []string
 	// ModuleChange says which module of the addition is out of date, or is "".
 	ModuleChange string
 }
@@ -68,6 +71,10 @@ func Examine(name string, requestFor func(options []string) (Request, error)) (e
 		e.Manifest, e.Flags = texts[manifest], texts[flags]
 		e.CannotBoot = e.LacksInit || original.KernelStops != nil
 		e.Replaced = e.findReplaced(original)
+		e.Builder = host.BuilderOf(original.Exists)
+		for _, base := range dropin.Bases {
+			e.OwnRules = append(e.OwnRules, original.Follow(base+"/"+string(dropin.Modprobe)).Names()...)
+		}
 		if e.Addition != nil && requestFor != nil {
 			silent := Console{Warn: func(string) {}}
 			target := &Target{name: name, file: &imageFile{Image: image, path: name}, original: original, console: silent}

@@ -15,7 +15,7 @@ import (
 // The reasons not to append to an image, whichever option does the appending.
 
 var errNoInit = errors.New("it has no /init that can be run, so the kernel would mount the root without it: " +
-	"boot with init=" + record.Program + " instead")
+	"build it again if it is damaged, or else boot with init=" + record.Program + " instead")
 
 // ErrCutShort is the error for repeating an addition whose options are lost.
 var ErrCutShort = errors.New("the addition is cut short: run --add-to again, with the options that it had")
