@@ -78,7 +78,7 @@ func CheckID(id string) error {
 	case meant == "":
 		return fmt.Errorf("no finding has the ID %s: --check --json shows the ID of each", message.Quote(id))
 	case meant != id:
-		return fmt.Errorf("no finding has the ID %s: did you mean %s?", message.Quote(id), meant) //nolint:staticcheck // it is a question
+		return fmt.Errorf("no finding has the ID %s: did you mean %s?", message.Quote(id), meant)
 	}
 	return nil
 }
