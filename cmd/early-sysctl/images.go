@@ -27,7 +27,7 @@ func (c *command) changeImage() {
 		return
 	}
 	image := installed.Find(c.image)
-	c.withLoader(image, func() {
+	c.withLoader(image, &loaderHooks{}, func() {
 		switch {
 		case c.has("refresh"):
 			c.refreshOne(image, c.image)
@@ -55,9 +55,9 @@ func (c *command) changeDirectory() {
 	if c.has("remove-from") && installed.IsBoot(c.image) {
 		c.changeRemembered(record.Remembered.WithoutModels)
 	}
-	served := 0
+	served, hooks := 0, &loaderHooks{}
 	for _, image := range images {
-		c.withLoader(image, func() {
+		c.withLoader(image, hooks, func() {
 			if c.serveInDirectory(image) {
 				served++
 			}
@@ -90,8 +90,12 @@ func (c *command) serveInDirectory(image installed.Image) bool {
 	return true
 }
 
+// loaderHooks is what one run has seen of the boot loader's hooks. One that has failed
+// must not spoil the copy of a second image, as it would on a full partition.
+type loaderHooks struct{ haveFailed bool }
+
 // withLoader makes a change, and sees to it that the boot loader reads the result.
-func (c *command) withLoader(image installed.Image, change func()) {
+func (c *command) withLoader(image installed.Image, hooks *loaderHooks, change func()) {
 	before := stampOf(image.Path)
 	change()
 	isFollowedByLoaderHooks := c.has("if-remembered") || installed.IsNested()
@@ -102,13 +106,13 @@ func (c *command) withLoader(image installed.Image, change func()) {
 	if isUnchanged && !isAheadOfItsCopies(image) {
 		return
 	}
-	if c.hasLoaderFailed {
+	if hooks.haveFailed {
 		image.MarkUntold()
 		c.fail(fmt.Errorf("the boot loader keeps its old copy of %s until that is mended", image.Path))
 		return
 	}
 	if err := image.RunLoaderHooks(); err != nil {
-		c.hasLoaderFailed = true
+		hooks.haveFailed = true
 		c.fail(fmt.Errorf("the boot loader may not have the new %s, since %w: mend that, and %s", image.Path, err, refreshAll))
 	}
 	image = installed.Find(image.Path) // the hooks may have made other copies
@@ -117,7 +121,7 @@ func (c *command) withLoader(image installed.Image, change func()) {
 		c.fail(fmt.Errorf("the boot loader reads %s, which cannot be compared with %s: %w", copied, image.Path, err))
 	case copied != "":
 		c.fail(fmt.Errorf("the boot loader reads %s, which no hook has made like %s: run %s", copied, image.Path, image.CopyCommand(copied)))
-	case isUnchanged && !c.hasLoaderFailed:
+	case isUnchanged && !hooks.haveFailed:
 		c.print(fmt.Sprintf("renewed the boot loader's copy of %s\n", message.Printable(image.Path)))
 	}
 }

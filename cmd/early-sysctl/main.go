@@ -49,8 +49,6 @@ type command struct {
 	hasOutputFailed bool
 	// cannotTell is set if a question has no answer, since exit status 1 would mean "no".
 	cannotTell bool
-	// hasLoaderFailed keeps a hook from spoiling the copy of a second image, as it would on a full partition.
-	hasLoaderFailed bool
 	// hasCollector is false if the garbage collector is turned off.
 	hasCollector bool
 	// worker is nil unless a parent is waiting to hand over.
