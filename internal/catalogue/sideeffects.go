@@ -13,6 +13,7 @@ import (
 var sameValues = [][2]string{
 	{"net/nf_conntrack_max", "net/netfilter/nf_conntrack_max"}, {"vm/nr_hugepages", "vm/nr_hugepages_mempolicy"},
 	{"kernel/watchdog", "kernel/soft_watchdog"}, {"kernel/watchdog", "kernel/nmi_watchdog"},
+	{"net/mptcp/pm_type", "net/mptcp/path_manager"},
 }
 
 // MayChange returns globs for the other keys that a write to a key can change.

@@ -251,9 +251,9 @@ func lineOf(s *minimal.Setting, status outcome.Status) record.Line {
 	return record.Line{Status: status, Kind: record.Setting, Origin: s.Origin, Text: s.Standalone()}
 }
 
-// HasOwnFiles reports whether the files are an image's copy of this machine's own.
-func (k *RecordKeeper) HasOwnFiles() bool {
-	return k != nil && k.base.FromBuildHost
+// IsCopyOf reports whether the files are an image's copy of a root's own. A root that has none of them is another machine's.
+func (k *RecordKeeper) IsCopyOf(root rootfs.Root) bool {
+	return k != nil && k.base.FromBuildHost && slices.ContainsFunc(k.base.Sources, func(source record.File) bool { return root.HasNode(source.Path) })
 }
 
 // FollowPlan notes that a watcher has read its files again, or has come to another root.

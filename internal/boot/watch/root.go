@@ -37,7 +37,7 @@ func (w *Watcher) followRoot() {
 	w.Runner.Log.Say(message.Debug, "following the system to its new root")
 	w.plan.Initrd, _ = host.InInitrd(w.plan.Root)
 	w.plan.RealRootFollows, w.plan.IsInitramfs = false, false
-	if w.Runner.Record.HasOwnFiles() {
+	if w.Runner.Record.IsCopyOf(w.plan.Root) {
 		// The image's files are only a copy of these, and may have lines that were deleted since.
 		if own, _ := plan.Read(w.plan.Sources, w.plan.Kernel); unreachableSource(w.plan, own) == "" {
 			w.plan, w.imagePlan = own, w.plan
