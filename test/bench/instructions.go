@@ -68,7 +68,7 @@ func benchInit(temp string, k vm.Kernel, newest vm.System, boots int) {
 		{"busybox's modprobe and echo", compressed(script, zstd), byScript},
 		{"The same with unpacked modules, which is near the floor", compressed(floor, zstd), byScript},
 		{"systemd " + newest.Version("systemd"), compressed(systemd, zstd), byScript},
-		{"early-sysctl " + earlier + ", `--add-to`", added("earlier"), ""},
+		{"early-sysctl " + earlier + ", `--add-to`", added("src/bin/early-sysctl"), ""}, // with its own tiny build beside it
 		{"early-sysctl, `--add-to`", added("early-sysctl"), ""},
 	}
 	for i := range ways {

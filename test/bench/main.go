@@ -56,7 +56,7 @@ func main() {
 	// All the Go programs are copied, so that they are paged in alike.
 	check(exec.Command("env", "CGO_ENABLED=0", "go", "build", "-ldflags=-s -w", "-o", temp+"/built", "./test/bench/empty").Run())
 	check(exec.Command("sh", "-ec", `cp "$0/built" "$0/empty"; cp "$1/early-sysctl" "$1/early-sysctl-tiny" "$0"`, temp, bin).Run())
-	check(exec.Command("sh", "-ec", `mkdir "$0/src"; git archive "$1" | tar -xC "$0/src"; make -C "$0/src" build; cp "$0/src/bin/early-sysctl" "$0/earlier"`, temp, earlier).Run())
+	check(exec.Command("sh", "-ec", `mkdir "$0/src"; git archive "$1" | tar -xC "$0/src"; make -C "$0/src" build tiny; cp "$0/src/bin/early-sysctl" "$0/earlier"`, temp, earlier).Run())
 
 	for _, part := range strings.Fields(*only) {
 		switch part {

@@ -37,6 +37,7 @@ withdraw /tmp/early
 expect "most keys take a new value" $(($(wc -l <$conf) > 900 && $(wc -l </tmp/early) < 100)) 1
 expect "--status after the early run" "$(early-sysctl --status | grep -v 'this file changed' | sed 's/^OK: .*/OK/')" OK
 
+: >/tmp/passes # before the first look at it
 early-sysctl --watch --strict --log-level=warning --json >/tmp/passes 2>/tmp/late &
 # passes COUNT waits for that many reports of the watcher.
 passes() {
