@@ -101,8 +101,11 @@ func (r *Runner) PutBack(p *plan.Plan) {
 		return
 	}
 	whole, changes := leftOvers(p, r.Record.boot, r.Sys)
+	if len(changes) == 0 {
+		return
+	}
+	config, _ := whole.Config(minimal.Scope{})
 	for _, change := range changes {
-		config, _ := whole.Config(minimal.Scope{})
 		result := r.putBack(config, change)
 		key := keypath.ForMessage(change.Key)
 		m := message.Message{Level: message.Notice, Origin: change.Origin, Public: key + " is put back, since only the initramfs still has this line"}
