@@ -13,7 +13,7 @@ The exit status is 1 if anything failed, and else 0. See early-sysctl(8).
 
 Examples:
   early-sysctl --check
-  early-sysctl --add-to=/boot/initrd.img-$(uname -r) --remember
+  early-sysctl --add-to=/boot --remember
   early-sysctl --status
 `
 

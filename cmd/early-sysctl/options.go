@@ -97,7 +97,7 @@ func (r *request) optionTable() []option {
 		{"kernel-config", "", "FILE", 3, repeated | namesFile | isErrorIfUnused, "Check against the kernel that was built from this .config", r.setKernelConfig},
 		{"ignore", "", "IDS", 3, repeated | isErrorIfUnused, "Leave out the findings with these IDs, separated by commas", r.setIgnore},
 
-		{"status", "", "", 4, 0, "Print how this boot has gone, and what has changed since", nil},
+		{"status", "", "", 4, 0, "Print whether the kernel and the images are as the files say", nil},
 		{"diff", "", "", 1, 0, "Print the keys and modules that are not as configured", nil},
 		{"explain", "", "KEY", 1, 0, "Print a key's value and every line that affects it", &r.explain},
 		{"dry-run", "n", "", 1, 0, "Print what would be done, and change nothing", nil},
