@@ -11,6 +11,10 @@ SYSTEMDUNITDIR ?= $(patsubst /usr/local,/usr,$(PREFIX))/lib/systemd/system
 # 1 or a directory: install the links systemd-sysctl and systemd-modules-load.
 SYSTEMD_LINKS ?=
 
+# Go's own defaults need ARMv7 or a floating-point unit. With these, the binaries run on the smallest boards too.
+export GOARM  := $(or $(GOARM),5)
+export GOMIPS := $(or $(GOMIPS),softfloat)
+
 # For u-root: see docs/images.md.
 CONFIG  ?= examples
 MODULES ?=

@@ -3,6 +3,7 @@
 # Usage, through "make dist": dist.sh DIR [GOARCH...]
 set -eu
 umask 022
+unset GOARM GOMIPS # the Makefile has those of a release
 mkdir -p "$1"
 out=$(cd "$1" && pwd)
 shift
@@ -27,9 +28,7 @@ rm -f "$out"/early-sysctl[-_]*
 
 mkdir -p "$work/root/etc/apk" # for which "make install" has a hook
 for arch; do
-	# Without floating-point instructions, the binaries run on the smallest boards too.
-	GOOS=linux GOARCH=$arch GOARM=5 GOMIPS=softfloat \
-		make -s install BIN="$work/bin" DESTDIR="$work/root" PREFIX=/usr VERSION="$VERSION"
+	GOOS=linux GOARCH=$arch make -s install BIN="$work/bin" DESTDIR="$work/root" PREFIX=/usr VERSION="$VERSION"
 	cp "$work/bin/early-sysctl" "$out/early-sysctl-$VERSION-linux-$arch"
 	cp "$work/bin/early-sysctl-tiny" "$out/early-sysctl-tiny-$VERSION-linux-$arch"
 	gzip -9nf "$work"/root/usr/share/man/man8/*.8

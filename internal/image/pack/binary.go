@@ -52,6 +52,9 @@ func (k *packer) checkBinary(content string) error {
 	if err := k.checkArchitecture(host.ArchitectureOf(program)); err != nil {
 		return err
 	}
+	if err := k.checkProcessor(program); err != nil {
+		return err
+	}
 	if k.becomesInit && !strings.Contains(content, record.SavedInit) {
 		return errors.New("it would never start the image's own /init: give --binary a build of early-sysctl 0.3 or later")
 	}
