@@ -42,6 +42,11 @@ func NewGzipMemberReader(r io.Reader) (io.Reader, error) {
 	return reader, nil
 }
 
+// IsUnknownFilter reports whether an error only means that xz data has a filter that the decoder lacks.
+func IsUnknownFilter(err error) bool {
+	return errors.Is(err, xz.ErrOptions)
+}
+
 // IsLargeWindow reports whether an error only means that the data needs more memory than we allow.
 func IsLargeWindow(err error) bool {
 	return errors.Is(err, xz.ErrMemlimit) || errors.Is(err, ErrLargeWindow)

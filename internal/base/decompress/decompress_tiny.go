@@ -24,3 +24,8 @@ func NewGzipMemberReader(io.Reader) (io.Reader, error) {
 func IsLargeWindow(error) bool {
 	return false
 }
+
+// IsUnknownFilter is always false in the tiny build.
+func IsUnknownFilter(error) bool {
+	return false
+}

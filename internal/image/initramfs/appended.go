@@ -71,7 +71,7 @@ func (im Image) hasWholeArchiveAt(start int64, format decompress.Format) bool {
 		return nil
 	})
 	switch {
-	case decompress.IsLargeWindow(err):
+	case decompress.IsLargeWindow(err), decompress.IsUnknownFilter(err):
 		return im.hasOnlyZerosFrom(segment.End)
 	case err != nil || first == nil:
 		return false

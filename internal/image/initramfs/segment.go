@@ -68,10 +68,10 @@ var otherFiles = []struct {
 }
 
 // UnreadableFormat is the error for an image that the kernel may well be able to read.
-type UnreadableFormat struct{ format decompress.Format }
+type UnreadableFormat struct{ format, instead string }
 
 func (e UnreadableFormat) Error() string {
-	return fmt.Sprintf("it is compressed with %s, which early-sysctl cannot read: use gzip, xz, zstd or lz4", e.format)
+	return fmt.Sprintf("it is compressed with %s, which early-sysctl cannot read: use %s", e.format, e.instead)
 }
 
 // segmentAt finds the format of the segment at an offset. Its End is only a bound
@@ -90,7 +90,7 @@ func (im Image) segmentAt(start int64) (Segment, error) {
 	case decompress.LZ4:
 		s.End = im.endOfLZ4(start)
 	default:
-		return s, UnreadableFormat{s.Format}
+		return s, UnreadableFormat{string(s.Format), "gzip, xz, zstd or lz4"}
 	}
 	if s.End > im.Size {
 		return s, damagedAt(s, io.ErrUnexpectedEOF)
@@ -131,6 +131,9 @@ var errCutShort = errors.New("it is cut short")
 func damagedAt(s Segment, cause error) error {
 	if decompress.IsLargeWindow(cause) {
 		return decompress.ErrLargeWindow
+	}
+	if decompress.IsUnknownFilter(cause) {
+		return UnreadableFormat{"a filter of xz such as --arm64 or --riscv", "xz without that filter"}
 	}
 	switch cause {
 	case nil:
