@@ -12,6 +12,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
+	"github.com/early-sysctl/early-sysctl/internal/inspect/needed"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
 )
@@ -99,8 +100,7 @@ func (k *packer) checkNoFirmwareIsLost() error {
 	}
 	provides := func(names []string, firmware string) bool {
 		return slices.ContainsFunc(names, func(name string) bool {
-			name = strings.TrimSuffix(strings.TrimSuffix(name, ".zst"), ".xz")
-			return strings.HasPrefix(name, firmwareDir) && strings.HasSuffix(name, "/"+firmware)
+			return strings.HasPrefix(name, firmwareDir) && needed.IsFirmwareFor(name, firmware)
 		})
 	}
 	packed := slices.Collect(maps.Keys(k.entries))

@@ -3,6 +3,7 @@ package needed
 import (
 	"fmt"
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
@@ -25,14 +26,9 @@ func firmwareOf(p *plan.Plan, modules *kmod.Plan) (found []File, problems []mess
 		if info.Err != nil && !ko.IsDamage(info.Err) { // damage has a finding of its own
 			warn(fmt.Sprintf(" cannot be read, so its firmware is not known: %v", info.Err))
 		}
-		var missing []string
-		for _, name := range info.Values("firmware") {
-			files := findFirmware(p, step.Tree, modules.Release, name)
-			found = append(found, files...)
-			if files == nil {
-				missing = append(missing, name)
-			}
-		}
+		find := func(pattern string) []File { return findFirmware(p, step.Tree, modules.Release, pattern) }
+		files, missing := chooseFirmware(info.Values("firmware"), find)
+		found = append(found, files...)
 		if len(missing) > 3 {
 			missing = append(missing[:2], fmt.Sprintf("%d more files", len(missing)-2))
 		}
@@ -41,6 +37,42 @@ func firmwareOf(p *plan.Plan, modules *kmod.Plan) (found []File, problems []mess
 		}
 	}
 	return found, problems
+}
+
+// chooseFirmware returns the files for the names that one module has, and the names to ask the user for.
+func chooseFirmware(names []string, find func(pattern string) []File) (found []File, missing []string) {
+	var chips []string // those whose versioned firmware is there
+	for _, name := range names {
+		files := find(name)
+		if wanted, isVersioned := parseVersioned(name); isVersioned {
+			if files == nil {
+				files = wanted.newestAmong(find(wanted.pattern()))
+			}
+			if files != nil {
+				chips = append(chips, wanted.chip)
+				files = append(files, find(wanted.platformData())...)
+			}
+		}
+		if files == nil {
+			missing = append(missing, name)
+		}
+		found = append(found, files...)
+	}
+	if chips != nil { // the driver serves dozens of chips, and the user has installed the firmware of some
+		missing = slices.DeleteFunc(missing, func(name string) bool { return !slices.Contains(chips, strings.TrimSuffix(name, path.Ext(name))) })
+	}
+	return distinctFiles(found), missing
+}
+
+func distinctFiles(files []File) (distinct []File) {
+	seen := map[string]bool{}
+	for _, f := range files {
+		if !seen[f.Name] {
+			seen[f.Name] = true
+			distinct = append(distinct, f)
+		}
+	}
+	return distinct
 }
 
 // findFirmware looks in the root, and then beside a module tree that is outside it.
