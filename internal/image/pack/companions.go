@@ -57,6 +57,9 @@ func companionsFor(config kconfig.Config) []companion {
 		{dirs: []string{"/drivers/spi/"}, onlyWith: []string{"jffs2", "ubifs"}, adds: []string{"spi_nor", "spinand"}, why: "the flash chips of"},
 		{names: []string{"nfs"}, adds: []string{"nfsv3", "nfsv4"}, why: "the protocols of"},
 		{names: []string{"btrfs"}, adds: []string{"crc32c_generic", "xxhash_generic", "sha256_generic", "blake2b_generic"}, why: "the checksums of"},
+		// LUKS has aes-xts-plain64, or on an old disk aes-cbc-essiv:sha256.
+		{names: []string{"dm_crypt"}, adds: []string{"xts", "ecb", "cbc", "essiv", "aes_generic", "aes", "sha256_generic", "sha256"}, why: "the usual ciphers of"},
+		{names: []string{"dm_verity"}, adds: []string{"sha256_generic", "sha256"}, why: "the usual hash of"},
 		{names: []string{"9p"}, adds: []string{"9pnet_virtio"}, why: "the transport of"},
 		{aliasPrefix: "virtio:", adds: []string{"virtio_pci", "virtio_mmio"}, unlessDir: "/virtio/virtio_pci.", why: "the bus of"},
 		{names: []string{"virtio_pci", "virtio_mmio"}, onlyWith: anyRoot, unlessDir: "/virtio_scsi.", adds: []string{"virtio_blk"}, why: "the disks of"},
