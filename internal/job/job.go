@@ -14,11 +14,15 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
 // Sources returns what a run reads.
 func Sources(o options.Options) plan.Sources {
 	s := sourcesFor(o, true)
+	if s.IsMainJob() && s.ReadsModuleLists() {
+		s.Coldplug = s.Coldplug || record.IsPackedForColdplug(s.Root)
+	}
 	if dir := os.Getenv("CREDENTIALS_DIRECTORY"); dir != "" && s.ReadsSysctlD() {
 		s.Credential = dir + "/sysctl.extra"
 	}

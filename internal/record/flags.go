@@ -1,8 +1,11 @@
 package record
 
 import (
+	"strings"
+
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
@@ -22,6 +25,21 @@ func ReadFlags(r *dropin.Reader, name string) (words []string, places []message.
 		}
 	})
 	return words, places
+}
+
+// IsPackedForColdplug reports whether a root is an image whose packing has stored --coldplug. Its drivers
+// are in no list, so a run that is not given the flags would otherwise load none of them.
+func IsPackedForColdplug(root rootfs.Root) bool {
+	words, _ := ReadFlags(&dropin.Reader{Root: root}, dropin.PreferPrivate(root, FlagsFile)) // PID 1 reports the file's problems
+	for _, word := range words {
+		if strings.HasPrefix(word, "--exec") { // the rest is that program's
+			break
+		}
+		if word == "--coldplug" {
+			return root.Exists(dropin.PreferPrivate(root, ManifestFile))
+		}
+	}
+	return false
 }
 
 // Program is where the binary is in an image. --add-to makes /init a link to it.
