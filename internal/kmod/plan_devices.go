@@ -29,6 +29,16 @@ func (p *Plan) AddDevices(devices []device.Device) {
 	}
 }
 
+// WaitsForDevices reports whether a request is for a file system, or for UBI or what is built on that. UBI
+// attaches the flash of its mtd= option only as it loads, so the chip must have been found by then.
+func (p *Plan) WaitsForDevices(request Request) bool {
+	const ubi = "ubi"
+	name, _ := normalize(request.Name)
+	return slices.ContainsFunc(p.lookupLoadable(name), func(module string) bool {
+		return module == ubi || slices.Contains(p.Locate(module).needNames, ubi) || p.lookupLoadable("fs_"+module) != nil
+	})
+}
+
 // NextRound empties a plan that has been run, for the devices that its drivers
 // have brought. A driver that has had its turn is not added again.
 func (p *Plan) NextRound() {

@@ -216,6 +216,8 @@ func (p *Plan) failureLevel(step *Step, err error) (message.Level, string) {
 		return message.Warning, step.File + " is missing: add it, or run depmod again"
 	case err == ErrNoFile:
 		return message.Warning, "it is not in the module tree: add it and run depmod"
+	case err == unix.ENOENT && step.Options != "":
+		return message.Warning, fmt.Sprintf("the kernel lacks what its options %s name, or else a symbol: %s", message.Quote(step.Options), seeLog)
 	case err == unix.ENOENT:
 		return message.Warning, "it needs a symbol or an algorithm that the kernel lacks: " + seeLog
 	case err == unix.ENODEV && step.Request.ForDevice:

@@ -130,19 +130,37 @@ func (p *Plan) ModulesThatShouldBeLoaded() *kmod.Plan {
 	return p.Resolve(p.ModulesForSettings(isLacking), p.bootPolicy())
 }
 
-// ModulesToLoad returns the modules that a run loads now. If it asks for none,
-// nothing is read. With Coldplug it adds the drivers for the devices that scanner finds.
+// ModulesToLoad returns all the modules that a run is known to load, in its order.
 func (p *Plan) ModulesToLoad(scanner *device.Scanner) *kmod.Plan {
+	modules, afterDevices := p.ModulesToLoadFirst(scanner)
+	for _, request := range afterDevices {
+		modules.Add(request)
+	}
+	return modules
+}
+
+// ModulesToLoadFirst returns the modules that a run starts with. If it asks for none, nothing is read. With
+// Coldplug it adds the drivers for the devices that scanner finds, and keeps back what must wait for those.
+func (p *Plan) ModulesToLoadFirst(scanner *device.Scanner) (modules *kmod.Plan, afterDevices []kmod.Request) {
 	var missing []kmod.Request
 	if p.LoadMissing {
 		missing = p.ModulesForSettings(func(need catalogue.Need) bool { return !p.Kernel.Provides(need) })
 	}
 	if len(p.Listed)+len(missing) == 0 && !p.Coldplug {
-		return &kmod.Plan{Reader: p.NewReader()}
+		return &kmod.Plan{Reader: p.NewReader()}, nil
 	}
-	modules := p.Resolve(missing, p.bootPolicy())
+	if !p.Coldplug {
+		return p.Resolve(missing, p.bootPolicy()), nil
+	}
+	modules = p.newModulePlan(p.bootPolicy())
+	for _, request := range slices.Concat(p.Listed, missing) {
+		if modules.WaitsForDevices(request) {
+			afterDevices = append(afterDevices, request)
+		} else {
+			modules.Add(request)
+		}
+	}
 	switch {
-	case !p.Coldplug:
 	case !scanner.IsMounted():
 		modules.Reader.Problem(message.Error, message.Origin{}, "--coldplug cannot find the devices: mount sysfs on "+device.Sysfs)
 	case len(modules.Trees) == 0:
@@ -150,5 +168,5 @@ func (p *Plan) ModulesToLoad(scanner *device.Scanner) *kmod.Plan {
 	default:
 		modules.AddDevices(scanner.Scan())
 	}
-	return modules
+	return modules, afterDevices
 }

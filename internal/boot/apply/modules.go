@@ -13,11 +13,18 @@ import (
 func (r *Runner) LoadModules(p *plan.Plan) {
 	r.reported, r.newDrivers = nil, nil // a whole pass reports everything
 	scanner := device.NewScanner(device.Sysfs)
-	modules := p.ModulesToLoad(scanner)
+	modules, afterDevices := p.ModulesToLoadFirst(scanner)
 	defer modules.Close()
 	r.load(modules)
 	if p.Coldplug && len(modules.Trees) > 0 {
 		r.coldplug(modules, scanner)
+	}
+	if afterDevices != nil {
+		modules.NextRound()
+		for _, request := range afterDevices {
+			modules.Add(request)
+		}
+		r.load(modules)
 	}
 }
 
