@@ -49,7 +49,8 @@ func (c *checker) checkRequirements() {
 
 	for _, line := range c.cmdlines {
 		given := line.Last("mem")
-		if size, isSize := syntax.Size(strings.ToUpper(given)); isSize && size < leastMemory {
+		reservesLittle := host.Has32BitKernel(c.build.Architecture) // Go's large reservation is for 64-bit addresses
+		if size, isSize := syntax.Size(strings.ToUpper(given)); isSize && size < leastMemory && !reservesLittle {
 			c.addf(finding.Requirement, message.Warning, line.Origin, "early-sysctl cannot start with mem=%s: give the machine 46 MiB or more", given)
 		}
 	}
