@@ -206,17 +206,14 @@ func (r *request) has(name string) bool {
 	return slices.ContainsFunc(r.given, func(g givenOption) bool { return g.name == name })
 }
 
-// wordsWith returns the given options that have one of the traits. They mean the same in any directory,
-// and are spelled in full, so that no later option can make one ambiguous.
-func (r *request) wordsWith(traits trait) (words []string) {
+// wordsWith returns the given options that have one of the traits. They mean the same in any directory.
+func (r *request) wordsWith(traits trait) []string {
+	return withPaths(r.typedWordsWith(traits), rootfs.Absolute)
+}
+
+// typedWordsWith is wordsWith with each path as it was typed. The options are spelled in full, so that no later option can make one ambiguous.
+func (r *request) typedWordsWith(traits trait) (words []string) {
 	for _, g := range r.given {
-		isRelease := g.name == "kernel" && !strings.Contains(g.value, "/")
-		if g.traits&namesFile != 0 && g.value != "" && !isRelease {
-			g.value = rootfs.Absolute(g.value)
-		}
-		if g.name == "pack-drivers" {
-			g.value = withAbsoluteDeviceTrees(g.value)
-		}
 		if yes, _ := syntax.Bool(g.value); g.name == "initrd" && yes {
 			g.value = "yes"
 		}
@@ -233,11 +230,31 @@ func (r *request) wordsWith(traits trait) (words []string) {
 	return words
 }
 
-func withAbsoluteDeviceTrees(drivers string) string {
+// withPaths changes each path in the result of wordsWith.
+func withPaths(words []string, change func(name string) string) []string {
+	fileOptions := new(request).namesWith(namesFile)
+	words = slices.Clone(words)
+	for i, word := range words {
+		option, value, _ := strings.Cut(word, "=")
+		switch {
+		case option == "--exec": // the rest is its program's
+			return words
+		case option == "--pack-drivers":
+			words[i] = option + "=" + withDeviceTreePaths(value, change)
+		case option == "--kernel" && !strings.Contains(value, "/"): // a release
+		case value != "" && slices.Contains(fileOptions, strings.TrimPrefix(option, "--")):
+			words[i] = option + "=" + change(value)
+		}
+	}
+	return words
+}
+
+func withDeviceTreePaths(drivers string, change func(name string) string) string {
 	words := strings.Split(drivers, ",")
 	for i, word := range words {
-		if needed.IsDeviceTree(word) {
-			words[i] = rootfs.Absolute(word)
+		if deviceTree, ok := needed.ParseDeviceTree(word); ok {
+			deviceTree.File = change(deviceTree.File)
+			words[i] = deviceTree.String()
 		}
 	}
 	return strings.Join(words, ",")

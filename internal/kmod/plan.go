@@ -180,6 +180,11 @@ func (s *Step) Dependencies() (hard, soft []*Step) {
 	return s.needs, append(slices.Clip(s.pre), s.post...)
 }
 
+// DependencyNames returns the modules that the step's own links to, even before it is in a plan.
+func (s *Step) DependencyNames() []string {
+	return s.needNames
+}
+
 // Loads reports whether the plan has a way to get a module.
 func (p *Plan) Loads(module string) bool {
 	step := p.steps[module]

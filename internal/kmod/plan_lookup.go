@@ -1,6 +1,7 @@
 package kmod
 
 import (
+	"iter"
 	"slices"
 	"strings"
 
@@ -20,6 +21,36 @@ func (p *Plan) Lookup(name string) []string {
 		return []string{name}
 	}
 	return syntax.Distinct(p.searchAlias(builtinAliasIndex, name))
+}
+
+// Peek is Lookup for a name that may never be added. It leaves ResolvedAliases as they are.
+func (p *Plan) Peek(name string) []string {
+	resolved := p.aliases
+	defer func() { p.aliases = resolved }()
+	name, _ = normalize(name)
+	return p.Lookup(name)
+}
+
+// AliasesWithPrefix yields those aliases of the text indexes, each with its module.
+func (p *Plan) AliasesWithPrefix(prefix string) iter.Seq2[string, string] {
+	return func(yield func(alias, module string) bool) {
+		for _, tree := range p.Trees {
+			for line := range strings.SplitSeq(tree.Text(indexFormats[aliasIndex].text), "\n") {
+				alias, module, _ := aliasEntry(line)
+				if strings.HasPrefix(alias, prefix) && !yield(alias, module) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// BuiltinFiles returns the paths that the built-in modules would have as files.
+func (p *Plan) BuiltinFiles() (files []string) {
+	for _, tree := range p.Trees {
+		files = append(files, syntax.Fields(tree.Text(indexFormats[builtinIndex].text))...)
+	}
+	return files
 }
 
 // lookupLoadable is lookup without the lists of built-in modules.

@@ -37,6 +37,16 @@ func IsUnclaimed(dir string) bool {
 	return Driver(dir) == "" && strings.HasPrefix(AliasIn(ueventOf(dir)), "of:")
 }
 
+// NodePath returns a device's path in the device tree, or "".
+func NodePath(dir string) string {
+	for _, variable := range ueventOf(dir) {
+		if nodePath, ok := strings.CutPrefix(variable, "OF_FULLNAME="); ok {
+			return nodePath
+		}
+	}
+	return ""
+}
+
 func suppliersOf(dir string) (suppliers []string) {
 	for _, link := range list(dir) {
 		if strings.HasPrefix(path.Base(link), "supplier:") {

@@ -1,4 +1,4 @@
-// Package devicetree finds the devices in a flattened device tree, a .dtb file.
+// Package devicetree finds the devices in a flattened device tree, a .dtb file, and what each of them waits for.
 package devicetree
 
 import (
@@ -13,34 +13,48 @@ import (
 	"github.com/u-root/u-root/pkg/dt"
 )
 
-// Node is a device.
+// Tree is a board's description.
+type Tree struct {
+	// Nodes has each node before its children, and so the root first.
+	Nodes     []*Node
+	byPhandle map[uint32]*Node
+}
+
+// Node is a device if it has a compatible property. Otherwise it is a part of one, or mere data.
 type Node struct {
 	// Name has no unit address.
 	Name string
 	// Compatible has its names for drivers, the most specific first.
 	Compatible []string
-	// PrimeCellID is set if the tree gives one in place of the hardware's.
-	PrimeCellID uint32
+	// IsEnabled is false below a disabled node too.
+	IsEnabled bool
+	// Parent is nil for the root.
+	Parent   *Node
+	Children []*Node
+
+	source *dt.Node
 }
 
 var (
-	errNotATree = errors.New("it is not a compiled device tree: give a .dtb file")
+	errNotATree = errors.New("it is not a compiled device tree: compile its source with dtc -O dtb")
 	errDamaged  = errors.New("the device tree is damaged or cut short: compile or copy it again")
 )
 
-// EnabledNodes returns the nodes that the kernel makes devices of.
-func EnabledNodes(blob []byte) ([]Node, error) {
+// Parse reads the content of a .dtb file.
+func Parse(blob []byte) (*Tree, error) {
 	if !bytes.HasPrefix(blob, binary.BigEndian.AppendUint32(nil, dt.Magic)) {
 		return nil, errNotATree
 	}
 	if !hasSafeSizes(blob) {
 		return nil, errDamaged
 	}
-	tree, err := dt.ReadFDT(bytes.NewReader(blob))
-	if err != nil {
+	flat, err := dt.ReadFDT(bytes.NewReader(blob))
+	if err != nil || flat.RootNode == nil {
 		return nil, errDamaged
 	}
-	return appendEnabled(nil, tree.RootNode), nil
+	t := &Tree{byPhandle: map[uint32]*Node{}}
+	t.add(flat.RootNode, nil)
+	return t, nil
 }
 
 // hasSafeSizes keeps a small file from taking gigabytes or hours. Package dt allocates any size
@@ -87,47 +101,105 @@ func hasSafeSizes(blob []byte) bool {
 	return false
 }
 
-// appendEnabled adds a node and those below it, unless it is disabled.
-func appendEnabled(nodes []Node, source *dt.Node) []Node {
-	var node Node
+// add adds a node and those below it.
+func (t *Tree) add(source *dt.Node, parent *Node) {
+	node := &Node{Parent: parent, source: source, IsEnabled: true}
 	node.Name, _, _ = strings.Cut(source.Name, "@")
-	for _, property := range source.Properties {
-		text := strings.TrimSuffix(string(property.Value), "\x00")
-		switch property.Name {
-		case "compatible":
-			node.Compatible = strings.Split(text, "\x00")
-		case "arm,primecell-periphid":
-			node.PrimeCellID, _ = property.AsU32() // what is not a number gives no ID
-		case "status":
-			if text != "okay" && text != "ok" {
-				return nodes
-			}
+	node.Compatible = node.texts("compatible")
+	if parent != nil {
+		node.IsEnabled = parent.IsEnabled
+		parent.Children = append(parent.Children, node)
+	}
+	if status := node.texts("status"); status != nil && status[0] != "okay" && status[0] != "ok" {
+		node.IsEnabled = false
+	}
+	for _, name := range []string{"phandle", "linux,phandle"} {
+		if phandle, ok := node.number(name); ok {
+			t.byPhandle[phandle] = node
 		}
 	}
-	if node.Compatible != nil {
-		nodes = append(nodes, node)
-	}
+	t.Nodes = append(t.Nodes, node)
 	for _, child := range source.Children {
-		nodes = appendEnabled(nodes, child)
+		t.add(child, node)
+	}
+}
+
+// Devices returns the nodes that the kernel makes devices of.
+func (t *Tree) Devices() []*Node {
+	return slices.DeleteFunc(slices.Clone(t.Nodes), func(n *Node) bool { return !n.IsEnabled || n.Compatible == nil })
+}
+
+// Path returns a name such as /soc/mmc@1c0f000.
+func (n *Node) Path() string {
+	if n.Parent == nil {
+		return "/"
+	}
+	return strings.TrimSuffix(n.Parent.Path(), "/") + "/" + n.source.Name
+}
+
+// Device returns the node itself if it is a device, or else the one that it is a part of. That may be the root.
+func (n *Node) Device() *Node {
+	for n.Compatible == nil && n.Parent != nil {
+		n = n.Parent
+	}
+	return n
+}
+
+// WithDescendants returns the node and the enabled nodes below it.
+func (n *Node) WithDescendants() []*Node {
+	nodes := []*Node{n}
+	for _, child := range n.Children {
+		if child.IsEnabled {
+			nodes = append(nodes, child.WithDescendants()...)
+		}
 	}
 	return nodes
 }
 
+// Has reports whether the node has a property.
+func (n *Node) Has(property string) bool {
+	_, found := n.source.LookProperty(property)
+	return found
+}
+
+func (n *Node) texts(property string) []string {
+	p, found := n.source.LookProperty(property)
+	if !found {
+		return nil
+	}
+	return strings.Split(strings.TrimSuffix(string(p.Value), "\x00"), "\x00")
+}
+
+func (n *Node) number(property string) (value uint32, ok bool) {
+	p, found := n.source.LookProperty(property)
+	if !found {
+		return 0, false
+	}
+	value, err := p.AsU32()
+	return value, err == nil
+}
+
+// Part returns a compatible string without its vendor, if it has one.
+func Part(compatible string) string {
+	return compatible[strings.IndexByte(compatible, ',')+1:]
+}
+
 // Aliases returns the names by which the node's device may ask for its driver.
-func (n Node) Aliases() []string {
+func (n *Node) Aliases() []string {
 	aliases := []string{"of:N" + n.Name + "T(null)C" + strings.Join(n.Compatible, "C")}
 	for _, compatible := range n.Compatible {
-		vendor, part, _ := strings.Cut(compatible, ",")
+		part := Part(compatible)
 		aliases = append(aliases, "i2c:"+part, "spi:"+part) // on those buses a driver may know only the part
 		// A PrimeCell asks by its hardware's ID. ARM's own have the number of the part in it, as in pl180.
 		const armDesigner = 0x41000
-		number, err := strconv.ParseUint(strings.TrimLeft(part, "plst"), 16, 12)
-		if vendor == "arm" && err == nil && slices.Contains(n.Compatible, "arm,primecell") {
+		digits := strings.ReplaceAll(strings.TrimLeft(part, "plst"), "x", "0") // pl18x stands for a series
+		number, err := strconv.ParseUint(digits, 16, 12)
+		if strings.HasPrefix(compatible, "arm,") && err == nil && slices.Contains(n.Compatible, "arm,primecell") {
 			aliases = append(aliases, fmt.Sprintf("amba:d%08X", armDesigner|number))
 		}
 	}
-	if n.PrimeCellID != 0 {
-		aliases = append(aliases, fmt.Sprintf("amba:d%08X", n.PrimeCellID))
+	if id, ok := n.number("arm,primecell-periphid"); ok { // which stands in for the hardware's
+		aliases = append(aliases, fmt.Sprintf("amba:d%08X", id))
 	}
 	return aliases
 }

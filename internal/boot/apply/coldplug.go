@@ -13,8 +13,9 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
-// coldplug goes on from a first round of drivers, for as long as those bring more devices.
-func (r *Runner) coldplug(modules *kmod.Plan, scanner *device.Scanner) {
+// coldplug goes on from a first round of drivers, for as long as those bring more devices. It loads
+// afterDevices once the probes have settled, and so while the kernel may still be looking for a slow disk.
+func (r *Runner) coldplug(modules *kmod.Plan, scanner *device.Scanner, afterDevices []kmod.Request) {
 	var served []string // the devices whose drivers we have loaded
 	for !r.Loader.IsCanceled() {
 		for _, step := range r.newDrivers {
@@ -24,6 +25,11 @@ func (r *Runner) coldplug(modules *kmod.Plan, scanner *device.Scanner) {
 		devices := scanner.Scan()
 		if devices == nil {
 			device.AwaitProbes(served)
+			devices = scanner.Scan()
+		}
+		if devices == nil {
+			r.loadInNextRound(modules, afterDevices)
+			afterDevices = nil
 			devices = scanner.Await()
 		}
 		if devices == nil {
@@ -33,28 +39,19 @@ func (r *Runner) coldplug(modules *kmod.Plan, scanner *device.Scanner) {
 		modules.AddDevices(devices)
 		r.load(modules)
 	}
-	for _, dir := range syntax.Distinct(served) {
-		if supplier, isWaiting := device.MissingSupplier(dir); isWaiting {
-			m := message.Message{Level: message.Warning, Origin: message.Origin{File: dir}, Text: describeWaiting(modules, supplier)}
-			r.Log.Add(m)
-			r.Record.addWaitingDevice(m)
-		} else if device.IsUnclaimed(dir) { // the kernel does not show every supplier
-			r.Log.Add(message.Message{Level: message.Notice, Origin: message.Origin{File: dir},
-				Text: "its driver is loaded, but has not taken it: if you need it, give the board's .dtb to --pack-drivers, or see the kernel log"})
-		}
-	}
+	r.loadInNextRound(modules, afterDevices) // which reports them, if the run has been canceled
+	r.reportWaitingDevices(modules, syntax.Distinct(served))
 }
 
-func describeWaiting(modules *kmod.Plan, supplier device.Device) string {
-	const start = "its driver is loaded, but the device still waits for"
-	if supplier.Path == "" {
-		return start + " a supplier that has not appeared, so a module for that supplier's bus is not in the image: give the board's .dtb to --pack-drivers"
+func (r *Runner) loadInNextRound(modules *kmod.Plan, requests []kmod.Request) {
+	if requests == nil {
+		return
 	}
-	name := path.Base(supplier.Path)
-	if drivers := modules.Lookup(syntax.Underscored(supplier.Alias)); drivers != nil {
-		return fmt.Sprintf("%s %s, which %s has not taken: see the kernel log, and the blacklists", start, name, drivers[0])
+	modules.NextRound()
+	for _, request := range requests {
+		modules.Add(request)
 	}
-	return fmt.Sprintf("%s %s, whose module is not in the image: add %s or the board's .dtb to --pack-drivers", start, name, message.Quote(supplier.Alias))
+	r.load(modules)
 }
 
 // LoadDrivers loads the drivers for devices that have just been plugged in.

@@ -17,14 +17,9 @@ func (r *Runner) LoadModules(p *plan.Plan) {
 	defer modules.Close()
 	r.load(modules)
 	if p.Coldplug && len(modules.Trees) > 0 {
-		r.coldplug(modules, scanner)
-	}
-	if afterDevices != nil {
-		modules.NextRound()
-		for _, request := range afterDevices {
-			modules.Add(request)
-		}
-		r.load(modules)
+		r.coldplug(modules, scanner, afterDevices)
+	} else {
+		r.loadInNextRound(modules, afterDevices)
 	}
 }
 

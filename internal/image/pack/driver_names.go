@@ -4,9 +4,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/device"
-	"github.com/early-sysctl/early-sysctl/internal/base/devicetree"
-	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/needed"
 )
@@ -34,7 +31,8 @@ func (k *packer) driverNames() (names []string) {
 // wordsInFirstName returns how many of the words were one name before they were split.
 func (k *packer) wordsInFirstName(words []string) int {
 	isWholeName := func(word string) bool {
-		return word == presentDevices || needed.IsDeviceTree(word) || k.nameInTree(word) != ""
+		_, isDeviceTree := needed.ParseDeviceTree(word)
+		return word == presentDevices || isDeviceTree || k.nameInTree(word) != ""
 	}
 	switch first := words[0]; {
 	case len(words) == 1:
@@ -51,37 +49,6 @@ func (k *packer) wordsInFirstName(words []string) int {
 		return 2
 	}
 	return 1
-}
-
-// planDeviceTree adds the drivers for the enabled nodes. A node's suppliers are enabled nodes too, or else
-// devices that the driver of one makes.
-func (k *packer) planDeviceTree(file string, note func(text string)) error {
-	blob, err := rootfs.ReadFile(file)
-	if err != nil {
-		return err
-	}
-	nodes, err := devicetree.EnabledNodes([]byte(blob))
-	if slices.ContainsFunc(nodes, func(node devicetree.Node) bool { return node.Name == "pci" || node.Name == "pcie" }) {
-		note("a device tree does not list the devices on PCI: if the root is behind that, name their drivers too, such as nvme or xhci_pci")
-	}
-	var devices []device.Device
-	for _, node := range nodes {
-		for _, alias := range node.Aliases() {
-			devices = append(devices, device.Device{Path: file, Alias: alias})
-		}
-	}
-	for next := len(k.modules.Steps); len(devices) > 0; {
-		k.modules.AddDevices(devices)
-		devices = nil
-		for ; next < len(k.modules.Steps); next++ {
-			if step := k.modules.Steps[next]; step.Info().MakesDevices {
-				for _, text := range step.Source().ShortStrings() {
-					devices = append(devices, device.Device{Path: file, Alias: "platform:" + text})
-				}
-			}
-		}
-	}
-	return err
 }
 
 // intendedDriver returns the module that calls its driver by a name, as dmesg shows it, or else one whose own name is close.

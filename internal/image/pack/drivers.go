@@ -40,19 +40,18 @@ func (k *packer) planDrivers() (problems []message.Message) {
 	}
 
 	first := len(k.modules.Targets)
+	var deviceTrees []needed.DeviceTree
 	for _, name := range k.driverNames() {
-		switch {
+		switch deviceTree, isDeviceTree := needed.ParseDeviceTree(name); {
 		case name == presentDevices:
 			k.fail("--pack-drivers="+presentDevices, k.planPresentDrivers(warn))
-		case needed.IsDeviceTree(name):
-			k.fail(name, k.planDeviceTree(name, note))
-			if strings.HasPrefix(k.modules.ReferenceModule().Architecture, "x86") {
-				warn("the modules are for a PC, which has few of a device tree's drivers: give --kernel the board's module tree")
-			}
+		case isDeviceTree:
+			deviceTrees = append(deviceTrees, deviceTree)
 		default:
 			k.modules.Add(kmod.Request{Name: cmp.Or(k.nameInTree(name), name), Origin: driversOrigin})
 		}
 	}
+	problems = append(problems, k.planDeviceTrees(deviceTrees)...)
 	var drivers []*kmod.Step
 	for _, target := range k.modules.Targets[first:] {
 		if m, hasProblem := k.problemOf(target); hasProblem {

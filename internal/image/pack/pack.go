@@ -51,6 +51,8 @@ type Request struct {
 	HasBinary bool
 	// Rebuild is the command that repeats this request, if that is known.
 	Rebuild string
+	// IsForAnotherMachine keeps this machine's paths out of an addition.
+	IsForAnotherMachine bool
 
 	facts destinationFacts
 	// image is the file that is changed, if it is there to stay.
@@ -107,6 +109,8 @@ type packer struct {
 	cmdlines []check.Cmdline
 	// present are the drivers that presentDevices has stood for.
 	present []string
+	// boardNotes tell the boot about a device tree among Drivers.
+	boardNotes record.Board
 	// deviceless are the modules of Drivers that no device can ask for.
 	deviceless []string
 	// unpacksModules is set if the modules lose their own compression, and sparesMemory if they are too large for that.
@@ -361,7 +365,7 @@ func (k *packer) addRecords() {
 			mode = unix.S_IFREG | 0o600 // a hash could help to guess a secret
 		}
 	}
-	k.add(Entry{Path: record.ManifestFile, Mode: mode, Data: manifest.Text() + k.moduleSources().Text()})
+	k.add(Entry{Path: record.ManifestFile, Mode: mode, Data: manifest.Text() + k.moduleSources().Text() + k.boardNotes.Text()})
 }
 
 // addModules makes a tree with indexes for its own modules alone.

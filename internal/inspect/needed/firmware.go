@@ -32,7 +32,7 @@ func firmwareOf(p *plan.Plan, modules *kmod.Plan) (found []File, problems []mess
 		if len(missing) > 3 {
 			missing = append(missing[:2], fmt.Sprintf("%d more files", len(missing)-2))
 		}
-		if missing != nil {
+		if len(missing) > 0 {
 			warn(fmt.Sprintf(" may need firmware that is missing, %s: install it, if this machine's devices need it", message.Shorten(strings.Join(missing, ", "))))
 		}
 	}

@@ -41,8 +41,3 @@ func AddRequestedAlgorithms(modules *kmod.Plan) {
 		}
 	}
 }
-
-// IsDeviceTree reports whether a word of --pack-drivers names a file.
-func IsDeviceTree(word string) bool {
-	return strings.HasSuffix(word, ".dtb") || strings.HasPrefix(word, "/") || strings.HasPrefix(word, ".")
-}
