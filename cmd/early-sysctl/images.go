@@ -168,8 +168,10 @@ func (c *command) editAddition(name string, edit func(*pack.Target) (summary str
 func (c *command) addTo(image installed.Image, name string) {
 	change, isWanted, err := c.chooseAddition(name)
 	c.fail(explain(err, message.Shorten(name)+" is unchanged: "))
+	typed := change.Options
+	change.Options = optionsToStore(typed, name)
 	if isWanted && c.editAddition(name, adding(image, change)) {
-		c.rememberAddition(name, change.Options)
+		c.rememberAddition(name, withPaths(typed, rootfs.Absolute))
 	}
 }
 
@@ -185,9 +187,10 @@ func (c *command) chooseAddition(name string) (change pack.Change, isWanted bool
 		if other.Addition == nil {
 			return change, false, explain(cmp.Or(err, errors.New("it has no addition that can be repeated")), message.Shorten(c.sameAs)+": ")
 		}
-		return pack.Change{Options: other.Addition.Options, Repeats: other.Addition}, true, nil
+		options, err := optionsStoredIn(c.sameAs, other.Addition.Options)
+		return pack.Change{Options: options, Repeats: other.Addition}, err == nil, explain(err, message.Shorten(c.sameAs)+": ")
 	}
-	return pack.Change{Options: c.wordsWith(stored | repeated)}, true, nil
+	return pack.Change{Options: c.typedWordsWith(stored | repeated)}, true, nil
 }
 
 // adding returns the edit that makes an addition.
@@ -196,8 +199,11 @@ func adding(image installed.Image, change pack.Change) func(*pack.Target) (strin
 		if change.Repeats != nil && change.Repeats.IsCutShort {
 			return "", pack.ErrCutShort
 		}
-		request, err := requestFor(change.Options)
+		request, err := requestFor(image.Path, change.Options)
 		if err != nil {
+			return "", err
+		}
+		if err := checkStillInRoot(image.Path, change, request.RootDir); err != nil {
 			return "", err
 		}
 		change.Copies = image.Copies
@@ -205,13 +211,19 @@ func adding(image installed.Image, change pack.Change) func(*pack.Target) (strin
 	}
 }
 
-// requestFor reads the options that an addition is made with.
-func requestFor(options []string) (pack.Request, error) {
+// requestFor reads the options that an image's addition is made with, as it stores them.
+func requestFor(image string, stored []string) (pack.Request, error) {
+	options, err := optionsStoredIn(image, stored)
+	if err != nil {
+		return pack.Request{}, err
+	}
 	var r request
 	if err := r.parse(options); err != nil || r.HasOperands() {
-		return pack.Request{}, fmt.Errorf("its options no longer work: %w", cmp.Or(err, errors.New("one of them does not start with --")))
+		return pack.Request{}, fmt.Errorf("its options no longer work: %w: repeat --add-to", cmp.Or(err, errors.New("one of them does not start with --")))
 	}
-	return r.packRequest(), nil
+	request := r.packRequest()
+	request.IsForAnotherMachine = r.RootDir != "" && !isOfThisSystem(image)
+	return request, nil
 }
 
 func (c *command) removeFrom(image installed.Image, name string) {

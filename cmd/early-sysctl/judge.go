@@ -92,7 +92,7 @@ func judge(image installed.Image) judgement {
 
 func judgeOwnContent(image installed.Image) (j judgement) {
 	j.Path, j.Release = image.Path, image.Release
-	j.found, j.Err = pack.Examine(image.Path, requestFor)
+	j.found, j.Err = pack.Examine(image.Path, func(stored []string) (pack.Request, error) { return requestFor(image.Path, stored) })
 	j.Has = describeWayIn(j.found.Presence)
 	if addition := j.found.Addition; addition != nil && addition.IsCutShort {
 		j.Err = pack.ErrCutShort
@@ -170,7 +170,7 @@ func (j judgement) advice(image installed.Image) string {
 func compareAddition(image installed.Image, found *pack.Examination) comparison {
 	addition := found.Addition
 	manifest := record.ParseManifest(addition.Manifest)
-	request, err := requestFor(addition.Options)
+	request, err := requestFor(image.Path, addition.Options)
 	var c comparison
 	if err == nil {
 		manifest.FromBuildHost = true // the options name the very root

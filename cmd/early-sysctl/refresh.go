@@ -104,7 +104,7 @@ func (c *command) refreshAddition(image installed.Image, name string) {
 		remembered, _ := record.ReadRemembered() // a mistake in it is no fault of this image
 		if realPath := installed.RealPath(name); remembered.Names(realPath) {
 			options, _ := remembered.OptionsFor(realPath)
-			return adding(image, pack.Change{Options: options})(target)
+			return adding(image, pack.Change{Options: optionsToStore(options, name)})(target)
 		}
 		return target.Remove() // which says that it has nothing, and leaves it alone
 	})

@@ -287,6 +287,9 @@ func (t *Target) fitRequest(r *Request, change Change) {
 	r.RealRootFollows = r.RealRootFollows || host.BuilderOf(t.original.Exists) != host.UnknownBuilder
 	r.image = rootfs.Absolute(t.name)
 	r.Rebuild = syntax.ShellCommand(append([]string{"early-sysctl", "--add-to=" + r.image}, change.Options...))
+	if r.IsForAnotherMachine {
+		r.image, r.Rebuild = "", "early-sysctl --refresh, where it was built"
+	}
 	if IsStaged(t.file.path) {
 		r.image, r.Rebuild = "", installed.KernelInstallCommand(path.Base(cmp.Or(change.Release, r.KernelName)))
 	}

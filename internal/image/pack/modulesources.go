@@ -2,7 +2,9 @@ package pack
 
 import (
 	"fmt"
+	"path"
 	"slices"
+	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/record"
@@ -22,7 +24,11 @@ func (k *packer) moduleSources() (sources record.ModuleSources) {
 			k.fail(step.File, err)
 			content, err := rootfs.ReadWhole(file)
 			k.fail(step.File, err)
-			sources.Packed = append(sources.Packed, record.File{Path: step.File, Hash: record.Hash(content)})
+			name := step.File
+			if k.IsForAnotherMachine && path.IsAbs(k.KernelName) {
+				name = path.Join("/lib/modules", k.modules.Release, strings.TrimPrefix(name, step.Tree.Dir))
+			}
+			sources.Packed = append(sources.Packed, record.File{Path: name, Hash: record.Hash(content)})
 		}
 	}
 	for _, target := range k.modules.Targets {
