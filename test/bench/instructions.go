@@ -11,8 +11,11 @@ import (
 
 var tenModules = strings.Fields("br_netfilter nf_conntrack tcp_bbr sch_fq loop 8021q ip_vs tun overlay bonding")
 
-// instructionClock makes the guest's time count instructions, so that the host's load does not show in it.
-var instructionClock = strings.Fields("-smp 1 -icount shift=0,sleep=off")
+var (
+	// countInstructions makes the guest's time count instructions, so that the host's load does not show in it.
+	countInstructions = strings.Fields("-icount shift=0,sleep=off")
+	instructionClock  = append([]string{"-smp", "1"}, countInstructions...)
+)
 
 const (
 	oneSetting = "vm/swappiness = 11\n"

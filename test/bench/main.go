@@ -31,7 +31,7 @@ func main() {
 	log.SetFlags(0)
 	runs := flag.Int("runs", 300, "runs of each program in each series on a small job; fewer on a large one")
 	boots := flag.Int("boots", 7, "boots for each program and kernel")
-	only := flag.String("only", "settings scale watch boot init coldplug size", "the parts to run")
+	only := flag.String("only", "settings scale watch boot init board coldplug size", "the parts to run")
 	flag.StringVar(&earlier, "against", rig.Version04, "the commit of an earlier early-sysctl to compare with")
 	flag.Parse()
 	newest, err := vm.FindSystem("newest")
@@ -68,6 +68,8 @@ func main() {
 			benchModules(temp, kernel(), newest, *boots)
 		case "init":
 			benchInit(temp, kernel(), newest, *boots)
+		case "board":
+			benchBoard(temp, *boots)
 		case "coldplug":
 			benchColdplug(temp, kernel(), *boots)
 		case "size":

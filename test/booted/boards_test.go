@@ -2,7 +2,6 @@ package booted
 
 import (
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -61,42 +60,62 @@ func TestAControllerAndAFileSystemGiveARoot(t *testing.T) {
 	}
 }
 
-func armBoard(t *testing.T, name, dir string) (k vm.Kernel, qemuArgs []string) {
+// armBoard gives the arm kernel on a board, and puts board.dtb and the checkout into a directory.
+func armBoard(t *testing.T, name, dir, disk string) vm.Kernel {
 	t.Helper()
-	board := map[string]struct{ dtb, console, disk string }{
-		"vexpress-a9": {"vexpress-v2p-ca9", "ttyAMA0", "-nic hubport,hubid=0 -drive if=sd"},
-		"sabrelite":   {"imx6q-sabrelite", "ttymxc0", "-device sd-card,drive=d -drive if=none,id=d"},
-	}[name]
-	k = rig.Kernel(t, "arm")
-	k.Board, k.Console = "-M "+name+" -dtb "+dir+"/board.dtb", board.console
-	found, _ := filepath.Glob(k.Root + "/usr/lib/linux-image*/" + board.dtb + ".dtb")
-	if len(found) != 1 {
-		t.Skip("needs the arm kernel's device trees: run test/fetch-kernels.sh")
+	k, dtb, err := rig.Kernel(t, "arm").OnBoard(name, disk)
+	if err != nil {
+		t.Skip(err)
 	}
-	rig.Must(t, rig.Files{"/board.dtb": rig.Read(t, found[0]), "/early-sysctl": "-> " + rig.Checkout}.Create(dir))
-	return k, strings.Fields(board.disk + ",format=raw,file=" + boardFiles(t, k, dir))
+	rig.Must(t, rig.Files{"/board.dtb": rig.Read(t, dtb), "/early-sysctl": "-> " + rig.Checkout}.Create(dir))
+	return k
 }
 
 func TestTheGuidesBoardMountsItsRoot(t *testing.T) {
 	needQEMU(t, "mke2fs", "qemu-system-arm")
 	t.Parallel()
-	for _, name := range []string{"sabrelite", "vexpress-a9"} {
-		if !rig.RunsNow(name, "sabrelite") {
+	const asInTheGuide = "board.dtb:mmc"
+	for _, c := range []struct{ board, drivers, loads, leavesOut string }{
+		{"sabrelite", asInTheGuide, "sdhci_esdhc_imx", "ci_hdrc"},
+		{"orangepi-pc", asInTheGuide, "sunxi_mmc", "drm"},
+		{"vexpress-a9", asInTheGuide, "armmmci", "smsc911x"},
+		{"vexpress-a9", "board.dtb", "smsc911x", "realtek"}, // which is another board's PHY
+	} {
+		if !rig.RunsNow(c.board, "sabrelite") {
 			continue
 		}
-		t.Run(name, func(t *testing.T) {
+		t.Run(c.board+" "+c.drivers, func(t *testing.T) {
 			t.Parallel()
 			dir := t.TempDir()
-			k, disk := armBoard(t, name, dir)
-			rig.TypeIn(t, dir, rig.Recipe(t, "board.dtb"))
-			_, console, err := k.Boot(dir+"/initrd.img", "", disk...)
-			if err != nil || !strings.Contains(console, "the root is up") {
+			k := armBoard(t, c.board, dir, boardFiles(t, rig.Kernel(t, "arm"), dir))
+			rig.TypeIn(t, dir, strings.Replace(rig.Recipe(t, "board.dtb:mmc"), asInTheGuide, c.drivers, 1))
+			_, console, err := k.Boot(dir+"/initrd.img", "loglevel=6")
+			_, modules, isUp := strings.Cut(console, "the root is up")
+			if err != nil || !isUp {
 				t.Fatalf("%v\n%s", err, console)
 			}
-			_, modules, _ := strings.Cut(console, "the root is up")
-			if name == "vexpress-a9" && (!strings.Contains(modules, "smsc911x") || strings.Contains(modules, "realtek")) {
-				t.Errorf("want the Ethernet driver, and no other board's PHY:\n%s", console)
+			if !strings.Contains(modules, c.loads) || strings.Contains(modules, c.leavesOut) {
+				t.Errorf("want %s, and not %s:\n%s", c.loads, c.leavesOut, console)
+			}
+			if strings.Contains(console, ".dtb") {
+				t.Errorf("it asks for the device tree that it was given:\n%s", console)
+			}
+			if c.drivers == asInTheGuide && strings.Contains(console, "its driver is loaded, but") {
+				t.Errorf("it complains of a device:\n%s", console)
 			}
 		})
 	}
 }
+
+// An /init that runs early-sysctl by itself gives it none of the packed flags.
+func TestTheImagesOwnInitGetsThePackedDrivers(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k := rig.Kernel(t, "6.12")
+	im := vm.NewImage(t.TempDir()+"/image", k)
+	im.Write("/init", guestScript(t, "packed-drivers"))
+	im.Run(rig.Binary, "--pack=.", "--root", t.TempDir(), "--kernel", k.Modules(), "--pack-drivers=virtio_net,dm_crypt")
+	boot(t, k, rig.Pack(t, im), "", networkCard...)
+}
+
+var networkCard = []string{"-device", "virtio-net-pci,romfile="}

@@ -15,13 +15,13 @@ func TestAMissingSupplierIsNamed(t *testing.T) {
 	needQEMU(t, "mke2fs", "qemu-system-arm")
 	t.Parallel()
 	dir := t.TempDir()
-	k, disk := armBoard(t, "sabrelite", dir)
+	k := armBoard(t, "sabrelite", dir, boardFiles(t, rig.Kernel(t, "arm"), dir))
 	im := vm.NewImage(dir+"/reporter", k)
 	im.Write("/init", "#!/bin/sh\nmkdir -p /proc /sys; mount -t proc proc /proc; mount -t sysfs sys /sys; mount -t devtmpfs dev /dev\n"+
 		"echo asking; /usr/bin/early-sysctl --status; echo status $?; echo "+vm.LastWords+"; sleep 9\n")
 	initrd := rig.Pack(t, im)
 	rig.Run(t, rig.Binary, "--add-to", initrd, "--root", dir+"/rootfs", "--binary", rig.BinaryFor(t, "arm"), "--pack-drivers=sdhci-esdhc-imx,ci_hdrc_imx")
-	_, console, err := k.Boot(initrd, "", disk...)
+	_, console, err := k.Boot(initrd, "")
 	atBoot, status, _ := strings.Cut(console, "asking")
 	const want = "gpio, whose module is not in the image"
 	if err != nil || !strings.Contains(atBoot, want) || !strings.Contains(status, want) || !strings.Contains(status, "status 1") {
@@ -33,7 +33,7 @@ func TestAMissingSupplierIsNamed(t *testing.T) {
 	}
 
 	_, advice, _ := strings.Cut(atBoot, want+": add ")
-	name, _, _ := strings.Cut(advice, " or the board's")
+	name, _, _ := strings.Cut(advice, " to --pack-drivers")
 	rig.TypeIn(t, dir, "early-sysctl --pack=packed --root=rootfs --strict --pack-omit=binary --pack-drivers=sdhci-esdhc-imx,"+name+",ext4; find packed | grep gpio-mxc.ko")
 }
 

@@ -15,11 +15,7 @@ import (
 func TestADeviceTreeSaysThatItLeavesOutPCI(t *testing.T) {
 	t.Parallel()
 	k := rig.Kernel(t, "arm64")
-	found, _ := filepath.Glob(k.Root + "/usr/lib/linux-image*/broadcom/bcm2711-rpi-4-b.dtb")
-	if len(found) != 1 {
-		t.Skip("needs the arm64 kernel's device trees: run test/fetch-kernels.sh")
-	}
-	got := rig.Succeed(t, exec.Command(rig.Binary, "--pack", t.TempDir(), "--root", t.TempDir(), "--pack-omit=binary", "--kernel", k.Modules(), "--pack-drivers", found[0]))
+	got := rig.Succeed(t, exec.Command(rig.Binary, "--pack", t.TempDir(), "--root", t.TempDir(), "--pack-omit=binary", "--kernel", k.Modules(), "--pack-drivers", deviceTree(t, k, "bcm2711-rpi-4-b")))
 	if !strings.Contains(got.Stderr, "name their drivers too") {
 		t.Error(got.Stderr)
 	}
@@ -37,6 +33,7 @@ func TestWhatIsPackedBesideADriver(t *testing.T) {
 		{"6.1", "--pack-drivers=9p,ata_piix,cdrom", "9pnet_virtio.ko virtio_pci.ko sr_mod.ko", "the transport of 9p"},
 		{"6.12", "--pack-drivers=btrfs,nfs", "xxhash_generic.ko nfsv4.ko", "the checksums of btrfs"},
 		{"6.1", "--pack-drivers=rtsx_pci,nfit,sr", "rtsx_pci_sdmmc.ko mmc_block.ko nd_pmem.ko sr_mod.ko", "the disks of nfit"},
+		{"6.1", "--pack-drivers=dm_crypt", "xts.ko ecb.ko essiv.ko", "the usual ciphers of dm_crypt"},
 		{"6.1", "--pack-drivers=usb_storage", "sd_mod.ko", "uhci_hcd is blacklisted"},
 		{"6.1", "--pack-drivers=mmcblk", "", "in the module mmc_block"},
 		{"6.1", "--pack-drivers=tmpfs", "", "tmpfs was not found in"},

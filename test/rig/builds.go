@@ -37,6 +37,7 @@ const (
 	Version02 = "bae1da6"
 	Version03 = "82474c1"
 	Version04 = "02a8d2c"
+	Version05 = "b78cd24"
 )
 
 // BuildRelease builds a released commit, from git history, and gives the directory.

@@ -13,10 +13,10 @@ import (
 // packages names the Debian package of each program that a test may need.
 var packages = map[string]string{
 	SystemdSysctl: "systemd", SystemdModulesLoad: "systemd", "qemu-system-x86_64": "qemu-system-x86",
-	"qemu-aarch64": "qemu-user", "/bin/busybox": "busybox-static", "modprobe": "kmod", "depmod": "kmod",
+	"qemu-aarch64": "qemu-user", "qemu-arm": "qemu-user", "/bin/busybox": "busybox-static", "modprobe": "kmod", "depmod": "kmod",
 	"groff": "groff-base", "ip": "iproute2", "xz": "xz-utils", "dpkg-deb": "dpkg", "dpkg-query": "dpkg", "sysctl": "procps", "strip": "binutils",
 	"unshare": "util-linux", "nsenter": "util-linux", "prlimit": "util-linux",
-	"mkfs.vfat": "dosfstools", "cryptsetup": "cryptsetup-bin", "mke2fs": "e2fsprogs", "qemu-system-aarch64": "qemu-system-arm", "qemu-system-arm": "qemu-system-arm",
+	"mkfs.vfat": "dosfstools", "ubinize": "mtd-utils", "cryptsetup": "cryptsetup-bin", "mke2fs": "e2fsprogs", "qemu-system-aarch64": "qemu-system-arm", "qemu-system-arm": "qemu-system-arm",
 }
 
 // Need skips the test if a program is missing, and names it.
