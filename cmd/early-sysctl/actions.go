@@ -88,7 +88,7 @@ func actionTable() []action {
 	return []action{
 		{"", (*command).runMainJob, planOptions | runOptions, []string{"strict", "verify", "jobs", "watch", "background", "unmount"}, nil},
 		{"is-enabled", (*command).printWhetherEnabled, 0, nil, nil},
-		{"check", (*command).check, planOptions, []string{"strict", "kernel-config", "ignore", "system-conf", "watch"}, nil},
+		{"check", (*command).check, planOptions, []string{"strict", "kind", "kernel-config", "ignore", "system-conf", "watch"}, nil},
 		{"dry-run", (*command).dryRun, planOptions | runOptions, nil, nil},
 		{"explain", (*command).explainKey, planOptions, nil, nil},
 		{"diff", (*command).diff, planOptions, nil, nil},
@@ -148,6 +148,8 @@ func (r *request) conflict(chosen action, handsOver bool) string {
 		return fmt.Sprintf("--%s takes no operands", chosen.name)
 	case r.inline && !r.HasOperands() && chosen.takesOperands():
 		return "--inline needs the lines as operands"
+	case r.Kind != "" && r.Files == nil:
+		return "--kind needs a file or a directory"
 	case r.Save != "" && !r.HasOperands():
 		return "--save needs operands"
 	case r.Watch && slices.Contains(r.Files, "-"):

@@ -35,7 +35,7 @@ import (
 )
 
 // version is also the default of the Makefile's VERSION, which replaces it.
-var version = "0.5.0"
+var version = "0.6.0"
 
 // command is one invocation.
 type command struct {

@@ -7,11 +7,13 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
+	"github.com/early-sysctl/early-sysctl/internal/job"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/options"
 )
@@ -92,8 +94,9 @@ func (r *request) optionTable() []option {
 		{"unmount", "", "", 2, forPID1, "As PID 1, undo our own mounts before the exec", &r.Unmount},
 		{"put-back", "", "", 5, 0, "Only put back the keys of lines that just the initramfs still has", nil},
 
-		{"check", "", "", 1, 0, "Print the mistakes in the configuration, and change nothing", nil},
+		{"check", "", "", 1, 0, "Print the mistakes in the configuration, or in the files below a directory", nil},
 		{"strict", "", "", 1, inSystemd | forPID1 | repeated, "Fail on warnings too; when applying, on missing or forbidden keys", &r.Strict},
+		{"kind", "", "KIND", 6, isErrorIfUnused, "Take FILE for one of sysctl.d, modules-load.d or modprobe.d", r.setKind},
 		{"kernel-config", "", "FILE", 3, repeated | namesFile | isErrorIfUnused, "Check against the kernel that was built from this .config", r.setKernelConfig},
 		{"ignore", "", "IDS", 3, repeated | isErrorIfUnused, "Leave out the findings with these IDs, separated by commas", r.setIgnore},
 
@@ -259,6 +262,14 @@ func (r *request) setKernelConfig(file string) error {
 		return errors.New("there is no such file")
 	}
 	r.KernelConfig = rootfs.Absolute(file)
+	return nil
+}
+
+func (r *request) setKind(name string) error {
+	r.Kind = dropin.Format(strings.TrimSuffix(name, ".d") + ".d")
+	if !slices.Contains(job.Kinds, r.Kind) {
+		return errors.New("give sysctl.d, modules-load.d or modprobe.d")
+	}
 	return nil
 }
 

@@ -1,17 +1,14 @@
 package main
 
 import (
-	"path"
-	"slices"
-
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/boot/apply"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 	"github.com/early-sysctl/early-sysctl/internal/job"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/record"
@@ -24,6 +21,7 @@ func (c *command) readLivePlan(mode view.Mode, sources plan.Sources) (*plan.Plan
 	c.startReport(mode)
 	sources.IsImageRebuilt = isImageRebuilt
 	live := job.RunningKernel(c.Options, &c.log)
+	live.Sys.AvoidAutomount()
 	p, problems := plan.Read(sources, live)
 	return p, live.Sys, problems
 }
@@ -41,8 +39,7 @@ func (c *command) dryRun() {
 	p, sys, problems := c.readLivePlan(view.DryRun, sources)
 	c.configureLog(p.SystemSettings)
 	c.log.Add(problems...)
-	c.report.AddPlannedSteps(p, &c.log)
-	apply.DryRun(p, sys, &c.log, c.report.AddResult)
+	apply.DryRun(p, sys, &c.log, c.report.AddResult, func(modules *kmod.Plan) { c.report.AddPlannedSteps(p, modules, &c.log) })
 	c.printReport()
 }
 
@@ -63,7 +60,9 @@ func (c *command) status() {
 		job.TurnedOff(&c.log) // which says so, if that is why
 	}
 	images, unlisted := inspectInstalledImages()
-	c.report.Status(job.Sources(c.Options), job.RunningKernel(c.Options, &c.log), boot, images, unlisted)
+	live := job.RunningKernel(c.Options, &c.log)
+	live.Sys.AvoidAutomount()
+	c.report.Status(job.Sources(c.Options), live, boot, images, unlisted)
 	c.printReport()
 }
 
@@ -82,10 +81,6 @@ func (c *command) explainKey() {
 }
 
 func (c *command) check() {
-	if slices.ContainsFunc(c.SettingFiles(), isAboutModules) {
-		c.usageError("only files of sysctl.d can be named: to check those for modules, name no file")
-		return
-	}
 	c.startReport(view.Check)
 	problems := c.followBootOptions(job.Sources(c.Options))
 	for _, m := range problems {
@@ -93,15 +88,8 @@ func (c *command) check() {
 			c.log.Add(m)
 		}
 	}
-	sources, kernels, _ := job.ForCheck(c.Options, &c.log)
-	sources.IsImageRebuilt = isImageRebuilt
-	c.report.Check(sources, kernels, problems, &c.log)
+	c.report.Check(c.Options, problems, isImageRebuilt, &c.log)
 	c.printReport()
-}
-
-func isAboutModules(file string) bool {
-	format := dropin.Format(path.Base(path.Dir(file)))
-	return format == dropin.Modprobe || format == dropin.ModulesLoad
 }
 
 func (c *command) listFiles() {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/memory"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
@@ -131,8 +132,8 @@ func whyMissing(sys *minimal.ProcSys, w minimal.Write) string {
 	if glob.Is(w.Key) && w.Setting.Glob {
 		return "--prefix narrowed the glob to this, which matches no key: check the spelling, or start the line with -"
 	}
-	if why := WhyNoIPv6(w.Key, host.ReadCmdline()); why != "" {
-		return why
+	if caveat, found := RunningMachine(sys).CaveatFor(w.Key, w.Setting.Value); found && caveat.Consequence == catalogue.Absent {
+		return caveat.Reason
 	}
 	if provider, ok := catalogue.ProviderOf(w.Key); ok && !sys.Exists(provider.IndicatorKey) {
 		return fmt.Sprintf("add %s to modules-load.d", provider.Module)
@@ -153,12 +154,15 @@ func whyMissing(sys *minimal.ProcSys, w minimal.Write) string {
 	return "check the spelling; a leading - marks a key that only some kernels have"
 }
 
-// WhyNoIPv6 explains a key of IPv6 if the kernel command line turns that off, or returns "".
-func WhyNoIPv6(key string, cmdline host.Cmdline) string {
-	if values := cmdline.Values("ipv6.disable"); !keypath.Under(key, "net/ipv6") || values == nil || values[len(values)-1] == "0" {
-		return ""
+// RunningMachine describes the running system, without its kernel's configuration.
+func RunningMachine(sys *minimal.ProcSys) catalogue.Machine {
+	return catalogue.Machine{
+		Kernel: catalogue.Running(), Cmdline: host.ReadCmdline(), Memory: uint64(memory.Total()), HasKey: sys.Exists,
+		ValueOf: func(key string) string {
+			value, _ := sys.Read(key)
+			return value
+		},
 	}
-	return "ipv6.disable=1 is on the kernel command line: delete the line, or start it with -"
 }
 
 // DescribeMissingInterface returns the cause and the advice for a key whose interface

@@ -4,13 +4,15 @@
 //	relations.txt  how keys affect each other
 //	options.txt    the build option behind a key or a module
 //	modules.go     the module behind a key or a value
-//	successors.go  the modules that Linux has renamed or merged
+//	successors.go  the modules that Linux has renamed, merged or put behind an option
+//	caveats.go     the lines that do not do what they say, and why
+//	logged.txt     what the kernels log on a write, which only a test reads
 //	holdbacks.go   the settings that must wait for the real root
 //	removed.go     the keys that Linux has removed
 //	combined.go    how an interface's value is combined with that of "all"
 //
 // Keys are in their path form, as in net/ipv4/ip_forward. "make catalogue" measures
-// the first two tables. The tiny build leaves out options.txt and keys.txt. The lines
+// keys.txt, relations.txt and logged.txt. The tiny build leaves out options.txt and keys.txt. The lines
 // of keys.txt are:
 //
 //	= LETTER ARCH RELEASE     a kernel

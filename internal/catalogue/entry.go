@@ -134,6 +134,11 @@ func (e Entry) Exists() bool {
 	return e.shapes != nil && e.OnlyInVersions == "" && e.Lacks == Lack{}
 }
 
+// IsMeasured reports whether any of the kernels that are most like this one has the key.
+func (e Entry) IsMeasured() bool {
+	return e.shapes != nil
+}
+
 // Mode returns the permissions that the key has on any of the kernels, or 0.
 func (e Entry) Mode() (mode uint32) {
 	for _, shape := range e.shapes {

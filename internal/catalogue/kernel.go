@@ -22,6 +22,9 @@ type Kernel struct {
 // Version is a kernel's major number times 1,000, plus its minor number. 0 is unknown.
 type Version int
 
+// OldestLikely is the version that an unknown kernel is taken to have at least. It is the oldest that is measured.
+const OldestLikely Version = 5010
+
 // VersionOf reads the start of a release such as "6.1.0-9-amd64".
 func VersionOf(release string) Version {
 	first, rest, _ := strings.Cut(release, ".")

@@ -69,6 +69,25 @@ func IsSparedByAll(key string) bool {
 	return key == "net/ipv6/conf/default/force_forwarding"
 }
 
+// LeftBy returns the number that a key gets when another, which resets it, changes to a number. That is "" if it is not known.
+func LeftBy(cause, number, key string) (left string, isReset bool) {
+	for _, words := range lines("resets " + cause) {
+		if key == cause || IsSparedByAll(key) || !glob.MatchPath(words[1], key) {
+			continue
+		}
+		switch {
+		case words[2] == "=":
+			return number, true
+		case words[2] == "?":
+			return "", true
+		case number == "0" && strings.HasSuffix(key, "/accept_redirects"): // the measurement only turns forwarding on
+			return "1", true
+		}
+		return words[2], true
+	}
+	return "", false
+}
+
 // IsResetWithLink reports whether the kernel sets a key, or a glob's keys, back whenever the
 // link comes up or changes its MTU.
 func IsResetWithLink(key string) bool {

@@ -27,6 +27,8 @@ const (
 	BadValue          = "bad-value"
 	MisreadValue      = "misread-value"
 	LostToVendor      = "lost-to-vendor"
+	Overridden        = "overridden"
+	Revived           = "revived"
 	IgnoredFile       = "ignored-file"
 	ResetLater        = "reset-later"
 	NoEffect          = "no-effect"
@@ -40,6 +42,7 @@ const (
 	ModuleMissing     = "module-missing"
 	ModuleDamaged     = "module-damaged"
 	ModuleForeign     = "module-foreign"
+	ModuleUnsigned    = "module-unsigned"
 	ModuleCompressed  = "module-compressed"
 	ModuleName        = "module-name"
 	ModuleBlacklisted = "module-blacklisted"
@@ -66,9 +69,9 @@ const Changed = "changed"
 // IDs lists them all.
 var IDs = []string{
 	Input, Command, Quotes, Comment, Typographic, Invisible, LetterCase, VLANDot, BadKey, UnknownKey, RemovedKey,
-	CompiledOut, NoInterface, ReadOnly, BadValue, MisreadValue, LostToVendor, IgnoredFile, ResetLater, NoEffect,
+	CompiledOut, NoInterface, ReadOnly, BadValue, MisreadValue, LostToVendor, Overridden, Revived, IgnoredFile, ResetLater, NoEffect,
 	NotConfined, Locked, WrongOrder, IdleExclusion, CmdlineTooEarly, CmdlineOverridden, ModuleNotLoaded, ModuleMissing,
-	ModuleDamaged, ModuleForeign, ModuleCompressed, ModuleName, ModuleBlacklisted, ModuleDisabled, RuleName, RuleBuiltin, RuleUnused, OptionOverridden, OptionUnknown,
+	ModuleDamaged, ModuleForeign, ModuleUnsigned, ModuleCompressed, ModuleName, ModuleBlacklisted, ModuleDisabled, RuleName, RuleBuiltin, RuleUnused, OptionOverridden, OptionUnknown,
 	OptionValue, OptionSyntax, BlacklistBypassed, InstallProgram, LegacyList, BootHazard, HeldBack, Requirement, StaleImage,
 }
 

@@ -1,6 +1,7 @@
 package job
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
@@ -15,11 +16,13 @@ import (
 // ForCheck returns the sources and the kernels for --check. The caller calls done when
 // it has finished with those.
 func ForCheck(o options.Options, log *message.Log) (s plan.Sources, kernels []plan.Kernel, done func()) {
-	if catalogue.IsEmpty() {
-		log.Say(message.Notice, "this tiny build has no catalogue of keys, and does not check values or an image's keys: use the full build")
+	if o.IsForOtherMachine {
+		s = sourcesFor(o, false)
+		return s, []plan.Kernel{plan.NewImageKernel(s.Root, cmp.Or(o.KernelName, kmod.UnknownRelease), "")}, func() {}
 	}
 	if !o.NamesImage() {
 		if live := RunningKernel(o, log); live.Sys.IsOpen() {
+			live.Sys.AvoidAutomount()
 			return Sources(o), []plan.Kernel{live}, live.Sys.Close
 		}
 	}

@@ -25,6 +25,8 @@ type ProcSys struct {
 	buf      []byte
 	// listError is why a directory that may well exist was not listed.
 	listError error
+	// hidesAutomount is set by AvoidAutomount.
+	hidesAutomount bool
 }
 
 // OpenProcSys opens /proc/sys. If that fails, it returns one that has no keys.
@@ -50,6 +52,24 @@ func (p *ProcSys) Detach() {
 		p.Close()
 		p.fd = fd
 	}
+}
+
+// automountDir is where systemd mounts binfmt_misc as soon as anyone looks inside, which loads that module.
+const automountDir = "fs/binfmt_misc"
+
+// AvoidAutomount is for a caller that must change nothing. It makes that directory look empty while it is not mounted.
+func (p *ProcSys) AvoidAutomount() {
+	fd, err := unix.Openat(p.fd, automountDir, unix.O_PATH|unix.O_CLOEXEC, 0) // without O_DIRECTORY, this mounts nothing
+	if err != nil {
+		return
+	}
+	defer unix.Close(fd)
+	var fs unix.Statfs_t
+	p.hidesAutomount = unix.Fstatfs(fd, &fs) == nil && fs.Type == unix.AUTOFS_SUPER_MAGIC
+}
+
+func (p *ProcSys) isHidden(key string) bool {
+	return p.hidesAutomount && keypath.Under(key, automountDir)
 }
 
 // Close lets go of /proc/sys.
@@ -111,7 +131,7 @@ func (p *ProcSys) ClearCache() {
 // List returns the sorted names in a directory, or none if it is not one.
 func (p *ProcSys) List(dir string) []string {
 	names, ok := p.listings[dir]
-	if !ok {
+	if !ok && !p.isHidden(dir) {
 		var err error
 		names, err = rootfs.ListDir(p.fd, "./"+dir)
 		if err == unix.EMFILE || err == unix.ENFILE || err == unix.ENOMEM {
@@ -138,7 +158,7 @@ func validKey(key string) bool {
 // Mode returns a key's file type and permissions.
 func (p *ProcSys) Mode(key string) (mode uint32, exists bool) {
 	var st unix.Stat_t
-	if !validKey(key) || unix.Fstatat(p.fd, key, &st, 0) != nil {
+	if !validKey(key) || p.isHidden(key) || unix.Fstatat(p.fd, key, &st, 0) != nil {
 		return 0, false
 	}
 	return st.Mode, true
@@ -166,6 +186,9 @@ func (p *ProcSys) Exists(key string) bool {
 func (p *ProcSys) open(key string, flags int) (int, error) {
 	if !validKey(key) {
 		return -1, unix.EINVAL
+	}
+	if p.isHidden(key) {
+		return -1, unix.ENOENT
 	}
 	at := p.fd
 	if dir, name, _ := keypath.SplitInterface(key); name != "" {

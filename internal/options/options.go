@@ -5,6 +5,7 @@ package options
 import (
 	"path"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
@@ -20,7 +21,13 @@ type Options struct {
 	KernelName string
 	// Files and Lines are the operands, which take the place of the system's files.
 	Files, Lines []string
-	NoEtc        bool
+	// ListFiles and RuleFiles are the operands of --check that belong in modules-load.d and in modprobe.d.
+	ListFiles, RuleFiles []string
+	// IsForOtherMachine is set if the operands of --check have nothing to do with this system.
+	// AllListFiles then has the module lists of all the folders that are checked.
+	IsForOtherMachine bool
+	AllListFiles      []string
+	NoEtc             bool
 	Selection
 	Coldplug, SystemConf bool
 	// StatedInitrd is --initrd, or nil. RealRootFollows is set if the initrd is known to mount another root.
@@ -33,6 +40,8 @@ type Options struct {
 	// Save and Revert are the files that those options name.
 	Save, Revert string
 
+	// Kind is that of the operands of --check, if it is not to be taken from their folders' names.
+	Kind         dropin.Format
 	KernelConfig string
 	Ignore       []string
 	// ImageCmdline is the kernel command line that the image under RootDir boots with.
@@ -90,7 +99,7 @@ func (o *Options) BeyondSystemd() bool {
 
 // HasOperands reports whether files or lines are named.
 func (o *Options) HasOperands() bool {
-	return len(o.Files)+len(o.Lines) > 0
+	return len(o.Files)+len(o.Lines)+len(o.ListFiles)+len(o.RuleFiles) > 0
 }
 
 // IsMainJob reports whether this is a run under our own name, on the system's files.
@@ -140,7 +149,7 @@ func (o *Options) SettingFiles() []string {
 func (o *Options) ModuleFiles() []string {
 	isTurnedOff := o.Modules != nil && !*o.Modules
 	if o.ActsAs != SystemdModulesLoad || isTurnedOff {
-		return nil
+		return o.ListFiles
 	}
 	return o.Files
 }

@@ -90,12 +90,15 @@ func Read(sources Sources, k Kernel) (*Plan, []message.Message) {
 	}
 	p := &Plan{Sources: sources, Kernel: k, reader: r, base: minimal.Config{KeepLines: sources.KeepLines}}
 	r.NoteExcuses()
+	if p.RuleFiles != nil || p.IsForOtherMachine {
+		r.ReplaceDropIns(dropin.Modprobe, p.RuleFiles)
+	}
 	p.readRecordedLines(p.EarlierLines)
 	p.readModuleLists()
 	p.readOperands()
 	p.readSettings()
 	p.readRecordedLines(p.LaterLines)
-	if p.Network {
+	if p.Network && !p.IsForOtherMachine {
 		p.networks = network.ReadNetworks(r)
 	}
 	if p.SystemConf {

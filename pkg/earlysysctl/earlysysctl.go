@@ -121,9 +121,7 @@ func Check(o Options) (Report, error) {
 		}
 	}
 	return do(context.Background(), o, func(o options.Options, log *message.Log, report *view.Report) {
-		sources, kernels, done := job.ForCheck(o, log)
-		defer done()
-		report.Check(sources, kernels, nil, log)
+		report.Check(o, nil, nil, log)
 	})
 }
 

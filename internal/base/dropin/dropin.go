@@ -37,6 +37,12 @@ func IsLocal(name string) bool {
 	return strings.HasPrefix(name, "/etc/") || strings.HasPrefix(name, "/run/")
 }
 
+// IsVendors reports whether a path is in one of the directories that packages put their files in.
+func IsVendors(name string) bool {
+	name = strings.TrimPrefix(name, PrivateDir)
+	return !IsLocal(name) && slices.ContainsFunc(Bases, func(base string) bool { return strings.HasPrefix(name, base+"/") })
+}
+
 func (r *Reader) isLeftOut(name string) bool {
 	if name == r.Removed {
 		return true
@@ -50,6 +56,9 @@ func (r *Reader) isLeftOut(name string) bool {
 
 // DropIns returns a format's *.conf files in the order to read them.
 func (r *Reader) DropIns(format Format) []string {
+	if r.operands.format == format {
+		return r.operands.names
+	}
 	return r.Winners(format, string(format), ".conf")
 }
 
@@ -136,6 +145,25 @@ func (r *Reader) ReadOperand(format Format, operand string) (name, text string) 
 	return file.Path, r.noteFile(file, text, err)
 }
 
+// operands stand in for a format's drop-ins.
+type operands struct {
+	format Format
+	names  []string
+	texts  map[string]string
+}
+
+// ReplaceDropIns reads some operands, and makes them the only drop-ins of a format, for this
+// reader and those that are made from it. Each is read just once, since it may be a pipe.
+func (r *Reader) ReplaceDropIns(format Format, files []string) {
+	replacement := operands{format: format, texts: map[string]string{}}
+	for _, operand := range files {
+		name, text := r.ReadOperand(format, operand)
+		replacement.names = append(replacement.names, name)
+		replacement.texts[name] = text
+	}
+	r.operands = replacement
+}
+
 // IsBackup reports whether a file name is one that editors and package managers
 // give to copies, or that people give to a file to turn it off.
 func IsBackup(name string) bool {
@@ -147,4 +175,14 @@ func IsBackup(name string) bool {
 		return strings.HasSuffix(name, "~") || strings.HasPrefix(suffix, ".rpm") ||
 			strings.HasPrefix(suffix, ".dpkg-") || strings.HasPrefix(suffix, ".ucf-")
 	}
+}
+
+// IsAside reports whether a file in a drop-in directory is not meant to be read, as a README or a backup is not.
+func IsAside(name string) bool {
+	return IsBackup(name) || strings.HasPrefix(strings.ToLower(name), "readme")
+}
+
+// WhyIgnored returns the cause and the advice for any other file there that lacks the suffix.
+func WhyIgnored(suffix string) string {
+	return fmt.Sprintf("the file is ignored, because its name does not end in %s: rename it", suffix)
 }

@@ -75,6 +75,7 @@ type Reader struct {
 	limiter          message.Limiter
 	bases            []string
 	privateDirExists *bool
+	operands         operands
 	// contents has each file that has been read, after KeepContents.
 	contents map[string]content
 }
@@ -132,6 +133,9 @@ func (r *Reader) problemFrom(cause error, level message.Level, at message.Origin
 // Read returns the text of a file in the root, or "" if it is missing or unreadable.
 // Only the second is a problem.
 func (r *Reader) Read(format Format, name string) string {
+	if text, isOperand := r.operands.texts[name]; isOperand {
+		return text
+	}
 	if r.isLeftOut(name) {
 		return ""
 	}

@@ -32,6 +32,8 @@ type Runner struct {
 	Unapplied map[string]Unapplied
 	// Record is nil if no record is kept.
 	Record *RecordKeeper
+	// earlyDefaults has the keys that have been written ahead of the modules.
+	earlyDefaults map[string]bool
 	// newDrivers have been loaded since their devices were last looked at.
 	newDrivers []*kmod.Step
 	// denied counts the writes of the current pass that were not permitted.
@@ -51,7 +53,7 @@ type Unapplied struct {
 
 // Run loads a plan's modules and then, when all have ended, applies its settings.
 func (r *Runner) Run(p *plan.Plan) {
-	r.LoadModules(p)
+	r.LoadModules(p, nil)
 	for _, name := range p.Scope.Interfaces {
 		if !r.Sys.HasInterface(name) {
 			level := message.Warning // it may have gone since the hotplug event

@@ -26,7 +26,7 @@ func TestEachMistakeInTheRulesIsReportedOnce(t *testing.T) {
 	runner := &Runner{Sys: sys, Writer: sys, Log: log, Options: options.Options{Jobs: 1}}
 	plugged := []device.Device{{Path: "/sys/devices/a", Alias: "usb:a"}}
 
-	runner.LoadModules(p)
+	runner.LoadModules(p, nil)
 	runner.LoadDrivers(p, plugged)
 	if err := (testtree.Files{"/etc/modprobe.d/b.conf": "blakclist a"}).Create(root); err != nil {
 		t.Fatal(err)

@@ -1,7 +1,9 @@
 package apply
 
 import (
+	"github.com/early-sysctl/early-sysctl/internal/base/device"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
@@ -14,8 +16,9 @@ type Writer interface {
 	ApplyAll(writes []minimal.Write, verify bool, threads int) []minimal.Result
 }
 
-// DryRun passes on the writes that a run would make, in its order, and makes none.
-func DryRun(p *plan.Plan, sys *minimal.ProcSys, log *message.Log, onResult func(minimal.Result)) {
+// DryRun passes on the writes that a run would make, in its order and each once, and makes none.
+// It calls planModules at the modules' turn.
+func DryRun(p *plan.Plan, sys *minimal.ProcSys, log *message.Log, onResult func(minimal.Result), planModules func(*kmod.Plan)) {
 	const maxWrites = 250_000 // bounds the memory, since each of many globs may match many keys
 	config, problems := p.Config(p.Scope)
 	log.Add(problems...)
@@ -23,7 +26,21 @@ func DryRun(p *plan.Plan, sys *minimal.ProcSys, log *message.Log, onResult func(
 	for _, change := range changes {
 		onResult(writeOf(change, change.Key, change.Before).Ended(outcome.Planned))
 	}
-	runner := Runner{Sys: sys, Writer: recorder{sys}, Log: log, OnResult: onResult, maxResults: maxWrites}
+	runner := Runner{Sys: sys, Writer: recorder{sys}, Log: log, maxResults: maxWrites}
+	modules := p.ModulesToLoad(device.NewScanner(device.Sysfs))
+	isShown := map[string]bool{}
+	if len(modules.Targets) > 0 {
+		for _, result := range runner.writeDefaults(p, nil) {
+			isShown[result.Key] = true
+			onResult(result)
+		}
+	}
+	planModules(modules)
+	runner.OnResult = func(result minimal.Result) {
+		if !isShown[result.Key] {
+			onResult(result)
+		}
+	}
 	runner.WriteSettings(p, config, p.Scope, nil)
 }
 

@@ -4,17 +4,22 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/device"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
 // LoadModules loads a plan's modules. With --coldplug it goes on for as long as the
-// drivers bring more devices, as virtio_pci brings those for virtio_blk.
-func (r *Runner) LoadModules(p *plan.Plan) {
+// drivers bring more devices, as virtio_pci brings those for virtio_blk. The keys of
+// "default" come first or, if only is set, those of them that it selects.
+func (r *Runner) LoadModules(p *plan.Plan, only func(minimal.Write) bool) {
 	r.reported, r.newDrivers = nil, nil // a whole pass reports everything
 	scanner := device.NewScanner(device.Sysfs)
 	modules, afterDevices := p.ModulesToLoadFirst(scanner)
 	defer modules.Close()
+	if len(modules.Targets) > 0 {
+		r.writeDefaults(p, only)
+	}
 	r.load(modules)
 	if p.Coldplug && len(modules.Trees) > 0 {
 		r.coldplug(modules, scanner, afterDevices)

@@ -37,6 +37,10 @@ func (r *Runner) WriteSettings(p *plan.Plan, config *minimal.Config, scope minim
 		r.checkNamedKeys(r.results)
 		r.checkBystanders(followUps.bystanders)
 	}
+	if p.BeyondSystemd() && only == nil && scope.IsAll() && r.maxResults == 0 {
+		r.warnOfUnreachedInterfaces(config)
+	}
+	r.earlyDefaults = nil
 	r.passOnResults()
 	r.writeLast(p, followUps.last)
 	r.passOnResults()
@@ -77,6 +81,7 @@ func (r *Runner) writeInOrder(p *plan.Plan, config *minimal.Config, scope minima
 				w.KnownAs = r.Record.knownAs(w)
 			}
 			w.EvenIfSet = setsADefault && line.IsPattern() && r.wouldFollowLaterDefault(config, w)
+			w.EvenIfSet = w.EvenIfSet || r.earlyDefaults[w.Key]
 			switch {
 			case isPartial && !only(w):
 				if w.EvenIfSet && r.isInForce(w) {

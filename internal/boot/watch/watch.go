@@ -63,7 +63,7 @@ func (w *Watcher) Run(p *plan.Plan) {
 	w.Runner.Unapplied = map[string]apply.Unapplied{}
 	w.Runner.Sys.Detach()
 	host.ReadCmdline() // this caches it, in case /proc is out of reach later
-	w.Runner.LoadModules(p)
+	w.Runner.LoadModules(p, nil)
 	config := w.readAllInterfaceFiles()
 	w.writable.refresh(p, w.Runner.Sys, config, w.mayOpen)
 	for _, link := range monitor.Links() {
@@ -189,7 +189,11 @@ func (w *Watcher) reread() {
 	w.plan, w.imagePlan = reloaded, nil
 	w.Runner.Record.FollowPlan(w.plan)
 	w.Runner.Log.Add(problems...)
-	w.Runner.LoadModules(w.plan)
+	oldConfig, _ := old.Config(old.Scope)
+	w.Runner.LoadModules(w.plan, func(write minimal.Write) bool {
+		previous := oldConfig.Winner(write.Key)
+		return previous == nil || !previous.Agrees(write.Setting)
+	})
 	config := w.readAllInterfaceFiles()
 	was := w.finalValues(old)
 	changed := map[string]bool{}

@@ -155,12 +155,12 @@ func gather(r Request, warn func(line string)) (*packer, error) {
 		return nil, k.err
 	}
 
-	checked := check.RunWithModules(k.plan, k.modules, problems)
+	checked := check.RunForPacking(k.plan, k.modules, problems, k.mayBeInImage)
 	k.build, k.kernelsModprobe, k.cmdlines = checked.Build, checked.Modprobe, checked.Cmdlines
 	k.failOnFaults(takeFaults(), func(name string) bool { return name != r.KernelConfig && k.isOutsideTheTrees(name) })
 	inferred = slices.DeleteFunc(inferred, func(m kmod.Request) bool { return !k.modules.Loads(m.Name) || k.modules.IsBuiltin(m.Name) })
 
-	err := k.finishModules(checked.Findings, inferred)
+	err := k.finishModules(checked, inferred)
 	if err == nil {
 		k.addEverything(inferred)
 		err = k.checkNoFirmwareIsLost()
@@ -172,7 +172,8 @@ func gather(r Request, warn func(line string)) (*packer, error) {
 }
 
 // finishModules adds the modules that no list names, reports the findings, and returns any reason not to go on.
-func (k *packer) finishModules(findings []check.Finding, inferred []kmod.Request) error {
+func (k *packer) finishModules(checked check.Result, inferred []kmod.Request) error {
+	planned := len(k.modules.Steps)
 	reported := len(k.modules.Reader.Problems)
 	problems := k.planDrivers()
 	if err := cmp.Or(k.err, k.checkRelease()); err != nil {
@@ -193,6 +194,7 @@ func (k *packer) finishModules(findings []check.Finding, inferred []kmod.Request
 			Text: fmt.Sprintf("the image will not load %s, because its options turn the module lists off: use --modules", strings.Join(unloaded, ", "))})
 	}
 
+	findings := append(checked.Findings, checked.CheckMore(k.modules.Steps[planned:])...)
 	for _, m := range append(problems, k.modules.Reader.Problems[reported:]...) {
 		findings = append(findings, check.Finding{Message: m})
 	}

@@ -2,6 +2,7 @@ package check
 
 import (
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
@@ -26,6 +27,7 @@ func (c *checker) checkHeldBack() {
 		key := keypath.ForMessage(candidate.Key)
 		switch {
 		case !found:
+		case row.Values.MissingProgram && c.IsForOtherMachine:
 		case row.Values.MissingProgram:
 			c.addf(finding.BootHazard, message.Warning, s.Origin, "%s: %s: add the program, or correct the path", key, row.Reason)
 		case row.InAnyInitrd:
@@ -47,25 +49,29 @@ func (c *checker) checkCorePattern() {
 	command, isPiped := strings.CutPrefix(s.Value, "|")
 	program, _ := syntax.CutField(command)
 	isMeantToDiscard := path.Base(program) == "false" || path.Base(program) == "true"
-	if isPiped && !isMeantToDiscard && !strings.Contains(program, "%") && !c.Root.HasProgram(program) {
+	if isPiped && !isMeantToDiscard && !strings.Contains(program, "%") && !c.hasProgram(program) {
 		c.addf(finding.BootHazard, message.Warning, s.Origin, "%s: %s is not in the image, so core dumps would be lost: add the program, or correct the path",
 			keypath.ForMessage(key), message.Shorten(program))
 	}
 }
 
-// checkInstallCommands finds an install rule of the plan that could not run.
-func (c *checker) checkInstallCommands() {
-	for _, step := range c.modules.Steps {
+// checkInstallCommands finds an install rule that could not run.
+func (c *checker) checkInstallCommands(steps []*kmod.Step) {
+	hasProgram, hasScript := c.hasProgram, func(name string) bool { return c.IsForOtherMachine || c.Root.Exists(name) }
+	level, problem := message.Error, "is not in the image"
+	if c.mayBeInImage != nil { // whatever builds the image may yet add it
+		hasProgram, hasScript = c.mayBeInImage, c.mayBeInImage
+		level, problem = message.Warning, "is not packed"
+	}
+	for _, step := range steps {
 		if step.Action != kmod.Install {
 			continue
 		}
-		for _, program := range append([]string{kmod.Shell}, syntax.ShellPrograms(step.Command)...) {
-			if !c.Root.HasProgram(program) {
-				c.addf(finding.InstallProgram, message.Error, step.CommandOrigin,
-					"the install command for %s needs %s, which is not in the image: add it, or use softdep or blacklist",
-					step.Module, message.Shorten(program))
-				break
-			}
+		missing := slices.DeleteFunc(append([]string{kmod.Shell}, syntax.ShellPrograms(step.Command)...), hasProgram)
+		missing = append(missing, slices.DeleteFunc(syntax.ShellScripts(step.Command), hasScript)...)
+		if len(missing) > 0 {
+			c.addf(finding.InstallProgram, level, step.CommandOrigin, "the install command for %s needs %s, which %s: add it to the image, or use softdep or blacklist",
+				step.Module, message.Shorten(missing[0]), problem)
 		}
 	}
 }

@@ -20,7 +20,7 @@ import (
 // findBuild gathers what shows the kernel's version, architecture and configuration.
 func (c *checker) findBuild() catalogue.Kernel {
 	release := c.Kernel.Release()
-	if inBoot := plan.ReleasesInBoot(c.Root); release == "" && len(inBoot) == 1 {
+	if inBoot := plan.ReleasesInBoot(c.Root); release == "" && len(inBoot) == 1 && !c.IsForOtherMachine {
 		release = inBoot[0]
 	}
 	config := c.readConfig(c.KernelConfig, release)
@@ -34,7 +34,7 @@ func (c *checker) findBuild() catalogue.Kernel {
 	if build.Architecture == "" {
 		build.Architecture = cmp.Or(c.modules.ReferenceModule().Architecture, host.ArchitectureInRelease(release))
 	}
-	if build.Architecture == "" {
+	if build.Architecture == "" && !c.IsForOtherMachine {
 		build.Architecture = host.ArchitectureOfPrograms(c.Root, record.Program)
 		build.MayBe64Bit = host.Has32BitKernel(build.Architecture)
 	}
@@ -80,9 +80,8 @@ func (c *checker) readConfig(named, release string) kconfig.Config {
 	return config
 }
 
-// describeUnknowns says what could not be checked for lack of facts about an image's
-// kernel, and how to give them. It returns "" if nothing is lacking.
-func (c *checker) describeUnknowns() string {
+// describeUnknowns says what could not be checked for lack of facts about an image's kernel, and how to give them.
+func (c *checker) describeUnknowns() []string {
 	var unknown []string
 	hasKeys := len(c.settings) > 0 && !c.Kernel.IsRunning()
 	hasModules := len(c.modules.Targets) > 0 || c.hasRules
@@ -104,6 +103,9 @@ func (c *checker) describeUnknowns() string {
 		unknown = append(unknown, "whether it decompresses modules, which the tiny build cannot")
 	}
 	var sentences []string
+	if catalogue.IsEmpty() {
+		sentences = append(sentences, "this tiny build has no catalogue of keys, and does not check values or an image's keys: use the full build")
+	}
 	if unknown != nil {
 		remedy := "give its .config with --kernel-config=FILE"
 		if c.build.Config.File != "" {
@@ -111,17 +113,18 @@ func (c *checker) describeUnknowns() string {
 		}
 		sentences = append(sentences, fmt.Sprintf("some checks were skipped, because this is unknown about the kernel: %s: %s", strings.Join(unknown, ", "), remedy))
 	}
-	if len(c.modules.Trees) == 0 && c.hasRules && !c.hasNoModules() {
-		sentences = append(sentences, "the names and options in modprobe.d are not checked against any module: give a module tree with --kernel")
+	hasUncheckedRule := len(c.modules.Trees) == 0 && c.hasRules && !c.hasNoModules()
+	if hasUncheckedRule || c.hasUncheckedModule {
+		sentences = append(sentences, "the modules' names and options are not checked: give a module tree with --kernel")
 	}
 	configured, released := catalogue.VersionOf(c.build.Config.Version), catalogue.VersionOf(c.Kernel.Release())
 	if configured != 0 && released != 0 && configured != released && !c.Kernel.IsRunning() {
 		sentences = append(sentences, fmt.Sprintf("the findings may be wrong, because %s is of Linux %s, and the kernel is %s", c.build.Config.File, configured, released))
 	}
-	if len(c.SettingFiles()) > 0 && c.config.Len() == 0 && len(c.findings) == 0 {
+	if len(c.SettingFiles()) > 0 && !c.IsForOtherMachine && c.config.Len() == 0 && len(c.findings) == 0 {
 		sentences = append(sentences, "there is no setting in "+message.Shorten(strings.Join(c.SettingFiles(), " or ")))
 	}
-	return strings.Join(sentences, "; ")
+	return sentences
 }
 
 // hasNoModules reports whether the kernel is known to be unable to load a module.

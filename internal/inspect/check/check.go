@@ -14,6 +14,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
+	"github.com/early-sysctl/early-sysctl/internal/effect"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/kmod/ko"
@@ -30,7 +31,7 @@ type Finding struct {
 	message.Message
 }
 
-// String returns the finding as "file:line: severity: cause: what to do".
+// String returns the finding as "file:line: severity: cause: what to do [ID]".
 func (f Finding) String() string {
 	return f.Format(f.Level.String())
 }
@@ -45,7 +46,11 @@ func (f Finding) Fails(strict bool) bool {
 
 // Format is String with the severity spelled by the caller.
 func (f Finding) Format(severity string) string {
-	return fmt.Sprintf("%s: %s: %s", message.Printable(f.Origin.String()), severity, message.Printable(f.Text))
+	text := fmt.Sprintf("%s: %s: %s", message.Printable(f.Origin.String()), severity, message.Printable(f.Text))
+	if f.ID == "" {
+		return text
+	}
+	return fmt.Sprintf("%s [%s]", text, f.ID)
 }
 
 // maxFindings bounds the memory that checking a wrong file can take.
@@ -57,10 +62,14 @@ type checker struct {
 	settings []*minimal.Setting
 	modules  *kmod.Plan
 	findings []Finding
-	winners  map[string]*minimal.Setting
-	locked   []*minimal.Setting
-	counts   [message.Debug]int
-	listed   map[string]bool
+	// hasFinding has the lines that have one, be it left out by --ignore or a comment.
+	hasFinding map[message.Origin]bool
+	// matchesOf has the keys of each setting that has been checked against them.
+	matchesOf map[*minimal.Setting][]match
+	winners   map[string]*minimal.Setting
+	locked    []*minimal.Setting
+	counts    [message.Debug]int
+	listed    map[string]bool
 	// hasRules is set if modprobe.d has a line to check.
 	hasRules, hasBuiltinList bool
 	// mayLackDecompressor is set if only the kernel could decompress a module, and may not.
@@ -68,6 +77,12 @@ type checker struct {
 	build               catalogue.Kernel
 	// cmdlines are the kernel command lines that the boot may have.
 	cmdlines []Cmdline
+	machine  catalogue.Machine
+	model    *effect.Model
+	// mayBeInImage is nil unless the check is for packing. It tells whether that image has a program.
+	mayBeInImage func(name string) bool
+	// hasUncheckedModule is set if a listed module could not be looked for.
+	hasUncheckedModule bool
 
 	// These are made on first use.
 	index          *keyIndex
@@ -86,19 +101,31 @@ type checker struct {
 // Result has the findings, in order of file and line, and what a check has learnt of the kernel.
 type Result struct {
 	Findings []Finding
-	Unknowns string // what could not be checked, or ""
+	Unknowns []string // what could not be checked
 	Build    catalogue.Kernel
 	// Modprobe is the program that the kernel runs when it wants a module.
 	Modprobe string
 	// Cmdlines are the kernel command lines that the boot may have.
 	Cmdlines []Cmdline
+
+	checker *checker
 }
 
-// RunWithModules is Run for a caller that has planned the modules already, for one kernel. The plan must have kept its lines.
-func RunWithModules(p *plan.Plan, planned *kmod.Plan, problems []message.Message) Result {
+// RunForPacking is Run for a caller that has planned the modules already, for one kernel. The plan must have kept its lines.
+func RunForPacking(p *plan.Plan, planned *kmod.Plan, problems []message.Message, mayBeInImage func(program string) bool) Result {
 	c := newChecker(p, planned)
+	c.mayBeInImage = mayBeInImage
 	c.run(problems)
 	return c.result()
+}
+
+// CheckMore returns the findings about modules that have been planned since RunForPacking, such as drivers.
+func (r Result) CheckMore(steps []*kmod.Step) []Finding {
+	c := r.checker
+	c.findings = nil
+	c.checkSignatures(steps)
+	c.checkInstallCommands(steps)
+	return c.findings
 }
 
 func newChecker(p *plan.Plan, planned *kmod.Plan) *checker {
@@ -109,6 +136,8 @@ func newChecker(p *plan.Plan, planned *kmod.Plan) *checker {
 		parameters: map[string]*ko.Parameters{},
 		keyInfos:   map[string]plan.KeyInfo{},
 		listed:     map[string]bool{},
+		hasFinding: map[message.Origin]bool{},
+		matchesOf:  map[*minimal.Setting][]match{},
 	}
 	for _, request := range p.Listed {
 		c.listed[syntax.Underscored(request.Name)] = true
@@ -123,17 +152,24 @@ func (c *checker) run(problems []message.Message) {
 	var more []message.Message
 	c.config, more = c.FullConfig()
 	c.settings = slices.DeleteFunc(c.config.Settings(), func(s *minimal.Setting) bool { return !c.Scope.MayInclude(s) })
+	c.cmdlines = c.findCmdlines()
+	c.machine = c.findMachine()
 	c.checkSettings()
 	c.checkListedModules()
 	c.checkModuleFiles()
+	c.checkSignatures(c.modules.Steps)
 	c.checkCompressedModules()
-	c.checkInstallCommands()
-	c.checkExcuses()
+	c.checkInstallCommands(c.modules.Steps)
 	problems = append(problems, more...)
-	if !c.HasOperands() {
-		c.checkTheRest()
+	if !c.HasOperands() || c.RuleFiles != nil {
+		c.checkBlacklistedDependencies()
+		c.checkRules()
 		problems = append(problems, c.modules.Reader.Problems...)
 	}
+	if !c.HasOperands() {
+		c.checkTheRest()
+	}
+	c.checkExcuses()
 	for _, m := range c.outOfDate() {
 		c.addMessage(finding.StaleImage, m)
 	}
@@ -172,7 +208,7 @@ func (c *checker) checkSettings() {
 	for _, line := range c.lines() {
 		if c.Scope.MayInclude(line) {
 			c.checkSpelling(line)
-			c.checkLossToVendor(line)
+			c.checkLoss(line)
 			c.checkOneWayKey(line)
 		}
 	}
@@ -182,20 +218,21 @@ func (c *checker) checkSettings() {
 			continue
 		}
 		c.checkKey(s)
-		c.checkInterfaceEffect(s)
+		c.checkCaveats(s)
+		c.checkInterfaceLine(s)
 		c.checkAliasedKeys(s)
 	}
 	c.checkIdleExclusions()
 	c.checkLaterResets()
-	c.checkUnreadIPv6Keys()
 	c.checkHeldBack()
 	c.checkCorePattern()
 	c.checkModprobeUnderStrictOvercommit()
 	c.checkResetWithLink()
+	c.checkEffects()
 }
 
 func (c *checker) checkThatThereIsInput() {
-	if c.hasInput() {
+	if c.HasOperands() || c.hasInput() {
 		return
 	}
 	why := "there is no configuration file: give --root the directory that has etc/sysctl.d or etc/modules-load.d"
@@ -205,6 +242,16 @@ func (c *checker) checkThatThereIsInput() {
 	c.addf(finding.Input, message.Warning, c.wholeRoot(), "nothing was checked, because %s", why)
 }
 
+// isAboutThisMachine reports whether the files will be applied on this hardware, if perhaps under another kernel.
+func (c *checker) isAboutThisMachine() bool {
+	return c.RootDir == "" && !c.IsForOtherMachine && !strings.Contains(c.KernelName, "/")
+}
+
+// hasProgram is true of any program if the machine's files are not here to look at.
+func (c *checker) hasProgram(name string) bool {
+	return c.IsForOtherMachine || c.Root.HasProgram(name)
+}
+
 // wholeRoot is the place of a finding that is about no single file.
 func (c *checker) wholeRoot() message.Origin {
 	return message.Origin{File: cmp.Or(string(c.Root), "/")}
@@ -212,8 +259,8 @@ func (c *checker) wholeRoot() message.Origin {
 
 func (c *checker) result() Result {
 	c.pointAtCmdlineFile()
-	sortByPlace(c.findings)
-	return Result{c.findings, c.describeUnknowns(), c.build, c.modprobePath(), c.cmdlines}
+	SortByPlace(c.findings)
+	return Result{c.findings, c.describeUnknowns(), c.build, c.modprobePath(), c.cmdlines, c}
 }
 
 // hasInput reports whether any configuration was read.
@@ -227,11 +274,10 @@ func (c *checker) hasInput() bool {
 
 // checkTheRest checks what no operand could name.
 func (c *checker) checkTheRest() {
-	c.cmdlines = c.findCmdlines()
 	c.checkRequirements()
 	c.checkCmdlineSettings()
-	c.checkBlacklistedDependencies()
-	c.checkRules()
+	c.checkCmdlineOptions()
+	c.checkFilesThatSystemdSkips()
 	c.checkUnreadLists()
 	c.checkIgnoredFiles()
 }
@@ -263,6 +309,7 @@ func (c *checker) addf(id string, level message.Level, at message.Origin, format
 }
 
 func (c *checker) addMessage(id string, m message.Message) {
+	c.hasFinding[m.Origin] = c.hasFinding[m.Origin] || m.Level <= message.Warning
 	if slices.Contains(c.Ignore, id) || c.modules.Reader.IsExcused(m.Origin, id) {
 		return
 	}
@@ -321,9 +368,8 @@ func (c *checker) checkIgnoredFiles() {
 				continue // .link, .netdev and drop-in directories belong there
 			}
 		}
-		if f.State == dropin.Ignored && !dropin.IsBackup(name) && !strings.HasPrefix(strings.ToLower(name), "readme") {
-			c.addf(finding.IgnoredFile, message.Warning, message.Origin{File: f.Path},
-				"the file is ignored, because its name does not end in %s: rename it", suffix)
+		if f.State == dropin.Ignored && !dropin.IsAside(name) {
+			c.add(finding.IgnoredFile, message.Warning, message.Origin{File: f.Path}, dropin.WhyIgnored(suffix))
 		}
 	}
 }

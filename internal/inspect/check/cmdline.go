@@ -24,6 +24,9 @@ type Cmdline struct {
 
 // findCmdlines returns the running kernel's command line, or those that an image has.
 func (c *checker) findCmdlines() []Cmdline {
+	if c.IsForOtherMachine {
+		return nil
+	}
 	hasOwnCmdline := c.Kernel.IsRunning() || c.Kernel.Cmdline() != ""
 	if c.Root == "" && hasOwnCmdline {
 		return []Cmdline{{c.Kernel.Cmdline(), host.CmdlineOrigin}}

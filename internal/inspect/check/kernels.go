@@ -20,11 +20,10 @@ func Run(sources plan.Sources, kernels []plan.Kernel, problems []message.Message
 	if len(kernels) == 1 {
 		return runFor(sources, kernels[0], problems)
 	}
-	var unknowns []string
 	releasesOf := map[Finding][]string{}
 	for _, kernel := range kernels {
 		result := runFor(sources, kernel, problems)
-		unknowns = append(unknowns, result.Unknowns)
+		merged.Unknowns = syntax.Distinct(append(merged.Unknowns, result.Unknowns...))
 		for _, f := range result.Findings {
 			f.Text, f.Err = strings.ReplaceAll(f.Text, "/"+kernel.Release(), "/"+placeholder), nil
 			if releasesOf[f] == nil {
@@ -44,8 +43,7 @@ func Run(sources plan.Sources, kernels []plan.Kernel, problems []message.Message
 		}
 		merged.Findings[i].Text = strings.ReplaceAll(f.Text, placeholder, names)
 	}
-	sortByPlace(merged.Findings)
-	merged.Unknowns = strings.Trim(strings.Join(syntax.Distinct(unknowns), "; "), "; ")
+	SortByPlace(merged.Findings)
 	return merged
 }
 
@@ -60,7 +58,8 @@ func runFor(sources plan.Sources, kernel plan.Kernel, problems []message.Message
 	return c.result()
 }
 
-func sortByPlace(findings []Finding) {
+// SortByPlace puts findings in order of file and line.
+func SortByPlace(findings []Finding) {
 	slices.SortStableFunc(findings, func(a, b Finding) int {
 		return cmp.Or(cmp.Compare(a.Origin.File, b.Origin.File), cmp.Compare(a.Origin.Line, b.Origin.Line))
 	})

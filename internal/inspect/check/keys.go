@@ -8,8 +8,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/early-sysctl/early-sysctl/internal/advice"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
@@ -30,14 +32,11 @@ func (c *checker) checkRemovedKey(s *minimal.Setting) bool {
 
 // checkKey checks a setting against the kernel's keys.
 func (c *checker) checkKey(s *minimal.Setting) {
-	if why := advice.WhyNoIPv6(s.Key, c.Kernel.Cmdline()); why != "" {
-		if !s.Optional {
-			c.addf(finding.UnknownKey, message.Warning, s.Origin, "%s does not exist: %s", keypath.ForMessage(s.Key), why)
-		}
+	if c.checkAbsentKey(s) {
 		return
 	}
 	if why := advice.WhyNotMounted(s.Key); why != "" && c.keyInfo(s.Key).Missing {
-		if !s.Optional && !isVendor(s.Origin.File) {
+		if !s.Optional && !dropin.IsVendors(s.Origin.File) {
 			c.addf(finding.UnknownKey, message.Notice, s.Origin, "%s may not be there yet: %s", keypath.ForMessage(s.Key), why)
 		}
 		return
@@ -46,6 +45,7 @@ func (c *checker) checkKey(s *minimal.Setting) {
 		return
 	}
 	matches := c.matches(s)
+	c.matchesOf[s] = slices.DeleteFunc(slices.Clone(matches), func(m match) bool { return !strings.HasPrefix(m.key, "net/") })
 	if s.IsPattern() {
 		c.countMatches(s, len(matches))
 	}
@@ -109,7 +109,7 @@ func (c *checker) checkCompiledOut(s *minimal.Setting, matches []match) bool {
 	switch {
 	case lack.Option == "":
 		return false
-	case s.Optional || isVendor(s.Origin.File): // a vendor's file serves all kernels
+	case s.Optional || dropin.IsVendors(s.Origin.File): // a vendor's file serves all kernels
 	case lack.Architecture != "":
 		c.addf(finding.CompiledOut, message.Warning, s.Origin, "%s: it needs %s, which a kernel for %s does not have: %s",
 			what, lack.Option, lack.Architecture, removalAdvice(s))
@@ -157,8 +157,8 @@ func (c *checker) comesLater(s *minimal.Setting) bool {
 	return slices.ContainsFunc(plan.Needs(s), func(need catalogue.Need) bool { return !need.ForValue() && !c.Kernel.Provides(need) })
 }
 
-// reportUnknownKey reports a key that does not exist. It is an error only if the running kernel
-// lacks it and it looks like a typo. Otherwise it may be meant for another kernel.
+// reportUnknownKey reports a key that does not exist. It is an error if it looks like a typo and the running
+// kernel lacks it, or if no real key could be so much like another. Otherwise it may be meant for another kernel.
 func (c *checker) reportUnknownKey(s *minimal.Setting, what string, certain bool) {
 	if why := advice.WhyNotInProcSys(s.Key); why != "" {
 		c.addf(finding.UnknownKey, message.Warning, s.Origin, "%s does not exist: %s", keypath.ForMessage(s.Key), why)
@@ -179,7 +179,7 @@ func (c *checker) reportUnknownKey(s *minimal.Setting, what string, certain bool
 	case near == "":
 	case !isTypo:
 		remedy = fmt.Sprintf("the nearest is %s; otherwise %s", keypath.ForMessage(near), remedy)
-	case certain:
+	case certain || syntax.LikenessOf(s.Key, near) >= syntax.SureSlip:
 		level = message.Error
 		fallthrough
 	default:

@@ -76,7 +76,7 @@ func (c *checker) bootScripts() []string {
 
 	scripts := []string{"/init", "/etc/rc.local", "/etc/inittab"}
 	// systemd has a unit in place of such a script, and never runs it.
-	if init, _ := c.Root.Resolve("/sbin/init"); path.Base(init) == "systemd" {
+	if c.bootsWithSystemd() {
 		return scripts
 	}
 	for _, name := range reader.List("/etc/init.d") {

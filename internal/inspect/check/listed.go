@@ -51,6 +51,8 @@ func (c *checker) reportMissingModule(module string, m message.Message) {
 			"module %s is not loaded: the alias at %s turns it into %s, which is no module: delete one of the two lines",
 			message.Shorten(module), alias.Origin, message.Shorten(alias.Value))
 		return
+	case c.build.DescribeGate(module) != "" && (c.hasBuiltinList || c.build.Config.IsComplete):
+		m.Level, m.Text = message.Error, fmt.Sprintf("%s: %s", what, c.build.DescribeGate(module))
 	case c.describeStrayFile(module) != "":
 		m.Level, m.Text = message.Error, fmt.Sprintf("%s: %s", what, c.describeStrayFile(module))
 	case hasSuccessor && c.build.Version != 0:
@@ -66,8 +68,23 @@ func (c *checker) reportMissingModule(module string, m message.Message) {
 		m.Level, m.Text = message.Notice, fmt.Sprintf("module %s is not checked: it cannot be loaded, %s", message.Shorten(module), unknownIfBuiltIn)
 	case len(c.modules.Trees) > 0:
 		m.Text += ", unless it is built in"
+	case hasSuccessor && succession.Since <= catalogue.OldestLikely:
+		m.Text = fmt.Sprintf("%s: %s", what, succession.Describe())
+	case c.hasModulesElsewhere():
+		c.hasUncheckedModule = true
+		return
 	}
 	c.add(finding.ModuleMissing, m.Level, m.Origin, m.Text)
+}
+
+// hasModulesElsewhere reports whether a lack of modules says nothing about the boot, because no kernel is
+// named, and the files are only a part of a system.
+func (c *checker) hasModulesElsewhere() bool {
+	if c.KernelName != "" || c.mayBeInImage != nil {
+		return false
+	}
+	isWholeSystem := c.Root.HasProgram(kmod.Shell) || c.Root.HasNode("/init") || c.Root.HasNode("/sbin/init") || kmod.Releases(c.Root) != nil
+	return c.HasOperands() || !isWholeSystem
 }
 
 // describeStrayFile explains a module whose file is there, though no index has it. Otherwise it returns "".

@@ -4,9 +4,11 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
@@ -36,7 +38,7 @@ func (c *checker) checkNeededModules(s *minimal.Setting, measured string) (found
 		mayHaveUnseenTree := len(c.modules.Trees) == 0 && !c.hasNoModules()
 		mayComeLater := mayHaveUnseenTree || c.modules.Lookup(need.Module) != nil
 		switch state, option := c.build.ModuleState(need.Module); {
-		case state == kconfig.Off && isVendor(s.Origin.File):
+		case state == kconfig.Off && dropin.IsVendors(s.Origin.File):
 		case state == kconfig.Off && c.modules.Lookup(need.Module) == nil && !c.Kernel.Provides(need):
 			c.addf(finding.CompiledOut, message.Warning, s.Origin, "%s needs %s, which the kernel is built without: turn that option on, or delete the line", what, option)
 		case c.isProvided(s, need):
@@ -71,6 +73,9 @@ func (c *checker) whyNotLoaded(s *minimal.Setting, module string) string {
 		return "which the module tree lacks: add the module, unless it is built in"
 	}
 	why := fmt.Sprintf("which nothing loads: add %s to modules-load.d", message.Shorten(module))
+	if c.IsForOtherMachine {
+		return why
+	}
 	if !c.ReadsModuleLists() {
 		why += " and use --modules"
 	}
@@ -140,7 +145,9 @@ func (c *checker) isProvided(s *minimal.Setting, need catalogue.Need) bool {
 	case c.modules.Loads(need.Module) || c.isBuiltIn(need) || c.isLoadedByTheSystem(need.Module):
 		return true
 	case c.modules.Lookup(need.Module) != nil:
-		return c.isAskedFor(s, need) && c.Root.HasProgram(c.modprobe())
+		return c.isAskedFor(s, need) && c.hasProgram(c.modprobe())
+	case len(c.modules.Trees) == 0 && c.IsForOtherMachine && c.isAskedFor(s, need):
+		return true
 	}
 	return c.listed[need.Module] // a listed module that is missing has a finding of its own
 }
@@ -163,17 +170,24 @@ func (c *checker) modprobe() string {
 	return c.modprobePath()
 }
 
-// isLoadedByTheSystem is for a check of named files, which will be applied beside the system's module lists.
+// isLoadedByTheSystem is for a check of named files, which will be applied beside other module lists:
+// this system's, or those that are named for another machine.
 func (c *checker) isLoadedByTheSystem(module string) bool {
-	if !c.HasOperands() {
+	hasNoOtherLists := c.IsForOtherMachine && c.AllListFiles == nil
+	if !c.HasOperands() || hasNoOtherLists {
 		return false
 	}
 	if c.systemModules == nil {
-		listsOnly := options.Options{ActsAs: options.SystemdModulesLoad, NoEtc: c.NoEtc}
+		listsOnly := options.Options{ActsAs: options.SystemdModulesLoad, NoEtc: c.NoEtc, IsForOtherMachine: c.IsForOtherMachine}
 		listsOnly.LegacyModules = c.LegacyModules
+		if c.IsForOtherMachine {
+			listsOnly.Files = c.AllListFiles
+		}
 		system, _ := plan.Read(plan.Sources{Options: listsOnly, Root: c.Root}, c.Kernel)
 		c.systemModules = system.Resolve(nil, kmod.ProbePolicy{})
 		c.systemModules.Close()
 	}
-	return c.systemModules.Loads(module)
+	isListed := func(t kmod.Target) bool { return syntax.Underscored(t.Request.Name) == module }
+	cannotBeLookedFor := len(c.systemModules.Trees) == 0 && slices.ContainsFunc(c.systemModules.Targets, isListed)
+	return c.systemModules.Loads(module) || cannotBeLookedFor
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/advice"
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/kconfig"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
@@ -50,7 +51,7 @@ func (c *checker) reportUnknownParameter(line kmod.Line, module string, option k
 	switch buildOption := c.buildOptionFor(module, option.Name); {
 	case isTypo:
 		level = message.Error
-	case isVendor(line.Origin.File):
+	case dropin.IsVendors(line.Origin.File):
 		return
 	case buildOption != "":
 		remedy = "build the kernel with CONFIG_" + buildOption
@@ -126,9 +127,9 @@ func (c *checker) checkRepeatedOptions(line kmod.Line, given givenOptions) {
 		what := fmt.Sprintf("%s loses to %s at %s", message.Shorten(line.Name+" "+earlier.Value), message.Shorten(option.Word), line.Origin)
 		switch {
 		case !isRepeated || option.Name == "dyndbg" || slices.Contains(repeatable, name):
-		case isVendor(earlier.Origin.File) && earlier.Origin.File != line.Origin.File:
+		case dropin.IsVendors(earlier.Origin.File) && earlier.Origin.File != line.Origin.File:
 		case meanTheSame(kmod.ParseOptions(earlier.Value)[0].Value, option.Value):
-		case isVendor(line.Origin.File) && !isVendor(earlier.Origin.File):
+		case dropin.IsVendors(line.Origin.File) && !dropin.IsVendors(earlier.Origin.File):
 			c.addf(finding.LostToVendor, message.Warning, earlier.Origin, "%s, whose file name sorts later: rename this file to sort after %s",
 				what, path.Base(line.Origin.File))
 		default:

@@ -1,7 +1,6 @@
 package check
 
 import (
-	"cmp"
 	"fmt"
 	"path"
 	"slices"
@@ -38,16 +37,32 @@ func (c *checker) winnerAfter(s *minimal.Setting, key string) *minimal.Setting {
 	return nil
 }
 
-func isVendor(file string) bool {
-	return strings.HasPrefix(file, "/usr/") || strings.HasPrefix(file, "/lib/")
+// hasSameValue is Agrees, with any spelling of the same numbers.
+func hasSameValue(a, b *minimal.Setting) bool {
+	return a.Exclusion == b.Exclusion && (minimal.SameFields(a.Value, b.Value) || syntax.SameNumbers(a.Value, b.Value))
 }
 
-// checkLossToVendor finds an administrator's line that a package's file overrides.
-func (c *checker) checkLossToVendor(line *minimal.Setting) {
-	winner := c.config.Entry(line)
-	if dropin.IsLocal(line.Origin.File) && isVendor(winner.Origin.File) && !winner.Agrees(line) {
+// checkLoss finds a line that a later one for the same key overrides.
+func (c *checker) checkLoss(line *minimal.Setting) {
+	if winner := c.config.Entry(line); !hasSameValue(winner, line) {
+		c.reportLoss(line, winner)
+	}
+}
+
+func (c *checker) reportLoss(line, winner *minimal.Setting) {
+	key := keypath.ForMessage(line.Key)
+	switch {
+	case dropin.IsVendors(line.Origin.File):
+	case dropin.IsVendors(winner.Origin.File) && dropin.IsLocal(line.Origin.File):
 		c.addf(finding.LostToVendor, message.Warning, line.Origin, "%s loses to %s, whose file name sorts later: rename this file to sort after %s",
-			keypath.ForMessage(line.Key), winner.Origin, path.Base(winner.Origin.File))
+			key, winner.Origin, path.Base(winner.Origin.File))
+	case winner.Exclusion || line.Exclusion: // one is there to cancel the other
+	case winner.Origin.File == line.Origin.File:
+		c.addf(finding.Overridden, message.Warning, line.Origin, "%s = %s loses to %s on line %d: delete one of the two",
+			key, message.Shorten(line.Value), message.Shorten(winner.Value), winner.Origin.Line)
+	default:
+		c.addf(finding.Overridden, message.Notice, line.Origin, "%s = %s loses to %s, which is read later: delete one of the two, unless that is meant",
+			key, message.Shorten(line.Value), winner.Origin)
 	}
 }
 
@@ -178,9 +193,8 @@ func (c *checker) checkResetWithLink() {
 	}
 }
 
-// checkInterfaceEffect finds a line for one interface that is valid, but does not
-// decide what the interface does.
-func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
+// checkInterfaceLine finds a line for one interface that reaches others, or that a later line undoes.
+func (c *checker) checkInterfaceLine(s *minimal.Setting) {
 	dir, name, leaf := keypath.SplitInterface(s.Key)
 	say := func(id, text string) { c.add(id, message.Warning, s.Origin, keypath.ForMessage(s.Key)+text) }
 	if s.Interface != "" && !s.Variable && name != s.Interface {
@@ -189,15 +203,6 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 	}
 	if keypath.InterfaceOf(s.Key) == "" || s.Glob || c.keyInfo(keypath.WithInterface(s.Key, "lo")).Missing {
 		return
-	}
-	if all := c.winner(dir + "/all/" + leaf); all != nil && dir == "net/ipv4/conf" {
-		own, isNumber := syntax.FirstNumber(s.Value)
-		shared, isNumberToo := syntax.FirstNumber(all.Value)
-		if isNumber && isNumberToo && catalogue.IsOverruled(leaf, own, shared) {
-			say(finding.NoEffect, fmt.Sprintf(" has no effect under %s, because the kernel combines it with all.%s = %s: set all to %s, and the other interfaces one by one",
-				all.Origin, leaf, all.Value, s.Value))
-			return
-		}
 	}
 	if path.Base(dir) == "neigh" {
 		c.checkKeysInTwoUnits(s)
@@ -210,27 +215,5 @@ func (c *checker) checkInterfaceEffect(s *minimal.Setting) {
 			}
 			say(finding.ResetLater, fmt.Sprintf(" has that value already, so systemd-sysctl does not write it, and it is then changed by %s: %s", later.Origin, remedy))
 		}
-	}
-}
-
-// checkUnreadIPv6Keys finds an IPv6 key that is set for "all" alone, where the kernel never reads it.
-func (c *checker) checkUnreadIPv6Keys() {
-	const all = "net/ipv6/conf/all/"
-	alsoSet := map[string]bool{} // the last component and the value, for "default" or an interface
-	for _, s := range c.settings {
-		if dir, name, leaf := keypath.SplitInterface(s.Key); s.IsPattern() || dir == "net/ipv6/conf" && name != "all" {
-			alsoSet[cmp.Or(leaf, path.Base(s.Key))+"="+s.Value] = true
-		}
-	}
-	for _, s := range c.settings {
-		leaf, isForAll := strings.CutPrefix(s.Key, all)
-		if !isForAll || s.IsPattern() || s.Exclusion || !catalogue.IgnoresAll(leaf) || alsoSet[leaf+"="+s.Value] || c.keyInfo(s.Key).Missing {
-			continue
-		}
-		if leaf == "accept_ra" && s.Value == "2" && c.Network { // .network files decide that one
-			continue
-		}
-		c.addf(finding.NoEffect, message.Warning, s.Origin, "%s reaches no interface, because each has its own value: write %s, or the name of one interface",
-			keypath.ForMessage(s.Key), keypath.ForMessage("net/ipv6/conf/*/"+leaf))
 	}
 }

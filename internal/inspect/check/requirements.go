@@ -82,16 +82,3 @@ func (c *checker) checkMemoryForWatcher() {
 			limit>>20, leastCommitLimit>>20)
 	}
 }
-
-// knownMemory returns the bytes that the machine has, or 0.
-func (c *checker) knownMemory() uint64 {
-	if c.Kernel.IsRunning() {
-		return uint64(memory.Total())
-	}
-	for _, line := range c.cmdlines {
-		if size, isSize := syntax.Size(strings.ToUpper(line.Last("mem"))); isSize {
-			return size
-		}
-	}
-	return 0
-}

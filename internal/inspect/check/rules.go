@@ -1,19 +1,22 @@
 package check
 
 import (
+	"cmp"
 	"fmt"
 	"path"
 	"slices"
 	"strings"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
 
-// checkRules checks the lines of modprobe.d, and the options in module lists and on the kernel command line.
+// checkRules checks the lines of modprobe.d, and the options in module lists.
 func (c *checker) checkRules() {
 	onCmdline := c.cmdlineWords()
 	given := givenOptions{}
@@ -28,21 +31,44 @@ func (c *checker) checkRules() {
 		}
 		return step.File != "" || isBuiltIn
 	}
+	turnedOff := c.turnedOffModules()
 	c.modules.EachLine(func(line kmod.Line) {
 		if line.Command == "install" || line.Command == "softdep" {
 			c.checkUnusedRule(line)
 		}
-		if line.Command == "softdep" && !isVendor(line.Origin.File) {
+		if line.Command == "softdep" && !dropin.IsVendors(line.Origin.File) {
 			c.checkSoftdepNames(line)
 		}
 		if slices.Contains([]string{"options", "blacklist", "install"}, line.Command) {
 			c.hasRules = true
 			if !checkForModule(line) {
-				c.checkRuleForNoModule(line)
+				c.checkRuleForNoModule(line, turnedOff)
 			}
 			c.checkRepeatedOptions(line, given)
 		}
 	})
+	for _, request := range c.Listed {
+		if request.Options != "" {
+			line := kmod.Line{Command: "options", Name: syntax.Underscored(request.Name), Value: request.Options, Origin: request.Origin}
+			checkForModule(line)
+			c.checkRepeatedOptions(line, given)
+		}
+	}
+}
+
+// turnedOffModules returns the names that blacklist and install lines have.
+func (c *checker) turnedOffModules() map[string]bool {
+	names := map[string]bool{}
+	c.modules.EachLine(func(line kmod.Line) {
+		if line.Command == "blacklist" || line.Command == "install" {
+			names[line.Name] = true
+		}
+	})
+	return names
+}
+
+// checkCmdlineOptions checks the modules' options on the kernel command line.
+func (c *checker) checkCmdlineOptions() {
 	for _, cmdline := range c.cmdlines {
 		kmod.EachOptionOn(cmdline.Cmdline, func(line kmod.Line) { // there, the word before a dot need not be a module
 			line.Origin = cmdline.Origin
@@ -52,13 +78,6 @@ func (c *checker) checkRules() {
 				c.checkBuiltInOption(line)
 			}
 		})
-	}
-	for _, request := range c.Listed {
-		if request.Options != "" {
-			line := kmod.Line{Command: "options", Name: syntax.Underscored(request.Name), Value: request.Options, Origin: request.Origin}
-			checkForModule(line)
-			c.checkRepeatedOptions(line, given)
-		}
 	}
 }
 
@@ -76,7 +95,7 @@ func (c *checker) checkUnusedRule(line kmod.Line) {
 	case by.Command != line.Command:
 		why = fmt.Sprintf("the module has a softdep at %s, so it loads all the same: put %s in a file that sorts before that one",
 			by.Origin, message.Quote(fmt.Sprintf("softdep %s pre:", line.Name)))
-	case by.IsSame || isVendor(line.Origin.File):
+	case by.IsSame || dropin.IsVendors(line.Origin.File):
 		level = message.Notice
 	case path.Base(by.Origin.File) == "modules.softdep":
 		why = fmt.Sprintf("the module's own soft dependencies come first: add %s to this line, and rename the file to sort before modules.softdep",
@@ -114,7 +133,7 @@ func (c *checker) checkRuleForBuiltIn(line kmod.Line, onCmdline map[string]bool)
 	// Distributions blacklist these for all kernels, knowing that some have them built in.
 	var blacklistedEverywhere = []string{"microcode", "vesafb"}
 	what := fmt.Sprintf("%s %s has no effect, because the module is built in", line.Command, message.Shorten(line.Name))
-	if isVendor(line.Origin.File) { // its files serve all kernels
+	if dropin.IsVendors(line.Origin.File) { // its files serve all kernels
 		return
 	}
 	if line.Command != "options" {
@@ -137,9 +156,10 @@ func (c *checker) checkRuleForBuiltIn(line kmod.Line, onCmdline map[string]bool)
 
 // checkRuleForNoModule checks a rule whose name is not that of a module of this kernel. As
 // such that is no mistake, since one file serves many kernels.
-func (c *checker) checkRuleForNoModule(line kmod.Line) {
+func (c *checker) checkRuleForNoModule(line kmod.Line, turnedOff map[string]bool) {
 	what := fmt.Sprintf("%s %s matches no module", line.Command, message.Shorten(line.Name))
 	modules := slices.DeleteFunc(c.modules.Lookup(line.Name), func(module string) bool { return module == line.Name })
+	isModule := func(name string) bool { return c.modules.Locate(name).File != "" || c.modules.IsBuiltin(name) }
 	switch {
 	case line.Command == "options" && len(modules) == 1: // an alias passes its options on
 		if step := c.modules.Locate(modules[0]); step.File != "" {
@@ -148,20 +168,34 @@ func (c *checker) checkRuleForNoModule(line kmod.Line) {
 	case line.Command != "blacklist" && len(modules) > 0:
 	case nameMistake(line) != "" && len(modules) == 0:
 		c.addf(finding.RuleName, message.Error, line.Origin, "%s: %s", what, nameMistake(line))
-	case isVendor(line.Origin.File):
-	case len(modules) > 0 && !isKernelsAlias(line.Name): // it may be a module of older kernels, or an alias of "off"
+	case dropin.IsVendors(line.Origin.File):
+	case len(modules) > 0 && !isKernelsAlias(line.Name): // it may be a module of older kernels
+	case len(modules) > 0 && !slices.ContainsFunc(modules, isModule): // "alias NAME off" has done what was meant
 	case len(modules) > 0:
 		c.addf(finding.RuleName, message.Warning, line.Origin,
 			"%s: it is an alias of %s, and a blacklist takes only a module's own name: write that, if the whole module is meant",
 			what, message.Shorten(strings.Join(modules, " and ")))
 	default:
-		if succession, ok := c.modules.SuccessionOf(line.Name); ok && line.Command == "options" {
+		c.checkRuleForUnknownName(line, what, turnedOff)
+	}
+}
+
+// checkRuleForUnknownName finds a module's old name, or a typo.
+func (c *checker) checkRuleForUnknownName(line kmod.Line, what string, turnedOff map[string]bool) {
+	succession, hasSuccessor := catalogue.SuccessionOf(line.Name, cmp.Or(c.build.Version, catalogue.OldestLikely))
+	if hasSuccessor {
+		coversBothNames := line.Command != "options" && (turnedOff[succession.New] || succession.New == "")
+		if !coversBothNames {
 			c.addf(finding.RuleName, message.Warning, line.Origin, "%s: %s", what, succession.Describe())
-		} else if meant := c.intendedModule(line.Name); meant != "" {
-			c.addf(finding.RuleName, message.Warning, line.Origin, "%s: did you mean %s?", what, meant)
-		} else if line.Command == "options" {
-			c.checkOptionsWithoutModule(line)
 		}
+		return
+	}
+	if meant := c.moduleWithTheseParameters(line); meant != "" {
+		c.addf(finding.RuleName, message.Error, line.Origin, "%s: did you mean %s?", what, meant)
+	} else if meant := c.intendedModule(line.Name); meant != "" {
+		c.addf(finding.RuleName, message.Warning, line.Origin, "%s: did you mean %s?", what, meant)
+	} else if line.Command == "options" {
+		c.checkOptionsWithoutModule(line)
 	}
 }
 
@@ -211,38 +245,4 @@ func nameMistake(line kmod.Line) string {
 		return ""
 	}
 	return "a module's name has only letters, digits, - and _: retype it"
-}
-
-// intendedModule returns the one module of the tree that a name is a typo for, or "".
-func (c *checker) intendedModule(name string) (meant string) {
-	const maxSearches = 2000 // far more than any real configuration needs
-	c.typoSearches++
-	if c.typoSearches > maxSearches {
-		return ""
-	}
-	if c.names == nil {
-		c.names = c.modules.Names()
-	}
-	for _, module := range c.names {
-		if module == meant || !isModuleTypo(name, module) {
-			continue
-		}
-		if meant != "" {
-			return ""
-		}
-		meant = module
-	}
-	return meant
-}
-
-// isModuleTypo is narrow, because real modules have names that are much alike, and
-// an image lacks many of them.
-func isModuleTypo(typed, module string) bool {
-	const caseBit = 0x20
-	if typed == "" || module == "" || typed == module || typed[0]|caseBit != module[0]|caseBit || max(len(typed), len(module)) > min(len(typed), len(module))+2 {
-		return false // this spares most of the work
-	}
-	likeness := syntax.LikenessOf(typed, module)
-	isOtherSpelling := likeness == syntax.Alike && !strings.HasPrefix(module, "xt_") // xt_dscp and xt_DSCP are two modules
-	return likeness == syntax.SureSlip || isOtherSpelling
 }

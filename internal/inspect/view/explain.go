@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/advice"
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
@@ -76,6 +77,9 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 		r.Settings = []Setting{{Key: key, Outcome: because(outcome.Unset, "")}}
 	}
 
+	r.addEffects(config, p.Scope, sys, key, log)
+	r.noteCaveat(config, sys)
+
 	// A problem in some other line must not make --explain fail, so errors become
 	// warnings.
 	for _, m := range append(problems, more...) {
@@ -94,6 +98,25 @@ func (r *Report) Explain(p *plan.Plan, problems []message.Message, sys *minimal.
 		log.Sayf(message.Error, "%s is not a key of this kernel, and no line names it: check the spelling", keypath.ForMessage(key))
 	case err != unix.ENOENT && sys.IsOpen():
 		log.Sayf(message.Notice, "%s cannot be read: %v", keypath.ForMessage(key), err)
+	}
+}
+
+// noteCaveat says beside the winning line why it does not do what it says, if that is known.
+func (r *Report) noteCaveat(config *minimal.Config, sys *minimal.ProcSys) {
+	row := &r.Settings[0]
+	if row.Status != outcome.Wins {
+		return
+	}
+	machine := advice.RunningMachine(sys)
+	liveValue := machine.ValueOf
+	machine.ValueOf = func(key string) string {
+		if config.Sets(key) {
+			return config.Winner(key).Value
+		}
+		return liveValue(key)
+	}
+	if caveat, found := machine.CaveatFor(row.Key, row.Line.Value); found {
+		row.Outcome = because(outcome.Wins, "but "+caveat.Reason)
 	}
 }
 

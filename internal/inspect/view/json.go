@@ -29,7 +29,12 @@ func (r *Report) JSON(ok bool, emit func(piece string)) {
 	e.text("mode", string(r.Mode))
 	e.raw("ok", strconv.FormatBool(ok))
 	e.objects("modules", len(r.Modules), func(i int) { e.module(r.Modules[i]) })
-	e.objects("settings", len(r.Settings), func(i int) { e.setting(r.Settings[i]) })
+	e.objects("settings", len(r.Settings), func(i int) {
+		e.setting(r.Settings[i])
+		if r.Mode == DryRun {
+			e.raw("before_modules", strconv.FormatBool(i < r.settingsBeforeModules))
+		}
+	})
 	e.objects("process", len(r.Process), func(i int) {
 		e.text("name", r.Process[i].Name)
 		e.texts("words", r.Process[i].Words)
@@ -47,6 +52,9 @@ func (r *Report) JSON(ok bool, emit func(piece string)) {
 		e.message(r.Findings[i].Message)
 	})
 	e.objects("messages", len(r.Messages), func(i int) { e.message(r.Messages[i]) })
+	if r.Mode == Explain {
+		e.objects("effects", len(r.Effects), func(i int) { e.effect(r.Effects[i]) })
+	}
 	if r.Mode == Status {
 		var troubles []string
 		for _, kind := range r.Troubles {

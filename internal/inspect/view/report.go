@@ -38,6 +38,8 @@ type Report struct {
 	Files    []File
 	Findings []check.Finding
 	Messages []message.Message
+	// Effects are those of --explain.
+	Effects []Effect
 	// Runs, Images and Troubles are those of --status.
 	Runs     []Run
 	Images   []Image
@@ -45,6 +47,8 @@ type Report struct {
 	// Failed is set if the view itself calls for exit status 1.
 	Failed bool
 
+	// settingsBeforeModules counts those of Settings that a dry run has ahead of Modules.
+	settingsBeforeModules int
 	// faultyImages are those of Images that need action.
 	faultyImages []Image
 	// awaited has the lines that a live watcher will apply. lostWatcher says why none is alive, if one should be.

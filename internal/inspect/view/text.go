@@ -100,6 +100,7 @@ func (r *Report) Text(style Style, emit func(piece string)) {
 		}
 	case Explain:
 		p.explanation(r.Settings)
+		p.effects(r.Effects)
 	case Diff:
 		p.differences(r)
 	case Status:
@@ -115,17 +116,22 @@ func (r *Report) Text(style Style, emit func(piece string)) {
 	p.flush()
 }
 
+func (p *page) writes(rows []Setting) {
+	for _, s := range rows {
+		if s.Status == outcome.Planned {
+			p.line(fmt.Sprintf("write %s = %s", keypath.Dotted(s.Key), s.Line.Value))
+		}
+	}
+}
+
 func (p *page) actions(r *Report) {
+	p.writes(r.Settings[:r.settingsBeforeModules])
 	for _, m := range r.Modules {
 		if m.Step.Action != kmod.Missing {
 			p.line(m.Step.String())
 		}
 	}
-	for _, s := range r.Settings {
-		if s.Status == outcome.Planned {
-			p.line(fmt.Sprintf("write %s = %s", keypath.Dotted(s.Key), s.Line.Value))
-		}
-	}
+	p.writes(r.Settings[r.settingsBeforeModules:])
 	for _, s := range r.Process {
 		if strings.HasSuffix(s.Name, "Environment") { // a value may have spaces
 			for _, word := range s.Words {
@@ -140,8 +146,10 @@ func (p *page) actions(r *Report) {
 	}
 }
 
+// statusWidth is that of the first column of --explain.
+const statusWidth = 12
+
 func (p *page) explanation(rows []Setting) {
-	const statusWidth = 12
 	if key := keypath.Dotted(rows[0].Key); rows[0].Live != nil {
 		p.line(key + " = " + *rows[0].Live)
 	} else {

@@ -3,19 +3,23 @@ package view
 import (
 	"strings"
 
-	"github.com/early-sysctl/early-sysctl/internal/base/device"
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/check"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/needed"
+	"github.com/early-sysctl/early-sysctl/internal/job"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
+	"github.com/early-sysctl/early-sysctl/internal/options"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
+	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
-// AddPlannedSteps records the modules that a run would load, and the settings of system.conf.
-func (r *Report) AddPlannedSteps(p *plan.Plan, log *message.Log) {
-	modules := p.ModulesToLoad(device.NewScanner(device.Sysfs))
+// AddPlannedSteps records the modules that a run would load after the settings so far, and the settings of system.conf.
+func (r *Report) AddPlannedSteps(p *plan.Plan, modules *kmod.Plan, log *message.Log) {
+	r.settingsBeforeModules = len(r.Settings)
 	log.AddAllCapped(modules.Problems())
 	for _, step := range modules.Steps {
 		r.Modules = append(r.Modules, Module{Step: step, Request: step.Request, Outcome: because(outcome.Planned, "")})
@@ -29,15 +33,28 @@ func (r *Report) AddPlannedSteps(p *plan.Plan, log *message.Log) {
 	}
 }
 
-// Check records the findings about a plan. Errors fail, and with --strict so do warnings.
-func (r *Report) Check(sources plan.Sources, kernels []plan.Kernel, problems []message.Message, log *message.Log) {
-	result := check.Run(sources, kernels, problems)
-	r.Findings = result.Findings
-	if result.Unknowns != "" {
-		log.Say(message.Notice, result.Unknowns)
+// Check records the findings about the files that some options select. Errors fail, and with --strict so do warnings.
+// problems are those that the caller has found. isImageRebuilt is as in plan.Sources.
+func (r *Report) Check(o options.Options, problems []message.Message, isImageRebuilt func(record.Run) bool, log *message.Log) {
+	sets, skipped := job.SortOperands(o)
+	for _, s := range skipped {
+		r.Findings = append(r.Findings, check.Finding(s))
+	}
+	var unknowns []string
+	for _, set := range sets {
+		sources, kernels, done := job.ForCheck(set, log)
+		sources.IsImageRebuilt = isImageRebuilt
+		result := check.Run(sources, kernels, problems)
+		done()
+		r.Findings = append(r.Findings, result.Findings...)
+		unknowns = append(unknowns, result.Unknowns...)
+	}
+	check.SortByPlace(r.Findings)
+	if unknowns != nil {
+		log.Say(message.Notice, strings.Join(syntax.Distinct(unknowns), "; "))
 	}
 	for _, f := range r.Findings {
-		r.Failed = r.Failed || f.Fails(sources.Strict)
+		r.Failed = r.Failed || f.Fails(o.Strict)
 	}
 }
 

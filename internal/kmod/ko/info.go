@@ -20,6 +20,8 @@ type Info struct {
 	// has none.
 	Err error
 
+	IsSigned bool
+
 	// fields are the entries of .modinfo, such as "firmware=a.bin".
 	fields []string
 	// RequestsModules is set if it calls a function that asks the kernel for a module.
@@ -69,6 +71,7 @@ func (f File) Info() *Info {
 		}
 		info.MakesDevices = slices.ContainsFunc(deviceFunctions, module.Imports)
 		info.RequestsAlgorithms = slices.ContainsFunc(algorithmFunctions, module.Imports)
+		info.IsSigned = bytes.HasSuffix(image, []byte(signatureEnd))
 		return checkComplete(module)
 	})
 	if rootfs.IsNotFound(info.Err) {
@@ -77,12 +80,13 @@ func (f File) Info() *Info {
 	return info
 }
 
+const signatureStart, signatureEnd = "\x30\x82", "~Module signature appended~\n"
+
 var errCutShort = damagedError{errors.New("it is cut short")}
 
 // checkComplete finds a module that has lost its end, be that the section headers
 // or a part of the signature that follows them.
 func checkComplete(module elf.File) error {
-	const signatureStart, signatureEnd = "\x30\x82", "~Module signature appended~\n"
 	trailer, complete := module.Trailer()
 	isSigned := bytes.HasPrefix(trailer, []byte(signatureStart))
 	lacksEndOfSignature := isSigned && !bytes.HasSuffix(trailer, []byte(signatureEnd))
