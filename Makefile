@@ -69,7 +69,7 @@ fuzz: ## Run every fuzz target for FUZZTIME (2m)
 	GO=$(GO) test/fuzz.sh $(or $(FUZZTIME),2m)
 
 lint: $(GOLANGCI) ## Run golangci-lint, shellcheck and go vet
-	$(GOLANGCI) run --build-tags release ./... ./test/booted/testdata/probe
+	$(GOLANGCI) run --build-tags release ./... ./test/booted/testdata/probe ./test/booted/testdata/advertise
 	$(GOLANGCI) run --build-tags tiny ./cmd/... ./internal/...
 	shellcheck -x $(SCRIPTS)
 	$(GO) vet ./...

@@ -5,7 +5,7 @@ _early_sysctl() {
 	local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word words=()
 	local options=(
 		--verify --save= --revert= --jobs= --watch --background --exec --system-conf --unmount --put-back
-		--check --strict --kernel-config= --ignore=
+		--check --strict --kind= --kernel-config= --ignore=
 		--status --diff --explain= --dry-run --cat-config --tldr --list-files --is-enabled
 		--add-to= --remember --if-remembered --same-as= --refresh= --remove-from= --force --is-added=
 		--pack= --pack-tiny --binary= --pack-omit= --pack-drivers= --pack-modprobe
@@ -24,6 +24,7 @@ _early_sysctl() {
 	case $previous in
 	--log-level) words=(err warning notice info debug) ;;
 	--log-target) words=(auto console kmsg) ;;
+	--kind) words=(sysctl.d modules-load.d modprobe.d) ;;
 	--initrd) words=(yes no) ;;
 	--interface) mapfile -t words < <(command ls -A /sys/class/net 2>/dev/null) ;;
 	--kernel) mapfile -t words < <(command ls /lib/modules 2>/dev/null) ;;

@@ -4,8 +4,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-
-	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
 func TestTheModulesBehindASetting(t *testing.T) {
@@ -31,22 +29,6 @@ func TestPartnersBoundEachOther(t *testing.T) {
 	upper, lower := PartnersOf("net/ipv4/ipfrag_low_thresh")[0], PartnersOf("net/ipv4/ipfrag_high_thresh")[0]
 	if !upper.IsCrossedBy("6", "5") || upper.IsCrossedBy("5", "5") || upper.IsCrossedBy("6", "-1") || !lower.IsCrossedBy("4", "0x5") || lower.IsCrossedBy("5", "5") {
 		t.Errorf("%+v, %+v", upper, lower)
-	}
-}
-
-func TestAllOverrulesAnInterface(t *testing.T) {
-	off, on, two := syntax.Number{}, syntax.Number{Magnitude: 1}, syntax.Number{Magnitude: 2}
-	for _, c := range []struct {
-		name     string
-		own, all syntax.Number
-		want     bool
-	}{
-		{"rp_filter", on, two, true}, {"rp_filter", two, on, false}, {"rp_filter", on, on, false}, {"proxy_arp", off, on, true}, {"proxy_arp", on, off, false},
-		{"accept_source_route", on, off, true}, {"tag", off, on, false},
-	} {
-		if IsOverruled(c.name, c.own, c.all) != c.want {
-			t.Errorf("%+v", c)
-		}
 	}
 }
 

@@ -135,8 +135,9 @@ func (m *Model) run(dir, leaf string) map[string]Value {
 		}
 	}
 
-	changed := map[string]Value{}
+	changed, isWritten := map[string]Value{}, map[string]bool{}
 	for _, w := range m.writesTo(keys) {
+		isWritten[w.key] = true // even if the value is refused
 		before := m.valueIn(changed, w.key)
 		after := Value{w.key, m.numberKept(w.key, w.line), w.line}
 		if after.Number == "" {
@@ -147,7 +148,10 @@ func (m *Model) run(dir, leaf string) map[string]Value {
 			continue
 		}
 		for _, key := range keys {
-			if number, isPassedOn := m.passedOn(before, after, m.valueIn(changed, key)); isPassedOn {
+			other := m.valueIn(changed, key)
+			if !isWritten[key] && m.follows(other, before) {
+				changed[key] = Value{key, after.Number, w.line}
+			} else if number, isReset := m.leftBy(after, other); isReset {
 				changed[key] = Value{key, number, w.line}
 			}
 		}
@@ -174,15 +178,20 @@ func (m *Model) writesTo(keys []string) (writes []write) {
 	return writes
 }
 
-// passedOn returns the number that another key gets when one changes from before to after.
-func (m *Model) passedOn(before, after, other Value) (number string, isPassedOn bool) {
-	own := m.LineFor(other.Key)
-	if name := keypath.InterfaceOf(other.Key); name != "" && keypath.WithInterface(other.Key, "default") == after.Key {
-		_, follows := catalogue.Look(other.Key, m.system.Kernel).Follows()
-		wasNeverWritten := own == nil && other.Number == before.Number && !m.system.HasAddress(name)
-		return after.Number, follows && wasNeverWritten
+// follows reports whether an interface's key, which this run has not written, changes with a key of "default".
+// If their values differ, something else has written it.
+func (m *Model) follows(other, defaultBefore Value) bool {
+	name := keypath.InterfaceOf(other.Key)
+	if name == "" || keypath.WithInterface(other.Key, "default") != defaultBefore.Key || other.Number != defaultBefore.Number {
+		return false
 	}
-	if own != nil && own == other.Line && !catalogue.CanChange(other.Key, after.Key) {
+	_, follows := catalogue.Look(other.Key, m.system.Kernel).Follows()
+	return follows && !m.system.HasAddress(name)
+}
+
+// leftBy returns the number that another key ends with, if a change resets it.
+func (m *Model) leftBy(after, other Value) (number string, isReset bool) {
+	if own := m.LineFor(other.Key); own != nil && own == other.Line && !catalogue.CanChange(other.Key, after.Key) {
 		isRepeated := !own.IsPattern() && own.IsRepeatedAfter(after.Line)
 		if isRepeated || after.Line.KeepInterfaceKeys { // a run writes it again
 			return "", false

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -105,6 +106,8 @@ func (w Write) changesNothing(content string) bool {
 	case !w.BeyondSystemd || catalogue.TakesAnyText(w.Key):
 		return false
 	case w.KnownAs != "" && live == w.KnownAs:
+		return true
+	case keypath.IsForAllInterfaces(w.Key) && syntax.SameNumbers(live, w.Setting.Value): // how it is spelled must not decide what it overwrites
 		return true
 	}
 	// Other white space is no separator to the kernel, which would refuse the value.

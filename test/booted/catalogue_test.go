@@ -53,7 +53,7 @@ func foretell(t *testing.T, k vm.Kernel, trials []probe.Trial) []foretold {
 			Line               int
 		}
 	}
-	const aside = "--ignore=reset-later,no-effect,boot-hazard,misread-value"
+	const aside = "--ignore=reset-later,no-effect,overridden,boot-hazard,misread-value"
 	rig.Must(t, json.Unmarshal([]byte(rig.Try(exec.Command(rig.Binary, "--check", "--json", "--root", root, aside)).Stdout), &report))
 	all := make([]foretold, len(trials))
 	for _, f := range report.Findings {

@@ -1,7 +1,7 @@
 // Catalogue boots the real kernels, measures their keys, and writes
-// internal/catalogue/keys.txt and internal/catalogue/relations.txt.
+// keys.txt, relations.txt and logged.txt in internal/catalogue.
 //
-// Usage, from the checkout: catalogue [-cache DIR]
+// Usage, from the checkout: catalogue [-cache DIR] [-logged]
 //
 // It needs the kernels of "test/fetch-kernels.sh all".
 package main
@@ -34,6 +34,7 @@ type subject struct {
 
 func main() {
 	cache := flag.String("cache", "", "keep each kernel's measurements in this `directory`, and use those that are there")
+	onlyLogged := flag.Bool("logged", false, "write only logged.txt, which takes minutes")
 	flag.Parse()
 	// The machines are unlike, which shows the bounds that depend on the machine.
 	var subjects []*subject
@@ -46,6 +47,10 @@ func main() {
 			letter := string(rune('a' + len(subjects)))
 			subjects = append(subjects, &subject{name: name, letter: letter, architecture: row.architecture, machine: row.machine})
 		}
+	}
+	check(os.WriteFile("internal/catalogue/logged.txt", []byte(loggedText(subjects)), 0o644))
+	if *onlyLogged {
+		return
 	}
 	var all sync.WaitGroup
 	turns := make(chan bool, runtime.NumCPU())

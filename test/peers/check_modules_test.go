@@ -64,6 +64,13 @@ func TestRulesAgainstRealModules(t *testing.T) {
 		{"6.12", "blacklist /lib/modules/6/nouveau.ko.xz", "write nouveau"},
 		{"6.12", "blacklist snd_*", "takes no wildcard"},
 		{"6.12", "blacklist nouveau#why", "the comment is read as part of the name"},
+		{"6.12", "options vfio-pic ids=10de:13c2", "error: options vfio_pic matches no module: did you mean vfio_pci?"},
+		{"6.12", "options lop max_part=1\n", "did you mean loop?"},
+		{"6.12", "softdep nouveau pre: vfio-pic", "did you mean vfio_pci?"},
+		{"6.12", "options zfs zfs_arc_max=1\noptions rtl8723ce fwlps=0\noptions lop colour=1", ""},
+		{"6.12", "blacklist net-pf-31\nalias net-pf-31 off", ""},
+		{"6.12", "install overlayfs /bin/false", "write overlay"},
+		{"newest", "options crc32c_intel a=1", "since Linux 6.14"},
 		{"6.12", "options loop", "add the missing words"},
 		{"6.12", "alias a[b loop", "balance the brackets"},
 		{"6.12", "softdep loop pre: dummy.ko", "it is a file name: write dummy"},
@@ -156,15 +163,29 @@ func TestNoRealModuleIsTakenForATypo(t *testing.T) {
 	}
 }
 
+func TestListedModulesThatANewKernelLacks(t *testing.T) {
+	t.Parallel()
+	k := rig.Kernel(t, "newest")
+	config := rig.Read(t, k.Root+"/boot/config-"+k.Release)
+	for module, want := range map[string]string{
+		"crc32c_intel": "since Linux 6.14, the kernel has that code without it", "ebtable_nat": "it needs CONFIG_NETFILTER_XTABLES_LEGACY",
+	} {
+		withoutLegacy := strings.Replace(config, "CONFIG_NETFILTER_XTABLES_LEGACY=y", "", 1)
+		if got := checkWith(t, k, rig.Files{rig.ListA: module, "/boot/config-" + k.Release: withoutLegacy}); !strings.Contains(got, want) {
+			t.Errorf("%s: %s", module, got)
+		}
+	}
+}
+
 func TestSuccessorsAgreeWithRealKernels(t *testing.T) {
 	t.Parallel()
-	for _, name := range []string{"5.10", "6.1", "6.12"} {
+	for _, name := range []string{"5.10", "6.1", "6.12", "newest"} {
 		k := rig.Kernel(t, name)
 		names := moduleNames(t, k)
 		for _, s := range catalogue.Successions {
 			isPast := s.Since <= catalogue.VersionOf(k.Release)
 			hasOld := slices.ContainsFunc(s.Old, func(old string) bool { return slices.Contains(names, old) })
-			if hasOld == isPast || isPast && !slices.Contains(names, s.New) {
+			if hasOld == isPast || isPast && s.New != "" && !slices.Contains(names, s.New) {
 				t.Errorf("%s: %+v", name, s)
 			}
 		}

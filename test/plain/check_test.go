@@ -47,7 +47,7 @@ func TestACheckSaysWhatItCouldNotJudge(t *testing.T) {
 		{rig.Files{rig.EtcA: "vm.swappiness=1", service: "x", "/etc/default/early-sysctl": "EARLY_SYSCTL_OPTIONS=--no-etc"}, "", 1, "--no-etc leaves out"},
 		{rig.Files{rig.EtcA: "vm.swappiness=1", rig.CmdlineFile + "/a": ""}, "", 1, rig.CmdlineFile + ":1: error: not read"},
 		{rig.Files{rig.EtcA: "# nothing"}, "ROOT" + rig.EtcA, 0, "there is no setting in"},
-		{rig.Files{rig.RulesA: "options loop max_part=8"}, "ROOT" + rig.RulesA, 1, "only files of sysctl.d can be named"},
+		{rig.Files{rig.RulesA: "options loop max_part=8"}, "ROOT" + rig.RulesA, 0, "names and options are not checked"},
 	} {
 		root := t.TempDir()
 		rig.Must(t, c.tree.Create(root))

@@ -24,7 +24,7 @@ func TestBothFilesOfANameCountAndOursLast(t *testing.T) {
 		"the same path":            {image: rig.Files{rig.EtcA: theirs}, config: rig.Files{rig.EtcA: ours}, want: both, warns: `a.conf:1: warning: vm.swappiness is set to "1" by the image's /etc/sysctl.d/a.conf:1`},
 		"ours would hide theirs":   {image: rig.Files{vendorA: theirs}, config: rig.Files{rig.EtcA: ours}, want: both, warns: "image's " + vendorA},
 		"theirs would hide ours":   {image: rig.Files{rig.EtcA: theirs}, config: rig.Files{vendorA: ours}, want: both, warns: "image's " + rig.EtcA},
-		"a later name still wins":  {image: rig.Files{rig.EtcA: theirs}, config: rig.Files{rig.EtcA: "vm.swappiness=3", "/etc/sysctl.d/b.conf": ours}, want: both},
+		"a later name still wins":  {image: rig.Files{rig.EtcA: theirs}, config: rig.Files{rig.EtcA: "vm.swappiness=3", "/etc/sysctl.d/b.conf": ours}, options: "--ignore=overridden", want: both},
 		"theirs sorts later":       {image: rig.Files{"/etc/sysctl.d/b.conf": "vm.swap*=1"}, config: rig.Files{rig.EtcA: "vm.swap*=2"}, want: "", warns: "image's /etc/sysctl.d/b.conf:1"},
 		"a mask":                   {image: rig.Files{vendorA: theirs}, config: rig.Files{rig.EtcA: "-> /dev/null"}, want: "vm.swappiness = 1", warns: "does not hide it"},
 		"the same content":         {image: rig.Files{rig.EtcA: ours}, config: rig.Files{rig.EtcA: ours}, want: "write vm.swappiness = 2\n"},
@@ -321,4 +321,22 @@ func stubBinaryFor(t *testing.T, goarch string) string {
 	dir := t.TempDir()
 	rig.Must(t, rig.Files{"/stub": rig.ElfFor(goarch) + "/.early-sysctl-init /.early-sysctl-files" + rig.Read(t, rig.Tiny)[200_000:400_000]}.Create(dir))
 	return " --binary=" + dir + "/stub"
+}
+
+func TestPackingSaysWhatAnInstallCommandWillNotFind(t *testing.T) {
+	t.Parallel()
+	const script = "/usr/local/bin/bind.sh"
+	for _, command := range []string{script, "/bin/sh " + script} {
+		config := rig.Merged(rig.ThreeModules, rig.Files{rig.ListA: "top", rig.RulesA: "install top " + command, script: "x", "/bin/sh": "x"})
+		for _, hasScript := range []bool{false, true} {
+			image := rig.Merged(rig.ThreeModules, rig.Files{"/bin/sh": "x"})
+			if hasScript {
+				image[script] = "x"
+			}
+			w := rig.NewWorkbench(t, rig.ArchiveOf(image), config)
+			if got := w.Do(rig.AddTo).Stderr; strings.Contains(got, "needs "+script+", which is not packed") == hasScript {
+				t.Errorf("%s, where the image has it: %v: %s", command, hasScript, got)
+			}
+		}
+	}
 }

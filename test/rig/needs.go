@@ -12,7 +12,7 @@ import (
 
 // packages names the Debian package of each program that a test may need.
 var packages = map[string]string{
-	SystemdSysctl: "systemd", SystemdModulesLoad: "systemd", "qemu-system-x86_64": "qemu-system-x86",
+	SystemdSysctl: "systemd", SystemdModulesLoad: "systemd", "qemu-system-x86_64": "qemu-system-x86", "ansible-playbook": "ansible-core",
 	"qemu-aarch64": "qemu-user", "qemu-arm": "qemu-user", "/bin/busybox": "busybox-static", "modprobe": "kmod", "depmod": "kmod",
 	"groff": "groff-base", "ip": "iproute2", "xz": "xz-utils", "dpkg-deb": "dpkg", "dpkg-query": "dpkg", "sysctl": "procps", "strip": "binutils",
 	"unshare": "util-linux", "nsenter": "util-linux", "prlimit": "util-linux",

@@ -66,6 +66,15 @@ var findings = []struct {
 	{"lost-to-vendor", "warning", "sort after b.conf", false,
 		rig.Files{rig.EtcA: "vm.swappiness=1", "/usr/lib/sysctl.d/b.conf": "vm.swappiness=2"},
 		rig.Files{rig.EtcA: "vm.swappiness=1\nvm.laptop_mode=1", "/usr/lib/sysctl.d/0.conf": "vm.swappiness=2", "/usr/lib/sysctl.d/b.conf": "vm.laptop_mode=1"}},
+	{"overridden", "warning", "loses to 2 on line 2", false, line("vm.swappiness=1\nvm.swappiness=2"), line("vm.swappiness=1\nvm.swappiness=0x1")},
+	{"revived", "warning", "systemd does not read this file", false,
+		rig.Files{"/etc/sysctl.conf": "vm.swappiness=1\nvm.page-cluster=1", "/sbin/init": "-> /usr/lib/systemd/systemd"},
+		rig.Files{"/etc/sysctl.conf": "vm.swappiness=1", "/sbin/init": "-> /usr/lib/systemd/systemd", "/etc/sysctl.d/99-sysctl.conf": "-> ../sysctl.conf"}},
+	{"revived", "warning", "systemd does not read this file", false,
+		rig.Files{"/etc/sysctl.conf": "vm.swappiness=1", rig.UsrA: "vm.swappiness=2", "/usr/lib/systemd/systemd": "x"},
+		rig.Files{"/etc/sysctl.conf": "vm.swappiness=1", "/sbin/init": "x", "/usr/lib/systemd/systemd": "x"}},
+	{"install-program", "error", "needs /load,", false,
+		rig.Files{rig.ListA: "x", rig.RulesA: "install x sh /load", "/bin/sh": "x"}, rig.Files{rig.ListA: "x", rig.RulesA: "install x sh -c true", "/bin/sh": "x"}},
 	{"ignored-file", "warning", "does not end in .conf", false,
 		rig.Files{"/etc/sysctl.d/a.cfg": "a=1"}, rig.Files{"/etc/sysctl.d/README.sysctl": "x", rig.EtcA + ".dpkg-old": "x"}},
 	{"reset-later", "warning", "sets net.ipv4.ip_forward", false,
@@ -75,7 +84,7 @@ var findings = []struct {
 	{"reset-later", "warning", "sets net.ipv4.neigh.e0.retrans_time", false, line("net.ipv4.neigh.e0.retrans_time_ms=2000\nnet.ipv4.neigh.e0.retrans_time=100"),
 		line("net.ipv4.neigh.e0.retrans_time_ms=2000\nnet.ipv4.neigh.e1.retrans_time=100")},
 	{"reset-later", "warning", "sets vm.dirty_bytes", false, line("vm.dirty_ratio=5\nvm.dirty_bytes=9000"), line("vm.dirty_ratio=5\nvm.dirty_background_bytes=9000")},
-	{"reset-later", "warning", "only one of the two can hold", false, line("vm.overcommit_kbytes=9000\nvm.overcommit_ratio=5"), line("vm.overcommit_ratio=5")},
+	{"reset-later", "warning", "only one of the two can hold", false, line("vm.overcommit_kbytes=9000\nvm.overcommit_ratio=5\nvm.overcommit_memory=2"), line("vm.overcommit_ratio=5\nvm.overcommit_memory=2")},
 	{"reset-later", "warning", "sets vm.nr_hugepages_mempolicy", false,
 		line("vm.nr_hugepages=1\nvm.nr_hugepages_mempolicy=2"), line("vm.nr_hugepages=2\nvm.nr_hugepages_mempolicy=2")},
 	{"reset-later", "warning", "sets net.nf_conntrack_max", false,
@@ -88,8 +97,8 @@ var findings = []struct {
 	{"reset-later", "warning", "has that value already", false,
 		line("net.ipv4.conf.e0.rp_filter=0\nnet.ipv4.conf.default.rp_filter=1"), line("net.ipv4.conf.e0.rp_filter=2\nnet.ipv4.conf.default.rp_filter=1")},
 	{"reset-later", "warning", "has that value already", false,
-		line("net.ipv4.neigh.e0.ucast_solicit=3\nnet.ipv4.neigh.default.ucast_solicit=9"), line("net.ipv6.neigh.e0.ucast_solicit=3\nnet.ipv6.neigh.default.ucast_solicit=9")},
-	{"no-effect", "warning", "combines it with all.rp_filter = 1", false,
+		line("net.ipv4.neigh.e0.ucast_solicit=3\nnet.ipv4.neigh.default.ucast_solicit=9"), line("net.ipv6.neigh.e0.ucast_solicit=3\nnet.ipv6.neigh.*.ucast_solicit=9")},
+	{"no-effect", "warning", "beside all.rp_filter = 1", false,
 		line("net.ipv4.conf.all.rp_filter=1\nnet.ipv4.conf.eth0.rp_filter=0"), line("net.ipv4.conf.all.rp_filter=1\nnet.ipv4.conf.eth0.rp_filter=2")},
 	{"no-effect", "warning", "reaches no interface", false,
 		line("net.ipv6.conf.all.forwarding=1\nnet.ipv6.conf.all.accept_ra=2"), line("net.ipv6.conf.all.forwarding=1\nnet.ipv6.conf.*.accept_ra=2")},
@@ -119,7 +128,7 @@ var findings = []struct {
 	{"bad-value", "warning", "write 16777216", false, line("net.core.wmem_max=16 MB"), line("net.core.wmem_max=16777216")},
 	{"misread-value", "warning", "only the first 1 of 3", true, line("net.ipv4.tcp_wmem=16777216"), line("kernel.printk=3")},
 	{"misread-value", "warning", "cut after 127 bytes", false, line("kernel.core_pattern=/" + strings.Repeat("x", 127)), line("kernel.core_pattern=/" + strings.Repeat("x", 126))},
-	{"unknown-key", "warning", "did you mean net.ipv4.ip_forward?", false, line("net.ipv4.ip_foward=1"), line("kernel.numa_balancing_promote_rate_limit_MBps=1")},
+	{"unknown-key", "error", "did you mean net.ipv4.ip_forward?", false, line("net.ipv4.ip_foward=1"), line("kernel.numa_balancing_promote_rate_limit_MBps=1")},
 	{"unknown-key", "warning", "did you mean net.ipv4.conf.*.rp_filter?", false, line("net.ipv4.conf.*.rp_filtr=1"), line("net.ipv?.conf.w*.forwarding=1")},
 	{"unknown-key", "warning", "came after Linux 6.1, and by 6.12", false, line("net.ipv4.tcp_plb_enabled=1"), line("-net.ipv4.tcp_plb_enabled=1")},
 	{"read-only", "error", "write-only", false, line("net.ipv4.route.flu*=1"), line("net.ipv4.conf.all.mc_forwarding=0\nnet.ipv4.route.flush=1\nvm.drop_caches=3")},
@@ -143,15 +152,15 @@ var findings = []struct {
 	{"compiled-out", "warning", "needs CONFIG_NET_SCH_CAKE", false,
 		rig.Files{rig.EtcA: "net.core.default_qdisc=cake", kernelConfig: "# CONFIG_NET_SCH_CAKE is not set"}, rig.Files{rig.EtcA: "net.core.default_qdisc=cake", kernelConfig: "CONFIG_NET_SCH_CAKE=y"}},
 	{"bad-value", "error", "from 18 to 24", false, rig.Files{rig.EtcA: "vm.mmap_rnd_bits=28", kernelConfig: "CONFIG_ARCH_MMAP_RND_BITS_MIN=18\nCONFIG_ARCH_MMAP_RND_BITS_MAX=24"},
-		line("net.ipv6.conf.default.mtu=9000\nkernel.hotplug=/sbin/mdev\nkernel.watchdog_cpumask=0-300")},
-	{"no-effect", "warning", "write net.ipv6.conf.*.accept_ra", false, line("net.ipv6.conf.all.accept_ra=0"), line("net.ipv6.conf.all.accept_ra=0\nnet.ipv6.conf.default.accept_ra=0")},
+		line("-net.ipv6.conf.default.mtu=9000\nkernel.hotplug=/sbin/mdev\nkernel.watchdog_cpumask=0-300")},
+	{"no-effect", "warning", "write net.ipv6.conf.*.accept_ra", false, line("net.ipv6.conf.all.accept_ra=0"), line("net.ipv6.conf.all.accept_ra=0\nnet.ipv6.conf.*.accept_ra=0")},
 	{"no-effect", "warning", "reaches no interface", false, line("net.ipv6.conf.all.use_tempaddr=2"), line("net.ipv6.conf.all.disable_ipv6=1")},
 	{"cmdline-too-early", "warning", "before the module br_netfilter", false,
 		rig.Files{rig.CmdlineFile: "quiet sysctl.net.bridge.bridge-nf-call-iptables=0", rig.ListA: "br_netfilter"}, rig.Files{rig.CmdlineFile: "sysctl.net.sctp.rto_min=1 -- sysctl.a=1"}},
 	{"cmdline-too-early", "warning", "before the interface eth0", false, rig.Files{kernelConfig: `CONFIG_CMDLINE="sysctl.net.ipv4.conf.eth0.tag=1"`}, rig.Files{rig.CmdlineFile: "sysctl.net.ipv4.conf.lo.tag=1"}},
 	{"cmdline-overridden", "warning", "set to 2 by /etc/sysctl.d/a.conf:1", false,
 		rig.Files{rig.CmdlineFile: "sysctl.vm.swappiness=1", rig.EtcA: "vm.swap*=2"}, rig.Files{rig.CmdlineFile: "sysctl/vm/swappiness=2", rig.EtcA: "vm.swappiness=2"}},
-	{"unknown-key", "warning", "did you mean vm.swappiness?", false, rig.Files{rig.CmdlineFile: "sysctl.vm.swapiness=1"}, rig.Files{rig.CmdlineFile: "vm.swapiness=1"}},
+	{"unknown-key", "error", "did you mean vm.swappiness?", false, rig.Files{rig.CmdlineFile: "sysctl.vm.swapiness=1"}, rig.Files{rig.CmdlineFile: "vm.swapiness=1"}},
 	{"input", "error", "did you mean --watch?", false, rig.Files{flagsFile: "--wacth"}, rig.Files{flagsFile: "--watch --root=/sysroot\n--exec /sbin/init --wacth"}},
 	{"input", "warning", "--exec names /sbin/inti", false, rig.Files{flagsFile: "--exec /sbin/inti", "/bin/sh": "x"}, rig.Files{flagsFile: "--exec sh", "/bin/sh": "x"}},
 	{"input", "warning", "separate the names with spaces", false,
@@ -211,7 +220,7 @@ var findings = []struct {
 		rig.Files{rig.ListA: "unix\naf_packet", "/etc/modules": "ipv6", kernelConfig: "CONFIG_UNIX=y\nCONFIG_PACKET=y\nCONFIG_IPV6=y"}},
 	{"requirement", "warning", "mem=24M", false, rig.Files{rig.CmdlineFile: "mem=24M"}, rig.Files{rig.CmdlineFile: "mem=64M", kernelConfig: "CONFIG_BINFMT_ELF=y\nCONFIG_FUTEX=y"}},
 	{"module-disabled", "warning", "turns nf_conntrack off", false, rig.Files{rig.ListA: "nf_nat", rig.RulesA: "install nf_conntrack exit 1", "/bin/sh": "x"},
-		rig.Files{rig.ListA: "nf_nat", rig.RulesA: "install nf_conntrack /bin/sh /load", "/bin/sh": "x"}},
+		rig.Files{rig.ListA: "nf_nat", rig.RulesA: "install nf_conntrack /bin/sh /load", "/bin/sh": "x", "/load": "x"}},
 	{"blacklist-bypassed", "warning", "as a dependency of nf_nat", false, rig.Files{rig.ListA: "nf_nat", rig.RulesA: "blacklist nf_conntrack"}, rig.Files{rig.ListA: "nf_conntrack", rig.RulesA: "blacklist nf_nat"}},
 	{"rule-name", "error", "write a line for each", false, rig.Files{rig.RulesA: "blacklist a,b"}, rig.Files{rig.RulesA: "blacklist not-here"}},
 	{"rule-builtin", "warning", "put sctp.a=1 on the kernel command line", false, rig.Files{rig.RulesA: "options sctp a=1"}, rig.Files{rig.RulesA: "options sctp a=1", rig.CmdlineFile: "sctp.a=1"}},
@@ -228,7 +237,7 @@ var findings = []struct {
 	{"unknown-key", "error", "did you mean net.ipv4.ip_forward?", true, line("net.ipv4.ip_forwar=1"), line("-net.ipv4.ip_forwar=1")},
 	{"unknown-key", "warning", "the nearest is net.core.somaxconn", true, line("net.ipv4.somaxconn=1"), line("net.core.somaxconn=1")},
 	{"unknown-key", "error", "did you mean net.ipv4.conf.*.rp_filter?", true, line("net.ipv4.conf.*.rp_filtr=1"), line("net.ipv4.conf.wlan*.rp_filter=1")},
-	{"no-interface", "warning", "no interface eth9", true, line("net.ipv4.conf.eth9.tag=1"), rig.Files{"/etc/sysconfig/network/ifsysctl-eth9": "net.ipv4.conf.eth9.tag=1"}},
+	{"no-interface", "warning", "no interface eth9", true, line("net.ipv4.conf.eth9.tag=1"), rig.Files{"/etc/sysconfig/network/ifsysctl-eth9": "# early-sysctl: ignore=revived\nnet.ipv4.conf.eth9.tag=1"}},
 	{"read-only", "error", "it is read-only", true, line("kernel.ostype=x"), line("kernel.ostype=Linux")},
 }
 
@@ -236,7 +245,7 @@ func TestEachFindingAndItsNearMiss(t *testing.T) {
 	if !rig.Sandboxed(t) {
 		return
 	}
-	form := regexp.MustCompile(`^/[^:]+:\d+: (error|warning): .+: .+\n$`)
+	form := regexp.MustCompile(`^/[^:]+:\d+: (error|warning): .+: .+ \[[a-z-]+\]\n$`)
 	isMeasured := catalogue.Look("vm/swappiness", catalogue.Running()).Predict("300").Outcome == catalogue.Refused
 	for _, f := range findings {
 		if f.live && strings.HasPrefix(f.text, "from 0") && !isMeasured { // no range is certain on a kernel that is newer than the catalogue

@@ -25,6 +25,39 @@ func TestTheFirstCommandsAndTheCheckingGuide(t *testing.T) {
 	}
 }
 
+func TestTheRecipesForARepository(t *testing.T) {
+	rig.Slow(t)
+	rig.Need(t, "ansible-playbook")
+	if !rig.Sandboxed(t) {
+		return
+	}
+	const installed = "/etc/sysctl.d/90-site.conf"
+	dir := t.TempDir()
+	rig.Must(t, os.MkdirAll("/dev/shm", 0o755)) // for Python's locks
+	rig.Must(t, rig.Files{
+		"/etc/passwd": "root:x:0:0::" + dir + ":/bin/sh\n", "/etc/sysctl.d/README": "",
+		dir + "/site.yml":                               "- {hosts: localhost, gather_facts: false, roles: [site]}\n",
+		dir + "/roles/site/tasks/main.yml":              rig.Recipe(t, "validate:"),
+		dir + "/roles/site/files/modules-load.d/a.conf": "overlay\n",
+	}.Create("/"))
+	for _, c := range []struct {
+		line   string
+		passes bool
+	}{{"vm.swapiness = 10\n", false}, {"vm.swappiness = 10\n", true}} {
+		rig.Must(t, rig.Files{"roles/site/files/sysctl.d/90-site.conf": c.line}.Create(dir))
+		for _, command := range []string{rig.Recipe(t, "--strict roles/"), "ansible-playbook site.yml"} {
+			cmd := exec.Command("sh", "-ec", command)
+			cmd.Dir, cmd.Env = dir, append(os.Environ(), "HOME="+dir, "LC_ALL=C.UTF-8", "PATH="+rig.BinDir+":"+os.Getenv("PATH"))
+			if got := rig.Try(cmd); (got.Status == 0) != c.passes || strings.Contains(got.Stdout, "did you mean vm.swappiness") == c.passes {
+				t.Errorf("%s with %q: %+v", command, c.line, got)
+			}
+		}
+		if _, err := os.Stat(installed); (err == nil) != c.passes {
+			t.Errorf("with %q: %v", c.line, err)
+		}
+	}
+}
+
 // TestReadmeShowsRealOutput replays the README's console example.
 func TestReadmeShowsRealOutput(t *testing.T) {
 	if !rig.Sandboxed(t) {

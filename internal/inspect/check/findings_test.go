@@ -38,7 +38,8 @@ const settings, lists, rules = "/etc/sysctl.d/50-a.conf", "/etc/modules-load.d/a
 func TestFindingsAboutSettings(t *testing.T) {
 	for text, want := range map[string]string{
 		"vm.swappiness = 10":                     "",
-		"vm.swapiness = 10":                      "unknown-key warning 1",
+		"vm.swapiness = 10":                      "unknown-key error 1",
+		"vm.dirty_ratios = 10":                   "unknown-key warning 1",
 		"-vm.swapiness = 10":                     "",
 		"VM.swappiness = 10":                     "letter-case error 1",
 		"vm.swappiness = ten":                    "bad-value error 1",
@@ -49,7 +50,7 @@ func TestFindingsAboutSettings(t *testing.T) {
 		"kernel.ostype = BSD":                    "read-only error 1",
 		"net.ipv4.tcp_tw_recycle = 1":            "removed-key warning 1",
 		"net.ipv4.conf.eth0.1.rp_filter = 1":     "vlan-dot error 1",
-		"net.ipv4.conf.*.rp_filtre = 1":          "unknown-key warning 1",
+		"net.ipv4.conf.*.rp_filtre = 1":          "unknown-key error 1",
 		"net.bridge.bridge-nf-call-iptables = 1": "module-not-loaded warning 1",
 		"net.ipv6.conf.all.accept_ra = 0":        "no-effect warning 1",
 		"net.ipv6.conf.eth0.mtu = 1400":          "reset-later warning 1",
@@ -62,7 +63,7 @@ func TestFindingsAboutSettings(t *testing.T) {
 		"net.ipv4.conf.all.rp_filter = 1\nnet.ipv4.conf.eth0.rp_filter = 2":         "",
 		"net.ipv4.conf.eth0.forwarding = 0\nnet.ipv4.ip_forward = 1":                "reset-later warning 1",
 		"net.ipv4.ip_forward = 1\nnet.ipv4.conf.eth0.forwarding = 0":                "",
-		"kernel.kexec_load_disabled = 1\nkernel.kexec_load_disabled = 0":            "locked warning 2",
+		"kernel.kexec_load_disabled = 1\nkernel.kexec_load_disabled = 0":            "overridden warning 1, locked warning 2",
 		"net.ipv4.ipfrag_low_thresh = 300000\nnet.ipv4.ipfrag_high_thresh = 200000": "bad-value warning 2",
 		"net.ipv4.ipfrag_high_thresh = 200000\nnet.ipv4.ipfrag_low_thresh = 100000": "wrong-order warning 1",
 	} {
@@ -77,25 +78,30 @@ func TestFindingsAboutModulesAndFiles(t *testing.T) {
 		tree testtree.Files
 		want string
 	}{
-		"a listed module":           {testtree.Files{lists: "overlay\next4"}, ""},
-		"a missing one":             {testtree.Files{lists: "overlay\nnone"}, "module-missing error 2"},
-		"a file's name":             {testtree.Files{lists: "overlay.ko"}, "module-name error 1"},
-		"a key with its module":     {testtree.Files{lists: "br_netfilter", settings: "net.bridge.bridge-nf-call-iptables = 1"}, ""},
-		"a blacklisted one":         {testtree.Files{lists: "overlay", rules: "blacklist overlay"}, "module-blacklisted warning 1"},
-		"a blacklisted dependency":  {testtree.Files{lists: "top", rules: "blacklist overlay"}, "blacklist-bypassed warning 1"},
-		"one that is turned off":    {testtree.Files{lists: "overlay", rules: "install overlay true", "/bin/sh": "x"}, "module-disabled warning 1"},
-		"a command without a shell": {testtree.Files{lists: "none", rules: "install none true"}, "install-program error 1"},
-		"a rule for built-in code":  {testtree.Files{rules: "options ext4 a=1"}, "rule-builtin warning 1"},
-		"a rule for another kernel": {testtree.Files{rules: "options zfs a=1"}, ""},
-		"an overridden option":      {testtree.Files{rules: "options overlay a=1\noptions overlay a=2"}, "option-overridden warning 1"},
-		"one option spelled twice":  {testtree.Files{rules: "options overlay a=1\noptions overlay a=Y"}, ""},
-		"a list that nothing reads": {testtree.Files{"/etc/modules": "overlay", settings: ""}, "legacy-list warning 1"},
-		"a wrong suffix":            {testtree.Files{"/etc/sysctl.d/a.cfg": "", "/etc/sysctl.d/a.bak": "", settings: ""}, "ignored-file warning 1"},
-		"a later vendor's file":     {testtree.Files{settings: "vm.swappiness=1", "/usr/lib/sysctl.d/60-a.conf": "vm.swappiness=2"}, "lost-to-vendor warning 1"},
-		"an earlier vendor's file":  {testtree.Files{settings: "vm.swappiness=1", "/usr/lib/sysctl.d/40-a.conf": "vm.swappiness=2"}, ""},
-		"too early":                 {testtree.Files{"/etc/kernel/cmdline": "sysctl.net.bridge.bridge-nf-call-iptables=1"}, "cmdline-too-early warning 1"},
-		"too little memory":         {testtree.Files{"/etc/kernel/cmdline": "mem=32M", settings: ""}, "requirement warning 1"},
-		"nothing":                   {nil, "input warning 1"},
+		"a listed module":            {testtree.Files{lists: "overlay\next4"}, ""},
+		"a missing one":              {testtree.Files{lists: "overlay\nnone"}, "module-missing error 2"},
+		"a file's name":              {testtree.Files{lists: "overlay.ko"}, "module-name error 1"},
+		"a key with its module":      {testtree.Files{lists: "br_netfilter", settings: "net.bridge.bridge-nf-call-iptables = 1"}, ""},
+		"a blacklisted one":          {testtree.Files{lists: "overlay", rules: "blacklist overlay"}, "module-blacklisted warning 1"},
+		"a blacklisted dependency":   {testtree.Files{lists: "top", rules: "blacklist overlay"}, "blacklist-bypassed warning 1"},
+		"one that is turned off":     {testtree.Files{lists: "overlay", rules: "install overlay true", "/bin/sh": "x"}, "module-disabled warning 1"},
+		"a command without a shell":  {testtree.Files{lists: "none", rules: "install none true"}, "install-program error 1"},
+		"a rule for built-in code":   {testtree.Files{rules: "options ext4 a=1"}, "rule-builtin warning 1"},
+		"a rule for another kernel":  {testtree.Files{rules: "options zfs a=1"}, ""},
+		"an overridden option":       {testtree.Files{rules: "options overlay a=1\noptions overlay a=2"}, "option-overridden warning 1"},
+		"one option spelled twice":   {testtree.Files{rules: "options overlay a=1\noptions overlay a=Y"}, ""},
+		"a list that nothing reads":  {testtree.Files{"/etc/modules": "overlay", settings: ""}, "legacy-list warning 1"},
+		"a wrong suffix":             {testtree.Files{"/etc/sysctl.d/a.cfg": "", "/etc/sysctl.d/a.bak": "", settings: ""}, "ignored-file warning 1"},
+		"a later vendor's file":      {testtree.Files{settings: "vm.swappiness=1", "/usr/lib/sysctl.d/60-a.conf": "vm.swappiness=2"}, "lost-to-vendor warning 1"},
+		"an earlier vendor's file":   {testtree.Files{settings: "vm.swappiness=1", "/usr/lib/sysctl.d/40-a.conf": "vm.swappiness=2"}, ""},
+		"too early":                  {testtree.Files{"/etc/kernel/cmdline": "sysctl.net.bridge.bridge-nf-call-iptables=1"}, "cmdline-too-early warning 1"},
+		"too little memory":          {testtree.Files{"/etc/kernel/cmdline": "mem=32M", settings: ""}, "requirement warning 1"},
+		"two of the administrator's": {testtree.Files{settings: "vm.swappiness=1", "/etc/sysctl.d/60-a.conf": "vm.swappiness=2"}, "overridden notice 1"},
+		"an alias of off":            {testtree.Files{rules: "blacklist net-pf-31\nalias net-pf-31 off"}, ""},
+		"an old name":                {testtree.Files{rules: "blacklist overlayfs"}, "rule-name warning 1"},
+		"both names":                 {testtree.Files{rules: "blacklist overlayfs\nblacklist overlay"}, ""},
+		"swapped letters":            {testtree.Files{rules: "softdep overlay pre: rb_netfilter br_netfiltre"}, "rule-name warning 1"},
+		"nothing":                    {nil, "input warning 1"},
 	} {
 		if got := findingsIn(t, options.Options{}, c.tree); got != c.want {
 			t.Errorf("%s:\n got %s\nwant %s", name, got, c.want)
@@ -106,10 +112,10 @@ func TestFindingsAboutModulesAndFiles(t *testing.T) {
 func TestOptionsThatAnswerAFinding(t *testing.T) {
 	tree := testtree.Files{settings: "net.bridge.bridge-nf-call-iptables = 1\nvm.swapiness = 1\nnet.ipv6.conf.eth0.mtu = 1400"}
 	for want, o := range map[string]options.Options{
-		"unknown-key warning 2, reset-later warning 3":       {Selection: options.Selection{LoadMissing: true}},
+		"unknown-key error 2, reset-later warning 3":         {Selection: options.Selection{LoadMissing: true}},
 		"module-not-loaded warning 1, reset-later warning 3": {Ignore: []string{finding.UnknownKey}},
-		"module-not-loaded notice 1, unknown-key warning 2":  {Watch: true},
-		"unknown-key warning 2":                              {Selection: options.Selection{Scope: minimal.Scope{Prefixes: []string{"vm"}}}},
+		"module-not-loaded notice 1, unknown-key error 2":    {Watch: true},
+		"unknown-key error 2":                                {Selection: options.Selection{Scope: minimal.Scope{Prefixes: []string{"vm"}}}},
 	} {
 		if got := findingsIn(t, o, tree); got != want {
 			t.Errorf("%+v: %s", o, got)
@@ -126,7 +132,7 @@ func TestAWatcherUnderStrictOvercommit(t *testing.T) {
 		{"quiet", "vm.overcommit_kbytes = 100000"}: "requirement warning 1",
 	} {
 		tree := testtree.Files{"/etc/kernel/cmdline": c[0], settings: "vm.overcommit_memory=2\n" + c[1]}
-		if got := findingsIn(t, options.Options{Watch: true}, tree); got != want {
+		if got := findingsIn(t, options.Options{Watch: true, RootDir: "an image"}, tree); got != want {
 			t.Errorf("%q: %s", c, got)
 		}
 	}

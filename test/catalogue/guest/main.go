@@ -1,5 +1,5 @@
 // Guest is the init of the machines that test/catalogue boots. With $TRIALS it
-// tries values, and otherwise it measures the keys. It reports JSON.
+// tries values, with $LOGGED it notes what the kernel logs, and otherwise it measures the keys. It reports JSON.
 package main
 
 import (
@@ -17,6 +17,8 @@ func main() {
 		var trials []probe.Trial
 		_ = json.Unmarshal([]byte(text), &trials) // the host sees that none came back
 		result = m.Attempt(trials)
+	} else if os.Getenv("LOGGED") != "" {
+		result = m.Logged()
 	} else {
 		result = m.Measure()
 	}
