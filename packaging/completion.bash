@@ -4,14 +4,15 @@
 _early_sysctl() {
 	local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]} word words=()
 	local options=(
-		--verify --save= --revert= --jobs= --watch --background --exec --system-conf --unmount --put-back
+		--verify --save= --revert= --jobs= --watch --background --exec --system-conf --unmount
 		--check --strict --kind= --kernel-config= --ignore=
-		--status --diff --explain= --dry-run --cat-config --tldr --list-files --is-enabled
-		--add-to= --remember --if-remembered --same-as= --refresh= --remove-from= --force --is-added=
-		--pack= --pack-tiny --binary= --pack-omit= --pack-drivers= --pack-modprobe
-		--root= --kernel= --prefix= --interface= --keys-of= --inline --network --no-etc
+		--status --diff --explain= --dry-run --cat-config --tldr --list-files
+		--add-to= --remember --refresh= --remove-from= --force
+		--pack= --binary= --pack-drivers= --pack-modprobe
+		--root= --kernel= --prefix= --interface= --inline --network --no-etc
 		--load-missing --legacy-modules --coldplug --modules --no-modules --initrd= --real-root
-		--json --log-level= --log-target= --no-pager --help --version
+		--json --log-level= --log-target= --help --version
+		--put-back --is-enabled --is-added= --if-remembered --same-as= --pack-tiny --pack-omit= --keys-of= --no-pager
 	)
 	# bash makes a word of the "=" in --option=value.
 	if [[ $current == = ]]; then

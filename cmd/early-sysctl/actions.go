@@ -79,6 +79,10 @@ func (g givenOption) isAsGoodAsAbsent() bool {
 	return g.argument != "" && g.value == "" && g.name != "exec" && !isAction(g.option)
 }
 
+func (a action) needsPacker() bool {
+	return slices.Contains([]string{"pack", "add-to", "refresh", "remove-from", "is-added"}, a.name)
+}
+
 func (a action) takesOperands() bool {
 	return a.groups&scopeOptions != 0
 }

@@ -54,6 +54,7 @@ const (
 	narrows                           // --check takes it over too, if the image runs early-sysctl in only one way
 	namesFile                         // its argument is a path, and is kept as an absolute one
 	isErrorIfUnused                   // an action that has no use for it is refused; any other option only gets a notice
+	common                            // -h shows it
 
 	// forBoot is what most options that shape a boot have.
 	forBoot = forPID1 | stored
@@ -85,51 +86,43 @@ func (r *request) optionTable() []option {
 	return []option{
 		{"verify", "", "", 1, inSystemd | forBoot | forUdev, "Read each value back, and restore the old one if it differs", &r.Verify},
 		{"save", "", "NAME", 1, inSystemd | isErrorIfUnused, "First save the settings of FILE as /run/sysctl.d/NAME.conf", savePath(&r.Save)},
-		{"revert", "", "NAME", 1, inSystemd | isErrorIfUnused, "First remove /run/sysctl.d/NAME.conf", savePath(&r.Revert)},
+		{"revert", "", "NAME", 1, inSystemd | isErrorIfUnused, "First remove that file; a key that no other line sets keeps its value", savePath(&r.Revert)},
 		{"jobs", "", "N", 1, forBoot, "Load up to N modules at a time; 1 keeps the listed order", r.setJobs},
-		{"watch", "", "", 1, forBoot | forCheck | isErrorIfUnused, "Keep running, for interfaces, modules and devices that come later", &r.Watch},
+		{"watch", "", "", 1, forBoot | forCheck | isErrorIfUnused | common, "Keep running, for interfaces and modules that come later", &r.Watch},
 		{"background", "", "", 3, 0, "With --watch, return once everything is applied, and watch from a child", &r.background},
 		{"exec", "", "PROGRAM", 1, forBoot | isErrorIfUnused, "When done, exec PROGRAM with all the words that follow", nil},
 		{"system-conf", "", "", 1, forBoot | forCheck | isErrorIfUnused, "With --exec, pass on the process settings of system.conf", &r.SystemConf},
 		{"unmount", "", "", 2, forPID1, "As PID 1, undo our own mounts before the exec", &r.Unmount},
-		{"put-back", "", "", 5, 0, "Only put back the keys of lines that just the initramfs still has", nil},
 
-		{"check", "", "", 1, 0, "Print the mistakes in the configuration, or in the files below a directory", nil},
-		{"strict", "", "", 1, inSystemd | forPID1 | repeated, "Fail on warnings too; when applying, on missing or forbidden keys", &r.Strict},
+		{"check", "", "", 1, common, "Print the mistakes in the files, or in those below DIR", nil},
+		{"strict", "", "", 1, inSystemd | forPID1 | repeated | common, "Fail on warnings too, and on keys that are missing", &r.Strict},
 		{"kind", "", "KIND", 6, isErrorIfUnused, "Take FILE for one of sysctl.d, modules-load.d or modprobe.d", r.setKind},
 		{"kernel-config", "", "FILE", 3, repeated | namesFile | isErrorIfUnused, "Check against the kernel that was built from this .config", r.setKernelConfig},
 		{"ignore", "", "IDS", 3, repeated | isErrorIfUnused, "Leave out the findings with these IDs, separated by commas", r.setIgnore},
 
-		{"status", "", "", 4, 0, "Print whether the kernel and the images are as the files say", nil},
+		{"status", "", "", 4, common, "Print whether this boot and the next are as configured", nil},
 		{"diff", "", "", 1, 0, "Print the keys and modules that are not as configured", nil},
-		{"explain", "", "KEY", 1, 0, "Print a key's value and every line that affects it", &r.explain},
-		{"dry-run", "n", "", 1, 0, "Print what would be done, and change nothing", nil},
+		{"explain", "", "KEY", 1, common, "Print a key's value, and every line that affects it", &r.explain},
+		{"dry-run", "n", "", 1, common, "Print what would be done, and change nothing", nil},
 		{"cat-config", "", "", 1, inSystemd, "Print the configuration files", nil},
 		{"tldr", "", "", 1, inSystemd, "Print them without comments and empty lines", &r.brief},
 		{"list-files", "", "", 1, 0, "Print the configuration, module and firmware files that are needed", nil},
-		{"is-enabled", "", "", 3, 0, "Print whether the kernel command line leaves early-sysctl enabled", nil},
 
-		{"add-to", "", "IMAGE", 3, 0, "Add early-sysctl and its configuration to an initramfs, or to each in /boot", r.setImage},
-		{"remember", "", "", 4, isErrorIfUnused, "With --add-to, do the same for each new or rebuilt image", nil},
-		{"if-remembered", "", "", 4, isErrorIfUnused, "With --add-to, add what --remember has stored, or else do nothing", nil},
-		{"same-as", "", "IMAGE", 4, isErrorIfUnused, "With --add-to, repeat the addition of another initramfs", &r.sameAs},
-		{"refresh", "", "IMAGE", 3, 0, "Bring an initramfs up to date, or each in /boot", r.setImage},
-		{"remove-from", "", "IMAGE", 3, 0, "Undo --add-to", r.setImage},
+		{"add-to", "", "IMAGE", 3, common, "Add early-sysctl to an initramfs, or to each in /boot", r.setImage},
+		{"remember", "", "", 4, isErrorIfUnused | common, "With --add-to, do the same for each new image", nil},
+		{"refresh", "", "IMAGE", 3, common, "Bring an initramfs up to date, or each in /boot", r.setImage},
+		{"remove-from", "", "IMAGE", 3, common, "Undo --add-to", r.setImage},
 		{"force", "", "", 5, isErrorIfUnused, "Refresh current images too, or remove what a builder's hook has put in too", nil},
-		{"is-added", "", "IMAGE", 4, 0, "Print whether an initramfs has an addition from --add-to", r.setImage},
 
 		{"pack", "", "DIR", 2, 0, "Write the files for an image to DIR, or with - as a cpio archive", r.setPack},
-		{"pack-tiny", "", "", 4, isErrorIfUnused, "Pack the tiny build and unpacked modules where they do, as --add-to does", &r.MayBeTiny},
 		{"binary", "", "FILE", 2, repeated | namesFile | isErrorIfUnused, "Pack this binary, such as one for another architecture", &r.Binary},
-		{"pack-omit", "", "PARTS", 2, repeated | isErrorIfUnused, "Do not pack these: binary, modules or firmware, separated by commas", r.setOmit},
-		{"pack-drivers", "", "NAMES", 3, repeated | isErrorIfUnused, "Pack these drivers and file systems, those of a .dtb, or the \"present\" ones", r.setDrivers},
+		{"pack-drivers", "", "NAMES", 3, repeated | isErrorIfUnused | common, "Also pack these drivers, or those of BOARD.dtb:NODE", r.setDrivers},
 		{"pack-modprobe", "", "", 3, repeated | isErrorIfUnused, "Pack a link named modprobe, for an image that has none", &r.LinkModprobe},
 
-		{"root", "", "DIR", 1, forPID1 | repeated | namesFile, "Read the configuration and the modules from DIR", r.setRoot},
+		{"root", "", "DIR", 1, forPID1 | repeated | namesFile | common, "Read the configuration and the modules from DIR", r.setRoot},
 		{"kernel", "", "RELEASE", 1, forPID1 | repeated | namesFile, "Use the modules of RELEASE, or of the directory at that path", r.setKernel},
 		{"prefix", "", "PATH", 1, inSystemd | forBoot | narrows, "Apply only the keys below PATH (repeatable)", r.setPrefix},
 		{"interface", "", "NAME", 1, forBoot | narrows, "Apply only the keys of one network interface (repeatable)", r.AddInterface},
-		{"keys-of", "", "MODULE", 2, forBoot | narrows, "Apply only the keys that come with one module (repeatable)", r.setKeysOf},
 		{"inline", "", "", 1, inSystemd, "Take each FILE as a line, such as vm.swappiness=10", &r.inline},
 		{"network", "", "", 1, forBoot | forUdev | forCheck, "Also apply the kernel parameters in .network files", &r.Network},
 		{"no-etc", "", "", 1, forPID1 | repeated | narrows, "Leave out the files in /etc and /run, except masks", &r.NoEtc},
@@ -144,9 +137,18 @@ func (r *request) optionTable() []option {
 		{"json", "", "", 1, forPID1 | isErrorIfUnused, "Print the results as JSON", &r.json},
 		{"log-level", "", "LEVEL", 1, forBoot, "err, warning, notice, info (the default) or debug", r.setLogLevel},
 		{"log-target", "", "TARGET", 1, forBoot, "auto (the default), console or kmsg", r.setLogTarget},
-		{"no-pager", "", "", 1, inSystemd, "Accepted for compatibility; there is never a pager", nil},
-		{"help", "h", "", 1, inSystemd, "Print this help", r.setHelp},
+		{"help", "h", "", 1, inSystemd, "Print this help; -h prints only the common options", r.setHelp},
 		{"version", "", "", 1, inSystemd, "Print the version", r.setVersion},
+
+		{"put-back", "", "", 5, 0, "Only put back the keys of lines that just the initramfs still has", nil},
+		{"is-enabled", "", "", 3, 0, "Print whether the kernel command line leaves early-sysctl enabled", nil},
+		{"is-added", "", "IMAGE", 4, 0, "Print whether an initramfs has an addition from --add-to", r.setImage},
+		{"if-remembered", "", "", 4, isErrorIfUnused, "With --add-to, add what --remember has stored, or else do nothing", nil},
+		{"same-as", "", "IMAGE", 4, isErrorIfUnused, "With --add-to, repeat the addition of another initramfs", &r.sameAs},
+		{"pack-tiny", "", "", 4, isErrorIfUnused, "Pack the tiny build and unpacked modules where they do, as --add-to does", &r.MayBeTiny},
+		{"pack-omit", "", "PARTS", 2, repeated | isErrorIfUnused, "Do not pack these: binary, modules or firmware, separated by commas", r.setOmit},
+		{"keys-of", "", "MODULE", 2, forBoot | narrows, "Apply only the keys that come with one module (repeatable)", r.setKeysOf},
+		{"no-pager", "", "", 1, inSystemd, "Accepted for compatibility; there is never a pager", nil},
 	}
 }
 

@@ -14,6 +14,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 )
 
+const hasPacker = true
+
 // pack writes what an image needs, for --pack.
 func (c *command) pack() {
 	var err error

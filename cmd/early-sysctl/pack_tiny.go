@@ -10,6 +10,8 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/inspect/view"
 )
 
+const hasPacker = false
+
 func (c *command) pack() {
 	c.fail(errors.New("this tiny build has no packer: run the full build, and name this one with --binary"))
 }

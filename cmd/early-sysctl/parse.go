@@ -197,6 +197,9 @@ func (r *request) takeShortOptions(word string) error {
 		if _, err := r.takeOption(o, "", nil); err != nil {
 			return err
 		}
+		if o.name == "help" {
+			r.helpText = r.briefHelp()
+		}
 	}
 	return nil
 }

@@ -203,7 +203,7 @@ install() {
 
 	# The findings and the udev rules are about the image, which has other modules' files too.
 	while IFS= read -r line; do
-		if [[ $line == "the image gets "* ]]; then dinfo "early-sysctl: $line"; else dwarn "early-sysctl: $line"; fi
+		if [[ $line == "the image runs "* || $line == *": notice: "* ]]; then dinfo "early-sysctl: $line"; else dwarn "early-sysctl: $line"; fi
 	done < <(early_sysctl_run "$initdir" "${examine[@]}" 2>&1)
 	for line in /usr/lib/udev /usr/bin/early-sysctl /usr/lib/early-sysctl/hints; do
 		early_sysctl_take "$packed/image" "$line"

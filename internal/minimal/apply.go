@@ -138,7 +138,7 @@ func SameFields(a, b string) bool {
 func (r Result) Level(strict bool) message.Level {
 	switch {
 	case r.Status == outcome.Held:
-		return message.Warning
+		return message.Notice
 	case r.Status == outcome.Deferred:
 		return message.Info
 	case r.Setting.Optional:

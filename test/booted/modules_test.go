@@ -75,7 +75,7 @@ func TestEachModuleFindingIsTrue(t *testing.T) {
 	k := rig.Kernel(t, "6.1")
 	im := newGuest(t, k, "advice")
 	im.Modules(k, "loop", "dummy", "nf_nat", "crc8", "br_netfilter")
-	im.Write("/example.sh", rig.Example(t, "br_netfilter", "docs/configuration.md"))
+	im.Write("/example.sh", rig.Recipe(t, "echo br_netfilter"))
 	const crc8 = "/kernel/lib/crc8.ko"
 	im.Copy("/crc8.ko", k.Modules()+crc8)
 	im.Copy("/other-release.ko", rig.Kernel(t, "5.10").Modules()+crc8)

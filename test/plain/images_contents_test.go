@@ -24,7 +24,7 @@ func TestBothFilesOfANameCountAndOursLast(t *testing.T) {
 		"the same path":            {image: rig.Files{rig.EtcA: theirs}, config: rig.Files{rig.EtcA: ours}, want: both, warns: `a.conf:1: warning: vm.swappiness is set to "1" by the image's /etc/sysctl.d/a.conf:1`},
 		"ours would hide theirs":   {image: rig.Files{vendorA: theirs}, config: rig.Files{rig.EtcA: ours}, want: both, warns: "image's " + vendorA},
 		"theirs would hide ours":   {image: rig.Files{rig.EtcA: theirs}, config: rig.Files{vendorA: ours}, want: both, warns: "image's " + rig.EtcA},
-		"a later name still wins":  {image: rig.Files{rig.EtcA: theirs}, config: rig.Files{rig.EtcA: "vm.swappiness=3", "/etc/sysctl.d/b.conf": ours}, options: "--ignore=overridden", want: both},
+		"a later name still wins":  {image: rig.Files{rig.EtcA: theirs}, config: rig.Files{rig.EtcA: "vm.swappiness=3", "/etc/sysctl.d/b.conf": ours}, want: both},
 		"theirs sorts later":       {image: rig.Files{"/etc/sysctl.d/b.conf": "vm.swap*=1"}, config: rig.Files{rig.EtcA: "vm.swap*=2"}, want: "", warns: "image's /etc/sysctl.d/b.conf:1"},
 		"a mask":                   {image: rig.Files{vendorA: theirs}, config: rig.Files{rig.EtcA: "-> /dev/null"}, want: "vm.swappiness = 1", warns: "does not hide it"},
 		"the same content":         {image: rig.Files{rig.EtcA: ours}, config: rig.Files{rig.EtcA: ours}, want: "write vm.swappiness = 2\n"},

@@ -25,7 +25,7 @@ func TestTheManualHasEachFinding(t *testing.T) {
 	}
 }
 
-func TestEveryCommandOfTheGuidesIsTestedOrMarked(t *testing.T) {
+func TestEveryCommandOfTheManualIsTestedOrMarked(t *testing.T) {
 	sources, _ := filepath.Glob(rig.Checkout + "/test/*/*.go")
 	var taken []string
 	for _, source := range sources {
@@ -35,7 +35,7 @@ func TestEveryCommandOfTheGuidesIsTestedOrMarked(t *testing.T) {
 			taken = append(taken, rig.Recipe(t, text))
 		}
 	}
-	for _, code := range rig.CodeBlocks(t, rig.Guides...) {
+	for _, code := range rig.Commands(t) {
 		if !slices.Contains(taken, code) && !strings.HasPrefix(code, "# not tested") {
 			t.Errorf("no test runs this:\n%s", code)
 		}
@@ -43,16 +43,17 @@ func TestEveryCommandOfTheGuidesIsTestedOrMarked(t *testing.T) {
 }
 
 func TestTheManualIsShort(t *testing.T) {
-	reference := []string{"configuration.md", "packed-files.md", "findings.md", "json.md", "held-back.md"}
-	pages, _ := filepath.Glob(rig.Checkout + "/docs/*.md")
-	words := 0
-	for _, page := range append(pages, rig.Checkout+"/README.md") {
-		if !slices.Contains(reference, filepath.Base(page)) {
-			words += len(strings.Fields(rig.Read(t, page)))
+	const mostInAPage, mostInAll = 1300, 13_600
+	all := 0
+	for _, page := range rig.Pages() {
+		words := len(strings.Fields(rig.Read(t, page)))
+		all += words
+		if words > mostInAPage {
+			t.Errorf("%s has %d words: give it one topic", page, words)
 		}
 	}
-	if words > 8000 {
-		t.Errorf("%d words outside the reference pages", words)
+	if all > mostInAll {
+		t.Errorf("the manual has %d words", all)
 	}
 }
 
@@ -65,14 +66,14 @@ func areBootedRecipes(t *testing.T, text, command string) {
 		t.Errorf("there are only %q", found)
 	}
 	for _, match := range found {
-		if !strings.Contains(booted, match[1]+"\n") {
+		if !strings.Contains(booted, match[1]+"\n") && !strings.Contains(booted, match[1]+"   #") {
 			t.Errorf("docs/boot.md lacks %s", match[1])
 		}
 	}
 }
 
 func TestTheReadmesWaysInAreTheBootedRecipes(t *testing.T) {
-	areBootedRecipes(t, rig.Read(t, rig.Checkout+"/README.md"), "(?m)^\\| [^[\n]*? \\| (?:Boot with )?`(.*?)`")
+	areBootedRecipes(t, rig.Read(t, rig.Checkout+"/README.md"), "\\| `([^`]*)` ")
 }
 
 // A formatter may take a quote for its own, or turn a hyphen into a dash.
@@ -109,8 +110,7 @@ func TestTheReadmesPathsExistAfterItsInstall(t *testing.T) {
 }
 
 func TestEveryLinkInTheManualLeadsSomewhere(t *testing.T) {
-	pages, _ := filepath.Glob(rig.Checkout + "/docs/*.md")
-	for _, page := range append(pages, rig.Checkout+"/README.md") {
+	for _, page := range rig.Pages() {
 		for _, link := range regexp.MustCompile(`\]\(([^)#]*)#?([^)]*)\)`).FindAllStringSubmatch(rig.Read(t, page), -1) {
 			target := filepath.Join(filepath.Dir(page), cmp.Or(link[1], filepath.Base(page)))
 			if _, err := os.Stat(target); err != nil {
@@ -127,4 +127,27 @@ func anchors(page string) (names []string) {
 		names = append(names, strings.NewReplacer(" ", "-", ".", "", ",", "").Replace(strings.ToLower(heading[1])))
 	}
 	return names
+}
+
+func TestTheShortHelpFitsOneScreen(t *testing.T) {
+	for _, binary := range []string{rig.Binary, rig.Tiny} {
+		text := rig.Run(t, binary, "-h")
+		lines := strings.Split(strings.TrimSuffix(text, "\n"), "\n")
+		isTooLong := func(line string) bool { return len(line) > 80 }
+		if len(lines) > 23 || slices.ContainsFunc(lines, isTooLong) || !strings.Contains(text, "--help") {
+			t.Errorf("%d lines:\n%s", len(lines), text)
+		}
+	}
+}
+
+func TestTheTinyBuildOffersOnlyWhatItDoes(t *testing.T) {
+	optionsOf := func(binary string) []string {
+		return regexp.MustCompile(`--[a-z-]+`).FindAllString(rig.Run(t, binary, "--help")+rig.Run(t, binary, "-h"), -1)
+	}
+	tiny := optionsOf(rig.Tiny)
+	lacking := slices.DeleteFunc(optionsOf(rig.Binary), func(option string) bool { return slices.Contains(tiny, option) })
+	const want = "--add-to --binary --force --if-remembered --is-added --pack --pack-drivers --pack-modprobe --pack-omit --pack-tiny --refresh --remember --remove-from --same-as"
+	if got := strings.Join(slices.Compact(slices.Sorted(slices.Values(lacking))), " "); got != want {
+		t.Errorf("it leaves out %s", got)
+	}
 }

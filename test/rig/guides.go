@@ -1,19 +1,27 @@
 package rig
 
 import (
+	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
+
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
-// Guides are the pages whose commands the tests run.
-var Guides = []string{"docs/boot.md", "docs/images.md", "docs/checking.md", "README.md"}
+// Pages gives the paths of the manual's pages. The guides come first.
+func Pages() []string {
+	pages, _ := filepath.Glob(Checkout + "/docs/*.md")
+	return syntax.Distinct(slices.Concat([]string{Checkout + "/docs/boot.md", Checkout + "/docs/images.md"}, pages, []string{Checkout + "/README.md"}))
+}
 
-// CodeBlocks gives the code blocks of some pages.
-func CodeBlocks(t *testing.T, pages ...string) (blocks []string) {
+// Commands gives the manual's code blocks, without those that only show a file or some output.
+func Commands(t *testing.T) (blocks []string) {
 	t.Helper()
-	for _, page := range pages {
-		for i, block := range strings.Split(Read(t, Checkout+"/"+page), "```") {
-			if _, code, _ := strings.Cut(block, "\n"); i%2 == 1 {
+	for _, page := range Pages() {
+		for i, block := range strings.Split(Read(t, page), "```") {
+			language, code, _ := strings.Cut(block, "\n")
+			if i%2 == 1 && !slices.Contains([]string{"ini", "json", "text"}, language) {
 				blocks = append(blocks, code)
 			}
 		}
@@ -21,20 +29,14 @@ func CodeBlocks(t *testing.T, pages ...string) (blocks []string) {
 	return blocks
 }
 
-// Recipe gives the first code block of the guides and the README that has a text.
+// Recipe gives the first of the Commands that has a text.
 func Recipe(t *testing.T, text string) string {
 	t.Helper()
-	return Example(t, text, Guides...)
-}
-
-// Example gives the first code block of some pages that has a text.
-func Example(t *testing.T, text string, pages ...string) string {
-	t.Helper()
-	for _, code := range CodeBlocks(t, pages...) {
+	for _, code := range Commands(t) {
 		if strings.Contains(code, text) {
 			return code
 		}
 	}
-	t.Fatalf("%s: no example has %q", pages, text)
+	t.Fatalf("no recipe has %q", text)
 	return ""
 }

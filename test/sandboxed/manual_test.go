@@ -14,13 +14,15 @@ func TestTheFirstCommandsAndTheCheckingGuide(t *testing.T) {
 		return
 	}
 	dir := t.TempDir()
-	rig.Must(t, rig.Files{rig.EtcA: rig.TTL + "=7\n", dir + "/new.conf": rig.TTL + "=8\n", dir + "/srv/rootfs" + rig.EtcA: "net.ipv4.tcp_syncookies=1\n", dir + "/srv/linux/.config": "# CONFIG_SYN_COOKIES is not set\n"}.Create("/"))
+	rig.Must(t, rig.Files{"/etc/sysctl.d/README": "", dir + "/new.conf": rig.TTL + "=8\n", dir + "/srv/rootfs" + rig.EtcA: "net.ipv4.tcp_syncookies=1\n", dir + "/srv/linux/.config": "# CONFIG_SYN_COOKIES is not set\n"}.Create("/"))
 	script := strings.Join([]string{
 		`sudo() { "$@"; }`, rig.Recipe(t, "sudo early-sysctl"), rig.Recipe(t, "./new.conf"), rig.Recipe(t, "--ignore="), rig.Recipe(t, "early-sysctl --diff"),
 	}, "\n")
 	cmd := exec.Command("sh", "-ec", strings.ReplaceAll(script, "/srv/", dir+"/srv/"))
 	cmd.Dir, cmd.Env = dir, append(os.Environ(), "PATH="+rig.BinDir+":"+os.Getenv("PATH"))
-	if got := rig.Succeed(t, cmd); !strings.HasPrefix(got.Stdout, "vm.swappiness = ") || !strings.HasSuffix(got.Stdout, "write "+rig.TTL+" = 7\n") || rig.Live("net/ipv4/ip_default_ttl") != "7" {
+	got := rig.Succeed(t, cmd)
+	isExplained := strings.Contains(got.Stdout, rig.TTL+" = 65\n  wins        /etc/sysctl.d/90-local.conf:1: ")
+	if !isExplained || !strings.HasSuffix(got.Stdout, "write "+rig.TTL+" = 65\n") || rig.Live("net/ipv4/ip_default_ttl") != "65" {
 		t.Errorf("%+v", got)
 	}
 }
@@ -64,8 +66,8 @@ func TestReadmeShowsRealOutput(t *testing.T) {
 		return
 	}
 	steps := strings.Split(rig.Recipe(t, "$ cat "), "$ ")[1:]
-	if len(steps) != 3 {
-		t.Fatalf("want a file, --check and --explain, got %q", steps)
+	if len(steps) != 2 {
+		t.Fatalf("want a file and --check, got %q", steps)
 	}
 	_, local, _ := strings.Cut(steps[0], "\n")
 	rig.Must(t, rig.Files{"/etc/sysctl.d/10-local.conf": local, "/usr/lib/sysctl.d/50-vendor.conf": rig.TTL + " = 64\n"}.Create("/"))

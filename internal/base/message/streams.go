@@ -44,7 +44,7 @@ type Streams struct {
 	IsPartOfBoot func() bool
 	// IsPrivate, if set, tells the messages whose text must stay out of the kernel log, which others may read.
 	IsPrivate func(Message) bool
-	// IsQuiet sends successes only there, under Auto.
+	// IsQuiet sends all but warnings and errors only there, under Auto.
 	IsQuiet  bool
 	Out, Err Output
 }
@@ -63,7 +63,7 @@ func (s *Streams) Deliver(m Message) {
 	case s.Target == Null:
 	case s.Target == Auto && stderrIsAbsent():
 		toKernel(nil)
-	case s.Target == Auto && s.IsQuiet && m.Level >= Info:
+	case s.Target == Auto && s.IsQuiet && m.Level >= Notice:
 		toKernel(nil)
 	case s.Target == Auto && m.Level <= Notice && s.IsPartOfBoot != nil && s.IsPartOfBoot():
 		if s.writeKmsg(m) != nil || !stderrIs(consoleDevice) || !kernelPrints(m.Level) {

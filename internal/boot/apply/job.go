@@ -30,8 +30,11 @@ func MainJob(o options.Options, log *message.Log, hooks Hooks) {
 	kernel := job.RunningKernel(o, log)
 	defer kernel.Sys.Close()
 	if o.Revert != "" {
+		wasThere := sources.Root.HasNode(o.Revert)
 		if err := minimal.Revert(sources.Root, o.Revert); err != nil {
 			log.Sayf(message.Error, "%s: not removed: %v", o.Revert, err)
+		} else if wasThere && o.BeyondSystemd() {
+			log.Sayf(message.Notice, "%s is removed, but a key that no other line sets keeps its value until the next boot", o.Revert)
 		}
 	}
 

@@ -364,7 +364,7 @@ func (t *Target) summarise(k *packer, changed bool) string {
 	if release != "" {
 		summary += " for Linux " + release
 	}
-	summary += "\nit has " + message.Printable(k.binaryDescription)
+	summary += "\nit runs " + message.Printable(k.binaryDescription)
 	if k.sparesMemory {
 		summary += "; the modules stay compressed, to spare memory"
 	}

@@ -22,8 +22,8 @@ import (
 func (k *packer) addBinary() {
 	var file string
 	file, k.binaryDescription = k.chooseBinary()
-	if k.isTinyForBuilder() {
-		k.warn("the image gets " + message.Printable(k.binaryDescription))
+	if k.isTinyForBuilder() && file == runningBinary { // the usual case needs no word at each rebuild
+		k.warn("the image runs " + message.Printable(k.binaryDescription))
 	}
 	content, err := rootfs.ReadWhole(file)
 	k.fail("the binary", fileError(file, err))

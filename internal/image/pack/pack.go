@@ -195,6 +195,8 @@ func (k *packer) finishModules(checked check.Result, inferred []kmod.Request) er
 	}
 
 	findings := append(checked.Findings, checked.CheckMore(k.modules.Steps[planned:])...)
+	// A notice would come again at each rebuild, with nothing to do about it. --check has them.
+	findings = slices.DeleteFunc(findings, func(f check.Finding) bool { return f.Level > message.Warning })
 	for _, m := range append(problems, k.modules.Reader.Problems[reported:]...) {
 		findings = append(findings, check.Finding{Message: m})
 	}

@@ -34,16 +34,16 @@ func (k *packer) chooseBinary() (file, description string) {
 	case k.Binary != "":
 		return k.Binary, "the binary of --binary"
 	case !k.MayBeTiny:
-		return runningBinary, "the full build, as before"
+		return runningBinary, "the full build of early-sysctl, as before"
 	}
 	tiny, whyNot := "", k.whyFullBuild()
 	if whyNot == "" {
 		tiny, whyNot = findTinyBuild(k.VersionText)
 	}
 	if tiny == "" {
-		return runningBinary, "the full build, since " + whyNot
+		return runningBinary, "the full build of early-sysctl and not the smaller early-sysctl-tiny, since " + whyNot
 	}
-	return tiny, "the tiny build"
+	return tiny, "the tiny build of early-sysctl, which is smaller and applies your files in the same way"
 }
 
 // whyFullBuild returns what the tiny build could not do for this image, or "". It has no

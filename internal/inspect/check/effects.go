@@ -177,7 +177,7 @@ func (c *checker) checkLineForAll(l interfaceLine, existing, named []string) {
 		return
 	}
 	cause := fmt.Sprintf("the kernel takes %s", e.Rule)
-	if e.Number != "" {
+	if e.Own.Line != nil || e.Interface != effect.Later {
 		cause += ", and has " + describeValue(e.Own)
 	}
 	remedy := "write " + keypath.ForMessage(l.keyOf("*"))

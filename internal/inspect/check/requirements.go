@@ -15,7 +15,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
-// What early-sysctl needs of a machine. docs/configuration.md says how each was measured.
+// What early-sysctl needs of a machine. docs/requirements.md says how each was measured.
 const (
 	oldestKernel catalogue.Version = 3002
 	leastMemory                    = 42 << 20

@@ -17,7 +17,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
 
-// Trouble is a kind of fault, for a monitor. docs/json.md lists them.
+// Trouble is a kind of fault, for a monitor. docs/status.md lists them.
 type Trouble string
 
 const (

@@ -190,10 +190,11 @@ func (p *page) differences(r *Report) {
 			p.line(fmt.Sprintf("%s: %s%s", row.Line.Origin, statusInWords(row.Status), row.Note()))
 			continue
 		}
-		live := "missing"
-		if row.Live != nil {
-			live = message.Printable(`"` + *row.Live + `"`)
+		if row.Live == nil {
+			p.line(fmt.Sprintf("%s: %s does not exist, so it is not set: early-sysctl --check says why", row.Line.Origin, keypath.Dotted(row.Key)))
+			continue
 		}
+		live := message.Printable(`"` + *row.Live + `"`)
 		p.write(fmt.Sprintf("%s is %s, not %s\n",
 			message.Printable(fmt.Sprintf("%s: %s", row.Line.Origin, keypath.Dotted(row.Key))), p.colourise(red, live), p.colourise(green, message.Printable(`"`+row.Line.Value+`"`))))
 	}
