@@ -70,6 +70,11 @@ func (a action) mayIgnore(o *option) bool {
 	return o.traits&isErrorIfUnused == 0 && !isAction(o)
 }
 
+// isAboutMessages is true of the options that go with every action.
+func (o *option) isAboutMessages() bool {
+	return strings.HasPrefix(o.name, "log-") || o.name == "no-pager"
+}
+
 func isAction(o *option) bool {
 	return slices.ContainsFunc(actionTable(), func(a action) bool { return a.name == o.name })
 }
@@ -115,9 +120,8 @@ func (r *request) chooseAction(handsOver bool) (chosen action, unused []string, 
 	actions := actionTable()
 	chosen = actions[max(0, slices.IndexFunc(actions, func(a action) bool { return r.has(a.name) }))]
 	for _, g := range r.given {
-		isAboutMessages := strings.HasPrefix(g.name, "log-") || g.name == "no-pager"
 		switch {
-		case g.name == chosen.name || chosen.takes(g.option) || isAboutMessages:
+		case g.name == chosen.name || chosen.takes(g.option) || g.isAboutMessages():
 		case g.isAsGoodAsAbsent():
 		case chosen.mayIgnore(g.option):
 			unused = append(unused, "--"+g.name)

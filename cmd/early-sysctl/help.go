@@ -38,8 +38,11 @@ Examples:
 
 // isOffered is false for an option that only the actions which this build lacks can use.
 func (o *option) isOffered() bool {
+	if hasPacker || o.isAboutMessages() {
+		return true
+	}
 	users := slices.DeleteFunc(actionTable(), func(a action) bool { return a.name != o.name && !a.takes(o) })
-	return hasPacker || len(users) == 0 || slices.ContainsFunc(users, func(a action) bool { return !a.needsPacker() })
+	return len(users) == 0 || slices.ContainsFunc(users, func(a action) bool { return !a.needsPacker() })
 }
 
 func (o *option) spelling() string {

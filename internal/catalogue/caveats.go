@@ -62,7 +62,7 @@ var Caveats = []Caveat{
 	{"net/ipv?/neigh/default/gc_interval", Ignored, since(0), "the kernel cleans the table every half base_reachable_time instead: set that, or gc_stale_time"},
 	{"net/*frag_secret_interval", Ignored, since(3017), "the kernel has ignored it since Linux 3.17: delete the line"},
 	{"net/ipv4/conf/*/bootp_relay", Ignored, since(0), "the kernel has never had that feature: run a DHCP relay instead"},
-	{"net/ipv6/conf/default/mtu", Ignored, since(0), "a new interface takes the MTU of its link: set the link's"},
+	{"net/ipv6/conf/all/mtu net/ipv6/conf/default/mtu", Ignored, since(0), "each interface takes the MTU of its link: set the link's"},
 	{"net/core/warnings", Ignored, since(3019), "the kernel has ignored it since Linux 3.19: delete the line"},
 	{"kernel/auto_msgmni", Ignored, since(3019), "the kernel has ignored it since Linux 3.19: delete the line"},
 	{"kernel/random/urandom_min_reseed_secs kernel/random/write_wakeup_threshold", Ignored, since(5018),
@@ -93,6 +93,14 @@ var Caveats = []Caveat{
 	{"kernel/tracepoint_printk", Ignored, allOf{isOn, cmdlineLacks("tp_printk")}, "it needs tp_printk on the kernel command line: add that"},
 	{"net/ipv6/conf/*/forwarding", Surprising, allOf{isOn, otherIs{"net/ipv6/conf/all/forwarding", "0"}},
 		"it only makes the interface act as a router's: to forward packets, set net.ipv6.conf.all.forwarding = 1"},
+	{"net/ipv4/conf/*/proxy_arp", Surprising, allOf{isOn, otherIs{"net/ipv4/ip_forward", "0"}, otherIs{"net/ipv4/conf/all/forwarding", "0"}},
+		"the kernel answers for others only on an interface that forwards: set net.ipv4.ip_forward = 1, unless something else does"},
+	{"net/ipv6/conf/*/proxy_ndp", Surprising, allOf{isOn, otherIs{"net/ipv6/conf/all/forwarding", "0"}},
+		"the kernel answers for others only on an interface that forwards: set net.ipv6.conf.all.forwarding = 1, unless something else does"},
+	{"vm/overcommit_ratio", Surprising, allOf{valueIs{"[0-9]"}, otherIs{"vm/overcommit_memory", "2"}},
+		"programs can then have little more memory than there is swap: raise it, unless the machine has plenty of swap"},
+	{"vm/overcommit_kbytes", Surprising, allOf{valueIs{"?", "??", "???", "????"}, otherIs{"vm/overcommit_memory", "2"}},
+		"programs can then have little more memory than there is swap: raise it, unless the machine has plenty of swap"},
 
 	// The value is too much for the machine. A huge page has at least 2 MiB on the common architectures.
 	{"vm/min_free_kbytes", Harmful, takesOver{percent: 50, unit: 1 << 10},

@@ -110,7 +110,7 @@ func (name cmdlineTurnsOn) holds(_, _ string, m Machine) bool {
 type cmdlineLacks string
 
 func (name cmdlineLacks) holds(_, _ string, m Machine) bool {
-	return m.HasKey != nil && m.Cmdline.Values(string(name)) == nil
+	return m.HasKey != nil && m.Cmdline.Values(string(name)) == nil && !m.Cmdline.HasFlag(string(name))
 }
 
 // isInactive is a security module that the kernel does not start, though it may be built in.

@@ -55,6 +55,18 @@ func (m *Model) InEffect(key string) Effect {
 	return e
 }
 
+// IsMoot reports whether an interface's key makes no difference, because its whole feature is off there.
+func (m *Model) IsMoot(key string) bool {
+	dir, name, leaf := keypath.SplitInterface(key)
+	switch {
+	case keypath.Under(key, "net/ipv6") && leaf != "disable_ipv6":
+		return m.InEffect("net/ipv6/conf/" + name + "/disable_ipv6").Is("1")
+	case leaf == "secure_redirects":
+		return m.InEffect(dir + "/" + name + "/accept_redirects").Is("0")
+	}
+	return false
+}
+
 // Is reports whether the effect is known to be what a number asks for.
 func (e Effect) Is(number string) bool {
 	return e.Number != "" && e.Rule.MeansTheSame(e.Number, number)
@@ -81,7 +93,7 @@ func (m *Model) Unreached(defaultKey string) (unreached []Effect) {
 		wanted, e := m.Value(defaultKey).Number, m.InEffect(key)
 		lacksKey := e.Own.Number == "" && name != Earlier
 		isOffForItsKind := e.Own.Number == "-1" // as temporary addresses are for a tunnel
-		if !lacksKey && !isOffForItsKind && e.Own.Number != wanted && !e.Is(wanted) {
+		if !lacksKey && !isOffForItsKind && e.Own.Number != wanted && !e.Is(wanted) && !m.IsMoot(key) {
 			unreached = append(unreached, e)
 		}
 	}

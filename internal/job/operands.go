@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"path"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/options"
 )
 
@@ -28,11 +30,13 @@ type Skipped struct {
 
 // sorter gives each operand of --check its kind and its set.
 type sorter struct {
-	base    options.Options
-	sets    []*options.Options
-	setOf   map[string]*options.Options
-	found   int
-	skipped []Skipped
+	base  options.Options
+	sets  []*options.Options
+	setOf map[string]*options.Options
+	// otherLists are module lists that are not checked, but show what gets loaded.
+	otherLists []string
+	found      int
+	skipped    []Skipped
 }
 
 // SortOperands splits a check into sets of files that are applied together. The files that are named make
@@ -50,7 +54,7 @@ func SortOperands(o options.Options) (sets []options.Options, skipped []Skipped)
 			s.addFile(operand)
 		}
 	}
-	var lists []string
+	lists := s.otherLists
 	for _, set := range s.sets {
 		lists = append(lists, set.ListFiles...)
 	}
@@ -115,7 +119,11 @@ func (s *sorter) addFile(file string) {
 
 func (s *sorter) addDirectory(dir string) {
 	before := s.found
-	s.walk(dir)
+	s.walk(dir, "")
+	if kindOf(dir) != "" {
+		neighbours, _ := filepath.Glob(glob.Escape(path.Dir(rootfs.Absolute(dir))) + "/" + string(dropin.ModulesLoad) + "/*.conf")
+		s.otherLists = append(s.otherLists, neighbours...)
+	}
 	if s.found == before {
 		s.skip(finding.Input, message.Warning, dir,
 			"nothing was checked, because no .conf file below it is in a folder named sysctl.d, modules-load.d or modprobe.d: give their kind with --kind")
@@ -123,13 +131,14 @@ func (s *sorter) addDirectory(dir string) {
 }
 
 // walk adds the files below a directory. It leaves out hidden names, and follows no link to another tree.
-func (s *sorter) walk(dir string) {
+// outerKind is that of the folder around it, or "".
+func (s *sorter) walk(dir string, outerKind dropin.Format) {
 	names, err := rootfs.ListDir(unix.AT_FDCWD, dir)
 	if err != nil {
 		s.skip(finding.Input, message.Error, dir, fmt.Sprintf("not listed: %v: make it readable", err))
 	}
 	slices.Sort(names)
-	kind := kindOf(dir)
+	kind := cmp.Or(kindOf(dir), outerKind)
 	for _, name := range names {
 		file := strings.TrimSuffix(dir, "/") + "/" + name
 		_, err := rootfs.Readlink(file)
@@ -139,7 +148,7 @@ func (s *sorter) walk(dir string) {
 		case isDirectory(file):
 			isLinkToFolder := kind == "" && kindOf(file) != ""
 			if !isLink || isLinkToFolder {
-				s.walk(file)
+				s.walk(file, kind)
 			}
 		case kind != "":
 			s.addDropIn(dir, kind, file)
@@ -159,12 +168,17 @@ func (s *sorter) addDropIn(dir string, kind dropin.Format, file string) {
 	switch {
 	case dropin.IsAside(name):
 	case isTemplate:
+		if kind == dropin.ModulesLoad {
+			s.otherLists = append(s.otherLists, file)
+		}
 		s.skip(finding.IgnoredFile, message.Notice, file, "this template is not checked: check the file that is made from it")
 	case !strings.HasSuffix(name, ".conf"):
 		s.skip(finding.IgnoredFile, message.Warning, file, dropin.WhyIgnored(".conf"))
 	case err == nil && !isRegular(file): // a mask, or a link that leads somewhere only on its own machine
 	case !isRegular(file):
 		s.skip(finding.Input, message.Error, file, "not read: it is not a regular file: replace it with one")
+	case kindOf(dir) == "": // a subfolder holds a variant
+		s.add(dir, kind, file, true)
 	default:
 		s.add(path.Dir(rootfs.Absolute(dir)), kind, file, !isThisSystems(dir))
 	}

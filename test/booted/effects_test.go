@@ -1,7 +1,6 @@
 package booted
 
 import (
-	"encoding/binary"
 	"fmt"
 	"os/exec"
 	"path/filepath"
@@ -10,18 +9,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/test/rig"
-	"github.com/early-sysctl/early-sysctl/test/vm"
 )
-
-// removeSignature replaces a module of an image with one that has none.
-func removeSignature(t *testing.T, im *vm.Image, file string) {
-	t.Helper()
-	const trailer = len("~Module signature appended~\n") + 12 // which has the signature's length in its bytes 8 to 11
-	module := im.Run("xz", "-dc", file)
-	end := len(module) - trailer
-	length := int(binary.BigEndian.Uint32([]byte(module[end+8:])))
-	im.Write(file, rig.Through(t, "xz --check=crc32 -1", module[:end-length]))
-}
 
 func TestEachClaimAboutAnEffectHoldsOnARealKernel(t *testing.T) {
 	needQEMU(t, "ip", "xz")
@@ -33,7 +21,8 @@ func TestEachClaimAboutAnEffectHoldsOnARealKernel(t *testing.T) {
 	im.Link("/var/run", "/run")
 	rig.Run(t, "env", "CGO_ENABLED=0", "go", "build", "-o", im.Dir+"/bin/advertise", "./testdata/advertise")
 	im.Modules(k, "virtio_pci", "virtio_net", "veth", "dummy", "autofs4", "overlay", "ifb", "loop")
-	removeSignature(t, im, filepath.Join("lib/modules", k.Release, "kernel/drivers/net/ifb.ko.xz"))
+	ifb := filepath.Join("lib/modules", k.Release, "kernel/drivers/net/ifb.ko.xz")
+	im.Write(ifb, rig.Through(t, "xz --check=crc32 -1", rig.Unsigned(im.Run("xz", "-dc", ifb))))
 	var initial strings.Builder
 	for _, key := range catalogue.Keys() {
 		if value := catalogue.InitialValue(key); value != "" && !strings.Contains(key, "/lo/") {

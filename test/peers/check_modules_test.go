@@ -1,6 +1,7 @@
 package peers
 
 import (
+	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -173,6 +174,24 @@ func TestListedModulesThatANewKernelLacks(t *testing.T) {
 		withoutLegacy := strings.Replace(config, "CONFIG_NETFILTER_XTABLES_LEGACY=y", "", 1)
 		if got := checkWith(t, k, rig.Files{rig.ListA: module, "/boot/config-" + k.Release: withoutLegacy}); !strings.Contains(got, want) {
 			t.Errorf("%s: %s", module, got)
+		}
+	}
+}
+
+func TestAnUnsignedModuleWhereSignaturesAreEnforced(t *testing.T) {
+	rig.Need(t, "modprobe", "depmod")
+	t.Parallel()
+	root, k := t.TempDir(), rig.Kernel(t, "6.1")
+	installKernel(t, root, k)
+	file := root + "/lib/modules/" + k.Release + "/kernel/drivers/net/dummy.ko"
+	rig.Must(t, os.WriteFile(file, []byte(rig.Unsigned(rig.Read(t, file))), 0o644))
+	for cmdline, isEnforced := range map[string]bool{"module.sig_enforce": true, "module.sig-enforce=1": true, "lockdown=integrity": true, "module.sig_enforce=0": false} {
+		rig.Must(t, rig.Files{rig.CmdlineFile: cmdline}.Create(root))
+		for _, drivers := range []string{"dummy", "bonding"} {
+			got := rig.Try(exec.Command(rig.Binary, "--pack", t.TempDir(), "--pack-omit=binary", "--pack-drivers", drivers, "--root", root))
+			if strings.Contains(got.Stderr, "[module-unsigned]") != (isEnforced && drivers == "dummy") {
+				t.Errorf("%s with %s: %+v", drivers, cmdline, got)
+			}
 		}
 	}
 }

@@ -134,7 +134,7 @@ func TestTheRecordOfVersion04IsStillRead(t *testing.T) {
 		rig.EtcA+`:2: failed: `+rig.Retries+`: the kernel refused "x"`,
 		rig.EtcA+":3: failed: net.ipv4.nosuch does not exist",
 		rig.EtcA+`:4: "words" is not an assignment`,
-		rig.EtcA+":6: held back: vm.nr_hugepages")
+		rig.EtcA+":6: vm.nr_hugepages")
 
 	// A key that was missing at boot has come since.
 	rig.Must(t, sandbox.AddLink("late"))

@@ -1,7 +1,9 @@
 package plain
 
 import (
+	"errors"
 	"os"
+	"os/exec"
 	"path"
 	"slices"
 	"strings"
@@ -336,6 +338,11 @@ func TestPackingSaysWhatAnInstallCommandWillNotFind(t *testing.T) {
 			w := rig.NewWorkbench(t, rig.ArchiveOf(image), config)
 			if got := w.Do(rig.AddTo).Stderr; strings.Contains(got, "needs "+script+", which is not packed") == hasScript {
 				t.Errorf("%s, where the image has it: %v: %s", command, hasScript, got)
+			}
+			dir, root := t.TempDir(), t.TempDir()
+			rig.Must(t, errors.Join(image.Create(dir), config.Create(root)))
+			if got := rig.Try(exec.Command(rig.Binary, "--pack", dir, "--root", root)).Stderr; strings.Contains(got, "which is not packed") == hasScript {
+				t.Errorf("%s, where the directory has it: %v: %s", command, hasScript, got)
 			}
 		}
 	}

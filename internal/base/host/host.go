@@ -4,6 +4,7 @@ package host
 
 import (
 	"os"
+	"slices"
 	"strings"
 	"sync/atomic"
 
@@ -72,6 +73,11 @@ func (c Cmdline) Values(name string) []string {
 		}
 	}
 	return values
+}
+
+// HasFlag reports whether a parameter is there with no value.
+func (c Cmdline) HasFlag(name string) bool {
+	return slices.ContainsFunc(c.Words(), func(word string) bool { return syntax.Underscored(word) == name })
 }
 
 // Last returns the last value of a parameter, or "".

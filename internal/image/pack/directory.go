@@ -28,12 +28,10 @@ func ToDirectory(r Request, name string, warn func(line string)) error {
 		return errors.New("it would write over the files that it reads, or the system's own: name another directory")
 	}
 	r.facts = d.facts()
-	if r.MayBeTiny {
-		if err := d.readEarlierRun(); err != nil {
-			return err
-		}
-		r.facts.destination = d
+	if err := d.readEarlierRun(); err != nil {
+		return err
 	}
+	r.facts.destination = d
 	k, err := gather(r, warn)
 	if err != nil {
 		return err

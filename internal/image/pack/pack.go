@@ -155,7 +155,7 @@ func gather(r Request, warn func(line string)) (*packer, error) {
 		return nil, k.err
 	}
 
-	checked := check.RunForPacking(k.plan, k.modules, problems, k.mayBeInImage)
+	checked := check.RunForPacking(k.plan, k.modules, problems, k.findProgram)
 	k.build, k.kernelsModprobe, k.cmdlines = checked.Build, checked.Modprobe, checked.Cmdlines
 	k.failOnFaults(takeFaults(), func(name string) bool { return name != r.KernelConfig && k.isOutsideTheTrees(name) })
 	inferred = slices.DeleteFunc(inferred, func(m kmod.Request) bool { return !k.modules.Loads(m.Name) || k.modules.IsBuiltin(m.Name) })

@@ -7,18 +7,29 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
 
-// mayBeInImage reports whether an install command could find a program or a script. Packing adds none of them.
-func (k *packer) mayBeInImage(name string) bool {
-	d := k.facts.destination
-	if d == nil || !d.has(kmod.Shell) { // the rest of the image is not known
-		usual := []string{"sh", "modprobe", "insmod", "true", "false", "echo"}
-		return slices.Contains(usual, path.Base(name)) && k.plan.Root.HasProgram(name)
-	}
+// findProgram implements check.FindProgram for the image. Packing itself adds no program.
+func (k *packer) findProgram(name string) (content string, mayBeThere bool) {
+	isUsual := slices.Contains([]string{"sh", "modprobe", "insmod", "true", "false", "echo"}, path.Base(name))
 	if path.Base(name) == "modprobe" && k.LinkModprobe {
-		return true
+		return "", true
 	}
-	if path.IsAbs(name) {
-		return d.has(name)
+	files := k.facts.destination
+	if files == nil {
+		return "", isUsual && k.plan.Root.HasProgram(name)
 	}
-	return slices.ContainsFunc([]string{"/bin/", "/sbin/", "/usr/bin/", "/usr/sbin/"}, func(dir string) bool { return d.has(dir + name) })
+	places := []string{name}
+	if !path.IsAbs(name) {
+		places = []string{"/bin/" + name, "/sbin/" + name, "/usr/bin/" + name, "/usr/sbin/" + name}
+	}
+	i := slices.IndexFunc(places, files.has)
+	switch {
+	case i < 0:
+		isUnfinished := !files.has(kmod.Shell)
+		return "", isUnfinished && isUsual && k.plan.Root.HasProgram(name)
+	case isUsual: // it is no script, and reading it would mean unpacking the image again
+		return "", true
+	}
+	texts, err := files.texts(places[i : i+1])
+	k.fail("the image", err)
+	return texts[places[i]], true
 }

@@ -2,7 +2,6 @@ package check
 
 import (
 	"path"
-	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
@@ -52,27 +51,6 @@ func (c *checker) checkCorePattern() {
 	if isPiped && !isMeantToDiscard && !strings.Contains(program, "%") && !c.hasProgram(program) {
 		c.addf(finding.BootHazard, message.Warning, s.Origin, "%s: %s is not in the image, so core dumps would be lost: add the program, or correct the path",
 			keypath.ForMessage(key), message.Shorten(program))
-	}
-}
-
-// checkInstallCommands finds an install rule that could not run.
-func (c *checker) checkInstallCommands(steps []*kmod.Step) {
-	hasProgram, hasScript := c.hasProgram, func(name string) bool { return c.IsForOtherMachine || c.Root.Exists(name) }
-	level, problem := message.Error, "is not in the image"
-	if c.mayBeInImage != nil { // whatever builds the image may yet add it
-		hasProgram, hasScript = c.mayBeInImage, c.mayBeInImage
-		level, problem = message.Warning, "is not packed"
-	}
-	for _, step := range steps {
-		if step.Action != kmod.Install {
-			continue
-		}
-		missing := slices.DeleteFunc(append([]string{kmod.Shell}, syntax.ShellPrograms(step.Command)...), hasProgram)
-		missing = append(missing, slices.DeleteFunc(syntax.ShellScripts(step.Command), hasScript)...)
-		if len(missing) > 0 {
-			c.addf(finding.InstallProgram, level, step.CommandOrigin, "the install command for %s needs %s, which %s: add it to the image, or use softdep or blacklist",
-				step.Module, message.Shorten(missing[0]), problem)
-		}
 	}
 }
 

@@ -117,6 +117,9 @@ func (c *checker) describeUnknowns() []string {
 	if hasUncheckedRule || c.hasUncheckedModule {
 		sentences = append(sentences, "the modules' names and options are not checked: give a module tree with --kernel")
 	}
+	if len(c.SettingFiles()) > 0 && c.RootDir != "" {
+		sentences = append(sentences, "the named files are not compared with the root's own settings: for that, put them into it, and name none")
+	}
 	configured, released := catalogue.VersionOf(c.build.Config.Version), catalogue.VersionOf(c.Kernel.Release())
 	if configured != 0 && released != 0 && configured != released && !c.Kernel.IsRunning() {
 		sentences = append(sentences, fmt.Sprintf("the findings may be wrong, because %s is of Linux %s, and the kernel is %s", c.build.Config.File, configured, released))

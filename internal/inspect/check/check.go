@@ -79,8 +79,8 @@ type checker struct {
 	cmdlines []Cmdline
 	machine  catalogue.Machine
 	model    *effect.Model
-	// mayBeInImage is nil unless the check is for packing. It tells whether that image has a program.
-	mayBeInImage func(name string) bool
+	// findInImage is nil unless the check is for packing.
+	findInImage FindProgram
 	// hasUncheckedModule is set if a listed module could not be looked for.
 	hasUncheckedModule bool
 
@@ -112,9 +112,9 @@ type Result struct {
 }
 
 // RunForPacking is Run for a caller that has planned the modules already, for one kernel. The plan must have kept its lines.
-func RunForPacking(p *plan.Plan, planned *kmod.Plan, problems []message.Message, mayBeInImage func(program string) bool) Result {
+func RunForPacking(p *plan.Plan, planned *kmod.Plan, problems []message.Message, findInImage FindProgram) Result {
 	c := newChecker(p, planned)
-	c.mayBeInImage = mayBeInImage
+	c.findInImage = findInImage
 	c.run(problems)
 	return c.result()
 }

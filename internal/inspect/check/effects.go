@@ -111,7 +111,7 @@ func (c *checker) checkLossToWiderGlob(l interfaceLine, last *minimal.Setting) (
 
 // reportIfOverruled finds an interface's own value that "all" or forwarding keeps from taking effect.
 func (c *checker) reportIfOverruled(l interfaceLine, e effect.Effect) (found bool) {
-	if e.Own.Line != l.Setting || !e.IsOverruled() {
+	if e.Own.Line != l.Setting || !e.IsOverruled() || c.model.IsMoot(e.Own.Key) {
 		return false
 	}
 	remedy := fmt.Sprintf("set all to %s, and the other interfaces one by one", l.number)
@@ -154,9 +154,13 @@ func (c *checker) checkLineForAll(l interfaceLine, existing, named []string) {
 	var missed []effect.Effect
 	for _, name := range append(existing[:len(existing):len(existing)], effect.Later) {
 		e := c.model.InEffect(l.keyOf(name))
-		hasOwnValue := e.Own.Line != nil && !dropin.IsVendors(e.Own.Line.Origin.File)
-		isUnknown := e.Number == "" && (e.Rule.ReadsAll() || name != effect.Later)
-		if name != "lo" && name != effect.Earlier && e.Rule != catalogue.CopiedFromAll && !hasOwnValue && !isUnknown && !e.Is(l.number) {
+		switch {
+		case name == "lo" || name == effect.Earlier:
+		case e.Rule == catalogue.CopiedFromAll || e.Is(l.number) || c.model.IsMoot(e.Own.Key):
+		case e.Own.Line != nil && !dropin.IsVendors(e.Own.Line.Origin.File):
+		case e.Number == "" && e.Rule.ReadsAll(): // not enough is known
+		case e.Number == "" && name != effect.Later: // it has no such key
+		default:
 			missed = append(missed, e)
 		}
 	}
@@ -176,13 +180,20 @@ func (c *checker) checkLineForAll(l interfaceLine, existing, named []string) {
 	} else if level == message.Notice {
 		return
 	}
-	cause := fmt.Sprintf("the kernel takes %s", e.Rule)
+	rule := e.Rule
+	if !rule.ReadsAll() { // what forwarding does to it is not the cause
+		rule = catalogue.OwnAlone
+	}
+	cause := fmt.Sprintf("the kernel takes %s", rule)
 	if e.Own.Line != nil || e.Interface != effect.Later {
 		cause += ", and has " + describeValue(e.Own)
 	}
 	remedy := "write " + keypath.ForMessage(l.keyOf("*"))
 	if e.Rule.ReadsAll() {
 		remedy += " too"
+	}
+	if e.Rule == catalogue.TwoForRouter && l.number == "1" {
+		remedy += " = 2"
 	}
 	if e.Own.Line != nil {
 		remedy += ", in a file that sorts after " + path.Base(e.Own.Line.Origin.File)

@@ -47,6 +47,10 @@ func TestFindingsAboutTheValueInEffect(t *testing.T) {
 		{"", "6.all.accept_ra=1; 6.default.accept_ra=1", ""},
 		{"", "6.all.disable_ipv6=1; 6.default.disable_ipv6=1; 6.lo.disable_ipv6=1", ""},
 		{"", "6.all.forwarding=1; 6.default.forwarding=1", ""},
+		{"", "6.all.disable_ipv6=1; 6.all.accept_ra=0; 6.default.accept_redirects=0", ""},
+		{"", "4.*.accept_redirects=0; 4.all.secure_redirects=0", ""},
+		{"", "4.eth0.proxy_arp=1", "no-effect notice 1"},
+		{"", "4.eth0.proxy_arp=1; 4.all.forwarding=1", ""},
 		{"", "6.eth0.forwarding=1", "no-effect notice 1"},
 		{"", "6.eth0.accept_source_route=1", "no-effect warning 1"},
 	} {

@@ -80,7 +80,10 @@ func (c *checker) reportMissingModule(module string, m message.Message) {
 // hasModulesElsewhere reports whether a lack of modules says nothing about the boot, because no kernel is
 // named, and the files are only a part of a system.
 func (c *checker) hasModulesElsewhere() bool {
-	if c.KernelName != "" || c.mayBeInImage != nil {
+	if c.IsForOtherMachine {
+		return true
+	}
+	if c.KernelName != "" || c.findInImage != nil {
 		return false
 	}
 	isWholeSystem := c.Root.HasProgram(kmod.Shell) || c.Root.HasNode("/init") || c.Root.HasNode("/sbin/init") || kmod.Releases(c.Root) != nil

@@ -22,10 +22,9 @@ func (c *checker) whySignaturesAreEnforced() string {
 		}
 	}
 	for _, line := range c.cmdlines {
-		for _, value := range line.Values("module.sig_enforce") {
-			if isOn, _ := kmod.KernelBool(value); isOn || value == "" {
-				return "module.sig_enforce is on its command line"
-			}
+		isOn, _ := kmod.KernelBool(line.Last("module.sig_enforce"))
+		if isOn || line.HasFlag("module.sig_enforce") {
+			return "module.sig_enforce is on its command line"
 		}
 		level := line.Last("lockdown")
 		isLockedDown := level == "integrity" || level == "confidentiality"

@@ -12,7 +12,7 @@ import (
 
 // statusInWords introduces the cause that a run has recorded, or is "" for a mere difference.
 func statusInWords(status outcome.Status) string {
-	return map[outcome.Status]string{outcome.Failed: "failed: ", outcome.Held: "held back: ", outcome.LeftOver: "left over: "}[status]
+	return map[outcome.Status]string{outcome.Failed: "failed: ", outcome.LeftOver: "left over: "}[status]
 }
 
 var troubleInWords = map[Trouble]string{

@@ -6,15 +6,21 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 )
 
-// takeKernelLog returns what the kernel has logged since the last call.
+// takeKernelLog returns what the kernel has logged since the last call. It logs a mark first,
+// since a message that lacks its newline stays hidden until the next one.
 func takeKernelLog() string {
+	const device, mark = "/kmsg", "the probe's mark"
+	_ = unix.Mknod(device, unix.S_IFCHR|0o600, int(unix.Mkdev(1, 11))) // it is there after the first call
+	must(rootfs.WriteValue(device, mark+"\n"))
 	buffer := make([]byte, 1<<14)
 	n, err := unix.Klogctl(unix.SYSLOG_ACTION_READ_CLEAR, buffer)
 	must(err)
-	return string(buffer[:n])
+	before, _, _ := strings.Cut(string(buffer[:n]), mark)
+	return before[:strings.LastIndex(before, "\n")+1]
 }
 
 // Logged gives each key of one number the values next to its own, and returns what the kernel logs for each, if anything.
