@@ -25,7 +25,7 @@ func loggedText(subjects []*subject) string {
 		logged, err := probe.BootForLog(s.Kernel, s.modulesWithKeys())
 		check(err)
 		for key, text := range logged {
-			e := entry{key, regexp.MustCompile(`\b\d+\b`).ReplaceAllString(text, "N")}
+			e := entry{key, regexp.MustCompile(`\d+\b`).ReplaceAllString(text, "N")}
 			versions[e] = append(versions[e], catalogue.VersionOf(s.Release).String())
 		}
 	}
