@@ -97,6 +97,10 @@ func compareWithRelease(t *testing.T, release string) {
 		s := rig.Scene{Args: args}
 		wasAll, isAll := runAfresh(t, []string{old + "/" + name}, s, generatedPaths()), runAfresh(t, []string{rig.BinDir + "/" + name}, s, generatedPaths())
 		was, is := wasAll.Outcome, isAll.Outcome
+		// --explain has gained lines at its end, and --diff has other words for a key that does not exist.
+		is.Stdout = regexp.MustCompile(`(?m)^  in effect .*\n`).ReplaceAllString(is.Stdout, "")
+		missing := regexp.MustCompile(`(?m) (is missing, not "|does not exist, so it is not set).*`)
+		was.Stdout, is.Stdout = missing.ReplaceAllString(was.Stdout, ""), missing.ReplaceAllString(is.Stdout, "")
 		var wasJSON, isJSON any
 		equal := afterPlace.ReplaceAllString(was.Stdout, "$1") == afterPlace.ReplaceAllString(is.Stdout, "$1")
 		// The notice of what --check could not know is new.

@@ -4,13 +4,10 @@ package check
 
 import (
 	"cmp"
-	"fmt"
-	"path"
 	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/advice"
-	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
@@ -22,39 +19,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/plan"
 	"github.com/early-sysctl/early-sysctl/internal/record"
 )
-
-// Finding is one mistake. Its text is the cause, then what to do. It is an
-// error if the line can never do what it says, and a warning if that depends.
-type Finding struct {
-	// ID names the kind of mistake, for programs.
-	ID string
-	message.Message
-}
-
-// String returns the finding as "file:line: severity: cause: what to do [ID]".
-func (f Finding) String() string {
-	return f.Format(f.Level.String())
-}
-
-// Fails reports whether the finding gives exit status 1. A notice never does.
-func (f Finding) Fails(strict bool) bool {
-	if strict {
-		return f.Level <= message.Warning
-	}
-	return f.Level == message.Error
-}
-
-// Format is String with the severity spelled by the caller.
-func (f Finding) Format(severity string) string {
-	text := fmt.Sprintf("%s: %s: %s", message.Printable(f.Origin.String()), severity, message.Printable(f.Text))
-	if f.ID == "" {
-		return text
-	}
-	return fmt.Sprintf("%s [%s]", text, f.ID)
-}
-
-// maxFindings bounds the memory that checking a wrong file can take.
-const maxFindings = 100_000
 
 type checker struct {
 	*plan.Plan
@@ -191,19 +155,6 @@ func (c *checker) outOfDate() []message.Message {
 	return c.OutOfDate(record.ReadBoot())
 }
 
-// checkExcuses finds a comment that excuses nothing, because it is in the wrong place or its ID is misspelled.
-func (c *checker) checkExcuses() {
-	for at, ids := range c.modules.Reader.Excuses {
-		for _, id := range ids {
-			if id == dropin.NoLine {
-				c.addf(finding.Input, message.Warning, at, "the comment above this line excuses nothing: put it just above the line that it is for")
-			} else if err := finding.CheckID(id); err != nil && id != finding.Changed {
-				c.addf(finding.Input, message.Warning, at, "the comment above this line excuses nothing: %v", err)
-			}
-		}
-	}
-}
-
 func (c *checker) checkSettings() {
 	for _, line := range c.lines() {
 		if c.Scope.MayInclude(line) {
@@ -231,17 +182,6 @@ func (c *checker) checkSettings() {
 	c.checkEffects()
 }
 
-func (c *checker) checkThatThereIsInput() {
-	if c.HasOperands() || c.hasInput() {
-		return
-	}
-	why := "there is no configuration file: give --root the directory that has etc/sysctl.d or etc/modules-load.d"
-	if c.NoEtc {
-		why = "--no-etc leaves out /etc, and there is no other configuration file"
-	}
-	c.addf(finding.Input, message.Warning, c.wholeRoot(), "nothing was checked, because %s", why)
-}
-
 // isAboutThisMachine reports whether the files will be applied on this hardware, if perhaps under another kernel.
 func (c *checker) isAboutThisMachine() bool {
 	return c.RootDir == "" && !c.IsForOtherMachine && !strings.Contains(c.KernelName, "/")
@@ -261,15 +201,6 @@ func (c *checker) result() Result {
 	c.pointAtCmdlineFile()
 	SortByPlace(c.findings)
 	return Result{c.findings, c.describeUnknowns(), c.build, c.modprobePath(), c.cmdlines, c}
-}
-
-// hasInput reports whether any configuration was read.
-func (c *checker) hasInput() bool {
-	isRead := func(f dropin.File) bool { return f.State != dropin.Ignored && f.State != dropin.Shadowed }
-	hasSetting := func(line Cmdline) bool { return strings.Contains(string(line.Cmdline), "sysctl") }
-	return len(c.Lines)+len(c.Listed)+c.counts[message.Error] > 0 ||
-		slices.ContainsFunc(append(c.FilesSeen(), c.modules.Reader.Files...), isRead) ||
-		slices.ContainsFunc(c.cmdlines, hasSetting)
 }
 
 // checkTheRest checks what no operand could name.
@@ -298,32 +229,6 @@ func (c *checker) lines() []*minimal.Setting {
 		}
 	}
 	return lines
-}
-
-func (c *checker) add(id string, level message.Level, at message.Origin, text string) {
-	c.addMessage(id, message.Message{Level: level, Origin: at, Text: text})
-}
-
-func (c *checker) addf(id string, level message.Level, at message.Origin, format string, args ...any) {
-	c.add(id, level, at, fmt.Sprintf(format, args...))
-}
-
-func (c *checker) addMessage(id string, m message.Message) {
-	c.hasFinding[m.Origin] = c.hasFinding[m.Origin] || m.Level <= message.Warning
-	if slices.Contains(c.Ignore, id) || c.modules.Reader.IsExcused(m.Origin, id) {
-		return
-	}
-	// Each severity has its own limit, so that no number of warnings can hide an
-	// error.
-	c.counts[m.Level]++
-	switch {
-	case c.counts[m.Level] == maxFindings+1:
-		m.Text = "more findings follow and are not shown: check that this is the right file"
-	case c.counts[m.Level] > maxFindings:
-		return
-	}
-	m.Origin.Line = max(m.Origin.Line, 1) // so that every finding has the same form
-	c.findings = append(c.findings, Finding{id, m})
 }
 
 func (c *checker) keyInfo(key string) plan.KeyInfo {
@@ -356,20 +261,5 @@ func (c *checker) checkSpelling(line *minimal.Setting) {
 	}
 	if m.ID != "" {
 		c.addf(m.ID, level, line.Origin, "%s: %s", m.Cause, m.Advice)
-	}
-}
-
-func (c *checker) checkIgnoredFiles() {
-	for _, f := range append(c.FilesSeen(), c.modules.Reader.Files...) {
-		name, suffix := path.Base(f.Path), ".conf"
-		if f.Format == dropin.Network && !strings.HasSuffix(path.Dir(f.Path), ".d") {
-			suffix = ".network"
-			if !strings.Contains(strings.ToLower(name), suffix) || strings.HasSuffix(name, ".d") {
-				continue // .link, .netdev and drop-in directories belong there
-			}
-		}
-		if f.State == dropin.Ignored && !dropin.IsAside(name) {
-			c.add(finding.IgnoredFile, message.Warning, message.Origin{File: f.Path}, dropin.WhyIgnored(suffix))
-		}
 	}
 }
