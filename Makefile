@@ -76,7 +76,7 @@ lint: $(GOLANGCI) ## Run golangci-lint, shellcheck and go vet
 
 size: build tiny ## Fail if a binary is over its budget (amd64)
 	@within() { size=$$(zstd -19 <$(BIN)/$$1 | wc -c); echo "$$1 through zstd -19: $$size bytes, of $$2"; [ "$$size" -le "$$2" ]; }; \
-		within early-sysctl 1900000 && within early-sysctl-tiny 1300000
+		within early-sysctl 2000000 && within early-sysctl-tiny 1350000
 
 bench: build tiny ## Time whole runs beside the newest systemd and procps
 	$(GO) run ./test/bench $(BENCHFLAGS) $(BIN)

@@ -79,7 +79,7 @@ var IDs = []string{
 func CheckID(id string) error {
 	switch meant := syntax.ClosestName(id, IDs); {
 	case meant == "":
-		return fmt.Errorf("no finding has the ID %s: --check --json shows the ID of each", message.Quote(id))
+		return fmt.Errorf("no finding has the ID %s: each finding of --check ends with its ID", message.Quote(id))
 	case meant != id:
 		return fmt.Errorf("no finding has the ID %s: did you mean %s?", message.Quote(id), meant)
 	}
