@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"path"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -14,7 +13,6 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
-	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/options"
 )
 
@@ -121,8 +119,13 @@ func (s *sorter) addDirectory(dir string) {
 	before := s.found
 	s.walk(dir, "")
 	if kindOf(dir) != "" {
-		neighbours, _ := filepath.Glob(glob.Escape(path.Dir(rootfs.Absolute(dir))) + "/" + string(dropin.ModulesLoad) + "/*.conf")
-		s.otherLists = append(s.otherLists, neighbours...)
+		beside := path.Join(rootfs.Absolute(dir), "..", string(dropin.ModulesLoad))
+		names, _ := rootfs.ListDir(unix.AT_FDCWD, beside) // there may be no such folder
+		for _, name := range names {
+			if strings.HasSuffix(name, ".conf") {
+				s.otherLists = append(s.otherLists, beside+"/"+name)
+			}
+		}
 	}
 	if s.found == before {
 		s.skip(finding.Input, message.Warning, dir,

@@ -6,6 +6,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/effect"
+	"github.com/early-sysctl/early-sysctl/internal/kmod"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
@@ -14,9 +15,10 @@ import (
 // writeDefaults makes the writes to "default" ahead of the modules, since a new interface starts as a
 // copy of it. only is as for WriteSettings. Nothing is reported: each write is made again in its line's
 // turn, so that it has the same side effects as in a run without modules.
-func (r *Runner) writeDefaults(p *plan.Plan, only func(minimal.Write) bool) (results []minimal.Result) {
+func (r *Runner) writeDefaults(p *plan.Plan, modules *kmod.Plan, only func(minimal.Write) bool) (results []minimal.Result) {
 	r.earlyDefaults = map[string]bool{}
-	if !p.BeyondSystemd() {
+	mayLoadAModule := len(modules.Targets) > 0 || p.Coldplug
+	if !p.BeyondSystemd() || !mayLoadAModule {
 		return nil
 	}
 	r.Sys.ClearCache()

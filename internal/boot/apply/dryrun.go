@@ -29,11 +29,9 @@ func DryRun(p *plan.Plan, sys *minimal.ProcSys, log *message.Log, onResult func(
 	runner := Runner{Sys: sys, Writer: recorder{sys}, Log: log, maxResults: maxWrites}
 	modules := p.ModulesToLoad(device.NewScanner(device.Sysfs))
 	isShown := map[string]bool{}
-	if len(modules.Targets) > 0 {
-		for _, result := range runner.writeDefaults(p, nil) {
-			isShown[result.Key] = true
-			onResult(result)
-		}
+	for _, result := range runner.writeDefaults(p, modules, nil) {
+		isShown[result.Key] = true
+		onResult(result)
 	}
 	planModules(modules)
 	runner.OnResult = func(result minimal.Result) {

@@ -17,9 +17,7 @@ func (r *Runner) LoadModules(p *plan.Plan, only func(minimal.Write) bool) {
 	scanner := device.NewScanner(device.Sysfs)
 	modules, afterDevices := p.ModulesToLoadFirst(scanner)
 	defer modules.Close()
-	if len(modules.Targets) > 0 {
-		r.writeDefaults(p, only)
-	}
+	r.writeDefaults(p, modules, only)
 	r.load(modules)
 	if p.Coldplug && len(modules.Trees) > 0 {
 		r.coldplug(modules, scanner, afterDevices)

@@ -175,8 +175,8 @@ func (c *checker) checkLineForAll(l interfaceLine, existing, named []string) {
 		}
 	}
 	whom := "reaches no interface"
-	if real := withoutLater(missed); real != nil {
-		whom = "does not reach " + effect.Names(real)
+	if existing := withoutLater(missed); existing != nil {
+		whom = "does not reach " + effect.Names(existing)
 	} else if level == message.Notice {
 		return
 	}
@@ -201,13 +201,13 @@ func (c *checker) checkLineForAll(l interfaceLine, existing, named []string) {
 	c.addf(finding.NoEffect, level, l.Origin, "%s %s, because %s: %s", keypath.ForMessage(l.Key), whom, cause, remedy)
 }
 
-func withoutLater(effects []effect.Effect) (real []effect.Effect) {
+func withoutLater(effects []effect.Effect) (existing []effect.Effect) {
 	for _, e := range effects {
 		if e.Interface != effect.Later {
-			real = append(real, e)
+			existing = append(existing, e)
 		}
 	}
-	return real
+	return existing
 }
 
 func describeValue(v effect.Value) string {
