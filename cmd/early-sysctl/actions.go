@@ -159,7 +159,7 @@ func (r *request) conflict(chosen action, handsOver bool) string {
 	case r.Kind != "" && r.Files == nil:
 		return "--kind needs a file or a directory"
 	case r.Save != "" && !r.HasOperands():
-		return "--save needs operands"
+		return "--save needs the settings to save: name a file, or give lines with --inline"
 	case r.Watch && slices.Contains(r.Files, "-"):
 		return "--watch cannot read standard input again: name a file"
 	case r.SystemConf && chosen.name == "" && !handsOver:

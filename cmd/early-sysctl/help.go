@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-const synopsis = `Usage: early-sysctl [OPTION...] [FILE...|DIR]
+const synopsis = `Usage: early-sysctl [OPTION...] [FILE...]
 Load the modules in modules-load.d, and apply the kernel settings in sysctl.d
 and /etc/sysctl.conf. With FILE, apply only that file; - is standard input.
 `

@@ -67,7 +67,7 @@ func (p *Plan) Unresolved(t Target) (m message.Message, ok bool) {
 	case p.Release == UnknownRelease && len(Releases(p.Reader.Root)) > 0:
 		m.Text = fmt.Sprintf("module %s was not looked for: choose %s with --kernel", name, strings.Join(Releases(p.Reader.Root), " or "))
 	case p.Release == UnknownRelease:
-		m.Text = fmt.Sprintf("module %s was not found: there is no module tree in the image: add one with depmod's indexes, unless the module is built in", name)
+		m.Text = fmt.Sprintf("module %s was not found: the root has no module tree: add one with depmod's indexes or name one with --kernel, unless the module is built in", name)
 	case len(p.Trees) == 0 && len(Releases(p.Reader.Root)) > 0:
 		m.Text = fmt.Sprintf("module %s was not found: %s", name, p.WhyNoTree())
 	case len(p.Trees) == 0:

@@ -35,6 +35,8 @@ func MainJob(o options.Options, log *message.Log, hooks Hooks) {
 			log.Sayf(message.Error, "%s: not removed: %v", o.Revert, err)
 		} else if wasThere && o.BeyondSystemd() {
 			log.Sayf(message.Notice, "%s is removed, but a key that no other line sets keeps its value until the next boot", o.Revert)
+		} else if o.BeyondSystemd() {
+			log.Sayf(message.Notice, "%s is not there, so nothing is reverted", o.Revert)
 		}
 	}
 

@@ -176,7 +176,10 @@ func (t *Target) Add(r Request, change Change) (summary string, err error) {
 		return "", err
 	}
 	needs.warnOfLittleMemory(k.cmdlines, t.warn)
-	return fmt.Sprintf("%s\n%v", t.summarise(k, changed), needs), nil
+	if !changed {
+		return t.summarise(k, changed), nil
+	}
+	return fmt.Sprintf("%s\n%s\n%v", t.summarise(k, changed), k.describeSavings(), needs), nil
 }
 
 // gatherAndPlace finds the members of an addition.
@@ -364,11 +367,15 @@ func (t *Target) summarise(k *packer, changed bool) string {
 	if release != "" {
 		summary += " for Linux " + release
 	}
-	summary += "\nit runs " + message.Printable(k.binaryDescription)
-	if k.sparesMemory {
-		summary += "; the modules stay compressed, to spare memory"
-	}
 	return summary
+}
+
+func (k *packer) describeSavings() string {
+	text := "it runs " + message.Printable(k.binaryDescription)
+	if k.sparesMemory {
+		text += "; the modules stay compressed, to spare memory"
+	}
+	return text
 }
 
 func count(n int, noun string) string {

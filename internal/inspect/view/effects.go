@@ -8,6 +8,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/effect"
+	"github.com/early-sysctl/early-sysctl/internal/glob"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 )
 
@@ -24,7 +25,8 @@ func (r *Report) addEffects(config *minimal.Config, scope minimal.Scope, sys *mi
 		key = "net/ipv4/conf/all/forwarding"
 	}
 	dir, name, leaf := keypath.SplitInterface(key)
-	if leaf == "" || !sys.Exists(dir+"/lo/"+leaf) {
+	isGlob := glob.Is(name) && !sys.HasInterface(name)
+	if leaf == "" || isGlob || !sys.Exists(dir+"/lo/"+leaf) {
 		return
 	}
 	system := effect.Running(sys)

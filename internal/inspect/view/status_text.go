@@ -16,7 +16,7 @@ func statusInWords(status outcome.Status) string {
 }
 
 var troubleInWords = map[Trouble]string{
-	troubleNotRun:     "early-sysctl has left no record in this boot, so it is not known to have run",
+	troubleNotRun:     "early-sysctl has left no record in this boot, so it is not known to have run: if another program applies the files, use --diff",
 	troubleFailed:     "a line has failed",
 	troubleChanged:    "the kernel differs from the files",
 	troubleLeftOver:   "a deleted line is still in force",

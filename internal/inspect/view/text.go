@@ -191,7 +191,7 @@ func (p *page) differences(r *Report) {
 			continue
 		}
 		if row.Live == nil {
-			p.line(fmt.Sprintf("%s: %s does not exist, so it is not set: early-sysctl --check says why", row.Line.Origin, keypath.Dotted(row.Key)))
+			p.line(fmt.Sprintf("%s: %s does not exist, so it is not set: check the spelling, and that its module or interface is there", row.Line.Origin, keypath.Dotted(row.Key)))
 			continue
 		}
 		live := message.Printable(`"` + *row.Live + `"`)

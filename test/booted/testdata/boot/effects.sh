@@ -114,6 +114,7 @@ chmod 711 /tmp/sh # a program that its user cannot read dumps as a setuid one do
 chmod 777 /tmp
 dumps() {
 	rm -f /tmp/core*
+	# shellcheck disable=SC3045 # busybox has it
 	(ulimit -c 100 && su nobody -c 'cd /tmp; ./sh -c "kill -SEGV \$\$"') 2>/dev/null
 	find /tmp -name 'core*' | wc -l
 }
