@@ -113,6 +113,9 @@ func inspectDriver(tree *Tree, driver string, dependencies []string) ProbeReques
 		// A library may be handed the name by the driver that calls it.
 		texts := append(ko.File{Root: tree.Root, Path: file}.ShortStrings(), ko.File{Root: tree.Root, Path: driverFile}.ShortStrings()...)
 		texts = append(texts, info.RequestedNames...)
+		if module == "dsa_core" { // it pieces the name of a switch's tag driver together
+			texts = append(texts, "dsa_tag%d")
+		}
 		requests.Modules = append(requests.Modules, tree.modulesNamedBy(texts, subsystemOf(file))...)
 	}
 	if requests.Requester == "" {

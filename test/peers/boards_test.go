@@ -68,6 +68,10 @@ func TestWhatIsPackedForABoardsNodes(t *testing.T) {
 		{"arm", "vexpress-v2p-ca9", ":mmc", "armmmci", "smsc911x", 20},
 		{"arm", "dra7-evm", ":flash", "spi_nor spi_ti_qspi", "sdhci_omap", 30},
 		{"arm", "exynos5422-odroidxu4", ":mmc", "s2mps11 i2c_exynos5", "rtc_s5m", 20},
+		{"arm", "am335x-boneblack-wireless", ":mmc", "sdhci_omap", "wlcore", 20},
+		{"arm", "am335x-boneblack-wireless", ":wifi", "wl18xx wlcore_sdio", "wlcore_spi", 40},
+		{"arm", "armada-388-clearfog", ":ethernet", "mv88e6xxx tag_dsa", "", 90},
+		{"arm", "vexpress-v2p-ca9", ":/bus@40000000/motherboard-bus@40000000/iofpga@7,00000000/mmci@5000", "armmmci ext4", "", 20},
 		{"arm64", "rk3399-rockpro64", ":mmc", "rk808_regulator i2c_rk3x fixed phy_rockchip_emmc", "rtc_rk808", 40},
 		{"arm64", "rk3399-rockpro64", ":/mmc@fe330000", "sdhci_of_arasan", "dw_mmc", 40},
 		{"arm64", "rk3399-rockpro64", "", "rk808_regulator", "", 200},
@@ -92,7 +96,14 @@ func TestTheWordsForADeviceTree(t *testing.T) {
 	t.Parallel()
 	k, dir := rig.Kernel(t, "arm64"), t.TempDir()
 	blob := rig.Read(t, deviceTree(t, k, "rk3399-rockpro64"))
-	rig.Must(t, rig.Files{"b.dtb": blob, "a:b.dtb": blob, "b.dtb:2": blob, "source.dtb": "/dts-v1/;"}.Create(dir))
+	rig.Must(t, rig.Files{"b.dtb": blob, "a:b.dtb": blob, "b.dtb:2": blob, "source.dtb": "/dts-v1/;", "tree": blob}.Create(dir))
+	for words, want := range map[string]string{"tree:mmc,usb": "write tree:usb", "b.dtb:mmc:usb": "b.dtb:mmc: no such file"} {
+		cmd := exec.Command(rig.Binary, "--root", t.TempDir(), "--kernel", k.Modules(), "--pack", t.TempDir(), "--pack-omit=binary", "--pack-drivers", words)
+		cmd.Dir = dir
+		if got := rig.Try(cmd); !strings.Contains(got.Stderr, want) {
+			t.Errorf("%s: %+v", words, got)
+		}
+	}
 	for word, want := range map[string]struct{ packs, refusal string }{
 		"a:b.dtb:mmc": {packs: "dw_mmc"}, "b.dtb:2": {packs: "panfrost"}, "b.dtb:2:mmc": {packs: "dw_mmc"},
 		"b.dtb:mmc," + dir + "/b.dtb:ethernet": {packs: "dw_mmc dwmac_rk"},
@@ -112,6 +123,15 @@ func TestTheWordsForADeviceTree(t *testing.T) {
 				t.Errorf("%s: %s is not packed", word, module)
 			}
 		}
+	}
+}
+
+// The clock controller of this board lists the display's clocks among its inputs.
+func TestACardNeedsNoDisplay(t *testing.T) {
+	t.Parallel()
+	k := rig.Kernel(t, "arm64")
+	if p := packForBoard(t, k, t.TempDir(), deviceTree(t, k, "apq8016-sbc")+":mmc"); p.modules["sdhci_msm"] == "" || p.modules["msm"] != "" {
+		t.Errorf("%+v", p)
 	}
 }
 
@@ -167,6 +187,12 @@ func TestTheNewestFirmwareThatIwlwifiCanUseIsPacked(t *testing.T) {
 		if got != c.packed+"\n" || asks != (c.asksFor != "") || !strings.HasPrefix(asked, c.asksFor) {
 			t.Errorf("%+v: it packs %s%s", c, got, p.Stderr)
 		}
+	}
+
+	root := t.TempDir()
+	rig.Must(t, rig.Files{"/lib/firmware/rtw89/rtw8852b_fw.bin": "x"}.Create(root))
+	if p := packForBoard(t, rig.Kernel(t, "6.12"), root, "rtw89_8852be"); !strings.Contains(rig.Run(t, "find", p.dir), "rtw8852b_fw.bin") || strings.Contains(p.Stderr, "rtw8852b_fw") {
+		t.Errorf("rtw89 does not get its older firmware: %s", p.Stderr)
 	}
 
 	w := rig.NewWorkbench(t, rig.ArchiveOf(nil), rig.Files{rig.ListA: "iwlwifi", "/lib/firmware/" + chip + "-83.ucode": "x"})

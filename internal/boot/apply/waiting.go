@@ -39,7 +39,7 @@ func (r *Runner) reportWaitingDevices(modules *kmod.Plan, dirs []string) {
 func describeWaiting(modules *kmod.Plan, supplier device.Device, board record.Board) string {
 	const start = "its driver is loaded, but the device still waits for"
 	if supplier.Path == "" {
-		return start + " a supplier that has not appeared, so a module for that supplier's bus is not in the image: " + adviceFor(board, "add that module to --pack-drivers")
+		return start + " a supplier that has not appeared: " + adviceFor(board, "see the kernel log for a chip that has not answered, or add the module for the supplier's bus to --pack-drivers")
 	}
 	name := path.Base(supplier.Path)
 	if drivers := modules.Lookup(syntax.Underscored(supplier.Alias)); drivers != nil {

@@ -2,6 +2,7 @@
 package board
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -43,13 +44,34 @@ func Open(file string, modules *kmod.Plan) (*Board, error) {
 
 // driversOf returns the modules that a device would ask for. Before Linux 6.18, no index has the built-in ones.
 func (b *Board) driversOf(n *devicetree.Node) []*kmod.Step {
-	key := strings.Join(n.Compatible, " ")
+	key := fmt.Sprint(n.Compatible, isOnSDIO(n))
 	drivers, isKnown := b.drivers[key]
 	if !isKnown {
-		drivers = b.locate(n.Aliases())
+		drivers = b.locate(b.aliasesOf(n))
 		b.drivers[key] = drivers
 	}
 	return drivers
+}
+
+// isOnSDIO is true of a chip, mostly for Wi-Fi, that sits where a card would.
+func isOnSDIO(n *devicetree.Node) bool {
+	isCardOrSlot := func(compatible string) bool { return strings.Contains(compatible, "mmc") }
+	hasMMCParent := n.Parent != nil && (n.Parent.Name == "mmc" || isMMCController(n.Parent))
+	return hasMMCParent && n.Has("reg") && n.Compatible != nil && !slices.ContainsFunc(n.Compatible, isCardOrSlot)
+}
+
+// aliasesOf returns the names that ask for a device's drivers. One on SDIO asks by its ID, so where its
+// compatible string leads to a driver for another bus, the one for SDIO is that which knows the same string.
+func (b *Board) aliasesOf(n *devicetree.Node) (aliases []string) {
+	if !isOnSDIO(n) || b.locate(n.Aliases()) == nil {
+		return n.Aliases()
+	}
+	for alias, module := range b.modules.AliasesWithPrefix("sdio:") {
+		if slices.ContainsFunc(n.Compatible, func(compatible string) bool { return b.mentions(b.modules.Locate(module), compatible+"\x00") }) {
+			aliases = append(aliases, alias)
+		}
+	}
+	return aliases
 }
 
 func (b *Board) locate(aliases []string) (steps []*kmod.Step) {

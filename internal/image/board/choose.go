@@ -24,6 +24,11 @@ var rootClasses = map[string][]string{
 	"wifi":     {"/net/wireless/"},
 }
 
+// IsClass reports whether a name stands for a kind of controller.
+func IsClass(name string) bool {
+	return rootClasses[name] != nil
+}
+
 // ChooseAll chooses every enabled node.
 func (b *Board) ChooseAll() {
 	b.isWhole = true

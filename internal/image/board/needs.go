@@ -2,6 +2,7 @@ package board
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/devicetree"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
@@ -43,6 +44,9 @@ func (b *Board) needsOf(chosen []*devicetree.Node) *needs {
 			n.waits = append(n.waits, wait{top, devicetree.Supply{Node: top, Kind: itself}})
 		}
 		for _, node := range top.WithDescendants() {
+			if node.Parent == top && isOnSDIO(node) { // no root is behind it, and it has a name of its own
+				continue
+			}
 			n.add(node.Device())
 			if node.Compatible != nil {
 				n.aliases = append(n.aliases, b.namedCells(b.driversOf(node))...)
@@ -52,9 +56,12 @@ func (b *Board) needsOf(chosen []*devicetree.Node) *needs {
 	for i := 0; i < len(n.devices); i++ { // the list grows meanwhile
 		consumer := n.devices[i]
 		if b.driversOf(consumer) != nil {
-			n.aliases = append(n.aliases, consumer.Aliases()...)
+			n.aliases = append(n.aliases, b.aliasesOf(consumer)...)
 		}
 		for _, supply := range append(b.tree.Supplies(consumer), devicetree.Supply{Node: consumer.Parent, Kind: parent}) {
+			if b.isClockOfDisplay(consumer, supply) {
+				continue
+			}
 			n.add(supply.Node.Device())
 			n.aliases = append(n.aliases, b.cellsFor(supply)...)
 			n.waits = append(n.waits, wait{consumer, supply})
@@ -65,6 +72,21 @@ func (b *Board) needsOf(chosen []*devicetree.Node) *needs {
 	}
 	n.aliases = syntax.Distinct(n.aliases)
 	return n
+}
+
+// isClockOfDisplay reports whether a clock controller lists the clock of a display among its inputs. The
+// display needs that controller in its turn, and the kernel breaks such a cycle.
+func (b *Board) isClockOfDisplay(consumer *devicetree.Node, supply devicetree.Supply) bool {
+	if supply.Kind != devicetree.Clock || !consumer.Has("#clock-cells") {
+		return false
+	}
+	isForDisplay := func(driver *kmod.Step) bool { return strings.Contains(driver.File, "/drivers/gpu/") }
+	for n := supply.Node; n.Parent != nil; n = n.Parent {
+		if slices.ContainsFunc(b.driversOf(n), isForDisplay) && !slices.Contains(n.WithDescendants(), consumer) {
+			return true
+		}
+	}
+	return false
 }
 
 // devicesOfLibraries returns the devices of the modules that a device's driver links to. Such a module

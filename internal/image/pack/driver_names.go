@@ -34,8 +34,15 @@ func (k *packer) wordsInFirstName(words []string) int {
 		_, isDeviceTree := needed.ParseDeviceTree(word)
 		return word == presentDevices || isDeviceTree || k.nameInTree(word) != ""
 	}
+	deviceTree, isDeviceTree := needed.ParseDeviceTree(words[0])
 	switch first := words[0]; {
 	case len(words) == 1:
+	case isDeviceTree && strings.Contains(deviceTree.Node, "@"): // a unit address may have commas, as in flash@0,0
+		count := 1
+		for count < len(words) && startsWithAddress(words[count]) && !isWholeName(words[count]) {
+			count++
+		}
+		return count
 	case strings.HasPrefix(first, "of:"): // an alias, which may have any number of commas
 		count := 1
 		if !isWholeName(first) {
@@ -49,6 +56,11 @@ func (k *packer) wordsInFirstName(words []string) int {
 		return 2
 	}
 	return 1
+}
+
+func startsWithAddress(word string) bool {
+	address, _, _ := strings.Cut(word, "/")
+	return address != "" && strings.Trim(address, "0123456789abcdefABCDEF") == ""
 }
 
 // intendedDriver returns the module that calls its driver by a name, as dmesg shows it, or else one whose own name is close.

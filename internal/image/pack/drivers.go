@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"path"
 	"slices"
 	"strings"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/device"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/image/board"
 	"github.com/early-sysctl/early-sysctl/internal/image/initramfs"
 	"github.com/early-sysctl/early-sysctl/internal/inspect/needed"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
@@ -47,6 +49,9 @@ func (k *packer) planDrivers() (problems []message.Message) {
 			k.fail("--pack-drivers="+presentDevices, k.planPresentDrivers(warn))
 		case isDeviceTree:
 			deviceTrees = append(deviceTrees, deviceTree)
+		case deviceTrees != nil && board.IsClass(name) && k.nameInTree(name) == "":
+			warn(fmt.Sprintf("there is no module %s: to choose more nodes, name the file again: write %s:%s",
+				name, message.Shorten(path.Base(deviceTrees[0].File)), name))
 		default:
 			k.modules.Add(kmod.Request{Name: cmp.Or(k.nameInTree(name), name), Origin: driversOrigin})
 		}

@@ -17,7 +17,9 @@ type DeviceTree struct {
 // ParseDeviceTree reports whether a word of --pack-drivers is a DeviceTree. No node's name has a colon, but a file's may.
 func ParseDeviceTree(word string) (d DeviceTree, ok bool) {
 	isFileName := func(name string) bool {
-		return strings.HasSuffix(name, ".dtb") || strings.HasPrefix(name, "/") || strings.HasPrefix(name, ".")
+		const magic = "\xd0\x0d\xfe\xed"
+		isPath := strings.HasPrefix(name, "/") || strings.HasPrefix(name, ".")
+		return isPath || strings.Contains(name, ".dtb") || string(rootfs.System.ReadStart(rootfs.Absolute(name), len(magic))) == magic
 	}
 	colon := strings.LastIndexByte(word, ':')
 	switch {

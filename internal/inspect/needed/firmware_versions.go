@@ -8,18 +8,22 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/glob"
 )
 
-// versioned is a firmware file of Intel's wireless drivers, such as iwlwifi-so-a0-gf-a0-89.ucode. A driver
-// names only the newest version that it can use, and counts down from there until it finds a file.
+// versioned is a firmware file of Intel's wireless drivers, such as iwlwifi-so-a0-gf-a0-89.ucode, or of rtw89, such
+// as rtw8852b_fw-1.bin. A driver names only the newest version that it can use, and counts down until it finds a file.
 type versioned struct {
-	chip    string
-	version int
+	chip, suffix string
+	version      int
 }
 
-const versionedSuffix = ".ucode"
-
 func parseVersioned(name string) (v versioned, ok bool) {
-	stem, isVersioned := strings.CutSuffix(name, versionedSuffix)
+	suffix := path.Ext(name)
+	stem := strings.TrimSuffix(name, suffix)
+	isRealteks := suffix == ".bin" && path.Base(path.Dir(name)) == "rtw89"
+	if isRealteks && strings.HasSuffix(stem, "_fw") { // the first version has no number
+		return versioned{stem, suffix, 0}, true
+	}
 	dash := strings.LastIndexByte(stem, '-')
+	isVersioned := suffix == ".ucode" || isRealteks
 	if !isVersioned || dash < 0 {
 		return v, false
 	}
@@ -28,12 +32,12 @@ func parseVersioned(name string) (v versioned, ok bool) {
 	if isCoreRelease { // a later series of numbers
 		version += 1000
 	}
-	return versioned{stem[:dash], version}, err == nil
+	return versioned{stem[:dash], suffix, version}, err == nil
 }
 
 // pattern matches every version, and may match other chips too.
 func (v versioned) pattern() string {
-	return glob.Escape(v.chip) + "-*" + versionedSuffix
+	return glob.Escape(v.chip) + "*" + v.suffix
 }
 
 // platformData is a file that newer chips need beside any version. Not every driver names it.
