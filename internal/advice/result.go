@@ -12,7 +12,6 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
-	"github.com/early-sysctl/early-sysctl/internal/base/memory"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
 	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/catalogue"
@@ -132,8 +131,9 @@ func whyMissing(sys *minimal.ProcSys, w minimal.Write) string {
 	if glob.Is(w.Key) && w.Setting.Glob {
 		return "--prefix narrowed the glob to this, which matches no key: check the spelling, or start the line with -"
 	}
-	if caveat, found := RunningMachine(sys).CaveatFor(w.Key, w.Setting.Value); found && caveat.Consequence == catalogue.Absent {
-		return caveat.Reason
+	running := catalogue.Machine{Cmdline: host.ReadCmdline(), HasKey: sys.Exists}
+	if why := running.WhyAbsent(w.Key); why != "" {
+		return why
 	}
 	if provider, ok := catalogue.ProviderOf(w.Key); ok && !sys.Exists(provider.IndicatorKey) {
 		return fmt.Sprintf("add %s to modules-load.d", provider.Module)
@@ -152,17 +152,6 @@ func whyMissing(sys *minimal.ProcSys, w minimal.Write) string {
 		}
 	}
 	return "check the spelling; a leading - marks a key that only some kernels have"
-}
-
-// RunningMachine describes the running system, without its kernel's configuration.
-func RunningMachine(sys *minimal.ProcSys) catalogue.Machine {
-	return catalogue.Machine{
-		Kernel: catalogue.Running(), Cmdline: host.ReadCmdline(), Memory: uint64(memory.Total()), HasKey: sys.Exists,
-		ValueOf: func(key string) string {
-			value, _ := sys.Read(key)
-			return value
-		},
-	}
 }
 
 // DescribeMissingInterface returns the cause and the advice for a key whose interface

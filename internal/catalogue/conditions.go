@@ -24,15 +24,27 @@ type Machine struct {
 	HasKey func(key string) bool
 }
 
-// CaveatFor returns the first caveat that is known to hold for a line.
-// One that only restates the kernel's initial value does what it says.
-func (m Machine) CaveatFor(key, value string) (Caveat, bool) {
+// WhyAbsent returns the reason of the first caveat that is known to take a key away, or "".
+func (m Machine) WhyAbsent(key string) string {
 	for _, caveat := range Caveats {
-		switch {
-		case !caveat.IsAbout(key):
-		case caveat.Consequence == Absent && m.HasKey != nil && m.HasKey(key):
-		case caveat.Consequence != Absent && value == InitialValue(key):
-		case caveat.when.holds(key, value, m):
+		if caveat.Consequence != Absent || !caveat.IsAbout(key) || !caveat.when.holds("", m) {
+			continue
+		}
+		if m.HasKey == nil || !m.HasKey(key) {
+			return caveat.Reason
+		}
+	}
+	return ""
+}
+
+// CaveatFor returns the first caveat that is known to hold for a key that exists.
+// A line that only restates the kernel's initial value does what it says.
+func (m Machine) CaveatFor(key, value string) (Caveat, bool) {
+	if value == InitialValue(key) {
+		return Caveat{}, false
+	}
+	for _, caveat := range Caveats {
+		if caveat.Consequence != Absent && caveat.IsAbout(key) && caveat.when.holds(value, m) {
 			caveat.Reason = strings.Replace(caveat.Reason, "$MEMORY", fmt.Sprintf("%d MiB", m.Memory>>20), 1)
 			return caveat, true
 		}
@@ -55,19 +67,19 @@ func IsFromPatch(key string) bool {
 
 // condition says when a caveat holds. It is false if the facts that it needs are not known.
 type condition interface {
-	holds(key, value string, m Machine) bool
+	holds(value string, m Machine) bool
 }
 
 type allOf []condition
 
-func (conditions allOf) holds(key, value string, m Machine) bool {
-	return !slices.ContainsFunc(conditions, func(c condition) bool { return !c.holds(key, value, m) })
+func (conditions allOf) holds(value string, m Machine) bool {
+	return !slices.ContainsFunc(conditions, func(c condition) bool { return !c.holds(value, m) })
 }
 
 // since holds from a version of Linux on.
 type since Version
 
-func (first since) holds(_, _ string, m Machine) bool {
+func (first since) holds(_ string, m Machine) bool {
 	return cmp.Or(m.Version, OldestLikely) >= Version(first)
 }
 
@@ -76,7 +88,7 @@ type valueIs []string
 
 var isOn = valueIs{"[1-9]*"}
 
-func (patterns valueIs) holds(_, value string, _ Machine) bool {
+func (patterns valueIs) holds(value string, _ Machine) bool {
 	return matchesAny(patterns, value)
 }
 
@@ -90,11 +102,11 @@ type (
 	otherIsNot []string
 )
 
-func (words otherIs) holds(_, _ string, m Machine) bool {
+func (words otherIs) holds(_ string, m Machine) bool {
 	return matchesAny(words[1:], m.ValueOf(words[0]))
 }
 
-func (words otherIsNot) holds(_, _ string, m Machine) bool {
+func (words otherIsNot) holds(_ string, m Machine) bool {
 	other := m.ValueOf(words[0])
 	return other != "" && !matchesAny(words[1:], other)
 }
@@ -102,21 +114,21 @@ func (words otherIsNot) holds(_, _ string, m Machine) bool {
 // cmdlineTurnsOn is a parameter that has another value than 0.
 type cmdlineTurnsOn string
 
-func (name cmdlineTurnsOn) holds(_, _ string, m Machine) bool {
+func (name cmdlineTurnsOn) holds(_ string, m Machine) bool {
 	return m.Cmdline.Values(string(name)) != nil && m.Cmdline.Last(string(name)) != "0"
 }
 
 // cmdlineLacks is a parameter that the running kernel was not given. An image's boot loader may add any.
 type cmdlineLacks string
 
-func (name cmdlineLacks) holds(_, _ string, m Machine) bool {
+func (name cmdlineLacks) holds(_ string, m Machine) bool {
 	return m.HasKey != nil && m.Cmdline.Values(string(name)) == nil && !m.Cmdline.HasFlag(string(name))
 }
 
 // isInactive is a security module that the kernel does not start, though it may be built in.
 type isInactive string
 
-func (name isInactive) holds(_, _ string, m Machine) bool {
+func (name isInactive) holds(_ string, m Machine) bool {
 	if m.Config.State("SECURITY_"+strings.ToUpper(string(name))) == kconfig.Off { // then the list is not the cause
 		return false
 	}
@@ -130,7 +142,7 @@ func (name isInactive) holds(_, _ string, m Machine) bool {
 // lacksPatch has build options, one of which is in the configuration of each kernel that has the patch, be it on or off.
 type lacksPatch []string
 
-func (options lacksPatch) holds(_, _ string, m Machine) bool {
+func (options lacksPatch) holds(_ string, m Machine) bool {
 	if slices.ContainsFunc(options, m.Config.Mentions) {
 		return false
 	}
@@ -142,7 +154,7 @@ type takesOver struct {
 	percent, unit uint64
 }
 
-func (limit takesOver) holds(_, value string, m Machine) bool {
+func (limit takesOver) holds(value string, m Machine) bool {
 	number, _ := syntax.FirstNumber(value)
 	return m.Memory != 0 && !number.Negative && number.Magnitude > m.Memory/100*limit.percent/limit.unit
 }

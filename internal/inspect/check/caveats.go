@@ -64,13 +64,13 @@ func (c *checker) valueAfterBoot(key string) (value string) {
 // checkAbsentKey finds a key that the kernel command line, or the lack of a patch, has taken away.
 // It reports whether there is no more to say about the key.
 func (c *checker) checkAbsentKey(s *minimal.Setting) (isSettled bool) {
-	caveat, found := c.machine.CaveatFor(s.Key, s.Value)
-	if !found || caveat.Consequence != catalogue.Absent {
+	why := c.machine.WhyAbsent(s.Key)
+	if why == "" {
 		info := c.keyInfo(s.Key)
 		return catalogue.IsFromPatch(s.Key) && !info.IsFromKernel && !info.Entry.IsMeasured()
 	}
 	if !s.Optional && !dropin.IsVendors(s.Origin.File) {
-		c.addf(finding.UnknownKey, message.Warning, s.Origin, "%s does not exist: %s", keypath.ForMessage(s.Key), caveat.Reason)
+		c.addf(finding.UnknownKey, message.Warning, s.Origin, "%s does not exist: %s", keypath.ForMessage(s.Key), why)
 	}
 	return true
 }

@@ -1,16 +1,18 @@
 package view
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/early-sysctl/early-sysctl/internal/advice"
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/host"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
+	"github.com/early-sysctl/early-sysctl/internal/base/memory"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/catalogue"
 	"github.com/early-sysctl/early-sysctl/internal/minimal"
 	"github.com/early-sysctl/early-sysctl/internal/outcome"
 	"github.com/early-sysctl/early-sysctl/internal/plan"
@@ -107,16 +109,17 @@ func (r *Report) noteCaveat(config *minimal.Config, sys *minimal.ProcSys) {
 	if row.Status != outcome.Wins {
 		return
 	}
-	machine := advice.RunningMachine(sys)
-	liveValue := machine.ValueOf
+	machine := catalogue.Machine{Kernel: catalogue.Running(), Cmdline: host.ReadCmdline(), Memory: uint64(memory.Total()), HasKey: sys.Exists}
 	machine.ValueOf = func(key string) string {
 		if config.Sets(key) {
 			return config.Winner(key).Value
 		}
-		return liveValue(key)
+		live, _ := sys.Read(key)
+		return live
 	}
-	if caveat, found := machine.CaveatFor(row.Key, row.Line.Value); found {
-		row.Outcome = because(outcome.Wins, "but "+caveat.Reason)
+	caveat, _ := machine.CaveatFor(row.Key, row.Line.Value)
+	if why := cmp.Or(machine.WhyAbsent(row.Key), caveat.Reason); why != "" {
+		row.Outcome = because(outcome.Wins, "but "+why)
 	}
 }
 
