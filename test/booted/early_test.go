@@ -34,7 +34,7 @@ func TestCryptsetupGetsItsMemory(t *testing.T) {
 	im.Program("/theirs/systemd-sysctl", rig.SystemdSysctl)
 	im.Modules(k, "virtio_pci", "virtio_blk", "dm_crypt", "xts", "ecb")
 	initrd := withPacked(t, k, rig.Pack(t, im), rig.Files{rig.EtcA: "vm.swappiness=11\nvm.overcommit_memory=2\nvm.nr_hugepages=100\nkernel.modules_disabled=1\n"})
-	console := boot(t, k, initrd, inFront+" root=/dev/mapper/root", "-m", "512", "-drive", "if=virtio,format=raw,file="+disk)
+	console := boot(t, k, initrd, inFront+" root=/dev/mapper/root SYSTEMD_LOG_LEVEL=notice", "-m", "512", "-drive", "if=virtio,format=raw,file="+disk)
 	if !strings.Contains(console, "a.conf:2: vm.overcommit_memory is held back") {
 		t.Error(console)
 	}
@@ -63,6 +63,21 @@ func TestWhatIsHeldBackDependsOnWhatFollows(t *testing.T) {
 			continue
 		}
 		t.Run(name, func(t *testing.T) { boot(t, k, c.initrd, c.cmdline) })
+	}
+}
+
+func TestWhatIsHeldBackStaysOffAQuietConsole(t *testing.T) {
+	needQEMU(t)
+	t.Parallel()
+	k := rig.Kernel(t, "6.1")
+	im := vm.NewImage(t.TempDir()+"/image", k)
+	im.Write("/init", rig.Read(t, "testdata/boot/lib.sh")+`mounts
+		expect "huge pages" "$(key vm/nr_hugepages)" 0
+		finish`)
+	packed := withPacked(t, k, rig.Pack(t, im), rig.Files{rig.EtcA: "vm.nr_hugepages=4\nvm.no_such_key=1\n"})
+	console := boot(t, k, packed, inFront+" root=/dev/vda quiet")
+	if strings.Contains(console, "held back") || !strings.Contains(console, "vm.no_such_key") {
+		t.Error(console)
 	}
 }
 
