@@ -1,6 +1,7 @@
 package peers
 
 import (
+	"bytes"
 	"encoding/binary"
 	"os"
 	"os/exec"
@@ -38,6 +39,13 @@ func (n *node) device() *node {
 		n = n.parent
 	}
 	return n
+}
+
+// isDisplayClockedBy is true of a part of Qualcomm's display whose first clock is from a controller.
+// If that controller refers to the part too, the kernel breaks the cycle, and the controller does not wait.
+func (n *node) isDisplayClockedBy(controller *node) bool {
+	phandle := controller.value("phandle")
+	return strings.Contains(n.path, "/mdss@") && phandle != nil && bytes.HasPrefix(n.value("clocks"), phandle)
 }
 
 func enabledNodes(source *dt.Node, parent *node) []*node {
@@ -93,8 +101,10 @@ func suppliersOfMMC(t *testing.T, file string) (devices, regulators []*node) {
 				if supplier == nil { // it is disabled, so the length of its arguments is not known here
 					break
 				}
-				add(&needed, supplier)
-				add(&devices, supplier.device())
+				if !supplier.isDisplayClockedBy(needed[i]) {
+					add(&needed, supplier)
+					add(&devices, supplier.device())
+				}
 				if strings.HasSuffix(property.Name, "-supply") && supplier.compatible == nil {
 					add(&regulators, supplier)
 				}

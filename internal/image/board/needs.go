@@ -74,10 +74,14 @@ func (b *Board) needsOf(chosen []*devicetree.Node) *needs {
 	return n
 }
 
-// isClockOfDisplay reports whether a clock controller lists the clock of a display among its inputs. The
-// display needs that controller in its turn, and the kernel breaks such a cycle.
+// isClockOfDisplay reports whether a clock controller lists the clock of a display among its inputs, while
+// the display needs that controller in its turn. The kernel breaks such a cycle, and probes the controller first.
 func (b *Board) isClockOfDisplay(consumer *devicetree.Node, supply devicetree.Supply) bool {
 	if supply.Kind != devicetree.Clock || !consumer.Has("#clock-cells") {
+		return false
+	}
+	isConsumer := func(back devicetree.Supply) bool { return back.Node == consumer }
+	if !slices.ContainsFunc(b.tree.Supplies(supply.Node), isConsumer) {
 		return false
 	}
 	isForDisplay := func(driver *kmod.Step) bool { return strings.Contains(driver.File, "/drivers/gpu/") }
