@@ -1,6 +1,7 @@
 package catalogue
 
 import (
+	"cmp"
 	"path"
 	"slices"
 	"strconv"
@@ -62,10 +63,7 @@ func RulesOf(key string, version Version) (rule, routerRule Rule) {
 		if row.dir != dir || !isOldEnough || !slices.Contains(strings.Fields(row.names), leaf) {
 			continue
 		}
-		if row.routerRule == "" {
-			return row.rule, row.rule
-		}
-		return row.rule, row.routerRule
+		return row.rule, cmp.Or(row.routerRule, row.rule)
 	}
 	return OwnAlone, OwnAlone
 }

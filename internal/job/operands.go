@@ -14,6 +14,7 @@ import (
 	"github.com/early-sysctl/early-sysctl/internal/base/rootfs"
 	"github.com/early-sysctl/early-sysctl/internal/finding"
 	"github.com/early-sysctl/early-sysctl/internal/options"
+	"github.com/early-sysctl/early-sysctl/internal/plan"
 )
 
 // Kinds are the formats that an operand of --check can have.
@@ -156,7 +157,7 @@ func (s *sorter) walk(dir string, outerKind dropin.Format) {
 		case kind != "":
 			s.addDropIn(dir, kind, file)
 		case name == "sysctl.conf" && isRegular(file):
-			s.add(file, dropin.Sysctl, file, rootfs.Absolute(file) != "/etc/sysctl.conf")
+			s.add(file, dropin.Sysctl, file, rootfs.Absolute(file) != plan.SysctlConf)
 		case s.base.Kind != "" && strings.HasSuffix(name, ".conf") && isRegular(file):
 			s.add(file, s.base.Kind, file, true)
 		}

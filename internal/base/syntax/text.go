@@ -192,14 +192,14 @@ func (c *Continuation) Flush() {
 	c.held = nil
 }
 
-// Distinct returns each word once, in the order of first use.
-func Distinct(words []string) []string {
-	var once []string
-	seen := map[string]bool{}
-	for _, word := range words {
-		if !seen[word] {
-			seen[word] = true
-			once = append(once, word)
+// Distinct returns each item once, in the order of first use.
+func Distinct[T comparable](items []T) []T {
+	var once []T
+	seen := map[T]bool{}
+	for _, item := range items {
+		if !seen[item] {
+			seen[item] = true
+			once = append(once, item)
 		}
 	}
 	return once

@@ -8,6 +8,7 @@ import (
 
 	"github.com/early-sysctl/early-sysctl/internal/base/devicetree"
 	"github.com/early-sysctl/early-sysctl/internal/base/message"
+	"github.com/early-sysctl/early-sysctl/internal/base/syntax"
 	"github.com/early-sysctl/early-sysctl/internal/kmod"
 )
 
@@ -37,7 +38,7 @@ func (b *Board) ChooseAll() {
 // Choose chooses the enabled nodes that a path, an alias or a name stands for.
 func (b *Board) Choose(name string) error {
 	found := slices.DeleteFunc(b.tree.Find(name), isMereData)
-	if rootClasses[name] != nil {
+	if IsClass(name) {
 		found = append(found, b.devicesOfClass(name)...)
 	}
 	enabled := slices.DeleteFunc(slices.Clone(found), func(n *devicetree.Node) bool { return !n.IsEnabled })
@@ -71,13 +72,9 @@ func (b *Board) describeRootDevices() string {
 // rootDevices returns the storage and network controllers.
 func (b *Board) rootDevices() (devices []*devicetree.Node) {
 	for _, class := range slices.Sorted(maps.Keys(rootClasses)) {
-		for _, n := range b.devicesOfClass(class) {
-			if !slices.Contains(devices, n) {
-				devices = append(devices, n)
-			}
-		}
+		devices = append(devices, b.devicesOfClass(class)...)
 	}
-	return devices
+	return syntax.Distinct(devices)
 }
 
 func (b *Board) devicesOfClass(class string) (devices []*devicetree.Node) {

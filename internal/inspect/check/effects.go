@@ -3,6 +3,7 @@ package check
 import (
 	"fmt"
 	"path"
+	"slices"
 
 	"github.com/early-sysctl/early-sysctl/internal/base/dropin"
 	"github.com/early-sysctl/early-sysctl/internal/base/keypath"
@@ -152,7 +153,7 @@ func (c *checker) checkLineForDefault(l interfaceLine) {
 // given a value of its own. existing are those that are there, and named those that lines are about.
 func (c *checker) checkLineForAll(l interfaceLine, existing, named []string) {
 	var missed []effect.Effect
-	for _, name := range append(existing[:len(existing):len(existing)], effect.Later) {
+	for _, name := range slices.Concat(existing, []string{effect.Later}) {
 		e := c.model.InEffect(l.keyOf(name))
 		switch {
 		case name == "lo" || name == effect.Earlier:

@@ -22,8 +22,7 @@ func ParseDeviceTree(word string) (d DeviceTree, ok bool) {
 		return isPath || strings.Contains(name, ".dtb") || string(rootfs.System.ReadStart(rootfs.Absolute(name), len(magic))) == magic
 	}
 	colon := strings.LastIndexByte(word, ':')
-	switch {
-	case colon < 0, strings.HasSuffix(word, ".dtb"), isFileName(word) && rootfs.System.Exists(word):
+	if colon < 0 || strings.HasSuffix(word, ".dtb") || isFileName(word) && rootfs.System.Exists(word) {
 		return DeviceTree{File: word}, isFileName(word)
 	}
 	return DeviceTree{File: word[:colon], Node: word[colon+1:], HasNode: true}, isFileName(word[:colon])
